@@ -1,0 +1,1 @@
+"""Per-pixel SAR change detection by pairwise likelihood."""

@@ -1,0 +1,27 @@
+"""The two decorators that compile kernels.
+
+Neither allows fast-math. It would let the vector body of a loop round differently from its scalar
+remainder, and a pixel's value would then depend on where its tile begins.
+"""
+
+from collections.abc import Callable
+from typing import Any, TypeVar, cast
+
+import numba
+
+from changedet.kernel_cache import KernelCache
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+
+def kernel(function: Function) -> Function:
+    """Compile a loop that Python calls. It releases the GIL and is cached on disk."""
+    dispatcher = numba.njit(nogil=True, error_model="numpy")(function)
+    dispatcher._cache = KernelCache(function)
+    return cast(Function, dispatcher)
+
+
+def inlined(function: Function) -> Function:
+    """Compile a formula that only kernels call. It is inlined, so their loops can vectorise."""
+    options = {"error_model": "numpy", "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
+    return cast(Function, numba.njit(forceinline=True, **options)(function))

@@ -1,0 +1,1 @@
+"""From evidence to a mask: the unchanged class, thresholds, smoothing and regions."""

@@ -1,0 +1,16 @@
+"""Every error that the package raises on purpose.
+
+A message is one or two lines that name the file, the cause and the fix.
+"""
+
+
+class ChangedetError(Exception):
+    """A failure while running, such as a full disk. The command exits with status 1."""
+
+    exit_status = 1
+
+
+class InputError(ChangedetError, ValueError):
+    """A wrong call or an unusable input. The command exits with status 2."""
+
+    exit_status = 2

@@ -1,0 +1,1 @@
+"""A map against the truth: ROC curves and scores."""

@@ -1,0 +1,56 @@
+"""Rectangles of pixels: tiles and their halos."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from types import EllipsisType
+from typing import Self
+
+Shape = tuple[int, int]
+
+
+@dataclass(frozen=True)
+class Box:
+    """Rows ``top:bottom`` and columns ``left:right`` of a grid."""
+
+    top: int
+    left: int
+    bottom: int
+    right: int
+
+    @classmethod
+    def whole(cls, shape: Shape) -> Self:
+        """The box that covers a grid."""
+        return cls(0, 0, shape[0], shape[1])
+
+    @property
+    def shape(self) -> Shape:
+        return self.bottom - self.top, self.right - self.left
+
+    @property
+    def index(self) -> tuple[EllipsisType, slice, slice]:
+        """Selects this box from the last two axes of an array."""
+        return ..., slice(self.top, self.bottom), slice(self.left, self.right)
+
+    def grown(self, halo: int, shape: Shape) -> "Box":
+        """This box with ``halo`` pixels on each side, clipped to a grid of ``shape``."""
+        return Box(
+            max(self.top - halo, 0),
+            max(self.left - halo, 0),
+            min(self.bottom + halo, shape[0]),
+            min(self.right + halo, shape[1]),
+        )
+
+    def shifted(self, rows: int, columns: int) -> "Box":
+        return Box(self.top + rows, self.left + columns, self.bottom + rows, self.right + columns)
+
+    def within(self, outer: "Box") -> "Box":
+        """This box in the coordinates of an array that holds ``outer``."""
+        return self.shifted(-outer.top, -outer.left)
+
+
+def tiles(shape: Shape, tile: Shape) -> Iterator[Box]:
+    """Cover a grid with tiles, row by row. The last of each row and column may be smaller."""
+    height, width = shape
+    for top in range(0, height, tile[0]):
+        for left in range(0, width, tile[1]):
+            yield Box(top, left, min(top + tile[0], height), min(left + tile[1], width))

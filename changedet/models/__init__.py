@@ -1,0 +1,1 @@
+"""Distributions, samplers and fits to a whole sample."""

@@ -1,0 +1,1 @@
+"""Whole runs: tiles with halos, workers, and the order of the stages."""

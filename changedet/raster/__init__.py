@@ -1,0 +1,1 @@
+"""Files: opening, units, grids, truth and publishing."""

@@ -1,0 +1,1 @@
+"""Statistics for each pixel of an array, and their compiled kernels."""

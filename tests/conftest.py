@@ -1,0 +1,13 @@
+from pathlib import Path
+
+import pytest
+
+REAL_DATA = Path(__file__).resolve().parents[2] / "shared" / "data"
+
+
+@pytest.fixture(scope="session")
+def real_data():
+    """The folder of real SAR files, which are not part of the repository."""
+    if not REAL_DATA.is_dir():
+        pytest.skip("the real data are not beside this checkout")
+    return REAL_DATA
