@@ -1,0 +1,9 @@
+"""The values of ``change.tif`` and ``kind.tif``."""
+
+UNCHANGED = 0
+CHANGED = 1
+NODATA = 255
+
+BRIGHTER = 1
+DARKER = 2
+DECORRELATED = 3
