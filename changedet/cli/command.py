@@ -1,0 +1,69 @@
+"""Commands whose options come in groups, show their defaults and read the environment."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import click
+
+from changedet.cli.terminal import verbosity_options
+
+
+class Option(click.Option):
+    """An option that ``CHANGEDET_<COMMAND>_<NAME>`` or else ``CHANGEDET_<NAME>`` can set."""
+
+    def __init__(self, *names: str, **attributes: Any) -> None:
+        attributes.setdefault("show_default", True)
+        super().__init__(names, **attributes)
+        self.variable = max(self.opts, key=len).lstrip("-").replace("-", "_").upper()
+
+    def resolve_envvar_value(self, ctx: click.Context) -> str | None:
+        command = (ctx.info_name or "").upper()
+        self.envvar = [f"CHANGEDET_{command}_{self.variable}", f"CHANGEDET_{self.variable}"]
+        return super().resolve_envvar_value(ctx)
+
+
+@dataclass(frozen=True)
+class OptionGroup:
+    """Options that stand under one heading in ``--help``."""
+
+    title: str
+    options: Sequence[click.Option]
+
+    def without(self, *names: str) -> "OptionGroup":
+        return OptionGroup(self.title, [o for o in self.options if o.name not in names])
+
+
+class GroupedCommand(click.Command):
+    """Lists its options group by group."""
+
+    groups: Sequence[OptionGroup] = ()
+
+    def format_options(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
+        sections: dict[str, list[click.Parameter]] = {}
+        for group in self.groups:
+            sections.setdefault(group.title, []).extend(group.options)
+        grouped = [option for options in sections.values() for option in options]
+        sections["General"] = [p for p in self.get_params(ctx) if p not in grouped]
+        for title, options in sections.items():
+            with formatter.section(title):
+                formatter.write_dl([r for o in options if (r := o.get_help_record(ctx))])
+
+
+def command_with(
+    *groups: OptionGroup, name: str | None = None
+) -> Callable[[Callable[..., Any]], click.Command]:
+    """Make a command with these options, ``-q`` and ``-v``. Put ``click.argument`` below it.
+
+    The function's docstring is the help; it ends with an example.
+    """
+
+    def decorate(function: Callable[..., Any]) -> click.Command:
+        command_name = name or function.__module__.rpartition(".")[2]
+        command = click.command(command_name, cls=GroupedCommand)(function)
+        command.params += [option for group in groups for option in group.options]
+        command.params += verbosity_options()
+        command.groups = groups
+        return command
+
+    return decorate

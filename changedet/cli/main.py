@@ -1,0 +1,119 @@
+"""The ``changedet`` program: finds the command, and turns its end into an exit status."""
+
+import importlib
+import logging
+import os
+import signal
+import sys
+from collections.abc import Sequence
+from types import FrameType
+from typing import NoReturn
+
+import click
+
+from changedet.cli.terminal import start_logging, verbosity_options
+from changedet.errors import ChangedetError
+from changedet.notes import logger
+from changedet.version import __version__
+
+COMMANDS = (
+    "detect",
+    "compare",
+    "correlate",
+    "threshold",
+    "roc",
+    "batch",
+    "inspect",
+    "simulate",
+    "fit",
+)
+STOP_SIGNALS = [getattr(signal, n) for n in ("SIGINT", "SIGTERM", "SIGHUP") if hasattr(signal, n)]
+
+
+class Stopped(BaseException):
+    """A signal arrived. Not an ``Exception``, so that only clean-up code sees it on its way."""
+
+    def __init__(self, number: int) -> None:
+        self.signal = signal.Signals(number)
+
+
+class Commands(click.Group):
+    """Imports a command's module when the command is asked for."""
+
+    def list_commands(self, ctx: click.Context) -> list[str]:
+        return list(COMMANDS)
+
+    def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
+        if cmd_name not in COMMANDS:
+            return None
+        command: click.Command = importlib.import_module(f"changedet.cli.{cmd_name}").command
+        return command
+
+
+@click.group(
+    cls=Commands,
+    params=verbosity_options(),
+    context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
+)
+@click.version_option(__version__, message="%(version)s")
+def program() -> None:
+    """Find what changed between co-registered SAR images.
+
+    Any option can also come from the environment: CHANGEDET_WINDOW=7 is --window 7.
+
+    \b
+    Example:
+      changedet simulate -o scene
+      changedet detect scene/I.tif scene/J.tif scene/K.tif --truth scene/truth.tif -o out
+    """
+
+
+def run(arguments: Sequence[str] | None = None) -> int:
+    """Run one command line and return its exit status."""
+    start_logging()
+    try:
+        return int(program.main(arguments, "changedet", standalone_mode=False) or 0)
+    except click.exceptions.NoArgsIsHelpError as error:
+        error.show()
+        return error.exit_code
+    except click.ClickException as error:
+        return _fail(" ".join(error.format_message().split()), error.exit_code)
+    except ChangedetError as error:
+        return _fail(str(error), error.exit_status)
+    except Stopped as stop:
+        return _fail(f"stopped by {stop.signal.name}", 128 + stop.signal)
+    except MemoryError:
+        return _fail("out of memory; set a smaller budget with --memory, or fewer --jobs", 1)
+    except OSError as error:
+        return _fail(str(error), 1)
+    except Exception as error:
+        return _fail(f"unexpected {type(error).__name__}: {error}; -v shows where", 1)
+
+
+def _fail(message: str, status: int) -> int:
+    logger.error("%s", message, exc_info=logger.isEnabledFor(logging.DEBUG))
+    return status
+
+
+def _stop(number: int, _frame: FrameType | None) -> NoReturn:
+    # A second signal must not cut the clean-up short.
+    _ignore_signals()
+    raise Stopped(number)
+
+
+def _ignore_signals() -> None:
+    for number in STOP_SIGNALS:
+        signal.signal(number, signal.SIG_IGN)
+
+
+def main() -> NoReturn:
+    """The console script."""
+    # Tiles are the unit of parallel work; BLAS threads would only slow the start.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    for number in STOP_SIGNALS:
+        # nohup ignores SIGHUP on purpose.
+        if number.name != "SIGHUP" or signal.getsignal(number) != signal.SIG_IGN:
+            signal.signal(number, _stop)
+    status = run()
+    _ignore_signals()
+    sys.exit(status)

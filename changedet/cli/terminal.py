@@ -1,0 +1,50 @@
+"""What goes to stderr, and how ``-q`` and ``-v`` change it."""
+
+import logging
+
+import click
+
+from changedet.notes import logger
+
+_PREFIXES = {logging.WARNING: "warning: ", logging.ERROR: "error: "}
+
+
+class _StderrHandler(logging.Handler):
+    def emit(self, record: logging.LogRecord) -> None:
+        prefix = _PREFIXES.get(record.levelno, "")
+        click.echo(f"changedet: {prefix}{self.format(record)}", err=True)
+
+
+def start_logging() -> None:
+    """Send guesses, warnings and errors to stderr, one line each."""
+    logger.handlers = [_StderrHandler()]
+    logger.setLevel(logging.INFO)
+
+
+def say(text: str) -> None:
+    """Print a result on stdout, unless ``-q`` was given."""
+    if logger.isEnabledFor(logging.INFO):
+        click.echo(text)
+
+
+def verbosity_options() -> list[click.Option]:
+    """``-q`` and ``-v``, which may stand before or after the command's name."""
+    return [
+        _level_flag("-q", "quiet", logging.WARNING, "Print nothing but warnings and errors."),
+        _level_flag("-v", "verbose", logging.DEBUG, "Also print timings and tracebacks."),
+    ]
+
+
+def _level_flag(short: str, name: str, level: int, text: str) -> click.Option:
+    def set_level(_context: click.Context, _option: click.Parameter, given: bool) -> None:
+        if given:
+            logger.setLevel(level)
+
+    return click.Option(
+        [short, f"--{name}"],
+        is_flag=True,
+        envvar=f"CHANGEDET_{name.upper()}",
+        callback=set_level,
+        expose_value=False,
+        help=text,
+    )

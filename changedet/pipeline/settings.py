@@ -1,0 +1,209 @@
+"""The options of a run, checked once. Nothing slow is imported: ``--help`` reads the defaults."""
+
+import dataclasses
+import math
+import numbers
+import re
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any, Literal, TypedDict
+
+from changedet.errors import InputError
+from changedet.limits import MAX_LOOKS, MAX_WINDOW, MIN_LOOKS, MIN_WINDOW
+
+CHOICES = {
+    "units": ("auto", "counts", "power", "amplitude", "db"),
+    "estimator": ("ple", "ml", "moments"),
+    "pairs": ("reference", "all"),
+    "evidence": ("both", "correlation", "brightness"),
+}
+
+
+class Options(TypedDict, total=False):
+    """The keyword options of the public functions: the command line's, with underscores."""
+
+    units: str
+    looks: float | str
+    band: int | str | Sequence[int | str]
+    nodata: float | str | None
+    estimator: str
+    window: int
+    pairs: str
+    evidence: str
+    threshold: float | None
+    pfa: float | None
+    smooth: float | None
+    min_size: int
+    truth_changed: float | Sequence[float]
+    truth_ignore: float | Sequence[float]
+    uncertainty: bool
+    level: float
+    polygons: bool
+    report: bool
+    cog: bool
+    co: Mapping[str, Any] | Sequence[str]
+    jobs: int | None
+    memory: int | str | None
+    scheduler: str | None
+    tile_size: int | None
+
+
+@dataclass(frozen=True)
+class Settings:
+    """Checked options. Text, as a shell or a manifest gives it, is converted."""
+
+    units: Literal["auto", "counts", "power", "amplitude", "db"] = "auto"
+    looks: float | Literal["auto"] = "auto"
+    band: tuple[int | str, ...] = ()
+    nodata: float | Literal["none"] | None = None
+    estimator: Literal["ple", "ml", "moments"] = "ple"
+    window: int = 5
+    pairs: Literal["reference", "all"] = "reference"
+    evidence: Literal["both", "correlation", "brightness"] = "both"
+    threshold: float | None = None
+    pfa: float | None = None
+    smooth: float | None = None
+    min_size: int = 1
+    truth_changed: tuple[float, ...] = ()
+    truth_ignore: tuple[float, ...] = ()
+    uncertainty: bool = False
+    level: float = 0.9
+    polygons: bool = False
+    report: bool = False
+    cog: bool = False
+    co: tuple[tuple[str, str], ...] = ()
+    jobs: int | None = None
+    memory: int | None = None
+    scheduler: str | None = None
+    tile_size: int | None = None
+
+    def __post_init__(self) -> None:
+        for field in dataclasses.fields(self):
+            value = getattr(self, field.name)
+            convert, wanted = _RULES[field.name]
+            try:
+                checked = field.default if value is None else convert(value)
+            except (TypeError, ValueError, OverflowError):
+                flag = field.name.replace("_", "-")
+                raise InputError(f"--{flag} must be {wanted}, not {value!r}") from None
+            object.__setattr__(self, field.name, checked)
+        self._refuse_conflicts()
+
+    @classmethod
+    def of(cls, options: Mapping[str, Any]) -> "Settings":
+        """Check the keyword options of a public function."""
+        for name in options.keys() - _RULES.keys():
+            raise InputError(f"unknown option {name!r}; the options are {', '.join(_RULES)}")
+        return cls(**options)
+
+    def _refuse_conflicts(self) -> None:
+        if self.threshold is not None and self.pfa is not None:
+            raise InputError("--threshold and --pfa each set the threshold; give only one")
+        if self.threshold is not None and self.evidence == "brightness":
+            raise InputError("--threshold applies to the correlation; use --pfa with brightness")
+        if self.smooth and (self.threshold is not None or self.pfa is not None):
+            raise InputError("--threshold and --pfa decide each pixel alone; leave out --smooth")
+        if self.pairs == "all" and self.estimator != "ple":
+            raise InputError(f"--pairs all needs --estimator ple, not {self.estimator}")
+        if self.uncertainty and self.estimator == "moments":
+            raise InputError("--uncertainty needs a likelihood: use --estimator ple or ml")
+
+
+def _require(condition: object) -> None:
+    if not condition:
+        raise ValueError
+
+
+def _number(accept: Callable[[float], bool]) -> Callable[[Any], float]:
+    def convert(value: Any) -> float:
+        _require(not isinstance(value, bool) and accept(float(value)))
+        return float(value)
+
+    return convert
+
+
+def _whole(accept: Callable[[float], bool]) -> Callable[[Any], int]:
+    convert = _number(lambda number: number.is_integer() and accept(number))
+    return lambda value: int(convert(value))
+
+
+def _word(*words: str, otherwise: Callable[[Any], Any] | None = None) -> Callable[[Any], Any]:
+    def convert(value: Any) -> Any:
+        if isinstance(value, str) and value.strip().lower() in words:
+            return value.strip().lower()
+        if otherwise is None:
+            raise ValueError
+        return otherwise(value)
+
+    return convert
+
+
+def _flag(value: Any) -> bool:
+    word = str(value).strip().lower()
+    _require(word in ("true", "yes", "on", "1", "false", "no", "off", "0"))
+    return word in ("true", "yes", "on", "1")
+
+
+def _each(value: Any) -> list[Any]:
+    return list(value) if isinstance(value, Iterable) and not isinstance(value, str) else [value]
+
+
+def _bands(value: Any) -> tuple[int | str, ...]:
+    bands = tuple(int(b) if str(b).isdecimal() else b for b in _each(value))
+    _require(all(b and isinstance(b, int | str) for b in bands) and len(set(bands)) == len(bands))
+    return bands
+
+
+def _values(value: Any) -> tuple[float, ...]:
+    return tuple(float(part) for item in _each(value) for part in str(item).split(","))
+
+
+def _creation_options(value: Any) -> tuple[tuple[str, str], ...]:
+    items = value.items() if isinstance(value, Mapping) else _each(value)
+    pairs = (item.split("=", 1) if isinstance(item, str) else item for item in items)
+    options = {name.strip().upper(): str(setting).strip() for name, setting in pairs}
+    _require(all(options) and all(options.values()))
+    return tuple(options.items())
+
+
+def _bytes(value: Any) -> int:
+    if isinstance(value, numbers.Real):
+        return _whole(lambda size: size > 0)(value)
+    match = re.fullmatch(r"\s*([\d.]+)\s*([KMGT]?)(?:i?B)?\s*", value, re.IGNORECASE)
+    if match is None:
+        raise ValueError
+    return _bytes(int(float(match[1]) * 1024 ** "_KMGT".index(match[2].upper() or "_")))
+
+
+_POSITIVE_WHOLE = (_whole(lambda n: n >= 1), "a whole number of at least 1")
+_PROBABILITY = (_number(lambda p: 0 < p < 1), "between 0 and 1")
+_FLAG = (_flag, "true or false")
+_RULES: dict[str, tuple[Callable[[Any], Any], str]] = {
+    **{name: (_word(*words), f"one of {', '.join(words)}") for name, words in CHOICES.items()},
+    "looks": (
+        _word("auto", otherwise=_number(lambda looks: MIN_LOOKS <= looks <= MAX_LOOKS)),
+        f"auto or a number from {MIN_LOOKS:g} to {MAX_LOOKS:g}",
+    ),
+    "band": (_bands, "a band's number (from 1) or name, each given once"),
+    "nodata": (_word("none", otherwise=float), "a number or none"),
+    "window": (
+        _whole(lambda side: side % 2 == 1 and MIN_WINDOW <= side <= MAX_WINDOW),
+        f"an odd number from {MIN_WINDOW} to {MAX_WINDOW}",
+    ),
+    "threshold": (_number(lambda r: -1 <= r <= 1), "a correlation, from -1 to 1"),
+    "pfa": _PROBABILITY,
+    "smooth": (_number(lambda beta: 0 <= beta < math.inf), "a number of at least 0"),
+    "min_size": (_whole(lambda n: n >= 0), "a whole number of pixels"),
+    "truth_changed": (_values, "numbers"),
+    "truth_ignore": (_values, "numbers"),
+    "uncertainty": _FLAG,
+    "level": _PROBABILITY,
+    "polygons": _FLAG,
+    "report": _FLAG,
+    "cog": _FLAG,
+    "co": (_creation_options, "NAME=VALUE"),
+    "jobs": _POSITIVE_WHOLE,
+    "memory": (_bytes, "a size such as 800M or 2G"),
+    "scheduler": (str, "an address"),
+    "tile_size": _POSITIVE_WHOLE,
+}
