@@ -1,0 +1,106 @@
+"""The composite likelihood of a Markov field: small windows, each given the rest.
+
+An image holds few distinct neighbourhoods, so they are counted once and the likelihood then costs
+the same whatever the image's size.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from changedet.arrays import Float64, Int8, Int64
+from changedet.models.contrast import Expansion
+
+_LARGEST_HISTOGRAM = 2**20
+
+
+@dataclass(frozen=True)
+class Conditionals:
+    """``n`` distinct neighbourhoods, each with ``k`` ways to fill its window.
+
+    The log odds of a filling are ``terms @ theta[:-1] + interaction * theta[-1]``.
+    """
+
+    terms: Float64
+    """``(k, p - 1)``: the statistics of a filling that do not depend on its neighbours."""
+    interaction: Int8
+    """``(n, k)``: the statistic that does."""
+    observed: Int64
+    """``(n,)``: the filling that the image has."""
+    counts: Int64
+    """``(n,)``: how often each neighbourhood occurs."""
+    layout: Int64
+    """``(rows, cols)`` of windows: the neighbourhood of each, or -1 where it is left out."""
+
+    def contrast(self, theta: Float64) -> Expansion:
+        """The negative composite log-likelihood and its derivatives."""
+        log_chances = self._log_chances(theta)
+        chances = np.exp(log_chances)
+        expected = self._expected(chances)
+        weighted = self.counts[:, None] * chances
+        squares = np.empty((theta.size, theta.size))
+        squares[:-1, :-1] = (self.terms.T * weighted.sum(axis=0)) @ self.terms
+        weighted *= self.interaction
+        squares[-1, :-1] = squares[:-1, -1] = weighted.sum(axis=0) @ self.terms
+        squares[-1, -1] = (weighted * self.interaction).sum()
+        return Expansion(
+            float(-self.counts @ self._at_observed(log_chances)),
+            self.counts @ (expected - self._statistics()),
+            squares - (expected.T * self.counts) @ expected,
+        )
+
+    def variability(self, theta: Float64) -> Float64:
+        """The covariance ``(p, p)`` of the gradient.
+
+        In a Markov field only the scores of windows that touch are correlated.
+        """
+        scores = self._statistics() - self._expected(np.exp(self._log_chances(theta)))
+        padded = np.vstack([scores, np.zeros(theta.size)])
+        layout = np.pad(self.layout, ((0, 1), (0, 1)), constant_values=-1)
+        products = np.empty((theta.size, theta.size))
+        for parameter, score in enumerate(padded.T):
+            field = score[layout]
+            following = (field[1:, :-1] + field[:-1, 1:]).ravel()
+            sums = np.bincount(self.layout.ravel() + 1, following, minlength=len(padded))
+            products[parameter] = sums[1:] @ scores
+        return np.asarray((scores.T * self.counts) @ scores + products + products.T)
+
+    def _log_chances(self, theta: Float64) -> Float64:
+        odds = self.terms @ theta[:-1] + theta[-1] * self.interaction
+        odds -= odds.max(axis=1, keepdims=True)
+        return np.asarray(odds - np.log(np.exp(odds).sum(axis=1, keepdims=True)))
+
+    def _expected(self, chances: Float64) -> Float64:
+        return np.column_stack([chances @ self.terms, (chances * self.interaction).sum(axis=1)])
+
+    def _statistics(self) -> Float64:
+        return np.column_stack([self.terms[self.observed], self._at_observed(self.interaction)])
+
+    def _at_observed(self, table: Float64 | Int8) -> Float64:
+        return table[np.arange(len(table)), self.observed].astype(np.float64)
+
+
+def distinct_neighbourhoods(
+    planes: list[NDArray[np.int16]], base: int
+) -> tuple[Int64, Int64, Int64]:
+    """Count the combinations that ``m`` images of digits below ``base`` take, pixel by pixel.
+
+    Pixels where a digit is negative are left out. Returns the combinations ``(n, m)``, their
+    counts ``(n,)``, and an image of which one each pixel has, or -1.
+    """
+    codes = np.zeros(planes[0].shape, np.int64)
+    used = np.ones(codes.shape, bool)
+    for plane in planes:
+        codes *= base
+        codes += plane
+        used &= plane >= 0
+    codes = codes[used]
+    layout = np.full(used.shape, -1, np.int64)
+    if base ** len(planes) <= min(_LARGEST_HISTOGRAM, 4 * codes.size):
+        histogram = np.bincount(codes)
+        distinct = np.flatnonzero(histogram)
+        counts, layout[used] = histogram[distinct], (np.cumsum(histogram > 0) - 1)[codes]
+    else:
+        distinct, layout[used], counts = np.unique(codes, return_inverse=True, return_counts=True)
+    return np.column_stack(np.unravel_index(distinct, (base,) * len(planes))), counts, layout

@@ -1,0 +1,66 @@
+"""The result of fitting one model to a whole sample."""
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from changedet.arrays import Float64, Int64
+from changedet.models.contrast import Minimum
+from changedet.notes import Note
+
+
+@dataclass(frozen=True)
+class Fit:
+    """Estimates by name, with standard errors that are NaN where there is none.
+
+    ``samples`` counts what the fit used: pixels, windows or series. ``details`` holds what is
+    particular to the model, and ``notes`` the guesses made and any reason to doubt the result.
+    """
+
+    model: str
+    estimates: dict[str, float]
+    stderr: dict[str, float]
+    converged: bool
+    samples: int
+    details: dict[str, Any] = field(default_factory=dict)
+    notes: tuple[Note, ...] = ()
+
+    def to_dict(self) -> dict[str, Any]:
+        """What ``changedet fit`` prints. It is strict JSON: ``None`` stands for NaN."""
+        common = ("model", "estimates", "stderr", "converged", "samples")
+        content = {name: getattr(self, name) for name in common} | self.details
+        content["notes"] = [note.text for note in self.notes]
+        return {name: _strict(value) for name, value in content.items()}
+
+
+def named(names: Sequence[str], values: Float64 | Int64) -> dict[str, float]:
+    """Label a vector of parameters."""
+    return dict(zip(names, values.tolist(), strict=True))
+
+
+def standard_errors(covariance: Float64) -> Float64:
+    """The roots of the variances, and NaN for one that is not positive."""
+    variances = np.diag(covariance)
+    return np.sqrt(np.where(variances > 0, variances, np.nan))
+
+
+def search_notes(names: Sequence[str], minimum: Minimum) -> tuple[Note, ...]:
+    """Warn of a search that failed, or that ended on the edge of a parameter's range."""
+    if not minimum.converged:
+        return (Note("warning", "the fit did not converge: the model may not suit these data"),)
+    return tuple(
+        Note("warning", f"{name} is on the boundary of its range, so it has no standard error")
+        for name, free in zip(names, minimum.free, strict=True)
+        if not free
+    )
+
+
+def _strict(value: Any) -> Any:
+    if isinstance(value, Mapping):
+        return {name: _strict(item) for name, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [_strict(item) for item in value]
+    return None if isinstance(value, float) and not math.isfinite(value) else value
