@@ -1,0 +1,116 @@
+"""A scene reduced to the size of a picture, gathered while its tiles pass.
+
+Each square of ``step`` pixels becomes one. Maps and masks give the pixel at its centre, so their
+values and histograms stay true. Dates give the mean of a few pixels, which calms the speckle.
+"""
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from changedet.arrays import Float32, Int8, UInt8
+from changedet.geometry import Box, Shape
+
+MAX_SIDE = 1000
+MAX_DATES = 3
+_SAMPLES_A_SIDE = 3
+
+Pieces = dict[str, tuple[Box, NDArray[Any]]]
+"""Reduced layers by name, each with its place in the preview."""
+
+
+@dataclass(frozen=True, eq=False)
+class Preview:
+    """Reduced ``(rows, cols)`` maps, with the values and nodata of the full ones.
+
+    Attributes:
+        shape: Rows and columns of the full scene.
+        amplitude: ``(dates, rows, cols)``: the root of the power or counts of the first dates.
+    """
+
+    shape: Shape
+    amplitude: Float32
+    correlation: Float32
+    score: Float32 | None = None
+    change: UInt8 | None = None
+    kind: UInt8 | None = None
+    truth: Int8 | None = None
+
+
+def reduce_tile(shape: Shape, box: Box, **layers: NDArray[Any] | None) -> Pieces:
+    """Reduce some layers of one tile, with no halo, of a scene of ``shape``.
+
+    ``images`` is ``(dates, rows, cols)`` in power or counts. The others are ``(rows, cols)`` and
+    are named as in `Preview`. Different passes over the scene may give different layers.
+    """
+    pieces = {}
+    for name, layer in layers.items():
+        if layer is not None:
+            pieces[name] = (_sums if name == "images" else _centres)(shape, box, layer)
+    return pieces
+
+
+class PreviewBuilder:
+    """Puts the pieces together. The result does not depend on the tiling.
+
+    >>> shape, box = (2000, 10), Box(0, 0, 2000, 10)
+    >>> builder = PreviewBuilder(shape)
+    >>> builder.add(reduce_tile(shape, box, images=np.full((2, *shape), 9, np.float32)))
+    >>> builder.add(reduce_tile(shape, box, correlation=np.ones(shape, np.float32)))
+    >>> preview = builder.finish()
+    >>> preview.amplitude.shape, float(preview.amplitude.mean())
+    ((2, 1000, 5), 3.0)
+    """
+
+    def __init__(self, shape: Shape) -> None:
+        self._shape = shape
+        self._layers: dict[str, NDArray[Any]] = {}
+
+    def add(self, pieces: Pieces) -> None:
+        """Add the result of `reduce_tile`, once for each layer of each tile."""
+        reduced = tuple(math.ceil(side / step_for(self._shape)) for side in self._shape)
+        for name, (place, piece) in pieces.items():
+            if name not in self._layers:
+                self._layers[name] = np.zeros(piece.shape[:-2] + reduced, piece.dtype)
+            self._layers[name][place.index] += piece
+
+    def finish(self) -> Preview:
+        maps = dict(self._layers)
+        sums = maps.pop("images")
+        amplitude = sums[:-1] / np.where(sums[-1] > 0, sums[-1], np.nan)
+        return Preview(self._shape, amplitude.astype(np.float32), **maps)
+
+
+def step_for(shape: Shape) -> int:
+    """How many pixels of a scene lie along the side of one pixel of its preview."""
+    return math.ceil(max(shape) / MAX_SIDE)
+
+
+def _centres(shape: Shape, box: Box, layer: NDArray[Any]) -> tuple[Box, NDArray[Any]]:
+    step = step_for(shape)
+    rows, columns = (np.minimum(np.arange(0, side, step) + step // 2, side - 1) for side in shape)
+    top, bottom = np.searchsorted(rows, [box.top, box.bottom]).tolist()
+    left, right = np.searchsorted(columns, [box.left, box.right]).tolist()
+    piece = layer[rows[top:bottom] - box.top][:, columns[left:right] - box.left]
+    return Box(top, left, bottom, right), piece
+
+
+def _sums(shape: Shape, box: Box, images: Float32) -> tuple[Box, NDArray[Any]]:
+    """Sums of sampled amplitudes for each date, and then the number of samples."""
+    step = step_for(shape)
+    stride = math.ceil(step / _SAMPLES_A_SIDE)
+    rows, columns = np.arange(box.top, box.bottom), np.arange(box.left, box.right)
+    rows, columns = rows[rows % step % stride == 0], columns[columns % step % stride == 0]
+    samples = images[:MAX_DATES, rows - box.top][..., columns - box.left]
+    valid = ~np.isnan(samples[:1])
+    # So few float32 values add up exactly in float64, and so in any order.
+    sums = np.concatenate([np.sqrt(np.fmax(samples, 0)), valid], dtype=np.float64)
+    corner = []
+    for axis, positions in ((1, rows), (2, columns)):
+        cells, first = np.unique(positions // step, return_index=True)
+        sums = np.add.reduceat(sums, first, axis) if step > 1 else sums
+        corner.append(int(cells[0]) if cells.size else 0)
+    return Box.whole((sums.shape[1], sums.shape[2])).shifted(*corner), sums
