@@ -1,0 +1,94 @@
+"""GDAL's settings for a run, and dataset handles that threads can share safely."""
+
+import threading
+import warnings
+import weakref
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
+
+import rasterio
+from rasterio._err import CPLE_BaseError
+from rasterio.errors import NotGeoreferencedWarning, RasterioError
+
+GDAL_ERRORS = (RasterioError, CPLE_BaseError)
+
+# A server that stalls must end a cron job, not hang it. The environment overrides these.
+NETWORK_DEFAULTS = {
+    "GDAL_HTTP_CONNECTTIMEOUT": "30",
+    "GDAL_HTTP_LOW_SPEED_TIME": "60",
+    "GDAL_HTTP_LOW_SPEED_LIMIT": "1",
+}
+
+_warnings_lock = threading.RLock()
+_all_handles: "weakref.WeakSet[Handles]" = weakref.WeakSet()
+_registry_lock = threading.Lock()
+
+
+@contextmanager
+def gdal_runtime(cache_bytes: int) -> Iterator[None]:
+    """Bound GDAL's block cache, and close the idle dataset handles at the end."""
+    with rasterio.Env(GDAL_CACHEMAX=int(cache_bytes)):
+        try:
+            yield
+        finally:
+            with _registry_lock:
+                everything = list(_all_handles)
+            for handles in everything:
+                handles.close()
+
+
+def gdal_call() -> Any:
+    """Context for calls to GDAL. It keeps GDAL's messages off stderr, in any thread."""
+    unset = {k: v for k, v in NETWORK_DEFAULTS.items() if rasterio.env.get_gdal_config(k) is None}
+    # The whole-image PNG decoder returns made-up rows for a truncated file.
+    return rasterio.Env(GDAL_PNG_WHOLE_IMAGE_OPTIM="NO", **unset)
+
+
+def open_dataset(path: str, mode: str = "r", **profile: Any) -> Any:
+    """``rasterio.open``, without the warning that a picture has no georeferencing."""
+    with _warnings_lock, warnings.catch_warnings():
+        warnings.simplefilter("ignore", NotGeoreferencedWarning)
+        return rasterio.open(path, mode, **profile)
+
+
+def root_cause(error: BaseException) -> str:
+    """GDAL's first complaint, on one line. Rasterio's own only says that a call failed."""
+    while error.__cause__ is not None:
+        error = error.__cause__
+    return " ".join(str(error).split()).rstrip(".")
+
+
+class Handles:
+    """Open handles on one dataset, each lent to one thread at a time.
+
+    Two threads inside one handle crash or get wrong pixels. A pickled copy starts empty.
+    """
+
+    def __init__(self, path: str) -> None:
+        self.path = path
+        self._idle: list[Any] = []
+        with _registry_lock:
+            _all_handles.add(self)
+
+    def __reduce__(self) -> tuple[type["Handles"], tuple[str]]:
+        return Handles, (self.path,)
+
+    @contextmanager
+    def borrow(self) -> Iterator[Any]:
+        with gdal_call():
+            dataset = self._take() or open_dataset(self.path)
+            try:
+                yield dataset
+            finally:
+                self._idle.append(dataset)
+
+    def close(self) -> None:
+        while (dataset := self._take()) is not None:
+            dataset.close()
+
+    def _take(self) -> Any:
+        try:
+            return self._idle.pop()
+        except IndexError:
+            return None
