@@ -154,7 +154,9 @@ class RocTally:
         # Both ends of a tie are kept, so that the line between rows is the curve.
         ties = np.flatnonzero(np.diff(pfa + pd) > 0.02)
         rows = np.unique(np.minimum(np.concatenate([*chosen, ties, ties + 1]), pfa.size - 1))
-        return [RocPoint(self._signed(edges[i]), float(pfa[i]), float(pd[i])) for i in rows]
+        return [
+            RocPoint(self._signed(edges[i]), float(pfa[i]), float(pd[i])) for i in rows.tolist()
+        ]
 
     def _signed(self, rank: float) -> float:
         return float(rank if self.low_means_change else 0.0 - rank)

@@ -1,9 +1,10 @@
 """The settings of a simulated scene. The command line reads its defaults here, without NumPy."""
 
 import math
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, fields
 from numbers import Integral, Real
-from typing import Literal, get_args
+from typing import Any, Literal, get_args
 
 from changedet.errors import InputError
 from changedet.geometry import Shape
@@ -88,6 +89,17 @@ class Simulation:
                 raise self._refusal(name, f"a number from {lowest:g} to {highest:g}")
         self._check_combinations()
 
+    @classmethod
+    def of(cls, options: Mapping[str, Any]) -> "Simulation":
+        """Check keyword options. ``size`` may also be one number or ``"ROWSxCOLS"``."""
+        names = [field.name for field in fields(cls)]
+        for name in options.keys() - names:
+            raise InputError(f"unknown option {name!r}; the options are {', '.join(names)}")
+        # NumPy's scalars become Python's, which JSON can hold.
+        plain = {name: v.item() if _is_scalar(v) else v for name, v in options.items()}
+        plain["size"] = _parse_size(options.get("size", cls.size))
+        return cls(**plain)
+
     @property
     def highest_correlation(self) -> float:
         """The highest correlation with the reference anywhere in the scene."""
@@ -131,6 +143,17 @@ class Simulation:
     def _refusal(self, name: str, wanted: str) -> InputError:
         option = name.replace("_", "-")
         return InputError(f"--{option} must be {wanted}, not {getattr(self, name)!r}")
+
+
+def _parse_size(size: Any) -> Shape:
+    sides = size if isinstance(size, tuple | list) else str(size).lower().split("x")
+    if len(sides) not in (1, 2) or not all(str(side).strip().isdecimal() for side in sides):
+        raise InputError(f"--size must be ROWSxCOLS or one whole number, not {size!r}")
+    return int(sides[0]), int(sides[-1])
+
+
+def _is_scalar(value: object) -> bool:
+    return getattr(value, "ndim", None) == 0
 
 
 def _within(value: object, kind: type, low: float, high: float) -> bool:
