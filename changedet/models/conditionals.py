@@ -50,6 +50,14 @@ class Conditionals:
             squares - (expected.T * self.counts) @ expected,
         )
 
+    def values(self, thetas: Float64) -> Float64:
+        """The contrast alone, at each row of ``(points, p)``."""
+        odds = (thetas[:, :-1] @ self.terms.T)[:, None] + thetas[
+            :, -1, None, None
+        ] * self.interaction
+        normalisers = np.logaddexp.reduce(odds, axis=2) @ self.counts
+        return np.asarray(normalisers - thetas @ (self.counts @ self._statistics()))
+
     def variability(self, theta: Float64) -> Float64:
         """The covariance ``(p, p)`` of the gradient.
 

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from changedet.arrays import Float64, Int64
+from changedet.errors import InputError
 from changedet.models.contrast import Minimum
 from changedet.notes import Note
 
@@ -56,6 +57,18 @@ def search_notes(names: Sequence[str], minimum: Minimum) -> tuple[Note, ...]:
         for name, free in zip(names, minimum.free, strict=True)
         if not free
     )
+
+
+def require_counts(values: Float64, advice: str) -> None:
+    """Refuse finite values that are not whole numbers from zero up."""
+    if (wrong := values[(values < 0) | (values != np.round(values))]).size:
+        raise InputError(f"{wrong[0]:g} is not a count (a whole number from 0 up). {advice}")
+
+
+def require_level(level: float) -> None:
+    """Refuse a probability that no interval can have."""
+    if not 0 < level < 1:
+        raise InputError(f"--level must lie between 0 and 1, such as 0.95, not {level:g}.")
 
 
 def _strict(value: Any) -> Any:

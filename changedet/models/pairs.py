@@ -12,6 +12,8 @@ from changedet.arrays import Float64
 
 # Past this argument scipy's Bessel function gives NaN, and its asymptote is exact to rounding.
 _BESSEL_ASYMPTOTE = 1e9
+# The coupling of two counts is below about 4 ** count, which a float holds this far.
+_LARGEST_PLAIN_COUNT = 400
 
 
 def log_mass(
@@ -47,6 +49,8 @@ def log_coupling(m: ArrayLike, n: ArrayLike, z: ArrayLike, looks: float) -> Floa
     """
     m, n, z = _floats(m, n, z)
     last = np.minimum(m, n)
+    if np.max(np.maximum(m, n), initial=0) <= _LARGEST_PLAIN_COUNT:
+        return np.log(_plain_coupling(m, n, z, looks))
 
     def log_term(k: Float64) -> Float64:
         falling = special.gammaln(m - k + 1) + special.gammaln(n - k + 1)
@@ -123,6 +127,15 @@ def sample_series(
 
 def _floats(*values: ArrayLike) -> list[Float64]:
     return [np.asarray(value, np.float64) for value in values]
+
+
+def _plain_coupling(m: Float64, n: Float64, z: Float64, looks: float) -> Float64:
+    """The whole series by Horner's rule, which is many times faster for small counts."""
+    total = np.ones(np.broadcast(m, n, z).shape)
+    for k in reversed(range(int(np.max(np.minimum(m, n), initial=0)))):
+        total *= (m - k) * (n - k) * z / ((looks + k) * (k + 1))
+        total += 1
+    return np.asarray(total)
 
 
 def _log_multiset(count: Float64, looks: float) -> Float64:

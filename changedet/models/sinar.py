@@ -1,0 +1,77 @@
+"""SINAR(1,1): a count is a Poisson innovation plus thinned copies of three earlier neighbours.
+
+``X[i, j] = alpha_up o X[i-1, j] + alpha_left o X[i, j-1] + alpha_diagonal o X[i-1, j-1] + noise``,
+where ``alpha o X`` is Binomial(X, alpha) and the noise is Poisson(lambda).
+"""
+
+import math
+from collections.abc import Mapping
+from typing import Literal
+
+import numpy as np
+
+from changedet.arrays import Float64, Int64
+from changedet.errors import InputError
+
+SinarMethod = Literal["cml", "yule-walker"]
+Offset = tuple[int, int]
+
+ALPHAS = ("alpha_up", "alpha_left", "alpha_diagonal")
+OFFSETS = ((1, 0), (0, 1), (1, 1), (1, -1))
+
+
+def sample_sinar(shape: tuple[int, int, int], theta: Float64, rng: np.random.Generator) -> Int64:
+    """Stationary fields ``(fields, rows, cols)``. ``theta`` is the three alphas, then lambda.
+
+    >>> fields = sample_sinar((1, 200, 200), np.array([0.3, 0.1, 0.1, 2]), np.random.default_rng(0))
+    >>> round(float(fields.mean()), 1)
+    4.0
+    """
+    alphas, innovation = theta[:3], theta[3]
+    if theta.min() < 0 or alphas.sum() >= 1:
+        raise InputError("SINAR needs parameters from 0 up, with alphas that add to less than 1.")
+    # The first row and column are a guess, whose influence falls by sum(alphas) at each step.
+    margin = math.ceil(5 / (1 - alphas.sum()))
+    rows, columns = shape[1] + margin, shape[2] + margin
+    counts = rng.poisson(innovation / (1 - alphas.sum()), (shape[0], rows, columns))
+    # The pixels of one antidiagonal depend only on earlier antidiagonals.
+    for total in range(2, rows + columns - 1):
+        i = np.arange(max(1, total - columns + 1), min(rows, total))
+        j = total - i
+        parents = np.stack([counts[:, i - 1, j], counts[:, i, j - 1], counts[:, i - 1, j - 1]], -1)
+        survivors = rng.binomial(parents, alphas).sum(axis=-1)
+        counts[:, i, j] = survivors + rng.poisson(innovation, survivors.shape)
+    return counts[:, margin:, margin:]
+
+
+def yule_walker(image: Float64, diagonal: bool = True) -> Float64:
+    """The moment estimate of the alphas and lambda from ``(rows, cols)`` counts, NaN if missing.
+
+    Nothing keeps it within the parameters' ranges.
+    """
+    mean = np.nanmean(image)
+    centred = (image - mean) / np.nanstd(image)
+    correlations = {}
+    for offset in OFFSETS:
+        products = np.multiply(*offset_views(centred, offset))
+        # The usual biased form, which divides by the pixels and not by the pairs.
+        correlations[offset] = float(np.nanmean(products)) * products.size / image.size
+    alphas = solve_yule_walker(correlations, diagonal)
+    return np.append(alphas, mean * (1 - alphas.sum()))
+
+
+def solve_yule_walker(correlations: Mapping[Offset, float], diagonal: bool = True) -> Float64:
+    """The alphas that give these correlations at `OFFSETS`; only two without the diagonal."""
+    up, left, along, across = (correlations[offset] for offset in OFFSETS)
+    size = 3 if diagonal else 2
+    among_parents = np.array([[1, across, left], [across, 1, up], [left, up, 1]])[:size, :size]
+    with_child = np.array([up, left, along])[:size]
+    return np.asarray(np.linalg.lstsq(among_parents, with_child, rcond=None)[0], np.float64)
+
+
+def offset_views(image: Float64, offset: Offset) -> tuple[Float64, Float64]:
+    """Two views of an image, the second ``offset`` rows (from 0 up) and columns further on."""
+    down, right = offset
+    rows, columns = max(image.shape[0] - down, 0), max(image.shape[1] - abs(right), 0)
+    first, second = image[:, max(-right, 0) :], image[down:, max(right, 0) :]
+    return first[:rows, :columns], second[:rows, :columns]
