@@ -1,36 +1,147 @@
-"""Measure the unchanged class on a sample of the scene."""
+"""Fit the decision to a sample of the scene, once, so that every tile is judged alike."""
 
-from dataclasses import dataclass
+from collections.abc import Iterator
+from dataclasses import asdict, dataclass, replace
 from typing import Any
 
 import numpy as np
 
-from changedet.decision.features import Acquisition
+from changedet.arrays import Bool, Float32
+from changedet.decision.features import Acquisition, amplitudes_of
 from changedet.decision.rule import Rule
 from changedet.decision.sample import Sample
+from changedet.decision.score import MUTE, Scoring, fit_scoring, score_halo
+from changedet.decision.survey import Detectors, fit_survey
+from changedet.decision.tuning import Tuning
+from changedet.decision.unchanged import FEWEST_PIXELS, away_from, exceeded_by
+from changedet.errors import InputError
 from changedet.notes import Note
+
+LARGE_OFFSET_DB = 2.0
+SMALL_SAMPLE = 1000
+IDLE_PFA = 1e-4
+"""Sets the threshold of a scene in which no change was found."""
 
 
 @dataclass(frozen=True)
 class Calibration:
-    """All that ``decide`` knows of the scene."""
+    """All that ``decide`` knows of the scene.
+
+    Attributes:
+        threshold: On the score. It makes the mask if the rule is pixelwise. Otherwise it is the
+            single threshold that comes nearest to the mask.
+    """
 
     rule: Rule
-    centre: float
-    spread: float
-    halo: int = 0
+    detectors: Detectors
+    scoring: Scoring
+    threshold: float
     notes: tuple[Note, ...] = ()
 
+    @property
+    def halo(self) -> int:
+        """The margin that ``decide`` needs around a tile."""
+        return score_halo(self.detectors) if self.rule.pixelwise else self.detectors.halo
+
     def describe(self) -> dict[str, Any]:
-        threshold = 3.0 if self.rule.threshold is None else 1 - self.rule.threshold
-        return {"offset_db": self.centre, "spread_db": self.spread, "threshold": threshold}
+        """For ``summary.json``. Brightness is in dB; ``offset_db`` is the mean over the bands."""
+        detectors = self.detectors
+        offsets = [balance.offset_db for balance in detectors.balances]
+        fields = [
+            {"weight": weight, "spread": spread, **asdict(detector)}
+            for detector, weight, spread in zip(
+                (*detectors.brightness, detectors.correlation),
+                self.scoring.weights,
+                self.scoring.spreads,
+                strict=True,
+            )
+        ]
+        return {
+            "threshold": self.threshold,
+            "beta": 0.0 if self.rule.pixelwise else detectors.beta,
+            "offset_db": sum(offsets) / len(offsets),
+            "band_offsets_db": offsets,
+            "brightness": fields[0],
+            "band_contrasts": fields[1:-1],
+            "correlation": fields[-1],
+        }
 
 
-def calibrate(sample: Sample, acquisition: Acquisition, rule: Rule) -> Calibration:
-    """Fit the decision to a scene."""
-    ratio = sample.pixels[: len(sample.pixels) // 2].mean(axis=0)
-    ratio = ratio[np.isfinite(ratio)]
-    if ratio.size == 0:
-        return Calibration(rule, 0.0, 1.0)
-    centre = float(np.median(ratio))
-    return Calibration(rule, centre, max(1.4826 * float(np.median(abs(ratio - centre))), 0.01))
+def calibrate(
+    sample: Sample, acquisition: Acquisition, rule: Rule, tuning: Tuning | None = None
+) -> Calibration:
+    """Measure the unchanged class and the changes, and set every threshold."""
+    planes, marked = sample.mosaic()
+    valid = np.logical_and.reduce([np.isfinite(before) for before, _ in amplitudes_of(planes)])
+    stable = None if marked is None else _usable(marked & valid)
+    # A mask drawn for reference needs its prior even if the user's mask is to have none.
+    automatic = replace(rule, smooth=None) if rule.pixelwise else rule
+    survey = fit_survey(planes, stable, acquisition, automatic, tuning or Tuning())
+    changed, _ = survey.regions("both")
+    margin = acquisition.window // 2 + 2
+    unchanged = away_from(changed, margin, valid) if stable is None else stable
+
+    scoring = fit_scoring(survey, planes, unchanged, rule.evidence, rule.pixelwise)
+    score, _ = scoring.score(survey, planes)
+    scored = np.isfinite(score)
+    if rule.threshold is not None:
+        threshold = 1 - rule.threshold
+    elif rule.pfa is not None:
+        threshold = max(exceeded_by(rule.pfa, score[unchanged & scored]), _least(scoring))
+    else:
+        wanted = changed if rule.evidence == "both" else survey.regions(rule.evidence)[0]
+        threshold = _nearest_threshold(score[scored], wanted[scored])
+    calibration = Calibration(rule, survey.detectors, scoring, threshold)
+    return replace(calibration, notes=tuple(_warnings(calibration, valid)))
+
+
+def _usable(stable: Bool) -> Bool:
+    if (count := np.count_nonzero(stable)) < FEWEST_PIXELS:
+        raise InputError(
+            f"--stable marks {count} valid pixels of those sampled, and at least {FEWEST_PIXELS} "
+            "are needed; mark more unchanged ground with 1, or leave the option out"
+        )
+    return stable
+
+
+def _least(scoring: Scoring) -> float:
+    """Identical dates score zero but for rounding, which must not be flagged."""
+    return 1e-3 if any(scoring.weights[:-1]) else -np.inf
+
+
+def _nearest_threshold(score: Float32, wanted: Bool) -> float:
+    """The threshold whose mask has the best F1 against the one that is wanted."""
+    if not wanted.any():
+        return max(exceeded_by(IDLE_PFA, score), 3.0)
+    candidates = np.quantile(score[wanted], np.linspace(0, 0.9, 46))
+    flagged, hits = (
+        values.size - np.searchsorted(np.sort(values), candidates, side="right")
+        for values in (score, score[wanted])
+    )
+    return float(candidates[np.argmax(hits / (flagged + np.count_nonzero(wanted)))])
+
+
+def _warnings(calibration: Calibration, valid: Bool) -> Iterator[Note]:
+    rule, detectors = calibration.rule, calibration.detectors
+    if rule.threshold is not None:
+        return
+    if (pixels := np.count_nonzero(valid)) < SMALL_SAMPLE:
+        text = f"only {pixels} valid pixels show what unchanged ground is like"
+        yield Note("warning", f"{text}, so the mask is unreliable; use a larger scene")
+        return
+    offset = max((balance.offset_db for balance in detectors.balances), key=abs)
+    if abs(offset) > LARGE_OFFSET_DB and rule.evidence != "correlation":
+        yield Note(
+            "warning",
+            f"the later dates are {abs(offset):.1f} dB {'brighter' if offset > 0 else 'darker'} "
+            "over the scene, which is taken for calibration and not for change; if most of the "
+            "scene did change, mark unchanged ground with --stable",
+        )
+    if rule.evidence == "correlation" and (
+        detectors.correlation.centre < MUTE * calibration.scoring.spreads[-1]
+    ):
+        yield Note(
+            "warning",
+            f"unchanged ground has a correlation of only {detectors.correlation.centre:.2f}, so "
+            "its loss can hardly be seen; try --evidence both, or a larger --window",
+        )

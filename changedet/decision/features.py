@@ -5,6 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from changedet.arrays import Float32, Model
+from changedet.windows.brightness import AMPLITUDE_SIGMA, local_amplitude, window_ratio
+from changedet.windows.smoothing import reach
 
 
 @dataclass(frozen=True)
@@ -19,7 +21,13 @@ class Acquisition:
 
 @dataclass(frozen=True)
 class Features:
-    """``planes`` is ``(F, rows, cols)``; ``ratio`` is ``(bands, rows, cols)`` in dB."""
+    """The evidence in a tile, before anything is known of the scene as a whole.
+
+    Attributes:
+        planes: ``(1 + 2 * bands, rows, cols)``: the mean correlation over the bands, then the
+            amplitude before and after the event for each band.
+        ratio: ``(bands, rows, cols)``, the later dates over the reference in dB.
+    """
 
     planes: Float32
     ratio: Float32
@@ -27,16 +35,29 @@ class Features:
 
 def feature_halo(acquisition: Acquisition) -> int:
     """The margin that ``extract_features`` needs around a tile."""
-    return acquisition.window // 2
+    return max(acquisition.window // 2, reach(AMPLITUDE_SIGMA))
 
 
 def extract_features(stack: Float32, correlation: Float32, acquisition: Acquisition) -> Features:
-    """Reduce a stack ``(bands, dates, rows, cols)`` to the planes that ``decide`` reads."""
-    from scipy.ndimage import correlate
+    """Reduce a stack ``(bands, dates, rows, cols)`` and its ``(bands, rows, cols)`` correlation."""
+    bands, dates, *shape = stack.shape
+    looks = acquisition.date_looks or (acquisition.looks,) * dates
+    planes = np.empty((1 + 2 * bands, *shape), np.float32)
+    ratio = np.empty((bands, *shape), np.float32)
+    np.mean(correlation, axis=0, out=planes[0])
+    for band, images in enumerate(stack):
+        planes[1 + 2 * band] = local_amplitude(images[:1], looks[:1], acquisition.model)
+        planes[2 + 2 * band] = local_amplitude(images[1:], looks[1:], acquisition.model)
+        ratio[band] = window_ratio(images, looks, acquisition.window)
+    return Features(planes, ratio)
 
-    box = np.ones((1, acquisition.window, acquisition.window))
-    before = correlate(np.nan_to_num(stack[:, 0]), box, mode="constant")
-    after = correlate(np.nan_to_num(stack[:, 1:].mean(axis=1)), box, mode="constant")
-    ratio = (10 * (np.log10(after + 1e-20) - np.log10(before + 1e-20))).astype(np.float32)
-    ratio[np.isnan(stack[:, 0])] = np.nan
-    return Features(np.concatenate([ratio, correlation]), ratio)
+
+def correlation_of(planes: Float32) -> Float32:
+    """The mean correlation over the bands, ``(rows, cols)``."""
+    correlation: Float32 = planes[0]
+    return correlation
+
+
+def amplitudes_of(planes: Float32) -> list[tuple[Float32, Float32]]:
+    """The amplitudes before and after, for each band."""
+    return list(zip(planes[1::2], planes[2::2], strict=True))

@@ -21,3 +21,8 @@ class Rule:
     threshold: float | None = None
     pfa: float | None = None
     smooth: float | None = None
+
+    @property
+    def pixelwise(self) -> bool:
+        """Whether each pixel is decided on its own window, with no smoothing."""
+        return self.threshold is not None or self.pfa is not None or self.smooth == 0

@@ -1,0 +1,95 @@
+"""One score from every field: the distance from unchanged ground, in spreads."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from changedet.arrays import Bool, Float32
+from changedet.decision.balance import brightness_fields
+from changedet.decision.features import correlation_of
+from changedet.decision.rule import Evidence
+from changedet.decision.survey import Detectors, Survey
+from changedet.decision.unchanged import bulk
+from changedet.windows.brightness import AMPLITUDE_SIGMA
+from changedet.windows.smoothing import reach, smooth
+
+IDLE_WEIGHT = 0.5
+"""Of a field that shows no change in a scene where another does."""
+
+MUTE, CLEAR = 2.0, 4.0
+"""Correlation has no weight where losing all of it is a fall of two spreads, and full at four."""
+
+
+@dataclass(frozen=True)
+class Scoring:
+    """A weight and a spread for each field: those of brightness, then the correlation.
+
+    Attributes:
+        windowed: Whether the fields are taken over the window alone, or smoothed as for the mask.
+    """
+
+    windowed: bool
+    weights: tuple[float, ...]
+    spreads: tuple[float, ...]
+
+    def score(self, survey: Survey, planes: Float32) -> tuple[Float32, Bool]:
+        """The score, and where brightness makes up most of it. A rise of r counts for nothing."""
+        *brightness, fall = _deviations(survey, planes, self.windowed)
+        for field, weight, spread in zip(
+            [*brightness, fall], self.weights, self.spreads, strict=True
+        ):
+            field *= np.float32(weight / spread)
+        if not any(self.weights[:-1]):
+            return fall, np.zeros(fall.shape, np.bool_)
+        squares = np.square(brightness[0], out=brightness[0])
+        for contrast in brightness[1:]:
+            squares += np.square(contrast, out=contrast)
+        np.square(np.fmax(fall, 0, out=fall), out=fall)
+        by_brightness = squares >= fall
+        squares += fall
+        return np.sqrt(squares, out=squares), by_brightness
+
+
+def fit_scoring(
+    survey: Survey, planes: Float32, unchanged: Bool, evidence: Evidence, windowed: bool
+) -> Scoring:
+    """Weigh each field by what it can tell in this sample."""
+    detectors = [view.detector for view in (*survey.brightness, survey.correlation)]
+    spreads = [
+        max(bulk(field[unchanged]).spread, detector.coarse.spread)
+        for field, detector in zip(_deviations(survey, planes, windowed), detectors, strict=True)
+    ]
+    busiest = max(detector.share for detector in detectors)
+    weights = [1.0 if each.share >= busiest / 20 else IDLE_WEIGHT for each in detectors]
+    if evidence == "correlation":
+        weights = [0.0] * len(survey.brightness) + [1.0]
+    elif evidence == "brightness":
+        weights = [weight / max(weights[:-1]) for weight in weights[:-1]] + [0.0]
+    else:
+        room = survey.correlation.detector.centre / spreads[-1]
+        weights[-1] *= min(max((room - MUTE) / (CLEAR - MUTE), 0), 1)
+    return Scoring(windowed, tuple(weights), tuple(spreads))
+
+
+def score_halo(detectors: Detectors) -> int:
+    """The margin that a windowed score and the views of a survey need."""
+    widest = max(each.coarse.sigma for each in (*detectors.brightness, detectors.correlation))
+    return reach(max(widest, _window_sigma(detectors.window)))
+
+
+def _deviations(survey: Survey, planes: Float32, windowed: bool) -> list[Float32]:
+    """New arrays: the change in each field of brightness, then the fall of the correlation."""
+    if not windowed:
+        brightness = [(view.fine + view.coarse) / 2 for view in survey.brightness]
+        return [*brightness, (survey.correlation.fine + survey.correlation.coarse) / -2]
+    detectors = survey.detectors
+    fields = zip(brightness_fields(planes, detectors.balances), detectors.brightness, strict=True)
+    sigma = _window_sigma(detectors.window)
+    brightness = [smooth(field - np.float32(each.centre), sigma) for field, each in fields]
+    return [*brightness, np.float32(detectors.correlation.centre) - correlation_of(planes)]
+
+
+def _window_sigma(window: int) -> float:
+    """The smoothing that gives brightness the same footprint as the window's correlation."""
+    return math.sqrt(window**2 / 12 - AMPLITUDE_SIGMA**2)
