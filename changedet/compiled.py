@@ -1,4 +1,4 @@
-"""The two decorators that compile kernels.
+"""The decorators that compile kernels.
 
 Neither allows fast-math. It would let the vector body of a loop round differently from its scalar
 remainder, and a pixel's value would then depend on where its tile begins.
@@ -25,3 +25,12 @@ def inlined(function: Function) -> Function:
     """Compile a formula that only kernels call. It is inlined, so their loops can vectorise."""
     options = {"error_model": "numpy", "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
     return cast(Function, numba.njit(forceinline=True, **options)(function))
+
+
+def routine(function: Function) -> Function:
+    """Compile a larger step that only kernels call, once for all its callers.
+
+    It must not allocate: reference counting is off, which saves time in every call.
+    """
+    options = {"error_model": "numpy", "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
+    return cast(Function, numba.njit(_nrt=False, **options)(function))
