@@ -1,0 +1,130 @@
+"""The equivalent number of looks, from pairs of nearby pixels.
+
+Two independent pixels ``x``, ``y`` of one mean and ``L`` looks have a contrast whose expectation
+is ``1 / (2 L + 1)`` whatever that mean is, so brightness and slow texture drop out:
+
+    power   (x - y)^2 / (x + y)^2                 since x / (x + y) is Beta(L, L)
+    counts  ((x - y)^2 - s) / (s (s - 1))         since x given s = x + y is beta-binomial
+
+Contrasts are averaged in small cells, and cells that stand out (edges, targets) are dropped.
+The pair's spacing grows until the contrast stops rising, which is where speckle decorrelates.
+"""
+
+from collections.abc import Callable, Sequence
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+
+from changedet.arrays import Bool, Float32, Float64, Model
+
+CELL = 8
+LONGEST_LAG = 5
+PLATEAU = 1.04
+CLIP = 3.5
+FEWEST_PAIRS = 12
+LEAST_LOOKS, MOST_LOOKS = 0.2, 200.0
+
+
+class _Cells(NamedTuple):
+    """For each cell: its weighted contrasts and their weights, summed, and its pairs."""
+
+    sums: Float64
+    weights: Float64
+    pairs: Float64
+
+
+def speckle_contrast(patches: Float32, model: Model) -> float | None:
+    """``1 / (2 L + 1)`` for (patches, rows, cols) values with NaN; None if they show no speckle."""
+    if model == "power":
+        # A zero in power is clipped noise, and says nothing about the speckle.
+        positive = np.where(patches > 0, patches, np.float32(np.nan))
+        return _plateau(partial(_contrast_at, positive, _power_cells))
+    # The best weights for counts depend on the answer, so start from one look.
+    guess = 1 / 3
+    for _ in range(2):
+        found = _contrast_at(patches[::2], partial(_count_cells, contrast=guess), lag=2)
+        guess = guess if found is None else min(max(found, 0.01), 0.5)
+    return _plateau(partial(_contrast_at, patches, partial(_count_cells, contrast=guess)))
+
+
+def looks_of(contrasts: Sequence[float | None]) -> float | None:
+    """One number of looks for the contrasts of one or more dates, to three digits.
+
+    >>> power = np.random.default_rng(0).gamma(4.0, size=(1, 256, 256)).astype(np.float32)
+    >>> round(looks_of([speckle_contrast(power, "power")]), 1)
+    4.0
+    """
+    known = [contrast for contrast in contrasts if contrast is not None]
+    if not known:
+        return None
+    contrast = max(sum(known) / len(known), 1 / (2 * MOST_LOOKS + 1))
+    # Rounding gives one scene the same looks in whichever units it was saved.
+    return float(f"{max((1 / contrast - 1) / 2, LEAST_LOOKS):.3g}")
+
+
+def _plateau(contrast_at: Callable[[int], float | None]) -> float | None:
+    found = contrast_at(1)
+    for lag in range(2, LONGEST_LAG + 1):
+        further = contrast_at(lag)
+        if found is None or further is None:
+            return found if further is None else further
+        if further <= PLATEAU * found:
+            return (found + further) / 2
+        found = further
+    return found
+
+
+def _contrast_at(
+    patches: Float32, cells: Callable[[Float32, Float32], _Cells], lag: int
+) -> float | None:
+    """The mean over rows and columns. Each direction drops its own edges."""
+    sides = [(patches[:, :, lag:], patches[:, :, :-lag]), (patches[:, lag:], patches[:, :-lag])]
+    found = [_clipped_mean(cells(x, y)) for x, y in sides if x.size]
+    known = [contrast for contrast in found if contrast is not None]
+    return sum(known) / len(known) if known else None
+
+
+def _power_cells(x: Float32, y: Float32) -> _Cells:
+    contrast = np.square((x - y) / (x + y))
+    pairs = _sum_cells(contrast >= 0)
+    sums = _sum_cells(np.fmax(contrast, 0))  # fmax turns NaN into 0.
+    speckled = sums > 0
+    return _Cells(sums[speckled], pairs[speckled], pairs[speckled])
+
+
+def _count_cells(x: Float32, y: Float32, contrast: float) -> _Cells:
+    """Faint pairs are mostly shot noise, so each is weighted by the inverse of its variance."""
+    total, square = np.fmax(x + y, 0), np.fmax(np.square(x - y), 0)
+    scale = 1 / np.square(total + np.float32(1 / contrast))
+    sums, weights = _sum_cells((square - total) * scale), _sum_cells(total * (total - 1) * scale)
+    speckled = (_sum_cells(square) > 0) & (weights > 0)
+    return _Cells(sums[speckled], weights[speckled], _sum_cells(total > 1)[speckled])
+
+
+def _sum_cells(values: Float32 | Bool) -> Float64:
+    count, rows, columns = values.shape
+    height, width = min(CELL, rows), min(CELL, columns)
+    whole = values[:, : rows - rows % height, : columns - columns % width]
+    strips = whole.reshape(count, -1, height, whole.shape[2]).sum(axis=2, dtype=np.float32)
+    return np.einsum("cw->c", strips.reshape(-1, width)).astype(np.float64)
+
+
+def _clipped_mean(cells: _Cells) -> float | None:
+    """The weighted mean of the cells that are not too far above the typical one."""
+    sums, weights, pairs = cells
+    if pairs.sum() < FEWEST_PAIRS:
+        return None
+    # A cell with few pairs has a long upper tail of its own, which must not be clipped.
+    reach = CLIP * (1 + 10 / pairs)
+    keep = np.ones(sums.size, bool)
+    centre = float(np.median(sums / weights))
+    for _ in range(4):
+        excess = (sums - centre * weights) / np.sqrt(weights)
+        # Edges only ever raise a contrast, so the spread is taken from the lower side.
+        ordered = np.sort(excess[keep])
+        low, middle = ordered[int(0.16 * ordered.size)], ordered[ordered.size // 2]
+        if middle > low:
+            keep = excess <= middle + reach * (middle - low)
+        centre = float(sums[keep].sum() / weights[keep].sum())
+    return centre

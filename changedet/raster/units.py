@@ -1,0 +1,186 @@
+"""Decide what the values of each date are: the user first, then tags, then the values."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Literal, cast
+
+import numpy as np
+
+from changedet.errors import InputError
+from changedet.raster.bands import is_rgb, words
+from changedet.raster.channel import Channel
+from changedet.raster.options import Units
+from changedet.raster.speckle import Ratio, Speckle
+
+# In order of precedence: "power in dB" is decibels.
+UNIT_WORDS: dict[Units, set[str]] = {
+    "db": {"db", "decibel", "decibels"},
+    "amplitude": {"amplitude", "amp", "magnitude"},
+    "counts": {"counts", "count", "photons"},
+    "power": {"power", "intensity", "pwr"},
+}
+UNIT_TAGS = re.compile(r"(?i)(.*[#_])?(units?|unittype|scale|scaling|pixel_?value|radiometry)")
+MOST_DECIBELS = 130
+SMALL_MEAN = 12
+# Between the log shapes of power (-1) and amplitude (-2). Texture moves both towards 0.
+AMPLITUDE_SHAPE = -1.35
+
+
+@dataclass(frozen=True)
+class Verdict:
+    units: Units
+    reason: str
+    basis: Literal["option", "type", "tag", "values"] = "values"
+
+
+def decide_units(
+    channels: Sequence[Channel], speckles: Sequence[Speckle], asked: str
+) -> list[Verdict]:
+    """A verdict for each date of one band. Dates that look alike are judged together."""
+    stated = [_stated(channel, asked) for channel in channels]
+    own = [
+        s or _guess(c, speckle) for s, c, speckle in zip(stated, channels, speckles, strict=True)
+    ]
+    verdicts = [_reconciled(at, own, speckles) for at in range(len(own))]
+    for channel, verdict, speckle in zip(channels, verdicts, speckles, strict=True):
+        _check_plausible(channel, verdict, speckle)
+    return verdicts
+
+
+def is_picture(channel: Channel, speckle: Speckle) -> bool:
+    """Whether the values are 8-bit grey levels, even if someone has since made floats of them."""
+    dtype = channel.band.dtype
+    return dtype == "uint8" or (speckle.whole and speckle.largest == 255 and "int16" not in dtype)
+
+
+def _stated(channel: Channel, asked: str) -> Verdict | None:
+    if channel.is_complex:
+        if asked == "counts":
+            raise InputError(f"{channel.name} is complex, so it cannot be counts. Drop --units.")
+        return Verdict("power", "complex samples", "type")
+    if asked != "auto":
+        return Verdict(cast(Units, asked), "--units", "option")
+    band, tags = channel.band, channel.source.tags
+    texts = [
+        (f"tag {key}={value}", value)
+        for key, value in [*band.tags.items(), *tags.items()]
+        if UNIT_TAGS.fullmatch(key)
+    ]
+    if match := re.search(r"Unit: *(\w+)", tags.get("description", "")):  # As SNAP writes ENVI.
+        texts.append((f"header says {match[0]}", match[1]))
+    texts += [(f"band name {name}", name) for name in (band.name, band.tags.get("long_name", ""))]
+    for reason, text in texts:
+        for units, spellings in UNIT_WORDS.items():
+            if words(text) & spellings:
+                return Verdict(units, reason, "tag")
+        if reason.startswith("tag") and text.strip().lower() in ("linear", "m2/m2", "m2 m-2"):
+            return Verdict("power", reason, "tag")
+    if " GRD " in tags.get("TIFFTAG_IMAGEDESCRIPTION", "") and band.dtype == "uint16":
+        return Verdict("amplitude", "tagged as a GRD product", "tag")
+    return None
+
+
+def _guess(channel: Channel, speckle: Speckle) -> Verdict:
+    if not speckle.count:
+        return Verdict("counts" if "int" in channel.band.dtype else "power", "no value but zero")
+    if speckle.negative > 0.5 and speckle.median < -0.5:
+        return Verdict("db", "mostly negative values")
+    if speckle.whole and not speckle.negative and speckle.median <= 65_535:
+        return _guess_whole(channel, speckle)
+    if _is_like_decibels(speckle):
+        return Verdict("db", "the range and the speckle of decibels")
+    return _guess_linear(speckle.log_shape)
+
+
+def _is_like_decibels(speckle: Speckle) -> bool:
+    if speckle.high > MOST_DECIBELS or not 0.3 < speckle.deviation < 12:
+        return False
+    if speckle.negative > 0.001:
+        # Noise removal leaves negatives too, but beside a long tail of bright values.
+        return speckle.low < -1 and not speckle.skewness.value > 0.5
+    too_smooth = speckle.variation < 0.06 and speckle.deviation > 0.8
+    return too_smooth or speckle.skewness.is_below(0) and speckle.log_shape.is_below(-3, errors=1)
+
+
+def _guess_whole(channel: Channel, speckle: Speckle) -> Verdict:
+    if channel.band.palette is not None or is_rgb(channel.source):
+        return Verdict("amplitude", "a picture's grey levels")
+    stretched = is_picture(channel, speckle) and speckle.largest >= 250 and speckle.variation < 0.62
+    if stretched and (speckle.high >= 250 or not _is_skewed_like_counts(speckle)):
+        return Verdict("amplitude", "a picture's grey levels")
+    if speckle.bright_mean < SMALL_MEAN:
+        return Verdict("counts", "small whole numbers")
+    if speckle.variation > 0.62 or _is_skewed_like_counts(speckle):
+        return Verdict("counts", "whole numbers with the speckle of counts")
+    return Verdict("amplitude", "whole numbers that vary no more than amplitude does")
+
+
+def _is_skewed_like_counts(speckle: Speckle) -> bool:
+    """Single-look amplitude varies by 0.52, as do counts of four looks, but is less skewed."""
+    if np.isnan(speckle.skewness.value):
+        return speckle.variation > 0.52
+    return speckle.variation > 0.45 and speckle.skewness.value > 1.65 * speckle.variation
+
+
+def _reconciled(at: int, verdicts: list[Verdict], speckles: Sequence[Speckle]) -> Verdict:
+    """A guess gives way to the other dates, so that noise cannot split a scene's units."""
+    verdict, speckle = verdicts[at], speckles[at]
+    if verdict.basis != "values":
+        return verdict
+    alike = [n for n, other in enumerate(speckles) if _are_alike(speckle, other)]
+    stated = [n for n in alike if verdicts[n].basis != "values"]
+    if stated and (speckle.whole or verdicts[stated[0]].units != "counts"):
+        return Verdict(verdicts[stated[0]].units, "values like those of the other dates")
+    if not speckle.whole and verdict.units != "db":
+        if any(_is_root_of(speckle, other) for other in speckles):
+            return Verdict("amplitude", "values like the square root of another date's")
+        shapes = [speckles[n].log_shape for n in alike if verdicts[n].units != "db"]
+        error = float(np.linalg.norm([shape.error for shape in shapes])) / len(shapes)
+        pooled = Ratio(float(np.mean([shape.value for shape in shapes])), error)
+        return _guess_linear(pooled)
+    votes = [verdicts[n].units for n in alike if speckles[n].count] or [verdict.units]
+    winner = max(votes, key=votes.count)
+    if winner == verdict.units:
+        return verdict
+    return replace(verdict, units=winner, reason="values like those of the other dates")
+
+
+def _guess_linear(shape: Ratio) -> Verdict:
+    if shape.value < AMPLITUDE_SHAPE and shape.is_below(-1):
+        return Verdict("amplitude", "speckle shaped like amplitude's")
+    return Verdict("power", "linear values, with no sign of amplitude")
+
+
+def _are_alike(first: Speckle, second: Speckle) -> bool:
+    """Whether two dates could be in one unit. A date of nothing but zeros is like any other."""
+    if not (first.count and second.count):
+        return not first.count
+    if first.whole != second.whole or first.median * second.median < 0:
+        return False
+    spreads = sorted([first.log_deviation, second.log_deviation])
+    near = 1 / 5 < first.median / second.median < 5
+    return near and (first.whole or spreads[0] >= 0.65 * spreads[1])
+
+
+def _is_root_of(speckle: Speckle, other: Speckle) -> bool:
+    """Amplitude has half the spread and half the level of power, on a logarithmic scale."""
+    if other.median <= 0 or speckle.median <= 0 or not other.log_deviation:
+        return False
+    level, other_level = np.log(speckle.median), np.log(other.median)
+    gap = abs(level - other_level)
+    halved = gap > 0.6 and abs(2 * level - other_level) < gap / 3
+    return bool(halved and 0.4 < speckle.log_deviation / other.log_deviation < 0.62)
+
+
+def _check_plausible(channel: Channel, verdict: Verdict, speckle: Speckle) -> None:
+    if verdict.units == "db" and abs(speckle.median) > MOST_DECIBELS:
+        raise InputError(
+            f"{channel.name} has values around {speckle.median:g}, too large for decibels.\n"
+            "If they are hundredths, record that with gdal_edit -scale 0.01; else give --units."
+        )
+    if verdict.units in ("power", "amplitude") and speckle.negative > 0.7:
+        raise InputError(
+            f"{channel.name} is {speckle.negative:.0%} negative, so it cannot be {verdict.units} "
+            f"({verdict.reason}). For decibels give --units db; for a fill value, --nodata."
+        )
