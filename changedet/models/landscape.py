@@ -17,7 +17,7 @@ _EVENTS = {
     "brightness": [CONTRAST, OPPOSITE_CONTRAST],
     "both": [DECORRELATED | CONTRAST, DECORRELATED | OPPOSITE_CONTRAST],
 }
-_EVENTS["mixed"] = [DECORRELATED, *_EVENTS["correlation"], *_EVENTS["brightness"], *_EVENTS["both"]]
+_EVENTS["mixed"] = [*_EVENTS["correlation"] * 2, *_EVENTS["brightness"], *_EVENTS["both"]]
 
 # Not a power of two, so that shapes lie across the seams of the tiles that later read them.
 _DISTRICT = 360

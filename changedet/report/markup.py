@@ -1,0 +1,74 @@
+"""A self-contained HTML page, built as a tree so that no text can turn into markup."""
+
+import base64
+import hashlib
+import os
+from collections.abc import Iterable, Mapping, Sequence
+from importlib import resources
+from pathlib import Path
+from xml.etree.ElementTree import Element, tostring
+
+Content = Element | str | None
+
+
+def tag(name: str, /, *content: Content, **attributes: str) -> Element:
+    """An element. ``name`` may go on with classes, and ``_`` in an attribute stands for ``-``.
+
+    >>> tostring(tag("p.note", "a < b", data_id="1"), encoding="unicode")
+    '<p data-id="1" class="note">a &lt; b</p>'
+    """
+    name, *classes = name.split(".")
+    element = Element(name, {key.replace("_", "-"): text for key, text in attributes.items()})
+    if classes:
+        element.set("class", " ".join(classes))
+    for item in content:
+        if isinstance(item, Element):
+            element.append(item)
+        elif item and len(element):
+            element[-1].tail = (element[-1].tail or "") + item
+        elif item:
+            element.text = (element.text or "") + item
+    return element
+
+
+def section(title: str, *content: Content) -> Element:
+    return tag("section", tag("h2", title), *content)
+
+
+def table(header: Sequence[str], rows: Iterable[Sequence[Content]]) -> Element:
+    """A table that scrolls sideways where the page is too narrow for it."""
+    head = tag("thead", tag("tr", *(tag("th", title, scope="col") for title in header)))
+    body = tag("tbody", *(tag("tr", *(tag("td", cell) for cell in row)) for row in rows))
+    return tag("div.scroll", tag("table", head, body), tabindex="0")
+
+
+def pairs(style: str, values: Mapping[str, Content]) -> Element:
+    """Named values, laid out by the class ``style``."""
+    items = (tag("div", tag("dt", name), tag("dd", value)) for name, value in values.items())
+    return tag(f"dl.{style}", *items)
+
+
+def data_url(media_type: str, data: bytes) -> str:
+    return f"data:{media_type};base64,{base64.b64encode(data).decode()}"
+
+
+def write_page(path: str | os.PathLike[str], title: str, *content: Content) -> None:
+    """Write a page that runs its own script only, and can load nothing from elsewhere."""
+    assets = resources.files("changedet.report") / "assets"
+    style, script = ((assets / name).read_text("utf-8") for name in ("report.css", "report.js"))
+    digest = base64.b64encode(hashlib.sha256(script.encode()).digest()).decode()
+    policy = "default-src 'none'; img-src data:; style-src 'unsafe-inline'; "
+    policy += f"script-src 'sha256-{digest}'"
+    head = tag(
+        "head",
+        tag("meta", charset="utf-8"),
+        tag("meta", http_equiv="Content-Security-Policy", content=policy),
+        tag("meta", name="viewport", content="width=device-width, initial-scale=1"),
+        tag("title", title),
+        tag("link", rel="icon", href="data:,"),
+        tag("style", style),
+    )
+    page = tag("html", head, tag("body", tag("main", *content), tag("script", script)), lang="en")
+    text = f"<!DOCTYPE html>\n{tostring(page, encoding='unicode', method='html')}\n"
+    # A file's name need not be valid Unicode.
+    Path(path).write_bytes(text.encode("utf-8", "backslashreplace"))

@@ -1,0 +1,162 @@
+"""``report.html``, for ``detect`` and for ``compare``."""
+
+import os
+from collections.abc import Sequence
+from dataclasses import dataclass
+from xml.etree.ElementTree import Element
+
+from changedet.report import wording
+from changedet.report.charts import histogram, roc_charts
+from changedet.report.markup import pairs, section, table, tag, write_page
+from changedet.report.preview import Preview
+from changedet.report.roc_plot import Curve
+from changedet.report.viewer import viewer
+from changedet.report.wording import TIMES, Summary, area, number, percent
+
+
+@dataclass(frozen=True)
+class Findings:
+    """What a report shows.
+
+    Attributes:
+        summary: The content of ``summary.json``.
+        curves: Empty without a truth that has both classes.
+        command: The command line that repeats the run; None if its inputs were arrays.
+    """
+
+    summary: Summary
+    preview: Preview
+    curves: Sequence[Curve]
+    command: str | None
+
+
+def write_detect_report(path: str | os.PathLike[str], findings: Findings) -> None:
+    summary = findings.summary
+    write_page(
+        path,
+        f"Change detection: {wording.headline(summary)}",
+        tag("h1", wording.headline(summary)),
+        tag("p.lead", wording.method_line(summary)),
+        _notes(summary, "warning"),
+        viewer(findings.preview, summary["regions"]["largest"]),
+        _regions(summary),
+        _evidence(findings),
+        _accuracy(findings),
+        *_provenance(findings),
+    )
+
+
+def write_compare_report(path: str | os.PathLike[str], findings: Findings) -> None:
+    summary = findings.summary
+    write_page(
+        path,
+        "Estimators compared",
+        tag("h1", "Estimators compared"),
+        tag("p.lead", wording.scene_line(summary)),
+        _notes(summary, "warning"),
+        section("Correlation by class", _classes(summary)),
+        section("ROC curves", roc_charts(findings.curves)) if findings.curves else None,
+        section("The scene", viewer(findings.preview)),
+        *_provenance(findings),
+    )
+
+
+def _notes(summary: Summary, kind: str) -> Element | None:
+    items = [tag(f"li.{kind}", note["text"]) for note in summary["notes"] if note["kind"] == kind]
+    return tag("ul.notes", *items) if items else None
+
+
+def _regions(summary: Summary) -> Element | None:
+    count, largest = summary["regions"]["count"], summary["regions"]["largest"]
+    if not count:
+        return None
+    placed = largest[0]["latitude"] is not None
+    centre = "Latitude, longitude" if placed else "Row, column"
+    position = "{latitude:.5f}, {longitude:.5f}" if placed else "{row:.0f}, {column:.0f}"
+    rows = [
+        [
+            tag("a", f"Region {rank}", href=f"#region-{rank}"),
+            f"{region['pixels']:,}",
+            area(region["area_m2"]),
+            region["kind"],
+            number(region["mean_correlation"], ".2f"),
+            number(region["mean_ratio_db"], "+.1f"),
+            position.format_map(region),
+        ]
+        for rank, region in enumerate(largest, 1)
+    ]
+    header = ["On the map", "Pixels", "Area", "Kind", "Correlation", "Ratio (dB)", centre]
+    title = f"Largest changes ({len(largest)} of {count:,})"
+    return section(title, table(header, rows))
+
+
+def _evidence(findings: Findings) -> Element:
+    preview, settings = findings.preview, findings.summary["settings"]
+    charts = [histogram("Correlation", preview.correlation, preview.truth, settings["threshold"])]
+    if preview.score is not None:
+        threshold = findings.summary["decision"]["threshold"]
+        charts.insert(0, histogram("Change score", preview.score, preview.truth, threshold))
+    remark = "Each pixel was decided by the threshold alone."
+    if settings["threshold"] is None and settings["pfa"] is None:
+        remark = "The mask also weighs each pixel's neighbours; this threshold comes nearest to it."
+    return section("Evidence", tag("div.charts", *charts), tag("p.hint", remark))
+
+
+def _accuracy(findings: Findings) -> Element | None:
+    scores = findings.summary.get("evaluation")
+    if not scores:
+        return None
+    figures = {
+        "Kappa": number(scores["kappa"]),
+        "F1": number(scores["f1"]),
+        "Detection rate": percent(scores["pd"]),
+        "False-alarm rate": percent(scores["pfa"]),
+        **{f"AUC, {curve.estimator}": number(curve.auc) for curve in findings.curves},
+    }
+    cell = {name: f"{pixels:,}" for name, pixels in scores["confusion"].items()}
+    matrix = [
+        ["Truly changed", cell["true_positives"], cell["false_negatives"]],
+        ["Truly unchanged", cell["false_positives"], cell["true_negatives"]],
+    ]
+    return section(
+        "Against the truth",
+        pairs("figures", figures),
+        table(["Pixels", "Flagged", "Not flagged"], matrix),
+        roc_charts(findings.curves) if findings.curves else None,
+    )
+
+
+def _classes(summary: Summary) -> Element:
+    def spread(row: Summary, name: str) -> str:
+        return f"{number(row[f'{name}_mean'])} ± {number(row[f'{name}_deviation'])}"
+
+    rows = [
+        [
+            row["estimator"],
+            f"{row['window']} {TIMES} {row['window']}",
+            number(row["auc"], ".4f"),
+            spread(row, "changed"),
+            spread(row, "unchanged"),
+        ]
+        for row in summary["classes"]
+    ]
+    return table(["Estimator", "Window", "AUC", "Changed", "Unchanged"], rows)
+
+
+def _provenance(findings: Findings) -> list[Element | None]:
+    summary = findings.summary
+    guesses = _notes(summary, "guess")
+    given = {
+        name: str(value)
+        for name, value in summary["settings"].items()
+        if value not in (None, [], {}, ())
+    }
+    return [
+        None if guesses is None else section("Guesses about the inputs", guesses),
+        section(
+            "To repeat this run",
+            tag("pre", findings.command or "The inputs were arrays, passed from Python."),
+            tag("details", tag("summary", "Every setting"), pairs("facts", given)),
+        ),
+        tag("footer", f"Made by changedet {summary['version']}."),
+    ]

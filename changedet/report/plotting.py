@@ -1,0 +1,98 @@
+"""matplotlib's Figure, imported so that it stays quiet and quick under cron. Import it from here.
+
+Without a writable home, matplotlib warns and scans the system's fonts on every run. It is then
+pointed at this package's own cache folder, where one scan lasts.
+"""
+
+import contextlib
+import logging
+import os
+import sys
+import threading
+from collections.abc import Iterator
+from pathlib import Path
+from typing import BinaryIO
+
+import numpy as np
+
+from changedet.arrays import UInt8
+from changedet.kernel_cache import cache_folder
+
+INK, FAINT_INK, RULE = "#1d2329", "#5a646e", "#d5dae0"
+DPI = 100
+
+Target = str | os.PathLike[str] | BinaryIO
+
+_drawing = threading.Lock()
+
+
+def _writable(variable: str, fallback: str) -> bool:
+    try:
+        folder = Path(os.environ.get(variable) or Path.home() / fallback, "matplotlib")
+        folder.mkdir(parents=True, exist_ok=True)
+    except (OSError, RuntimeError):
+        return False
+    return os.access(folder, os.W_OK)
+
+
+@contextlib.contextmanager
+def _quiet_import() -> Iterator[None]:
+    homeless = (
+        "MPLCONFIGDIR" not in os.environ
+        and sys.platform == "linux"
+        and not (_writable("XDG_CONFIG_HOME", ".config") and _writable("XDG_CACHE_HOME", ".cache"))
+    )
+    if homeless and (folder := cache_folder()):
+        os.environ["MPLCONFIGDIR"] = str(folder / "matplotlib")
+    log = logging.getLogger("matplotlib")
+    level = log.level
+    log.setLevel(logging.ERROR)
+    try:
+        yield
+    finally:
+        log.setLevel(level)
+
+
+with _quiet_import():
+    import matplotlib
+    from matplotlib.axes import Axes
+    from matplotlib.backends.backend_agg import FigureCanvasAgg
+    from matplotlib.figure import Figure
+    from matplotlib.image import imsave
+
+colormaps = matplotlib.colormaps
+
+__all__ = ["Axes", "Figure", "colormaps", "imsave", "png_figure", "svg_figure"]
+
+
+@contextlib.contextmanager
+def _figure(width: int, height: int) -> Iterator[Figure]:
+    """A figure of this many pixels, whose look no ``matplotlibrc`` changes."""
+    # The settings are global, and runs may share a process.
+    with _drawing, matplotlib.rc_context():
+        matplotlib.rcdefaults()
+        matplotlib.rcParams.update(
+            {"text.parse_math": False, "text.color": INK, "svg.hashsalt": "changedet"}
+        )
+        yield Figure(((width + 0.5) / DPI, (height + 0.5) / DPI), DPI)
+
+
+@contextlib.contextmanager
+def svg_figure(target: Target, width: int, height: int) -> Iterator[Figure]:
+    """A figure that is saved as SVG at the end."""
+    with _figure(width, height) as figure:
+        yield figure
+        figure.savefig(target, format="svg", metadata={"Date": None, "Creator": None})
+
+
+@contextlib.contextmanager
+def png_figure(target: Target, width: int, height: int) -> Iterator[tuple[Figure, UInt8]]:
+    """A figure, and the white RGBA pixels on which it is drawn and saved as PNG at the end."""
+    with _figure(width, height) as figure:
+        renderer = FigureCanvasAgg(figure).get_renderer()  # type: ignore[no-untyped-call]
+        pixels = np.asarray(renderer.buffer_rgba())
+        pixels[:] = 255
+        figure.set_frameon(False)
+        yield figure, pixels
+        figure.draw(renderer)
+        imsave(target, pixels, format="png", dpi=DPI, pil_kwargs={"compress_level": 1})

@@ -1,0 +1,75 @@
+"""``roc.png``: a column for each window, with a closer look at low false-alarm rates below."""
+
+import math
+import os
+from collections.abc import Sequence
+from typing import NamedTuple
+
+from changedet.evaluation.roc import RocPoint
+from changedet.report.plotting import FAINT_INK, RULE, Axes, png_figure
+
+STYLES = {
+    "ple": ("#0072b2", "solid"),
+    "ml": ("#e69f00", "dashed"),
+    "moments": ("#009e73", "dashdot"),
+    "score": ("#1d2329", "solid"),
+}
+"""Colour and dashes of each estimator's line, so that print in grey tells them apart too."""
+
+_DECADES = ["10⁻⁶", "10⁻⁵", "10⁻⁴", "0.001", "0.01", "0.1", "1"]
+_PANEL, _LEFT, _RIGHT, _TOP, _BOTTOM = 400, 70, 20, 40, 55
+
+
+class Curve(NamedTuple):
+    """The ROC curve of one map. ``estimator`` is ``"score"`` for the score of ``detect``."""
+
+    estimator: str
+    window: int
+    auc: float
+    points: Sequence[RocPoint]
+
+
+def write_roc_plot(path: str | os.PathLike[str], curves: Sequence[Curve]) -> None:
+    """Draw at least one curve to a PNG."""
+    windows = sorted({curve.window for curve in curves})
+    # One window's two views stand side by side.
+    rows, columns = (2, len(windows)) if len(windows) > 1 else (1, 2)
+    cell_width, cell_height = _LEFT + _PANEL + _RIGHT, _TOP + _PANEL + _BOTTOM
+    width, height = columns * cell_width, rows * cell_height
+    with png_figure(path, width, height) as (figure, _):
+        for place in range(2 * len(windows)):
+            row, column = divmod(place, columns)
+            left, bottom = column * cell_width + _LEFT, (rows - 1 - row) * cell_height + _BOTTOM
+            axes = figure.add_axes((left / width, bottom / height, _PANEL / width, _PANEL / height))
+            logarithmic, index = divmod(place, len(windows))
+            shown = [curve for curve in curves if curve.window == windows[index]]
+            draw_roc(axes, shown, lowest_decade(curves) if logarithmic else None)
+
+
+def lowest_decade(curves: Sequence[Curve]) -> int:
+    """The power of ten at which a logarithmic axis of false-alarm rates should begin."""
+    least = min((p.pfa for curve in curves for p in curve.points if p.pfa > 0), default=1)
+    return min(max(math.ceil(math.log10(least)), -6), -2)
+
+
+def draw_roc(axes: Axes, curves: Sequence[Curve], decade: int | None) -> None:
+    """The curves of one window, on a logarithmic axis if it has a ``decade`` to begin at."""
+    for curve in curves:
+        colour, dashes = STYLES[curve.estimator]
+        _, pfa, pd = zip(*curve.points, strict=True)
+        label = f"{curve.estimator}, AUC {curve.auc:.3f}"
+        axes.plot(pfa, pd, color=colour, linestyle=dashes, linewidth=1.8, label=label)
+    title = f"{curves[0].window} \N{MULTIPLICATION SIGN} {curves[0].window} window"
+    if decade is None:
+        axes.plot([0, 1], [0, 1], color=FAINT_INK, linewidth=0.8, linestyle="dotted")
+        axes.set(xlim=(-0.01, 1), title=title)
+        axes.legend(loc="lower right", edgecolor=RULE)
+    else:
+        # A line from a rate of zero would run level, and promise what no threshold gives.
+        axes.set_xscale("log", nonpositive="mask")
+        axes.set(xlim=(10.0**decade, 1), title=f"{title}, low false-alarm rates")
+        axes.set_xticks([10.0**power for power in range(decade, 1)], _DECADES[decade - 1 :])
+        axes.minorticks_off()
+    axes.set(ylim=(0, 1.01), xlabel="False-alarm rate", ylabel="Detection rate")
+    axes.grid(color=RULE, linewidth=0.6)
+    axes.spines[["top", "right"]].set_visible(False)

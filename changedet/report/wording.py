@@ -1,0 +1,55 @@
+"""A run's summary in words, for the pictures and the pages."""
+
+from collections.abc import Mapping
+from typing import Any
+
+Summary = Mapping[str, Any]
+TIMES = "\N{MULTIPLICATION SIGN}"
+MISSING = "\N{EN DASH}"
+
+
+def headline(summary: Summary) -> str:
+    """How much changed."""
+    changed, valid = summary["pixels"]["changed"], summary["pixels"]["valid"]
+    if not changed:
+        return f"No change found in {valid:,} pixels"
+    found = f"{changed:,} of {valid:,} pixels changed ({percent(changed / valid)})"
+    size = summary["changed_area_m2"]
+    return found if size is None else f"{found}, {area(size)}"
+
+
+def method_line(summary: Summary) -> str:
+    """How it was found."""
+    settings = summary["settings"]
+    side = settings["window"]
+    return f"{scene_line(summary)}; {settings['estimator']} estimator, {side} {TIMES} {side} window"
+
+
+def scene_line(summary: Summary) -> str:
+    scene = summary["scene"]
+    size = f"{scene['grid']['rows']:,} {TIMES} {scene['grid']['columns']:,} pixels"
+    looks = f"{scene['looks']:.3g}"
+    plural = "" if looks == "1" else "s"
+    return f"{scene['dates']} dates of {size}, {scene['model']} with {looks} look{plural}"
+
+
+def area(square_metres: float | None) -> str:
+    """An area in a unit that suits it.
+
+    >>> area(500), area(123_456), area(4.2e9)
+    ('500 m²', '0.123 km²', '4,200 km²')
+    """
+    if square_metres is None:
+        return MISSING
+    value, unit = (square_metres, "m²") if square_metres < 1e5 else (square_metres / 1e6, "km²")
+    return f"{value:,.0f} {unit}" if value >= 100 else f"{value:.3g} {unit}"
+
+
+def percent(share: float | None) -> str:
+    if share is None:
+        return MISSING
+    return f"{share:.1%}" if share >= 0.001 or not share else f"{100 * share:.1g}%"
+
+
+def number(value: float | None, style: str = ".3f") -> str:
+    return MISSING if value is None else format(value, style)

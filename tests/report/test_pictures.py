@@ -1,0 +1,83 @@
+import os
+import subprocess
+import sys
+
+import numpy as np
+import pytest
+from PIL import Image
+
+from changedet.evaluation.roc import RocTally
+from changedet.report import pictures
+from changedet.report.preview import Preview
+from changedet.report.quicklook import write_quicklook
+from changedet.report.roc_plot import STYLES, Curve, write_roc_plot
+
+SUMMARY = {
+    "pixels": {"valid": 9, "changed": 3},
+    "changed_area_m2": None,
+    "settings": {"estimator": "ple", "window": 5},
+    "scene": {"grid": {"rows": 3, "columns": 3}, "dates": 3, "model": "power", "looks": 1.0},
+}
+
+
+def preview(shape, level=1.0, dates=3):
+    """Brighter in the first quarter of the pixels, and nodata in the last half."""
+    place = np.linspace(0, 1, shape[0] * shape[1]).reshape(shape)
+    values = np.where(place <= 0.5, level, np.nan).astype(np.float32)
+    kind = np.select([place < 0.25, place <= 0.5], [1, 0], 255).astype(np.uint8)
+    return Preview(shape, np.stack([values] * dates), values, values, kind, kind)
+
+
+def pixels_of(path, colour):
+    with Image.open(path) as image:
+        return np.count_nonzero((np.asarray(image) == pictures.to_rgba(colour)).all(axis=-1))
+
+
+@pytest.mark.parametrize("shape", [(200, 100), (12, 1000), (1000, 12), (2, 2)])
+def test_quicklook_shows_change_and_nodata_in_proportion(tmp_path, shape):
+    write_quicklook(tmp_path / "q.png", preview(shape), SUMMARY)
+    brighter = pixels_of(tmp_path / "q.png", "#e69f00")
+    nodata = pixels_of(tmp_path / "q.png", pictures.NODATA_COLOUR)
+    assert nodata / brighter == pytest.approx(6 * 0.5 / 0.25, rel=0.1)
+
+
+@pytest.mark.parametrize("level", [0, np.nan, np.inf, 1e-20])
+def test_quicklook_survives_a_scene_with_nothing_to_stretch(tmp_path, level):
+    write_quicklook(tmp_path / "q.png", preview((1, 9), level, dates=2), SUMMARY)
+    assert pixels_of(tmp_path / "q.png", pictures.NODATA_COLOUR) > 0
+
+
+def test_dates_share_a_stretch_that_outliers_do_not_move():
+    amplitude = np.random.default_rng(0).uniform(1, 10, (2, 50, 50)).astype(np.float32)
+    amplitude[1, :2, :2] = [[0, 1e9], [0, 1e9]]
+    before, after = pictures.date_pictures(Preview((50, 50), amplitude, amplitude[0]))
+    assert before.scale == after.scale
+    assert (before.scale.low, before.scale.high) == (1, 20)
+
+
+def test_outcomes_take_the_colours_of_their_legend():
+    change, truth = np.array([[1, 1, 0, 255, 1]], np.uint8), np.array([[1, 0, 1, 1, -1]], np.int8)
+    picture = pictures.truth_picture(change, truth)
+    wanted = [pictures.to_rgba(picture.legend[name]) for name in ("found", "false alarm", "missed")]
+    assert picture.rgba[0].tolist() == [*wanted, [0] * 4, [0] * 4]
+
+
+def test_roc_plot_draws_every_estimator(tmp_path):
+    labels = np.arange(2000, dtype=np.int8) % 2
+    noise = np.random.default_rng(0).normal(size=2000).astype(np.float32)
+    tallies = {
+        name: RocTally.of(noise + i * labels, labels, False) for i, name in enumerate(STYLES)
+    }
+    curves = [Curve(name, w, t.auc, t.curve()) for name, t in tallies.items() for w in (3, 5)]
+    write_roc_plot(tmp_path / "roc.png", curves)
+    assert all(pixels_of(tmp_path / "roc.png", colour) > 500 for colour, _ in STYLES.values())
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="other systems keep settings elsewhere")
+def test_an_unwritable_home_is_silent_and_keeps_its_font_list(tmp_path):
+    (tmp_path / "file").touch()
+    environment = {k: v for k, v in os.environ.items() if not k.startswith(("XDG_", "MPL"))}
+    environment |= {"HOME": str(tmp_path / "file"), "CHANGEDET_CACHE_DIR": str(tmp_path / "cache")}
+    command = [sys.executable, "-c", "import changedet.report.quicklook"]
+    assert subprocess.run(command, env=environment, capture_output=True).stderr == b""
+    assert list((tmp_path / "cache" / "matplotlib").glob("fontlist*"))
