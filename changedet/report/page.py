@@ -7,7 +7,7 @@ from xml.etree.ElementTree import Element
 
 from changedet.report import wording
 from changedet.report.charts import histogram, roc_charts
-from changedet.report.markup import pairs, section, table, tag, write_page
+from changedet.report.markup import Content, pairs, section, table, tag, write_page
 from changedet.report.preview import Preview
 from changedet.report.roc_plot import Curve
 from changedet.report.viewer import viewer
@@ -73,7 +73,7 @@ def _regions(summary: Summary) -> Element | None:
     placed = largest[0]["latitude"] is not None
     centre = "Latitude, longitude" if placed else "Row, column"
     position = "{latitude:.5f}, {longitude:.5f}" if placed else "{row:.0f}, {column:.0f}"
-    rows = [
+    rows: list[list[Content]] = [
         [
             tag("a", f"Region {rank}", href=f"#region-{rank}"),
             f"{region['pixels']:,}",

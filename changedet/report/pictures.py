@@ -72,7 +72,7 @@ def correlation_picture(correlation: Float32) -> Picture:
 
 
 def score_picture(score: Float32) -> Picture:
-    low, high = _percentiles(score[np.isfinite(score)], 1, 99.8)
+    low, high = _percentiles(score, 1, 99.8)
     unit = 10.0 ** np.floor(np.log10(high - low) - 0.5) if high > low else 1.0
     low = np.floor(low / unit) * unit
     scale = Scale("magma", low, max(np.ceil(high / unit) * unit, low + unit))
@@ -107,6 +107,7 @@ def _class_picture(
 
 
 def _percentiles(values: Float32, low: float, high: float) -> tuple[float, float]:
+    values = values[np.isfinite(values)]
     if not values.size:
         return 0.0, 1.0
     bounds = np.percentile(values[:: values.size // 50_000 + 1], [low, high])

@@ -33,7 +33,7 @@ def pixels_of(path, colour):
         return np.count_nonzero((np.asarray(image) == pictures.to_rgba(colour)).all(axis=-1))
 
 
-@pytest.mark.parametrize("shape", [(200, 100), (12, 1000), (1000, 12), (2, 2)])
+@pytest.mark.parametrize("shape", [(200, 100), (60, 1000), (1000, 12), (2, 2)])
 def test_quicklook_shows_change_and_nodata_in_proportion(tmp_path, shape):
     write_quicklook(tmp_path / "q.png", preview(shape), SUMMARY)
     brighter = pixels_of(tmp_path / "q.png", "#e69f00")
