@@ -161,3 +161,16 @@ RESOURCES = OptionGroup(
         Option("--scheduler", metavar="ADDRESS", help="Run on this Dask cluster."),
     ],
 )
+
+MAP_BAND = OptionGroup(
+    "Input",
+    [
+        Option(
+            "--band",
+            multiple=True,
+            metavar="NUMBER|NAME",
+            show_default="the mean r over the bands",
+            help="The band of the map to use.",
+        )
+    ],
+)

@@ -42,6 +42,10 @@ class Pool:
     def require_files(self, files: Iterable[Any]) -> None:
         """Refuse to start unless every worker sees these files."""
 
+    def that_sees(self, file: Any) -> "Pool":
+        """This pool if its workers can read a file, or else one on this machine."""
+        return self
+
     def _results(
         self, function: Callable[[Item], Result], work: Sequence[Item]
     ) -> Iterator[Result]:

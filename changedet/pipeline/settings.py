@@ -96,6 +96,10 @@ class Settings:
             raise InputError(f"unknown option {name!r}; the options are {', '.join(_RULES)}")
         return cls(**options)
 
+    @property
+    def lists_regions(self) -> bool:
+        return self.polygons or self.report
+
     def _refuse_conflicts(self) -> None:
         if self.threshold is not None and self.pfa is not None:
             raise InputError("--threshold and --pfa each set the threshold; give only one")

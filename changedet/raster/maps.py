@@ -5,12 +5,14 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from changedet.arrays import Float32
 from changedet.errors import InputError
 from changedet.geometry import Box, Shape
 from changedet.raster.bands import select_band
 from changedet.raster.grid import Grid
+from changedet.raster.runtime import open_dataset
 from changedet.raster.source import Band, Source, open_source
 
 
@@ -61,3 +63,9 @@ def open_map(source: Any, band: int | str = 1) -> Map:
     if chosen.dtype.startswith("complex"):
         raise InputError(f"{opened.name} is complex. Give a map of real values, such as r.tif.")
     return Map(opened, chosen)
+
+
+def read_whole(path: Path) -> NDArray[Any]:
+    """One of our own outputs, as it is stored: (rows, cols), or (bands, rows, cols) for several."""
+    with open_dataset(str(path)) as dataset:
+        return np.asarray(dataset.read(1 if dataset.count == 1 else None))

@@ -1,0 +1,42 @@
+"""``changedet compare``."""
+
+from typing import Any
+
+from changedet.cli import options as shared
+from changedet.cli.command import command_with
+from changedet.cli.terminal import say
+
+_COLUMNS = {
+    "changed_mean": "changed",
+    "changed_sd": "sd",
+    "unchanged_mean": "unchanged",
+    "unchanged_sd": "sd",
+    "auc": "AUC",
+}
+
+
+@command_with(
+    shared.output_option("DIR", "The folder for the tables and the plot."),
+    shared.EXTRAS.without("uncertainty", "level", "polygons"),
+    shared.READING,
+    shared.truth_options(required=True),
+    shared.RESOURCES,
+)
+@shared.images_argument
+def command(images: tuple[str, ...], output: str, **options: Any) -> None:
+    """Score every estimator at windows 3, 5 and 7.
+
+    Prints the mean and standard deviation of the estimate in each class of the truth, and the
+    area under its ROC curve.
+
+    \b
+    Example:
+      changedet compare I.tif J.tif K.tif --truth truth.tif -o comparison
+    """
+    from changedet.pipeline.compare import compare
+
+    results = compare(images, output, **options)["classes"]
+    say("estimator  window" + "".join(f"{title:>11}" for title in _COLUMNS.values()))
+    for row in results:
+        cells = ("-" if row[key] is None else f"{row[key]:.3f}" for key in _COLUMNS)
+        say(f"{row['estimator']:<9}{row['window']:>8}" + "".join(f"{c:>11}" for c in cells))

@@ -1,0 +1,26 @@
+"""``changedet correlate``."""
+
+from typing import Any
+
+from changedet.cli import options as shared
+from changedet.cli.command import command_with
+
+
+@command_with(
+    shared.output_option("FILE", "The GeoTIFF to write."),
+    shared.WRITING,
+    shared.READING,
+    shared.ESTIMATION,
+    shared.RESOURCES,
+)
+@shared.images_argument
+def command(images: tuple[str, ...], output: str, **options: Any) -> None:
+    """Write the correlation map alone.
+
+    \b
+    Example:
+      changedet correlate I.tif J.tif K.tif --window 7 -o r.tif
+    """
+    from changedet.pipeline.correlate import correlate
+
+    correlate(images, output, **options)

@@ -1,0 +1,54 @@
+"""``changedet detect``."""
+
+import os
+from collections.abc import Iterator
+from typing import Any
+
+from changedet.cli import options as shared
+from changedet.cli.command import command_with
+from changedet.cli.terminal import say
+
+
+@command_with(
+    shared.output_option("DIR", "The folder for the results."),
+    shared.EXTRAS,
+    shared.WRITING,
+    shared.READING,
+    shared.ESTIMATION,
+    shared.DECISION,
+    shared.truth_options(),
+    shared.RESOURCES,
+)
+@shared.images_argument
+def command(images: tuple[str, ...], output: str, **options: Any) -> None:
+    """Map the changes between I and the later dates.
+
+    Writes the correlation, the brightness ratio, a score, the change mask, the kind of each
+    change, a picture and summary.json.
+
+    \b
+    Examples:
+      changedet detect before.tif after.tif -o out
+      changedet detect I.tif J.tif K.tif --truth truth.tif --polygons --report -o out
+    """
+    from changedet.pipeline.detect import detect
+
+    say("\n".join(_closing_lines(detect(images, output, **options).summary, output)))
+
+
+def _closing_lines(summary: dict[str, Any], output: str) -> Iterator[str]:
+    from changedet.report.wording import headline
+
+    pixels = summary["pixels"]
+    yield headline(summary)
+    if pixels["changed"]:
+        kinds = ("brighter", "darker", "decorrelated")
+        yield "Kinds: " + ", ".join(f"{pixels[kind]:,} {kind}" for kind in kinds)
+    scores = summary.get("evaluation", {})
+    names = {"kappa": "kappa", "f1": "F1", "auc": "AUC"}
+    known = [
+        f"{name} {scores[key]:.3f}" for key, name in names.items() if scores.get(key) is not None
+    ]
+    if known:
+        yield f"Against the truth: {', '.join(known)}"
+    yield f"Results in {os.path.join(output, '')}: {', '.join(summary['outputs'])}, summary.json"

@@ -1,0 +1,30 @@
+"""``changedet roc``."""
+
+from typing import Any
+
+import click
+
+from changedet.cli import options as shared
+from changedet.cli.command import command_with
+from changedet.cli.terminal import say
+
+
+@command_with(
+    shared.output_option("FILE", "The CSV table to write."),
+    shared.truth_options(required=True),
+    shared.MAP_BAND,
+    shared.RESOURCES.without("scheduler"),
+)
+@click.argument("values", metavar="R.TIF", type=click.Path(readable=False))
+def command(values: str, output: str, **options: Any) -> None:
+    """Tabulate the ROC curve of a correlation map or a score.
+
+    Low values count as change, except in a score.tif from detect.
+
+    \b
+    Example:
+      changedet roc r.tif --truth truth.tif -o roc.csv
+    """
+    from changedet.pipeline.roc import roc
+
+    say(f"AUC {roc(values, output, **options)['auc']:.4f}")

@@ -1,0 +1,30 @@
+"""``changedet threshold``."""
+
+from typing import Any
+
+import click
+
+from changedet.cli import options as shared
+from changedet.cli.command import Option, OptionGroup, command_with
+
+_LEVEL = Option("--threshold", type=float, required=True, metavar="T", help="Change where r < T.")
+
+
+@command_with(
+    shared.output_option("FILE", "The mask to write: 0 unchanged, 1 changed, 255 nodata."),
+    shared.WRITING,
+    OptionGroup("Decision", [_LEVEL]),
+    shared.MAP_BAND,
+    shared.RESOURCES.without("scheduler"),
+)
+@click.argument("correlation", metavar="R.TIF", type=click.Path(readable=False))
+def command(correlation: str, output: str, **options: Any) -> None:
+    """Mark change where a correlation map is below a threshold.
+
+    \b
+    Example:
+      changedet threshold r.tif --threshold 0.5 -o mask.tif
+    """
+    from changedet.pipeline.threshold import threshold
+
+    threshold(correlation, output, **options)

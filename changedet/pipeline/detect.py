@@ -1,0 +1,170 @@
+"""The main job: survey, evidence, decision, evaluation, pictures, publishing."""
+
+import dataclasses
+import tempfile
+from pathlib import Path
+from typing import Any, Unpack
+
+from changedet.decision.calibrate import calibrate
+from changedet.decision.rule import Rule
+from changedet.decision.sample import draw_sample
+from changedet.evaluation.curve import Curve, write_roc_table
+from changedet.evaluation.roc import RocTally
+from changedet.notes import Note, announce
+from changedet.pipeline.detection import Detection
+from changedet.pipeline.evidence import Evidence, EvidenceTask, gather_evidence
+from changedet.pipeline.masks import DecisionTask, write_masks, write_score
+from changedet.pipeline.run import (
+    Destination,
+    Images,
+    Raster,
+    Run,
+    load_of,
+    open_mask,
+    open_truth,
+    start_run,
+    survey,
+)
+from changedet.pipeline.scratch import Scratch
+from changedet.pipeline.settings import Options, Settings
+from changedet.pipeline.summary import describe_run, no_curve_note
+from changedet.raster.publish import Stage, publish_folder
+from changedet.raster.truth import Labels
+from changedet.report.preview import Preview, PreviewBuilder
+
+
+def detect(
+    images: Images,
+    output: Destination | None = None,
+    *,
+    truth: Raster | None = None,
+    stable: Raster | None = None,
+    **options: Unpack[Options],
+) -> Detection:
+    """Find what changed between the first date and the later ones.
+
+    Args:
+        images: The dates in order: paths, ``(rows, cols)`` arrays or masked arrays, or one
+            ``(dates, rows, cols)`` array.
+        output: The folder for the results. Without one, the maps are kept in memory.
+        truth: What really changed, to score the result against.
+        stable: Ground that is known to be unchanged.
+        **options: Those of ``changedet detect``, with underscores.
+
+    >>> from changedet import simulate
+    >>> images, truth = simulate(size=200, seed=1)
+    >>> found = detect(images, truth=truth)
+    >>> found.change.shape, found.summary["evaluation"]["kappa"] > 0.8
+    ((200, 200), True)
+    """
+    settings = Settings.of(options)
+    paths = {"images": images, "truth": truth, "stable": stable, "output": output}
+    if output is not None:
+        return Detection(_detect(paths, output, settings), Path(output))
+    with tempfile.TemporaryDirectory(prefix="changedet-") as folder:
+        return Detection(_detect(paths, folder, settings), Path(folder), keep=True)
+
+
+@dataclasses.dataclass
+class _Findings:
+    """What a run has found so far, besides its rasters."""
+
+    preview: PreviewBuilder
+    notes: list[Note]
+    summary: dict[str, Any] = dataclasses.field(default_factory=dict)
+    curves: list[Curve] = dataclasses.field(default_factory=list)
+
+    def note(self, *notes: Note) -> None:
+        announce(notes)
+        self.notes += notes
+
+
+def _detect(paths: dict[str, Any], folder: Destination, settings: Settings) -> dict[str, Any]:
+    scene = survey(paths["images"], settings)
+    grid = scene.grid
+    truth = None if paths["truth"] is None else open_truth(paths["truth"], grid, settings)
+    stable = None if paths["stable"] is None else open_mask(paths["stable"], grid)
+    sources = [source for source in (scene, truth, stable) if source is not None]
+    files = [file for source in sources for file in source.files]
+    found = _Findings(PreviewBuilder(grid.shape), [n for source in sources for n in source.notes])
+    with publish_folder(folder, files) as stage:
+        for name in _output_names(settings):
+            stage.path(name)  # Refuses now, not after the work, to replace an input.
+        with start_run(settings, grid, load_of(scene), files) as run:
+            _map_changes(run, EvidenceTask(scene, settings, truth), stable, stage, found)
+        summary = describe_run("detect", scene, settings, paths, found.notes) | found.summary
+        if paths["output"] is not None:
+            _draw(stage, found.preview.finish(), summary, found.curves)
+        return stage.commit(summary)
+
+
+def _output_names(settings: Settings) -> list[str]:
+    rasters = ["correlation", "ratio", "score", "change", "kind"]
+    rasters += ["interval"] * settings.uncertainty
+    return [f"{name}.tif" for name in rasters] + ["changes.geojson"] * settings.polygons
+
+
+def _map_changes(
+    run: Run, first: EvidenceTask, stable: Labels | None, stage: Stage, found: _Findings
+) -> None:
+    settings = run.settings
+    evidence = gather_evidence(run, first, stage, found.preview)
+
+    sample = draw_sample(run.grid.shape, evidence.planes.read, stable.read if stable else None)
+    rule = Rule(settings.evidence, settings.threshold, settings.pfa, settings.smooth)
+    second = DecisionTask(evidence.planes, calibrate(sample, first.acquisition, rule), first.truth)
+    found.note(*second.calibration.notes)
+
+    run = dataclasses.replace(run, pool=run.pool.that_sees(evidence.planes.path))
+    kinds, score_tally = write_score(run, second, stage, found.preview)
+    if settings.min_size > 1:
+        from changedet.pipeline.specks import drop_specks
+
+        kinds = drop_specks(run, kinds)
+    census = write_masks(run, second, kinds, stage, found.preview)
+    found.summary |= {"decision": second.calibration.describe(), **census.describe()}
+
+    if evidence.tally and score_tally:
+        tallies = {settings.estimator: evidence.tally, "score": score_tally}
+        areas = _evaluate(tallies, settings.window, stage, found)
+        found.summary["evaluation"] = areas | census.confusion.describe()
+    if settings.lists_regions:
+        _list_regions(run, evidence, kinds, stage, found)
+
+
+def _evaluate(
+    tallies: dict[str, RocTally], window: int, stage: Stage, found: _Findings
+) -> dict[str, Any]:
+    """Write the ROC table, and give the areas under the curves."""
+    for name, tally in tallies.items():
+        if tally.has_both_classes:
+            found.curves.append(Curve(name, window, tally.auc, tally.curve()))
+    if found.curves:
+        write_roc_table(stage.path("roc.csv"), found.curves)
+    else:
+        found.note(no_curve_note(tallies["score"]))
+    correlation, score = (t.auc if t.has_both_classes else None for t in tallies.values())
+    return {"auc": score, "auc_correlation": correlation}
+
+
+def _list_regions(
+    run: Run, evidence: Evidence, kinds: Scratch, stage: Stage, found: _Findings
+) -> None:
+    from changedet.pipeline.regions import ChangeMaps, list_regions
+    from changedet.raster.placement import Placement
+
+    maps = ChangeMaps(run.grid, kinds.read_plane, evidence.correlation, evidence.ratio.read_plane)
+    polygons = stage.path("changes.geojson") if run.settings.polygons else None
+    if polygons:
+        found.note(*Placement(run.grid).notes(polygons.name))
+    found.summary["regions"] = list_regions(run.pool, maps, polygons)
+
+
+def _draw(stage: Stage, preview: Preview, summary: dict[str, Any], curves: list[Curve]) -> None:
+    from changedet.report.quicklook import write_quicklook
+
+    write_quicklook(stage.path("quicklook.png"), preview, summary)
+    if summary["settings"]["report"]:
+        from changedet.report.page import write_detect_report
+
+        write_detect_report(stage.path("report.html"), preview, summary, curves)

@@ -1,0 +1,71 @@
+"""What each output raster holds: its bands, nodata, colours and tags."""
+
+from collections.abc import Sequence
+from dataclasses import asdict
+from typing import Any
+
+import numpy as np
+
+from changedet.decision import classes
+from changedet.raster.writer import Layer
+from changedet.version import __version__
+from changedet.windows.method import Method
+
+FORMAT = 1
+"""The version of the maps' tags, ``summary.json`` and the CSV tables."""
+
+# Told apart by the colour-blind too.
+_CLEAR, _WHITE = (0, 0, 0, 0), (255, 255, 255, 255)
+_CHANGE_COLOURS = {
+    classes.UNCHANGED: _WHITE,
+    classes.CHANGED: (213, 94, 0, 255),
+    classes.NODATA: _CLEAR,
+}
+_KIND_COLOURS = {
+    classes.UNCHANGED: _WHITE,
+    classes.BRIGHTER: (230, 159, 0, 255),
+    classes.DARKER: (0, 114, 178, 255),
+    classes.DECORRELATED: (204, 121, 167, 255),
+    classes.NODATA: _CLEAR,
+}
+
+
+def _tags(content: str, settings: dict[str, Any]) -> dict[str, Any]:
+    given = {name: value for name, value in settings.items() if value is not None}
+    own = {"changedet_format": FORMAT, "changedet_version": __version__, "content": content}
+    return own | given
+
+
+def _floats(content: str, names: Sequence[str], bands: Sequence[str], **tags: Any) -> Layer:
+    """One band for each name and each band of the inputs."""
+    labels = [f"{name} {band}" if bands[1:] else name for name in names for band in bands]
+    return Layer(labels, "float32", np.nan, tags=_tags(content, tags))
+
+
+def correlation_layer(method: Method, bands: Sequence[str], pairs: str) -> Layer:
+    names = ["r", "r_after"] if pairs == "all" else ["r"]
+    return _floats("correlation", names, bands, **asdict(method), pairs=pairs, r_bands=len(bands))
+
+
+def ratio_layer(method: Method, bands: Sequence[str]) -> Layer:
+    return _floats("ratio", ["ratio_db"], bands, window=method.window)
+
+
+def interval_layer(method: Method, bands: Sequence[str], **tags: Any) -> Layer:
+    names = ["lower", "upper", "mean", "sd"]
+    if tags["threshold"] is not None:
+        names.append("p_below_threshold")
+    return _floats("interval", names, bands, **asdict(method), **tags)
+
+
+def score_layer(**tags: Any) -> Layer:
+    return _floats("score", ["score"], [""], **tags)
+
+
+def change_layer(**tags: Any) -> Layer:
+    return Layer(["change"], "uint8", classes.NODATA, _CHANGE_COLOURS, _tags("change", tags))
+
+
+def kind_layer(**tags: Any) -> Layer:
+    tags["classes"] = "0 unchanged, 1 brighter, 2 darker, 3 decorrelated only"
+    return Layer(["kind"], "uint8", classes.NODATA, _KIND_COLOURS, _tags("kind", tags))

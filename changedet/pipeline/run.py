@@ -1,0 +1,106 @@
+"""What every run starts with: a surveyed scene, a plan and workers."""
+
+import contextlib
+import os
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, TypeVar
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from changedet.errors import InputError
+from changedet.geometry import Box
+from changedet.notes import announce
+from changedet.pipeline.plan import LEAST_CACHE, Load, Plan, make_plan
+from changedet.pipeline.pool import Pool, open_pool
+from changedet.pipeline.settings import Settings
+from changedet.raster.grid import Grid
+from changedet.raster.options import ReadOptions, WriteOptions
+from changedet.raster.publish import publish_file
+from changedet.raster.runtime import gdal_runtime
+from changedet.raster.scene import Scene, open_scene
+from changedet.raster.truth import Labels, open_labels
+from changedet.raster.writer import Layer, RasterWriter
+from changedet.windows.method import Method
+
+Destination = str | os.PathLike[str]
+Raster = Destination | ArrayLike
+Images = Sequence[Raster] | Raster
+Result = TypeVar("Result")
+
+
+@dataclass(frozen=True)
+class Run:
+    """Work on one grid, tile by tile."""
+
+    settings: Settings
+    grid: Grid
+    plan: Plan
+    pool: Pool
+    files: Sequence[Path]
+
+    def each_tile(self, task: Callable[[Box], Result], label: str) -> Iterator[tuple[Box, Result]]:
+        """Each tile with the result of ``task`` on it, row by row."""
+        boxes = self.plan.boxes
+        return zip(boxes, self.pool.map(task, boxes, label), strict=True)
+
+    def writer(self, path: Path, layer: Layer) -> RasterWriter:
+        options = WriteOptions(self.settings.co, self.settings.cog, self.plan.jobs)
+        return RasterWriter(path, self.grid, layer, options)
+
+    def make_map(
+        self, task: Callable[[Box], Any], layer: Layer, output: Destination | None, label: str
+    ) -> NDArray[Any] | Path:
+        """Publish one raster and return its path, or without ``output`` return its values."""
+        if output is None:
+            bands = np.empty((len(layer.descriptions), *self.grid.shape), layer.dtype)
+            for box, tile in self.each_tile(task, label):
+                bands[box.index] = tile
+            return bands if len(bands) > 1 else bands[0]
+        with publish_file(output, self.files) as path, self.writer(path, layer) as writer:
+            for box, tile in self.each_tile(task, label):
+                writer.write(box, tile)
+        return Path(output)
+
+
+@contextlib.contextmanager
+def start_run(settings: Settings, grid: Grid, load: Load, files: Sequence[Path]) -> Iterator[Run]:
+    """Plan the work and start the workers, which must be able to read ``files``."""
+    plan = make_plan(load, settings)
+    with gdal_runtime(plan.cache_bytes), open_pool(plan.jobs, settings.scheduler) as pool:
+        pool.require_files(files)
+        yield Run(settings, grid, plan, pool, files)
+
+
+def survey(images: Images, settings: Settings) -> Scene:
+    """Open the dates, and say what had to be guessed."""
+    options = ReadOptions(settings.units, settings.band, settings.nodata, settings.looks)
+    with gdal_runtime(LEAST_CACHE):
+        scene = open_scene(images, options)
+    if settings.pairs == "all" and scene.dates < 3:
+        raise InputError("--pairs all needs two dates after the event; give I, J and K")
+    announce(scene.notes)
+    return scene
+
+
+def load_of(scene: Scene) -> Load:
+    bands = len(scene.bands)
+    return Load(scene.grid.shape, scene.block_shape, bands * scene.dates, bands)
+
+
+def method_of(scene: Scene, settings: Settings) -> Method:
+    return Method(settings.estimator, settings.window, scene.looks, scene.model)
+
+
+def open_mask(source: Raster, grid: Grid, *values: Any) -> Labels:
+    """Open ``--truth`` or ``--stable``. ``values`` are those that mean yes, and those to ignore."""
+    with gdal_runtime(LEAST_CACHE):
+        labels = open_labels(source, grid, *values)
+    announce(labels.notes)
+    return labels
+
+
+def open_truth(source: Raster, grid: Grid, settings: Settings) -> Labels:
+    return open_mask(source, grid, settings.truth_changed, settings.truth_ignore)
