@@ -13,6 +13,8 @@ from changedet.arrays import Float64, Int8, Int64
 from changedet.models.contrast import Expansion
 
 _LARGEST_HISTOGRAM = 2**20
+_BLOCK = 8
+_MIN_BLOCKS = 8
 
 
 @dataclass(frozen=True)
@@ -61,7 +63,8 @@ class Conditionals:
     def variability(self, theta: Float64) -> Float64:
         """The covariance ``(p, p)`` of the gradient.
 
-        In a Markov field only the scores of windows that touch are correlated.
+        In a Markov field only the scores of windows that touch are correlated. Where adding
+        those products fails to give a covariance, the spread of sums over blocks stands in.
         """
         scores = self._statistics() - self._expected(np.exp(self._log_chances(theta)))
         padded = np.vstack([scores, np.zeros(theta.size)])
@@ -72,7 +75,18 @@ class Conditionals:
             following = (field[1:, :-1] + field[:-1, 1:]).ravel()
             sums = np.bincount(self.layout.ravel() + 1, following, minlength=len(padded))
             products[parameter] = sums[1:] @ scores
-        return np.asarray((scores.T * self.counts) @ scores + products + products.T)
+        covariance = np.asarray((scores.T * self.counts) @ scores + products + products.T)
+        return covariance if np.linalg.eigvalsh(covariance)[0] > 0 else self._by_blocks(padded)
+
+    def _by_blocks(self, scores: Float64) -> Float64:
+        rows, columns = (np.arange(side) // _BLOCK for side in self.layout.shape)
+        blocks = (rows[:, None] * (columns.max(initial=0) + 1) + columns).ravel()
+        sums = np.array([np.bincount(blocks, score[self.layout.ravel()]) for score in scores.T])
+        return (
+            np.asarray(sums @ sums.T)
+            if sums.shape[1] >= _MIN_BLOCKS
+            else np.full((len(sums),) * 2, np.nan)
+        )
 
     def _log_chances(self, theta: Float64) -> Float64:
         odds = self.terms @ theta[:-1] + theta[-1] * self.interaction

@@ -156,4 +156,5 @@ def _log_0f1(looks: float, w: Float64) -> Float64:
         (1 - (4 * order**2 - 1) / (8 * u)) / np.sqrt(2 * np.pi * u),
     )
     large = special.gammaln(looks) - order * np.log(u / 2) + np.log(bessel) + u
-    return np.where(small, np.log(special.hyp0f1(looks, np.where(small, w, 0))), large)
+    series = np.log(special.hyp0f1(looks, np.where(small, w, 0)))
+    return np.asarray(np.where(small, series, large))

@@ -17,16 +17,16 @@ from changedet.geometry import tiles
 from changedet.models.fit import Fit, require_level, search_notes
 from changedet.models.posterior import Posterior
 from changedet.models.variogram_contrast import RATES, LeastSquares
-from changedet.models.variogram_sample import PixelPairs, sample_exponential_field
+from changedet.models.variogram_sample import PixelPairs
+from changedet.models.variogram_spread import observed_variability, simulated_variability
 from changedet.notes import Note
 
-TILE = 64
 MAX_DISTANCE = 32.0
 DEFAULT_DISTANCE = 15.0
 MIN_PIXELS = 25
+_TILE = 64
 _ENOUGH_TILES = 24
-_SIMULATIONS = 400
-_PIXELS_AT_ONCE = 2**16
+_HEAVY_TAILS = 5.0
 
 
 @dataclass(frozen=True)
@@ -53,6 +53,7 @@ class VariogramOptions:
 def fit_variogram(image: Float64, options: VariogramOptions) -> Fit:
     """Fit ``rate``, per pixel of distance, to a ``(rows, cols)`` image with NaN where invalid.
 
+    >>> from changedet.models.variogram_sample import sample_exponential_field
     >>> field = sample_exponential_field(1, (320, 320), 0.8, np.random.default_rng(0))[0]
     >>> round(fit_variogram(field, VariogramOptions()).estimates["rate"], 1)
     0.8
@@ -66,9 +67,9 @@ def fit_variogram(image: Float64, options: VariogramOptions) -> Fit:
     rate = minimum.point.item()
     weights = squares.pixels * squares.slopes(rate)
     if len(values) >= _ENOUGH_TILES:
-        variability = _observed_variability(pairs, values, weights, options.sill is None)
+        variability = observed_variability(pairs, values, weights, options.sill is None)
     else:
-        variability = _simulated_variability(pairs, rate, weights, options.sill is None)
+        variability = simulated_variability(pairs, rate, weights, options.sill is None)
     # The expected Hessian, which unlike the observed one is always positive.
     hessian = float(weights @ squares.slopes(rate))
     error = math.sqrt(variability) / hessian if minimum.converged and minimum.free[0] else math.nan
@@ -84,7 +85,9 @@ def fit_variogram(image: Float64, options: VariogramOptions) -> Fit:
             "value": (sill * squares.semivariances).tolist(),
         },
     }
-    notes = search_notes(["rate"], minimum) + _model_notes(squares, rate, error)
+    notes = (
+        search_notes(["rate"], minimum) + _model_notes(squares, rate, error) + _tail_notes(values)
+    )
     estimates, errors = {"rate": rate}, {"rate": error}
     return Fit("variogram", estimates, errors, minimum.converged, squares.pixels, details, notes)
 
@@ -96,11 +99,19 @@ def _centred_tiles(image: Float64) -> tuple[Float64, float]:
         raise InputError(f"only {valid.size} values are valid; a variogram needs {MIN_PIXELS}.")
     if not np.ptp(valid):
         raise InputError("the values are constant, so there is nothing to fit.")
-    rows, columns = (math.ceil(side / math.ceil(side / TILE)) for side in image.shape)
+    centred = image - valid.mean()
+    stack = _tiles(centred, _TILE)
+    if len(stack) < _ENOUGH_TILES <= len(smaller := _tiles(centred, _TILE // 2)):
+        stack = smaller
+    return stack, float(valid.var())
+
+
+def _tiles(image: Float64, largest: int) -> Float64:
+    rows, columns = (math.ceil(side / math.ceil(side / largest)) for side in image.shape)
     padding = ((0, -image.shape[0] % rows), (0, -image.shape[1] % columns))
-    padded = np.pad(image - valid.mean(), padding, constant_values=np.nan)
+    padded = np.pad(image, padding, constant_values=np.nan)
     stack = np.array([padded[box.index] for box in tiles(padded.shape, (rows, columns))])
-    return stack[np.isfinite(stack).any(axis=(1, 2))], float(valid.var())
+    return np.asarray(stack[np.isfinite(stack).any(axis=(1, 2))])
 
 
 def _unbiased_sill(pairs: PixelPairs, values: Float64, variance: float) -> float:
@@ -109,37 +120,6 @@ def _unbiased_sill(pairs: PixelPairs, values: Float64, variance: float) -> float
     correlations = np.exp(-first.minimum().point * pairs.distances)
     of_mean = (first.pixels + pairs.counts.sum(axis=0) @ correlations) / first.pixels**2
     return float(variance * (1 + of_mean))
-
-
-def _observed_variability(
-    pairs: PixelPairs, values: Float64, weights: Float64, fitted_sill: bool
-) -> float:
-    """The variance of ``weights @ semivariances``, from how each tile sways it."""
-    sums, counts = pairs.sums(values), pairs.counts.sum(axis=0)
-    semivariances = sums.sum(axis=0) / counts
-    influence = (sums - semivariances * pairs.counts) / counts
-    if fitted_sill:
-        on_sill = np.nansum(values**2 - 1, axis=(1, 2)) / pairs.valid.sum()
-        influence -= np.outer(on_sill, semivariances)
-    return float(np.var(influence @ weights, ddof=1) * len(values))
-
-
-def _simulated_variability(
-    pairs: PixelPairs, rate: float, weights: Float64, fitted_sill: bool
-) -> float:
-    """The same variance over simulated images with the same gaps. The seed is fixed."""
-    rng = np.random.default_rng(0)
-    count, rows, columns = pairs.valid.shape
-    batch = min(math.ceil(_PIXELS_AT_ONCE / pairs.valid.size), _SIMULATIONS)
-    gradients = []
-    for _ in range(math.ceil(_SIMULATIONS / batch)):
-        fields = sample_exponential_field(batch * count, (rows, columns), rate, rng)
-        fields = fields.reshape(batch, count, rows, columns)
-        sills = fields[:, pairs.valid].var(axis=1) if fitted_sill else 1
-        gradients.append(
-            pairs.sums(fields).sum(axis=1) / pairs.counts.sum(axis=0) @ weights / sills
-        )
-    return float(np.var(gradients, ddof=1))
 
 
 def _inference(squares: LeastSquares, rate: float, error: float, level: float) -> dict[str, object]:
@@ -161,6 +141,14 @@ def _inference(squares: LeastSquares, rate: float, error: float, level: float) -
             "rescaled_interval": posterior.rescaled(error**2).interval(level),
         },
     }
+
+
+def _tail_notes(values: Float64) -> tuple[Note, ...]:
+    kurtosis = np.nanmean(values**4) / np.nanmean(values**2) ** 2
+    if len(values) >= _ENOUGH_TILES or kurtosis < _HEAVY_TAILS:
+        return ()
+    text = "the values have heavy tails, and the standard error of so small an image assumes none"
+    return (Note("warning", text),)
 
 
 def _model_notes(squares: LeastSquares, rate: float, error: float) -> tuple[Note, ...]:

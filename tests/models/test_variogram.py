@@ -70,3 +70,9 @@ def test_texture_is_reported_as_a_poor_fit():
 def test_data_that_the_model_cannot_take(image, message):
     with pytest.raises(InputError, match=message):
         fit_variogram(image, VariogramOptions())
+
+
+def test_heavy_tails_in_a_small_image_are_reported():
+    field = sample_exponential_field(1, (40, 40), 0.5, np.random.default_rng(4))[0]
+    assert fit_variogram(field, VariogramOptions()).notes == ()
+    assert "heavy tails" in fit_variogram(field**2, VariogramOptions()).notes[-1].text
