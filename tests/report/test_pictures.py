@@ -6,11 +6,12 @@ import numpy as np
 import pytest
 from PIL import Image
 
+from changedet.evaluation.curve import Curve
 from changedet.evaluation.roc import RocTally
 from changedet.report import pictures
 from changedet.report.preview import Preview
 from changedet.report.quicklook import write_quicklook
-from changedet.report.roc_plot import STYLES, Curve, write_roc_plot
+from changedet.report.roc_plot import STYLES, write_roc_plot
 
 SUMMARY = {
     "pixels": {"valid": 9, "changed": 3},

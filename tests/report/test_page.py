@@ -1,0 +1,134 @@
+"""The reports, as a browser shows them."""
+
+import io
+import json
+import shlex
+import shutil
+
+import numpy as np
+import pytest
+from PIL import Image
+
+from changedet.cli.main import run
+from changedet.pipeline.simulate import simulate
+from changedet.report.markup import tag, write_page
+
+playwright = pytest.importorskip("playwright.sync_api")
+
+AWKWARD = 'a&b <img src=x> "it\'s"'
+OFFLINE = [
+    "--disable-gpu",
+    "--disable-quic",
+    "--no-first-run",
+    "--disable-background-networking",
+    "--disable-component-update",
+    "--disable-sync",
+]
+
+
+@pytest.fixture(scope="module")
+def browser():
+    if not (chromium := shutil.which("chromium")):
+        pytest.skip("chromium is not on PATH")
+    with playwright.sync_playwright() as driver:
+        browser = driver.chromium.launch(executable_path=chromium, args=OFFLINE)
+        yield browser
+        browser.close()
+
+
+@pytest.fixture
+def visit(browser):
+    """Open a report. Afterwards, it must have logged nothing and asked for nothing else."""
+    context = browser.new_context(offline=True)
+    problems = []
+
+    def open_page(folder, width=1280):
+        address = (folder / "report.html").as_uri()
+        page = context.new_page()
+        page.set_viewport_size({"width": width, "height": 900})
+        page.on("console", lambda message: problems.append(message.text))
+        page.on("pageerror", problems.append)
+        page.on("request", lambda r: r.url.startswith((address, "data:")) or problems.append(r.url))
+        page.goto(address)
+        return page
+
+    yield open_page
+    context.close()
+    assert problems == []
+
+
+@pytest.fixture(scope="module")
+def runs(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("reports")
+    simulate(folder / AWKWARD, size=(150, 220), invalid_share=0.1)
+    *images, truth = (str(folder / AWKWARD / f"{name}.tif") for name in ("I", "J", "K", "truth"))
+    for command in ("detect", "compare"):
+        assert (
+            run([command, *images, "--truth", truth, "--report", "-o", f"{folder}/{command}"]) == 0
+        )
+    return folder
+
+
+def summary_of(folder):
+    return json.loads((folder / "summary.json").read_text())
+
+
+def seen(page):
+    return np.asarray(Image.open(io.BytesIO(page.locator(".stage").screenshot())).convert("RGB"))
+
+
+@pytest.mark.parametrize("width", [1280, 360])
+@pytest.mark.parametrize("command", ["detect", "compare"])
+def test_page_fits_and_shows_its_pictures_notes_and_file_names(visit, runs, command, width):
+    page = visit(runs / command, width)
+    assert page.evaluate("document.documentElement.scrollWidth") <= width
+    assert page.evaluate("[...document.images].every(image => image.naturalWidth > 0)")
+    text = page.inner_text("main")
+    assert f"{AWKWARD}/I.tif" in text
+    notes = summary_of(runs / command)["notes"]
+    assert notes
+    assert all(note["text"] in text for note in notes)
+
+
+def test_slider_trades_one_date_for_the_other(visit, runs):
+    page = visit(runs / "detect")
+    page.get_by_label("None").check()
+    halved = seen(page)
+    height, width, _ = halved.shape
+    page.locator(".slider").click(position={"x": width * 0.9, "y": height / 2})
+    differs = (seen(page) != halved).any(axis=2).mean(axis=0)
+    assert differs[int(0.55 * width) : int(0.85 * width)].min() > 0.5
+    assert differs[: int(0.4 * width)].max() == 0
+
+
+def test_change_overlay_covers_the_changed_share(visit, runs):
+    page = visit(runs / "detect")
+    page.get_by_label("Opacity").fill("100")
+    pixels = summary_of(runs / "detect")["pixels"]
+    blue = (seen(page) == (0, 114, 178)).all(axis=2).mean()
+    assert blue == pytest.approx(pixels["darker"] / pixels["total"], rel=0.1)
+    page.get_by_label("Correlation").check()
+    assert page.locator("img.overlay:visible").get_attribute("alt") == "Correlation"
+
+
+def test_a_listed_region_is_framed_on_the_map(visit, runs):
+    page = visit(runs / "detect")
+    page.get_by_role("link", name="Region 2", exact=True).click()
+    frame, stage = (page.locator(name).bounding_box() for name in (".frame:visible", ".stage"))
+    box = summary_of(runs / "detect")["regions"]["largest"][1]["box"]
+    assert (frame["x"] - stage["x"]) / stage["width"] * 220 == pytest.approx(box["left"], abs=0.5)
+    assert (frame["y"] - stage["y"]) / stage["height"] * 150 == pytest.approx(box["top"], abs=0.5)
+
+
+def test_the_command_on_the_page_repeats_the_run(visit, runs, tmp_path):
+    words = shlex.split(visit(runs / "detect").inner_text("pre"))
+    assert run([*words[1:], "-o", str(tmp_path)]) == 0
+    assert summary_of(tmp_path)["pixels"] == summary_of(runs / "detect")["pixels"]
+
+
+def test_markup_and_undecodable_names_stay_text(visit, tmp_path):
+    text = "</title></script><b>&amp;"
+    write_page(tmp_path / "report.html", text, tag("p", text, title=f'"{text}'), "\udcff")
+    page = visit(tmp_path)
+    assert (page.title(), page.inner_text("p")) == (text, text)
+    assert page.get_attribute("p", "title") == f'"{text}'
