@@ -98,7 +98,7 @@ def _stored(simulation: Simulation, box: Box) -> SimulatedScene:
 def _layers(simulation: Simulation, described: dict[str, Any]) -> dict[str, Layer]:
     """The dates' files and then the truth's, by name."""
     # Prefixed, so that no reader takes the looks from a tag instead of from the pixels.
-    tags = {f"simulated_{name}": value for name, value in described.items()}
+    tags = {f"simulated_{name}": value for name, value in described.items() if name != "units"}
     dtype, nodata = (
         ("uint16", MAX_COUNT + 1) if simulation.units == "counts" else ("float32", np.nan)
     )

@@ -8,9 +8,10 @@ from xml.etree.ElementTree import Element
 import numpy as np
 
 from changedet.arrays import Float32, Int8
+from changedet.evaluation.curve import Curve
 from changedet.report.markup import data_url, tag
 from changedet.report.plotting import INK, Axes, svg_figure
-from changedet.report.roc_plot import Curve, draw_roc, lowest_decade
+from changedet.report.roc_plot import draw_roc, lowest_decade
 
 _BINS = 60
 

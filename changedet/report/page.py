@@ -2,52 +2,39 @@
 
 import os
 from collections.abc import Sequence
-from dataclasses import dataclass
 from xml.etree.ElementTree import Element
 
+from changedet.evaluation.curve import Curve
 from changedet.report import wording
 from changedet.report.charts import histogram, roc_charts
 from changedet.report.markup import Content, pairs, section, table, tag, write_page
 from changedet.report.preview import Preview
-from changedet.report.roc_plot import Curve
 from changedet.report.viewer import viewer
 from changedet.report.wording import TIMES, Summary, area, number, percent
 
 
-@dataclass(frozen=True)
-class Findings:
-    """What a report shows.
-
-    Attributes:
-        summary: The content of ``summary.json``.
-        curves: Empty without a truth that has both classes.
-        command: The command line that repeats the run; None if its inputs were arrays.
-    """
-
-    summary: Summary
-    preview: Preview
-    curves: Sequence[Curve]
-    command: str | None
-
-
-def write_detect_report(path: str | os.PathLike[str], findings: Findings) -> None:
-    summary = findings.summary
+def write_detect_report(
+    path: str | os.PathLike[str], preview: Preview, summary: Summary, curves: Sequence[Curve]
+) -> None:
+    """``curves`` is empty without a truth that has both classes."""
     write_page(
         path,
         f"Change detection: {wording.headline(summary)}",
         tag("h1", wording.headline(summary)),
         tag("p.lead", wording.method_line(summary)),
         _notes(summary, "warning"),
-        viewer(findings.preview, summary["regions"]["largest"]),
+        viewer(preview, summary["regions"]["largest"]),
         _regions(summary),
-        _evidence(findings),
-        _accuracy(findings),
-        *_provenance(findings),
+        _evidence(preview, summary),
+        _accuracy(summary, curves),
+        *_provenance(summary),
     )
 
 
-def write_compare_report(path: str | os.PathLike[str], findings: Findings) -> None:
-    summary = findings.summary
+def write_compare_report(
+    path: str | os.PathLike[str], preview: Preview, summary: Summary, curves: Sequence[Curve]
+) -> None:
+    """``preview`` holds the correlation of the estimator and window in the settings."""
     write_page(
         path,
         "Estimators compared",
@@ -55,9 +42,9 @@ def write_compare_report(path: str | os.PathLike[str], findings: Findings) -> No
         tag("p.lead", wording.scene_line(summary)),
         _notes(summary, "warning"),
         section("Correlation by class", _classes(summary)),
-        section("ROC curves", roc_charts(findings.curves)) if findings.curves else None,
-        section("The scene", viewer(findings.preview)),
-        *_provenance(findings),
+        section("ROC curves", roc_charts(curves)),
+        section("The scene", tag("p.hint", wording.method_line(summary)), viewer(preview)),
+        *_provenance(summary),
     )
 
 
@@ -86,15 +73,15 @@ def _regions(summary: Summary) -> Element | None:
         for rank, region in enumerate(largest, 1)
     ]
     header = ["On the map", "Pixels", "Area", "Kind", "Correlation", "Ratio (dB)", centre]
-    title = f"Largest changes ({len(largest)} of {count:,})"
+    title = f"Largest changes ({len(largest)} of {count:,})" if count > len(largest) else "Changes"
     return section(title, table(header, rows))
 
 
-def _evidence(findings: Findings) -> Element:
-    preview, settings = findings.preview, findings.summary["settings"]
+def _evidence(preview: Preview, summary: Summary) -> Element:
+    settings = summary["settings"]
     charts = [histogram("Correlation", preview.correlation, preview.truth, settings["threshold"])]
     if preview.score is not None:
-        threshold = findings.summary["decision"]["threshold"]
+        threshold = summary["decision"]["threshold"]
         charts.insert(0, histogram("Change score", preview.score, preview.truth, threshold))
     remark = "Each pixel was decided by the threshold alone."
     if settings["threshold"] is None and settings["pfa"] is None:
@@ -102,8 +89,8 @@ def _evidence(findings: Findings) -> Element:
     return section("Evidence", tag("div.charts", *charts), tag("p.hint", remark))
 
 
-def _accuracy(findings: Findings) -> Element | None:
-    scores = findings.summary.get("evaluation")
+def _accuracy(summary: Summary, curves: Sequence[Curve]) -> Element | None:
+    scores = summary.get("evaluation")
     if not scores:
         return None
     figures = {
@@ -111,7 +98,7 @@ def _accuracy(findings: Findings) -> Element | None:
         "F1": number(scores["f1"]),
         "Detection rate": percent(scores["pd"]),
         "False-alarm rate": percent(scores["pfa"]),
-        **{f"AUC, {curve.estimator}": number(curve.auc) for curve in findings.curves},
+        **{f"AUC, {curve.estimator}": number(curve.auc) for curve in curves},
     }
     cell = {name: f"{pixels:,}" for name, pixels in scores["confusion"].items()}
     matrix = [
@@ -122,13 +109,13 @@ def _accuracy(findings: Findings) -> Element | None:
         "Against the truth",
         pairs("figures", figures),
         table(["Pixels", "Flagged", "Not flagged"], matrix),
-        roc_charts(findings.curves) if findings.curves else None,
+        roc_charts(curves) if curves else None,
     )
 
 
 def _classes(summary: Summary) -> Element:
     def spread(row: Summary, name: str) -> str:
-        return f"{number(row[f'{name}_mean'])} ± {number(row[f'{name}_deviation'])}"
+        return f"{number(row[f'{name}_mean'])} ± {number(row[f'{name}_sd'])}"
 
     rows = [
         [
@@ -143,8 +130,17 @@ def _classes(summary: Summary) -> Element:
     return table(["Estimator", "Window", "AUC", "Changed", "Unchanged"], rows)
 
 
-def _provenance(findings: Findings) -> list[Element | None]:
-    summary = findings.summary
+def _inputs(summary: Summary) -> Element:
+    inputs, scene = summary["inputs"], summary["scene"]
+    facts = {}
+    for image in scene["images"]:
+        band = f", {image['band_name'] or image['band']}" if scene["bands"][1:] else ""
+        facts[f"Date {image['date']}{band}"] = f"{image['file']}, read as {image['units']}"
+    facts |= {name.title(): inputs[name] for name in ("truth", "stable") if inputs.get(name)}
+    return pairs("facts", facts | {"CRS": scene["grid"]["crs"] or "none"})
+
+
+def _provenance(summary: Summary) -> list[Element | None]:
     guesses = _notes(summary, "guess")
     given = {
         name: str(value)
@@ -152,10 +148,10 @@ def _provenance(findings: Findings) -> list[Element | None]:
         if value not in (None, [], {}, ())
     }
     return [
-        None if guesses is None else section("Guesses about the inputs", guesses),
+        section("Inputs", _inputs(summary), guesses),
         section(
             "To repeat this run",
-            tag("pre", findings.command or "The inputs were arrays, passed from Python."),
+            tag("pre", summary["command_line"]),
             tag("details", tag("summary", "Every setting"), pairs("facts", given)),
         ),
         tag("footer", f"Made by changedet {summary['version']}."),

@@ -3,9 +3,8 @@
 import math
 import os
 from collections.abc import Sequence
-from typing import NamedTuple
 
-from changedet.evaluation.roc import RocPoint
+from changedet.evaluation.curve import Curve
 from changedet.report.plotting import FAINT_INK, RULE, Axes, png_figure
 
 STYLES = {
@@ -18,15 +17,6 @@ STYLES = {
 
 _DECADES = ["10⁻⁶", "10⁻⁵", "10⁻⁴", "0.001", "0.01", "0.1", "1"]
 _PANEL, _LEFT, _RIGHT, _TOP, _BOTTOM = 400, 70, 20, 40, 55
-
-
-class Curve(NamedTuple):
-    """The ROC curve of one map. ``estimator`` is ``"score"`` for the score of ``detect``."""
-
-    estimator: str
-    window: int
-    auc: float
-    points: Sequence[RocPoint]
 
 
 def write_roc_plot(path: str | os.PathLike[str], curves: Sequence[Curve]) -> None:
