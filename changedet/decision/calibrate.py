@@ -11,7 +11,8 @@ from changedet.decision.features import Acquisition, amplitudes_of
 from changedet.decision.rule import Rule
 from changedet.decision.sample import Sample
 from changedet.decision.score import MUTE, Scoring, fit_scoring, score_halo
-from changedet.decision.survey import Detectors, fit_survey
+from changedet.decision.survey import Detectors
+from changedet.decision.survey_fit import fit_survey
 from changedet.decision.tuning import Tuning
 from changedet.decision.unchanged import FEWEST_PIXELS, away_from, exceeded_by
 from changedet.errors import InputError
@@ -74,15 +75,13 @@ def calibrate(
     planes, marked = sample.mosaic()
     valid = np.logical_and.reduce([np.isfinite(before) for before, _ in amplitudes_of(planes)])
     stable = None if marked is None else _usable(marked & valid)
-    # A mask drawn for reference needs its prior even if the user's mask is to have none.
-    automatic = replace(rule, smooth=None) if rule.pixelwise else rule
-    survey = fit_survey(planes, stable, acquisition, automatic, tuning or Tuning())
+    survey = fit_survey(planes, stable, acquisition, rule, tuning or Tuning())
     changed, _ = survey.regions("both")
     margin = acquisition.window // 2 + 2
     unchanged = away_from(changed, margin, valid) if stable is None else stable
 
-    scoring = fit_scoring(survey, planes, unchanged, rule.evidence, rule.pixelwise)
-    score, _ = scoring.score(survey, planes)
+    scoring = fit_scoring(survey, unchanged, rule.evidence, rule.pixelwise)
+    score, _ = scoring.score(survey)
     scored = np.isfinite(score)
     if rule.threshold is not None:
         threshold = 1 - rule.threshold

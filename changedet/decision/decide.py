@@ -38,11 +38,11 @@ def decide(planes: Float32, calibration: Calibration) -> Verdict:
         score, changed = 1 - r, r < np.float32(rule.threshold)
         by_brightness = np.zeros_like(changed)
     elif rule.pixelwise:
-        score, by_brightness = calibration.scoring.score(survey, planes)
+        score, by_brightness = calibration.scoring.score(survey)
         changed = score > np.float32(calibration.threshold)
     else:
         changed, by_brightness = survey.regions(rule.evidence)
-        score, _ = calibration.scoring.score(survey, planes)
+        score, _ = calibration.scoring.score(survey)
     change = changed.astype(np.uint8)
     kind = _kinds(survey.brightness[0], by_brightness) * change
     nodata = np.isnan(score)

@@ -92,6 +92,10 @@ class View:
         """Pixels that have changed beyond doubt."""
         return _beyond(self.coarse, side.sign, side.core) | _beyond(self.fine, side.sign, side.peak)
 
+    def all_cores(self) -> Bool:
+        """The cores of every side."""
+        return np.asarray(np.logical_or.reduce([self.cores(each) for each in self.detector.sides]))
+
     def outlined(self, side: Side) -> Bool:
         """Pixels that lie nearer to the step than to unchanged ground, each taken alone."""
         return _beyond(self.fine, side.sign, side.outline)

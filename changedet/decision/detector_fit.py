@@ -1,15 +1,15 @@
 """Fit a detector to a sample: the unchanged class, the steps, and how much to smooth."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from changedet.arrays import Bool, Float32
 from changedet.decision.detector import Detector, Scale, Side, View
-from changedet.decision.steps import STRICT, Limits, Step, measure_step
+from changedet.decision.steps import Limits, Step, measure_step
 from changedet.decision.tuning import Tuning
-from changedet.decision.unchanged import FEWEST_PIXELS, away_from, bulk, quiet_ground
+from changedet.decision.unchanged import away_from, bulk, quiet_ground
 from changedet.windows.smoothing import smooth
 
 FINEST, COARSEST = 0.7, 3.0
@@ -23,11 +23,12 @@ BORROWED = 0.3
 
 @dataclass(frozen=True)
 class Quantity:
-    """What a field measures. ``drift`` and ``smallest`` are those of ``steps.Limits``.
+    """What a field is. ``drift``, ``smallest`` and ``excess`` are those of ``steps.Limits``.
 
     Attributes:
         signs: The directions in which it can show a change.
         footprint: The smoothing that the field already has, as a Gaussian's sigma.
+        peak_spreads: What a thin feature must exceed to be its own core.
         clarity: Smoothing widens until the step is this many times the speckle.
         growth: How far a core vouches for its outline, in pixels.
     """
@@ -36,25 +37,27 @@ class Quantity:
     footprint: float
     drift: float
     smallest: float
+    excess: float
+    peak_spreads: float
     clarity: float
     growth: int
 
 
 @dataclass(frozen=True)
 class Ground:
-    """Masks on the sample.
+    """What is known of the sample's pixels.
 
     Attributes:
         candidates: Pixels on which the unchanged class may be measured.
         known: Whether all of them are known to be unchanged.
         barred: Pixels whose change is explained otherwise, and which measure no step.
-        decorrelated: Pixels whose speckle no longer cancels between the dates.
+        roughening: How much stronger the speckle is on decorrelated ground.
     """
 
     candidates: Bool
     known: bool
     barred: Bool | None = None
-    decorrelated: Bool | None = None
+    roughening: float = 1.0
 
 
 def fit_detector(field: Float32, quantity: Quantity, ground: Ground, tuning: Tuning) -> View:
@@ -66,11 +69,9 @@ def fit_detector(field: Float32, quantity: Quantity, ground: Ground, tuning: Tun
     fit = _Fit(field, quantity, ground, tuning)
     view = fit.round(2.0)
     for _ in range(2):
-        sides = view.detector.sides
         if not ground.known:
-            cores = np.logical_or.reduce([view.cores(side) for side in sides])
-            fit.quiet = away_from(cores, 4, fit.candidates)
-        view = fit.round(fit.sigma_for(sides))
+            fit.quiet = away_from(view.all_cores(), 4, fit.candidates)
+        view = fit.round(fit.sigma_for(view.detector.sides))
     return view
 
 
@@ -79,27 +80,24 @@ class _Fit:
 
     def __init__(self, field: Float32, quantity: Quantity, ground: Ground, tuning: Tuning) -> None:
         self.quantity, self.tuning = quantity, tuning
-        valid = np.isfinite(field)
-        self.candidates = self.quiet = ground.candidates & valid
-        self.open = valid if ground.barred is None else valid & ~ground.barred
+        self.valid = np.isfinite(field)
+        self.candidates = self.quiet = ground.candidates & self.valid
+        self.barred = False if ground.barred is None else ground.barred
         self.centre = bulk(field[self.candidates]).centre
         self.deviation = field - np.float32(self.centre)
         if not ground.known:
             self.quiet = quiet_ground(smooth(self.deviation, 3.5), self.candidates)
         self.speckle = self._speckle()
-        self.worst_speckle = self.speckle * self._roughening(ground.decorrelated)
+        self.worst_speckle = self.speckle * ground.roughening
 
     def round(self, sigma: float) -> View:
         core_sigma = min(2 * math.hypot(sigma, self.quantity.footprint), WIDEST_CORE)
         self._recentre(core_sigma)
         fine, coarse = smooth(self.deviation, sigma), smooth(self.deviation, core_sigma)
         scales = self._scale(fine, sigma), self._scale(coarse, core_sigma)
-        quantity = self.quantity
-        limits = Limits(scales[1].spread, quantity.drift, quantity.smallest, self.tuning.core)
-        values = fine[self.open], coarse[self.open]
-        steps = [measure_step(s * values[0], s * values[1], limits) for s in quantity.signs]
+        steps = self._steps(fine, coarse, scales[1].spread)
         sides = tuple(self._side(index, steps, scales[0]) for index in range(len(steps)))
-        return View(Detector(self.centre, *scales, sides, quantity.growth), fine, coarse)
+        return View(Detector(self.centre, *scales, sides, self.quantity.growth), fine, coarse)
 
     def sigma_for(self, sides: tuple[Side, ...]) -> float:
         """The least smoothing that shows the step clearly."""
@@ -110,6 +108,20 @@ class _Fit:
         width = self.quantity.clarity * self.worst_speckle / step
         sigma = math.sqrt(max(width**2 - self.quantity.footprint**2, 0))
         return min(max(sigma, FINEST), COARSEST)
+
+    def _steps(self, fine: Float32, coarse: Float32, spread: float) -> list[Step]:
+        quantity = self.quantity
+        limits = Limits(
+            spread, quantity.drift, quantity.smallest, quantity.excess, self.tuning.core
+        )
+        fine, coarse = fine[self.valid], np.where(self.barred, np.float32(0), coarse)[self.valid]
+        steps = [measure_step(sign * fine, sign * coarse, limits) for sign in quantity.signs]
+        # Where one sign shows a distinct change within the drift, the ground is steadier than that.
+        faintest = min(max(step.floor, limits.core * step.size) for step in steps)
+        if faintest >= limits.drift:
+            return steps
+        limits = replace(limits, drift=faintest)
+        return [measure_step(sign * fine, sign * coarse, limits) for sign in quantity.signs]
 
     def _recentre(self, sigma: float) -> None:
         shift = bulk(smooth(self.deviation, sigma)[self.quiet]).centre
@@ -126,14 +138,6 @@ class _Fit:
         wider = math.sqrt(4 * width**2 - self.quantity.footprint**2)
         detail = smooth(self.deviation, 1.0) - smooth(self.deviation, wider)
         return bulk(detail[self.quiet]).spread * width / math.sqrt(0.45)
-
-    def _roughening(self, decorrelated: Bool | None) -> float:
-        """How much rougher the field is on decorrelated ground, by a measure that edges escape."""
-        if decorrelated is None or np.count_nonzero(decorrelated) < FEWEST_PIXELS:
-            return 1.0
-        grain = np.diff(np.diff(self.deviation, 2, axis=0), 2, axis=1)
-        rough, quiet = (bulk(grain[on[1:-1, 1:-1]]).spread for on in (decorrelated, self.quiet))
-        return min(max(rough / quiet, 1.0), 4.0) if quiet > 0 else 1.0
 
     def _scale(self, smoothed: Float32, sigma: float) -> Scale:
         """The measured spread, with its speckle raised to that of decorrelated ground."""
@@ -153,5 +157,9 @@ class _Fit:
             share=own.share,
             outline=max(self.tuning.outline * size, 1.5 * fine.spread),
             core=max(self.tuning.core * size, own.floor),
-            peak=max(self.tuning.peak * size, STRICT * fine.spread, self.quantity.drift),
+            peak=max(
+                self.tuning.peak * size,
+                self.quantity.peak_spreads * fine.spread,
+                self.quantity.drift,
+            ),
         )

@@ -58,6 +58,12 @@ def correlation_of(planes: Float32) -> Float32:
     return correlation
 
 
+def reference_of(planes: Float32) -> Float32:
+    """The first band's amplitude before the event, ``(rows, cols)``."""
+    reference: Float32 = planes[1]
+    return reference
+
+
 def amplitudes_of(planes: Float32) -> list[tuple[Float32, Float32]]:
     """The amplitudes before and after, for each band."""
     return list(zip(planes[1::2], planes[2::2], strict=True))

@@ -6,7 +6,6 @@ from dataclasses import dataclass
 import numpy as np
 
 from changedet.arrays import Bool, Float32
-from changedet.decision.balance import brightness_fields
 from changedet.decision.features import correlation_of
 from changedet.decision.rule import Evidence
 from changedet.decision.survey import Detectors, Survey
@@ -33,9 +32,9 @@ class Scoring:
     weights: tuple[float, ...]
     spreads: tuple[float, ...]
 
-    def score(self, survey: Survey, planes: Float32) -> tuple[Float32, Bool]:
+    def score(self, survey: Survey) -> tuple[Float32, Bool]:
         """The score, and where brightness makes up most of it. A rise of r counts for nothing."""
-        *brightness, fall = _deviations(survey, planes, self.windowed)
+        *brightness, fall = _deviations(survey, self.windowed)
         for field, weight, spread in zip(
             [*brightness, fall], self.weights, self.spreads, strict=True
         ):
@@ -51,14 +50,12 @@ class Scoring:
         return np.sqrt(squares, out=squares), by_brightness
 
 
-def fit_scoring(
-    survey: Survey, planes: Float32, unchanged: Bool, evidence: Evidence, windowed: bool
-) -> Scoring:
+def fit_scoring(survey: Survey, unchanged: Bool, evidence: Evidence, windowed: bool) -> Scoring:
     """Weigh each field by what it can tell in this sample."""
     detectors = [view.detector for view in (*survey.brightness, survey.correlation)]
     spreads = [
         max(bulk(field[unchanged]).spread, detector.coarse.spread)
-        for field, detector in zip(_deviations(survey, planes, windowed), detectors, strict=True)
+        for field, detector in zip(_deviations(survey, windowed), detectors, strict=True)
     ]
     busiest = max(detector.share for detector in detectors)
     weights = [1.0 if each.share >= busiest / 20 else IDLE_WEIGHT for each in detectors]
@@ -78,16 +75,16 @@ def score_halo(detectors: Detectors) -> int:
     return reach(max(widest, _window_sigma(detectors.window)))
 
 
-def _deviations(survey: Survey, planes: Float32, windowed: bool) -> list[Float32]:
+def _deviations(survey: Survey, windowed: bool) -> list[Float32]:
     """New arrays: the change in each field of brightness, then the fall of the correlation."""
     if not windowed:
         brightness = [(view.fine + view.coarse) / 2 for view in survey.brightness]
         return [*brightness, (survey.correlation.fine + survey.correlation.coarse) / -2]
     detectors = survey.detectors
-    fields = zip(brightness_fields(planes, detectors.balances), detectors.brightness, strict=True)
+    fields = zip(survey.fields, detectors.brightness, strict=True)
     sigma = _window_sigma(detectors.window)
     brightness = [smooth(field - np.float32(each.centre), sigma) for field, each in fields]
-    return [*brightness, np.float32(detectors.correlation.centre) - correlation_of(planes)]
+    return [*brightness, np.float32(detectors.correlation.centre) - correlation_of(survey.planes)]
 
 
 def _window_sigma(window: int) -> float:

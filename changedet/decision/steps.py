@@ -1,5 +1,6 @@
 """How far changed ground lies from unchanged ground, in one direction of one kind of evidence."""
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -8,9 +9,6 @@ from changedet.arrays import Float32, Float64
 
 LENIENT, STRICT = 3.0, 6.0
 """Spreads that a core must exceed: the first if such pixels abound, the second if they are rare."""
-
-EXCESS = 30
-"""Pixels abound when there are this many times more of them than unchanged ground would give."""
 
 
 @dataclass(frozen=True)
@@ -22,12 +20,14 @@ class Limits:
         drift: Unchanged ground wanders this far by itself, with moisture or wind. A smaller core
             counts only if it belongs to a separate mode of the histogram.
         smallest: No smaller step counts at all.
+        excess: Pixels abound when they are this many times more than chance would give.
         core: Share of the step that a core must reach.
     """
 
     spread: float
     drift: float
     smallest: float
+    excess: float
     core: float
 
 
@@ -48,7 +48,7 @@ def measure_step(fine: Float32, coarse: Float32, limits: Limits) -> Step:
     raised = np.flatnonzero(coarse > 2 * limits.spread)
     raised = raised[np.argsort(coarse[raised])]
     tail = _Tail(fine[raised], coarse[raised], max(coarse.size, 1))
-    floor = max(_significance(tail, limits.spread) * limits.spread, limits.drift)
+    floor = max(_significance(tail, limits) * limits.spread, limits.drift)
     step = _mean_step(tail, floor, limits.core)
     mode = _weakest_mode(tail, limits, step.share)
     if mode is None or (
@@ -72,10 +72,11 @@ class _Tail:
         return np.asarray(above / self.total)
 
 
-def _significance(tail: _Tail, spread: float) -> float:
+def _significance(tail: _Tail, limits: Limits) -> float:
     """The fewest spreads beyond which nearly every pixel is a change."""
     candidates = np.arange(LENIENT, STRICT, 0.1, dtype=np.float64)
-    abundant = tail.share_above(candidates * spread) > EXCESS * _unchanged_share(candidates)
+    by_chance = limits.excess * _unchanged_share(candidates)
+    abundant = tail.share_above(candidates * limits.spread) > by_chance
     return float(candidates[abundant][0]) if abundant.any() else STRICT
 
 
@@ -98,7 +99,7 @@ def _weakest_mode(tail: _Tail, limits: Limits, strong_share: float) -> float | N
     sizes = max((LENIENT + 1) * limits.spread, limits.smallest) * 1.04 ** np.arange(100.0)
     peak = tail.share_above(0.85 * sizes) - tail.share_above(1.15 * sizes)
     valley = tail.share_above(0.55 * sizes) - tail.share_above(0.85 * sizes)
-    by_chance = EXCESS * _unchanged_share(0.85 * sizes / limits.spread)
+    by_chance = limits.excess * _unchanged_share(0.85 * sizes / limits.spread)
     distinct = (peak > 1.5 * valley) & (peak > np.maximum(by_chance, max(strong_share / 4, 0.002)))
     if not distinct.any():
         return None
@@ -109,10 +110,10 @@ def _weakest_mode(tail: _Tail, limits: Limits, strong_share: float) -> float | N
 
 
 def _unchanged_share(spreads: Float64) -> Float64:
-    """Share of real unchanged ground above so many spreads: Student's law, 10 degrees of freedom.
+    """Share of real unchanged ground above so many spreads: Student's law, 20 degrees of freedom.
 
     The closed form spares the import of SciPy.
     """
-    sine = spreads / np.sqrt(10 + spreads**2)
-    series = np.polyval([35 / 128, 5 / 16, 3 / 8, 1 / 2, 1], 1 - sine**2)
+    sine = spreads / np.sqrt(20 + spreads**2)
+    series = sum(math.comb(2 * k, k) * ((1 - sine**2) / 4) ** k for k in range(10))
     return np.asarray((1 - sine * series) / 2)

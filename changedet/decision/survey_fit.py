@@ -1,0 +1,103 @@
+"""Fit the detectors of brightness and correlation, each allowing for what the other finds."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from changedet.arrays import Bool, Float32
+from changedet.decision.balance import Balance, brightness_fields, fit_balance
+from changedet.decision.detector import View
+from changedet.decision.detector_fit import Ground, Quantity, fit_detector
+from changedet.decision.features import Acquisition, amplitudes_of, correlation_of, reference_of
+from changedet.decision.prior import WEAKEST, fit_strength
+from changedet.decision.rule import Rule
+from changedet.decision.survey import Detectors, Survey, any_region, rim
+from changedet.decision.trust import fit_trust, local_grain
+from changedet.decision.tuning import Tuning
+from changedet.decision.unchanged import FEWEST_PIXELS, bulk
+from changedet.windows.brightness import AMPLITUDE_SIGMA
+from changedet.windows.smoothing import dilate
+
+
+def fit_survey(
+    planes: Float32, stable: Bool | None, acquisition: Acquisition, rule: Rule, tuning: Tuning
+) -> Survey:
+    """Fit every detector to the planes of a sample, and survey that sample with them."""
+    balances = tuple(
+        fit_balance(pair, stable, acquisition.model, tuning.noise_floor)
+        for pair in amplitudes_of(planes)
+    )
+    ground = _ground(planes, balances, stable)
+    fields = brightness_fields(planes, balances)
+    r, reference, grain = correlation_of(planes), reference_of(planes), local_grain(fields[0])
+    trust = fit_trust(grain[ground.candidates], reference[ground.candidates], acquisition)
+
+    fall = _fall(bulk(r[ground.candidates]).centre, acquisition.window, tuning)
+    dark = trust.too_dark(reference)
+    correlation = fit_detector(r, fall, replace(ground, barred=dark), tuning)
+    decorrelated = correlation.all_cores() & ~dark
+
+    noisy = replace(ground, roughening=trust.roughening(grain[decorrelated]))
+    brightness = [fit_detector(field, _shift(tuning), noisy, tuning) for field in fields]
+    beta = rule.smooth or _strength([*brightness, correlation])
+
+    if rule.evidence != "correlation" and decorrelated.any():
+        explained = dilate(any_region(brightness, beta), rim(acquisition.window))
+        if bulk(grain[decorrelated & ~explained]).centre <= trust.least_grain:
+            explained[...] = True
+        if explained.any():
+            correlation = fit_detector(r, fall, replace(ground, barred=explained | dark), tuning)
+
+    fitted = tuple(view.detector for view in brightness)
+    detectors = Detectors(balances, fitted, correlation.detector, trust, acquisition.window, beta)
+    return Survey(detectors, planes, fields, brightness, correlation)
+
+
+def _shift(tuning: Tuning) -> Quantity:
+    """A change of brightness, in dB."""
+    return Quantity(
+        signs=(1, -1),
+        footprint=AMPLITUDE_SIGMA,
+        drift=3.5,
+        smallest=1.5,
+        excess=8,
+        peak_spreads=6,
+        clarity=tuning.clarity,
+        growth=12,
+    )
+
+
+def _fall(usual: float, window: int, tuning: Tuning) -> Quantity:
+    """A fall of r. It must stand out further, since r scatters more as it falls."""
+    return Quantity(
+        signs=(-1,),
+        footprint=window / math.sqrt(12),
+        drift=max(0.4 * usual, 0.2),
+        smallest=0.1,
+        excess=80,
+        peak_spreads=11,
+        clarity=1.4 * tuning.clarity,
+        growth=8,
+    )
+
+
+def _ground(planes: Float32, balances: tuple[Balance, ...], stable: Bool | None) -> Ground:
+    """Unchanged ground is sought among the valid pixels that are above the noise floor."""
+    allowed = np.isfinite(reference_of(planes))
+    if stable is not None:
+        allowed &= stable
+    pairs = zip(balances, amplitudes_of(planes), strict=True)
+    lit = allowed & np.logical_or.reduce([balance.lit(*pair) for balance, pair in pairs])
+    enough = np.count_nonzero(lit) >= FEWEST_PIXELS
+    return Ground(lit if enough else allowed, known=stable is not None)
+
+
+def _strength(views: list[View]) -> float:
+    """The Potts strength, from the labels of the field that shows most change."""
+    view = max(views, key=lambda view: view.detector.share)
+    if view.detector.share == 0:
+        return WEAKEST
+    labels = np.logical_or.reduce([view.outlined(side) for side in view.detector.sides])
+    spacing = math.ceil(2 * view.detector.coarse.sigma)
+    return fit_strength(labels, np.isfinite(view.fine), spacing)
