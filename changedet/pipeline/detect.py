@@ -151,13 +151,11 @@ def _list_regions(
     run: Run, evidence: Evidence, kinds: Scratch, stage: Stage, found: _Findings
 ) -> None:
     from changedet.pipeline.regions import ChangeMaps, list_regions
-    from changedet.raster.placement import Placement
 
     maps = ChangeMaps(run.grid, kinds.read_plane, evidence.correlation, evidence.ratio.read_plane)
     polygons = stage.path("changes.geojson") if run.settings.polygons else None
-    if polygons:
-        found.note(*Placement(run.grid).notes(polygons.name))
-    found.summary["regions"] = list_regions(run.pool, maps, polygons)
+    found.summary["regions"], notes = list_regions(run.pool, maps, polygons)
+    found.note(*notes)
 
 
 def _draw(stage: Stage, preview: Preview, summary: dict[str, Any], curves: list[Curve]) -> None:

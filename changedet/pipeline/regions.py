@@ -18,13 +18,17 @@ from changedet.decision.regions import Border, Links, Pieces, link, patch_of
 from changedet.decision.regions_outline import CORNER, Corners, find_corners, trace
 from changedet.decision.regions_table import ChangedPixels, RegionTable
 from changedet.geometry import Box, tiles
+from changedet.notes import Note
 from changedet.pipeline.pool import Pool
 from changedet.raster.grid import Grid
 from changedet.raster.placement import Placement
-from changedet.raster.polygons import open_polygons
+from changedet.raster.polygons import PolygonWriter, open_polygons
 
 TILE = (512, 1024)
 LARGEST = 10
+MAX_CORNERS = 4_000_000
+"""Bounds memory when noise joins up across a scene. Such a feature would take 100 MB of text."""
+
 _PROPERTIES = ("pixels", "area_m2", "kind", "mean_correlation", "mean_ratio_db")
 
 ReadKind = Callable[[Box], UInt8]
@@ -47,26 +51,47 @@ class _Batch:
     table: RegionTable
     corners: Corners
 
+    @property
+    def corner_counts(self) -> Int64:
+        return np.bincount(self.corners["region"], minlength=len(self.table))
+
 
 def link_tiles(pool: Pool, read_kind: ReadKind, boxes: list[Box]) -> dict[Box, Links]:
     """Find which regions run from tile to tile, and how large they are."""
     return link(pool.map(functools.partial(_border, read_kind), boxes, "joining regions"))
 
 
-def list_regions(pool: Pool, maps: ChangeMaps, polygons: Path | None = None) -> dict[str, Any]:
-    """The ``count`` of regions and the ``largest``, ready for JSON. Also writes ``polygons``."""
+def list_regions(
+    pool: Pool, maps: ChangeMaps, polygons: Path | None = None
+) -> tuple[dict[str, Any], list[Note]]:
+    """The ``count`` of regions and the ``largest``, for JSON, and warnings on ``polygons``."""
     placement = Placement(maps.grid)
     count = 0
     largest: list[RegionTable] = []
+    notes = placement.notes(polygons.name) if polygons else []
     with open_polygons(polygons, placement) if polygons else contextlib.nullcontext() as writer:
         for batch in _whole_regions(pool, maps, outlined=writer is not None):
             count += len(batch.table)
             largest = [RegionTable.joined([*largest, batch.table]).largest(LARGEST)]
-            if writer and len(batch.table):
-                described = batch.table.describe()
-                properties = [{name: known[name] for name in _PROPERTIES} for known in described]
-                writer.write(trace(batch.corners), properties)
-    return {"count": count, "largest": [_placed(r, placement) for r in largest[0].describe()]}
+            if writer:
+                notes += _write(writer, batch)
+    regions = [_placed(region, placement) for region in largest[0].describe()]
+    return {"count": count, "largest": regions}, notes
+
+
+def _write(writer: PolygonWriter, batch: _Batch) -> list[Note]:
+    def properties(table: RegionTable) -> list[dict[str, Any]]:
+        return [{name: region[name] for name in _PROPERTIES} for region in table.describe()]
+
+    ragged = batch.corner_counts > MAX_CORNERS
+    outlined = _chosen(batch, ~ragged) if ragged.any() else batch
+    if len(outlined.table):
+        writer.write(trace(outlined.corners), properties(outlined.table))
+    writer.write_without_geometry(properties(batch.table[ragged]))
+    cause = f"has over {MAX_CORNERS:,} corners, so its feature has no geometry"
+    fix = "smooth the mask, or crop the scene"
+    sizes = batch.table.pixels[ragged]
+    return [Note("warning", f"a region of {size:,.0f} pixels {cause}; {fix}") for size in sizes]
 
 
 def _placed(region: dict[str, Any], placement: Placement) -> dict[str, Any]:
@@ -82,11 +107,17 @@ def _whole_regions(pool: Pool, maps: ChangeMaps, outlined: bool) -> Iterator[_Ba
     last_tile = np.zeros(sum(tile.regions.size for tile in links.values()), np.int64)
     for number, box in enumerate(boxes):
         last_tile[links[box].regions] = number
+    held = np.zeros(last_tile.size, np.int64)
     waiting: dict[int, list[tuple[_Batch, Int64]]] = {}
     measured = pool.map(functools.partial(_measure, maps, outlined), boxes, "listing regions")
     for number, (pieces, open_pieces) in enumerate(measured):
         regions = np.arange(len(pieces.table)) + last_tile.size
         regions[open_pieces] = links[boxes[number]].regions
+        # A region already past the limit will get no outline, so keep no more of it.
+        wanted = np.ones(regions.size, np.bool_)
+        wanted[open_pieces] = held[regions[open_pieces]] <= MAX_CORNERS
+        np.add.at(held, regions[open_pieces], pieces.corner_counts[open_pieces])
+        pieces = _Batch(pieces.table, pieces.corners[wanted[pieces.corners["region"]]])
         ends = np.full(regions.size, number)
         ends[open_pieces] = last_tile[regions[open_pieces]]
         for end in {number, *ends.tolist()}:

@@ -15,6 +15,7 @@ from changedet.raster.grid import Grid
 from changedet.raster.runtime import GDAL_ERRORS, gdal_call
 
 WGS84 = CRS.from_epsg(4326)
+_CHUNK = 100_000
 _PACIFIC = CRS.from_proj4("+proj=eqc +datum=WGS84 +lon_0=180")
 
 
@@ -56,8 +57,13 @@ class Placement:
         return self._in(self.unbroken_crs, pixels)
 
     def _in(self, crs: CRS, pixels: Float64) -> Float64:
-        with gdal_call():
-            return np.column_stack(warp.transform(self.grid.crs, crs, *self._world(pixels).T))
+        points = np.empty(pixels.shape)
+        # rasterio answers in lists, which take four times the room of an array.
+        for start in range(0, len(pixels), _CHUNK):
+            part = slice(start, start + _CHUNK)
+            with gdal_call():
+                points.T[:, part] = warp.transform(self.grid.crs, crs, *self._world(pixels[part]).T)
+        return points
 
     def _world(self, pixels: Float64) -> Float64:
         """``(points, 2)`` x and y in the grid's own CRS."""

@@ -20,7 +20,10 @@ _DECIMALS = 8
 # Edges that are straight on the grid bend in longitude and latitude, so long ones are divided.
 _LONGEST_EDGE = 32
 
-Ring = list[list[float]]
+_encode = json.JSONEncoder(separators=(",", ":")).encode
+
+Polygon = list[Float64]
+"""Rings ``(points, 2)``, the shell first."""
 
 
 class PolygonWriter:
@@ -32,13 +35,29 @@ class PolygonWriter:
 
     def write(self, outlines: Outlines, properties: Sequence[Mapping[str, Any]]) -> None:
         """One feature for each region of ``outlines``, whose ``properties`` are in that order."""
-        for geometry, known in zip(self._geometries(outlines), properties, strict=True):
-            self._count += 1
-            feature = {"type": "Feature", "id": self._count, "properties": known}
-            text = json.dumps(feature | {"geometry": geometry}, separators=(",", ":"))
-            self._stream.write(("\n" if self._count == 1 else ",\n") + text)
+        for polygons, known in zip(self._regions(outlines), properties, strict=True):
+            self._begin(known)
+            # Always multi, so that GIS software finds one type of geometry in the layer.
+            self._stream.write('{"type":"MultiPolygon","coordinates":[')
+            for number, rings in enumerate(polygons):
+                text = ",".join(_encode(ring.tolist()) for ring in rings)
+                self._stream.write(f",[{text}]" if number else f"[{text}]")
+            self._stream.write("]}}")
 
-    def _geometries(self, outlines: Outlines) -> Iterator[dict[str, Any]]:
+    def write_without_geometry(self, properties: Sequence[Mapping[str, Any]]) -> None:
+        for known in properties:
+            self._begin(known)
+            self._stream.write("null}")
+
+    def _begin(self, properties: Mapping[str, Any]) -> None:
+        self._stream.write(",\n" if self._count else "\n")
+        self._count += 1
+        known = _encode(properties)
+        self._stream.write(
+            f'{{"type":"Feature","id":{self._count},"properties":{known},"geometry":'
+        )
+
+    def _regions(self, outlines: Outlines) -> Iterator[list[Polygon]]:
         pixels, starts = outlines.points.astype(np.float64), outlines.starts
         points = pixels
         if self._placement.on_earth:
@@ -51,22 +70,21 @@ class PolygonWriter:
         firsts = np.flatnonzero(np.diff(outlines.regions, prepend=-1, append=-1)).tolist()
         for first, last in itertools.pairwise(firsts):
             cut = wraps[first:last].any()
-            polygons: list[list[Ring]] = []
+            polygons: list[Polygon] = []
             for ring in range(first, last):
                 span = slice(starts[ring], starts[ring + 1])
                 line = self._placement.unbroken(pixels[span]) if cut else points[span]
                 if outlines.shells[ring]:
                     polygons.append([])
-                polygons[-1].append(line[:: -1 if reverse[ring] else 1].tolist())
-            # Always multi, so that GIS software finds one type of geometry in the layer.
-            yield {"type": "MultiPolygon", "coordinates": self._cut(polygons) if cut else polygons}
+                polygons[-1].append(line[:: -1 if reverse[ring] else 1])
+            yield self._cut(polygons) if cut else polygons
 
-    def _cut(self, polygons: list[list[Ring]]) -> list[list[Ring]]:
+    def _cut(self, polygons: list[Polygon]) -> list[Polygon]:
         """From unbroken coordinates to degrees, split at the antimeridian."""
         parts = []
         for rings in polygons:
             with gdal_call():
-                polygon = {"type": "Polygon", "coordinates": rings}
+                polygon = {"type": "Polygon", "coordinates": [ring.tolist() for ring in rings]}
                 moved = transform_geom(self._placement.unbroken_crs, WGS84, polygon)
             for piece in moved.get("geometries", [moved]):
                 if piece["type"] == "Polygon":
@@ -103,7 +121,7 @@ def _signed_areas(points: Float64, starts: Int64) -> Float64:
     return np.asarray(np.add.reduceat(x * np.roll(y, -1) - np.roll(x, -1) * y, starts[:-1]))
 
 
-def _wound(ring: Ring, shell: bool) -> Ring:
+def _wound(ring: Sequence[Sequence[float]], shell: bool) -> Float64:
     points = np.round(ring, _DECIMALS)
     counterclockwise = _signed_areas(points, np.array([0, len(points)]))[0] > 0
-    return list(points[:: 1 if counterclockwise == shell else -1].tolist())
+    return np.asarray(points[:: 1 if counterclockwise == shell else -1])

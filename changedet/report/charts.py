@@ -47,15 +47,22 @@ def histogram(
     def draw(axes: Axes) -> None:
         for label, (members, colour) in groups.items():
             counts, _ = np.histogram(values[members].clip(edges[0], edges[-1]), edges)
-            shares = 100 * counts / known.sum()
-            axes.stairs(shares, edges, fill=True, color=colour, alpha=0.7, label=label)
+            axes.stairs(counts, edges, fill=True, color=colour, alpha=0.7, label=label)
         for mark in marks:
             axes.axvline(mark, color=INK, linestyle="dashed", label=f"threshold {mark:.3g}")
-        axes.set(xlabel=name, ylabel="Share of pixels (%)")
+        # Changes are often too rare to be seen on a linear scale.
+        axes.set(ylim=(0.7, 10 * known.sum()), yscale="log")
+        axes.set(xlabel=name, ylabel="Pixels sampled")
+        axes.yaxis.set_major_formatter(_count)
+        axes.minorticks_off()
         axes.spines[["top", "right"]].set_visible(False)
-        axes.legend(loc="best", frameon=False)
+        axes.legend(loc="upper right", ncols=2, fontsize="small", edgecolor="none", framealpha=1)
 
     return _chart(f"Histogram of the {name.lower()}", draw, height=300)
+
+
+def _count(value: float, _position: float) -> str:
+    return f"{value / 1000:.0f}k" if value >= 1000 else f"{value:.0f}"
 
 
 def _chart(description: str, draw: Callable[[Axes], None], height: int) -> Element:

@@ -22,7 +22,7 @@ from changedet.report.wording import headline, method_line
 # Sizes in pixels.
 _ROOM = (1000, 1500)
 _MARGIN, _HEADER, _TITLE, _KEY, _BAR = 24, 76, 28, 54, 11
-_LEAST_CELL, _LEAST_WIDTH, _LEGEND_ROW, _LETTER = 190, 900, 19, 6.2
+_LEAST_CELL, _LEAST_WIDTH, _LEGEND_ROW, _LETTER, _DATE_TITLE = 190, 900, 19, 6.2, 90
 
 
 def write_quicklook(
@@ -30,6 +30,7 @@ def write_quicklook(
 ) -> None:
     """Draw a run of ``detect`` to a PNG."""
     panels = _panels(preview)
+    files = {image["date"] - 1: image["file"] for image in summary["scene"]["images"]}
     columns, (panel_height, panel_width) = _layout(preview.shape, len(panels))
     across = max(panel_width, _LEAST_CELL) + _MARGIN
     down = _TITLE + panel_height + _KEY
@@ -42,7 +43,10 @@ def write_quicklook(
         for place, panel in enumerate(panels):
             row, column = divmod(place, columns)
             top, left = _HEADER + row * down + _TITLE, _MARGIN + column * across
-            sheet.panel(panel, Box(top, left, top + panel_height, left + panel_width))
+            box = Box(top, left, top + panel_height, left + panel_width)
+            sheet.panel(panel, box)
+            if place < len(preview.amplitude):
+                sheet.caption(os.path.basename(files[place]), box)
 
 
 def _panels(preview: Preview) -> list[Picture]:
@@ -109,6 +113,12 @@ class _Sheet:
             self._legend(picture.legend, top, box.left, room)
         else:
             self._legend(picture.legend | {"no data": NODATA_COLOUR}, top, box.left, room)
+
+    def caption(self, name: str, box: Box) -> None:
+        """Put a file's name beside a panel's title, if the room and the font allow."""
+        fits = 1.25 * _LETTER * len(name) < box.shape[1] - _DATE_TITLE
+        if fits and name.isascii() and name.isprintable():
+            self.write(name, box.top - 8, box.right, size=9, ha="right", color=FAINT_INK)
 
     def _legend(self, legend: Mapping[str, str], top: int, left: int, room: int) -> None:
         used = 0

@@ -10,7 +10,9 @@ from rasterio.crs import CRS
 from scipy import ndimage
 
 from changedet.pipeline import regions
+from changedet.pipeline.detect import detect
 from changedet.pipeline.pool import Pool
+from changedet.pipeline.simulate import simulate
 from changedet.raster.grid import ControlPoint, Grid
 from changedet.raster.placement import Placement
 
@@ -43,8 +45,8 @@ def listed(path, kind, grid):
     values = np.random.default_rng(1).random(SHAPE, np.float32)
     values[::3, ::3] = np.nan
     readers = [lambda box, a=array: a[box.index] for array in (kind, values, 10 * values)]
-    summary = regions.list_regions(Pool(), regions.ChangeMaps(grid, *readers), path)
-    return summary, json.loads(path.read_text())["features"], values
+    summary, notes = regions.list_regions(Pool(), regions.ChangeMaps(grid, *readers), path)
+    return summary | {"notes": notes}, json.loads(path.read_text())["features"], values
 
 
 def area(ring):
@@ -144,3 +146,38 @@ def test_geos_finds_every_geometry_valid(tmp_path, name):
 def test_doubtful_placement_is_said(grid, words):
     (note,) = Placement(grid).notes("changes.geojson")
     assert words in note.text
+
+
+def test_a_region_too_ragged_to_hold_keeps_its_figures_and_is_reported(tmp_path, monkeypatch):
+    monkeypatch.setattr(regions, "TILE", (8, 8))
+    _, whole, _ = listed(tmp_path / "a.json", noise(0.5), GRIDS["utm"])
+    monkeypatch.setattr(regions, "MAX_CORNERS", 300)
+    summary, found, _ = listed(tmp_path / "b.json", noise(0.5), GRIDS["utm"])
+    (note,) = summary["notes"]
+    assert f"{summary['largest'][0]['pixels']} pixels" in note.text
+    for collection in (whole, found):
+        collection.sort(key=lambda feature: str(feature["properties"]))
+    assert [f["properties"] for f in found] == [f["properties"] for f in whole]
+    lost = [
+        f["geometry"] for f, w in zip(found, whole, strict=True) if f["geometry"] != w["geometry"]
+    ]
+    assert lost == [None]
+
+
+def test_detect_drops_specks_and_writes_the_same_polygons_for_any_tiling(tmp_path):
+    simulate(tmp_path, size=(130, 150))
+    images = [tmp_path / f"{name}.tif" for name in "IJK"]
+    plain = detect(images, threshold=0.6)
+    assert "regions" not in plain.summary
+    labels, _ = ndimage.label(plain.change == 1, np.ones((3, 3)))
+    large = (labels > 0) & (np.bincount(labels.ravel())[labels] >= 12)
+    assert 0 < large.sum() < (labels > 0).sum()
+    texts = set()
+    for tile in (None, 32):
+        folder = tmp_path / str(tile)
+        found = detect(images, folder, threshold=0.6, min_size=12, polygons=True, tile_size=tile)
+        np.testing.assert_array_equal(found.change == 1, large)
+        texts.add((folder / "changes.geojson").read_text())
+    (text,) = texts
+    areas = [feature["properties"]["area_m2"] for feature in json.loads(text)["features"]]
+    assert sum(areas) == found.summary["changed_area_m2"] == 100 * large.sum()

@@ -17,7 +17,17 @@ SUMMARY = {
     "pixels": {"valid": 9, "changed": 3},
     "changed_area_m2": None,
     "settings": {"estimator": "ple", "window": 5},
-    "scene": {"grid": {"rows": 3, "columns": 3}, "dates": 3, "model": "power", "looks": 1.0},
+    "scene": {
+        "grid": {"rows": 3, "columns": 3},
+        "dates": 3,
+        "model": "power",
+        "looks": 1.0,
+        "images": [
+            {"date": 1, "file": "$x^{$.tif"},
+            {"date": 2, "file": "洪水.tif"},
+            {"date": 3, "file": "\udcff"},
+        ],
+    },
 }
 
 
