@@ -14,6 +14,7 @@ from changedet.arrays import Float64
 _BESSEL_ASYMPTOTE = 1e9
 # The coupling of two counts is below about 4 ** count, which a float holds this far.
 _LARGEST_PLAIN_COUNT = 400
+_SHORT_SERIES = 64
 
 
 def log_mass(
@@ -42,15 +43,25 @@ def log_mass(
 
 
 def log_coupling(m: ArrayLike, n: ArrayLike, z: ArrayLike, looks: float) -> Float64:
-    """``log 2F1(-m, -n; looks; z)``, the factor of the mass that ties the two counts together.
+    """``log 2F1(-m, -n; looks; z)``, the factor of the mass that ties the two counts together."""
+    m, n, z = np.broadcast_arrays(*_floats(m, n, z))
+    coupling = np.empty(m.shape)
+    large = np.maximum(m, n) > _LARGEST_PLAIN_COUNT
+    # A series runs as long as the longest in its group, so the many short ones go apart.
+    short = ~large & (np.minimum(m, n) <= _SHORT_SERIES)
+    for group in (short, ~short & ~large):
+        coupling[group] = np.log(_plain_coupling(m[group], n[group], z[group], looks))
+    if large.any():
+        coupling[large] = _log_peak_coupling(m[large], n[large], z[large], looks)
+    return coupling
 
-    The terms of the series are positive and fall away from one peak, so only those near it are
-    added: the cost grows as the square root of the counts, and nothing overflows.
+
+def _log_peak_coupling(m: Float64, n: Float64, z: Float64, looks: float) -> Float64:
+    """The terms of the series are positive and fall away from one peak, so add those near it.
+
+    The cost grows as the square root of the counts, and nothing overflows.
     """
-    m, n, z = _floats(m, n, z)
     last = np.minimum(m, n)
-    if np.max(np.maximum(m, n), initial=0) <= _LARGEST_PLAIN_COUNT:
-        return np.log(_plain_coupling(m, n, z, looks))
 
     def log_term(k: Float64) -> Float64:
         falling = special.gammaln(m - k + 1) + special.gammaln(n - k + 1)
