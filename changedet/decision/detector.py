@@ -94,7 +94,10 @@ class View:
 
     def all_cores(self) -> Bool:
         """The cores of every side."""
-        return np.asarray(np.logical_or.reduce([self.cores(each) for each in self.detector.sides]))
+        cores = np.zeros(self.fine.shape, np.bool_)
+        for side in self.detector.sides:
+            cores |= self.cores(side)
+        return cores
 
     def outlined(self, side: Side) -> Bool:
         """Pixels that lie nearer to the step than to unchanged ground, each taken alone."""

@@ -25,10 +25,15 @@ class Detectors:
     beta: float
 
     @property
+    def leak(self) -> int:
+        """How far from a change in brightness the smoothed correlation is still lowered by it."""
+        return rim(self.window) + round(self.correlation.coarse.sigma / 2)
+
+    @property
     def halo(self) -> int:
         """The margin that ``Survey.regions`` needs."""
         brightness = max(detector.halo for detector in self.brightness)
-        barring = max(brightness + rim(self.window), TRUST_HALO)
+        barring = max(brightness + self.leak, TRUST_HALO)
         return max(barring + self.correlation.growth, self.correlation.halo)
 
     def survey(self, planes: Float32) -> "Survey":
@@ -58,7 +63,7 @@ class Survey:
             return by_brightness, by_brightness
         barred = trust.too_dark(reference_of(self.planes))
         if evidence == "both":
-            barred |= dilate(by_brightness, rim(self.detectors.window))
+            barred |= dilate(by_brightness, self.detectors.leak)
             barred |= trust.too_smooth(self.fields[0])
         return by_brightness | self.correlation.regions(beta, barred), by_brightness
 

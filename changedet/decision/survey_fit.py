@@ -1,7 +1,7 @@
 """Fit the detectors of brightness and correlation, each allowing for what the other finds."""
 
 import math
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -19,6 +19,9 @@ from changedet.decision.unchanged import FEWEST_PIXELS, bulk
 from changedet.windows.brightness import AMPLITUDE_SIGMA
 from changedet.windows.smoothing import dilate
 
+LEAST_SHARE = 0.002
+"""Beside a larger change in brightness, fewer decorrelated pixels than this are taken for noise."""
+
 
 def fit_survey(
     planes: Float32, stable: Bool | None, acquisition: Acquisition, rule: Rule, tuning: Tuning
@@ -33,9 +36,9 @@ def fit_survey(
     r, reference, grain = correlation_of(planes), reference_of(planes), local_grain(fields[0])
     trust = fit_trust(grain[ground.candidates], reference[ground.candidates], acquisition)
 
-    fall = _fall(bulk(r[ground.candidates]).centre, acquisition.window, tuning)
     dark = trust.too_dark(reference)
-    correlation = fit_detector(r, fall, replace(ground, barred=dark), tuning)
+    falls = _Falls(r, replace(ground, barred=dark), acquisition.window, tuning)
+    correlation = falls.fit()
     decorrelated = correlation.all_cores() & ~dark
 
     noisy = replace(ground, roughening=trust.roughening(grain[decorrelated]))
@@ -43,15 +46,58 @@ def fit_survey(
     beta = rule.smooth or _strength([*brightness, correlation])
 
     if rule.evidence != "correlation" and decorrelated.any():
-        explained = dilate(any_region(brightness, beta), rim(acquisition.window))
-        if bulk(grain[decorrelated & ~explained]).centre <= trust.least_grain:
-            explained[...] = True
-        if explained.any():
-            correlation = fit_detector(r, fall, replace(ground, barred=explained | dark), tuning)
+        shifted = any_region(brightness, beta)
+        unexplained = decorrelated & ~dilate(shifted, rim(acquisition.window))
+        if bulk(grain[unexplained]).centre <= trust.least_grain:
+            correlation = _silenced(correlation)
+        elif shifted.any():
+            correlation = falls.fit_beside(shifted, np.count_nonzero(unexplained))
 
     fitted = tuple(view.detector for view in brightness)
     detectors = Detectors(balances, fitted, correlation.detector, trust, acquisition.window, beta)
     return Survey(detectors, planes, fields, brightness, correlation)
+
+
+@dataclass(frozen=True)
+class _Falls:
+    """The search for falls of the correlation ``r``."""
+
+    r: Float32
+    ground: Ground
+    window: int
+    tuning: Tuning
+
+    def fit(self) -> View:
+        return self._fit(self.r, drift=0.4)
+
+    def fit_beside(self, shifted: Bool, unexplained: int) -> View:
+        """Fit again without the windows that a change in brightness has disturbed.
+
+        Where that change is a good part of what was found, the event is one of brightness. A
+        fall of r must then be nearly total, or a distinct mode, to add to it.
+        """
+        rest = np.where(dilate(shifted, rim(self.window)), np.float32(np.nan), self.r)
+        minor = unexplained < 4 * np.count_nonzero(shifted)
+        view = self._fit(rest, drift=0.85 if minor else 0.4).detector.view(self.r)
+        return _silenced(view) if minor and view.detector.share < LEAST_SHARE else view
+
+    def _fit(self, r: Float32, drift: float) -> View:
+        """A fall must stand out further than a shift does, since r scatters more as it falls."""
+        fall = Quantity(
+            signs=(-1,),
+            footprint=self.window / math.sqrt(12),
+            drift=max(drift * bulk(r[self.ground.candidates]).centre, 0.2),
+            smallest=0.1,
+            excess=80,
+            peak_spreads=11,
+            clarity=1.7 * self.tuning.clarity,
+            growth=8,
+        )
+        return fit_detector(r, fall, self.ground, self.tuning)
+
+
+def _silenced(view: View) -> View:
+    return replace(view, detector=replace(view.detector, sides=()))
 
 
 def _shift(tuning: Tuning) -> Quantity:
@@ -65,20 +111,6 @@ def _shift(tuning: Tuning) -> Quantity:
         peak_spreads=6,
         clarity=tuning.clarity,
         growth=12,
-    )
-
-
-def _fall(usual: float, window: int, tuning: Tuning) -> Quantity:
-    """A fall of r. It must stand out further, since r scatters more as it falls."""
-    return Quantity(
-        signs=(-1,),
-        footprint=window / math.sqrt(12),
-        drift=max(0.4 * usual, 0.2),
-        smallest=0.1,
-        excess=80,
-        peak_spreads=11,
-        clarity=1.4 * tuning.clarity,
-        growth=8,
     )
 
 

@@ -48,7 +48,7 @@ def fit_trust(grain: Float32, amplitude: Float32, acquisition: Acquisition) -> T
     usual = bulk(grain).centre
     typical = float(np.median(amplitude)) if amplitude.size else 0.0
     if acquisition.model == "power":
-        return Trust(usual, 1.15 * usual, typical / 4)
+        return Trust(usual, 1.15 * usual, 0.4 * typical)
     # Poisson noise hides most of the rise in grain, and the speckle under three counts a look.
     return Trust(usual, usual, min(math.sqrt(3 * acquisition.looks), 0.8 * typical))
 
