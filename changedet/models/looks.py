@@ -6,7 +6,8 @@ is ``1 / (2 L + 1)`` whatever that mean is, so brightness and slow texture drop 
     power   (x - y)^2 / (x + y)^2                 since x / (x + y) is Beta(L, L)
     counts  ((x - y)^2 - s) / (s (s - 1))         since x given s = x + y is beta-binomial
 
-Contrasts are averaged in small cells, and cells that stand out (edges, targets) are dropped.
+Contrasts are averaged in small cells. A cell is dropped if its brightness differs from its
+neighbours' (an edge), or if its contrast stands out (a line, a target).
 The pair's spacing grows until the contrast stops rising, which is where speckle decorrelates.
 """
 
@@ -20,9 +21,16 @@ from changedet.arrays import Bool, Float32, Float64, Model
 
 CELL = 8
 LONGEST_LAG = 5
-PLATEAU = 1.04
+# Rises of the contrast from one lag to the next, as ratios.
+INDEPENDENT = 1.03
+PLATEAU = 1.08
+SLOW = 1.15
+# A rise that keeps this share of the one before is steady.
+STEADY = 0.7
+# In deviations.
 CLIP = 3.5
 FEWEST_PAIRS = 12
+FEWEST_CELLS = 50
 LEAST_LOOKS, MOST_LOOKS = 0.2, 200.0
 
 
@@ -64,15 +72,21 @@ def looks_of(contrasts: Sequence[float | None]) -> float | None:
 
 
 def _plateau(contrast_at: Callable[[int], float | None]) -> float | None:
-    found = contrast_at(1)
-    for lag in range(2, LONGEST_LAG + 1):
-        further = contrast_at(lag)
-        if found is None or further is None:
-            return found if further is None else further
-        if further <= PLATEAU * found:
-            return (found + further) / 2
-        found = further
-    return found
+    """Speckle's correlation gives a rise that fades; texture gives a slow, steady one."""
+    found: list[float] = []
+    for lag in range(1, LONGEST_LAG + 1):
+        if (contrast := contrast_at(lag)) is None:
+            continue
+        found.append(contrast)
+        if len(found) == 2 and contrast <= INDEPENDENT * found[0]:
+            return sum(found) / 2
+        if len(found) >= 3:
+            start, middle, end = found[-3:]
+            if middle < SLOW * start and end - middle > STEADY * (middle - start):
+                return start
+            if end <= PLATEAU * middle:
+                return end
+    return found[-1] if found else None
 
 
 def _contrast_at(
@@ -86,10 +100,11 @@ def _contrast_at(
 
 
 def _power_cells(x: Float32, y: Float32) -> _Cells:
-    contrast = np.square((x - y) / (x + y))
+    total = x + y
+    contrast = np.square((x - y) / total)
     pairs = _sum_cells(contrast >= 0)
     sums = _sum_cells(np.fmax(contrast, 0))  # fmax turns NaN into 0.
-    speckled = sums > 0
+    speckled = _away_from_edges(np.fmax(total, 0), sums > 0)
     return _Cells(sums[speckled], pairs[speckled], pairs[speckled])
 
 
@@ -98,16 +113,34 @@ def _count_cells(x: Float32, y: Float32, contrast: float) -> _Cells:
     total, square = np.fmax(x + y, 0), np.fmax(np.square(x - y), 0)
     scale = 1 / np.square(total + np.float32(1 / contrast))
     sums, weights = _sum_cells((square - total) * scale), _sum_cells(total * (total - 1) * scale)
-    speckled = (_sum_cells(square) > 0) & (weights > 0)
+    speckled = _away_from_edges(total, (_sum_cells(square) > 0) & (weights > 0))
     return _Cells(sums[speckled], weights[speckled], _sum_cells(total > 1)[speckled])
 
 
+def _away_from_edges(total: Float32, usable: Bool) -> Bool:
+    """The usable cells that are about as bright as their neighbours.
+
+    A contrast has the same expectation whatever the pair's total, so this choice adds no bias.
+    """
+    if np.count_nonzero(usable) < FEWEST_CELLS:
+        return usable
+    level = np.where(usable, np.log(np.where(usable, _sum_cells(total), 1)), np.nan)
+    step = np.zeros(level.shape)
+    for steps, levels in ((step, level), (step.swapaxes(1, 2), level.swapaxes(1, 2))):
+        difference = np.abs(np.diff(levels, axis=1))
+        np.fmax(steps[:, 1:], difference, out=steps[:, 1:])
+        np.fmax(steps[:, :-1], difference, out=steps[:, :-1])
+    ordered = np.sort(step[usable])
+    return np.asarray(usable & (step <= 2.5 * ordered[ordered.size // 5]))
+
+
 def _sum_cells(values: Float32 | Bool) -> Float64:
+    """(patches, cells down, cells across)."""
     count, rows, columns = values.shape
     height, width = min(CELL, rows), min(CELL, columns)
     whole = values[:, : rows - rows % height, : columns - columns % width]
     strips = whole.reshape(count, -1, height, whole.shape[2]).sum(axis=2, dtype=np.float32)
-    return np.einsum("cw->c", strips.reshape(-1, width)).astype(np.float64)
+    return np.einsum("pdaw->pda", strips.reshape(*strips.shape[:2], -1, width)).astype(np.float64)
 
 
 def _clipped_mean(cells: _Cells) -> float | None:

@@ -138,7 +138,11 @@ def _compare_control_points(image: Placed, reference: Placed) -> None:
     if not (_is_located(image.grid) and _is_located(reference.grid)):
         return
     if not (image.grid.gcps and reference.grid.gcps):
-        raise _mismatch(image, reference, "has control points where the other has a map grid")
+        raw, mapped = (image, reference) if image.grid.gcps else (reference, image)
+        raise InputError(
+            f"{raw.name} has only control points, but {mapped.name} is on a map grid. "
+            "Terrain-correct both alike, or resample with gdalwarp -tps."
+        )
     if image.grid.gcps == reference.grid.gcps:
         return
     theirs, ours = (np.array(sorted(each.grid.gcps))[:, :4] for each in (image, reference))

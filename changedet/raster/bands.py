@@ -1,7 +1,7 @@
 """Choose which band of which source stands for each date."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 import numpy as np
@@ -18,9 +18,11 @@ POLARISATIONS = {"vv", "vh", "hh", "hv"}
 
 def choose_bands(images: Any, wanted: Sequence[int | str]) -> list[list[Choice]]:
     """For each band of the scene, its source and band on each date."""
-    single = is_path(images) or hasattr(images, "ndim")
+    single = is_path(images) or getattr(images, "ndim", 0) > 1 or not isinstance(images, Iterable)
     items = [images] if single else list(images)
     _check_dates(len(items), least=1)
+    if single and getattr(images, "ndim", 0) == 3 and not wanted:
+        return choose_bands(list(images), wanted)
     sources = [open_source(item, f"image {n}") for n, item in enumerate(items, 1)]
     if len(sources) == 1:
         chosen = [_dates_in_one_source(sources[0], wanted)]

@@ -42,6 +42,22 @@ def resolve(name: str) -> str:
     return _existing(name, name)
 
 
+def relative_to(name: str, folder: Path) -> str:
+    """Anchor a name from a list of files, even one written on Windows, at the list's folder."""
+    if match := _ARCHIVE_URL.match(name):
+        name = f"/vsi{match[1]}/{match[2]}/{match[3]}"
+    if is_remote(name):
+        return name
+    if not os.path.lexists(folder / name):
+        name = os.path.expanduser(name.replace("\\", "/"))
+        if match := _ARCHIVE.match(name):
+            return f"{match['head']}{folder / match['file']}{match['tail'] or ''}"
+        if match := _SUBDATASET.match(name):
+            file = folder / match["file"].strip('"')
+            return f'{match["head"]}"{file}"{match["tail"] or ""}'
+    return str(folder / name)
+
+
 def is_remote(path: str) -> bool:
     return bool(_URL.search(path) or re.search(r"/vsi(curl|s3|gs|az|adls|oss|swift)", path))
 
@@ -64,7 +80,9 @@ def local_file(path: str) -> Path | None:
 
 
 def stored_size(path: str) -> int | None:
-    """Bytes in a local file or in a member of a local zip archive; otherwise None."""
+    """Bytes in a local file, a member of a local zip or a file on the web; otherwise None."""
+    if (url := path.removeprefix("/vsicurl/")).startswith(("http://", "https://")):
+        return _served_size(url)
     if os.path.isfile(path):
         return os.path.getsize(path)
     match = _ARCHIVE.match(path)
@@ -78,6 +96,16 @@ def stored_size(path: str) -> int | None:
 def base_name(name: str) -> str:
     """The last part of a path or URL."""
     return os.path.basename(urlsplit(name).path if is_remote(name) else name)
+
+
+def _served_size(url: str) -> int | None:
+    from urllib.request import Request, urlopen  # Slow to import, and seldom needed.
+
+    try:
+        with urlopen(Request(url, method="HEAD"), timeout=30) as response:
+            return int(response.headers["Content-Length"])
+    except (OSError, TypeError, ValueError):
+        return None
 
 
 def _existing(file: str, name: str) -> str:

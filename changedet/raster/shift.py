@@ -23,7 +23,8 @@ class Shift:
 
     @property
     def matters(self) -> bool:
-        return max(abs(self.rows), abs(self.columns)) >= 0.5
+        """Real change pulls an estimate about by half a pixel, so less than this is no proof."""
+        return max(abs(self.rows), abs(self.columns)) >= 0.8
 
 
 def measure_shifts(patches: Float32) -> list[Shift | None]:
@@ -44,7 +45,10 @@ def measure_shifts(patches: Float32) -> list[Shift | None]:
 def _whitened_spectra(patches: Float32) -> NDArray[np.complex64]:
     """Whitening leaves speckle and sharp edges, which line up at one lag or not at all."""
     valid = np.isfinite(patches)
-    values = np.sqrt(np.sqrt(np.where(valid, patches, np.float32(0))))  # Tames bright targets.
+    values = np.sqrt(np.sqrt(np.where(valid, patches, np.float32(0))))
+    # Unclipped, one ship that has moved would outweigh all the ground.
+    some = values[:, ::3, ::5]
+    np.minimum(values, np.quantile(some[some > 0], 0.98) if some.any() else 0, out=values)
     counts = np.maximum(valid.sum(axis=(1, 2), keepdims=True), 1)
     values -= (values.sum(axis=(1, 2), keepdims=True) / counts).astype(np.float32)
     taper = np.outer(*(np.sqrt(np.hanning(side + 2)[1:-1]) for side in patches.shape[1:]))

@@ -92,6 +92,8 @@ def survey_band(channels: Sequence[Channel], options: ReadOptions) -> tuple[list
         for c in channels
     ]
     samples = _take_samples(channels, channels[0].extent.shape)
+    for channel, sample in zip(channels, samples, strict=True):
+        _check_palette(channel, sample)
     channels = [_with_evident_fills(*pair) for pair in zip(channels, samples, strict=True)]
     unconverted = [sample.decoded(c) for c, sample in zip(channels, samples, strict=True)]
     speckles = [measure(values) for values in unconverted]
@@ -149,6 +151,17 @@ def _data_pixels(channels: Sequence[Channel], patch: list[Fetched]) -> int:
         flat = values.ravel()
         counts.append(np.count_nonzero((flat[1:] < flat[:-1]) | (flat[1:] > flat[:-1])))
     return int(min(counts))
+
+
+def _check_palette(channel: Channel, sample: _Sample) -> None:
+    if (palette := channel.band.palette) is None:
+        return
+    used = np.unique(sample.stored[~np.isnan(sample.decoded(channel))])
+    if np.ptp(palette.take(used, axis=0, mode="clip")[:, :3], axis=1).any():
+        raise InputError(
+            f"{channel.name} has a palette of colours, which are not backscatter. Give the "
+            "grey original; if the indices are the values, remove the colour table."
+        )
 
 
 def _with_evident_fills(channel: Channel, sample: _Sample) -> Channel:

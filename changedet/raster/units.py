@@ -20,7 +20,11 @@ UNIT_WORDS: dict[Units, set[str]] = {
     "counts": {"counts", "count", "photons"},
     "power": {"power", "intensity", "pwr"},
 }
-UNIT_TAGS = re.compile(r"(?i)(.*[#_])?(units?|unittype|scale|scaling|pixel_?value|radiometry)")
+# Not any tag that ends in "units": that of a noise level or of an angle says nothing of the pixels.
+UNIT_TAGS = re.compile(
+    r"(?i)((data|pixel|output|backscatter|radiometric|simulated)_?)?(units?|unittype|scale|scaling)"
+    r"|radiometry|.*output_backscatter_expression_convention"
+)
 MOST_DECIBELS = 130
 SMALL_MEAN = 12
 # Between the log shapes of power (-1) and amplitude (-2). Texture moves both towards 0.
@@ -74,7 +78,7 @@ def _stated(channel: Channel, asked: str) -> Verdict | None:
         for units, spellings in UNIT_WORDS.items():
             if words(text) & spellings:
                 return Verdict(units, reason, "tag")
-        if reason.startswith("tag") and text.strip().lower() in ("linear", "m2/m2", "m2 m-2"):
+        if text.strip().lower() in ("m2/m2", "m2 m-2"):
             return Verdict("power", reason, "tag")
     if " GRD " in tags.get("TIFFTAG_IMAGEDESCRIPTION", "") and band.dtype == "uint16":
         return Verdict("amplitude", "tagged as a GRD product", "tag")
@@ -99,7 +103,7 @@ def _is_like_decibels(speckle: Speckle) -> bool:
     if speckle.negative > 0.001:
         # Noise removal leaves negatives too, but beside a long tail of bright values.
         return speckle.low < -1 and not speckle.skewness.value > 0.5
-    too_smooth = speckle.variation < 0.06 and speckle.deviation > 0.8
+    too_smooth = speckle.variation < 0.07 and speckle.deviation > 0.8
     return too_smooth or speckle.skewness.is_below(0) and speckle.log_shape.is_below(-3, errors=1)
 
 
@@ -132,22 +136,23 @@ def _reconciled(at: int, verdicts: list[Verdict], speckles: Sequence[Speckle]) -
     stated = [n for n in alike if verdicts[n].basis != "values"]
     if stated and (speckle.whole or verdicts[stated[0]].units != "counts"):
         return Verdict(verdicts[stated[0]].units, "values like those of the other dates")
-    if not speckle.whole and verdict.units != "db":
-        if any(_is_root_of(speckle, other) for other in speckles):
-            return Verdict("amplitude", "values like the square root of another date's")
-        shapes = [speckles[n].log_shape for n in alike if verdicts[n].units != "db"]
-        error = float(np.linalg.norm([shape.error for shape in shapes])) / len(shapes)
-        pooled = Ratio(float(np.mean([shape.value for shape in shapes])), error)
-        return _guess_linear(pooled)
     votes = [verdicts[n].units for n in alike if speckles[n].count] or [verdict.units]
     winner = max(votes, key=votes.count)
+    if not speckle.whole and winner != "db":
+        if any(_is_root_of(speckle, other) for other in speckles):
+            return Verdict("amplitude", "values like the square root of another date's")
+        shapes = [speckles[n].log_shape for n in alike]
+        # The dates share their texture, so averaging them does not shrink the error.
+        error = float(np.mean([shape.error for shape in shapes]))
+        pooled = Ratio(float(np.mean([shape.value for shape in shapes])), error)
+        return _guess_linear(pooled)
     if winner == verdict.units:
         return verdict
     return replace(verdict, units=winner, reason="values like those of the other dates")
 
 
 def _guess_linear(shape: Ratio) -> Verdict:
-    if shape.value < AMPLITUDE_SHAPE and shape.is_below(-1):
+    if shape.value < AMPLITUDE_SHAPE and shape.is_below(-1, errors=2.5):
         return Verdict("amplitude", "speckle shaped like amplitude's")
     return Verdict("power", "linear values, with no sign of amplitude")
 
@@ -169,7 +174,7 @@ def _is_root_of(speckle: Speckle, other: Speckle) -> bool:
         return False
     level, other_level = np.log(speckle.median), np.log(other.median)
     gap = abs(level - other_level)
-    halved = gap > 0.6 and abs(2 * level - other_level) < gap / 3
+    halved = gap > 0.6 and abs(2 * level - other_level) < gap / 2
     return bool(halved and 0.4 < speckle.log_deviation / other.log_deviation < 0.62)
 
 
@@ -178,6 +183,12 @@ def _check_plausible(channel: Channel, verdict: Verdict, speckle: Speckle) -> No
         raise InputError(
             f"{channel.name} has values around {speckle.median:g}, too large for decibels.\n"
             "If they are hundredths, record that with gdal_edit -scale 0.01; else give --units."
+        )
+    linear = 0 < speckle.median < 1 and not speckle.negative and speckle.variation > 0.1
+    if verdict.units == "db" and verdict.basis == "tag" and linear:
+        raise InputError(
+            f"{channel.name} has small positive values, not like decibels ({verdict.reason}). "
+            "Say which is right with --units power or --units db."
         )
     if verdict.units in ("power", "amplitude") and speckle.negative > 0.7:
         raise InputError(

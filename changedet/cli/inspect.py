@@ -1,0 +1,88 @@
+"""``changedet inspect``: how the files will be read, and why."""
+
+import json
+import math
+from typing import Any
+
+import click
+
+from changedet.cli.options import (
+    ESTIMATION,
+    READING,
+    Option,
+    OptionGroup,
+    command_with,
+    images_argument,
+)
+
+OUTPUT = OptionGroup("Output", [Option("--json", "as_json", is_flag=True, help="Print JSON.")])
+HEADER = ("file", "band", "type", "units", "fill", "valid", "looks", "shift", "units from")
+
+
+@command_with(READING, ESTIMATION.without("estimator", "pairs"), OUTPUT)
+@images_argument
+def command(images: tuple[str, ...], as_json: bool, **options: Any) -> None:
+    """Show how the images will be read, and why.
+
+    For each file: its units, fill, valid share and looks, and the shift of its content against
+    the first, in rows and columns. This is the survey that detect makes.
+
+    \b
+    Example:
+      changedet inspect before.tif after.tif --band VV
+    """
+    from changedet.pipeline.inspect import inspect
+
+    found = inspect(images, **options)
+    click.echo(json.dumps(found, indent=2) if as_json else _as_text(found))
+
+
+def _as_text(found: dict[str, Any]) -> str:
+    rows = [HEADER, *(_row(image) for image in found["images"])]
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    lines = ["  ".join(map(str.ljust, row, widths)).rstrip() for row in rows]
+    basis = "estimated" if found["looks_estimated"] else "given"
+    facts = [("grid", _grid(found["grid"]))]
+    for image in found["images"]:
+        shape = image["grid"]["rows"], image["grid"]["columns"]
+        if shape != (found["grid"]["rows"], found["grid"]["columns"]):
+            facts.append(("cut from", f"{image['file']}: {_grid(image['grid'])}"))
+        if negatives := image["clamped_negatives"]:
+            facts.append(("clamped", f"{image['file']}: {negatives:,} negative values set to 0"))
+    facts += [
+        ("model", f"{found['model']}, {found['looks']:g} looks ({basis})"),
+        ("speckle", found["dependence"]["verdict"]),
+    ]
+    lines += ["", *(f"{name:<9}{text}" for name, text in dict.fromkeys(facts))]
+    # Names and tags come from the files, and must not be able to steer the terminal.
+    return "\n".join("".join(c if c.isprintable() else "?" for c in line) for line in lines)
+
+
+def _row(image: dict[str, Any]) -> tuple[str, ...]:
+    fills = [] if image["nodata"] is None else [f"{float(image['nodata']):g}"]
+    fills += [f"{value:g} (undeclared)" for value in image["undeclared_fill"]]
+    shift = "{rows:g}, {columns:g}".format(**image["shift"]) if image["shift"] else "unknown"
+    return (
+        image["file"],
+        f"{image['band']} {image['band_name'] or ''}".strip(),
+        image["dtype"],
+        image["units"],
+        ", ".join(fills) or "none",
+        f"{image['valid_share']:.1%}",
+        f"{image['looks']:g}" if image["looks"] else "unknown",
+        "reference" if image["date"] == 1 else shift,
+        ("a guess: " if image["guessed"] else "") + image["reason"],
+    )
+
+
+def _grid(grid: dict[str, Any]) -> str:
+    size = f"{grid['rows']} rows x {grid['columns']} columns"
+    crs = grid["crs"] or "no CRS"
+    crs = crs.split('"')[1] if '"' in crs else crs
+    if grid["gcps"]:
+        return f"{size}, {grid['gcps']} control points in {crs}"
+    if not grid["transform"]:
+        return f"{size}, no georeferencing"
+    a, b, x, d, e, y = grid["transform"]
+    pixel = f"pixels of {math.hypot(a, d):.6g} x {math.hypot(b, e):.6g}"
+    return f"{size}, {crs}, {pixel}, corner at {x:.10g}, {y:.10g}"

@@ -1,0 +1,37 @@
+"""How a scene will be read, and why, without computing or writing anything."""
+
+from typing import Any, Unpack
+
+from changedet.models.dependence import spatial_dependence
+from changedet.notes import announce
+from changedet.pipeline.settings import Options, Settings
+from changedet.raster.options import ReadOptions
+from changedet.raster.runtime import gdal_runtime
+from changedet.raster.scene import survey_scene
+
+CACHE_BYTES = 64 << 20
+
+
+def inspect(images: Any, **options: Unpack[Options]) -> dict[str, Any]:
+    """Survey ``images`` exactly as ``detect`` would, and return the findings, ready for JSON.
+
+    ``images`` are paths or 2-D arrays, one (dates, rows, cols) array, or one file of dates.
+    The options that matter are ``units``, ``looks``, ``band``, ``nodata`` and ``window``.
+
+    >>> import numpy as np
+    >>> power = np.random.default_rng(0).gamma(4, 0.02, size=(2, 200, 200))
+    >>> found = inspect(10 * np.log10(power))
+    >>> found["images"][0]["units"], round(found["looks"]), found["dependence"]["independent"]
+    ('db', 4, True)
+    """
+    settings = Settings.of(options)
+    reading = ReadOptions(settings.units, settings.band, settings.nodata, settings.looks)
+    with gdal_runtime(CACHE_BYTES):
+        scene, patches = survey_scene(images, reading)
+    # The guesses are the result here, so only the warnings are logged.
+    announce(note for note in scene.notes if note.kind == "warning")
+    return {
+        **scene.describe(),
+        "dependence": spatial_dependence(list(patches[0]), scene.model, settings.window).describe(),
+        "notes": [{"kind": note.kind, "text": note.text} for note in scene.notes],
+    }
