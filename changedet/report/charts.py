@@ -10,7 +10,7 @@ import numpy as np
 from changedet.arrays import Float32, Int8
 from changedet.evaluation.curve import Curve
 from changedet.report.markup import data_url, tag
-from changedet.report.plotting import INK, Axes, svg_figure
+from changedet.report.plotting import INK, Axes, EngFormatter, svg_figure
 from changedet.report.roc_plot import draw_roc, lowest_decade
 
 _BINS = 60
@@ -53,16 +53,12 @@ def histogram(
         # Changes are often too rare to be seen on a linear scale.
         axes.set(ylim=(0.7, 10 * known.sum()), yscale="log")
         axes.set(xlabel=name, ylabel="Pixels sampled")
-        axes.yaxis.set_major_formatter(_count)
+        axes.yaxis.set_major_formatter(EngFormatter(sep=""))
         axes.minorticks_off()
         axes.spines[["top", "right"]].set_visible(False)
         axes.legend(loc="upper right", ncols=2, fontsize="small", edgecolor="none", framealpha=1)
 
     return _chart(f"Histogram of the {name.lower()}", draw, height=300)
-
-
-def _count(value: float, _position: float) -> str:
-    return f"{value / 1000:.0f}k" if value >= 1000 else f"{value:.0f}"
 
 
 def _chart(description: str, draw: Callable[[Axes], None], height: int) -> Element:

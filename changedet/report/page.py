@@ -67,7 +67,7 @@ def _regions(summary: Summary) -> Element | None:
             area(region["area_m2"]),
             region["kind"],
             number(region["mean_correlation"], ".2f"),
-            number(region["mean_ratio_db"], "+.1f"),
+            number(region["mean_ratio_db"], "+z.1f"),
             position.format_map(region),
         ]
         for rank, region in enumerate(largest, 1)

@@ -59,10 +59,11 @@ with _quiet_import():
     from matplotlib.backends.backend_agg import FigureCanvasAgg
     from matplotlib.figure import Figure
     from matplotlib.image import imsave
+    from matplotlib.ticker import EngFormatter
 
 colormaps = matplotlib.colormaps
 
-__all__ = ["Axes", "Figure", "colormaps", "imsave", "png_figure", "svg_figure"]
+__all__ = ["Axes", "EngFormatter", "Figure", "colormaps", "imsave", "png_figure", "svg_figure"]
 
 
 @contextlib.contextmanager
