@@ -140,7 +140,8 @@ def _sum_cells(values: Float32 | Bool) -> Float64:
     height, width = min(CELL, rows), min(CELL, columns)
     whole = values[:, : rows - rows % height, : columns - columns % width]
     strips = whole.reshape(count, -1, height, whole.shape[2]).sum(axis=2, dtype=np.float32)
-    return np.einsum("pdaw->pda", strips.reshape(*strips.shape[:2], -1, width)).astype(np.float64)
+    cells = np.einsum("pdaw->pda", strips.reshape(*strips.shape[:2], -1, width))
+    return np.asarray(cells, np.float64)
 
 
 def _clipped_mean(cells: _Cells) -> float | None:

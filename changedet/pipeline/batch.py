@@ -99,7 +99,7 @@ class _Runner:
         if self.force or (summary := finished_summary(folder, inputs)) is None:
             from changedet.pipeline.detect import detect  # A batch with nothing to do stays quick.
 
-            summary = detect(job.images, folder, **job.masks, **options).summary
+            summary = detect(job.images, folder, **(options | job.masks)).summary
             write_record(folder, inputs)
             status = "done"
         warnings = [note["text"] for note in summary["notes"] if note["kind"] == "warning"]

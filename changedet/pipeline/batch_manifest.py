@@ -102,7 +102,7 @@ def _columns(table: Table, header: Row) -> list[str]:
             close = difflib.get_close_matches(key, known, 1)
             hint = f"Did you mean {close[0]!r}?" if close else f"Use {', '.join(known)}."
             raise InputError(
-                f"{where}: unknown column {cell!r}. {hint}\nA heading that starts with # is skipped."
+                f"{where}: unknown column {cell!r}. {hint}\nStart a heading with # to skip it."
             )
     return keys
 

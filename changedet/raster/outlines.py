@@ -141,8 +141,9 @@ def _pixel_positions(grid: Grid, x: Float64, y: Float64) -> Float64:
     if grid.gcps:
         with GCPTransformer([GroundControlPoint(*point) for point in grid.gcps], tps=True) as fit:
             rows, columns = fit.rowcol(x, y, op=float)
-        return np.column_stack([columns, rows])
-    return np.column_stack(grid.pixels(np.array([x, y]))[::-1])
+    else:
+        rows, columns = grid.pixels(np.array([x, y]))
+    return np.column_stack([columns, rows])
 
 
 def _densified(points: Float64) -> Float64:

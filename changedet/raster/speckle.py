@@ -106,7 +106,7 @@ def _cells(patches: Float32, values: Float32) -> Float64:
     on_fill = zero.all(axis=1).any(axis=1) | zero.all(axis=2).any(axis=1)
     usable = np.isfinite(cells).all(axis=(1, 2)) & ~on_fill
     if np.count_nonzero(usable) >= 4:
-        return cells[usable].reshape(-1, CELL**2).astype(np.float64)
+        return np.asarray(cells[usable], np.float64).reshape(-1, CELL**2)
     size = min(CELL**2, values.size)
     return values[: values.size - values.size % size].reshape(-1, size).astype(np.float64)
 

@@ -37,7 +37,7 @@ def _envi_size(dataset: Any) -> int:
     if header.get("file_compression", "0") != "0":
         return 0
     pixels: int = dataset.count * dataset.height * dataset.width
-    return int(header.get("header_offset", 0)) + pixels * np.dtype(dataset.dtypes[0]).itemsize
+    return int(header.get("header_offset", 0)) + pixels * int(np.dtype(dataset.dtypes[0]).itemsize)
 
 
 def _classic_netcdf_size(stream: BinaryIO) -> int:

@@ -1,6 +1,5 @@
 """Decide what the values of each date are: the user first, then tags, then the values."""
 
-import re
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Literal, cast
@@ -8,23 +7,12 @@ from typing import Literal, cast
 import numpy as np
 
 from changedet.errors import InputError
-from changedet.raster.bands import is_rgb, words
+from changedet.raster.bands import is_rgb
 from changedet.raster.channel import Channel
 from changedet.raster.options import Units
 from changedet.raster.speckle import Ratio, Speckle
+from changedet.raster.unit_tags import tagged_units
 
-# In order of precedence: "power in dB" is decibels.
-UNIT_WORDS: dict[Units, set[str]] = {
-    "db": {"db", "decibel", "decibels"},
-    "amplitude": {"amplitude", "amp", "magnitude"},
-    "counts": {"counts", "count", "photons"},
-    "power": {"power", "intensity", "pwr"},
-}
-# Not any tag that ends in "units": that of a noise level or of an angle says nothing of the pixels.
-UNIT_TAGS = re.compile(
-    r"(?i)((data|pixel|output|backscatter|radiometric|simulated)_?)?(units?|unittype|scale|scaling)"
-    r"|radiometry|.*output_backscatter_expression_convention"
-)
 MOST_DECIBELS = 130
 SMALL_MEAN = 12
 # Between the log shapes of power (-1) and amplitude (-2). Texture moves both towards 0.
@@ -65,24 +53,8 @@ def _stated(channel: Channel, asked: str) -> Verdict | None:
         return Verdict("power", "complex samples", "type")
     if asked != "auto":
         return Verdict(cast(Units, asked), "--units", "option")
-    band, tags = channel.band, channel.source.tags
-    texts = [
-        (f"tag {key}={value}", value)
-        for key, value in [*band.tags.items(), *tags.items()]
-        if UNIT_TAGS.fullmatch(key)
-    ]
-    if match := re.search(r"Unit: *(\w+)", tags.get("description", "")):  # As SNAP writes ENVI.
-        texts.append((f"header says {match[0]}", match[1]))
-    texts += [(f"band name {name}", name) for name in (band.name, band.tags.get("long_name", ""))]
-    for reason, text in texts:
-        for units, spellings in UNIT_WORDS.items():
-            if words(text) & spellings:
-                return Verdict(units, reason, "tag")
-        if text.strip().lower() in ("m2/m2", "m2 m-2"):
-            return Verdict("power", reason, "tag")
-    if " GRD " in tags.get("TIFFTAG_IMAGEDESCRIPTION", "") and band.dtype == "uint16":
-        return Verdict("amplitude", "tagged as a GRD product", "tag")
-    return None
+    tagged = tagged_units(channel.source, channel.band)
+    return tagged and Verdict(*tagged, "tag")
 
 
 def _guess(channel: Channel, speckle: Speckle) -> Verdict:
@@ -104,7 +76,7 @@ def _is_like_decibels(speckle: Speckle) -> bool:
         # Noise removal leaves negatives too, but beside a long tail of bright values.
         return speckle.low < -1 and not speckle.skewness.value > 0.5
     too_smooth = speckle.variation < 0.07 and speckle.deviation > 0.8
-    return too_smooth or speckle.skewness.is_below(0) and speckle.log_shape.is_below(-3, errors=1)
+    return too_smooth or (speckle.skewness.is_below(0) and speckle.log_shape.is_below(-3, errors=1))
 
 
 def _guess_whole(channel: Channel, speckle: Speckle) -> Verdict:
@@ -139,16 +111,21 @@ def _reconciled(at: int, verdicts: list[Verdict], speckles: Sequence[Speckle]) -
     votes = [verdicts[n].units for n in alike if speckles[n].count] or [verdict.units]
     winner = max(votes, key=votes.count)
     if not speckle.whole and winner != "db":
-        if any(_is_root_of(speckle, other) for other in speckles):
+        others = zip(speckles, verdicts, strict=True)
+        if any(_is_root_of(speckle, other, its.units) for other, its in others):
             return Verdict("amplitude", "values like the square root of another date's")
-        shapes = [speckles[n].log_shape for n in alike]
-        # The dates share their texture, so averaging them does not shrink the error.
-        error = float(np.mean([shape.error for shape in shapes]))
-        pooled = Ratio(float(np.mean([shape.value for shape in shapes])), error)
-        return _guess_linear(pooled)
+        return _guess_linear(_pooled(speckle.log_shape, [speckles[n].log_shape for n in alike]))
     if winner == verdict.units:
         return verdict
     return replace(verdict, units=winner, reason="values like those of the other dates")
+
+
+def _pooled(own: Ratio, shapes: list[Ratio]) -> Ratio:
+    """The mean over the dates, unless this date plainly differs from it."""
+    # The dates share their texture, so averaging them does not shrink the error.
+    value, error = np.mean([(shape.value, shape.error) for shape in shapes], axis=0)
+    differs = abs(own.value - value) > max(3 * own.error, 0.3)
+    return own if differs else Ratio(float(value), float(error))
 
 
 def _guess_linear(shape: Ratio) -> Verdict:
@@ -168,14 +145,19 @@ def _are_alike(first: Speckle, second: Speckle) -> bool:
     return near and (first.whole or spreads[0] >= 0.65 * spreads[1])
 
 
-def _is_root_of(speckle: Speckle, other: Speckle) -> bool:
+def _is_root_of(speckle: Speckle, other: Speckle, units: Units) -> bool:
     """Amplitude has half the spread and half the level of power, on a logarithmic scale."""
-    if other.median <= 0 or speckle.median <= 0 or not other.log_deviation:
+    if speckle.median <= 0 or (other.median <= 0 and units != "db"):
         return False
-    level, other_level = np.log(speckle.median), np.log(other.median)
-    gap = abs(level - other_level)
-    halved = gap > 0.6 and abs(2 * level - other_level) < gap / 2
-    return bool(halved and 0.4 < speckle.log_deviation / other.log_deviation < 0.62)
+    if units == "db":
+        power_level, power_spread = np.log(10) / 10 * np.array([other.median, other.deviation])
+    else:
+        exponent = 2 if units == "amplitude" else 1
+        power_level, power_spread = exponent * np.array([np.log(other.median), other.log_deviation])
+    level = np.log(speckle.median)
+    gap = abs(level - power_level)
+    halved = gap > 0.6 and abs(2 * level - power_level) < gap / 2
+    return bool(halved and 0.35 * power_spread < speckle.log_deviation < 0.62 * power_spread)
 
 
 def _check_plausible(channel: Channel, verdict: Verdict, speckle: Speckle) -> None:

@@ -1,0 +1,217 @@
+"""The program as cron and Make meet it: real processes, full disks and signals."""
+
+import hashlib
+import json
+import os
+import re
+import resource
+import shutil
+import signal
+import subprocess
+import sys
+import time
+from pathlib import Path
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+
+import changedet
+from changedet.pipeline.correlate import correlate
+from changedet.pipeline.detect import detect
+from tests.raster import forms
+from tests.raster.files import power, save, save_dates
+
+ROOT = Path(__file__).parents[2]
+BIN = Path(sys.executable).parent
+AUTOMATION = (ROOT / "docs/automation.md").read_text()
+
+
+def start(*arguments, **keywords):
+    pipes = {"stdin": subprocess.DEVNULL, "stdout": subprocess.PIPE, "stderr": subprocess.PIPE}
+    return subprocess.Popen(
+        [BIN / "changedet", *map(str, arguments)], text=True, **pipes, **keywords
+    )
+
+
+def finish(process):
+    """The exit status and all that was printed."""
+    return "".join(process.communicate(timeout=200)), process.returncode
+
+
+def call(*arguments, **keywords):
+    return finish(start(*arguments, **keywords))
+
+
+def digests(folder):
+    return {
+        path.name: path.is_file() and hashlib.sha256(path.read_bytes()).hexdigest()
+        for path in folder.iterdir()
+    }
+
+
+def capped(size):
+    return lambda: resource.setrlimit(resource.RLIMIT_FSIZE, (int(size), int(size)))
+
+
+def wait_until_staged(process, folder, name):
+    while not list(folder.glob(f".changedet-*/{name}")):
+        assert process.poll() is None, f"the run ended before it made {name}"
+        time.sleep(0.002)
+
+
+@pytest.fixture(scope="module")
+def earlier(tmp_path_factory):
+    """Images, and the results of a finished run on them."""
+    folder = tmp_path_factory.mktemp("earlier")
+    images = save_dates(folder, power((640, 640), dates=3))
+    detect(images, folder / "out", window=3)
+    return images, folder / "out"
+
+
+@pytest.fixture
+def images(earlier):
+    return earlier[0]
+
+
+@pytest.fixture
+def out(earlier, tmp_path):
+    return shutil.copytree(earlier[1], tmp_path / "out")
+
+
+@pytest.mark.parametrize("form", forms.FORMS)
+def test_every_form_gives_the_same_map(tmp_path, form):
+    dates = power(dates=3)
+    dates[1:] += dates[0]
+    dates[1:, 30:50, 20:60] *= 8
+    dates[:, :12] = np.nan
+    expected, found = detect(dates), detect(forms.FORMS[form](tmp_path, dates))
+    # Rounding to 0.01 dB changes the values themselves.
+    assert_allclose(
+        found.correlation, expected.correlation, atol=5e-3 if "scaled" in form else 1e-3
+    )
+    assert (found.change != expected.change).sum() <= ("scaled" in form) * 2
+
+
+@pytest.mark.parametrize(
+    ("share", "options"),
+    [
+        (0.1, {"jobs": 1}),
+        (0.5, {"jobs": 2}),
+        (0.999, {"jobs": 1}),
+        (0.999, {"jobs": 2}),
+        (0.999, {"cog": True}),
+    ],
+)
+def test_a_full_disk_spares_the_old_map(images, tmp_path, share, options):
+    target = correlate(images, tmp_path / "r.tif", **options)
+    before = digests(tmp_path)
+    flags = ["--cog"] if "cog" in options else ["-j", options["jobs"]]
+    cap = capped(share * target.stat().st_size)
+    printed, status = call("correlate", *images, "-qo", target, *flags, preexec_fn=cap)
+    assert (status, digests(tmp_path)) == (1, before)
+    assert re.fullmatch(f"changedet: error: Cannot write {target}: File too large.*\n", printed)
+
+
+@pytest.mark.parametrize("share", [0.1, 0.5, 0.999])
+def test_a_full_disk_spares_the_old_folder(images, out, share):
+    before = digests(out)
+    cap = capped(share * (out / "ratio.tif").stat().st_size)
+    printed, status = call("detect", *images, "-qo", out, "-w", 3, preexec_fn=cap)
+    assert (status, digests(out)) == (1, before)
+    assert re.fullmatch("changedet: error: Cannot write .*File too large.*\n", printed)
+
+
+@pytest.mark.parametrize(
+    ("stop", "moment"),
+    [
+        (signal.SIGINT, "lock"),
+        (signal.SIGTERM, "new/correlation.tif"),
+        (signal.SIGINT, "new/score.tif"),
+        (signal.SIGTERM, "new/change.tif"),
+    ],
+)
+def test_a_signal_leaves_the_earlier_results_and_nothing_else(images, out, stop, moment):
+    before = digests(out)
+    process = start("detect", *images, "-qo", out, start_new_session=True)
+    wait_until_staged(process, out, moment)
+    process.send_signal(stop)
+    assert finish(process) == (f"changedet: error: stopped by {stop.name}\n", 128 + stop)
+    assert digests(out) == before
+    with pytest.raises(ProcessLookupError):  # No worker is left in its process group.
+        os.killpg(process.pid, 0)
+
+
+@pytest.mark.parametrize("moment", ["new/correlation.tif", "new/change.tif"])
+def test_the_run_after_a_kill_cleans_up(images, out, moment):
+    before = digests(out)
+    process = start("detect", *images, "-qo", out)
+    wait_until_staged(process, out, moment)
+    process.kill()
+    finish(process)
+    assert digests(out) == before | {".changedet-run": False}
+    detect(images, out)
+    assert set(digests(out)) == set(before)
+
+
+def test_a_second_run_on_one_folder_stops_and_the_first_finishes(images, out):
+    first = start("detect", *images, "-qo", out, "-w", 7)
+    wait_until_staged(first, out, "new")
+    first.send_signal(signal.SIGSTOP)
+    try:
+        printed, status = call("detect", *images, "-qo", out)
+    finally:
+        first.send_signal(signal.SIGCONT)
+    assert (status, "Another run is writing" in printed, finish(first)) == (1, True, ("", 0))
+    assert json.loads((out / "summary.json").read_text())["settings"]["window"] == 7
+
+
+def test_options_come_from_the_environment_and_the_command_line_wins(images, out):
+    settings = {"CHANGEDET_WINDOW": "7", "CHANGEDET_LOOKS": "9", "CHANGEDET_QUIET": "1"}
+    assert call("detect", *images, "-o", out, "--looks", 2, env=os.environ | settings) == ("", 0)
+    used = json.loads((out / "summary.json").read_text())["settings"]
+    assert (used["window"], used["looks"]) == (7, 2)
+
+
+def test_it_needs_no_home_and_writes_nothing_beside_its_code(images, out, tmp_path):
+    from changedet.kernel_cache import cache_folder
+
+    def installed():
+        files = Path(changedet.__file__).parent.rglob("*")
+        return {file for file in files if file.suffix not in ("", ".py", ".pyc")}
+
+    # A copy of the kernels spares compiling them again; one of them is damaged.
+    cache = shutil.copytree(cache_folder(), tmp_path / f"changedet-{os.getuid()}")
+    for kernel in cache.glob("changedet.decision*"):
+        kernel.write_bytes(kernel.read_bytes()[:100])
+    before = installed()
+    environment = {"PATH": os.defpath, "TMPDIR": str(tmp_path), "LC_ALL": "C"}
+    assert call("detect", *images, "-qo", out, "-w", 3, env=environment, cwd="/") == ("", 0)
+    assert installed() == before
+
+
+@pytest.mark.skipif(not shutil.which("make"), reason="make is not installed")
+def test_the_documented_makefile_builds_once(tmp_path):
+    (tmp_path / "Makefile").write_text(re.search(r"```make\n(.*?)```", AUTOMATION, re.DOTALL)[1])
+    for name in ("I", "J", "K", "truth"):
+        shutil.copy(ROOT / f"sample_data/{name}.tif", tmp_path)
+
+    def make():
+        environment = {k: v for k, v in os.environ.items() if not k.startswith("MAKE")}
+        environment["PATH"] = f"{BIN}{os.pathsep}{os.environ['PATH']}"
+        subprocess.run(["make", "-j2"], cwd=tmp_path, env=environment, check=True)
+        return {path: path.stat().st_mtime_ns for path in tmp_path.glob("out/**/*")}
+
+    built = make()
+    assert {"mask.tif", "roc.csv", "summary.json"} <= {path.name for path in built}
+    assert make() == built
+
+
+def test_the_documented_crontab_line_is_silent_until_a_job_fails(tmp_path):
+    line = re.search(r"^(?:\S+ ){5}cd \S+ && \S+/(changedet .*)", AUTOMATION, re.MULTILINE)[1]
+    save(tmp_path / "stack.tif", power())
+    (tmp_path / "jobs.csv").write_text("name,images\ngood,stack.tif\n")
+    assert call(*line.split()[1:], cwd=tmp_path) == ("", 0)
+    (tmp_path / "jobs.csv").write_text("name,images\nbad,missing.tif\ngood,stack.tif\n")
+    printed, status = call(*line.split()[1:], cwd=tmp_path)
+    assert (status, "job bad" in printed, "1 skipped, 1 failed" in printed) == (1, True, True)
