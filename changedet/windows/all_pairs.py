@@ -7,11 +7,11 @@ import numpy as np
 from changedet.arrays import Float32, Int64
 from changedet.compiled import inlined, kernel
 from changedet.windows.batch import MIN_CORRELATION, Batch, Windows, fill, new_batch, scatter
+from changedet.windows.climb import climb, first_guess
 from changedet.windows.estimate import as_map
 from changedet.windows.lanes import WIDTH, absolute, any_lane, get, like, put
 from changedet.windows.maximise import defined, fitted, maximise
 from changedet.windows.method import MAX_CORRELATION, Method
-from changedet.windows.search import climb, first_guess
 
 _NODES = 32
 _MOST_ROUNDS = 100
@@ -31,7 +31,7 @@ def estimate_all_pairs(images: Float32, method: Method) -> Float32:
 def _fit_windows(batch: Batch, windows: Windows, centres: Int64, found: Float32) -> None:
     for first in range(0, len(centres), WIDTH):
         fill(batch, windows, centres, first)
-        put(batch.correlations, 1, first_guess(batch, np.int64(1))[0])
+        put(batch.correlations, 1, first_guess(batch, batch.pairs[-1, 2])[0])
         for turn in range(3):
             maximise(batch, turn % 2)
         _polish(batch)

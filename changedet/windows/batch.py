@@ -42,6 +42,7 @@ class Batch(NamedTuple):
     nodes: Float64  # the values of r at which a scan looks
     samples: LaneArray  # (dates, samples); 0 where invalid
     valid: LaneArray  # (samples,): 1 or 0
+    scores: LaneArray  # (samples,)
     size: LaneArray  # (1,): the number of valid samples
     present: LaneArray  # (dates,): 1, or 0 for a date that is zero throughout
     means: LaneArray  # (dates,): divided by the looks
@@ -57,6 +58,11 @@ class Batch(NamedTuple):
         return self._replace(pairs=self.pairs[:1], scales=self.scales[:2])
 
 
+def reference_pairs(dates: int) -> Int64:
+    """The first date with each later one, all linked by r."""
+    return np.array([(0, later, 0) for later in range(1, dates)], np.int64)
+
+
 def new_batch(method: Method, pairs: Int64, precision: Any, nodes: int = 0) -> Batch:
     """Working memory in float32, which is fast, or in float64, which is exact."""
     dates = int(pairs[:, :2].max()) + 1
@@ -67,7 +73,8 @@ def new_batch(method: Method, pairs: Int64, precision: Any, nodes: int = 0) -> B
         # Aligned to cache lines, so that no load straddles two.
         size = np.prod(shape, dtype=int) * WIDTH * np.dtype(precision).itemsize
         memory = np.zeros(size + 64, np.uint8)
-        return memory[-memory.ctypes.data % 64 :][:size].view(precision).reshape(*shape, WIDTH)
+        aligned = memory[-memory.ctypes.data % 64 :][:size]
+        return np.asarray(aligned.view(precision)).reshape(*shape, WIDTH)
 
     return Batch(
         counts=method.model == "counts",
@@ -78,6 +85,7 @@ def new_batch(method: Method, pairs: Int64, precision: Any, nodes: int = 0) -> B
         nodes=np.tanh(np.linspace(ends[0], ends[1], nodes)) ** 2,
         samples=lanes(dates, method.window**2),
         valid=lanes(method.window**2),
+        scores=lanes(method.window**2),
         size=lanes(1),
         present=lanes(dates),
         means=lanes(dates),

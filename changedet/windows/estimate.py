@@ -12,7 +12,7 @@ import numpy as np
 
 from changedet.arrays import Bool, Float32, Int64
 from changedet.compiled import kernel
-from changedet.windows.batch import Batch, Windows, fill, new_batch, scatter
+from changedet.windows.batch import Batch, Windows, fill, new_batch, reference_pairs, scatter
 from changedet.windows.lanes import WIDTH, get, where
 from changedet.windows.maximise import AMBIGUOUS, IMPRECISE, fitted, maximise
 from changedet.windows.method import MIN_PIXELS, Method
@@ -36,7 +36,7 @@ def estimate(images: Float32, method: Method) -> Float32:
 def estimate_each(images: Float32, method: Method, names: Sequence[str]) -> dict[str, Float32]:
     """Maps by several estimators, which share the gathering of the windows and their sums."""
     windows, centres = Windows.over(images, method.window)
-    pairs = np.array([(0, later, 0) for later in range(1, len(images))], np.int64)
+    pairs = reference_pairs(len(images))
 
     def attempt(centres: Int64, names: Sequence[str], precision: Any, nodes: int) -> Float32:
         batch = new_batch(method, pairs, precision, nodes)
@@ -71,15 +71,16 @@ def _fit_windows(
     batches: tuple[Batch, Batch], windows: Windows, centres: Int64, wanted: Bool, found: Float32
 ) -> None:
     """Fill ``found[estimator]`` with r and its doubt. The batches share their windows."""
+    link = batches[0].pairs[0, 2]
     for first in range(0, len(centres), WIDTH):
         fill(batches[0], windows, centres, first)
         for estimator in range(2):
             if wanted[estimator]:
                 batch = batches[estimator]
-                doubt = maximise(batch, np.int64(0))
-                scatter(batch, fitted(batch, np.int64(0)), found[estimator, 0], first)
+                doubt = maximise(batch, link)
+                scatter(batch, fitted(batch, link), found[estimator, 0], first)
                 scatter(batch, doubt, found[estimator, 1], first)
         if wanted[2]:
             batch = batches[0]
-            r = where(get(batch.size, 0) >= MIN_PIXELS, mean_pearson(batch, np.int64(0)), math.nan)
+            r = where(get(batch.size, 0) >= MIN_PIXELS, mean_pearson(batch, link), math.nan)
             scatter(batch, r, found[2, 0], first)

@@ -12,9 +12,9 @@ from typing import Any
 
 import numpy as np
 from llvmlite import ir
-from numba import config, types
+from numba import config, extending, types
 from numba.core import cgutils
-from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
+from numba.extending import lower_builtin, models, register_model, type_callable
 from numpy.typing import NDArray
 
 WIDTH = 32
@@ -24,6 +24,8 @@ Lanes = Any
 
 LaneArray = NDArray[np.floating[Any]]
 """A C-ordered array whose last axis is ``WIDTH`` long, for ``get`` and ``put``."""
+
+intrinsic: Callable[[Callable[..., Any]], Callable[..., Any]] = extending.intrinsic
 
 
 class _LanesType(types.Type):  # type: ignore[misc]

@@ -4,10 +4,11 @@ import math
 
 from changedet.compiled import inlined, routine
 from changedet.windows.batch import MIN_CORRELATION, Batch
+from changedet.windows.climb import climb, first_guess, reset_scales
 from changedet.windows.lanes import Lanes, get, like, put, where
 from changedet.windows.method import MAX_CORRELATION, MIN_PIXELS
-from changedet.windows.profile import linked
-from changedet.windows.search import climb, first_guess, highest_peak, reset_scales, scan
+from changedet.windows.pair import linked
+from changedet.windows.scan import highest_peak, scan
 
 # What is still in doubt after an attempt.
 SETTLED, IMPRECISE, AMBIGUOUS = 0.0, 1.0, 2.0
@@ -26,7 +27,6 @@ def maximise(batch: Batch, free: int) -> Lanes:
     low, high = like(r, MIN_CORRELATION), like(r, MAX_CORRELATION)
     lead = high
     if len(batch.nodes):
-        reset_scales(batch)
         scan(batch, free)
         r, low, high, lead = highest_peak(batch)
     reset_scales(batch)
@@ -36,8 +36,9 @@ def maximise(batch: Batch, free: int) -> Lanes:
     if len(batch.nodes):
         rival = lead * batch.looks < CLEAR_LEAD
     else:
-        # The slope at r = 0 has the sign of the covariance: if negative, r = 0 is a peak too.
-        rival = (covariance < 1e-6) & (get(batch.correlations, free) > 2.0 * MIN_CORRELATION)
+        # The slope at r = 0 has the sign of the covariance, which tells if r = 0 is a peak.
+        inside = get(batch.correlations, free) > 2.0 * MIN_CORRELATION
+        rival = (inside & (covariance < 1e-6)) | (~inside & (covariance > 1e-4))
     doubt = where(rival, like(r, AMBIGUOUS), SETTLED)
     doubt = where(restless, AMBIGUOUS if batch.exact else IMPRECISE, doubt)
     if not batch.exact:

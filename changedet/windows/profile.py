@@ -1,19 +1,9 @@
-"""The profile log-likelihood in one correlation: the scales are maximised out, to second order.
-
-One set of formulas serves both models. With ``e`` = 1 for counts and 0 for power, s = 1 - r,
-
-    A = e + p s,    B = e + q s,    D = e + e (p + q) + p q s,    z = r / (A B),
-
-and mu, nu the means over the looks, a pair's log-likelihood over looks times size is
-
-    counts:  mu log(p B / D) + nu log(q A / D) - log D + mean(log F(z)) / L
-    power:   -mu / A - nu / B                  - log D + mean(log F(z)) / L
-"""
+"""The profile log-likelihood in one correlation: the scales are maximised out, to second order."""
 
 from changedet.compiled import inlined, routine
-from changedet.windows.batch import MIN_CORRELATION, Batch
+from changedet.windows.batch import Batch
 from changedet.windows.lanes import Lanes, absolute, at_least, at_most, get, like, put, where
-from changedet.windows.latent import latent_of_counts, latent_of_power
+from changedet.windows.pair import latent_at, linked, pair_terms
 
 
 @routine
@@ -26,86 +16,56 @@ def profile(batch: Batch, free: int) -> tuple[Lanes, Lanes, Lanes, Lanes]:
     for row in range(dates + 1):
         for column in range(row, dates + 2):
             put(batch.system, (row, column), 0.0)
-    slope_terms = curvature_terms = like(get(batch.size, 0), 0.0)
+    slope_error = curvature_error = like(get(batch.size, 0), 0.0)
     for pair in range(len(batch.pairs)):
         in_slope, in_curvature = _add_pair(batch, pair, free)
-        slope_terms += in_slope
-        curvature_terms += in_curvature
+        slope_error += in_slope
+        curvature_error += in_curvature
     _eliminate_scales(batch)
     slope, curvature = get(batch.system, (dates, dates + 1)), get(batch.system, (dates, dates))
-    rounding = 1e-16 if batch.exact else 1e-7
-    truncation = 0.0 if batch.exact else 2e-5 / max(batch.looks, 1.0)
-    return slope, curvature, slope_terms * (2.0 * rounding + truncation), curvature_terms * rounding
-
-
-@inlined
-def linked(batch: Batch, pair: int, free: int) -> Lanes:
-    """1 where a pair tells something about the correlation ``free``, else 0."""
-    both = get(batch.present, batch.pairs[pair, 0]) * get(batch.present, batch.pairs[pair, 1])
-    return both * (1.0 if batch.pairs[pair, 2] == free else 0.0)
+    return slope, curvature, slope_error, curvature_error
 
 
 @inlined
 def _add_pair(batch: Batch, pair: int, free: int) -> tuple[Lanes, Lanes]:
     """Add one pair's gradient and Hessian in (log p, log q, r) to the system."""
-    x, y, link = batch.pairs[pair, 0], batch.pairs[pair, 1], batch.pairs[pair, 2]
-    e = 1.0 if batch.counts else 0.0
-    p, q = get(batch.scales, x), get(batch.scales, y)
-    mu, nu = get(batch.means, x), get(batch.means, y)
-    both = get(batch.present, x) * get(batch.present, y)
-    r = at_least(get(batch.correlations, link) * both, MIN_CORRELATION)
-    s = 1.0 - r
-    by_r, by_a, by_b = 1.0 / r, 1.0 / (e + p * s), 1.0 / (e + q * s)
-    by_d = 1.0 / (e * (1.0 + p + q) + p * q * s)
-    mean, excess, square = _latent_moments(batch, x, y, r * by_a * by_b)
-    variance = mean + excess
-
-    # Derivatives of log A, log B, log D and log z; those in r without their minus sign.
-    a_r, b_r, d_r = p * by_a, q * by_b, p * q * by_d
-    a_p, b_q = a_r * s, b_r * s
-    d_p, d_q = p * (e + q * s) * by_d, q * (e + p * s) * by_d
-    z_r = by_r + a_r + b_r
-    # Derivatives of the factors of mu and nu, in their own scale and in the other.
-    own_p, own_q = (e + q) * by_d, (e + p) * by_d
-    cross_p, cross_q = e * r * a_r * by_d, e * r * b_r * by_d
-
-    t, g = len(batch.scales), len(batch.scales) + 1  # the columns of r and of the gradient
-    _add(batch, x, g, mu * own_p - nu * cross_p - d_p - mean * a_p)
-    _add(batch, y, g, nu * own_q - mu * cross_q - d_q - mean * b_q)
-    pp = (mu + e) * own_p * d_p + nu * cross_p * (e * by_a - d_p) + mean * a_p * e * by_a
-    qq = (nu + e) * own_q * d_q + mu * cross_q * (e * by_b - d_q) + mean * b_q * e * by_b
-    _add(batch, x, x, variance * a_p * a_p - pp)
-    _add(batch, y, y, variance * b_q * b_q - qq)
-    _add(batch, x, y, variance * a_p * b_q + (mu + nu + e) * e * r * d_r * by_d)
-
-    weight = linked(batch, pair, free)
-    from_mu, from_nu = mu * own_p * b_r, nu * own_q * a_r
-    pr = (mu + e) * own_p * d_r - nu * cross_p * (by_r + a_r + d_r) + mean * e * a_r * by_a
-    qr = (nu + e) * own_q * d_r - mu * cross_q * (by_r + b_r + d_r) + mean * e * b_r * by_b
-    rr = d_r * d_r - from_mu * (d_r + b_r) - from_nu * (d_r + a_r) + mean * (a_r * a_r + b_r * b_r)
-    rr += excess * by_r * by_r + variance * (a_r + b_r) * (by_r + z_r)
-    _add(batch, t, g, weight * (d_r - from_mu - from_nu + mean * z_r))
-    _add(batch, x, t, weight * (pr - variance * a_p * z_r))
-    _add(batch, y, t, weight * (qr - variance * b_q * z_r))
-    _add(batch, t, t, weight * rr)
-    return weight * mean * z_r, weight * square * z_r * z_r
-
-
-@inlined
-def _latent_moments(batch: Batch, x: int, y: int, z: Lanes) -> tuple[Lanes, Lanes, Lanes]:
-    """The latent count's mean, variance less mean, and squared mean, over looks times size."""
+    x, y = batch.pairs[pair, 0], batch.pairs[pair, 1]
+    z, by_r, d_r, z_r, one, other = pair_terms(batch, pair)
     mean = excess = square = like(z, 0.0)
-    for i in range(batch.samples.shape[1]):
-        m, n = get(batch.samples, (x, i)), get(batch.samples, (y, i))
-        if batch.counts:
-            k, following = latent_of_counts(m, n, z, batch.looks, batch.depth)
-        else:
-            k, following = latent_of_power(z * m * n, batch.looks, batch.depth)
+    for i in range(len(batch.valid)):
+        k, following = latent_at(batch, get(batch.samples, (x, i)), get(batch.samples, (y, i)), z)
         mean += k
         excess += k * (following - k)
         square += k * k
     share = 1.0 / (get(batch.size, 0) * batch.looks)
-    return mean * share, excess * share, square * share
+    mean, excess, square = mean * share, excess * share, square * share
+    variance = mean + excess
+
+    e = 1.0 if batch.counts else 0.0
+    weight = linked(batch, pair, free)
+    slope = d_r + mean * z_r
+    curvature = d_r * d_r + excess * by_r * by_r + variance * (one.a_r + other.a_r) * (by_r + z_r)
+    r_column, gradient = len(batch.scales), len(batch.scales) + 1
+    # The same formulas serve each date, with the roles exchanged.
+    for date, u, v in ((x, one, other), (y, other, one)):
+        mu, nu = u.mean, v.mean
+        _add(batch, date, gradient, mu * u.own - nu * u.cross - u.d_p - mean * u.a_p)
+        pp = (mu + e) * u.own * u.d_p + nu * u.cross * (u.rest - u.d_p) + mean * u.a_p * u.rest
+        _add(batch, date, date, variance * u.a_p * u.a_p - pp)
+        pr = (mu + e) * u.own * d_r - nu * u.cross * (by_r + u.a_r + d_r) + mean * u.a_r * u.rest
+        _add(batch, date, r_column, weight * (pr - variance * u.a_p * z_r))
+        slope -= mu * u.own * v.a_r
+        curvature += mean * u.a_r * u.a_r - mu * u.own * v.a_r * (d_r + v.a_r)
+    pq = (one.mean + other.mean + e) * one.cross * other.d_p
+    _add(batch, x, y, variance * one.a_p * other.a_p + pq)
+    _add(batch, r_column, gradient, weight * slope)
+    _add(batch, r_column, r_column, weight * curvature)
+
+    # The continued fraction is exact for small latent counts, and good to 2e-5 / L for any.
+    rounding = 1e-16 if batch.exact else 1e-7
+    truncation = 0.0 if batch.exact else 2e-5 / max(batch.looks, 1.0)
+    slope_error = 2.0 * rounding * mean + truncation * at_most(0.2 * square, mean)
+    return weight * slope_error * z_r, weight * rounding * square * z_r * z_r
 
 
 @inlined
