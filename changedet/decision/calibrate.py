@@ -11,12 +11,13 @@ from changedet.decision.features import Acquisition, amplitudes_of
 from changedet.decision.rule import Rule
 from changedet.decision.sample import Sample
 from changedet.decision.score import MUTE, Scoring, fit_scoring, score_halo
-from changedet.decision.survey import Detectors
+from changedet.decision.survey import Detectors, Survey
 from changedet.decision.survey_fit import fit_survey
 from changedet.decision.tuning import Tuning
-from changedet.decision.unchanged import FEWEST_PIXELS, away_from, exceeded_by
+from changedet.decision.unchanged import FEWEST_PIXELS, away_from, bulk, exceeded_by
 from changedet.errors import InputError
 from changedet.notes import Note
+from changedet.windows.smoothing import smooth
 
 LARGE_OFFSET_DB = 2.0
 SMALL_SAMPLE = 1000
@@ -77,8 +78,7 @@ def calibrate(
     stable = None if marked is None else _usable(marked & valid)
     survey = fit_survey(planes, stable, acquisition, rule, tuning or Tuning())
     changed, _ = survey.regions("both")
-    margin = acquisition.window // 2 + 2
-    unchanged = away_from(changed, margin, valid) if stable is None else stable
+    unchanged = _clear_of_change(survey, changed, valid) if stable is None else stable
 
     scoring = fit_scoring(survey, unchanged, rule.evidence, rule.pixelwise)
     score, _ = scoring.score(survey)
@@ -101,6 +101,23 @@ def _usable(stable: Bool) -> Bool:
             "are needed; mark more unchanged ground with 1, or leave the option out"
         )
     return stable
+
+
+def _clear_of_change(survey: Survey, changed: Bool, valid: Bool) -> Bool:
+    """Ground on which false alarms can be counted.
+
+    A little missed change would fill the far tail, so faint patches go as well as the mask. They
+    are sought with wide smoothing, which has little to do with the tail at the window's scale.
+    """
+    if not changed.any():
+        return valid
+    margin = survey.detectors.window // 2 + 6
+    clear, suspect = away_from(changed, margin, valid), changed.copy()
+    for view in (*survey.brightness, survey.correlation):
+        wide = smooth(view.fine, 4.0)
+        body = bulk(wide[clear])
+        suspect |= abs(wide - body.centre) > 4 * body.spread
+    return away_from(suspect, margin, valid)
 
 
 def _least(scoring: Scoring) -> float:

@@ -9,7 +9,7 @@ from changedet.arrays import Bool, Float32
 from changedet.decision.detector import Detector, Scale, Side, View
 from changedet.decision.steps import Limits, Step, measure_step
 from changedet.decision.tuning import Tuning
-from changedet.decision.unchanged import away_from, bulk, quiet_ground
+from changedet.decision.unchanged import away_from, bulk, quiet_ground, speckle
 from changedet.windows.smoothing import smooth
 
 FINEST, COARSEST = 0.7, 3.0
@@ -87,7 +87,7 @@ class _Fit:
         self.deviation = field - np.float32(self.centre)
         if not ground.known:
             self.quiet = quiet_ground(smooth(self.deviation, 3.5), self.candidates)
-        self.speckle = self._speckle()
+        self.speckle = speckle(self.deviation, self.quiet, quantity.footprint)
         self.worst_speckle = self.speckle * ground.roughening
 
     def round(self, sigma: float) -> View:
@@ -127,17 +127,6 @@ class _Fit:
         shift = bulk(smooth(self.deviation, sigma)[self.quiet]).centre
         self.centre += shift
         self.deviation -= np.float32(shift)
-
-    def _speckle(self) -> float:
-        """The spread of speckle on quiet ground, times the width of the smoothing.
-
-        The difference of two smoothings holds the speckle but not the ground's slow variation.
-        With one twice as wide as the other, it keeps 0.45 of the narrower one's variance.
-        """
-        width = math.hypot(1.0, self.quantity.footprint)
-        wider = math.sqrt(4 * width**2 - self.quantity.footprint**2)
-        detail = smooth(self.deviation, 1.0) - smooth(self.deviation, wider)
-        return bulk(detail[self.quiet]).spread * width / math.sqrt(0.45)
 
     def _scale(self, smoothed: Float32, sigma: float) -> Scale:
         """The measured spread, with its speckle raised to that of decorrelated ground."""

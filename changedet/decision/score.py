@@ -84,7 +84,11 @@ def _deviations(survey: Survey, windowed: bool) -> list[Float32]:
     fields = zip(survey.fields, detectors.brightness, strict=True)
     sigma = _window_sigma(detectors.window)
     brightness = [smooth(field - np.float32(each.centre), sigma) for field, each in fields]
-    return [*brightness, np.float32(detectors.correlation.centre) - correlation_of(survey.planes)]
+    r = correlation_of(survey.planes)
+    fall = np.float32(detectors.correlation.centre) - r
+    # Many windows have an r of exactly 0. Their neighbours rank them, so that any rate can be met.
+    fall[r == 0] += np.fmax(survey.correlation.fine[r == 0] / -10, 0)
+    return [*brightness, fall]
 
 
 def _window_sigma(window: int) -> float:

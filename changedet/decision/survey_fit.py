@@ -15,7 +15,7 @@ from changedet.decision.rule import Rule
 from changedet.decision.survey import Detectors, Survey, any_region, rim
 from changedet.decision.trust import fit_trust, local_grain
 from changedet.decision.tuning import Tuning
-from changedet.decision.unchanged import FEWEST_PIXELS, bulk
+from changedet.decision.unchanged import FEWEST_PIXELS, away_from, bulk, is_uneven
 from changedet.windows.brightness import AMPLITUDE_SIGMA
 from changedet.windows.smoothing import dilate
 
@@ -46,12 +46,12 @@ def fit_survey(
     beta = rule.smooth or _strength([*brightness, correlation])
 
     if rule.evidence != "correlation" and decorrelated.any():
-        shifted = any_region(brightness, beta)
+        shifted = any_region(brightness, beta) | _faintly_shifted(brightness[0])
         unexplained = decorrelated & ~dilate(shifted, rim(acquisition.window))
         if bulk(grain[unexplained]).centre <= trust.least_grain:
             correlation = _silenced(correlation)
         elif shifted.any():
-            correlation = falls.fit_beside(shifted, np.count_nonzero(unexplained))
+            correlation = falls.fit_beside(shifted, unexplained)
 
     fitted = tuple(view.detector for view in brightness)
     detectors = Detectors(balances, fitted, correlation.detector, trust, acquisition.window, beta)
@@ -67,25 +67,31 @@ class _Falls:
     window: int
     tuning: Tuning
 
+    @property
+    def footprint(self) -> float:
+        return self.window / math.sqrt(12)
+
     def fit(self) -> View:
         return self._fit(self.r, drift=0.4)
 
-    def fit_beside(self, shifted: Bool, unexplained: int) -> View:
+    def fit_beside(self, shifted: Bool, decorrelated: Bool) -> View:
         """Fit again without the windows that a change in brightness has disturbed.
 
-        Where that change is a good part of what was found, the event is one of brightness. A
-        fall of r must then be nearly total, or a distinct mode, to add to it.
+        Where that change is a good part of what was found, the event is one of brightness. If r
+        is also uneven on unchanged ground, a fall must be nearly total, or a distinct mode.
         """
         rest = np.where(dilate(shifted, rim(self.window)), np.float32(np.nan), self.r)
-        minor = unexplained < 4 * np.count_nonzero(shifted)
-        view = self._fit(rest, drift=0.85 if minor else 0.4).detector.view(self.r)
+        minor = np.count_nonzero(decorrelated) < 4 * np.count_nonzero(shifted)
+        quiet = away_from(decorrelated, 8, self.ground.candidates)
+        doubtful = minor and is_uneven(rest, quiet, self.footprint)
+        view = self._fit(rest, drift=0.85 if doubtful else 0.4).detector.view(self.r)
         return _silenced(view) if minor and view.detector.share < LEAST_SHARE else view
 
     def _fit(self, r: Float32, drift: float) -> View:
         """A fall must stand out further than a shift does, since r scatters more as it falls."""
         fall = Quantity(
             signs=(-1,),
-            footprint=self.window / math.sqrt(12),
+            footprint=self.footprint,
             drift=max(drift * bulk(r[self.ground.candidates]).centre, 0.2),
             smallest=0.1,
             excess=80,
@@ -94,6 +100,11 @@ class _Falls:
             growth=8,
         )
         return fit_detector(r, fall, self.ground, self.tuning)
+
+
+def _faintly_shifted(brightness: View) -> Bool:
+    """Shifts that are real, though too small beside the scene's step to be in the mask."""
+    return abs(brightness.coarse) > np.float32(4 * brightness.detector.coarse.spread)
 
 
 def _silenced(view: View) -> View:

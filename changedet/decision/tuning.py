@@ -18,7 +18,7 @@ class Tuning:
     """
 
     outline: float = 0.47
-    core: float = 0.63
+    core: float = 0.65
     peak: float = 0.8
-    clarity: float = 4.7
+    clarity: float = 4.5
     noise_floor: float = 0.12

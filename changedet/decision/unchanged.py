@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from changedet.arrays import Bool, Float32
-from changedet.windows.smoothing import dilate
+from changedet.windows.smoothing import dilate, smooth
 
 ENOUGH_VALUES = 20_000
 FEWEST_PIXELS = 100
@@ -56,6 +56,25 @@ def quiet_ground(smoothed: Float32, candidates: Bool) -> Bool:
         found = _densest_half(_ordered(smoothed[quiet]))
         quiet = away_from(abs(smoothed - found.centre) > _CLIP * found.spread, 2, candidates)
     return quiet
+
+
+def speckle(deviation: Float32, quiet: Bool, footprint: float) -> float:
+    """The spread of a field's speckle on ``quiet`` ground, times the width it is smoothed to.
+
+    ``footprint`` is the sigma of the smoothing that the field already has. The difference of two
+    smoothings holds the speckle but not the ground's slow variation. With one twice as wide as the
+    other, it keeps 0.45 of the narrower one's variance.
+    """
+    width = math.hypot(1.0, footprint)
+    detail = smooth(deviation, 1.0) - smooth(deviation, math.sqrt(4 * width**2 - footprint**2))
+    return bulk(detail[quiet]).spread * width / math.sqrt(0.45)
+
+
+def is_uneven(field: Float32, quiet: Bool, footprint: float) -> bool:
+    """Whether ``quiet`` ground varies from place to place by clearly more than speckle explains."""
+    deviation = field - np.float32(bulk(field[quiet]).centre)
+    wide = bulk(smooth(deviation, 6.0)[quiet]).spread * math.hypot(6.0, footprint)
+    return wide > 1.6 * speckle(deviation, quiet, footprint)
 
 
 def away_from(changed: Bool, distance: int, candidates: Bool) -> Bool:
