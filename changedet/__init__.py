@@ -11,12 +11,13 @@ from changedet.errors import ChangedetError, InputError
 from changedet.version import __version__
 
 if TYPE_CHECKING:
+    from changedet.models.fit import Fit
     from changedet.pipeline.batch import batch
     from changedet.pipeline.compare import compare
     from changedet.pipeline.correlate import correlate
     from changedet.pipeline.detect import detect
     from changedet.pipeline.detection import Detection
-    from changedet.pipeline.fit import fit_potts, fit_series, fit_sinar, fit_variogram
+    from changedet.pipeline.fit import fit_markov, fit_potts, fit_series, fit_sinar, fit_variogram
     from changedet.pipeline.inspect import inspect
     from changedet.pipeline.roc import roc
     from changedet.pipeline.simulate import simulate
@@ -25,12 +26,14 @@ if TYPE_CHECKING:
 __all__ = [
     "ChangedetError",
     "Detection",
+    "Fit",
     "InputError",
     "__version__",
     "batch",
     "compare",
     "correlate",
     "detect",
+    "fit_markov",
     "fit_potts",
     "fit_series",
     "fit_sinar",

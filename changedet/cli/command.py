@@ -44,7 +44,9 @@ class GroupedCommand(click.Command):
         for group in self.groups:
             sections.setdefault(group.title, []).extend(group.options)
         grouped = [option for options in sections.values() for option in options]
-        sections["General"] = [p for p in self.get_params(ctx) if p not in grouped]
+        sections["General"] = [
+            p for p in self.get_params(ctx) if p not in grouped and isinstance(p, click.Option)
+        ]
         for title, options in sections.items():
             with formatter.section(title):
                 formatter.write_dl([r for o in options if (r := o.get_help_record(ctx))])

@@ -57,7 +57,7 @@ def compare(
     ('ple', 7)
     """
     settings = Settings.of(options)
-    scene = survey(images, settings)
+    scene, _ = survey(images, settings)
     labels = open_truth(truth, scene.grid, settings)
     files = [*scene.files, *labels.files]
     paths = {"images": images, "truth": truth, "output": output}

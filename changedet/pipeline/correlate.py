@@ -43,7 +43,7 @@ def correlate(
     ((64, 64), 0.8)
     """
     settings = Settings.of(options)
-    scene = survey(images, settings)
+    scene, _ = survey(images, settings)
     method = method_of(scene, settings)
     layer = correlation_layer(method, scene.bands, settings.pairs)
     task = functools.partial(_correlate_tile, scene, method, settings.pairs)

@@ -5,11 +5,13 @@ import tempfile
 from pathlib import Path
 from typing import Any, Unpack
 
+from changedet.arrays import Float32
 from changedet.decision.calibrate import calibrate
 from changedet.decision.rule import Rule
 from changedet.decision.sample import draw_sample
 from changedet.evaluation.curve import Curve, write_roc_table
 from changedet.evaluation.roc import RocTally
+from changedet.models.dependence import spatial_dependence
 from changedet.notes import Note, announce
 from changedet.pipeline.detection import Detection
 from changedet.pipeline.evidence import Evidence, EvidenceTask, gather_evidence
@@ -29,8 +31,10 @@ from changedet.pipeline.scratch import Scratch
 from changedet.pipeline.settings import Options, Settings
 from changedet.pipeline.summary import describe_run, no_curve_note
 from changedet.raster.publish import Stage, publish_folder
+from changedet.raster.scene import Scene
 from changedet.raster.truth import Labels
 from changedet.report.preview import Preview, PreviewBuilder
+from changedet.windows.posterior import Question
 
 
 def detect(
@@ -80,22 +84,33 @@ class _Findings:
 
 
 def _detect(paths: dict[str, Any], folder: Destination, settings: Settings) -> dict[str, Any]:
-    scene = survey(paths["images"], settings)
+    scene, patches = survey(paths["images"], settings)
     grid = scene.grid
     truth = None if paths["truth"] is None else open_truth(paths["truth"], grid, settings)
     stable = None if paths["stable"] is None else open_mask(paths["stable"], grid)
     sources = [source for source in (scene, truth, stable) if source is not None]
     files = [file for source in sources for file in source.files]
     found = _Findings(PreviewBuilder(grid.shape), [n for source in sources for n in source.notes])
+    question = _question(scene, patches, settings, found) if settings.uncertainty else None
     with publish_folder(folder, files) as stage:
         for name in _output_names(settings):
             stage.path(name)  # Refuses now, not after the work, to replace an input.
         with start_run(settings, grid, load_of(scene), files) as run:
-            _map_changes(run, EvidenceTask(scene, settings, truth), stable, stage, found)
+            _map_changes(run, EvidenceTask(scene, settings, truth, question), stable, stage, found)
         summary = describe_run("detect", scene, settings, paths, found.notes) | found.summary
         if paths["output"] is not None:
             _draw(stage, found.preview.finish(), summary, found.curves)
         return stage.commit(summary)
+
+
+def _question(scene: Scene, patches: Float32, settings: Settings, found: _Findings) -> Question:
+    """What the intervals are to tell, and how much the speckle of neighbours is alike."""
+    dependence = spatial_dependence(list(patches[0]), scene.model, settings.window)
+    found.summary["dependence"] = dependence.describe()
+    if dependence.independent is None:
+        found.note(Note("warning", f"{dependence.verdict}; the intervals assume that they are"))
+    neighbours = (dependence.up, dependence.left) if dependence.independent is False else (0, 0)
+    return Question(settings.level, settings.threshold, neighbours)
 
 
 def _output_names(settings: Settings) -> list[str]:

@@ -1,7 +1,7 @@
 """The first pass of ``detect``: from the images to correlation, ratio and the decision's planes."""
 
 import contextlib
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass
 
 import numpy as np
 
@@ -19,6 +19,7 @@ from changedet.raster.scene import Scene
 from changedet.raster.truth import Labels
 from changedet.raster.writer import Layer
 from changedet.report.preview import Pieces, PreviewBuilder, reduce_tile
+from changedet.windows.posterior import Question, intervals
 
 
 @dataclass(frozen=True)
@@ -48,6 +49,7 @@ class EvidenceTask:
     scene: Scene
     settings: Settings
     truth: Labels | None
+    question: Question | None
 
     @property
     def acquisition(self) -> Acquisition:
@@ -57,10 +59,13 @@ class EvidenceTask:
     @property
     def rasters(self) -> dict[str, Layer]:
         method, bands = method_of(self.scene, self.settings), self.scene.bands
-        return {
+        rasters = {
             "correlation.tif": layers.correlation_layer(method, bands, self.settings.pairs),
             "ratio.tif": layers.ratio_layer(method, bands),
         }
+        if self.question:
+            rasters["interval.tif"] = layers.interval_layer(method, bands, **asdict(self.question))
+        return rasters
 
     def __call__(self, box: Box) -> EvidenceTile:
         shape, method = self.scene.grid.shape, method_of(self.scene, self.settings)
@@ -70,6 +75,11 @@ class EvidenceTask:
         maps = correlation_maps(stack, method, self.settings.pairs)
         features = extract_features(stack, maps[: len(stack)], self.acquisition)
         rasters = {"correlation.tif": maps, "ratio.tif": features.ratio}
+        if self.question:
+            each = [
+                intervals(images, maps[n], method, self.question) for n, images in enumerate(stack)
+            ]
+            rasters["interval.tif"] = np.concatenate(np.stack(each, axis=1))
         planes = features.planes[inner]
         r = correlation_of(planes)
         labels = self.truth.read(box) if self.truth else None

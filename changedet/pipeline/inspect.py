@@ -5,7 +5,6 @@ from typing import Any, Unpack
 from changedet.models.dependence import spatial_dependence
 from changedet.notes import announce
 from changedet.pipeline.settings import Options, Settings
-from changedet.raster.options import ReadOptions
 from changedet.raster.runtime import gdal_runtime
 from changedet.raster.scene import survey_scene
 
@@ -25,9 +24,8 @@ def inspect(images: Any, **options: Unpack[Options]) -> dict[str, Any]:
     ('db', 4, True)
     """
     settings = Settings.of(options)
-    reading = ReadOptions(settings.units, settings.band, settings.nodata, settings.looks)
     with gdal_runtime(CACHE_BYTES):
-        scene, patches = survey_scene(images, reading)
+        scene, patches = survey_scene(images, settings.reading)
     # The guesses are the result here, so only the warnings are logged.
     announce(note for note in scene.notes if note.kind == "warning")
     return {

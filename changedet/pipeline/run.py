@@ -10,6 +10,7 @@ from typing import Any, TypeVar
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from changedet.arrays import Float32
 from changedet.errors import InputError
 from changedet.geometry import Box
 from changedet.notes import announce
@@ -17,10 +18,10 @@ from changedet.pipeline.plan import LEAST_CACHE, Load, Plan, make_plan
 from changedet.pipeline.pool import Pool, open_pool
 from changedet.pipeline.settings import Settings
 from changedet.raster.grid import Grid
-from changedet.raster.options import ReadOptions, WriteOptions
+from changedet.raster.options import WriteOptions
 from changedet.raster.publish import publish_file
 from changedet.raster.runtime import gdal_runtime
-from changedet.raster.scene import Scene, open_scene
+from changedet.raster.scene import Scene, survey_scene
 from changedet.raster.truth import Labels, open_labels
 from changedet.raster.writer import Layer, RasterWriter
 from changedet.windows.method import Method
@@ -74,15 +75,14 @@ def start_run(settings: Settings, grid: Grid, load: Load, files: Sequence[Path])
         yield Run(settings, grid, plan, pool, files)
 
 
-def survey(images: Images, settings: Settings) -> Scene:
-    """Open the dates, and say what had to be guessed."""
-    options = ReadOptions(settings.units, settings.band, settings.nodata, settings.looks)
+def survey(images: Images, settings: Settings) -> tuple[Scene, Float32]:
+    """Open the dates and say what was guessed. Also gives the patches that were looked at."""
     with gdal_runtime(LEAST_CACHE):
-        scene = open_scene(images, options)
+        scene, patches = survey_scene(images, settings.reading)
     if settings.pairs == "all" and scene.dates < 3:
         raise InputError("--pairs all needs two dates after the event; give I, J and K")
     announce(scene.notes)
-    return scene
+    return scene, patches
 
 
 def load_of(scene: Scene) -> Load:

@@ -10,9 +10,10 @@ from typing import Any, Literal, TypedDict
 
 from changedet.errors import InputError
 from changedet.limits import MAX_LOOKS, MAX_WINDOW, MIN_LOOKS, MIN_WINDOW
+from changedet.raster.options import UNITS, ReadOptions
 
 CHOICES = {
-    "units": ("auto", "counts", "power", "amplitude", "db"),
+    "units": UNITS,
     "estimator": ("ple", "ml", "moments"),
     "pairs": ("reference", "all"),
     "evidence": ("both", "correlation", "brightness"),
@@ -95,6 +96,10 @@ class Settings:
         for name in options.keys() - _RULES.keys():
             raise InputError(f"unknown option {name!r}; the options are {', '.join(_RULES)}")
         return cls(**options)
+
+    @property
+    def reading(self) -> ReadOptions:
+        return ReadOptions(self.units, self.band, self.nodata, self.looks)
 
     @property
     def lists_regions(self) -> bool:
