@@ -9,13 +9,16 @@ from changedet.arrays import Bool, Float32
 from changedet.decision.detector import Detector, Scale, Side, View
 from changedet.decision.steps import Limits, Step, measure_step
 from changedet.decision.tuning import Tuning
-from changedet.decision.unchanged import away_from, bulk, quiet_ground, speckle
+from changedet.decision.unchanged import away_from, bulk, is_uneven, quiet_ground, speckle
 from changedet.windows.smoothing import smooth
 
 FINEST, COARSEST = 0.7, 3.0
 """Bounds on the smoothing that outlines are drawn on, in pixels."""
 
 WIDEST_CORE = 6.0
+
+STEADY = 0.7
+"""Share of the drift that is allowed for where unchanged ground shows nothing but speckle."""
 
 BORROWED = 0.3
 """Weight of the opposite sign's step, which matters where one sign has hardly any change."""
@@ -87,6 +90,9 @@ class _Fit:
         self.deviation = field - np.float32(self.centre)
         if not ground.known:
             self.quiet = quiet_ground(smooth(self.deviation, 3.5), self.candidates)
+        self.drift = quantity.drift
+        if not is_uneven(self.deviation, self.quiet, quantity.footprint):
+            self.drift *= STEADY
         self.speckle = speckle(self.deviation, self.quiet, quantity.footprint)
         self.worst_speckle = self.speckle * ground.roughening
 
@@ -95,7 +101,7 @@ class _Fit:
         self._recentre(core_sigma)
         fine, coarse = smooth(self.deviation, sigma), smooth(self.deviation, core_sigma)
         scales = self._scale(fine, sigma), self._scale(coarse, core_sigma)
-        steps = self._steps(fine, coarse, scales[1].spread)
+        steps = self._steps(fine, coarse, scales[1])
         sides = tuple(self._side(index, steps, scales[0]) for index in range(len(steps)))
         return View(Detector(self.centre, *scales, sides, self.quantity.growth), fine, coarse)
 
@@ -109,10 +115,11 @@ class _Fit:
         sigma = math.sqrt(max(width**2 - self.quantity.footprint**2, 0))
         return min(max(sigma, FINEST), COARSEST)
 
-    def _steps(self, fine: Float32, coarse: Float32, spread: float) -> list[Step]:
+    def _steps(self, fine: Float32, coarse: Float32, scale: Scale) -> list[Step]:
         quantity = self.quantity
+        blob = 4 * math.pi * (scale.sigma**2 + quantity.footprint**2)
         limits = Limits(
-            spread, quantity.drift, quantity.smallest, quantity.excess, self.tuning.core
+            scale.spread, self.drift, quantity.smallest, quantity.excess, blob, self.tuning.core
         )
         fine, coarse = fine[self.valid], np.where(self.barred, np.float32(0), coarse)[self.valid]
         steps = [measure_step(sign * fine, sign * coarse, limits) for sign in quantity.signs]

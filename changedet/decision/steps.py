@@ -21,6 +21,7 @@ class Limits:
             counts only if it belongs to a separate mode of the histogram.
         smallest: No smaller step counts at all.
         excess: Pixels abound when they are this many times more than chance would give.
+        blob: Pixels in one lump of smoothed noise, which a small scene may hold by chance.
         core: Share of the step that a core must reach.
     """
 
@@ -28,6 +29,7 @@ class Limits:
     drift: float
     smallest: float
     excess: float
+    blob: float
     core: float
 
 
@@ -75,7 +77,7 @@ class _Tail:
 def _significance(tail: _Tail, limits: Limits) -> float:
     """The fewest spreads beyond which nearly every pixel is a change."""
     candidates = np.arange(LENIENT, STRICT, 0.1, dtype=np.float64)
-    by_chance = limits.excess * _unchanged_share(candidates)
+    by_chance = limits.excess * _unchanged_share(candidates) + limits.blob / tail.total
     abundant = tail.share_above(candidates * limits.spread) > by_chance
     return float(candidates[abundant][0]) if abundant.any() else STRICT
 
@@ -100,7 +102,8 @@ def _weakest_mode(tail: _Tail, limits: Limits, strong_share: float) -> float | N
     peak = tail.share_above(0.85 * sizes) - tail.share_above(1.15 * sizes)
     valley = tail.share_above(0.55 * sizes) - tail.share_above(0.85 * sizes)
     by_chance = limits.excess * _unchanged_share(0.85 * sizes / limits.spread)
-    distinct = (peak > 1.5 * valley) & (peak > np.maximum(by_chance, max(strong_share / 4, 0.002)))
+    least = np.maximum(by_chance + limits.blob / tail.total, max(strong_share / 4, 0.002))
+    distinct = (peak > 1.5 * valley) & (peak > least)
     if not distinct.any():
         return None
     size = float(sizes[distinct][0])

@@ -15,19 +15,18 @@ from changedet.windows.smoothing import dilate
 
 @dataclass(frozen=True)
 class Detectors:
-    """A balance for each band, a detector for each field, and the strength of the Potts prior."""
+    """A balance for each band, a detector for each field, and the strength of the Potts prior.
+
+    ``leak`` is how far from a change in brightness a fall of r is put down to that change.
+    """
 
     balances: tuple[Balance, ...]
     brightness: tuple[Detector, ...]
     correlation: Detector
     trust: Trust
     window: int
+    leak: int
     beta: float
-
-    @property
-    def leak(self) -> int:
-        """How far from a change in brightness the smoothed correlation is still lowered by it."""
-        return rim(self.window) + round(self.correlation.coarse.sigma / 2)
 
     @property
     def halo(self) -> int:
@@ -66,11 +65,6 @@ class Survey:
             barred |= dilate(by_brightness, self.detectors.leak)
             barred |= trust.too_smooth(self.fields[0])
         return by_brightness | self.correlation.regions(beta, barred), by_brightness
-
-
-def rim(window: int) -> int:
-    """A window that straddles the edge of a change in brightness loses its correlation too."""
-    return window // 2 + 1
 
 
 def any_region(views: list[View], beta: float) -> Bool:

@@ -12,7 +12,7 @@ from changedet.decision.detector_fit import Ground, Quantity, fit_detector
 from changedet.decision.features import Acquisition, amplitudes_of, correlation_of, reference_of
 from changedet.decision.prior import WEAKEST, fit_strength
 from changedet.decision.rule import Rule
-from changedet.decision.survey import Detectors, Survey, any_region, rim
+from changedet.decision.survey import Detectors, Survey, any_region
 from changedet.decision.trust import fit_trust, local_grain
 from changedet.decision.tuning import Tuning
 from changedet.decision.unchanged import FEWEST_PIXELS, away_from, bulk, is_uneven
@@ -45,16 +45,22 @@ def fit_survey(
     brightness = [fit_detector(field, _shift(tuning), noisy, tuning) for field in fields]
     beta = rule.smooth or _strength([*brightness, correlation])
 
+    leak = _rim(acquisition.window)
     if rule.evidence != "correlation" and decorrelated.any():
         shifted = any_region(brightness, beta) | _faintly_shifted(brightness[0])
-        unexplained = decorrelated & ~dilate(shifted, rim(acquisition.window))
-        if bulk(grain[unexplained]).centre <= trust.least_grain:
+        unexplained = decorrelated & ~dilate(shifted, leak)
+        if _dominates(correlation, shifted):
+            leak = 0
+        elif bulk(grain[unexplained]).centre <= trust.least_grain:
             correlation = _silenced(correlation)
         elif shifted.any():
             correlation = falls.fit_beside(shifted, unexplained)
+            leak += round(correlation.detector.coarse.sigma / 2)
 
     fitted = tuple(view.detector for view in brightness)
-    detectors = Detectors(balances, fitted, correlation.detector, trust, acquisition.window, beta)
+    detectors = Detectors(
+        balances, fitted, correlation.detector, trust, acquisition.window, leak, beta
+    )
     return Survey(detectors, planes, fields, brightness, correlation)
 
 
@@ -80,7 +86,7 @@ class _Falls:
         Where that change is a good part of what was found, the event is one of brightness. If r
         is also uneven on unchanged ground, a fall must be nearly total, or a distinct mode.
         """
-        rest = np.where(dilate(shifted, rim(self.window)), np.float32(np.nan), self.r)
+        rest = np.where(dilate(shifted, _rim(self.window)), np.float32(np.nan), self.r)
         minor = np.count_nonzero(decorrelated) < 4 * np.count_nonzero(shifted)
         quiet = away_from(decorrelated, 8, self.ground.candidates)
         doubtful = minor and is_uneven(rest, quiet, self.footprint)
@@ -100,6 +106,21 @@ class _Falls:
             growth=8,
         )
         return fit_detector(r, fall, self.ground, self.tuning)
+
+
+def _rim(window: int) -> int:
+    """A window that straddles the edge of a change in brightness loses its correlation too."""
+    return window // 2 + 1
+
+
+def _dominates(correlation: View, shifted: Bool) -> bool:
+    """Whether r is all but lost over far more ground than changed in brightness.
+
+    Then the changes of brightness are a by-product: bright points that moved or vanished.
+    """
+    (side,) = correlation.detector.sides
+    wide = np.count_nonzero(correlation.cores(side)) > 3 * np.count_nonzero(shifted)
+    return bool(wide) and side.step > 0.75 * correlation.detector.centre
 
 
 def _faintly_shifted(brightness: View) -> Bool:
