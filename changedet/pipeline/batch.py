@@ -99,7 +99,8 @@ class _Runner:
         if self.force or (summary := finished_summary(folder, inputs)) is None:
             from changedet.pipeline.detect import detect  # A batch with nothing to do stays quick.
 
-            summary = detect(job.images, folder, **(options | job.masks)).summary
+            truth, stable = job.masks.get("truth"), job.masks.get("stable")
+            summary = detect(job.images, folder, truth=truth, stable=stable, **options).summary
             write_record(folder, inputs)
             status = "done"
         warnings = [note["text"] for note in summary["notes"] if note["kind"] == "warning"]

@@ -10,7 +10,7 @@ from changedet.pipeline.batch_manifest import RESOURCES, Job
 from changedet.pipeline.settings import Settings
 from changedet.raster.outlines import is_geojson
 from changedet.raster.paths import is_remote
-from changedet.raster.publish import SUMMARY, publish_file
+from changedet.raster.publish import SUMMARY, is_unsettled, publish_file
 from changedet.raster.source import open_source
 from changedet.version import __version__
 
@@ -34,9 +34,11 @@ def fingerprint(job: Job, settings: Settings) -> str | None:
 
 def finished_summary(folder: Path, inputs: str | None) -> dict[str, Any] | None:
     """The summary in ``folder``, if it was made from these inputs and its outputs are all there."""
+    if inputs is None or is_unsettled(folder):
+        return None
     try:
         content = (folder / SUMMARY).read_bytes()
-        if inputs is None or json.loads((folder / RECORD).read_bytes()) != _record(inputs, content):
+        if json.loads((folder / RECORD).read_bytes()) != _record(inputs, content):
             return None
         summary: dict[str, Any] = json.loads(content)
         sizes = summary["outputs"]

@@ -25,7 +25,7 @@ def choose_bands(images: Any, wanted: Sequence[int | str]) -> list[list[Choice]]
         return choose_bands(list(images), wanted)
     sources = [open_source(item, f"image {n}") for n, item in enumerate(items, 1)]
     if len(sources) == 1:
-        chosen = [_dates_in_one_source(sources[0], wanted)]
+        chosen = _dates_in_one_source(sources[0], wanted)
     elif wanted:
         chosen = [[select_band(source, key) for source in sources] for key in wanted]
     else:
@@ -90,14 +90,17 @@ def _is_grey_picture(source: Source) -> bool:
     )
 
 
-def _dates_in_one_source(source: Source, wanted: Sequence[int | str]) -> list[Choice]:
-    if source.subdatasets and len(wanted) == 1:
-        source, wanted = _select_subdataset(source, wanted[0]), ()
+def _dates_in_one_source(source: Source, wanted: Sequence[int | str]) -> list[list[Choice]]:
+    """Variables with a time axis are the scene's bands. Anything else that is picked is a date."""
+    if source.subdatasets and wanted:
+        variables = [_select_subdataset(source, key) for key in wanted]
+        if len({len(variable.bands) for variable in variables}) == 1 < len(variables[0].bands):
+            return [[(variable, band) for band in variable.bands] for variable in variables]
     if wanted:
-        return [select_band(source, key) for key in wanted]
+        return [[select_band(source, key) for key in wanted]]
     if source.subdatasets or _is_grey_picture(source):
-        return [_only_band(source)]
-    return [(source, band) for band in _data_bands(source)]
+        return [[_only_band(source)]]
+    return [[(source, band) for band in _data_bands(source)]]
 
 
 def _select_subdataset(source: Source, key: int | str) -> Source:

@@ -33,9 +33,9 @@ class Channel:
 
     @property
     def name(self) -> str:
-        several = len(self.source.bands) > 1 and self.band.colour != "red"
-        several &= self.source.bands[-1].colour != "alpha" or len(self.source.bands) > 2
-        return f"{self.source.name} band {self.band.index}" if several else self.source.name
+        data = [band for band in self.source.bands if band.colour != "alpha"]
+        alone = len(data) == 1 or self.band.colour == "red"
+        return self.source.name if alone else f"{self.source.name} band {self.band.index}"
 
     @property
     def is_complex(self) -> bool:

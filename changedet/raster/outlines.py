@@ -117,8 +117,10 @@ def _polygons(node: Any) -> Iterator[Any]:
     elif kind in ("FeatureCollection", "GeometryCollection"):
         for child in node["features" if kind == "FeatureCollection" else "geometries"]:
             yield from _polygons(child)
-    else:
+    elif kind in ("Point", "MultiPoint", "LineString", "MultiLineString"):
         raise ValueError(f"it holds a {kind}, which has no area; buffer or remove it")
+    else:
+        raise ValueError(f"{kind!r} is not one of its types")
 
 
 def _to_pixels(rings: Any, crs: CRS, grid: Grid) -> Polygon:

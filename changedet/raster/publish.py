@@ -3,6 +3,7 @@
 import hashlib
 import json
 import os
+import re
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
@@ -13,6 +14,7 @@ from changedet.raster.paths import is_remote
 from changedet.raster.staging import Staging, final_path, is_plain_name
 
 SUMMARY = "summary.json"
+FOLDER_KEY = "run"
 
 # GDAL lets these override the file beside them, even one that has since been replaced.
 SIDECARS = (".aux.xml", ".ovr", ".ovr.aux.xml", ".msk", ".msk.ovr")
@@ -82,7 +84,7 @@ class Stage:
 @contextmanager
 def publish_folder(folder: str | os.PathLike[str], inputs: Inputs = ()) -> Iterator[Stage]:
     """Stage outputs for ``folder``. Without ``commit`` the folder stays as it was."""
-    with _staged(_local(folder), "run", os.fspath(folder)) as staging:
+    with _staged(_local(folder), FOLDER_KEY, os.fspath(folder)) as staging:
         stage = Stage(staging, inputs)
         stage.path(SUMMARY)
         yield stage
@@ -100,6 +102,11 @@ def publish_file(target: str | os.PathLike[str], inputs: Inputs = ()) -> Iterato
         stage = Stage(staging, inputs)
         yield stage.path(path.name)
         stage.publish([path.name], [])
+
+
+def is_unsettled(folder: Path) -> bool:
+    """Whether a run is writing to ``folder``, or was killed while it did."""
+    return Staging(folder, FOLDER_KEY).root.exists()
 
 
 @contextmanager
@@ -138,7 +145,11 @@ def _local(target: str | os.PathLike[str]) -> Path:
     name = os.fspath(target)
     if not name or is_remote(name) or name.startswith("/vsi"):
         raise InputError(f"Cannot write to {name!r}. Give -o a path on a local or mounted disk.")
-    return Path(name).absolute()
+    path = Path(name).absolute()
+    # GDAL takes only UTF-8, and a sidecar's name must still fit in the usual 255 bytes.
+    if re.search("[\udc80-\udcff]", str(path)) or max(map(len, bytes(path).split(b"/"))) > 240:
+        raise InputError(f"Cannot write to {name!r}: too long, or not UTF-8. Choose another -o.")
+    return path
 
 
 def _identity(path: Path) -> tuple[int, int] | None:

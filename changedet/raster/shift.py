@@ -60,12 +60,21 @@ def _peak(surface: Float64) -> Shift | None:
     reach = [int(REACH * side) for side in surface.shape]
     near = np.roll(surface, reach, axis=(0, 1))[: 2 * reach[0] + 1, : 2 * reach[1] + 1]
     row, column = np.add(np.unravel_index(near[1:-1, 1:-1].argmax(), np.subtract(near.shape, 2)), 1)
-    noise = near.std()
+    noise = max(near.std(), _noise_around(near, row, column))
     if not near[row, column] > SIGNIFICANT * noise:
         return None
     down = row - reach[0] + _fraction(near[row - 1 : row + 2, column], noise)
     across = column - reach[1] + _fraction(near[row, column - 1 : column + 2], noise)
     return Shift(round(float(down), 1) + 0.0, round(float(across), 1) + 0.0)
+
+
+def _noise_around(near: Float64, row: int, column: int) -> float:
+    """Where only a narrow part of a patch holds data, chance peaks crowd at the short lags."""
+    down, across = np.abs(np.indices(near.shape) - np.reshape([row, column], (2, 1, 1)))
+    distance = np.maximum(down, across)
+    ring = (distance > 2) & (distance <= 8)
+    lines = [(distance > 2) & (distance <= 20) & (offset == 0) for offset in (down, across)]
+    return max(float(np.sqrt(np.mean(np.square(near[part])))) for part in (ring, *lines))
 
 
 def _fraction(heights: Float64, noise: float) -> float:

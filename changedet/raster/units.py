@@ -14,7 +14,7 @@ from changedet.raster.speckle import Ratio, Speckle
 from changedet.raster.unit_tags import tagged_units
 
 MOST_DECIBELS = 130
-SMALL_MEAN = 12
+SMALL_MEAN = 20
 # Between the log shapes of power (-1) and amplitude (-2). Texture moves both towards 0.
 AMPLITUDE_SHAPE = -1.35
 
@@ -76,7 +76,10 @@ def _is_like_decibels(speckle: Speckle) -> bool:
         # Noise removal leaves negatives too, but beside a long tail of bright values.
         return speckle.low < -1 and not speckle.skewness.value > 0.5
     too_smooth = speckle.variation < 0.07 and speckle.deviation > 0.8
-    return too_smooth or (speckle.skewness.is_below(0) and speckle.log_shape.is_below(-3, errors=1))
+    # Power and amplitude lean to the right, and a logarithm leans to the left.
+    leans_left = speckle.skewness.is_below(0, errors=1.5)
+    shape = speckle.log_shape
+    return too_smooth or shape.is_below(-2.6, errors=2) or (leans_left and shape.is_below(-1, 1.5))
 
 
 def _guess_whole(channel: Channel, speckle: Speckle) -> Verdict:
@@ -85,7 +88,9 @@ def _guess_whole(channel: Channel, speckle: Speckle) -> Verdict:
     stretched = is_picture(channel, speckle) and speckle.largest >= 250 and speckle.variation < 0.62
     if stretched and (speckle.high >= 250 or not _is_skewed_like_counts(speckle)):
         return Verdict("amplitude", "a picture's grey levels")
-    if speckle.bright_mean < SMALL_MEAN:
+    # Amplitudes of water are small too, but vary less than Poisson's or have bright land by them.
+    smooth = speckle.bright_mean > 3 and 0 < speckle.variation**2 * speckle.bright_mean < 0.8
+    if speckle.bright_mean < SMALL_MEAN and speckle.high < 5 * SMALL_MEAN and not smooth:
         return Verdict("counts", "small whole numbers")
     if speckle.variation > 0.62 or _is_skewed_like_counts(speckle):
         return Verdict("counts", "whole numbers with the speckle of counts")
@@ -96,7 +101,9 @@ def _is_skewed_like_counts(speckle: Speckle) -> bool:
     """Single-look amplitude varies by 0.52, as do counts of four looks, but is less skewed."""
     if np.isnan(speckle.skewness.value):
         return speckle.variation > 0.52
-    return speckle.variation > 0.45 and speckle.skewness.value > 1.65 * speckle.variation
+    # Texture skews multilooked amplitude too, but products scale that well above 60.
+    least = 0.45 if speckle.bright_mean > 60 else 0.35
+    return speckle.variation > least and speckle.skewness.value > 1.65 * speckle.variation
 
 
 def _reconciled(at: int, verdicts: list[Verdict], speckles: Sequence[Speckle]) -> Verdict:
@@ -172,7 +179,9 @@ def _check_plausible(channel: Channel, verdict: Verdict, speckle: Speckle) -> No
             f"{channel.name} has small positive values, not like decibels ({verdict.reason}). "
             "Say which is right with --units power or --units db."
         )
-    if verdict.units in ("power", "amplitude") and speckle.negative > 0.7:
+    # Noise removal can leave most of the sea a little below zero, but not far below.
+    most_negative = 0.7 if speckle.median < -0.5 else 0.99
+    if verdict.units in ("power", "amplitude") and speckle.negative > most_negative:
         raise InputError(
             f"{channel.name} is {speckle.negative:.0%} negative, so it cannot be {verdict.units} "
             f"({verdict.reason}). For decibels give --units db; for a fill value, --nodata."

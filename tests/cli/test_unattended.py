@@ -17,6 +17,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import changedet
+from changedet.kernel_cache import cache_folder
 from changedet.pipeline.correlate import correlate
 from changedet.pipeline.detect import detect
 from tests.raster import forms
@@ -174,20 +175,25 @@ def test_options_come_from_the_environment_and_the_command_line_wins(images, out
 
 
 def test_it_needs_no_home_and_writes_nothing_beside_its_code(images, out, tmp_path):
-    from changedet.kernel_cache import cache_folder
-
     def installed():
         files = Path(changedet.__file__).parent.rglob("*")
         return {file for file in files if file.suffix not in ("", ".py", ".pyc")}
 
-    # A copy of the kernels spares compiling them again; one of them is damaged.
-    cache = shutil.copytree(cache_folder(), tmp_path / f"changedet-{os.getuid()}")
-    for kernel in cache.glob("changedet.decision*"):
+    # A copy of the kernels spares compiling them all again; those of one module are damaged.
+    cache = tmp_path / f"changedet-{os.getuid()}"
+    cache.mkdir()
+    for kernel in cache_folder().glob("*.kernel"):
+        shutil.copy(kernel, cache)
+    damaged = list(cache.glob("changedet.windows.smoothing*"))
+    for kernel in damaged:
         kernel.write_bytes(kernel.read_bytes()[:100])
     before = installed()
     environment = {"PATH": os.defpath, "TMPDIR": str(tmp_path), "LC_ALL": "C"}
+    environment["NUMBA_BOUNDSCHECK"] = os.environ.get("NUMBA_BOUNDSCHECK", "")
+    environment = {name: value for name, value in environment.items() if value}
     assert call("detect", *images, "-qo", out, "-w", 3, env=environment, cwd="/") == ("", 0)
     assert installed() == before
+    assert any(kernel.stat().st_size > 100 for kernel in damaged)
 
 
 @pytest.mark.skipif(not shutil.which("make"), reason="make is not installed")

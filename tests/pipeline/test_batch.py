@@ -87,6 +87,8 @@ def test_only_what_changed_is_redone(manifest, tmp_path):
     assert statuses(jobs, out) == ["done", "skipped"]
     (out / "b/change.tif").unlink()
     assert statuses(jobs, out) == ["skipped", "done"]
+    (out / "b/.changedet-run").mkdir()  # As a killed run leaves it.
+    assert statuses(jobs, out) == ["skipped", "done"]
     assert statuses(jobs, out, looks=3) == ["skipped", "done"]  # The first row has its own.
     assert json.loads((out / "b/summary.json").read_text())["settings"]["looks"] == 3
     assert statuses(jobs, out, looks=3, force=True) == ["done", "done"]

@@ -8,6 +8,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from rasterio.enums import ColorInterp
+from scipy.io import netcdf_file
 
 from changedet.errors import InputError
 from changedet.geometry import Box, tiles
@@ -143,6 +144,21 @@ def test_bands_of_one_file_can_be_picked_as_dates(tmp_path):
     dates = power(dates=4)
     scene = scene_of(save(tmp_path / "stack.tif", dates), bands=(4, 2))
     assert_array_equal(pixels(scene), dates[[3, 1]])
+
+
+@pytest.mark.parametrize("unlimited", [False, True])
+def test_netcdf_variables_with_a_time_axis_are_bands(tmp_path, unlimited):
+    stack, path = power(dates=6).reshape(2, 3, 96, 120), tmp_path / "cube.nc"
+    with netcdf_file(path, "w") as cube:
+        for name, length in {"time": None if unlimited else 3, "y": 96, "x": 120}.items():
+            cube.createDimension(name, length)
+        for name, dates in zip(("vv", "vh"), stack, strict=True):
+            # With no coordinates, GDAL takes NetCDF's rows to run upwards.
+            cube.createVariable(name, "f", ("time", "y", "x"))[:] = dates[:, ::-1]
+    assert_array_equal(scene_of(path, bands=("vv", "vh")).read(Box.whole((96, 120))), stack)
+    path.write_bytes(path.read_bytes()[:-4])
+    with pytest.raises(InputError, match="truncated"):
+        scene_of(path, bands=("vv",))
 
 
 def test_polarisations_in_file_names_must_agree(tmp_path):

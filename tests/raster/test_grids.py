@@ -13,7 +13,7 @@ from scipy import ndimage
 from changedet.errors import InputError
 from changedet.geometry import Box
 from changedet.raster.grid import Grid
-from tests.raster.files import PLAIN, TRANSFORM, pixels, power, said, save, scene_of
+from tests.raster.files import PLAIN, TRANSFORM, counts, pixels, power, said, save, scene_of
 
 DEGREES = Affine(1 / 3000, 0, 29.2, 0, -1 / 3000, -1.5)
 
@@ -135,6 +135,15 @@ def test_a_fraction_of_a_pixel_is_measured():
     spectra[1] = ndimage.fourier_shift(spectra[1], (1.4, 0))
     shift = scene_of(np.abs(np.fft.ifft2(spectra)) ** 2).findings[0][1].shift
     assert (shift.rows, shift.columns) == pytest.approx((1.4, 0), abs=0.15)
+
+
+@pytest.mark.parametrize("fill", [0, np.nan])
+@pytest.mark.parametrize("width", [4, 12, 30])
+def test_a_narrow_strip_of_data_is_not_taken_for_a_shift(width, fill):
+    for seed in range(5):
+        dates = counts(200, seed=seed).astype(np.float32)
+        dates[:, :, width:] = fill
+        assert "shifted" not in said(scene_of(dates))
 
 
 @pytest.mark.parametrize("seed", range(12))

@@ -80,7 +80,11 @@ def test_a_failure_leaves_no_folder_and_names_the_final_file(tmp_path):
     assert (failure.value.exit_status, contents(tmp_path)) == (1, {})
 
 
-@pytest.mark.parametrize("target", ["file/r.tif", "folder", "new/", "pipe", "/vsimem/r.tif", ""])
+@pytest.mark.parametrize(
+    "target",
+    ["file/r.tif", "folder", "new/", "pipe", "/vsimem/r.tif", "", "\udce9.tif", "a" * 300],
+    ids=lambda target: ascii(target[:14]),
+)
 def test_a_target_that_cannot_be_a_file_is_refused(tmp_path, monkeypatch, target):
     monkeypatch.chdir(tmp_path)
     (tmp_path / "file").touch()

@@ -66,6 +66,8 @@ def test_single_look_complex(real_data):
     scene = scene_of(sorted((real_data / "sentinel1/slc").glob("*.tif")))
     assert 0.5 < scene.looks < 1.1
     assert scene.describe()["images"][1]["shift"] == {"rows": 0, "columns": 0}
+    first, second = pixels(scene)
+    assert "2 rows and -5 columns" in said(scene_of([first[2:, :-5], second[:-2, 5:]]), "warning")
 
 
 @pytest.mark.parametrize("name", ["grd_gcps.tif", "slc_cint16.tif"])

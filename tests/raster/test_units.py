@@ -27,7 +27,7 @@ def test_small_power_images_are_never_taken_for_anything_else(seed):
 
 @pytest.mark.parametrize("dtype", ["uint16", "int32", "float32"])
 @pytest.mark.parametrize(
-    ("mean", "looks"), [(0.05, 1), (0.5, 1), (5, 1), (5, 30), (20, 4), (100, 2), (3000, 1)]
+    ("mean", "looks"), [(0.05, 1), (0.5, 1), (5, 1), (5, 30), (20, 4), (20, 8), (100, 2), (3000, 1)]
 )
 def test_counts_are_recognised_and_keep_their_zeros(mean, looks, dtype):
     stored = counts(mean, looks).astype(dtype)
@@ -55,6 +55,20 @@ def test_a_picture_that_is_mostly_black_water_is_amplitude_with_its_zeros(dtype)
     grey = np.minimum(np.sqrt(power(looks=2, mean=130**2)), 255).astype(np.uint8)
     grey[:, :70] = counts(0.3)[:, :70]
     assert_array_equal(pixels(scene_of(grey.astype(dtype))), grey.astype(float) ** 2)
+
+
+@pytest.mark.parametrize("water", [0.003, 0.01, 0.05])
+def test_amplitudes_that_are_mostly_water_are_not_counts(water):
+    dates = power()
+    dates[:, :85] *= water
+    assert units(scene_of(np.round(600 * np.sqrt(dates)).astype(np.uint16))) == ["amplitude"] * 2
+
+
+def test_a_sea_that_is_mostly_below_the_noise_is_still_power():
+    dates = power()
+    dates[:, :85] *= 0.002
+    dates -= 3e-4
+    assert_array_equal(pixels(scene_of(dates)), np.maximum(dates, 0))
 
 
 def test_a_date_of_zero_counts_follows_the_others():
