@@ -15,6 +15,8 @@ from changedet.raster.unit_tags import tagged_units
 
 MOST_DECIBELS = 130
 SMALL_MEAN = 20
+LARGE_MEAN = 200
+MOST_COUNTS = 65_535
 # Between the log shapes of power (-1) and amplitude (-2). Texture moves both towards 0.
 AMPLITUDE_SHAPE = -1.35
 
@@ -62,7 +64,7 @@ def _guess(channel: Channel, speckle: Speckle) -> Verdict:
         return Verdict("counts" if "int" in channel.band.dtype else "power", "no value but zero")
     if speckle.negative > 0.5 and speckle.median < -0.5:
         return Verdict("db", "mostly negative values")
-    if speckle.whole and not speckle.negative and speckle.median <= 65_535:
+    if speckle.whole and not speckle.negative and speckle.high <= MOST_COUNTS:
         return _guess_whole(channel, speckle)
     if _is_like_decibels(speckle):
         return Verdict("db", "the range and the speckle of decibels")
@@ -111,6 +113,10 @@ def _reconciled(at: int, verdicts: list[Verdict], speckles: Sequence[Speckle]) -
     verdict, speckle = verdicts[at], speckles[at]
     if verdict.basis != "values":
         return verdict
+    # The power of complex integers is whole too, and at this level shot noise is negligible.
+    high_flux = verdict.units == "counts" and speckle.median > LARGE_MEAN
+    if high_flux and any(other.units in ("power", "db") for other in verdicts):
+        return Verdict("power", "large whole numbers, beside dates of power")
     alike = [n for n, other in enumerate(speckles) if _are_alike(speckle, other)]
     stated = [n for n in alike if verdicts[n].basis != "values"]
     if stated and (speckle.whole or verdicts[stated[0]].units != "counts"):

@@ -126,6 +126,12 @@ def test_counts_refuse_fractions_and_negatives_even_outside_the_sample(value, fa
         pixels(scene_of(stored, units="counts"))
 
 
+def test_the_power_of_complex_integers_is_power():
+    dates = power(looks=1, mean=2000)
+    assert units(scene_of([dates[0], np.round(dates[1])])) == ["power"] * 2
+    assert units(scene_of(np.round(20 * dates))) == ["power"] * 2
+
+
 def test_counts_are_not_mixed_with_power():
     with pytest.raises(InputError, match=r"image 1 holds counts.*image 2 holds power"):
         scene_of([counts()[0], power(mean=5)[0]])
