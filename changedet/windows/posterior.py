@@ -1,8 +1,11 @@
-"""How sure each estimate is: the contrast-based posterior of r, under a flat prior.
+"""How sure each estimate is: the contrast-based posterior of r.
 
 The pairs of a window share the reference date and its pixels may share their speckle, so the
 pairwise likelihood counts some evidence twice. It is therefore raised to a power: H / J, which
 turns its curvature into the sandwich, times the share of the samples that are independent.
+
+The prior is flat in log(1 - r + noise), in which the estimate's spread is about constant; noise
+is what counting adds, and 0 for power. One flat in r gives intervals that lie too low.
 """
 
 import math
@@ -22,7 +25,7 @@ from changedet.windows.batch import (
     reference_pairs,
     scatter,
 )
-from changedet.windows.climb import reset_scales
+from changedet.windows.climb import first_guess, reset_scales
 from changedet.windows.estimate import as_map
 from changedet.windows.lanes import (
     WIDTH,
@@ -40,7 +43,7 @@ from changedet.windows.method import Method
 from changedet.windows.sandwich import independent_share, pair_weight
 from changedet.windows.scan import scan
 
-_NODES = 18
+_NODES = 13
 # Beyond this many looks over 1 - r, float32 cannot hold the likelihood's curvature.
 _SHARPEST = 100
 
@@ -79,10 +82,10 @@ def intervals(images: Float32, r: Float32, method: Method, question: Question) -
     for precision, chosen in ((np.float32, ~sharp & (estimates >= 0)), (np.float64, sharp)):
         if chosen.any():
             batch = new_batch(method, pairs, precision, _NODES)
-            given = np.pad(np.stack([estimates[chosen], share[chosen]]), ((0, 0), (0, WIDTH)))
+            given: LaneArray = np.stack([estimates[chosen], share[chosen]], dtype=precision)
             read = np.empty((5, np.count_nonzero(chosen)), np.float32)
             cells = _cells(batch, question, precision)
-            job = (given.astype(precision), (1 - question.level) / 2)
+            job = (np.pad(given, ((0, 0), (0, WIDTH))), (1 - question.level) / 2)
             _read_posteriors(batch, windows, centres[chosen], cells, job, read)
             found[:, chosen] = read
     return np.stack(
@@ -93,7 +96,7 @@ def intervals(images: Float32, r: Float32, method: Method, question: Question) -
 def _cells(batch: Batch, question: Question, precision: Any) -> _Cells:
     """Cubic Hermite interpolation in t = atanh(sqrt(r)), in cells narrower than any posterior."""
     t = np.arctanh(np.sqrt(batch.nodes))
-    parts = max(6, math.ceil(0.6 * math.sqrt(len(batch.valid) * len(batch.pairs))))
+    parts = max(8, math.ceil(0.9 * math.sqrt(len(batch.valid) * len(batch.pairs))))
     edges = np.tanh(np.linspace(t[0], t[-1], (len(t) - 1) * parts + 1)) ** 2
     edges[0] = 0
     node, part = np.divmod(np.arange(len(edges) - 1), parts)
@@ -121,14 +124,15 @@ def _read_posteriors(
         reset_scales(batch)
         put(batch.correlations, link, at_least(get(given, (0, first)), MIN_CORRELATION))
         power = pair_weight(batch, link) * get(given, (1, first))
+        _, _, noise = first_guess(batch, link)
         scan(batch, link)
-        total = _weigh_cells(batch, cells, power * get(batch.size, 0) * batch.looks)
+        total = _weigh_cells(batch, cells, power * get(batch.size, 0) * batch.looks, noise)
         for band, value in enumerate(_summarise(cells, total, tail)):
             scatter(batch, value, found[band], first)
 
 
 @routine
-def _weigh_cells(batch: Batch, cells: _Cells, factor: Lanes) -> Lanes:
+def _weigh_cells(batch: Batch, cells: _Cells, factor: Lanes, noise: Lanes) -> Lanes:
     """Fill in the mass of each cell, and return the sum."""
     highest = like(factor, -1e30)
     for cell in range(len(cells.node)):
@@ -139,8 +143,9 @@ def _weigh_cells(batch: Batch, cells: _Cells, factor: Lanes) -> Lanes:
         highest = at_least(height, highest)
     total = like(factor, 0.0)
     for cell in range(len(cells.node)):
-        width = cells.edges[cell + 1] - cells.edges[cell]
-        put(cells.mass, cell, width * _exp((get(cells.mass, cell) - highest) * factor))
+        start, end = cells.edges[cell], cells.edges[cell + 1]
+        prior = (end - start) / (1.0 - 0.5 * (start + end) + noise)
+        put(cells.mass, cell, prior * _exp((get(cells.mass, cell) - highest) * factor))
         total += get(cells.mass, cell)
     return total
 

@@ -21,8 +21,8 @@ def pair_weight(batch: Batch, free: int) -> Lanes:
     zero = like(get(batch.size, 0), 0.0)
     if len(batch.pairs) == 1:
         return zero + 1.0
-    # Two Newton steps put the scales on the ridge; a third, not taken, gives its direction.
-    for shift in (0.0, 0.0, 1.0):
+    # A Newton step puts the scales on the ridge; a second, not taken, gives its direction.
+    for shift in (0.0, 1.0):
         profile(batch, free)
         follow(batch, zero + shift, zero >= shift)
     for i in range(len(batch.valid)):
@@ -47,7 +47,8 @@ def pair_weight(batch: Batch, free: int) -> Lanes:
         score = get(batch.scores, i)
         total, squares = total + score, squares + score * score
     j = squares - total * total / get(batch.size, 0)
-    return at_most(at_least(h / j, 1.0 / len(batch.pairs)), 1.0)
+    # Some room above 1, or chance could only ever widen an interval.
+    return at_most(at_least(h / j, 1.0 / len(batch.pairs)), 1.25)
 
 
 def independent_share(r: Float32, method: Method, neighbours: tuple[float, float]) -> Float32:
@@ -63,4 +64,4 @@ def independent_share(r: Float32, method: Method, neighbours: tuple[float, float
         for power in (1.0, 2.0)
     )
     from_means = r / np.float32(method.looks + r)
-    return 1 / (np.float32(quadratic) + from_means * np.float32(linear - quadratic))
+    return np.asarray(1 / (quadratic + from_means * (linear - quadratic)), np.float32)
