@@ -48,12 +48,11 @@ def fit_survey(
     leak = _rim(acquisition.window)
     if rule.evidence != "correlation" and decorrelated.any():
         shifted = any_region(brightness, beta) | _faintly_shifted(brightness[0])
+        leak = 0 if _dominates(correlation, shifted) else leak
         unexplained = decorrelated & ~dilate(shifted, leak)
-        if _dominates(correlation, shifted):
-            leak = 0
-        elif bulk(grain[unexplained]).centre <= trust.least_grain:
+        if bulk(grain[unexplained]).centre <= trust.least_grain:
             correlation = _silenced(correlation)
-        elif shifted.any():
+        elif leak and shifted.any():
             correlation = falls.fit_beside(shifted, unexplained)
             leak += round(correlation.detector.coarse.sigma / 2)
 

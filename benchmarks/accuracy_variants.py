@@ -1,0 +1,111 @@
+"""Harder versions of labelled scenes, and a cross-validation of the tuned constants."""
+
+import itertools
+from dataclasses import asdict, replace
+
+import numpy as np
+from scipy import ndimage
+
+from benchmarks.accuracy_scenes import judge
+from changedet.decision.rule import Rule
+from changedet.decision.tuning import Tuning
+
+GRID = {
+    "outline": (0.42, 0.47, 0.52),
+    "core": (0.58, 0.65, 0.72),
+    "peak": (0.8, 1.0),
+    "clarity": (3.8, 4.5, 5.3),
+    "noise_floor": (0.08, 0.12, 0.18),
+}
+
+
+def swapped(scene):
+    return replace(scene, images=scene.images[::-1])
+
+
+def amplified(scene):
+    return replace(scene, images=np.concatenate([scene.images[:1], 4 * scene.images[1:]]))
+
+
+def cropped(scene):
+    """The window of half the height and width that is nearest to 25% changed."""
+    height, width = (size // 2 for size in scene.truth.shape)
+    corners = itertools.product(range(0, height, 8), range(0, width, 8))
+    windows = [np.s_[..., top : top + height, left : left + width] for top, left in corners]
+    best = min(windows, key=lambda window: abs(np.mean(scene.truth[window] == 1) - 0.25))
+    return replace(scene, images=scene.images[best], truth=scene.truth[best])
+
+
+def speckled(scene):
+    """A further, independent speckle of one look on every date."""
+    noise = np.random.default_rng(0).exponential(size=scene.images.shape)
+    return replace(scene, images=scene.images * noise, looks=1 / (1 + 2 / scene.looks))
+
+
+def halved(scene):
+    def shrink(array):
+        rows, columns = (size // 2 for size in array.shape[-2:])
+        blocks = array[..., : 2 * rows, : 2 * columns].reshape(-1, rows, 2, columns, 2)
+        return blocks.mean(axis=(2, 4))
+
+    truth = shrink(scene.truth == 1)[0] >= 0.5
+    return replace(scene, images=shrink(scene.images), truth=truth, looks=2 * scene.looks)
+
+
+def faded(scene):
+    """The changes lose a third of their contrast in dB, by dimming the brighter date."""
+    before, after = scene.images[0], scene.images[-1]
+    means = [ndimage.gaussian_filter(image, 1.5) + 0.01 * image.mean() for image in (before, after)]
+    ratio = means[1] / means[0]
+    gain = (ratio / np.median(ratio)) ** (
+        ndimage.gaussian_filter(1.0 * (scene.truth == 1), 0.7) / 3
+    )
+    images = np.stack([before * np.minimum(gain, 1), after / np.maximum(gain, 1)])
+    return replace(scene, images=images)
+
+
+VARIANTS = {
+    "dates swapped": swapped,
+    "later date 6 dB brighter": amplified,
+    "the quarter nearest to 25% changed": cropped,
+    "one-look speckle added": speckled,
+    "half the resolution": halved,
+    "a third less contrast": faded,
+}
+
+
+def variant_table(scenes):
+    rows = [["Kappa", *scenes, "Mean"]]
+    for name, vary in VARIANTS.items():
+        variants = [vary(scene) for scene in scenes.values()]
+        rows.append(row(name, [variant.kappa(variant.verdict()) for variant in variants]))
+    return rows
+
+
+def cross_validation_table(scenes):
+    """Each scene is scored with the point of the grid that is best on the others."""
+    tunings = [
+        Tuning(**dict(zip(GRID, at, strict=True))) for at in itertools.product(*GRID.values())
+    ]
+    columns = []
+    for scene in scenes.values():
+        features = scene.features()
+        columns.append([scene.kappa(judge(*features, Rule(), each)[0]) for each in tunings])
+    kappas = np.transpose(columns)
+    chosen = np.argmax(kappas.sum(axis=1, keepdims=True) - kappas, axis=0)
+    means = kappas.mean(axis=1)
+    return [
+        ["Kappa", *scenes, "Mean"],
+        row("the defaults", kappas[tunings.index(Tuning())]),
+        row("leave one scene out", kappas[chosen, range(len(scenes))]),
+        row(
+            f"best of the grid {tuple(asdict(tunings[means.argmax()]).values())}",
+            kappas[means.argmax()],
+        ),
+        row("median of the grid", np.median(kappas, axis=0)),
+        row("worst of the grid", kappas[means.argmin()]),
+    ]
+
+
+def row(name, values):
+    return [name, *(f"{value:.3f}" for value in (*values, np.mean(values)))]
