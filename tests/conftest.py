@@ -1,6 +1,9 @@
+import logging
 from pathlib import Path
 
 import pytest
+
+from changedet.notes import logger
 
 REAL_DATA = Path(__file__).resolve().parents[2] / "shared" / "data"
 
@@ -11,3 +14,11 @@ def real_data():
     if not REAL_DATA.is_dir():
         pytest.skip("the real data are not beside this checkout")
     return REAL_DATA
+
+
+@pytest.fixture(autouse=True)
+def _fresh_logger():
+    """Running a command in this process sets the logger's level and handler."""
+    yield
+    logger.setLevel(logging.NOTSET)
+    logger.handlers.clear()

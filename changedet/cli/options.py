@@ -158,6 +158,13 @@ RESOURCES = OptionGroup(
             show_default="about 600M on two cores",
             help="A budget for the whole run, such as 1G.",
         ),
+        Option(
+            "--tile-size",
+            type=int,
+            metavar="PIXELS",
+            show_default="to suit the memory",
+            help="The side of a tile. It never changes the results.",
+        ),
         Option("--scheduler", metavar="ADDRESS", help="Run on this Dask cluster."),
     ],
 )

@@ -77,7 +77,7 @@ CHANGE = OptionGroup(
     SPECKLE,
     CHANGE,
     WRITING,
-    RESOURCES.without("memory", "scheduler"),
+    RESOURCES.without("memory", "tile_size", "scheduler"),
 )
 def command(output: str, **options: Any) -> None:
     """Make a georeferenced test scene with known truth.

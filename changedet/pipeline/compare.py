@@ -21,7 +21,7 @@ from changedet.pipeline.run import (
     start_run,
     survey,
 )
-from changedet.pipeline.settings import Options, Settings
+from changedet.pipeline.settings import READING, RESOURCES, TRUTH, Options, Settings
 from changedet.pipeline.summary import describe_run, no_curve_note
 from changedet.raster.publish import Stage, publish_folder
 from changedet.raster.scene import Scene
@@ -56,7 +56,7 @@ def compare(
     >>> best["estimator"], best["window"]
     ('ple', 7)
     """
-    settings = Settings.of(options)
+    settings = Settings.of(options, READING, TRUTH, RESOURCES, ["report"])
     scene, _ = survey(images, settings)
     labels = open_truth(truth, scene.grid, settings)
     files = [*scene.files, *labels.files]

@@ -10,7 +10,7 @@ from changedet.arrays import Float32
 from changedet.geometry import Box
 from changedet.pipeline.layers import correlation_layer
 from changedet.pipeline.run import Destination, Images, load_of, method_of, start_run, survey
-from changedet.pipeline.settings import Options, Settings
+from changedet.pipeline.settings import ESTIMATION, READING, RESOURCES, WRITING, Options, Settings
 from changedet.raster.scene import Scene
 from changedet.windows.all_pairs import estimate_all_pairs
 from changedet.windows.estimate import estimate
@@ -42,7 +42,7 @@ def correlate(
     >>> r.shape, round(float(np.median(r)), 1)
     ((64, 64), 0.8)
     """
-    settings = Settings.of(options)
+    settings = Settings.of(options, READING, ESTIMATION, WRITING, RESOURCES)
     scene, _ = survey(images, settings)
     method = method_of(scene, settings)
     layer = correlation_layer(method, scene.bands, settings.pairs)

@@ -4,7 +4,7 @@ from typing import Any, Unpack
 
 from changedet.models.dependence import spatial_dependence
 from changedet.notes import announce
-from changedet.pipeline.settings import Options, Settings
+from changedet.pipeline.settings import READING, Options, Settings
 from changedet.raster.runtime import gdal_runtime
 from changedet.raster.scene import survey_scene
 
@@ -23,7 +23,7 @@ def inspect(images: Any, **options: Unpack[Options]) -> dict[str, Any]:
     >>> found["images"][0]["units"], round(found["looks"]), found["dependence"]["independent"]
     ('db', 4, True)
     """
-    settings = Settings.of(options)
+    settings = Settings.of(options, READING, ["window"])
     with gdal_runtime(CACHE_BYTES):
         scene, patches = survey_scene(images, settings.reading)
     # The guesses are the result here, so only the warnings are logged.

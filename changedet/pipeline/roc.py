@@ -9,7 +9,7 @@ from changedet.evaluation.curve import Curve, write_roc_table
 from changedet.evaluation.roc import Focus, RocTally
 from changedet.geometry import Box
 from changedet.pipeline.run import Destination, Raster, open_truth, start_run
-from changedet.pipeline.settings import Options, Settings
+from changedet.pipeline.settings import RESOURCES, TRUTH, Options, Settings
 from changedet.pipeline.stored_map import StoredMap
 from changedet.pipeline.summary import no_curve_note
 from changedet.raster.publish import publish_file
@@ -35,7 +35,7 @@ def roc(
     >>> roc(np.array([[0.1, 0.5, 0.5, 0.9]]), truth=np.array([[1, 1, 0, 0]]))["auc"]
     0.875
     """
-    settings = Settings.of(options)
+    settings = Settings.of(options, TRUTH, RESOURCES, ["band"])
     stored = StoredMap.open(values, settings)
     labels = open_truth(truth, stored.first.grid, settings)
     files = [*stored.first.files, *labels.files]

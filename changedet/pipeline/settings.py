@@ -19,6 +19,12 @@ CHOICES = {
     "evidence": ("both", "correlation", "brightness"),
 }
 
+READING = ("units", "looks", "band", "nodata")
+ESTIMATION = ("estimator", "window", "pairs")
+TRUTH = ("truth_changed", "truth_ignore")
+WRITING = ("cog", "co")
+RESOURCES = ("jobs", "memory", "scheduler", "tile_size")
+
 
 class Options(TypedDict, total=False):
     """The keyword options of the public functions: the command line's, with underscores."""
@@ -91,10 +97,11 @@ class Settings:
         self._refuse_conflicts()
 
     @classmethod
-    def of(cls, options: Mapping[str, Any]) -> "Settings":
-        """Check the keyword options of a public function."""
-        for name in options.keys() - _RULES.keys():
-            raise InputError(f"unknown option {name!r}; the options are {', '.join(_RULES)}")
+    def of(cls, options: Mapping[str, Any], *groups: Sequence[str]) -> "Settings":
+        """Check the keyword options of a function that takes these groups of them, or all."""
+        taken = [name for group in groups or [_RULES] for name in group]
+        for name in options.keys() - taken:
+            raise InputError(f"{name!r} is no option here; the options are {', '.join(taken)}")
         return cls(**options)
 
     @property

@@ -9,20 +9,18 @@ from typing import Any
 from changedet.evaluation.roc import RocTally
 from changedet.notes import Note
 from changedet.pipeline.layers import FORMAT
-from changedet.pipeline.settings import Settings
+from changedet.pipeline.settings import RESOURCES, Settings
 from changedet.raster.scene import Scene
 from changedet.raster.source import is_path
 from changedet.version import __version__
-
-# These change how fast a run is, never what it gives.
-_RESOURCES = ("jobs", "memory", "scheduler", "tile_size")
 
 
 def describe_run(
     command: str, scene: Scene, settings: Settings, paths: Mapping[str, Any], notes: Iterable[Note]
 ) -> dict[str, Any]:
     """``paths`` holds ``images``, and by option name the masks and the output, as given."""
-    used = {name: value for name, value in asdict(settings).items() if name not in _RESOURCES}
+    # Resources change how fast a run is, never what it gives.
+    used = {name: value for name, value in asdict(settings).items() if name not in RESOURCES}
     used |= {"looks": scene.looks, "co": dict(settings.co), "nodata": _text(settings.nodata)}
     used |= {name: list(value) for name, value in used.items() if isinstance(value, tuple)}
     masks = {name: _name(paths[name]) for name in paths if name not in ("images", "output")}
@@ -74,6 +72,6 @@ def _flags(settings: Settings) -> Iterator[str]:
         value, flag = getattr(settings, field.name), f"--{field.name.replace('_', '-')}"
         if value is True:
             yield flag
-        elif value != field.default and field.name not in _RESOURCES:
+        elif value != field.default and field.name not in RESOURCES:
             for item in value if isinstance(value, tuple) else [value]:
                 yield from (flag, "=".join(item) if isinstance(item, tuple) else str(item))

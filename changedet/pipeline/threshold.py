@@ -12,7 +12,7 @@ from changedet.errors import InputError
 from changedet.geometry import Box
 from changedet.pipeline.layers import change_layer
 from changedet.pipeline.run import Destination, Raster, start_run
-from changedet.pipeline.settings import Options, Settings
+from changedet.pipeline.settings import RESOURCES, WRITING, Options, Settings
 from changedet.pipeline.stored_map import StoredMap
 
 
@@ -36,7 +36,7 @@ def threshold(
     >>> threshold(np.array([[0.2, 0.5, np.nan]]), threshold=0.5)
     array([[  1,   0, 255]], dtype=uint8)
     """
-    settings = Settings.of(options)
+    settings = Settings.of(options, WRITING, RESOURCES, ["band", "threshold"])
     if settings.threshold is None:
         raise InputError("give the correlation below which a pixel has changed, with --threshold")
     stored = StoredMap.open(correlation, settings)

@@ -1,0 +1,85 @@
+import subprocess
+import sys
+from pathlib import Path
+
+import click
+import pytest
+
+import changedet
+from changedet.cli.main import COMMANDS, program, run
+
+SAMPLE = Path(__file__).parents[2] / "sample_data"
+IMAGES = [str(SAMPLE / f"{date}.tif") for date in "IJK"]
+TRUTH = ["--truth", str(SAMPLE / "truth.tif")]
+
+
+@pytest.mark.parametrize(
+    ("arguments", "words"),
+    [
+        ([IMAGES[0], "missing.tif"], "missing.tif"),
+        ([IMAGES[0]], "date"),
+        ([*IMAGES, "--truth", "missing.tif"], "missing.tif"),
+        ([*IMAGES, "-w", "4"], "--window must be an odd number from 3 to 31"),
+        ([*IMAGES, "-w", "33"], "--window"),
+        ([*IMAGES, "-w", "five"], "--window"),
+        ([*IMAGES, "--looks", "0"], "--looks"),
+        ([*IMAGES, "--looks", "nan"], "--looks"),
+        ([*IMAGES, "--estimator", "best"], "--estimator"),
+        ([*IMAGES, "--threshold", "nan"], "--threshold"),
+        ([*IMAGES, "--pfa", "1"], "--pfa"),
+        ([*IMAGES, "--pfa", "0.1", "--threshold", "0.5"], "only one"),
+        ([*IMAGES, "--smooth", "-1"], "--smooth"),
+        ([*IMAGES, "--memory", "lots"], "--memory"),
+        ([*IMAGES, "--memory", "10M"], "too little"),
+        ([*IMAGES, "-j", "0"], "--jobs"),
+        ([*IMAGES, "--co", "ZSTD"], "NAME=VALUE"),
+        ([*IMAGES[:2], "--pairs", "all"], "--pairs all"),
+        ([*IMAGES, "--uncertainty", "--estimator", "moments"], "likelihood"),
+        ([*IMAGES, "--windw", "5"], "--window"),
+    ],
+)
+def test_a_bad_call_gets_one_line_and_leaves_nothing(arguments, words, tmp_path, capsys):
+    assert run(["detect", "-q", *arguments, "-o", str(tmp_path / "out")]) == 2
+    printed = capsys.readouterr()
+    assert (printed.out, printed.err.count("\n")) == ("", 1)
+    assert words in printed.err
+    assert not list(tmp_path.iterdir())
+
+
+def test_detect_says_what_it_found_and_where(tmp_path, capsys):
+    assert run(["detect", *IMAGES, *TRUTH, "-o", str(tmp_path)]) == 0
+    printed = capsys.readouterr()
+    assert all(words in printed.out for words in ("pixels changed", "kappa", str(tmp_path)))
+    assert "looks" in printed.err
+    assert run(["-q", "detect", *IMAGES, *TRUTH, "-o", str(tmp_path)]) == 0
+    assert capsys.readouterr() == ("", "")
+
+
+def test_compare_prints_a_row_for_each_estimator_and_window(tmp_path, capsys):
+    assert run(["compare", *IMAGES, *TRUTH, "-o", str(tmp_path)]) == 0
+    rows = [line.split()[:2] for line in capsys.readouterr().out.splitlines()[1:]]
+    assert rows == [[name, side] for side in "357" for name in ("ple", "ml", "moments")]
+
+
+def every_command():
+    for name in COMMANDS:
+        command = program.get_command(click.Context(program), name)
+        yield from ([name, sub] for sub in getattr(command, "commands", ()))
+        yield [name]
+
+
+@pytest.mark.parametrize("words", [[], *every_command()], ids=" ".join)
+def test_every_help_has_an_example(words, capsys):
+    assert run([*words, "--help"]) == 0
+    assert "changedet " in capsys.readouterr().out.partition("Example")[2]
+
+
+def test_version(capsys):
+    assert run(["--version"]) == 0
+    assert capsys.readouterr().out == f"{changedet.__version__}\n"
+
+
+def test_help_imports_nothing_slow():
+    code = "import sys, changedet.cli.main as m; m.run(['--help']); print(*sys.modules)"
+    loaded = subprocess.check_output([sys.executable, "-c", code], text=True).split()
+    assert not {"numpy", "rasterio", "numba", "matplotlib", "joblib"} & set(loaded)
