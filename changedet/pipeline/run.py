@@ -17,6 +17,7 @@ from changedet.notes import announce
 from changedet.pipeline.plan import LEAST_CACHE, Load, Plan, make_plan
 from changedet.pipeline.pool import Pool, open_pool
 from changedet.pipeline.settings import Settings
+from changedet.raster.creation import check_creation
 from changedet.raster.grid import Grid
 from changedet.raster.options import WriteOptions
 from changedet.raster.publish import publish_file
@@ -78,6 +79,7 @@ def start_run(settings: Settings, grid: Grid, load: Load, files: Sequence[Path])
 def survey(images: Images, settings: Settings) -> tuple[Scene, Float32]:
     """Open the dates and say what was guessed. Also gives the patches that were looked at."""
     with gdal_runtime(LEAST_CACHE):
+        check_creation(WriteOptions(settings.co, settings.cog))
         scene, patches = survey_scene(images, settings.reading)
     if settings.pairs == "all" and scene.dates < 3:
         raise InputError("--pairs all needs two dates after the event; give I, J and K")

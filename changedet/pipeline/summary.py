@@ -10,6 +10,7 @@ from changedet.evaluation.roc import RocTally
 from changedet.notes import Note
 from changedet.pipeline.layers import FORMAT
 from changedet.pipeline.settings import RESOURCES, Settings
+from changedet.raster.paths import display_name
 from changedet.raster.scene import Scene
 from changedet.raster.source import is_path
 from changedet.version import __version__
@@ -50,7 +51,7 @@ def _text(value: Any) -> str | None:
 def _name(raster: Any) -> str | None:
     if raster is None:
         return None
-    return os.fspath(raster) if is_path(raster) else "<array>"
+    return display_name(os.fspath(raster)) if is_path(raster) else "<array>"
 
 
 def _names(images: Any) -> list[str]:

@@ -49,11 +49,11 @@ class Stage:
         The summary gains ``outputs``: the size in bytes of each file, by name.
         """
         sizes = {path.name: path.stat().st_size for path in sorted(self._staging.new.iterdir())}
-        complete = {**summary, "outputs": sizes}
-        self.path(SUMMARY).write_text(json.dumps(complete, indent=2) + "\n", encoding="utf-8")
+        text = json.dumps({**summary, "outputs": sizes}, indent=2)
+        self.path(SUMMARY).write_text(text + "\n", encoding="utf-8")
         stale = [name for name in self._earlier_outputs() if name not in sizes]
         self.publish([*sizes, SUMMARY], stale)
-        return complete
+        return dict(json.loads(text))
 
     def publish(self, names: list[str], stale: list[str]) -> None:
         """Rename ``names`` into place, and remove ``stale`` and the sidecars of both."""

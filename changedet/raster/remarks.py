@@ -14,7 +14,10 @@ UNIT_NAMES = {"db": "dB"}
 def remarks(findings: Sequence[Finding]) -> Iterator[Note]:
     """Notes on the dates of one band. Dates with the same story share a line."""
     for text, names in _grouped(findings, _units_guess):
-        yield Note("guess", f"Reading {names} as {text}; --units overrides.")
+        if all(finding.verdict.sure for finding in findings):
+            yield Note("guess", f"Reading {names} as {text}; --units overrides.")
+        else:
+            yield Note("warning", f"Reading {names} as {text}, which is doubtful; give --units.")
     for text, names in _grouped(findings, _fill_guess):
         yield Note("guess", f"In {names}, {text}")
     for text, names in _grouped(findings, _lost_zeros):

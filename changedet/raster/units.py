@@ -19,6 +19,10 @@ LARGE_MEAN = 200
 MOST_COUNTS = 65_535
 # Between the log shapes of power (-1) and amplitude (-2). Texture moves both towards 0.
 AMPLITUDE_SHAPE = -1.35
+TEXTURED_SHAPE = -0.6
+# The deviation of log power at ten looks, and a median power (-7.5 dB) that few scenes reach.
+TEN_LOOKS = 0.32
+BRIGHT_LAND = 0.18
 
 
 @dataclass(frozen=True)
@@ -26,6 +30,7 @@ class Verdict:
     units: Units
     reason: str
     basis: Literal["option", "type", "tag", "values"] = "values"
+    sure: bool = True
 
 
 def decide_units(
@@ -68,7 +73,7 @@ def _guess(channel: Channel, speckle: Speckle) -> Verdict:
         return _guess_whole(channel, speckle)
     if _is_like_decibels(speckle):
         return Verdict("db", "the range and the speckle of decibels")
-    return _guess_linear(speckle.log_shape)
+    return _guess_linear(speckle.log_shape, speckle)
 
 
 def _is_like_decibels(speckle: Speckle) -> bool:
@@ -127,7 +132,9 @@ def _reconciled(at: int, verdicts: list[Verdict], speckles: Sequence[Speckle]) -
         others = zip(speckles, verdicts, strict=True)
         if any(_is_root_of(speckle, other, its.units) for other, its in others):
             return Verdict("amplitude", "values like the square root of another date's")
-        return _guess_linear(_pooled(speckle.log_shape, [speckles[n].log_shape for n in alike]))
+        shape = _pooled(speckle.log_shape, [speckles[n].log_shape for n in alike])
+        # One date speaks for those like it, so that they cannot fall on both sides of a bound.
+        return _guess_linear(shape, speckles[min(alike, default=at)])
     if winner == verdict.units:
         return verdict
     return replace(verdict, units=winner, reason="values like those of the other dates")
@@ -141,9 +148,18 @@ def _pooled(own: Ratio, shapes: list[Ratio]) -> Ratio:
     return own if differs else Ratio(float(value), float(error))
 
 
-def _guess_linear(shape: Ratio) -> Verdict:
+def _guess_linear(shape: Ratio, speckle: Speckle) -> Verdict:
     if shape.value < AMPLITUDE_SHAPE and shape.is_below(-1, errors=2.5):
         return Verdict("amplitude", "speckle shaped like amplitude's")
+    # Real texture hides the shape. Then amplitude passes for power of ten looks or more, and
+    # only the level of calibrated backscatter is left to go by.
+    if shape.value > TEXTURED_SHAPE and speckle.log_deviation < TEN_LOOKS:
+        if BRIGHT_LAND < speckle.median < 0.7:
+            return Verdict(
+                "amplitude", "too smooth and too bright for calibrated power", sure=False
+            )
+        if 0.05 < speckle.median <= BRIGHT_LAND:
+            return Verdict("power", "smooth enough to be amplitude, but rather dark", sure=False)
     return Verdict("power", "linear values, with no sign of amplitude")
 
 

@@ -6,6 +6,7 @@ from PIL import Image
 
 from changedet.errors import InputError
 from changedet.geometry import Box
+from changedet.raster.scene import open_scene
 from changedet.raster.truth import open_labels
 from tests.raster.files import pixels, said, scene_of, units
 
@@ -106,3 +107,14 @@ def test_two_bands_in_decibels_with_a_label_off_by_rounding(real_data):
     scene = scene_of([path, path], bands=["VV", "VH"])
     assert (scene.bands, set(units(scene))) == (("VV", "VH"), {"db"})
     assert_array_equal(open_labels(label, scene.grid).read(Box(0, 0, 512, 512)), stored(label)[0])
+
+
+@pytest.mark.parametrize("place", ["darkening", "urban"])
+def test_untagged_amplitude_of_real_ground_is_recognised(real_data, place):
+    paths = sorted((real_data / "sentinel1" / place).glob("*_VV.tif"))[-3:]
+    original = open_scene(paths)
+    power = original.read(Box.whole(original.grid.shape))
+    amplitude = open_scene(np.sqrt(power[0]))
+    np.testing.assert_allclose(amplitude.read(Box.whole(original.grid.shape)), power, rtol=1e-6)
+    assert any("doubtful" in note.text for note in amplitude.notes)
+    assert not any("doubtful" in note.text for note in open_scene(power[0]).notes)
