@@ -74,7 +74,7 @@ def brightness_fields(planes: Float32, balances: Sequence[Balance]) -> list[Floa
     total = sum(ratios[1:], ratios[0])
     contrasted = ratios[:1] if len(ratios) == 2 else ratios
     contrasts = [ratio - (total - ratio) / (len(ratios) - 1) for ratio in contrasted]
-    return [total / len(ratios), *contrasts]
+    return [total / np.float32(len(ratios)), *contrasts]
 
 
 def _over_floor(amplitude: Float32, floor: float) -> Float32:

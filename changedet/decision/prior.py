@@ -42,7 +42,7 @@ def potts_labels(evidence: Float32, beta: float) -> Bool:
     for _ in range(1 + SWEEPS):
         _sweep(evidence, np.float32(beta / 2), old, new)
         old, new = new, old
-    return old[1:-1, 1:-1] > 0
+    return np.asarray(old[1:-1, 1:-1] > 0)
 
 
 @kernel

@@ -25,7 +25,7 @@ class Scoring:
     """A weight and a spread for each field: those of brightness, then the correlation.
 
     Attributes:
-        windowed: Whether the fields are taken over the window alone, or smoothed as for the mask.
+        windowed: Whether the fields are taken over the window alone, or as smoothed for the cores.
     """
 
     windowed: bool
@@ -78,8 +78,7 @@ def score_halo(detectors: Detectors) -> int:
 def _deviations(survey: Survey, windowed: bool) -> list[Float32]:
     """New arrays: the change in each field of brightness, then the fall of the correlation."""
     if not windowed:
-        brightness = [(view.fine + view.coarse) / 2 for view in survey.brightness]
-        return [*brightness, (survey.correlation.fine + survey.correlation.coarse) / -2]
+        return [*(view.coarse.copy() for view in survey.brightness), -survey.correlation.coarse]
     detectors = survey.detectors
     fields = zip(survey.fields, detectors.brightness, strict=True)
     sigma = _window_sigma(detectors.window)

@@ -53,9 +53,9 @@ def measure_step(fine: Float32, coarse: Float32, limits: Limits) -> Step:
     floor = max(_significance(tail, limits) * limits.spread, limits.drift)
     step = _mean_step(tail, floor, limits.core)
     mode = _weakest_mode(tail, limits, step.share)
-    if mode is None or (
-        step.share > 0 and mode >= max(limits.core * step.size, floor / limits.core)
-    ):
+    # A mode this high is found by the thresholds as they are.
+    covered = max(limits.core * step.size, floor / limits.core) if step.share else math.inf
+    if mode is None or mode >= covered:
         return step
     floor = LENIENT * limits.spread
     return Step(mode, floor, float(tail.share_above(max(floor, limits.core * mode))))

@@ -1,0 +1,109 @@
+"""Fit the detector of correlation, and discount the falls of r that brightness explains."""
+
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from changedet.arrays import Bool, Float32
+from changedet.decision.detector import View
+from changedet.decision.detector_fit import Ground, Quantity, fit_detector
+from changedet.decision.tuning import Tuning
+from changedet.decision.unchanged import away_from, bulk, is_uneven
+from changedet.windows.smoothing import dilate
+
+DRIFT, DOUBTFUL_DRIFT = 0.4, 0.85
+"""Shares of its usual value that r may lose on unchanged ground."""
+
+LEAST_SHARE = 0.002
+"""Beside a larger change in brightness, fewer decorrelated pixels than this are taken for noise."""
+
+
+@dataclass(frozen=True)
+class Falls:
+    """The search of a sample for falls of the correlation.
+
+    Attributes:
+        r: The correlation, ``(rows, cols)``.
+        grain: The roughness of the log-ratio, which a true fall raises above ``least_grain``.
+    """
+
+    r: Float32
+    grain: Float32
+    least_grain: float
+    ground: Ground
+    window: int
+    tuning: Tuning
+
+    @property
+    def rim(self) -> int:
+        """A window that straddles the edge of a change in brightness loses its correlation too."""
+        return self.window // 2 + 1
+
+    def fit(self) -> View:
+        """Fit with no regard to brightness."""
+        return self._fit(self.r, DRIFT)
+
+    def decorrelated(self, view: View) -> Bool:
+        """The cores that the ground does not bar."""
+        barred = self.ground.barred
+        return view.all_cores() if barred is None else view.all_cores() & ~barred
+
+    def reconcile(self, view: View, shifted: Bool) -> tuple[View, int]:
+        """Revise a first fit, given the pixels that have ``shifted`` in brightness.
+
+        Also returns how far from such pixels a fall is to be put down to them.
+        """
+        rim = 0 if _dominates(view, shifted) else self.rim
+        unexplained = self.decorrelated(view) & ~dilate(shifted, rim)
+        if bulk(self.grain[unexplained]).centre <= self.least_grain:
+            return _silenced(view), rim
+        if rim == 0 or not shifted.any():
+            return view, rim
+        view = self._fit_beside(shifted, unexplained)
+        return view, rim + round(view.detector.coarse.sigma / 2)
+
+    @property
+    def _footprint(self) -> float:
+        return self.window / math.sqrt(12)
+
+    def _fit_beside(self, shifted: Bool, decorrelated: Bool) -> View:
+        """Fit again without the windows that a change in brightness has disturbed.
+
+        Where that change is a good part of what was found, the event is one of brightness. If r
+        is also uneven on unchanged ground, a fall must be nearly total, or a distinct mode.
+        """
+        rest = np.where(dilate(shifted, self.rim), np.float32(np.nan), self.r)
+        minor = np.count_nonzero(decorrelated) < 4 * np.count_nonzero(shifted)
+        quiet = away_from(decorrelated, 8, self.ground.candidates)
+        doubtful = minor and is_uneven(rest, quiet, self._footprint)
+        view = self._fit(rest, DOUBTFUL_DRIFT if doubtful else DRIFT).detector.view(self.r)
+        return _silenced(view) if minor and view.detector.share < LEAST_SHARE else view
+
+    def _fit(self, r: Float32, drift: float) -> View:
+        """A fall must stand out further than a shift does, since r scatters more as it falls."""
+        fall = Quantity(
+            signs=(-1,),
+            footprint=self._footprint,
+            drift=max(drift * bulk(r[self.ground.candidates]).centre, 0.2),
+            smallest=0.1,
+            excess=80,
+            peak_spreads=11,
+            clarity=1.7 * self.tuning.clarity,
+            growth=8,
+        )
+        return fit_detector(r, fall, self.ground, self.tuning)
+
+
+def _dominates(view: View, shifted: Bool) -> bool:
+    """Whether r is all but lost over far more ground than changed in brightness.
+
+    Then the changes of brightness are a by-product: bright points that moved or vanished.
+    """
+    (side,) = view.detector.sides
+    wide = np.count_nonzero(view.cores(side)) > 3 * np.count_nonzero(shifted)
+    return bool(wide) and side.step > 0.75 * view.detector.centre
+
+
+def _silenced(view: View) -> View:
+    return replace(view, detector=replace(view.detector, sides=()))
