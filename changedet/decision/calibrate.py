@@ -10,7 +10,7 @@ from changedet.arrays import Bool, Float32
 from changedet.decision.features import Acquisition, amplitudes_of
 from changedet.decision.rule import Rule
 from changedet.decision.sample import Sample
-from changedet.decision.score import MUTE, Scoring, fit_scoring, score_halo
+from changedet.decision.score import Scoring, fit_scoring, score_halo
 from changedet.decision.survey import Detectors, Survey
 from changedet.decision.survey_fit import fit_survey
 from changedet.decision.tuning import Tuning
@@ -153,9 +153,7 @@ def _warnings(calibration: Calibration, valid: Bool) -> Iterator[Note]:
             "over the scene, which is taken for calibration and not for change; if most of the "
             "scene did change, mark unchanged ground with --stable",
         )
-    if rule.evidence == "correlation" and (
-        detectors.correlation.centre < MUTE * calibration.scoring.spreads[-1]
-    ):
+    if rule.evidence == "correlation" and calibration.scoring.clearness == 0:
         yield Note(
             "warning",
             f"unchanged ground has a correlation of only {detectors.correlation.centre:.2f}, so "

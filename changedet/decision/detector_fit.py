@@ -17,8 +17,9 @@ FINEST, COARSEST = 0.7, 3.0
 
 WIDEST_CORE = 6.0
 
-STEADY = 0.7
-"""Share of the drift that is allowed for where unchanged ground shows nothing but speckle."""
+STEADY, WIDESPREAD = 0.7, 0.025
+"""Where unchanged ground shows nothing but speckle, only ``STEADY`` times the drift is allowed for,
+if the cores that this admits are a ``WIDESPREAD`` share of the scene."""
 
 BORROWED = 0.3
 """Weight of the opposite sign's step, which matters where one sign has hardly any change."""
@@ -90,9 +91,7 @@ class _Fit:
         self.deviation = field - np.float32(self.centre)
         if not ground.known:
             self.quiet = quiet_ground(smooth(self.deviation, 3.5), self.candidates)
-        self.drift = quantity.drift
-        if not is_uneven(self.deviation, self.quiet, quantity.footprint):
-            self.drift *= STEADY
+        self.uneven = is_uneven(self.deviation, self.quiet, quantity.footprint)
         self.speckle = speckle(self.deviation, self.quiet, quantity.footprint)
         self.worst_speckle = self.speckle * ground.roughening
 
@@ -118,17 +117,23 @@ class _Fit:
     def _steps(self, fine: Float32, coarse: Float32, scale: Scale) -> list[Step]:
         quantity = self.quantity
         blob = 4 * math.pi * (scale.sigma**2 + quantity.footprint**2)
+        core = self.tuning.core
         limits = Limits(
-            scale.spread, self.drift, quantity.smallest, quantity.excess, blob, self.tuning.core
+            scale.spread, quantity.drift, quantity.smallest, quantity.excess, blob, core
         )
         fine, coarse = fine[self.valid], np.where(self.barred, np.float32(0), coarse)[self.valid]
-        steps = [measure_step(sign * fine, sign * coarse, limits) for sign in quantity.signs]
+
+        def steps_beyond(drift: float) -> list[Step]:
+            within = replace(limits, drift=drift)
+            return [measure_step(sign * fine, sign * coarse, within) for sign in quantity.signs]
+
+        steps = steps_beyond(quantity.drift)
+        if not self.uneven:
+            fainter = steps_beyond(STEADY * quantity.drift)
+            steps = fainter if sum(step.share for step in fainter) >= WIDESPREAD else steps
         # Where one sign shows a distinct change within the drift, the ground is steadier than that.
-        faintest = min(max(step.floor, limits.core * step.size) for step in steps)
-        if faintest >= limits.drift:
-            return steps
-        limits = replace(limits, drift=faintest)
-        return [measure_step(sign * fine, sign * coarse, limits) for sign in quantity.signs]
+        faintest = min(max(step.floor, core * step.size) for step in steps)
+        return steps if faintest >= quantity.drift else steps_beyond(faintest)
 
     def _recentre(self, sigma: float) -> None:
         shift = bulk(smooth(self.deviation, sigma)[self.quiet]).centre

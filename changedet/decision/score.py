@@ -26,11 +26,13 @@ class Scoring:
 
     Attributes:
         windowed: Whether the fields are taken over the window alone, or as smoothed for the cores.
+        clearness: From 0 to 1, how well a loss of correlation can be seen in this scene.
     """
 
     windowed: bool
     weights: tuple[float, ...]
     spreads: tuple[float, ...]
+    clearness: float
 
     def score(self, survey: Survey) -> tuple[Float32, Bool]:
         """The score, and where brightness makes up most of it. A rise of r counts for nothing."""
@@ -59,14 +61,23 @@ def fit_scoring(survey: Survey, unchanged: Bool, evidence: Evidence, windowed: b
     ]
     busiest = max(detector.share for detector in detectors)
     weights = [1.0 if each.share >= busiest / 20 else IDLE_WEIGHT for each in detectors]
+    clearness = _clearness(survey, unchanged)
     if evidence == "correlation":
         weights = [0.0] * len(survey.brightness) + [1.0]
     elif evidence == "brightness":
         weights = [weight / max(weights[:-1]) for weight in weights[:-1]] + [0.0]
     else:
-        room = survey.correlation.detector.centre / spreads[-1]
-        weights[-1] *= min(max((room - MUTE) / (CLEAR - MUTE), 0), 1)
-    return Scoring(windowed, tuple(weights), tuple(spreads))
+        weights[-1] *= clearness
+    return Scoring(windowed, tuple(weights), tuple(spreads), clearness)
+
+
+def _clearness(survey: Survey, unchanged: Bool) -> float:
+    usual = bulk(correlation_of(survey.planes)[unchanged])
+    if survey.correlation.detector.share > 0.01 or usual.centre > CLEAR * usual.spread:
+        return 1.0
+    if usual.centre <= MUTE * usual.spread:
+        return 0.0
+    return (usual.centre / usual.spread - MUTE) / (CLEAR - MUTE)
 
 
 def score_halo(detectors: Detectors) -> int:
