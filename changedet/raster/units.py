@@ -73,7 +73,7 @@ def _guess(channel: Channel, speckle: Speckle) -> Verdict:
         return _guess_whole(channel, speckle)
     if _is_like_decibels(speckle):
         return Verdict("db", "the range and the speckle of decibels")
-    return _guess_linear(speckle.log_shape, speckle)
+    return _guess_linear(speckle.log_shape)
 
 
 def _is_like_decibels(speckle: Speckle) -> bool:
@@ -133,8 +133,7 @@ def _reconciled(at: int, verdicts: list[Verdict], speckles: Sequence[Speckle]) -
         if any(_is_root_of(speckle, other, its.units) for other, its in others):
             return Verdict("amplitude", "values like the square root of another date's")
         shape = _pooled(speckle.log_shape, [speckles[n].log_shape for n in alike])
-        # One date speaks for those like it, so that they cannot fall on both sides of a bound.
-        return _guess_linear(shape, speckles[min(alike, default=at)])
+        return _guess_by_level(shape, [speckles[n] for n in alike or [at]]) or _guess_linear(shape)
     if winner == verdict.units:
         return verdict
     return replace(verdict, units=winner, reason="values like those of the other dates")
@@ -148,19 +147,23 @@ def _pooled(own: Ratio, shapes: list[Ratio]) -> Ratio:
     return own if differs else Ratio(float(value), float(error))
 
 
-def _guess_linear(shape: Ratio, speckle: Speckle) -> Verdict:
+def _guess_linear(shape: Ratio) -> Verdict:
     if shape.value < AMPLITUDE_SHAPE and shape.is_below(-1, errors=2.5):
         return Verdict("amplitude", "speckle shaped like amplitude's")
-    # Real texture hides the shape. Then amplitude passes for power of ten looks or more, and
-    # only the level of calibrated backscatter is left to go by.
-    if shape.value > TEXTURED_SHAPE and speckle.log_deviation < TEN_LOOKS:
-        if BRIGHT_LAND < speckle.median < 0.7:
-            return Verdict(
-                "amplitude", "too smooth and too bright for calibrated power", sure=False
-            )
-        if 0.05 < speckle.median <= BRIGHT_LAND:
-            return Verdict("power", "smooth enough to be amplitude, but rather dark", sure=False)
     return Verdict("power", "linear values, with no sign of amplitude")
+
+
+def _guess_by_level(shape: Ratio, alike: Sequence[Speckle]) -> Verdict | None:
+    """Real texture hides the shape, and amplitude then passes for power of ten looks or more.
+
+    Only the level of calibrated backscatter is left to go by.
+    """
+    level, spread = np.mean([(speckle.median, speckle.log_deviation) for speckle in alike], axis=0)
+    if not (shape.value > TEXTURED_SHAPE and spread < TEN_LOOKS and 0.05 < level < 0.7):
+        return None
+    if level > BRIGHT_LAND:
+        return Verdict("amplitude", "too smooth and bright for calibrated power", sure=False)
+    return Verdict("power", "smooth enough to be amplitude, but rather dark", sure=False)
 
 
 def _are_alike(first: Speckle, second: Speckle) -> bool:
