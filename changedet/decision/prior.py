@@ -39,8 +39,9 @@ def potts_labels(evidence: Float32, beta: float) -> Bool:
     """
     rows, columns = evidence.shape
     old, new = np.zeros((2, rows + 2, columns + 2), np.float32)
+    coupling = np.float32(min(beta / 2, 1e6))  # More would change nothing, and could overflow.
     for _ in range(1 + SWEEPS):
-        _sweep(evidence, np.float32(beta / 2), old, new)
+        _sweep(evidence, coupling, old, new)
         old, new = new, old
     return np.asarray(old[1:-1, 1:-1] > 0)
 
