@@ -36,12 +36,11 @@ class Batch(NamedTuple):
 
     counts: bool
     looks: float
-    exact: bool  # float64, and tight tolerances
-    depth: int  # levels of the continued fraction
     pairs: Int64  # (pairs, 3): two dates, and which of the correlations links them
     nodes: Float64  # the values of r at which a scan looks
     samples: LaneArray  # (dates, samples); 0 where invalid
     valid: LaneArray  # (samples,): 1 or 0
+    latent: LaneArray  # (samples, 2)
     scores: LaneArray  # (samples,)
     size: LaneArray  # (1,): the number of valid samples
     present: LaneArray  # (dates,): 1, or 0 for a date that is zero throughout
@@ -79,12 +78,11 @@ def new_batch(method: Method, pairs: Int64, precision: Any, nodes: int = 0) -> B
     return Batch(
         counts=method.model == "counts",
         looks=float(method.looks),
-        exact=precision == np.float64,
-        depth=4 if precision == np.float32 else 10,
         pairs=pairs,
         nodes=np.tanh(np.linspace(ends[0], ends[1], nodes)) ** 2,
         samples=lanes(dates, method.window**2),
         valid=lanes(method.window**2),
+        latent=lanes(method.window**2, 2),
         scores=lanes(method.window**2),
         size=lanes(1),
         present=lanes(dates),

@@ -9,6 +9,7 @@ from changedet.windows.lanes import (
     at_least,
     at_most,
     get,
+    is_double,
     like,
     put,
     sqrt,
@@ -56,7 +57,7 @@ def climb(
 
     Returns the lanes that did not come to rest, and those that rounding may have misled.
     """
-    tolerance, iterations = (1e-5, 80) if batch.exact else (3e-3, 8)
+    tolerance, iterations = (1e-5, 80) if is_double(noise) else (3e-3, 8)
     low, high = bracket
     r = get(batch.correlations, free)
     step, radius = like(r, 0.0), like(r, 1.0)

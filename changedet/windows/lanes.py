@@ -159,6 +159,13 @@ def like(_typing: Any, model: Any, number: Any) -> Any:
 
 
 @intrinsic
+def is_double(_typing: Any, x: Any) -> Any:
+    """Whether lanes are float64. It is known when compiling, so the other branch costs nothing."""
+    answer = x.element == types.float64
+    return types.boolean(x), lambda *_: ir.IntType(1)(answer)
+
+
+@intrinsic
 def any_lane(_typing: Any, mask: Any) -> Any:
     def build(builder: Any, truths: Any) -> Any:
         bits = builder.bitcast(truths, ir.IntType(WIDTH))

@@ -5,7 +5,7 @@ import math
 from changedet.compiled import inlined, routine
 from changedet.windows.batch import MIN_CORRELATION, Batch
 from changedet.windows.climb import climb, first_guess, reset_scales
-from changedet.windows.lanes import Lanes, get, like, put, where
+from changedet.windows.lanes import Lanes, get, is_double, like, put, where
 from changedet.windows.method import MAX_CORRELATION, MIN_PIXELS
 from changedet.windows.pair import linked
 from changedet.windows.scan import highest_peak, scan
@@ -40,8 +40,8 @@ def maximise(batch: Batch, free: int) -> Lanes:
         inside = get(batch.correlations, free) > 2.0 * MIN_CORRELATION
         rival = (inside & (covariance < 1e-6)) | (~inside & (covariance > 1e-4))
     doubt = where(rival, like(r, AMBIGUOUS), SETTLED)
-    doubt = where(restless, AMBIGUOUS if batch.exact else IMPRECISE, doubt)
-    if not batch.exact:
+    doubt = where(restless, AMBIGUOUS if is_double(r) else IMPRECISE, doubt)
+    if not is_double(r):
         doubt = where(imprecise, IMPRECISE, doubt)
     return where(wanted, doubt, SETTLED)
 

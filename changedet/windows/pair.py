@@ -15,7 +15,6 @@ from typing import NamedTuple
 from changedet.compiled import inlined
 from changedet.windows.batch import MIN_CORRELATION, Batch
 from changedet.windows.lanes import Lanes, at_least, get
-from changedet.windows.latent import latent_of_counts, latent_of_power
 
 
 class Side(NamedTuple):
@@ -46,14 +45,6 @@ def pair_terms(batch: Batch, pair: int) -> tuple[Lanes, Lanes, Lanes, Lanes, Sid
     one = Side(mu, a_r * s, a_r, e * by_a, p * b * by_d, (e + q) * by_d, coupling * a_r)
     other = Side(nu, b_r * s, b_r, e * by_b, q * a * by_d, (e + p) * by_d, coupling * b_r)
     return r * by_a * by_b, by_r, p * q * by_d, by_r + a_r + b_r, one, other
-
-
-@inlined
-def latent_at(batch: Batch, m: Lanes, n: Lanes, z: Lanes) -> tuple[Lanes, Lanes]:
-    """K_0 and K_1 for one sample of a pair."""
-    if batch.counts:
-        return latent_of_counts(m, n, z, batch.looks, batch.depth)
-    return latent_of_power(z * m * n, batch.looks, batch.depth)
 
 
 @inlined

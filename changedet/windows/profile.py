@@ -2,8 +2,19 @@
 
 from changedet.compiled import inlined, routine
 from changedet.windows.batch import Batch
-from changedet.windows.lanes import Lanes, absolute, at_least, at_most, get, like, put, where
-from changedet.windows.pair import latent_at, linked, pair_terms
+from changedet.windows.lanes import (
+    Lanes,
+    absolute,
+    at_least,
+    at_most,
+    get,
+    is_double,
+    like,
+    put,
+    where,
+)
+from changedet.windows.latent import find_latent
+from changedet.windows.pair import linked, pair_terms
 
 
 @routine
@@ -31,11 +42,12 @@ def _add_pair(batch: Batch, pair: int, free: int) -> tuple[Lanes, Lanes]:
     """Add one pair's gradient and Hessian in (log p, log q, r) to the system."""
     x, y = batch.pairs[pair, 0], batch.pairs[pair, 1]
     z, by_r, d_r, z_r, one, other = pair_terms(batch, pair)
+    find_latent(batch, x, y, z)
     mean = excess = square = like(z, 0.0)
     for i in range(len(batch.valid)):
-        k, following = latent_at(batch, get(batch.samples, (x, i)), get(batch.samples, (y, i)), z)
+        k, factorial = get(batch.latent, (i, 0)), get(batch.latent, (i, 1))
         mean += k
-        excess += k * (following - k)
+        excess += factorial - k * k
         square += k * k
     share = 1.0 / (get(batch.size, 0) * batch.looks)
     mean, excess, square = mean * share, excess * share, square * share
@@ -62,8 +74,8 @@ def _add_pair(batch: Batch, pair: int, free: int) -> tuple[Lanes, Lanes]:
     _add(batch, r_column, r_column, weight * curvature)
 
     # The continued fraction is exact for small latent counts, and good to 2e-5 / L for any.
-    rounding = 1e-16 if batch.exact else 1e-7
-    truncation = 0.0 if batch.exact else 2e-5 / max(batch.looks, 1.0)
+    rounding = 1e-16 if is_double(z) else 1e-7
+    truncation = 0.0 if is_double(z) else 2e-5 / max(batch.looks, 1.0)
     slope_error = 2.0 * rounding * mean + truncation * at_most(0.2 * square, mean)
     return weight * slope_error * z_r, weight * rounding * square * z_r * z_r
 

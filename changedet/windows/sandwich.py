@@ -6,8 +6,9 @@ from changedet.arrays import Float32
 from changedet.compiled import routine
 from changedet.windows.batch import Batch
 from changedet.windows.lanes import Lanes, at_least, at_most, get, like, put
+from changedet.windows.latent import find_latent
 from changedet.windows.method import Method
-from changedet.windows.pair import latent_at, linked, pair_terms
+from changedet.windows.pair import linked, pair_terms
 from changedet.windows.profile import follow, profile
 
 
@@ -35,10 +36,11 @@ def pair_weight(batch: Batch, free: int) -> Lanes:
         of_m = one.own * (dx - other.a_r) - other.cross * dy
         of_n = other.own * (dy - one.a_r) - one.cross * dx
         of_k = z_r - one.a_p * dx - other.a_p * dy
+        find_latent(batch, x, y, z)
         total = squares = zero
         for i in range(len(batch.valid)):
             m, n = get(batch.samples, (x, i)), get(batch.samples, (y, i))
-            score = weight * (of_m * m + of_n * n + of_k * latent_at(batch, m, n, z)[0])
+            score = weight * (of_m * m + of_n * n + of_k * get(batch.latent, (i, 0)))
             put(batch.scores, i, get(batch.scores, i) + score)
             total, squares = total + score, squares + score * score
         h += squares - total * total / get(batch.size, 0)

@@ -4,7 +4,7 @@ import numpy as np
 
 
 def speckle(shape, looks=1.0, r=0.6, flux=None, dates=3, seed=0):
-    """Power of mean 1, or counts of mean ``flux``; each later date has correlation r to the first."""
+    """Power of mean 1, or counts of mean ``flux``, with correlation r to the first date."""
     random = np.random.default_rng(seed)
     first = random.gamma(looks, size=shape)
     mixing = r * first / (1 - r)

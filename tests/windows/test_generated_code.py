@@ -19,13 +19,13 @@ pytestmark = pytest.mark.skipif(platform.machine() != "x86_64", reason="names x8
 SCRIPT = """
 import sys
 import numpy as np
-from changedet.windows.estimate import estimate
+from changedet.windows.estimate import _fit_windows, estimate
 from changedet.windows.method import Method
-from changedet.windows.profile import profile
+
 
 scenes = np.load(sys.argv[1])
 np.savez(sys.argv[2], **{model: estimate(scenes[model], Method(model=model)) for model in scenes})
-print(profile.inspect_asm(profile.signatures[0]))
+print(_fit_windows.inspect_asm(_fit_windows.signatures[0]))
 """
 PROCESSORS = {"sse2": ("x86-64", "+sse2", "xmm"), "avx2": ("haswell", "+avx2,+fma", "ymm")}
 
