@@ -1,8 +1,8 @@
 """The ``changedet`` program: finds the command, and turns its end into an exit status."""
 
+import gc
 import importlib
 import logging
-import os
 import signal
 import sys
 from collections.abc import Sequence
@@ -11,6 +11,7 @@ from typing import NoReturn
 
 import click
 
+from changedet.cli.process import tune_process
 from changedet.cli.terminal import start_logging, verbosity_options
 from changedet.errors import ChangedetError
 from changedet.notes import logger
@@ -108,12 +109,12 @@ def _ignore_signals() -> None:
 
 def main() -> NoReturn:
     """The console script."""
-    # Tiles are the unit of parallel work; BLAS threads would only slow the start.
-    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    tune_process()
     for number in STOP_SIGNALS:
         # nohup ignores SIGHUP on purpose.
         if number.name != "SIGHUP" or signal.getsignal(number) != signal.SIG_IGN:
             signal.signal(number, _stop)
     status = run()
     _ignore_signals()
+    gc.freeze()  # Collecting the libraries' objects one by one would delay the exit by 0.4 s.
     sys.exit(status)

@@ -155,7 +155,7 @@ RESOURCES = OptionGroup(
         Option(
             "--memory",
             metavar="SIZE",
-            show_default="about 600M on two cores",
+            show_default="660M on two cores",
             help="A budget for the whole run, such as 1G.",
         ),
         Option(

@@ -75,7 +75,8 @@ def _tally(scene: Scene, labels: Labels, settings: Settings) -> tuple[Tallies, P
     task = functools.partial(_tally_tile, scene, labels, method_of(scene, settings))
     preview = PreviewBuilder(scene.grid.shape)
     totals: Tallies = {}
-    with start_run(settings, scene.grid, load_of(scene), [*scene.files, *labels.files]) as run:
+    load = load_of(scene, draws=True)
+    with start_run(settings, scene.grid, load, [*scene.files, *labels.files]) as run:
         for _, (tallies, pieces) in run.each_tile(task, "comparing"):
             totals = {k: totals[k] + tally if totals else tally for k, tally in tallies.items()}
             preview.add(pieces)

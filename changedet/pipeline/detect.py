@@ -95,7 +95,7 @@ def _detect(paths: dict[str, Any], folder: Destination, settings: Settings) -> d
     with publish_folder(folder, files) as stage:
         for name in _output_names(settings):
             stage.path(name)  # Refuses now, not after the work, to replace an input.
-        with start_run(settings, grid, load_of(scene), files) as run:
+        with start_run(settings, grid, load_of(scene, draws=True), files) as run:
             _map_changes(run, EvidenceTask(scene, settings, truth, question), stable, stage, found)
         summary = describe_run("detect", scene, settings, paths, found.notes) | found.summary
         if paths["output"] is not None:

@@ -9,8 +9,11 @@ from changedet.pipeline.pool import usable_cores
 from changedet.pipeline.settings import Settings
 
 MIB = 2**20
-RESERVED = 300 * MIB
-"""The interpreter, the libraries, the sample of the scene and the pictures."""
+RESERVED = 230 * MIB
+"""The interpreter and the libraries, with room for the compiler on a first run."""
+
+PICTURES = 110 * MIB
+"""The sample of the scene, its preview, and drawing."""
 
 DEFAULT_PER_JOB = 160 * MIB
 LEAST_CACHE, MOST_CACHE = 16 * MIB, 128 * MIB
@@ -28,6 +31,12 @@ class Load:
     block_shape: Shape
     images: int = 1
     bands: int = 1
+    draws: bool = False
+
+    @property
+    def reserved(self) -> int:
+        """What a run needs whatever its tiles."""
+        return RESERVED + PICTURES * self.draws
 
     @property
     def bytes_per_pixel(self) -> int:
@@ -62,15 +71,15 @@ def make_plan(load: Load, settings: Settings) -> Plan:
 
     count = math.ceil(load.shape[0] / choices[0][0]) * math.ceil(load.shape[1] / choices[0][1])
     jobs = 1 if count == 1 else min(settings.jobs or usable_cores(), count)
-    least = RESERVED + LEAST_CACHE + cost(choices[-1])
-    budget = settings.memory or max(RESERVED + DEFAULT_PER_JOB * max(jobs, 2), least)
+    least = load.reserved + LEAST_CACHE + cost(choices[-1])
+    budget = settings.memory or max(load.reserved + DEFAULT_PER_JOB * max(jobs, 2), least)
     if budget < least:
         raise InputError(
             f"--memory {budget / MIB:.0f}M is too little for this run; "
             f"give at least {math.ceil(least / MIB)}M"
         )
     cache = min(max((budget - least) // 2, LEAST_CACHE), MOST_CACHE)
-    spare = budget - RESERVED - cache
+    spare = budget - load.reserved - cache
     jobs = min(jobs, spare // cost(choices[-1]))
     tile = next(tile for tile in choices if jobs * cost(tile) <= spare)
     return Plan(load.shape, tile, jobs, cache)

@@ -56,7 +56,7 @@ class ThreadPool(Pool):
     def _results(self, function: Callable[[Any], Any], work: Sequence[Any]) -> Results:
         import joblib
 
-        gate = _Gate(ahead=self.jobs + 1)
+        gate = _Gate(ahead=self.jobs + 2)
         parallel = joblib.Parallel(
             self.jobs, backend="threading", return_as="generator", batch_size=1
         )

@@ -87,9 +87,9 @@ def survey(images: Images, settings: Settings) -> tuple[Scene, Float32]:
     return scene, patches
 
 
-def load_of(scene: Scene) -> Load:
+def load_of(scene: Scene, draws: bool = False) -> Load:
     bands = len(scene.bands)
-    return Load(scene.grid.shape, scene.block_shape, bands * scene.dates, bands)
+    return Load(scene.grid.shape, scene.block_shape, bands * scene.dates, bands, draws)
 
 
 def method_of(scene: Scene, settings: Settings) -> Method:

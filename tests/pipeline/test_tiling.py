@@ -57,7 +57,7 @@ def test_workers_wait_for_a_slow_consumer():
         for taken, result in enumerate(pool.map(lambda n: started.append(n) or n, range(30)), 1):
             threading.Event().wait(0.003)
             assert result == taken - 1
-            assert len(started) <= taken + 4
+            assert len(started) <= taken + 5
     assert len(started) == 30
 
 
