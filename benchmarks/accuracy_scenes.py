@@ -12,8 +12,8 @@ from changedet.decision.rule import Rule
 from changedet.decision.sample import draw_sample
 from changedet.evaluation.confusion import Confusion
 from changedet.geometry import Box
-from changedet.models.scenes import render
-from changedet.models.simulation import Simulation
+from changedet.models.simulator.scenes import render
+from changedet.models.simulator.settings import Simulation
 from changedet.raster.options import ReadOptions
 from changedet.raster.scene import open_scene
 from changedet.raster.truth import open_labels

@@ -6,7 +6,7 @@ import numpy as np
 from scipy import stats
 
 from changedet.models.pairs import log_density, sample_series
-from changedet.models.series import SeriesOptions, fit_series
+from changedet.models.series.fit import SeriesOptions, fit_series
 
 DATES = 12
 NAMES = ("sigma^2", "rho", "L")

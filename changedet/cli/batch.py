@@ -38,7 +38,7 @@ def command(manifest: str, output: str, **options: Any) -> None:
       changedet batch jobs.csv -o out
     """
     from changedet.pipeline.batch import batch, tally
-    from changedet.pipeline.batch_manifest import RESULTS
+    from changedet.pipeline.jobs.manifest import RESULTS
 
     results = batch(manifest, output, **options)
     outcome = f"{tally(results)}; see {os.path.join(output, RESULTS)}"

@@ -15,7 +15,7 @@ from changedet.cli.options import (
     output_option,
 )
 from changedet.cli.terminal import say
-from changedet.models.simulation import Change, Layout, Simulation, Units
+from changedet.models.simulator.settings import Change, Layout, Simulation, Units
 
 DEFAULTS = Simulation()
 

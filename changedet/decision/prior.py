@@ -6,7 +6,7 @@ import numpy as np
 
 from changedet.arrays import Bool, Float32
 from changedet.compiled import inlined, kernel
-from changedet.models.potts import fit_potts
+from changedet.models.fields.potts import fit_potts
 
 SWEEPS = 5
 """Each sweep carries a label one pixel, so this is also the margin that a tile needs."""

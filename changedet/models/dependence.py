@@ -16,7 +16,7 @@ import numpy as np
 from changedet.arrays import Float32, Float64, Model
 from changedet.geometry import tiles
 from changedet.models.fit import named
-from changedet.models.sinar import ALPHAS, OFFSETS, Offset, offset_views, solve_yule_walker
+from changedet.models.sinar.process import ALPHAS, OFFSETS, Offset, offset_views, solve_yule_walker
 
 # Distances in pixels: speckle is taken to be uncorrelated between these two.
 _NEAR = 3.5

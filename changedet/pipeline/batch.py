@@ -10,11 +10,11 @@ from typing import Any, Unpack, cast
 
 from changedet.errors import ChangedetError
 from changedet.notes import logger
-from changedet.pipeline.batch_manifest import RESULTS, Job, read_manifest
-from changedet.pipeline.batch_record import fingerprint, finished_summary, write_record
+from changedet.pipeline.jobs.manifest import RESULTS, Job, read_manifest
+from changedet.pipeline.jobs.record import fingerprint, finished_summary, write_record
 from changedet.pipeline.pool import open_pool
 from changedet.pipeline.settings import Options, Settings
-from changedet.raster.publish import publish_file
+from changedet.raster.output.publish import publish_file
 from changedet.spreadsheet import write_rows
 
 Result = dict[str, Any]

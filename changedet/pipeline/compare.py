@@ -23,7 +23,7 @@ from changedet.pipeline.run import (
 )
 from changedet.pipeline.settings import READING, RESOURCES, TRUTH, Options, Settings
 from changedet.pipeline.summary import describe_run, no_curve_note
-from changedet.raster.publish import Stage, publish_folder
+from changedet.raster.output.publish import Stage, publish_folder
 from changedet.raster.scene import Scene
 from changedet.raster.truth import Labels
 from changedet.report.preview import Pieces, Preview, PreviewBuilder, reduce_tile

@@ -14,8 +14,6 @@ from changedet.evaluation.roc import RocTally
 from changedet.models.dependence import spatial_dependence
 from changedet.notes import Note, announce
 from changedet.pipeline.detection import Detection
-from changedet.pipeline.evidence import Evidence, EvidenceTask, gather_evidence
-from changedet.pipeline.masks import DecisionTask, write_masks, write_score
 from changedet.pipeline.run import (
     Destination,
     Images,
@@ -27,10 +25,12 @@ from changedet.pipeline.run import (
     start_run,
     survey,
 )
-from changedet.pipeline.scratch import Scratch
 from changedet.pipeline.settings import Options, Settings
+from changedet.pipeline.stages.evidence import Evidence, EvidenceTask, gather_evidence
+from changedet.pipeline.stages.masks import DecisionTask, write_masks, write_score
+from changedet.pipeline.stages.scratch import Scratch
 from changedet.pipeline.summary import describe_run, no_curve_note
-from changedet.raster.publish import Stage, publish_folder
+from changedet.raster.output.publish import Stage, publish_folder
 from changedet.raster.scene import Scene
 from changedet.raster.truth import Labels
 from changedet.report.preview import Preview, PreviewBuilder
@@ -133,7 +133,7 @@ def _map_changes(
     run = dataclasses.replace(run, pool=run.pool.that_sees(evidence.planes.path))
     kinds, score_tally = write_score(run, second, stage, found.preview)
     if settings.min_size > 1:
-        from changedet.pipeline.specks import drop_specks
+        from changedet.pipeline.stages.specks import drop_specks
 
         kinds = drop_specks(run, kinds)
     census = write_masks(run, second, kinds, stage, found.preview)
@@ -165,7 +165,7 @@ def _evaluate(
 def _list_regions(
     run: Run, evidence: Evidence, kinds: Scratch, stage: Stage, found: _Findings
 ) -> None:
-    from changedet.pipeline.regions import ChangeMaps, list_regions
+    from changedet.pipeline.stages.regions import ChangeMaps, list_regions
 
     maps = ChangeMaps(run.grid, kinds.read_plane, evidence.correlation, evidence.ratio.read_plane)
     polygons = stage.path("changes.geojson") if run.settings.polygons else None

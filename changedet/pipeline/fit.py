@@ -14,12 +14,15 @@ import numpy as np
 
 from changedet.arrays import Float64, Int64
 from changedet.errors import InputError
-from changedet.models import markov, potts, series, sinar_fit, variogram
+from changedet.models.fields import markov, potts
 from changedet.models.fit import Fit, require_level
-from changedet.models.sinar import SinarMethod
+from changedet.models.series import fit as series
+from changedet.models.sinar import fit as sinar
+from changedet.models.sinar.process import SinarMethod
+from changedet.models.variogram import fit as variogram
 from changedet.notes import Note, announce
-from changedet.pipeline.fit_inputs import naming, read_image, read_series
-from changedet.pipeline.fit_table import Layout
+from changedet.pipeline.fitting.inputs import naming, read_image, read_series
+from changedet.pipeline.fitting.table import Layout
 from changedet.raster.options import ReadOptions
 
 _LARGEST_LABEL = 2**24
@@ -100,7 +103,7 @@ def fit_sinar(
     chosen = _choice("--method", method, SinarMethod)
     values, notes = _image(image, mask, reading)
     with naming(image):
-        return _noted(sinar_fit.fit_sinar(values, chosen, diagonal), notes)
+        return _noted(sinar.fit_sinar(values, chosen, diagonal), notes)
 
 
 def fit_variogram(

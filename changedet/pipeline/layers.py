@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from changedet.decision import classes
-from changedet.raster.writer import Layer
+from changedet.raster.output.writer import Layer
 from changedet.version import __version__
 from changedet.windows.method import Method
 

@@ -12,7 +12,7 @@ from changedet.pipeline.run import Destination, Raster, open_truth, start_run
 from changedet.pipeline.settings import RESOURCES, TRUTH, Options, Settings
 from changedet.pipeline.stored_map import StoredMap
 from changedet.pipeline.summary import no_curve_note
-from changedet.raster.publish import publish_file
+from changedet.raster.output.publish import publish_file
 from changedet.raster.truth import Labels
 
 

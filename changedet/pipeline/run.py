@@ -17,14 +17,14 @@ from changedet.notes import announce
 from changedet.pipeline.plan import LEAST_CACHE, Load, Plan, make_plan
 from changedet.pipeline.pool import Pool, open_pool
 from changedet.pipeline.settings import Settings
-from changedet.raster.creation import check_creation
 from changedet.raster.grid import Grid
 from changedet.raster.options import WriteOptions
-from changedet.raster.publish import publish_file
+from changedet.raster.output.creation import check_creation
+from changedet.raster.output.publish import publish_file
+from changedet.raster.output.writer import Layer, RasterWriter
 from changedet.raster.runtime import gdal_runtime
 from changedet.raster.scene import Scene, survey_scene
 from changedet.raster.truth import Labels, open_labels
-from changedet.raster.writer import Layer, RasterWriter
 from changedet.windows.method import Method
 
 Destination = str | os.PathLike[str]

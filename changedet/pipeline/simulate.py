@@ -10,14 +10,14 @@ import numpy as np
 
 from changedet.decision.classes import NODATA
 from changedet.geometry import Box, tiles
-from changedet.models.scenes import BLOCK, MAX_COUNT, SimulatedScene, render
-from changedet.models.simulation import Simulation
+from changedet.models.simulator.scenes import BLOCK, MAX_COUNT, SimulatedScene, render
+from changedet.models.simulator.settings import Simulation
 from changedet.pipeline.pool import open_pool
 from changedet.pipeline.settings import Settings
 from changedet.raster.grid import Grid
-from changedet.raster.publish import publish_folder
+from changedet.raster.output.publish import publish_folder
+from changedet.raster.output.writer import Layer, RasterWriter, WriteOptions
 from changedet.raster.runtime import gdal_runtime
-from changedet.raster.writer import Layer, RasterWriter, WriteOptions
 from changedet.version import __version__
 
 # Pixels of 10 m in UTM zone 35 south, near the Nyiragongo volcano.

@@ -16,9 +16,9 @@ from changedet.raster.bands import choose_bands, polarisation
 from changedet.raster.channel import Channel, read_dates
 from changedet.raster.grid import Grid
 from changedet.raster.options import ReadOptions
-from changedet.raster.remarks import remarks
-from changedet.raster.shift import measure_shifts
-from changedet.raster.survey import Finding, survey_band
+from changedet.raster.survey.findings import Finding, survey_band
+from changedet.raster.survey.remarks import remarks
+from changedet.raster.survey.shift import measure_shifts
 
 IMPLAUSIBLE_LOOKS = 100
 

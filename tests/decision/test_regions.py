@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy import ndimage
 
-from changedet.decision.regions import Pieces, link, patch_of
+from changedet.decision.regions.pieces import Pieces, link, patch_of
 from changedet.geometry import tiles
 
 

@@ -5,7 +5,7 @@ import pytest
 from scipy import ndimage, special, stats
 
 from changedet.errors import InputError
-from changedet.models.markov import fit_markov, markov_conditionals, sample_markov
+from changedet.models.fields.markov import fit_markov, markov_conditionals, sample_markov
 
 THETA = np.array([-0.21, 0.38])
 

@@ -5,8 +5,8 @@ from scipy import ndimage, stats
 from changedet.errors import InputError
 from changedet.geometry import tiles
 from changedet.models import pairs
-from changedet.models.scenes import render
-from changedet.models.simulation import Simulation
+from changedet.models.simulator.scenes import render
+from changedet.models.simulator.settings import Simulation
 
 FLAT = {"size": (500, 500), "texture": 0, "units": "power"}
 

@@ -5,8 +5,8 @@ import pytest
 
 from changedet.errors import InputError
 from changedet.models.pairs import log_density, log_mass, sample_series
-from changedet.models.series import SeriesOptions, fit_series
-from changedet.models.series_pairs import LagPairs, Series
+from changedet.models.series.fit import SeriesOptions, fit_series
+from changedet.models.series.likelihood import LagPairs, Series
 
 
 def draw(model, series, shape, seed=0):

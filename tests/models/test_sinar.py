@@ -4,9 +4,9 @@ from scipy import stats
 
 from changedet.errors import InputError
 from changedet.models.contrast import by_differences
-from changedet.models.sinar import sample_sinar
-from changedet.models.sinar_fit import fit_sinar
-from changedet.models.sinar_likelihood import Transitions
+from changedet.models.sinar.fit import fit_sinar
+from changedet.models.sinar.likelihood import Transitions
+from changedet.models.sinar.process import sample_sinar
 
 
 def draw(theta, shape, seed=0):

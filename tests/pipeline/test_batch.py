@@ -7,8 +7,8 @@ import pytest
 
 from changedet.errors import ChangedetError, InputError
 from changedet.pipeline.batch import batch
-from changedet.pipeline.batch_manifest import read_manifest
-from changedet.raster.publish import publish_file
+from changedet.pipeline.jobs.manifest import read_manifest
+from changedet.raster.output.publish import publish_file
 from tests.raster.files import power, save, save_dates
 
 CLEAN = (

@@ -13,7 +13,7 @@ import pytest
 
 import changedet
 from changedet.pipeline import cluster
-from changedet.pipeline.scratch import Scratch
+from changedet.pipeline.stages.scratch import Scratch
 
 DASK = Path(sys.executable).with_name("dask")
 LOCAL = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]

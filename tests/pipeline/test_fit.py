@@ -4,12 +4,12 @@ import rasterio
 from rasterio.transform import Affine
 
 from changedet.errors import InputError
+from changedet.models.fields.samplers import sample_potts
 from changedet.models.pairs import sample_series
-from changedet.models.potts_sampler import sample_potts
-from changedet.models.sinar import sample_sinar
-from changedet.models.variogram_sample import sample_exponential_field
-from changedet.pipeline import fit_sample
+from changedet.models.sinar.process import sample_sinar
+from changedet.models.variogram.pairs import sample_exponential_field
 from changedet.pipeline.fit import fit_potts, fit_series, fit_sinar, fit_variogram
+from changedet.pipeline.fitting import sample as fit_sample
 
 
 @pytest.fixture

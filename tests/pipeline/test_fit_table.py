@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from changedet.errors import InputError
-from changedet.pipeline.fit_table import Layout, read_grid
+from changedet.pipeline.fitting.table import Layout, read_grid
 
 GRID = [[3, 0, 2, 5], [1, 4, 4, 0], [2, 2, 7, 1], [0, 6, 1, 3]]
 

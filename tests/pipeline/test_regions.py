@@ -9,12 +9,12 @@ from rasterio import features, warp
 from rasterio.crs import CRS
 from scipy import ndimage
 
-from changedet.pipeline import regions
 from changedet.pipeline.detect import detect
 from changedet.pipeline.pool import Pool
 from changedet.pipeline.simulate import simulate
+from changedet.pipeline.stages import regions
 from changedet.raster.grid import ControlPoint, Grid
-from changedet.raster.placement import Placement
+from changedet.raster.output.placement import Placement
 
 SHAPE = (36, 44)
 WGS84 = CRS.from_epsg(4326)

@@ -11,8 +11,8 @@ from changedet.errors import InputError
 from changedet.geometry import Box, tiles
 from changedet.pipeline.plan import MIB, RESERVED, Load, make_plan
 from changedet.pipeline.pool import open_pool
-from changedet.pipeline.scratch import Scratch
 from changedet.pipeline.settings import Settings
+from changedet.pipeline.stages.scratch import Scratch
 
 shapes = st.tuples(st.integers(1, 150), st.integers(1, 300))
 

@@ -8,8 +8,8 @@ import signal
 import pytest
 
 from changedet.errors import ChangedetError, InputError
-from changedet.raster.publish import publish_file, publish_folder
-from changedet.raster.staging import uninterrupted
+from changedet.raster.output.publish import publish_file, publish_folder
+from changedet.raster.output.staging import uninterrupted
 
 
 def run(folder, text, names=("a.tif", "b.tif"), inputs=()):

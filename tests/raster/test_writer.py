@@ -10,7 +10,7 @@ from changedet.geometry import Box, tiles
 from changedet.raster.grid import ControlPoint, Grid
 from changedet.raster.maps import open_map
 from changedet.raster.options import WriteOptions
-from changedet.raster.writer import Layer, RasterWriter, verify
+from changedet.raster.output.writer import Layer, RasterWriter, verify
 
 GRID = Grid.projected((600, 700), 32735, (740_000, 9_830_000), 10)
 VALUES = np.random.default_rng(0).random((3, *GRID.shape), np.float32)

@@ -1,0 +1,1 @@
+"""Connected regions of changed pixels: their pieces, totals and outlines."""

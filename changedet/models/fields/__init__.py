@@ -1,0 +1,1 @@
+"""Markov fields of classes: the Potts model and the two-state field."""

@@ -1,0 +1,83 @@
+"""The two-state Markov field (the autologistic model), fitted by pseudo-likelihood.
+
+Given the rest, a pixel is 1 with log odds ``intercept + interaction * (neighbours that are 1)``.
+Away from the edges this is a Potts model with two colours and ``beta = interaction / 2``.
+"""
+
+import numpy as np
+
+from changedet.arrays import Float64, Int8, Int64
+from changedet.errors import InputError
+from changedet.models.fields.conditionals import Conditionals
+from changedet.models.fields.potts import (
+    SEPARABLE,
+    Labels,
+    maximise_likelihood,
+    number_colours,
+    window_neighbourhoods,
+)
+from changedet.models.fit import Fit, named, require_level, standard_errors
+from changedet.models.posterior import Posterior
+
+NAMES = ("intercept", "interaction")
+# The posterior's grid, in its own standard deviations from the estimate.
+_NODES = np.linspace(-8, 8, 97)
+
+
+def fit_markov(labels: Labels, level: float = 0.95) -> Fit:
+    """Fit ``(rows, cols)`` labels with two values, the larger being 1. Negative ones are ignored.
+
+    The intervals are those of the posterior, under a flat prior, rescaled to the sandwich.
+
+    >>> field = sample_markov((1, 150, 150), np.array([-1.0, 0.5]), np.random.default_rng(0))[0]
+    >>> round(fit_markov(field).estimates["interaction"], 1)
+    0.5
+    """
+    require_level(level)
+    colours, image = number_colours(labels)
+    if colours.size != 2:
+        raise InputError(f"a two-state field has two values, not {colours.size}. Use 'fit potts'.")
+    conditionals = markov_conditionals(image)
+    minimum = maximise_likelihood(conditionals)
+    covariance = minimum.sandwich(conditionals.variability(minimum.point))
+    errors = standard_errors(covariance)
+    intervals = dict.fromkeys(NAMES, (np.nan, np.nan))
+    if np.isfinite(errors).all():
+        spreads = standard_errors(minimum.sandwich(minimum.expansion.hessian))
+        axes = minimum.point[:, None] + spreads[:, None] * _NODES
+        posterior = Posterior.of(conditionals.values, list(axes))
+        for index, name in enumerate(NAMES):
+            intervals[name] = posterior.marginal(index).rescaled(errors[index] ** 2).interval(level)
+    return Fit(
+        "markov",
+        named(NAMES, minimum.point),
+        named(NAMES, errors),
+        minimum.converged,
+        int(conditionals.counts.sum()),
+        {"level": level, "intervals": intervals, "covariance": covariance.tolist()},
+        () if minimum.converged else (SEPARABLE,),
+    )
+
+
+def markov_conditionals(image: Int64) -> Conditionals:
+    """The pseudo-likelihood of an image of 0 and 1."""
+    digits, counts, layout = window_neighbourhoods(image, colours=2, width=1)
+    interaction = np.outer((digits[:, 1:] == 1).sum(axis=1), [0, 1]).astype(np.int8)
+    return Conditionals(np.array([[0.0], [1.0]]), interaction, digits[:, 0], counts, layout)
+
+
+def sample_markov(
+    shape: tuple[int, int, int], theta: Float64, rng: np.random.Generator, sweeps: int = 100
+) -> Int8:
+    """Independent fields ``(fields, rows, cols)``, by Gibbs sweeps over a chessboard's colours."""
+    padded = np.zeros((shape[0], shape[1] + 2, shape[2] + 2), np.int8)
+    fields = padded[:, 1:-1, 1:-1]
+    fields[:] = rng.integers(2, size=shape)
+    chances = 1 / (1 + np.exp(-theta[0] - theta[1] * np.arange(5)))
+    black = np.indices(shape[1:]).sum(axis=0) % 2 == 0
+    for squares in (black, ~black) * sweeps:
+        ones = (
+            padded[:, :-2, 1:-1] + padded[:, 2:, 1:-1] + padded[:, 1:-1, :-2] + padded[:, 1:-1, 2:]
+        )
+        np.copyto(fields, rng.random(shape) < chances[ones], where=squares)
+    return fields.copy()

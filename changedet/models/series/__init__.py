@@ -1,0 +1,1 @@
+"""A series of dates whose correlation decays with the lag."""

@@ -1,0 +1,180 @@
+"""A series of dates with one scale and correlation ``rho ** lag``, by pairwise likelihood."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from changedet.arrays import Float64, Int64, Model
+from changedet.errors import InputError
+from changedet.models.contrast import Bounds, by_differences, minimise
+from changedet.models.fit import Fit, named, require_counts, search_notes, standard_errors
+from changedet.models.series.likelihood import LagPairs, Series
+from changedet.notes import Note
+
+MIN_SERIES = 10
+MAX_LOOKS = 500.0
+MIN_LOOKS = 0.02
+_MAX_RHO = 0.999
+_STEP = 1e-4
+# With fewer groups than this, their spread is too noisy to stand for the sample's.
+_MIN_GROUPS = 30
+_UNEQUAL_DB = 1.0
+
+
+@dataclass(frozen=True)
+class SeriesOptions:
+    """``looks`` is fitted when ``None``. ``weights`` are those of the lags 1, 2, ..."""
+
+    looks: float | None = None
+    max_lag: int | None = None
+    weights: Sequence[float] | None = None
+
+    def __post_init__(self) -> None:
+        if self.looks is not None and not MIN_LOOKS <= self.looks <= MAX_LOOKS:
+            raise InputError(f"--looks must be from {MIN_LOOKS} to {MAX_LOOKS:g}, or auto.")
+        if self.max_lag is not None and self.max_lag < 1:
+            raise InputError(f"--max-lag must be at least 1, not {self.max_lag}.")
+        if self.weights is not None and not all(0 <= w < math.inf for w in self.weights):
+            raise InputError("--weights must be finite and not negative, as in 1,0.5,0.25.")
+
+    def lag_weights(self, dates: int) -> Float64:
+        """The weights of the lags that ``dates`` dates have, with the largest scaled to 1."""
+        given = np.ones(dates) if self.weights is None else np.array(self.weights, np.float64)
+        weights = given[: dates - 1][: self.max_lag]
+        if not weights.any():
+            raise InputError(f"--weights leaves no pair among {dates} dates. Give lag 1 a weight.")
+        return np.asarray(weights / weights.max())
+
+
+def fit_series(
+    sample: Float64, model: Model, options: SeriesOptions, groups: Int64 | None = None
+) -> Fit:
+    """Fit ``scale``, ``rho`` and ``looks`` to a ``(dates, n)`` sample.
+
+    Series with a NaN are left out. The standard errors allow for dependence within ``groups``
+    ``(n,)``, such as blocks of neighbouring pixels.
+
+    >>> from changedet.models.pairs import sample_series
+    >>> power = 3 * sample_series(np.random.default_rng(0), (4, 20_000), rho=0.7, looks=2)
+    >>> fit = fit_series(power, "power", SeriesOptions())
+    >>> {name: round(value, 1) for name, value in fit.estimates.items()}
+    {'scale': 3.0, 'rho': 0.7, 'looks': 2.0}
+    """
+    usable, notes = _usable(sample, model)
+    sample = sample[:, usable]
+    weights = options.lag_weights(len(sample))
+    search = _Search(LagPairs.of(sample, model, weights), options.looks)
+    moments = moment_estimate(sample, model, options.looks)
+    contrast = by_differences(lambda point: -search.pairs.total(search.series(point)), _STEP)
+    minimum = minimise(contrast, search.start(sample.mean(), moments), search.bounds())
+    scores = _by_group(search.scores(minimum.point), None if groups is None else groups[usable])
+    covariance = search.natural(minimum.point, minimum.sandwich(scores.T @ scores))
+    estimates = search.series(minimum.point)._asdict()
+    if minimum.point[1] <= _STEP:
+        estimates["rho"] = 0.0
+    return Fit(
+        "series",
+        estimates,
+        named(Series._fields, standard_errors(covariance)),
+        minimum.converged,
+        sample.shape[1],
+        {
+            "values": model,
+            "dates": len(sample),
+            "looks_fitted": options.looks is None,
+            "weights": weights.tolist(),
+            "moments": moments._asdict(),
+            "log_likelihood": -minimum.expansion.value,
+        },
+        notes + search_notes(Series._fields[: minimum.point.size], minimum) + _level_notes(sample),
+    )
+
+
+def moment_estimate(sample: Float64, model: Model, looks: float | None) -> Series:
+    """Match the mean, the covariance at lag 1 and, if ``looks`` is unknown, the variance.
+
+    All is NaN for counts that vary no more than Poisson's, and ``rho`` may fall outside [0, 1].
+    """
+    mean = float(sample.mean())
+    centred = sample - mean
+    if looks is None:
+        variance = float(np.mean(centred**2)) - (mean if model == "counts" else 0)
+        looks = mean**2 / variance if variance > 0 else math.nan
+    return Series(mean / looks, float(np.mean(centred[1:] * centred[:-1])) * looks / mean**2, looks)
+
+
+@dataclass(frozen=True)
+class _Search:
+    """The search runs in ``log(mean), -log(1 - rho), log(looks)``, which are nearly independent."""
+
+    pairs: LagPairs
+    looks: float | None
+
+    def series(self, point: Float64) -> Series:
+        looks = self.looks or math.exp(point[2])
+        return Series(math.exp(point[0]) / looks, -math.expm1(-point[1]), float(looks))
+
+    def start(self, mean: float, moments: Series) -> Float64:
+        rho = np.clip(np.nan_to_num(moments.rho), 0.1, 0.9)
+        return self._fitted(math.log(mean), -math.log1p(-rho), math.log(np.fmin(moments.looks, 50)))
+
+    def bounds(self) -> Bounds:
+        # One step above zero, so that differences never ask for a negative correlation.
+        lower = self._fitted(-200, _STEP, math.log(MIN_LOOKS))
+        return Bounds(lower, self._fitted(200, -math.log1p(-_MAX_RHO), math.log(MAX_LOOKS)))
+
+    def scores(self, point: Float64) -> Float64:
+        """The gradient of each series' log-likelihood, ``(n, p)``."""
+        changes = [
+            self.pairs.each(self.series(point + move)) - self.pairs.each(self.series(point - move))
+            for move in _STEP * np.eye(point.size)
+        ]
+        return np.column_stack(changes) / (2 * _STEP)
+
+    def natural(self, point: Float64, covariance: Float64) -> Float64:
+        """Carry a covariance over to ``scale, rho, looks``. What was held fixed has none."""
+        scale, rho, looks = self.series(point)
+        slopes = np.array([[scale, 0, -scale], [0, 1 - rho, 0], [0, 0, looks]])[:, : point.size]
+        return np.asarray(slopes @ np.nan_to_num(covariance) @ slopes.T)
+
+    def _fitted(self, *coordinates: float) -> Float64:
+        return np.array(coordinates[: 2 if self.looks else 3])
+
+
+def _usable(sample: Float64, model: Model) -> tuple[Int64, tuple[Note, ...]]:
+    """The series that the model can take."""
+    if len(sample) < 2:
+        raise InputError("a series needs at least two dates: give more files, or more columns.")
+    usable = np.isfinite(sample).all(axis=0)
+    notes: tuple[Note, ...] = ()
+    if model == "counts":
+        require_counts(sample[:, usable], "Use --units power.")
+    elif (sample[:, usable] < 0).any():
+        raise InputError("power cannot be negative. If the values are decibels, use --units db.")
+    elif (zeros := usable & (sample == 0).any(axis=0)).any():
+        usable &= ~zeros
+        notes = (Note("warning", f"left out {zeros.sum()} series that hold a power of zero"),)
+    if usable.sum() < MIN_SERIES:
+        raise InputError(f"only {usable.sum()} series are complete; the fit needs {MIN_SERIES}.")
+    if not np.ptp(sample[:, usable], axis=1).any():
+        raise InputError("every date is constant, so there is nothing to fit.")
+    return np.flatnonzero(usable), notes
+
+
+def _by_group(scores: Float64, groups: Int64 | None) -> Float64:
+    if groups is None or np.unique(groups).size < _MIN_GROUPS:
+        return scores
+    return np.column_stack([np.bincount(groups, score) for score in scores.T])
+
+
+def _level_notes(sample: Float64) -> tuple[Note, ...]:
+    """Warn where the dates plainly do not share one scale."""
+    means = sample.mean(axis=1)
+    bright, dark = means.argmax(), means.argmin()
+    noise = np.std(sample[bright] - sample[dark]) / math.sqrt(sample.shape[1])
+    if means[bright] - 5 * noise <= means[dark] * 10 ** (_UNEQUAL_DB / 10):
+        return ()
+    text = f"dates {bright + 1} and {dark + 1} have means of {means[bright]:.3g} and "
+    return (Note("warning", f"{text}{means[dark]:.3g}; the model's one scale will lower rho"),)

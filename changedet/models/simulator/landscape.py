@@ -1,0 +1,131 @@
+"""The ground of a simulated scene: where it changes and how, its texture, and the swath's edge."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from changedet.arrays import Bool, Float64, UInt8
+from changedet.geometry import Box
+from changedet.models.simulator.lattice import Stream, assemble, cells, generator
+from changedet.models.simulator.settings import Simulation
+
+# The events that can befall a pixel, as flags.
+DECORRELATED, CONTRAST, OPPOSITE_CONTRAST = 1, 2, 4
+
+_EVENTS = {
+    "correlation": [DECORRELATED],
+    "brightness": [CONTRAST, OPPOSITE_CONTRAST],
+    "both": [DECORRELATED | CONTRAST, DECORRELATED | OPPOSITE_CONTRAST],
+}
+_EVENTS["mixed"] = [*_EVENTS["correlation"] * 2, *_EVENTS["brightness"], *_EVENTS["both"]]
+
+# Not a power of two, so that shapes lie across the seams of the tiles that later read them.
+_DISTRICT = 360
+_SMALLEST_PLOT = 32
+_WAVES = 16
+
+
+def events(simulation: Simulation, box: Box) -> UInt8:
+    """Flags ``(rows, cols)`` of what happens to each pixel; 0 where nothing does."""
+    if simulation.change == "none":
+        return np.zeros(box.shape, np.uint8)
+    if simulation.layout == "lava":
+        return _lava(simulation, box) * np.uint8(_EVENTS[simulation.change][0])
+    districts = cells(box, _DISTRICT, Box.whole(simulation.size))
+    return assemble(box, districts, lambda district: _shapes(simulation, district))
+
+
+def brightness(simulation: Simulation, box: Box) -> Float64:
+    """The ground's mean power ``(rows, cols)``: log-normal, from a sum of plane waves."""
+    if not simulation.texture:
+        return np.full(box.shape, float(simulation.flux))
+    rng = generator(simulation.seed, Stream.TEXTURE)
+    wavenumber = 2 * np.pi / np.geomspace(30, 400, _WAVES)[:, None]
+    heading, phase = rng.uniform(0, 2 * np.pi, (2, _WAVES, 1))
+    down = wavenumber * np.cos(heading) * np.arange(box.top, box.bottom) + phase
+    across = wavenumber * np.sin(heading) * np.arange(box.left, box.right)
+    # cos(down + across) is a sum of products, which needs no cosine for each pixel.
+    rows = np.concatenate([np.cos(down), -np.sin(down)])
+    columns = np.concatenate([np.cos(across), np.sin(across)])
+    field = np.einsum("wr,wc->rc", rows, columns) * np.sqrt(2 / _WAVES)
+    spread = simulation.texture * np.log(10) / 10
+    return np.asarray(simulation.flux * np.exp(spread * field - spread**2 / 2))
+
+
+def outside_swath(simulation: Simulation, box: Box) -> Bool:
+    """Pixels ``(rows, cols)`` to the left of a slanted edge."""
+    height, width = simulation.size
+    share = simulation.invalid_share
+    down = (np.arange(box.top, box.bottom)[:, None] + 0.5) / height - 0.5
+    edge = width * (share + min(share, 1 - share) * down)
+    return np.asarray(np.arange(box.left, box.right) + 0.5 < edge)
+
+
+def _shapes(simulation: Simulation, district: Box) -> UInt8:
+    """One shape in each plot of a district, grown until it covers the changed share."""
+    rng = generator(simulation.seed, Stream.SHAPES, district.top, district.left)
+    flags = np.zeros(district.shape, np.uint8)
+    for plot in _plots(rng, Box.whole(district.shape)):
+        distance = _distance(rng, plot)
+        event = rng.choice(_EVENTS[simulation.change])
+        if count := round(simulation.changed_share * distance.size):
+            reach = np.partition(distance, count - 1, axis=None)[count - 1]
+            flags[plot.index][distance <= reach] = event
+    return flags
+
+
+def _plots(rng: np.random.Generator, box: Box) -> Iterator[Box]:
+    """Cut a box at random into plots of many sizes."""
+    height, width = box.shape
+    longest = max(height, width)
+    if longest < _SMALLEST_PLOT * rng.uniform(2.5, 9):
+        yield box
+        return
+    cut = int(longest * rng.uniform(0.35, 0.65))
+    if height > width:
+        yield from _plots(rng, Box(box.top, box.left, box.top + cut, box.right))
+        yield from _plots(rng, Box(box.top + cut, box.left, box.bottom, box.right))
+    else:
+        yield from _plots(rng, Box(box.top, box.left, box.bottom, box.left + cut))
+        yield from _plots(rng, Box(box.top, box.left + cut, box.bottom, box.right))
+
+
+def _distance(rng: np.random.Generator, plot: Box) -> Float64:
+    """A function on a plot whose level sets are one family of shapes."""
+    height, width = plot.shape
+    down = np.linspace(-1, 1, height)[:, None] + rng.uniform(-0.3, 0.3)
+    across = np.linspace(-1, 1, width) + rng.uniform(-0.3, 0.3)
+    angle, stretch = rng.uniform(0, np.pi), rng.uniform(1, 2)
+    u = down * np.cos(angle) + across * np.sin(angle)
+    v = (across * np.cos(angle) - down * np.sin(angle)) * stretch
+    match rng.choice(["ellipse", "field", "blot", "ring", "river"]):
+        case "ellipse":
+            distance = u**2 + v**2
+        case "field":
+            distance = np.maximum(abs(u), abs(v))
+        case "blot":
+            distance = (u + 0.15 * np.sin(9 * across)) ** 2 + (v + 0.2 * np.sin(8 * down)) ** 2
+        case "ring":
+            distance = abs(np.sqrt(down**2 + across**2) - 0.4)
+        case _:
+            distance = (v + 0.3 * np.sin(5 * down)) ** 2 + 0.2 * u**4
+    return np.asarray(distance)
+
+
+def _lava(simulation: Simulation, box: Box) -> Bool:
+    """A flow that winds along the scene's longer side, widening from its vent to a lobe."""
+    length, breadth = max(simulation.size), min(simulation.size)
+    rng = generator(simulation.seed, Stream.LAVA)
+    along = (np.arange(length) + 0.5) / length
+
+    def wobble(cycles: list[float]) -> Float64:
+        waves = [np.sin(2 * np.pi * (cycle * along + rng.random())) / cycle for cycle in cycles]
+        return np.asarray(np.sum(waves, axis=0) / sum(1 / cycle for cycle in cycles))
+
+    travelled = np.clip((along - 0.04) / 0.9, 0, 1)
+    profile = np.sqrt(travelled * (1 - travelled**8)) * (1 + 0.3 * wobble([2.3, 5.1, 11, 23]))
+    half_width = simulation.changed_share * profile / profile.mean() / 2
+    centre = 0.5 + 0.7 * (0.5 - half_width.max()) * wobble([1.1, 2.7, 7, 17])
+    rows, columns = np.arange(box.top, box.bottom)[:, None], np.arange(box.left, box.right)
+    step, side = (rows, columns) if simulation.size[0] == length else (columns, rows)
+    return np.asarray(abs((side + 0.5) / breadth - centre[step]) < half_width[step])

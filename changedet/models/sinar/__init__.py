@@ -1,0 +1,1 @@
+"""SINAR(1,1), the spatial autoregression of counts."""

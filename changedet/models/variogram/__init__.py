@@ -1,0 +1,1 @@
+"""The exponential variogram of an image."""

@@ -1,0 +1,167 @@
+"""The rate of an exponential variogram, ``sill (1 - exp(-rate h))``, by least squares.
+
+The sum of squares is no likelihood, so its posterior is far too narrow or too wide as it stands.
+The gradient's variance, which corrects it, comes from tiles of the image if there are enough,
+and otherwise from Gaussian fields simulated at the estimate.
+"""
+
+import math
+from dataclasses import dataclass
+from statistics import NormalDist
+
+import numpy as np
+
+from changedet.arrays import Float64
+from changedet.errors import InputError
+from changedet.geometry import tiles
+from changedet.models.fit import Fit, require_level, search_notes
+from changedet.models.posterior import Posterior
+from changedet.models.variogram.contrast import RATES, LeastSquares
+from changedet.models.variogram.pairs import PixelPairs
+from changedet.models.variogram.spread import observed_variability, simulated_variability
+from changedet.notes import Note
+
+MAX_DISTANCE = 32.0
+DEFAULT_DISTANCE = 15.0
+MIN_PIXELS = 25
+_TILE = 64
+_ENOUGH_TILES = 24
+_HEAVY_TAILS = 5.0
+
+
+@dataclass(frozen=True)
+class VariogramOptions:
+    """By default the sill is the sample's variance, and distances go to half the diagonal or 15."""
+
+    sill: float | None = None
+    max_distance: float | None = None
+    level: float = 0.95
+
+    def __post_init__(self) -> None:
+        require_level(self.level)
+        if self.sill is not None and not 0 < self.sill < math.inf:
+            raise InputError(f"--sill must be a positive variance, not {self.sill:g}.")
+        if self.max_distance is not None and not 1 <= self.max_distance <= MAX_DISTANCE:
+            raise InputError(f"--max-distance must be from 1 to {MAX_DISTANCE:g} pixels.")
+
+    def reach(self, shape: tuple[int, ...]) -> float:
+        """The largest distance to use in an image of this shape."""
+        half_diagonal = math.hypot(shape[0] - 1, shape[1] - 1) / 2
+        return self.max_distance or min(half_diagonal, DEFAULT_DISTANCE)
+
+
+def fit_variogram(image: Float64, options: VariogramOptions) -> Fit:
+    """Fit ``rate``, per pixel of distance, to a ``(rows, cols)`` image with NaN where invalid.
+
+    >>> from changedet.models.variogram.pairs import sample_exponential_field
+    >>> field = sample_exponential_field(1, (320, 320), 0.8, np.random.default_rng(0))[0]
+    >>> round(fit_variogram(field, VariogramOptions()).estimates["rate"], 1)
+    0.8
+    """
+    values, variance = _centred_tiles(image)
+    pairs = PixelPairs(np.isfinite(values), options.reach(image.shape))
+    sill = options.sill or _unbiased_sill(pairs, values, variance)
+    values /= math.sqrt(sill)
+    squares = LeastSquares.of(pairs, values)
+    minimum = squares.minimum()
+    rate = minimum.point.item()
+    weights = squares.pixels * squares.slopes(rate)
+    if len(values) >= _ENOUGH_TILES:
+        variability = observed_variability(pairs, values, weights, options.sill is None)
+    else:
+        variability = simulated_variability(pairs, rate, weights, options.sill is None)
+    # The expected Hessian, which unlike the observed one is always positive.
+    hessian = float(weights @ squares.slopes(rate))
+    error = math.sqrt(variability) / hessian if minimum.converged and minimum.free[0] else math.nan
+    details = {
+        "sill": sill,
+        "range": 1 / rate,
+        "level": options.level,
+        **_inference(squares, rate, error, options.level),
+        "curvature": hessian / squares.pixels,
+        "gradient_variance": variability / squares.pixels,
+        "variogram": {
+            "distance": pairs.distances.tolist(),
+            "value": (sill * squares.semivariances).tolist(),
+        },
+    }
+    notes = (
+        search_notes(["rate"], minimum) + _model_notes(squares, rate, error) + _tail_notes(values)
+    )
+    estimates, errors = {"rate": rate}, {"rate": error}
+    return Fit("variogram", estimates, errors, minimum.converged, squares.pixels, details, notes)
+
+
+def _centred_tiles(image: Float64) -> tuple[Float64, float]:
+    """The tiles with data, ``(tiles, rows, cols)`` less their common mean, and the variance."""
+    valid = image[np.isfinite(image)]
+    if valid.size < MIN_PIXELS:
+        raise InputError(f"only {valid.size} values are valid; a variogram needs {MIN_PIXELS}.")
+    if not np.ptp(valid):
+        raise InputError("the values are constant, so there is nothing to fit.")
+    centred = image - valid.mean()
+    stack = _tiles(centred, _TILE)
+    if len(stack) < _ENOUGH_TILES <= len(smaller := _tiles(centred, _TILE // 2)):
+        stack = smaller
+    return stack, float(valid.var())
+
+
+def _tiles(image: Float64, largest: int) -> Float64:
+    rows, columns = (math.ceil(side / math.ceil(side / largest)) for side in image.shape)
+    padding = ((0, -image.shape[0] % rows), (0, -image.shape[1] % columns))
+    padded = np.pad(image, padding, constant_values=np.nan)
+    stack = np.array([padded[box.index] for box in tiles(padded.shape, (rows, columns))])
+    return np.asarray(stack[np.isfinite(stack).any(axis=(1, 2))])
+
+
+def _unbiased_sill(pairs: PixelPairs, values: Float64, variance: float) -> float:
+    """The sample's variance, plus that of its mean, which matters in a small correlated image."""
+    first = LeastSquares.of(pairs, values / math.sqrt(variance))
+    correlations = np.exp(-first.minimum().point * pairs.distances)
+    of_mean = (first.pixels + pairs.counts.sum(axis=0) @ correlations) / first.pixels**2
+    return float(variance * (1 + of_mean))
+
+
+def _inference(squares: LeastSquares, rate: float, error: float, level: float) -> dict[str, object]:
+    """The confidence interval, and what the posterior says on a grid that resolves it."""
+    if not error > 0:
+        return {"intervals": {"rate": None}, "posterior": None}
+    slopes = squares.slopes(rate)
+    reach = 10 * max(error, 1 / math.sqrt(squares.pixels * slopes @ slopes))
+    axis = np.linspace(max(rate - reach, RATES[0]), min(rate + reach, RATES[-1]), RATES.size)
+    posterior = Posterior.of(squares.values, [axis])
+    # The standard error grows about as the root of the rate, so that of the root is steady.
+    root = math.sqrt(rate)
+    half = NormalDist().inv_cdf((1 + level) / 2) * error / (2 * root)
+    return {
+        "intervals": {"rate": (max(root - half, 0.0) ** 2, (root + half) ** 2)},
+        "posterior": {
+            "curvature": posterior.curvature().item() / squares.pixels,
+            "raw_interval": posterior.interval(level),
+            "rescaled_interval": posterior.rescaled(error**2).interval(level),
+        },
+    }
+
+
+def _tail_notes(values: Float64) -> tuple[Note, ...]:
+    kurtosis = np.nanmean(values**4) / np.nanmean(values**2) ** 2
+    if len(values) >= _ENOUGH_TILES or kurtosis < _HEAVY_TAILS:
+        return ()
+    text = "the values have heavy tails, and the standard error of so small an image assumes none"
+    return (Note("warning", text),)
+
+
+def _model_notes(squares: LeastSquares, rate: float, error: float) -> tuple[Note, ...]:
+    if rate == RATES[-1]:
+        return (Note("warning", "neighbours show no correlation: the rate is at least this"),)
+    nearest = 1 - squares.semivariances[0], math.exp(-rate * squares.distances[0])
+    if abs(nearest[0] - nearest[1]) > 0.1 + 2 * error * squares.slopes(rate)[0]:
+        text = (
+            f"the nearest pixels have a correlation of {nearest[0]:.2f}, the model {nearest[1]:.2f}"
+        )
+        return (
+            Note(
+                "warning", f"{text}: choose uniform ground with --mask, or a shorter --max-distance"
+            ),
+        )
+    return ()

@@ -1,0 +1,1 @@
+"""The inputs of ``fit``: rasters, tables and arrays as samples."""

@@ -1,0 +1,1 @@
+"""The passes of ``detect`` over the tiles, and the scratch files between them."""

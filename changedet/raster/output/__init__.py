@@ -1,0 +1,1 @@
+"""Writing rasters and polygons, and publishing them whole."""

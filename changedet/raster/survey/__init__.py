@@ -1,0 +1,1 @@
+"""What a sample of a scene tells: its units, its fill and any shift between dates."""
