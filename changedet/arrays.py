@@ -1,9 +1,11 @@
-"""Names for the array types that pass between the layers."""
+"""Names for the arrays and the files that pass between the layers."""
 
+import os
+from collections.abc import Sequence
 from typing import Literal
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 Float32 = NDArray[np.float32]
 Float64 = NDArray[np.float64]
@@ -15,3 +17,10 @@ Bool = NDArray[np.bool_]
 
 Model = Literal["counts", "power"]
 """What the values of an array are, once its units have been converted."""
+
+
+FilePath = str | os.PathLike[str]
+Raster = FilePath | ArrayLike
+"""A file, or a ``(rows, cols)`` array that may be masked."""
+Images = Sequence[Raster] | Raster
+"""The dates in order: several rasters, a ``(dates, rows, cols)`` array, or a file of dates."""

@@ -27,6 +27,10 @@ class Box:
         return self.bottom - self.top, self.right - self.left
 
     @property
+    def is_empty(self) -> bool:
+        return min(self.shape) <= 0
+
+    @property
     def index(self) -> tuple[EllipsisType, slice, slice]:
         """Selects this box from the last two axes of an array."""
         return ..., slice(self.top, self.bottom), slice(self.left, self.right)
@@ -39,6 +43,11 @@ class Box:
             min(self.bottom + halo, shape[0]),
             min(self.right + halo, shape[1]),
         )
+
+    def overlap(self, other: "Box") -> "Box":
+        """The pixels that are in both boxes, of which there may be none."""
+        top, left = max(self.top, other.top), max(self.left, other.left)
+        return Box(top, left, min(self.bottom, other.bottom), min(self.right, other.right))
 
     def shifted(self, rows: int, columns: int) -> "Box":
         return Box(self.top + rows, self.left + columns, self.bottom + rows, self.right + columns)

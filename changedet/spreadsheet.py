@@ -12,6 +12,7 @@ from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
 
+from changedet.arrays import FilePath
 from changedet.errors import InputError
 from changedet.notes import Note
 
@@ -94,7 +95,7 @@ def is_number(cell: str) -> bool:
     return bool(_readings(cell))
 
 
-def read_rows(path: str | os.PathLike[str]) -> Table:
+def read_rows(path: FilePath) -> Table:
     """Read a table in any Unicode encoding, delimited by commas, semicolons, tabs or bars."""
     name = os.fspath(path)
     text, notes = _decode(_read_bytes(name), name)
@@ -108,9 +109,7 @@ def read_rows(path: str | os.PathLike[str]) -> Table:
     return Table(name, rows, delimiter, notes)
 
 
-def write_rows(
-    path: str | os.PathLike[str], header: Sequence[str], rows: Iterable[Sequence[object]]
-) -> None:
+def write_rows(path: FilePath, header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
     """Write UTF-8 with commas. Text that a spreadsheet would run gets a leading apostrophe."""
     with open(path, "w", encoding="utf-8", errors="backslashreplace", newline="") as file:
         writer = csv.writer(file, lineterminator="\n")

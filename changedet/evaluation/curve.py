@@ -1,9 +1,9 @@
 """ROC curves with their names, and the table that holds them."""
 
-import os
 from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
+from changedet.arrays import FilePath
 from changedet.evaluation.roc import RocPoint
 from changedet.spreadsheet import write_rows
 
@@ -23,6 +23,6 @@ class Curve(NamedTuple):
     points: Sequence[RocPoint]
 
 
-def write_roc_table(path: str | os.PathLike[str], curves: Iterable[Curve]) -> None:
+def write_roc_table(path: FilePath, curves: Iterable[Curve]) -> None:
     rows = ([c.estimator, c.window or "", *point] for c in curves for point in c.points)
     write_rows(path, ROC_COLUMNS, rows)

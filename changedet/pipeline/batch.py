@@ -8,6 +8,7 @@ from functools import reduce
 from pathlib import Path
 from typing import Any, Unpack, cast
 
+from changedet.arrays import FilePath
 from changedet.errors import ChangedetError
 from changedet.notes import logger
 from changedet.pipeline.jobs.manifest import RESULTS, Job, read_manifest
@@ -34,8 +35,8 @@ COLUMNS = ("name", "status", *FIGURES, "message")
 
 
 def batch(
-    manifest: str | os.PathLike[str],
-    output: str | os.PathLike[str],
+    manifest: FilePath,
+    output: FilePath,
     *,
     force: bool = False,
     **options: Unpack[Options],

@@ -7,20 +7,12 @@ from typing import Any, Unpack
 
 import numpy as np
 
+from changedet.arrays import FilePath, Images, Raster
 from changedet.errors import InputError
 from changedet.evaluation.curve import Curve, write_roc_table
 from changedet.evaluation.roc import RocTally
 from changedet.geometry import Box
-from changedet.pipeline.run import (
-    Destination,
-    Images,
-    Raster,
-    load_of,
-    method_of,
-    open_truth,
-    start_run,
-    survey,
-)
+from changedet.pipeline.run import load_of, method_of, open_truth, start_run, survey
 from changedet.pipeline.settings import READING, RESOURCES, TRUTH, Options, Settings
 from changedet.pipeline.summary import describe_run, no_curve_note
 from changedet.raster.output.publish import Stage, publish_folder
@@ -37,7 +29,7 @@ Tallies = dict[tuple[str, int], RocTally]
 
 
 def compare(
-    images: Images, output: Destination | None = None, *, truth: Raster, **options: Unpack[Options]
+    images: Images, output: FilePath | None = None, *, truth: Raster, **options: Unpack[Options]
 ) -> dict[str, Any]:
     """Score the three estimators at windows of 3, 5 and 7.
 

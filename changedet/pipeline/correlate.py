@@ -6,10 +6,10 @@ from typing import Unpack, overload
 
 import numpy as np
 
-from changedet.arrays import Float32
+from changedet.arrays import FilePath, Float32, Images
 from changedet.geometry import Box
 from changedet.pipeline.layers import correlation_layer
-from changedet.pipeline.run import Destination, Images, load_of, method_of, start_run, survey
+from changedet.pipeline.run import load_of, method_of, start_run, survey
 from changedet.pipeline.settings import ESTIMATION, READING, RESOURCES, WRITING, Options, Settings
 from changedet.raster.scene import Scene
 from changedet.windows.all_pairs import estimate_all_pairs
@@ -20,9 +20,9 @@ from changedet.windows.method import Method
 @overload
 def correlate(images: Images, output: None = None, **options: Unpack[Options]) -> Float32: ...
 @overload
-def correlate(images: Images, output: Destination, **options: Unpack[Options]) -> Path: ...
+def correlate(images: Images, output: FilePath, **options: Unpack[Options]) -> Path: ...
 def correlate(
-    images: Images, output: Destination | None = None, **options: Unpack[Options]
+    images: Images, output: FilePath | None = None, **options: Unpack[Options]
 ) -> Float32 | Path:
     """Estimate the correlation between the first date and the later ones, at every pixel.
 

@@ -5,7 +5,7 @@ import tempfile
 from pathlib import Path
 from typing import Any, Unpack
 
-from changedet.arrays import Float32
+from changedet.arrays import FilePath, Float32, Images, Raster
 from changedet.decision.calibrate import calibrate
 from changedet.decision.rule import Rule
 from changedet.decision.sample import draw_sample
@@ -14,17 +14,7 @@ from changedet.evaluation.roc import RocTally
 from changedet.models.dependence import spatial_dependence
 from changedet.notes import Note, announce
 from changedet.pipeline.detection import Detection
-from changedet.pipeline.run import (
-    Destination,
-    Images,
-    Raster,
-    Run,
-    load_of,
-    open_mask,
-    open_truth,
-    start_run,
-    survey,
-)
+from changedet.pipeline.run import Run, load_of, open_mask, open_truth, start_run, survey
 from changedet.pipeline.settings import Options, Settings
 from changedet.pipeline.stages.evidence import Evidence, EvidenceTask, gather_evidence
 from changedet.pipeline.stages.masks import DecisionTask, write_masks, write_score
@@ -39,7 +29,7 @@ from changedet.windows.posterior import Question
 
 def detect(
     images: Images,
-    output: Destination | None = None,
+    output: FilePath | None = None,
     *,
     truth: Raster | None = None,
     stable: Raster | None = None,
@@ -83,7 +73,7 @@ class _Findings:
         self.notes += notes
 
 
-def _detect(paths: dict[str, Any], folder: Destination, settings: Settings) -> dict[str, Any]:
+def _detect(paths: dict[str, Any], folder: FilePath, settings: Settings) -> dict[str, Any]:
     scene, patches = survey(paths["images"], settings)
     grid = scene.grid
     truth = None if paths["truth"] is None else open_truth(paths["truth"], grid, settings)

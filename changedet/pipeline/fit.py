@@ -8,11 +8,11 @@ million pixels are fitted to a fixed sample.
 
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import Any, get_args
+from typing import Any, TypedDict, Unpack, get_args
 
 import numpy as np
 
-from changedet.arrays import Float64, Int64
+from changedet.arrays import Float64, Images, Int64, Raster
 from changedet.errors import InputError
 from changedet.models.fields import markov, potts
 from changedet.models.fit import Fit, require_level
@@ -28,15 +28,24 @@ from changedet.raster.options import ReadOptions
 _LARGEST_LABEL = 2**24
 
 
+class Reading(TypedDict, total=False):
+    """The keyword options that say how the input of any fit is read."""
+
+    band: int | str | None
+    nodata: float | str | None
+    header: bool | None
+    row_names: bool | None
+
+
 def fit_series(
-    images: Any,
+    images: Images,
     *,
     looks: float | str = "auto",
     max_lag: int | None = None,
     weights: Sequence[float] | None = None,
     units: str = "auto",
-    mask: Any = None,
-    **reading: Any,
+    mask: Raster | None = None,
+    **reading: Unpack[Reading],
 ) -> Fit:
     """Fit one ``scale``, the ``looks`` and a correlation ``rho ** lag`` to a series of dates.
 
@@ -59,7 +68,13 @@ def fit_series(
         return _noted(series.fit_series(sample, model, options, blocks), notes)
 
 
-def fit_potts(image: Any, *, windows: str = "pixels", mask: Any = None, **reading: Any) -> Fit:
+def fit_potts(
+    image: Raster,
+    *,
+    windows: str = "pixels",
+    mask: Raster | None = None,
+    **reading: Unpack[Reading],
+) -> Fit:
     """Fit the Potts model's ``beta`` and colour terms to an image of whole-numbered classes.
 
     ``windows`` is ``"pixels"`` or ``"pairs"``. Negative and nodata pixels are ignored. The other
@@ -75,7 +90,9 @@ def fit_potts(image: Any, *, windows: str = "pixels", mask: Any = None, **readin
         return _noted(potts.fit_potts(_labels(values), chosen), notes)
 
 
-def fit_markov(image: Any, *, level: float = 0.95, mask: Any = None, **reading: Any) -> Fit:
+def fit_markov(
+    image: Raster, *, level: float = 0.95, mask: Raster | None = None, **reading: Unpack[Reading]
+) -> Fit:
     """Fit the two-state Markov field's ``intercept`` and ``interaction``, with intervals.
 
     >>> fit = fit_markov(np.random.default_rng(0).random((100, 100)) < 0.3)
@@ -90,7 +107,12 @@ def fit_markov(image: Any, *, level: float = 0.95, mask: Any = None, **reading: 
 
 
 def fit_sinar(
-    image: Any, *, method: str = "cml", diagonal: bool = True, mask: Any = None, **reading: Any
+    image: Raster,
+    *,
+    method: str = "cml",
+    diagonal: bool = True,
+    mask: Raster | None = None,
+    **reading: Unpack[Reading],
 ) -> Fit:
     """Fit SINAR(1,1)'s ``alpha_up``, ``alpha_left``, ``alpha_diagonal`` and ``lambda`` to counts.
 
@@ -107,13 +129,13 @@ def fit_sinar(
 
 
 def fit_variogram(
-    image: Any,
+    image: Raster,
     *,
     sill: float | None = None,
     max_distance: float | None = None,
     level: float = 0.95,
-    mask: Any = None,
-    **reading: Any,
+    mask: Raster | None = None,
+    **reading: Unpack[Reading],
 ) -> Fit:
     """Fit the ``rate``, per pixel, of the variogram ``sill * (1 - exp(-rate * distance))``.
 
@@ -142,7 +164,7 @@ def _reading(
 
 
 def _image(
-    image: Any, mask: Any, reading: dict[str, Any], classes: bool = False
+    image: Raster, mask: Raster | None, reading: Reading, classes: bool = False
 ) -> tuple[Float64, tuple[Note, ...]]:
     values, notes = read_image(image, mask, *_reading(**reading), classes)
     announce(notes)

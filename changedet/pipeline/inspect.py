@@ -1,7 +1,9 @@
 """How a scene will be read, and why, without computing or writing anything."""
 
+from dataclasses import asdict
 from typing import Any, Unpack
 
+from changedet.arrays import Images
 from changedet.models.dependence import spatial_dependence
 from changedet.notes import announce
 from changedet.pipeline.settings import READING, Options, Settings
@@ -11,7 +13,7 @@ from changedet.raster.scene import survey_scene
 CACHE_BYTES = 64 << 20
 
 
-def inspect(images: Any, **options: Unpack[Options]) -> dict[str, Any]:
+def inspect(images: Images, **options: Unpack[Options]) -> dict[str, Any]:
     """Survey ``images`` exactly as ``detect`` would, and return the findings, ready for JSON.
 
     ``images`` are paths or 2-D arrays, one (dates, rows, cols) array, or one file of dates.
@@ -31,5 +33,5 @@ def inspect(images: Any, **options: Unpack[Options]) -> dict[str, Any]:
     return {
         **scene.describe(),
         "dependence": spatial_dependence(list(patches[0]), scene.model, settings.window).describe(),
-        "notes": [{"kind": note.kind, "text": note.text} for note in scene.notes],
+        "notes": [asdict(note) for note in scene.notes],
     }

@@ -4,11 +4,12 @@ import functools
 import operator
 from typing import Any, Unpack
 
+from changedet.arrays import FilePath, Raster
 from changedet.errors import InputError
 from changedet.evaluation.curve import Curve, write_roc_table
 from changedet.evaluation.roc import Focus, RocTally
 from changedet.geometry import Box
-from changedet.pipeline.run import Destination, Raster, open_truth, start_run
+from changedet.pipeline.run import open_truth, start_run
 from changedet.pipeline.settings import RESOURCES, TRUTH, Options, Settings
 from changedet.pipeline.stored_map import StoredMap
 from changedet.pipeline.summary import no_curve_note
@@ -17,7 +18,7 @@ from changedet.raster.truth import Labels
 
 
 def roc(
-    values: Raster, output: Destination | None = None, *, truth: Raster, **options: Unpack[Options]
+    values: Raster, output: FilePath | None = None, *, truth: Raster, **options: Unpack[Options]
 ) -> dict[str, Any]:
     """Measure how well a map separates changed from unchanged ground.
 

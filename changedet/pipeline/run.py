@@ -1,16 +1,15 @@
 """What every run starts with: a surveyed scene, a plan and workers."""
 
 import contextlib
-import os
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, TypeVar
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import NDArray
 
-from changedet.arrays import Float32
+from changedet.arrays import FilePath, Float32, Images, Raster
 from changedet.errors import InputError
 from changedet.geometry import Box
 from changedet.notes import announce
@@ -27,9 +26,6 @@ from changedet.raster.scene import Scene, survey_scene
 from changedet.raster.truth import Labels, open_labels
 from changedet.windows.method import Method
 
-Destination = str | os.PathLike[str]
-Raster = Destination | ArrayLike
-Images = Sequence[Raster] | Raster
 Result = TypeVar("Result")
 
 
@@ -53,7 +49,7 @@ class Run:
         return RasterWriter(path, self.grid, layer, options)
 
     def make_map(
-        self, task: Callable[[Box], Any], layer: Layer, output: Destination | None, label: str
+        self, task: Callable[[Box], Any], layer: Layer, output: FilePath | None, label: str
     ) -> NDArray[Any] | Path:
         """Publish one raster and return its path, or without ``output`` return its values."""
         if output is None:

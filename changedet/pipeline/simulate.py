@@ -3,11 +3,12 @@
 import contextlib
 import dataclasses
 import functools
-import os
-from typing import Any, overload
+from collections.abc import Mapping, Sequence
+from typing import Any, TypedDict, Unpack, overload
 
 import numpy as np
 
+from changedet.arrays import FilePath
 from changedet.decision.classes import NODATA
 from changedet.geometry import Box, tiles
 from changedet.models.simulator.scenes import BLOCK, MAX_COUNT, SimulatedScene, render
@@ -26,12 +27,36 @@ _RUN_OPTIONS = ("jobs", "cog", "co")
 _CACHE_BYTES = 64 * 2**20
 
 
+class SimulateOptions(TypedDict, total=False):
+    """The keyword options of `simulate`: the fields of `Simulation`, and how files are written."""
+
+    size: int | str | Sequence[int]
+    seed: int
+    dates: int
+    units: str
+    looks: float
+    flux: float
+    correlation: float
+    changed_correlation: float
+    later_correlation: float | None
+    speckle_correlation: float
+    change: str
+    contrast: float
+    changed_share: float
+    layout: str
+    texture: float
+    invalid_share: float
+    jobs: int | None
+    cog: bool
+    co: Mapping[str, Any] | Sequence[str]
+
+
 @overload
-def simulate(output: None = None, **options: Any) -> SimulatedScene: ...
+def simulate(output: None = None, **options: Unpack[SimulateOptions]) -> SimulatedScene: ...
 @overload
-def simulate(output: str | os.PathLike[str], **options: Any) -> dict[str, Any]: ...
+def simulate(output: FilePath, **options: Unpack[SimulateOptions]) -> dict[str, Any]: ...
 def simulate(
-    output: str | os.PathLike[str] | None = None, **options: Any
+    output: FilePath | None = None, **options: Unpack[SimulateOptions]
 ) -> SimulatedScene | dict[str, Any]:
     """Simulate co-registered dates, between the first two of which some ground changes.
 
@@ -48,14 +73,12 @@ def simulate(
     >>> images.shape, truth.shape
     ((3, 60, 40), (60, 40))
     """
-    settings = Settings(**{name: options.pop(name) for name in _RUN_OPTIONS if name in options})
-    simulation = Simulation.of(options)
+    settings = Settings.of({name: v for name, v in options.items() if name in _RUN_OPTIONS})
+    simulation = Simulation.of({name: v for name, v in options.items() if name not in _RUN_OPTIONS})
     return render(simulation) if output is None else _write(simulation, output, settings)
 
 
-def _write(
-    simulation: Simulation, output: str | os.PathLike[str], settings: Settings
-) -> dict[str, Any]:
+def _write(simulation: Simulation, output: FilePath, settings: Settings) -> dict[str, Any]:
     grid = Grid.projected(simulation.size, **_PLACE)
     described = dataclasses.asdict(simulation) | {"later_correlation": simulation.between_later}
     layers = _layers(simulation, described)

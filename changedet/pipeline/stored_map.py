@@ -4,11 +4,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from changedet.arrays import Float32
+from changedet.arrays import Float32, Raster
 from changedet.errors import InputError
 from changedet.geometry import Box
 from changedet.pipeline.plan import Load
-from changedet.pipeline.run import Raster
 from changedet.pipeline.settings import Settings
 from changedet.raster.maps import Map, open_map
 

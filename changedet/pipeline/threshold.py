@@ -6,12 +6,12 @@ from typing import Unpack, overload
 
 import numpy as np
 
-from changedet.arrays import UInt8
+from changedet.arrays import FilePath, Raster, UInt8
 from changedet.decision.classes import NODATA
 from changedet.errors import InputError
 from changedet.geometry import Box
 from changedet.pipeline.layers import change_layer
-from changedet.pipeline.run import Destination, Raster, start_run
+from changedet.pipeline.run import start_run
 from changedet.pipeline.settings import RESOURCES, WRITING, Options, Settings
 from changedet.pipeline.stored_map import StoredMap
 
@@ -19,9 +19,9 @@ from changedet.pipeline.stored_map import StoredMap
 @overload
 def threshold(correlation: Raster, output: None = None, **options: Unpack[Options]) -> UInt8: ...
 @overload
-def threshold(correlation: Raster, output: Destination, **options: Unpack[Options]) -> Path: ...
+def threshold(correlation: Raster, output: FilePath, **options: Unpack[Options]) -> Path: ...
 def threshold(
-    correlation: Raster, output: Destination | None = None, **options: Unpack[Options]
+    correlation: Raster, output: FilePath | None = None, **options: Unpack[Options]
 ) -> UInt8 | Path:
     """Mark change where the correlation is below ``threshold``.
 

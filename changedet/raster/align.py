@@ -34,10 +34,9 @@ def intersect(images: Sequence[Placed]) -> tuple[Grid, list[Box], list[Note]]:
     footprints = [footprint(image, reference) for image in images]
     common = Box.whole(reference.grid.shape)
     for image, box in zip(images, footprints, strict=True):
-        shared = overlap(common, box)
-        if shared is None:
+        common = common.overlap(box)
+        if common.is_empty:
             raise InputError(f"{image.name} has no pixel in common with all the other images.")
-        common = shared
     notes = [note for image in images for note in assumptions(image, reference)]
     if any(box != common for box in footprints):
         rows, columns = common.shape
@@ -48,12 +47,6 @@ def intersect(images: Sequence[Placed]) -> tuple[Grid, list[Box], list[Note]]:
     crs = reference.grid.crs or next((i.grid.crs for i in images if i.grid.georeferenced), None)
     grid = replace(reference.grid.cropped(common), crs=crs)
     return grid, [common.within(box) for box in footprints], notes
-
-
-def overlap(first: Box, second: Box) -> Box | None:
-    top, left = max(first.top, second.top), max(first.left, second.left)
-    bottom, right = min(first.bottom, second.bottom), min(first.right, second.right)
-    return Box(top, left, bottom, right) if top < bottom and left < right else None
 
 
 def footprint(image: Placed, reference: Placed) -> Box:

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from changedet.arrays import Float32
+from changedet.arrays import Float32, Raster
 from changedet.errors import InputError
 from changedet.geometry import Box, Shape
 from changedet.raster.bands import select_band
@@ -53,7 +53,7 @@ class Map:
         return values
 
 
-def open_map(source: Any, band: int | str = 1) -> Map:
+def open_map(source: Raster, band: int | str = 1) -> Map:
     """Open one band, by number or name, of a raster or an array.
 
     >>> open_map(np.ma.masked_less([[0.5, -1.0]], 0)).read(Box(0, 0, 1, 2))

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from changedet.arrays import Float32, Model
+from changedet.arrays import Float32, Images, Model
 from changedet.errors import InputError
 from changedet.geometry import Box, Shape
 from changedet.models.looks import looks_of, speckle_contrast
@@ -98,7 +98,7 @@ class Scene:
         return [finding.channel for dates in self.findings for finding in dates]
 
 
-def open_scene(images: Any, options: ReadOptions | None = None) -> Scene:
+def open_scene(images: Images, options: ReadOptions | None = None) -> Scene:
     """Open and survey paths, 2-D arrays, one (dates, rows, cols) array, or one file of dates.
 
     >>> counts = np.random.default_rng(0).negative_binomial(2, 0.4, size=(3, 200, 200))
@@ -109,7 +109,7 @@ def open_scene(images: Any, options: ReadOptions | None = None) -> Scene:
     return survey_scene(images, options or ReadOptions())[0]
 
 
-def survey_scene(images: Any, options: ReadOptions) -> tuple[Scene, Float32]:
+def survey_scene(images: Images, options: ReadOptions) -> tuple[Scene, Float32]:
     """The scene, and the (dates, patches, rows, cols) sample of its first band."""
     chosen = choose_bands(images, options.bands)
     placed = [Placed(source.name, source.grid) for dates in chosen for source, _ in dates]

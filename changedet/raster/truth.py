@@ -12,7 +12,7 @@ from changedet.arrays import Int8
 from changedet.errors import InputError
 from changedet.geometry import Box, tiles
 from changedet.notes import Note
-from changedet.raster.align import Placed, assumptions, footprint, overlap
+from changedet.raster.align import Placed, assumptions, footprint
 from changedet.raster.bands import is_rgb
 from changedet.raster.grid import Grid
 from changedet.raster.outlines import is_geojson, open_outlines
@@ -52,7 +52,7 @@ class RasterLabels:
 
     def read(self, box: Box) -> Int8:
         labels = np.full(box.shape, -1, np.int8)
-        if (inside := overlap(box, self.extent)) is not None:
+        if not (inside := box.overlap(self.extent)).is_empty:
             codes, missing = _read_codes(self.source, inside.within(self.extent))
             part = labels[inside.within(box).index]
             part[...] = _is_among(codes, self.yes)
@@ -84,8 +84,7 @@ def open_labels(
     mask, scene = Placed(opened.name, opened.grid), Placed("the images", grid)
     labels = RasterLabels(opened, footprint(mask, scene))
     notes = assumptions(mask, scene) if is_path(source) else []
-    inside = overlap(labels.extent, Box.whole(grid.shape))
-    assert inside is not None
+    inside = labels.extent.overlap(Box.whole(grid.shape))
     if inside.shape != grid.shape:
         text = f"{opened.name} covers only part of the images; the rest is ignored."
         notes.append(Note("warning", text))

@@ -2,11 +2,12 @@
 
 import base64
 import hashlib
-import os
 from collections.abc import Iterable, Mapping, Sequence
 from importlib import resources
 from pathlib import Path
 from xml.etree.ElementTree import Element, tostring
+
+from changedet.arrays import FilePath
 
 Content = Element | str | None
 
@@ -52,7 +53,7 @@ def data_url(media_type: str, data: bytes) -> str:
     return f"data:{media_type};base64,{base64.b64encode(data).decode()}"
 
 
-def write_page(path: str | os.PathLike[str], title: str, *content: Content) -> None:
+def write_page(path: FilePath, title: str, *content: Content) -> None:
     """Write a page that runs its own script only, and can load nothing from elsewhere."""
     assets = resources.files("changedet.report") / "assets"
     style, script = ((assets / name).read_text("utf-8") for name in ("report.css", "report.js"))

@@ -1,9 +1,9 @@
 """``report.html``, for ``detect`` and for ``compare``."""
 
-import os
 from collections.abc import Sequence
 from xml.etree.ElementTree import Element
 
+from changedet.arrays import FilePath
 from changedet.evaluation.curve import Curve
 from changedet.report import wording
 from changedet.report.charts import histogram, roc_charts
@@ -14,7 +14,7 @@ from changedet.report.wording import TIMES, Summary, area, number, percent
 
 
 def write_detect_report(
-    path: str | os.PathLike[str], preview: Preview, summary: Summary, curves: Sequence[Curve]
+    path: FilePath, preview: Preview, summary: Summary, curves: Sequence[Curve]
 ) -> None:
     """``curves`` is empty without a truth that has both classes."""
     write_page(
@@ -32,7 +32,7 @@ def write_detect_report(
 
 
 def write_compare_report(
-    path: str | os.PathLike[str], preview: Preview, summary: Summary, curves: Sequence[Curve]
+    path: FilePath, preview: Preview, summary: Summary, curves: Sequence[Curve]
 ) -> None:
     """``preview`` holds the correlation of the estimator and window in the settings."""
     write_page(

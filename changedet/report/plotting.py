@@ -15,13 +15,13 @@ from typing import BinaryIO
 
 import numpy as np
 
-from changedet.arrays import UInt8
+from changedet.arrays import FilePath, UInt8
 from changedet.kernel_cache import cache_folder
 
 INK, FAINT_INK, RULE = "#1d2329", "#5a646e", "#d5dae0"
 DPI = 100
 
-Target = str | os.PathLike[str] | BinaryIO
+Target = FilePath | BinaryIO
 
 _drawing = threading.Lock()
 

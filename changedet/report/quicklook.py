@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from changedet.arrays import UInt8
+from changedet.arrays import FilePath, UInt8
 from changedet.geometry import Box, Shape
 from changedet.report import pictures
 from changedet.report.pictures import NODATA_COLOUR, Picture
@@ -25,9 +25,7 @@ _MARGIN, _HEADER, _TITLE, _KEY, _BAR = 24, 76, 28, 54, 11
 _LEAST_CELL, _LEAST_WIDTH, _LEGEND_ROW, _LETTER, _DATE_TITLE = 190, 900, 19, 6.2, 90
 
 
-def write_quicklook(
-    path: str | os.PathLike[str], preview: Preview, summary: Mapping[str, Any]
-) -> None:
+def write_quicklook(path: FilePath, preview: Preview, summary: Mapping[str, Any]) -> None:
     """Draw a run of ``detect`` to a PNG."""
     panels = _panels(preview)
     files = {image["date"] - 1: image["file"] for image in summary["scene"]["images"]}

@@ -1,9 +1,9 @@
 """``roc.png``: a column for each window, with a closer look at low false-alarm rates below."""
 
 import math
-import os
 from collections.abc import Sequence
 
+from changedet.arrays import FilePath
 from changedet.evaluation.curve import Curve
 from changedet.report.plotting import FAINT_INK, RULE, Axes, png_figure
 
@@ -19,7 +19,7 @@ _DECADES = ["10⁻⁶", "10⁻⁵", "10⁻⁴", "0.001", "0.01", "0.1", "1"]
 _PANEL, _LEFT, _RIGHT, _TOP, _BOTTOM = 400, 70, 20, 40, 55
 
 
-def write_roc_plot(path: str | os.PathLike[str], curves: Sequence[Curve]) -> None:
+def write_roc_plot(path: FilePath, curves: Sequence[Curve]) -> None:
     """Draw at least one curve to a PNG."""
     windows = sorted({curve.window for curve in curves})
     # One window's two views stand side by side.

@@ -32,13 +32,7 @@ def cells(box: Box, side: int, limit: Box | None = None) -> Iterator[Box]:
     for top in range(box.top // side * side, box.bottom, side):
         for left in range(box.left // side * side, box.right, side):
             cell = Box(top, left, top + side, left + side)
-            yield overlap(cell, limit) if limit else cell
-
-
-def overlap(one: Box, other: Box) -> Box:
-    """The pixels that are in both of two boxes that meet."""
-    top, left = max(one.top, other.top), max(one.left, other.left)
-    return Box(top, left, min(one.bottom, other.bottom), min(one.right, other.right))
+            yield cell.overlap(limit) if limit else cell
 
 
 def assemble(
@@ -50,7 +44,7 @@ def assemble(
         drawn = draw(cell)
         if result is None:
             result = np.empty(drawn.shape[:-2] + box.shape, drawn.dtype)
-        shared = overlap(box, cell)
+        shared = box.overlap(cell)
         result[shared.within(box).index] = drawn[shared.within(cell).index]
     if result is None:
         raise ValueError(f"{box} holds no pixel")

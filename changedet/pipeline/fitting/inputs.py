@@ -11,11 +11,11 @@ from typing import Any
 import numpy as np
 
 from changedet import limits
-from changedet.arrays import Float32, Float64, Int64, Model, UInt8
+from changedet.arrays import Float32, Float64, Images, Int64, Model, Raster, UInt8
 from changedet.errors import InputError
 from changedet.geometry import Box
 from changedet.notes import Note
-from changedet.pipeline.fitting.sample import Region
+from changedet.pipeline.fitting.sample import MaskedImage
 from changedet.pipeline.fitting.table import Layout, is_table, read_grid
 from changedet.raster.bands import choose_bands
 from changedet.raster.maps import Map
@@ -48,7 +48,7 @@ def naming(source: Any) -> Iterator[None]:
 
 
 def read_image(
-    source: Any, mask: Any, reading: ReadOptions, layout: Layout, classes: bool
+    source: Any, mask: Raster | None, reading: ReadOptions, layout: Layout, classes: bool
 ) -> tuple[Float64, Notes]:
     """One band ``(rows, cols)`` as it is stored, with NaN where invalid.
 
@@ -58,9 +58,9 @@ def read_image(
     with gdal_runtime(_CACHE_BYTES):
         # The band is chosen as it would be for one date of a pair.
         opened, band = choose_bands([values, values], reading.bands)[0][0]
-        region = Region.of(partial(_read_band, opened, band, reading), opened.grid, mask)
+        masked = MaskedImage.of(partial(_read_band, opened, band, reading), opened.grid, mask)
         with naming(source):
-            image, sampling = region.image()
+            image, sampling = masked.image()
             if band.palette is not None and not classes:
                 image = _grey_levels(image, band.palette)
     return image, notes + sampling + (() if reading.keeps_zeros else _fill_notes(image))
@@ -99,7 +99,7 @@ def _fill_notes(image: Float64) -> Notes:
 
 
 def read_series(
-    source: Any, mask: Any, reading: ReadOptions, layout: Layout
+    source: Any, mask: Raster | None, reading: ReadOptions, layout: Layout
 ) -> tuple[Float64, Model, Int64 | None, Notes]:
     """The sample ``(dates, n)``, what its values are, and the block of each pixel of a raster."""
     items = list(source) if isinstance(source, list | tuple) else [source]
@@ -137,16 +137,16 @@ def _most_series(dates: int) -> int:
 
 
 def _from_rasters(
-    images: Any, mask: Any, reading: ReadOptions
+    images: Images, mask: Raster | None, reading: ReadOptions
 ) -> tuple[Float64, Model, Int64, Notes]:
     with gdal_runtime(_CACHE_BYTES):
         # The fit measures the looks itself, so the survey need not.
         scene = open_scene(images, replace(reading, looks=1.0))
         if len(scene.bands) > 1:
             raise InputError("A series is fitted to one band at a time. Give --band once.")
-        region = Region.of(lambda box: scene.read(box)[0], scene.grid, mask)
+        masked = MaskedImage.of(lambda box: scene.read(box)[0], scene.grid, mask)
         with naming(images):
-            sample, blocks, notes = region.series(_most_series(scene.dates))
+            sample, blocks, notes = masked.series(_most_series(scene.dates))
     return sample, scene.model, blocks, (*scene.notes, *notes)
 
 

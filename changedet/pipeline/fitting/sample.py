@@ -4,11 +4,11 @@ import itertools
 import math
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from typing import Any, Self
+from typing import Self
 
 import numpy as np
 
-from changedet.arrays import Float32, Float64, Int64
+from changedet.arrays import Float32, Float64, Int64, Raster
 from changedet.errors import InputError
 from changedet.geometry import Box, tiles
 from changedet.notes import Note
@@ -22,7 +22,7 @@ _BLOCK = 16
 
 
 @dataclass(frozen=True)
-class Region:
+class MaskedImage:
     """An image or a stack of them, seen through a mask."""
 
     read_box: Callable[[Box], Float32]
@@ -31,7 +31,7 @@ class Region:
     notes: tuple[Note, ...]
 
     @classmethod
-    def of(cls, read_box: Callable[[Box], Float32], grid: Grid, mask: Any) -> Self:
+    def of(cls, read_box: Callable[[Box], Float32], grid: Grid, mask: Raster | None) -> Self:
         labels = None if mask is None else open_labels(mask, grid)
         return cls(read_box, grid, labels, labels.notes if labels else ())
 

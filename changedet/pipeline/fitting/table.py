@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from changedet.arrays import Float64
+from changedet.arrays import FilePath, Float64
 from changedet.errors import InputError
 from changedet.notes import Note
 from changedet.spreadsheet import Row, Table, is_missing, is_number, read_rows
@@ -31,7 +31,7 @@ def is_table(source: Any) -> bool:
     return isinstance(source, str | os.PathLike) and str(source).lower().endswith(_SUFFIXES)
 
 
-def read_grid(path: str | os.PathLike[str], layout: Layout) -> tuple[Float64, tuple[Note, ...]]:
+def read_grid(path: FilePath, layout: Layout) -> tuple[Float64, tuple[Note, ...]]:
     """The numbers ``(rows, cols)`` with NaN where one is missing, and the guesses made."""
     table = read_rows(path)
     rows = _without_margins(table)

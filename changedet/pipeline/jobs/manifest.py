@@ -9,6 +9,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
+from changedet.arrays import FilePath
 from changedet.errors import InputError
 from changedet.notes import announce
 from changedet.pipeline.settings import Settings
@@ -38,7 +39,7 @@ class Job:
     problem: str = ""
 
 
-def read_manifest(path: str | os.PathLike[str]) -> list[Job]:
+def read_manifest(path: FilePath) -> list[Job]:
     """The jobs of a manifest, with their paths made absolute from the manifest's folder."""
     table = read_rows(path)
     announce(table.notes)

@@ -9,6 +9,7 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
+from changedet.arrays import FilePath
 from changedet.errors import ChangedetError, InputError
 from changedet.raster.output.staging import Staging, final_path, is_plain_name
 from changedet.raster.paths import is_remote
@@ -19,7 +20,7 @@ FOLDER_KEY = "run"
 # GDAL lets these override the file beside them, even one that has since been replaced.
 SIDECARS = (".aux.xml", ".ovr", ".ovr.aux.xml", ".msk", ".msk.ovr")
 
-Inputs = Iterable[str | os.PathLike[str]]
+Inputs = Iterable[FilePath]
 
 
 class Stage:
@@ -82,7 +83,7 @@ class Stage:
 
 
 @contextmanager
-def publish_folder(folder: str | os.PathLike[str], inputs: Inputs = ()) -> Iterator[Stage]:
+def publish_folder(folder: FilePath, inputs: Inputs = ()) -> Iterator[Stage]:
     """Stage outputs for ``folder``. Without ``commit`` the folder stays as it was."""
     with _staged(_local(folder), FOLDER_KEY, os.fspath(folder)) as staging:
         stage = Stage(staging, inputs)
@@ -91,7 +92,7 @@ def publish_folder(folder: str | os.PathLike[str], inputs: Inputs = ()) -> Itera
 
 
 @contextmanager
-def publish_file(target: str | os.PathLike[str], inputs: Inputs = ()) -> Iterator[Path]:
+def publish_file(target: FilePath, inputs: Inputs = ()) -> Iterator[Path]:
     """Yield a path to write, which replaces ``target`` if the block ends without an error."""
     path = _local(target)
     if os.fspath(target).endswith(os.sep) or (path.exists() and not path.is_file()):
@@ -141,7 +142,7 @@ def _acquire(staging: Staging, target: str) -> None:
         ) from error
 
 
-def _local(target: str | os.PathLike[str]) -> Path:
+def _local(target: FilePath) -> Path:
     name = os.fspath(target)
     if not name or is_remote(name) or name.startswith("/vsi"):
         raise InputError(f"Cannot write to {name!r}. Give -o a path on a local or mounted disk.")

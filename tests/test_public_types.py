@@ -1,0 +1,16 @@
+"""The keyword types of the public functions must keep up with the options that they take."""
+
+from dataclasses import fields
+
+from changedet.models.simulator.settings import Simulation
+from changedet.pipeline.settings import Options, Settings
+from changedet.pipeline.simulate import SimulateOptions
+
+
+def test_every_setting_has_a_keyword_type():
+    assert Options.__annotations__.keys() == {field.name for field in fields(Settings)}
+
+
+def test_every_option_of_the_simulator_has_a_keyword_type():
+    scene = {field.name for field in fields(Simulation)}
+    assert SimulateOptions.__annotations__.keys() == scene | {"jobs", "cog", "co"}
