@@ -10,8 +10,6 @@ from changedet.pipeline.settings import READING, Options, Settings
 from changedet.raster.runtime import gdal_runtime
 from changedet.raster.scene import survey_scene
 
-CACHE_BYTES = 64 << 20
-
 
 def inspect(images: Images, **options: Unpack[Options]) -> dict[str, Any]:
     """Survey ``images`` exactly as ``detect`` would, and return the findings, ready for JSON.
@@ -26,7 +24,7 @@ def inspect(images: Images, **options: Unpack[Options]) -> dict[str, Any]:
     ('db', 4, True)
     """
     settings = Settings.of(options, READING, ["window"])
-    with gdal_runtime(CACHE_BYTES):
+    with gdal_runtime():
         scene, patches = survey_scene(images, settings.reading)
     # The guesses are the result here, so only the warnings are logged.
     announce(note for note in scene.notes if note.kind == "warning")

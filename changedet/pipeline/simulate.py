@@ -16,15 +16,15 @@ from changedet.models.simulator.settings import Simulation
 from changedet.pipeline.pool import open_pool
 from changedet.pipeline.settings import Settings
 from changedet.raster.grid import Grid
+from changedet.raster.options import WriteOptions
 from changedet.raster.output.publish import publish_folder
-from changedet.raster.output.writer import Layer, RasterWriter, WriteOptions
+from changedet.raster.output.writer import Layer, RasterWriter
 from changedet.raster.runtime import gdal_runtime
 from changedet.version import __version__
 
 # Pixels of 10 m in UTM zone 35 south, near the Nyiragongo volcano.
 _PLACE: dict[str, Any] = {"epsg": 32735, "origin": (748_000, 9_828_000), "pixel_size": 10}
 _RUN_OPTIONS = ("jobs", "cog", "co")
-_CACHE_BYTES = 64 * 2**20
 
 
 class SimulateOptions(TypedDict, total=False):
@@ -84,7 +84,7 @@ def _write(simulation: Simulation, output: FilePath, settings: Settings) -> dict
     layers = _layers(simulation, described)
     boxes = list(tiles(grid.shape, (2 * BLOCK, (8 if simulation.dates < 8 else 2) * BLOCK)))
     changed = valid = 0
-    with publish_folder(output) as stage, gdal_runtime(_CACHE_BYTES):
+    with publish_folder(output) as stage, gdal_runtime():
         with open_pool(settings.jobs) as pool, contextlib.ExitStack() as stack:
             options = WriteOptions(settings.co, settings.cog, pool.jobs)
             writers = [

@@ -13,6 +13,7 @@ from changedet.errors import InputError
 from changedet.geometry import Box
 from changedet.notes import Note
 from changedet.raster.grid import Grid
+from changedet.raster.paths import as_argument
 from changedet.raster.runtime import GDAL_ERRORS, gdal_call
 
 # In pixels, at any corner. A transform printed with few digits is off by less.
@@ -169,7 +170,7 @@ def _mismatch(image: Placed, reference: Placed, difference: str) -> InputError:
     right, bottom = grid.locate(*grid.shape)
     command = ["gdalwarp", "-r", "near", *(["-t_srs", grid.crs.to_string()] if grid.crs else [])]
     command += ["-te", *(f"{value:.15g}" for value in (c, bottom, right, f))]
-    name = f"./{image.name}" if image.name.startswith("-") else image.name
+    name = as_argument(image.name)
     command += ["-ts", str(grid.shape[1]), str(grid.shape[0]), name, "aligned.tif"]
     return InputError(f"{problem}\nResample it: {shlex.join(command)}")
 

@@ -29,7 +29,7 @@ def choose_bands(images: Any, wanted: Sequence[int | str]) -> list[list[Choice]]
     elif wanted:
         chosen = [[select_band(source, key) for source in sources] for key in wanted]
     else:
-        chosen = [[_only_band(source) for source in sources]]
+        chosen = [[only_band(source) for source in sources]]
     if len({(dates[0][0].name, dates[0][1].index) for dates in chosen}) < len(chosen):
         raise InputError("--band names the same band twice. Give each band once.")
     for dates in chosen:
@@ -41,15 +41,11 @@ def choose_bands(images: Any, wanted: Sequence[int | str]) -> list[list[Choice]]
 def select_band(source: Source, key: int | str) -> Choice:
     """The band or subdataset with this number, this name, or this word in its name."""
     if source.subdatasets:
-        return _only_band(_select_subdataset(source, key))
+        return only_band(_select_subdataset(source, key))
     names = [band.name for band in source.bands]
     if len(names) == 1 and not names[0]:
         names = [polarisation(source, source.bands[0]) or ""]
     return source, source.bands[_position(source, names, key)]
-
-
-def is_rgb(source: Source) -> bool:
-    return [band.colour for band in _data_bands(source)] == ["red", "green", "blue"]
 
 
 def polarisation(source: Source, band: Band) -> str | None:
@@ -66,22 +62,19 @@ def words(text: str) -> set[str]:
     return set(re.findall(r"[a-z0-9]+", text.lower()))
 
 
-def _data_bands(source: Source) -> list[Band]:
-    return [band for band in source.bands if band.colour != "alpha"]
-
-
-def _only_band(source: Source) -> Choice:
-    bands = _data_bands(source)
+def only_band(source: Source) -> Choice:
+    """The band of a source that leaves no choice."""
+    bands = source.data_bands
     if len(source.subdatasets) == 1:
         return select_band(source, 1)
     if len(bands) == 1 or _is_grey_picture(source):
         return source, bands[0]
-    what = "is a colour picture" if is_rgb(source) else "holds several bands"
+    what = "is a colour picture" if source.is_rgb else "holds several bands"
     raise InputError(f"{source.name} {what}. Choose with --band: {_choices(source)}.")
 
 
 def _is_grey_picture(source: Source) -> bool:
-    if not is_rgb(source):
+    if not source.is_rgb:
         return False
     return all(
         np.array_equal(source.read(source.bands[0], box), source.read(other, box))
@@ -99,8 +92,8 @@ def _dates_in_one_source(source: Source, wanted: Sequence[int | str]) -> list[li
     if wanted:
         return [[select_band(source, key) for key in wanted]]
     if source.subdatasets or _is_grey_picture(source):
-        return [[_only_band(source)]]
-    return [[(source, band) for band in _data_bands(source)]]
+        return [[only_band(source)]]
+    return [[(source, band) for band in source.data_bands]]
 
 
 def _select_subdataset(source: Source, key: int | str) -> Source:

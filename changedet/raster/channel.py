@@ -33,13 +33,8 @@ class Channel:
 
     @property
     def name(self) -> str:
-        data = [band for band in self.source.bands if band.colour != "alpha"]
-        alone = len(data) == 1 or self.band.colour == "red"
+        alone = len(self.source.data_bands) == 1 or self.band.colour == "red"
         return self.source.name if alone else f"{self.source.name} band {self.band.index}"
-
-    @property
-    def is_complex(self) -> bool:
-        return self.band.dtype.startswith("complex")
 
     def fetch(self, box: Box, out: Float32 | None = None) -> tuple[Stored, Bool | None]:
         """The stored values of a box of the scene, and where a mask hides them."""
@@ -51,16 +46,15 @@ class Channel:
         """Fill ``out``, which may be ``stored`` itself. False means that it holds no NaN."""
         with np.errstate(over="ignore", invalid="ignore", under="ignore"):
             masks = [] if hidden is None else [hidden]
-            masks += self._complex(stored, out) if self.is_complex else self._real(stored, out)
+            scale = self._complex if self.band.is_complex else self._real
+            masks += scale(stored, out)
             for mask in masks:
                 np.copyto(out, NAN, where=mask)
             return self._convert(out)
 
     def _complex(self, stored: Stored, out: Float32) -> list[Bool]:
-        if self.band.scale != 1 or self.band.offset:
-            values = stored * self.band.scale + self.band.offset
-        else:
-            values = stored
+        band = self.band
+        values = stored * band.scale + band.offset if band.is_scaled else stored
         np.square(values.real, out=out)
         out += np.square(values.imag)
         # The whole number is compared, not its real part as GDAL does: 0+5j is data.
@@ -77,7 +71,7 @@ class Channel:
         if band.palette is not None:
             greys = np.where(band.palette[:, 3] > 0, band.palette[:, 0], NAN).astype(np.float32)
             np.take(greys, stored, out=out, mode="clip")
-        elif (band.scale, band.offset) != (1, 0):
+        elif band.is_scaled:
             out[...] = stored * np.float64(band.scale) + band.offset
         elif stored is not out:
             out[...] = stored
@@ -98,14 +92,14 @@ class Channel:
             np.maximum(out, 0, out=out)
         if self.units == "amplitude":
             np.square(out, out=out)
-        can_overflow = self.is_complex or self.units in ("db", "amplitude")
+        can_overflow = self.band.is_complex or self.units in ("db", "amplitude")
         if can_overflow and np.fmax.reduce(out, axis=None) > HUGE:
             out[out > HUGE], has_nan = NAN, True
         return has_nan
 
     def _check_counts(self, values: Float32, low: np.float32) -> None:
         band = self.band
-        whole_type = "int" in band.dtype and (band.scale, band.offset) == (1, 0)
+        whole_type = "int" in band.dtype and not band.is_scaled
         if low < 0:
             fault = f"the negative value {low:g}"
         elif not whole_type and (fractional := np.floor(values) < values).any():

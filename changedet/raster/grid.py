@@ -12,6 +12,7 @@ from changedet.arrays import Float64
 from changedet.geometry import Box, Shape
 
 IDENTITY = Affine.identity()
+WGS84 = CRS.from_epsg(4326)
 
 # WGS 84. Other ellipsoids of the Earth change an area by less than 0.05%.
 SEMI_MAJOR_AXIS = 6_378_137.0

@@ -44,7 +44,7 @@ class Map:
         with np.errstate(over="ignore"):
             missing = None if band.nodata is None else stored == band.nodata
             values = stored.astype(np.float32, copy=False)
-        if (band.scale, band.offset) != (1, 0):
+        if band.is_scaled:
             values = values * np.float32(band.scale) + np.float32(band.offset)
         if missing is not None:
             values[missing] = np.nan
@@ -60,7 +60,7 @@ def open_map(source: Raster, band: int | str = 1) -> Map:
     array([[0.5, nan]], dtype=float32)
     """
     opened, chosen = select_band(open_source(source, "the map"), band)
-    if chosen.dtype.startswith("complex"):
+    if chosen.is_complex:
         raise InputError(f"{opened.name} is complex. Give a map of real values, such as r.tif.")
     return Map(opened, chosen)
 

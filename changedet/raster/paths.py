@@ -69,6 +69,11 @@ def display_name(name: str) -> str:
     return re.sub(r"(?<=://)[^/@]*@", "", name).partition("?")[0]
 
 
+def as_argument(name: str) -> str:
+    """A name for a command line, where it must not pass for an option."""
+    return f"./{name}" if name.startswith("-") else name
+
+
 def local_file(path: str) -> Path | None:
     """The file on this machine that holds a resolved path, if there is one."""
     if os.path.isfile(path):

@@ -26,7 +26,7 @@ _registry_lock = threading.Lock()
 
 
 @contextmanager
-def gdal_runtime(cache_bytes: int) -> Iterator[None]:
+def gdal_runtime(cache_bytes: int = 64 * 2**20) -> Iterator[None]:
     """Bound GDAL's block cache, and close the idle dataset handles at the end."""
     with rasterio.Env(GDAL_CACHEMAX=int(cache_bytes)):
         try:

@@ -39,11 +39,6 @@ class Scene:
         return len(self.findings[0])
 
     @property
-    def names(self) -> tuple[str, ...]:
-        """What to call each date in a message or a caption."""
-        return tuple(finding.channel.name for finding in self.findings[0])
-
-    @property
     def bands(self) -> tuple[str, ...]:
         return tuple(_band_name(dates) for dates in self.findings)
 

@@ -41,6 +41,14 @@ class Band:
     palette: UInt8 | None = None
     tags: dict[str, str] = field(default_factory=dict)
 
+    @property
+    def is_complex(self) -> bool:
+        return self.dtype.startswith("complex")
+
+    @property
+    def is_scaled(self) -> bool:
+        return (self.scale, self.offset) != (1, 0)
+
 
 class Source(ABC):
     """Picklable, and safe to read from several threads."""
@@ -60,6 +68,15 @@ class Source(ABC):
     @abstractmethod
     def hidden(self, band: Band, box: Box) -> Bool:
         """Where the mask of a ``masked`` band hides the pixels."""
+
+    @property
+    def data_bands(self) -> list[Band]:
+        """All but an alpha band."""
+        return [band for band in self.bands if band.colour != "alpha"]
+
+    @property
+    def is_rgb(self) -> bool:
+        return [band.colour for band in self.data_bands] == ["red", "green", "blue"]
 
     def check_size(self) -> None:
         rows, columns = self.grid.shape

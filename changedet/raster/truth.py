@@ -13,9 +13,8 @@ from changedet.errors import InputError
 from changedet.geometry import Box, tiles
 from changedet.notes import Note
 from changedet.raster.align import Placed, assumptions, footprint
-from changedet.raster.bands import is_rgb
+from changedet.raster.geojson import is_geojson, open_geojson
 from changedet.raster.grid import Grid
-from changedet.raster.outlines import is_geojson, open_outlines
 from changedet.raster.source import Source, Stored, is_path, open_source
 
 MOST_VALUES = 1000
@@ -74,10 +73,10 @@ def open_labels(
     if is_path(source) and is_geojson(os.fspath(source)):
         if changed or ignore:
             raise InputError(f"{source} holds polygons: drop --truth-changed and --truth-ignore.")
-        return open_outlines(Path(source), grid)
+        return open_geojson(Path(source), grid)
     opened = open_source(source, "the mask")
-    data = [band for band in opened.bands if band.colour != "alpha"]
-    if (len(data) != 1 and not is_rgb(opened)) or data[0].dtype.startswith("complex"):
+    data = opened.data_bands
+    if (len(data) != 1 and not opened.is_rgb) or data[0].is_complex:
         raise InputError(
             f"{opened.name} is not a mask of one real band. Extract one with gdal_translate -b."
         )
@@ -97,7 +96,7 @@ def _read_codes(source: Source, box: Box) -> tuple[Stored, Stored | None]:
     """Stored values, with RGB packed into one number, and where they are masked or NaN."""
     band = source.bands[0]
     codes = source.read(band, box)
-    if is_rgb(source):
+    if source.is_rgb:
         green, blue = (source.read(other, box).astype(np.int64) for other in source.bands[1:3])
         codes = codes.astype(np.int64) << 16 | green << 8 | blue
     missing = source.hidden(band, box) if band.masked else None
@@ -132,7 +131,7 @@ def _distinct_codes(source: Source, box: Box) -> list[float]:
 def _values_by_code(source: Source, codes: list[float]) -> dict[float, float]:
     """The value that the user sees for each code: its grey level if the mask is a grey picture."""
     band = source.bands[0]
-    if is_rgb(source):
+    if source.is_rgb:
         return {code: code if code % GREY_STEP else code // GREY_STEP for code in codes}
     values = {code: code for code in codes}
     if band.palette is not None:
@@ -176,7 +175,7 @@ def _classify(
 
 def _default_changed(source: Source, labelled: set[float], found: set[float]) -> set[float]:
     marks = labelled - {0}
-    one_colour_on_black = is_rgb(source) and len(marks) == 1 and 0 in labelled
+    one_colour_on_black = source.is_rgb and len(marks) == 1 and 0 in labelled
     if marks <= {1} or marks == {255} or one_colour_on_black:
         return marks
     raise InputError(
@@ -187,7 +186,7 @@ def _default_changed(source: Source, labelled: set[float], found: set[float]) ->
 
 def _listed(source: Source, values: set[float]) -> str:
     texts = [
-        f"{value} (#{int(value):06x})" if is_rgb(source) and value > 255 else f"{value:.9g}"
+        f"{value} (#{int(value):06x})" if source.is_rgb and value > 255 else f"{value:.9g}"
         for value in sorted(values)
     ]
     return ", ".join(texts if len(texts) <= 20 else [*texts[:16], "...", *texts[-3:]])

@@ -17,17 +17,16 @@ from changedet.geometry import Box
 from changedet.notes import Note
 from changedet.pipeline.fitting.sample import MaskedImage
 from changedet.pipeline.fitting.table import Layout, is_table, read_grid
-from changedet.raster.bands import choose_bands
+from changedet.raster.bands import only_band, select_band
 from changedet.raster.maps import Map
 from changedet.raster.options import ReadOptions
 from changedet.raster.paths import display_name
 from changedet.raster.runtime import gdal_runtime
 from changedet.raster.scene import open_scene
-from changedet.raster.source import Band, Source, is_path
+from changedet.raster.source import Band, Source, is_path, open_source
 
 Notes = tuple[Note, ...]
 
-_CACHE_BYTES = 64 * 2**20
 _MAX_SERIES = 2**20
 _MAX_PAIRS = 2**23
 # Whole numbers with a larger mean are more often scaled power than photons.
@@ -55,9 +54,9 @@ def read_image(
     Complex values give power. A palette gives its grey levels, unless its indices are ``classes``.
     """
     values, notes = read_grid(source, layout) if is_table(source) else (source, ())
-    with gdal_runtime(_CACHE_BYTES):
-        # The band is chosen as it would be for one date of a pair.
-        opened, band = choose_bands([values, values], reading.bands)[0][0]
+    with gdal_runtime():
+        opened = open_source(values, "image 1")
+        opened, band = select_band(opened, *reading.bands) if reading.bands else only_band(opened)
         masked = MaskedImage.of(partial(_read_band, opened, band, reading), opened.grid, mask)
         with naming(source):
             image, sampling = masked.image()
@@ -67,7 +66,7 @@ def read_image(
 
 
 def _read_band(source: Source, band: Band, reading: ReadOptions, box: Box) -> Float32:
-    if band.dtype.startswith("complex"):
+    if band.is_complex:
         power = np.abs(source.read(band, box)).astype(np.float32) ** 2
         return np.where((power > 0) | reading.keeps_zeros, power, np.float32(np.nan))
     image = Map(source, band).read(box)
@@ -139,7 +138,7 @@ def _most_series(dates: int) -> int:
 def _from_rasters(
     images: Images, mask: Raster | None, reading: ReadOptions
 ) -> tuple[Float64, Model, Int64, Notes]:
-    with gdal_runtime(_CACHE_BYTES):
+    with gdal_runtime():
         # The fit measures the looks itself, so the survey need not.
         scene = open_scene(images, replace(reading, looks=1.0))
         if len(scene.bands) > 1:

@@ -8,7 +8,7 @@ from typing import Any
 
 from changedet.pipeline.jobs.manifest import RESOURCES, Job
 from changedet.pipeline.settings import Settings
-from changedet.raster.outlines import is_geojson
+from changedet.raster.geojson import is_geojson
 from changedet.raster.output.publish import SUMMARY, is_unsettled, publish_file
 from changedet.raster.paths import is_remote
 from changedet.raster.source import open_source

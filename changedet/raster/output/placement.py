@@ -11,10 +11,9 @@ from rasterio.transform import GCPTransformer
 
 from changedet.arrays import Float64
 from changedet.notes import Note
-from changedet.raster.grid import Grid
+from changedet.raster.grid import WGS84, Grid
 from changedet.raster.runtime import GDAL_ERRORS, gdal_call
 
-WGS84 = CRS.from_epsg(4326)
 _CHUNK = 100_000
 _PACIFIC = CRS.from_proj4("+proj=eqc +datum=WGS84 +lon_0=180")
 

@@ -12,7 +12,8 @@ from rasterio.warp import transform_geom
 
 from changedet.arrays import Float64, Int32, Int64
 from changedet.decision.regions.outline import Outlines
-from changedet.raster.output.placement import WGS84, Placement
+from changedet.raster.grid import WGS84
+from changedet.raster.output.placement import Placement
 from changedet.raster.runtime import gdal_call
 
 # About a millimetre.

@@ -10,8 +10,8 @@ from pathlib import Path
 from typing import Any
 
 from changedet.arrays import FilePath
-from changedet.errors import ChangedetError, InputError
-from changedet.raster.output.staging import Staging, final_path, is_plain_name
+from changedet.errors import InputError
+from changedet.raster.output.staging import Staging, final_path, is_plain_name, write_failure
 from changedet.raster.paths import is_remote
 
 SUMMARY = "summary.json"
@@ -123,10 +123,7 @@ def _staged(folder: Path, key: str, target: str) -> Iterator[Staging]:
         raise  # A closed pipe or a lost cluster is no fault of the disk.
     except OSError as error:
         file = final_path(Path(error.filename)) if isinstance(error.filename, str) else target
-        raise ChangedetError(
-            f"Cannot write {file}: {error.strerror or error}. "
-            "Check the free space, the quota and the limit on file size."
-        ) from error
+        raise write_failure(file, error.strerror or error) from error
 
 
 def _acquire(staging: Staging, target: str) -> None:

@@ -152,3 +152,9 @@ def uninterrupted() -> Iterator[None]:
             signal.signal(number, handler)
         if held:
             signal.raise_signal(held[0])
+
+
+def write_failure(file: Path | str, cause: object) -> ChangedetError:
+    return ChangedetError(
+        f"Cannot write {file}: {cause}. Check the free space, the quota and the limit on file size."
+    )

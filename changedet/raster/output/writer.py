@@ -14,16 +14,13 @@ import numpy as np
 import rasterio.shutil
 from numpy.typing import NDArray
 
-from changedet.errors import ChangedetError
 from changedet.geometry import Box
 from changedet.raster.grid import Grid
 from changedet.raster.options import WriteOptions
 from changedet.raster.output.creation import check_creation, cog_options, tiff_options
-from changedet.raster.output.staging import final_path
+from changedet.raster.output.staging import final_path, write_failure
 from changedet.raster.runtime import GDAL_ERRORS, gdal_call, open_dataset, root_cause
 from changedet.raster.source import window_of
-
-__all__ = ["Layer", "RasterWriter", "WriteOptions", "check_creation"]
 
 
 @dataclass(frozen=True)
@@ -114,10 +111,7 @@ class RasterWriter:
         # Rasterio raises SystemError when GDAL fails without a message.
         except (*GDAL_ERRORS, OSError, SystemError) as error:
             cause = _system_cause(self.path, self._tiled) or root_cause(error)
-            raise ChangedetError(
-                f"Cannot write {final_path(self.path)}: {cause}. "
-                "Check the free space, the quota and the limit on file size."
-            ) from error
+            raise write_failure(final_path(self.path), cause) from error
 
 
 def verify(path: Path) -> None:

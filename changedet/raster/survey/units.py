@@ -7,7 +7,6 @@ from typing import Literal, cast
 import numpy as np
 
 from changedet.errors import InputError
-from changedet.raster.bands import is_rgb
 from changedet.raster.channel import Channel
 from changedet.raster.options import Units
 from changedet.raster.survey.speckle import Ratio, Speckle
@@ -54,7 +53,7 @@ def is_picture(channel: Channel, speckle: Speckle) -> bool:
 
 
 def _stated(channel: Channel, asked: str) -> Verdict | None:
-    if channel.is_complex:
+    if channel.band.is_complex:
         if asked == "counts":
             raise InputError(f"{channel.name} is complex, so it cannot be counts. Drop --units.")
         return Verdict("power", "complex samples", "type")
@@ -90,7 +89,7 @@ def _is_like_decibels(speckle: Speckle) -> bool:
 
 
 def _guess_whole(channel: Channel, speckle: Speckle) -> Verdict:
-    if channel.band.palette is not None or is_rgb(channel.source):
+    if channel.band.palette is not None or channel.source.is_rgb:
         return Verdict("amplitude", "a picture's grey levels")
     stretched = is_picture(channel, speckle) and speckle.largest >= 250 and speckle.variation < 0.62
     if stretched and (speckle.high >= 250 or not _is_skewed_like_counts(speckle)):

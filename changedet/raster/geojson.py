@@ -17,11 +17,11 @@ from rasterio.features import rasterize
 from rasterio.transform import GCPTransformer
 from rasterio.warp import transform as reproject_points
 
-from changedet.arrays import Float64, Int8
+from changedet.arrays import Bool, Float64, Int8
 from changedet.errors import InputError
 from changedet.geometry import Box
 from changedet.notes import Note
-from changedet.raster.grid import Grid
+from changedet.raster.grid import WGS84, Grid
 from changedet.raster.runtime import GDAL_ERRORS, gdal_call
 
 # An edge that is straight in degrees bends on a map, so long edges are cut to this length.
@@ -34,7 +34,7 @@ Polygon = list[Float64]
 
 
 @dataclass(frozen=True, eq=False)
-class Outlines:
+class PolygonLabels:
     """``polygons`` are in pixels. ``bounds`` is (polygons, 4): left, top, right, bottom."""
 
     polygons: list[Polygon]
@@ -64,7 +64,7 @@ def is_geojson(name: str) -> bool:
     return suffix in (".geojson", ".json")
 
 
-def open_outlines(path: Path, grid: Grid) -> Outlines:
+def open_geojson(path: Path, grid: Grid) -> PolygonLabels:
     if grid.crs is None:
         raise InputError(
             f"{path} holds polygons, but the images have no CRS to place them with. "
@@ -88,7 +88,7 @@ def open_outlines(path: Path, grid: Grid) -> Outlines:
             "Check its CRS, and that longitude comes before latitude."
         )
     notes = () if polygons else (Note("warning", f"{path} holds no polygon."),)
-    return Outlines(polygons, bounds, (path.absolute(),), notes)
+    return PolygonLabels(polygons, bounds, (path.absolute(),), notes)
 
 
 def _load(path: Path) -> Any:
@@ -102,7 +102,7 @@ def _load(path: Path) -> Any:
 def _declared_crs(document: Any) -> CRS:
     """Longitude and latitude, unless the file has the older ``crs`` member that QGIS writes."""
     declared = document.get("crs")
-    return CRS.from_user_input(declared["properties"]["name"]) if declared else CRS.from_epsg(4326)
+    return CRS.from_user_input(declared["properties"]["name"]) if declared else WGS84
 
 
 def _polygons(node: Any) -> Iterator[Any]:
@@ -159,6 +159,7 @@ def _densified(points: Float64) -> Float64:
     return np.vstack([*edges, points[-1:]])
 
 
-def _touching(bounds: Float64, box: Box) -> Any:
+def _touching(bounds: Float64, box: Box) -> Bool:
     left, top, right, bottom = bounds.T
-    return (left < box.right) & (right > box.left) & (top < box.bottom) & (bottom > box.top)
+    across = (left < box.right) & (right > box.left)
+    return np.asarray(across & (top < box.bottom) & (bottom > box.top))
