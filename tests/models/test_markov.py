@@ -5,7 +5,8 @@ import pytest
 from scipy import ndimage, special, stats
 
 from changedet.errors import InputError
-from changedet.models.fields.markov import fit_markov, markov_conditionals, sample_markov
+from changedet.models.fields.markov import fit_markov, markov_conditionals
+from changedet.models.fields.samplers import sample_markov
 
 THETA = np.array([-0.21, 0.38])
 

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from benchmarks import papers_fields, papers_series, papers_sinar
-from changedet.models.fields.markov import sample_markov
+from changedet.models.fields.samplers import sample_markov
 
 
 @pytest.fixture

@@ -6,7 +6,7 @@ from changedet.errors import InputError
 from changedet.models.contrast import by_differences
 from changedet.models.variogram.contrast import LeastSquares
 from changedet.models.variogram.fit import VariogramOptions, fit_variogram
-from changedet.models.variogram.pairs import sample_exponential_field
+from changedet.models.variogram.sampler import sample_exponential_field
 
 
 def test_the_sample_variogram_agrees_with_a_list_of_all_pairs():

@@ -7,7 +7,7 @@ from changedet.errors import InputError
 from changedet.models.fields.samplers import sample_potts
 from changedet.models.pairs import sample_series
 from changedet.models.sinar.process import sample_sinar
-from changedet.models.variogram.pairs import sample_exponential_field
+from changedet.models.variogram.sampler import sample_exponential_field
 from changedet.pipeline.fit import fit_potts, fit_series, fit_sinar, fit_variogram
 from changedet.pipeline.fitting import sample as fit_sample
 

@@ -7,12 +7,10 @@ the same whatever the image's size.
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import NDArray
 
 from changedet.arrays import Float64, Int8, Int64
 from changedet.models.contrast import Expansion
 
-_LARGEST_HISTOGRAM = 2**20
 _BLOCK = 8
 _MIN_BLOCKS = 8
 
@@ -54,9 +52,8 @@ class Conditionals:
 
     def values(self, thetas: Float64) -> Float64:
         """The contrast alone, at each row of ``(points, p)``."""
-        odds = (thetas[:, :-1] @ self.terms.T)[:, None] + thetas[
-            :, -1, None, None
-        ] * self.interaction
+        of_terms = (thetas[:, :-1] @ self.terms.T)[:, None]
+        odds = of_terms + thetas[:, -1, None, None] * self.interaction
         normalisers = np.logaddexp.reduce(odds, axis=2) @ self.counts
         return np.asarray(normalisers - thetas @ (self.counts @ self._statistics()))
 
@@ -82,11 +79,9 @@ class Conditionals:
         rows, columns = (np.arange(side) // _BLOCK for side in self.layout.shape)
         blocks = (rows[:, None] * (columns.max(initial=0) + 1) + columns).ravel()
         sums = np.array([np.bincount(blocks, score[self.layout.ravel()]) for score in scores.T])
-        return (
-            np.asarray(sums @ sums.T)
-            if sums.shape[1] >= _MIN_BLOCKS
-            else np.full((len(sums),) * 2, np.nan)
-        )
+        if sums.shape[1] < _MIN_BLOCKS:
+            return np.full((len(sums),) * 2, np.nan)
+        return np.asarray(sums @ sums.T)
 
     def _log_chances(self, theta: Float64) -> Float64:
         odds = self.terms @ theta[:-1] + theta[-1] * self.interaction
@@ -101,28 +96,3 @@ class Conditionals:
 
     def _at_observed(self, table: Float64 | Int8) -> Float64:
         return table[np.arange(len(table)), self.observed].astype(np.float64)
-
-
-def distinct_neighbourhoods(
-    planes: list[NDArray[np.int16]], base: int
-) -> tuple[Int64, Int64, Int64]:
-    """Count the combinations that ``m`` images of digits below ``base`` take, pixel by pixel.
-
-    Pixels where a digit is negative are left out. Returns the combinations ``(n, m)``, their
-    counts ``(n,)``, and an image of which one each pixel has, or -1.
-    """
-    codes = np.zeros(planes[0].shape, np.int64)
-    used = np.ones(codes.shape, bool)
-    for plane in planes:
-        codes *= base
-        codes += plane
-        used &= plane >= 0
-    codes = codes[used]
-    layout = np.full(used.shape, -1, np.int64)
-    if base ** len(planes) <= min(_LARGEST_HISTOGRAM, 4 * codes.size):
-        histogram = np.bincount(codes)
-        distinct = np.flatnonzero(histogram)
-        counts, layout[used] = histogram[distinct], (np.cumsum(histogram > 0) - 1)[codes]
-    else:
-        distinct, layout[used], counts = np.unique(codes, return_inverse=True, return_counts=True)
-    return np.column_stack(np.unravel_index(distinct, (base,) * len(planes))), counts, layout

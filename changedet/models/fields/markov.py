@@ -6,7 +6,7 @@ Away from the edges this is a Potts model with two colours and ``beta = interact
 
 import numpy as np
 
-from changedet.arrays import Float64, Int8, Int64
+from changedet.arrays import Int64
 from changedet.errors import InputError
 from changedet.models.fields.conditionals import Conditionals
 from changedet.models.fields.potts import (
@@ -29,6 +29,7 @@ def fit_markov(labels: Labels, level: float = 0.95) -> Fit:
 
     The intervals are those of the posterior, under a flat prior, rescaled to the sandwich.
 
+    >>> from changedet.models.fields.samplers import sample_markov
     >>> field = sample_markov((1, 150, 150), np.array([-1.0, 0.5]), np.random.default_rng(0))[0]
     >>> round(fit_markov(field).estimates["interaction"], 1)
     0.5
@@ -64,20 +65,3 @@ def markov_conditionals(image: Int64) -> Conditionals:
     digits, counts, layout = window_neighbourhoods(image, colours=2, width=1)
     interaction = np.outer((digits[:, 1:] == 1).sum(axis=1), [0, 1]).astype(np.int8)
     return Conditionals(np.array([[0.0], [1.0]]), interaction, digits[:, 0], counts, layout)
-
-
-def sample_markov(
-    shape: tuple[int, int, int], theta: Float64, rng: np.random.Generator, sweeps: int = 100
-) -> Int8:
-    """Independent fields ``(fields, rows, cols)``, by Gibbs sweeps over a chessboard's colours."""
-    padded = np.zeros((shape[0], shape[1] + 2, shape[2] + 2), np.int8)
-    fields = padded[:, 1:-1, 1:-1]
-    fields[:] = rng.integers(2, size=shape)
-    chances = 1 / (1 + np.exp(-theta[0] - theta[1] * np.arange(5)))
-    black = np.indices(shape[1:]).sum(axis=0) % 2 == 0
-    for squares in (black, ~black) * sweeps:
-        ones = (
-            padded[:, :-2, 1:-1] + padded[:, 2:, 1:-1] + padded[:, 1:-1, :-2] + padded[:, 1:-1, 2:]
-        )
-        np.copyto(fields, rng.random(shape) < chances[ones], where=squares)
-    return fields.copy()

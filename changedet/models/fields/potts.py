@@ -15,7 +15,8 @@ from numpy.typing import NDArray
 from changedet.arrays import Int64
 from changedet.errors import InputError
 from changedet.models.contrast import Bounds, Minimum, minimise
-from changedet.models.fields.conditionals import Conditionals, distinct_neighbourhoods
+from changedet.models.counting import distinct_neighbourhoods
+from changedet.models.fields.conditionals import Conditionals
 from changedet.models.fit import Fit, named, standard_errors
 from changedet.notes import Note
 

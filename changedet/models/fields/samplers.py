@@ -1,10 +1,10 @@
-"""Draws from the Potts model."""
+"""Draws from the Potts model and from the two-state field."""
 
 import numpy as np
 from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
 
-from changedet.arrays import Float64, Int64
+from changedet.arrays import Float64, Int8, Int64
 from changedet.errors import InputError
 
 
@@ -33,3 +33,20 @@ def sample_potts(
         odds = np.outer(np.bincount(cluster), terms)
         colours = (odds + rng.gumbel(size=odds.shape)).argmax(axis=1)[cluster]
     return colours.reshape(shape)
+
+
+def sample_markov(
+    shape: tuple[int, int, int], theta: Float64, rng: np.random.Generator, sweeps: int = 100
+) -> Int8:
+    """Independent fields ``(fields, rows, cols)``, by Gibbs sweeps over a chessboard's colours."""
+    padded = np.zeros((shape[0], shape[1] + 2, shape[2] + 2), np.int8)
+    fields = padded[:, 1:-1, 1:-1]
+    fields[:] = rng.integers(2, size=shape)
+    chances = 1 / (1 + np.exp(-theta[0] - theta[1] * np.arange(5)))
+    black = np.indices(shape[1:]).sum(axis=0) % 2 == 0
+    for squares in (black, ~black) * sweeps:
+        ones = (
+            padded[:, :-2, 1:-1] + padded[:, 2:, 1:-1] + padded[:, 1:-1, :-2] + padded[:, 1:-1, 2:]
+        )
+        np.copyto(fields, rng.random(shape) < chances[ones], where=squares)
+    return fields.copy()

@@ -10,6 +10,7 @@ import numpy as np
 
 from changedet.arrays import Float64, Int64, Model
 from changedet.errors import InputError
+from changedet.models.counting import distinct_codes
 from changedet.models.pairs import log_density, log_mass
 
 # Power is binned at this relative width. A cell stands at its mean, so the error is second order.
@@ -103,26 +104,16 @@ def _count_histogram(first: Float64, second: Float64) -> _Histogram:
     base = high.max() + 1
     if base > _MAX_COUNT:
         raise _too_large(base - 1)
-    codes, counts, cell = _distinct((low * base + high).astype(np.int64))
+    codes, counts, cell = distinct_codes((low * base + high).astype(np.int64))
     return _Histogram(codes // base, codes % base, counts, cell)
 
 
 def _power_histogram(first: Float64, second: Float64) -> _Histogram:
     geometric = np.sqrt(first * second)
     bins = np.log(geometric / geometric.min()) / _BIN_WIDTH
-    _, counts, cell = _distinct(bins.astype(np.int64))
+    _, counts, cell = distinct_codes(bins.astype(np.int64))
     means = np.bincount(cell.ravel(), geometric.ravel()) / counts
     return _Histogram(means, means, counts, cell)
-
-
-def _distinct(codes: Int64) -> tuple[Int64, Int64, Int64]:
-    """The distinct codes, their counts and the inverse, without sorting where codes are small."""
-    if codes.max() > 8 * codes.size:
-        distinct, inverse, counts = np.unique(codes, return_inverse=True, return_counts=True)
-        return distinct, counts, inverse.reshape(codes.shape)
-    histogram = np.bincount(codes.ravel())
-    distinct = np.flatnonzero(histogram)
-    return distinct, histogram[distinct], (np.cumsum(histogram > 0) - 1)[codes]
 
 
 def _too_large(largest: float) -> InputError:

@@ -14,7 +14,7 @@ from changedet.arrays import Float64, Int64
 from changedet.compiled import kernel
 from changedet.errors import InputError
 from changedet.models.contrast import Expansion
-from changedet.models.fields.conditionals import distinct_neighbourhoods
+from changedet.models.counting import distinct_neighbourhoods
 
 MAX_COUNT = 200
 # Terms in one pass over the distinct neighbourhoods; a fit of this size takes about half a minute.

@@ -53,7 +53,7 @@ class VariogramOptions:
 def fit_variogram(image: Float64, options: VariogramOptions) -> Fit:
     """Fit ``rate``, per pixel of distance, to a ``(rows, cols)`` image with NaN where invalid.
 
-    >>> from changedet.models.variogram.pairs import sample_exponential_field
+    >>> from changedet.models.variogram.sampler import sample_exponential_field
     >>> field = sample_exponential_field(1, (320, 320), 0.8, np.random.default_rng(0))[0]
     >>> round(fit_variogram(field, VariogramOptions()).estimates["rate"], 1)
     0.8
@@ -154,14 +154,9 @@ def _tail_notes(values: Float64) -> tuple[Note, ...]:
 def _model_notes(squares: LeastSquares, rate: float, error: float) -> tuple[Note, ...]:
     if rate == RATES[-1]:
         return (Note("warning", "neighbours show no correlation: the rate is at least this"),)
-    nearest = 1 - squares.semivariances[0], math.exp(-rate * squares.distances[0])
-    if abs(nearest[0] - nearest[1]) > 0.1 + 2 * error * squares.slopes(rate)[0]:
-        text = (
-            f"the nearest pixels have a correlation of {nearest[0]:.2f}, the model {nearest[1]:.2f}"
-        )
-        return (
-            Note(
-                "warning", f"{text}: choose uniform ground with --mask, or a shorter --max-distance"
-            ),
-        )
+    seen, modelled = 1 - squares.semivariances[0], math.exp(-rate * squares.distances[0])
+    if abs(seen - modelled) > 0.1 + 2 * error * squares.slopes(rate)[0]:
+        text = f"the nearest pixels have a correlation of {seen:.2f}, the model {modelled:.2f}"
+        fix = "choose uniform ground with --mask, or a shorter --max-distance"
+        return (Note("warning", f"{text}: {fix}"),)
     return ()

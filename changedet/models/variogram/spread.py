@@ -5,7 +5,8 @@ import math
 import numpy as np
 
 from changedet.arrays import Float64
-from changedet.models.variogram.pairs import PixelPairs, sample_exponential_field
+from changedet.models.variogram.pairs import PixelPairs
+from changedet.models.variogram.sampler import sample_exponential_field
 
 _SIMULATIONS = 400
 _PIXELS_AT_ONCE = 2**16
