@@ -4,7 +4,9 @@ from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
 from changedet.arrays import FilePath
-from changedet.evaluation.roc import RocPoint
+from changedet.errors import InputError
+from changedet.evaluation.roc import RocPoint, RocTally
+from changedet.notes import Note
 from changedet.spreadsheet import write_rows
 
 ROC_COLUMNS = ("estimator", "window", "threshold", "pfa", "pd")
@@ -26,3 +28,15 @@ class Curve(NamedTuple):
 def write_roc_table(path: FilePath, curves: Iterable[Curve]) -> None:
     rows = ([c.estimator, c.window or "", *point] for c in curves for point in c.points)
     write_rows(path, ROC_COLUMNS, rows)
+
+
+def no_curve_note(tally: RocTally) -> Note:
+    """Why there is no ROC curve."""
+    missing = [name for name, moments in tally.classes.items() if not moments.pixels]
+    lacks = f"the truth has no {' or '.join(missing)} pixel where the map is valid"
+    return Note("warning", f"{lacks}, so there is no ROC curve")
+
+
+def no_curve_error(tally: RocTally) -> InputError:
+    """The same, for a command that has nothing to give without one."""
+    return InputError(f"{no_curve_note(tally).text}; give a truth with both classes")

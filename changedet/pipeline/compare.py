@@ -8,13 +8,13 @@ from typing import Any, Unpack
 import numpy as np
 
 from changedet.arrays import FilePath, Images, Raster
-from changedet.errors import InputError
-from changedet.evaluation.curve import Curve, write_roc_table
+from changedet.evaluation.curve import Curve, no_curve_error, write_roc_table
 from changedet.evaluation.roc import RocTally
 from changedet.geometry import Box
-from changedet.pipeline.run import load_of, method_of, open_truth, start_run, survey
+from changedet.pipeline.inputs import load_of, method_of, open_truth, survey
+from changedet.pipeline.run import start_run
 from changedet.pipeline.settings import READING, RESOURCES, TRUTH, Options, Settings
-from changedet.pipeline.summary import describe_run, no_curve_note
+from changedet.pipeline.summary import Call, describe_run
 from changedet.raster.output.publish import Stage, publish_folder
 from changedet.raster.scene import Scene
 from changedet.raster.truth import Labels
@@ -52,8 +52,8 @@ def compare(
     scene, _ = survey(images, settings)
     labels = open_truth(truth, scene.grid, settings)
     files = [*scene.files, *labels.files]
-    paths = {"images": images, "truth": truth, "output": output}
-    summary = describe_run("compare", scene, settings, paths, scene.notes + labels.notes)
+    call = Call("compare", images, {"truth": truth}, output, settings)
+    summary = describe_run(call, scene, scene.notes + labels.notes)
     with contextlib.nullcontext() if output is None else publish_folder(output, files) as stage:
         tallies, preview = _tally(scene, labels, settings)
         summary["classes"] = [_result(*key, tally) for key, tally in tallies.items()]
@@ -73,7 +73,7 @@ def _tally(scene: Scene, labels: Labels, settings: Settings) -> tuple[Tallies, P
             totals = {k: totals[k] + tally if totals else tally for k, tally in tallies.items()}
             preview.add(pieces)
     if not any(tally.has_both_classes for tally in totals.values()):
-        raise InputError(f"{no_curve_note(totals['ple', 7]).text}; give a truth with both classes")
+        raise no_curve_error(totals["ple", 7])
     return totals, preview.finish()
 
 

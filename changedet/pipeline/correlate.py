@@ -8,8 +8,9 @@ import numpy as np
 
 from changedet.arrays import FilePath, Float32, Images
 from changedet.geometry import Box
+from changedet.pipeline.inputs import load_of, method_of, survey
 from changedet.pipeline.layers import correlation_layer
-from changedet.pipeline.run import load_of, method_of, start_run, survey
+from changedet.pipeline.run import start_run
 from changedet.pipeline.settings import ESTIMATION, READING, RESOURCES, WRITING, Options, Settings
 from changedet.raster.scene import Scene
 from changedet.windows.all_pairs import estimate_all_pairs

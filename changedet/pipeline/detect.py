@@ -9,17 +9,18 @@ from changedet.arrays import FilePath, Float32, Images, Raster
 from changedet.decision.calibrate import calibrate
 from changedet.decision.rule import Rule
 from changedet.decision.sample import draw_sample
-from changedet.evaluation.curve import Curve, write_roc_table
+from changedet.evaluation.curve import Curve, no_curve_note, write_roc_table
 from changedet.evaluation.roc import RocTally
 from changedet.models.dependence import spatial_dependence
 from changedet.notes import Note, announce
 from changedet.pipeline.detection import Detection
-from changedet.pipeline.run import Run, load_of, open_mask, open_truth, start_run, survey
+from changedet.pipeline.inputs import load_of, open_mask, open_truth, survey
+from changedet.pipeline.run import Run, start_run
 from changedet.pipeline.settings import Options, Settings
 from changedet.pipeline.stages.evidence import Evidence, EvidenceTask, gather_evidence
 from changedet.pipeline.stages.masks import DecisionTask, write_masks, write_score
 from changedet.pipeline.stages.scratch import Scratch
-from changedet.pipeline.summary import describe_run, no_curve_note
+from changedet.pipeline.summary import Call, describe_run
 from changedet.raster.output.publish import Stage, publish_folder
 from changedet.raster.scene import Scene
 from changedet.raster.truth import Labels
@@ -51,12 +52,11 @@ def detect(
     >>> found.change.shape, found.summary["evaluation"]["kappa"] > 0.8
     ((200, 200), True)
     """
-    settings = Settings.of(options)
-    paths = {"images": images, "truth": truth, "stable": stable, "output": output}
+    call = Call("detect", images, {"truth": truth, "stable": stable}, output, Settings.of(options))
     if output is not None:
-        return Detection(_detect(paths, output, settings), Path(output))
+        return Detection(_detect(call, output), Path(output))
     with tempfile.TemporaryDirectory(prefix="changedet-") as folder:
-        return Detection(_detect(paths, folder, settings), Path(folder), keep=True)
+        return Detection(_detect(call, folder), Path(folder), keep=True)
 
 
 @dataclasses.dataclass
@@ -73,11 +73,12 @@ class _Findings:
         self.notes += notes
 
 
-def _detect(paths: dict[str, Any], folder: FilePath, settings: Settings) -> dict[str, Any]:
-    scene, patches = survey(paths["images"], settings)
+def _detect(call: Call, folder: FilePath) -> dict[str, Any]:
+    settings, masks = call.settings, call.masks
+    scene, patches = survey(call.images, settings)
     grid = scene.grid
-    truth = None if paths["truth"] is None else open_truth(paths["truth"], grid, settings)
-    stable = None if paths["stable"] is None else open_mask(paths["stable"], grid)
+    truth = None if masks["truth"] is None else open_truth(masks["truth"], grid, settings)
+    stable = None if masks["stable"] is None else open_mask(masks["stable"], grid)
     sources = [source for source in (scene, truth, stable) if source is not None]
     files = [file for source in sources for file in source.files]
     found = _Findings(PreviewBuilder(grid.shape), [n for source in sources for n in source.notes])
@@ -87,8 +88,8 @@ def _detect(paths: dict[str, Any], folder: FilePath, settings: Settings) -> dict
             stage.path(name)  # Refuses now, not after the work, to replace an input.
         with start_run(settings, grid, load_of(scene, draws=True), files) as run:
             _map_changes(run, EvidenceTask(scene, settings, truth, question), stable, stage, found)
-        summary = describe_run("detect", scene, settings, paths, found.notes) | found.summary
-        if paths["output"] is not None:
+        summary = describe_run(call, scene, found.notes) | found.summary
+        if call.output is not None:
             _draw(stage, found.preview.finish(), summary, found.curves)
         return stage.commit(summary)
 

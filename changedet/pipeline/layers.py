@@ -8,11 +8,8 @@ import numpy as np
 
 from changedet.decision import classes
 from changedet.raster.output.writer import Layer
-from changedet.version import __version__
+from changedet.version import FORMAT, __version__
 from changedet.windows.method import Method
-
-FORMAT = 1
-"""The version of the maps' tags, ``summary.json`` and the CSV tables."""
 
 # Told apart by the colour-blind too.
 _CLEAR, _WHITE = (0, 0, 0, 0), (255, 255, 255, 255)

@@ -62,9 +62,9 @@ class Plan:
 
 def make_plan(load: Load, settings: Settings) -> Plan:
     """The most jobs, and then the largest tiles, that fit in the budget."""
-    choices = LOW_TILES if load.striped else SQUARE_TILES
+    choices: tuple[Shape, ...] = LOW_TILES if load.striped else SQUARE_TILES
     if settings.tile_size:
-        choices = ((settings.tile_size, settings.tile_size),) * 4
+        choices = ((settings.tile_size, settings.tile_size),)
 
     def cost(tile: Shape) -> int:
         return min(tile[0], load.shape[0]) * min(tile[1], load.shape[1]) * load.bytes_per_pixel

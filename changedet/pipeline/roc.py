@@ -5,14 +5,13 @@ import operator
 from typing import Any, Unpack
 
 from changedet.arrays import FilePath, Raster
-from changedet.errors import InputError
-from changedet.evaluation.curve import Curve, write_roc_table
+from changedet.evaluation.curve import Curve, no_curve_error, write_roc_table
 from changedet.evaluation.roc import Focus, RocTally
 from changedet.geometry import Box
-from changedet.pipeline.run import open_truth, start_run
+from changedet.pipeline.inputs import open_truth
+from changedet.pipeline.run import start_run
 from changedet.pipeline.settings import RESOURCES, TRUTH, Options, Settings
 from changedet.pipeline.stored_map import StoredMap
-from changedet.pipeline.summary import no_curve_note
 from changedet.raster.output.publish import publish_file
 from changedet.raster.truth import Labels
 
@@ -48,7 +47,7 @@ def roc(
 
         whole = tally()
         if not whole.has_both_classes:
-            raise InputError(f"{no_curve_note(whole).text}; give a truth with both classes")
+            raise no_curve_error(whole)
         curve = Curve(*_made_with(stored), whole.refined_auc(tally), whole.curve())
     if output is not None:
         with publish_file(output, files) as path:

@@ -1,4 +1,4 @@
-"""What every run starts with: a surveyed scene, a plan and workers."""
+"""A run: its plan and its workers, and the rasters that it writes."""
 
 import contextlib
 from collections.abc import Callable, Iterator, Sequence
@@ -9,22 +9,16 @@ from typing import Any, TypeVar
 import numpy as np
 from numpy.typing import NDArray
 
-from changedet.arrays import FilePath, Float32, Images, Raster
-from changedet.errors import InputError
+from changedet.arrays import FilePath
 from changedet.geometry import Box
-from changedet.notes import announce
-from changedet.pipeline.plan import LEAST_CACHE, Load, Plan, make_plan
+from changedet.pipeline.plan import Load, Plan, make_plan
 from changedet.pipeline.pool import Pool, open_pool
 from changedet.pipeline.settings import Settings
 from changedet.raster.grid import Grid
 from changedet.raster.options import WriteOptions
-from changedet.raster.output.creation import check_creation
 from changedet.raster.output.publish import publish_file
 from changedet.raster.output.writer import Layer, RasterWriter
 from changedet.raster.runtime import gdal_runtime
-from changedet.raster.scene import Scene, survey_scene
-from changedet.raster.truth import Labels, open_labels
-from changedet.windows.method import Method
 
 Result = TypeVar("Result")
 
@@ -70,35 +64,3 @@ def start_run(settings: Settings, grid: Grid, load: Load, files: Sequence[Path])
     with gdal_runtime(plan.cache_bytes), open_pool(plan.jobs, settings.scheduler) as pool:
         pool.require_files(files)
         yield Run(settings, grid, plan, pool, files)
-
-
-def survey(images: Images, settings: Settings) -> tuple[Scene, Float32]:
-    """Open the dates and say what was guessed. Also gives the patches that were looked at."""
-    with gdal_runtime(LEAST_CACHE):
-        check_creation(WriteOptions(settings.co, settings.cog))
-        scene, patches = survey_scene(images, settings.reading)
-    if settings.pairs == "all" and scene.dates < 3:
-        raise InputError("--pairs all needs two dates after the event; give I, J and K")
-    announce(scene.notes)
-    return scene, patches
-
-
-def load_of(scene: Scene, draws: bool = False) -> Load:
-    bands = len(scene.bands)
-    return Load(scene.grid.shape, scene.block_shape, bands * scene.dates, bands, draws)
-
-
-def method_of(scene: Scene, settings: Settings) -> Method:
-    return Method(settings.estimator, settings.window, scene.looks, scene.model)
-
-
-def open_mask(source: Raster, grid: Grid, *values: Any) -> Labels:
-    """Open ``--truth`` or ``--stable``. ``values`` are those that mean yes, and those to ignore."""
-    with gdal_runtime(LEAST_CACHE):
-        labels = open_labels(source, grid, *values)
-    announce(labels.notes)
-    return labels
-
-
-def open_truth(source: Raster, grid: Grid, settings: Settings) -> Labels:
-    return open_mask(source, grid, settings.truth_changed, settings.truth_ignore)

@@ -2,14 +2,13 @@
 
 import dataclasses
 import math
-import numbers
-import re
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, Literal, TypedDict
 
 from changedet.errors import InputError
 from changedet.limits import MAX_LOOKS, MAX_WINDOW, MIN_LOOKS, MIN_WINDOW
+from changedet.pipeline import parsing
 from changedet.raster.options import UNITS, ReadOptions
 
 CHOICES = {
@@ -125,101 +124,40 @@ class Settings:
             raise InputError("--uncertainty needs a likelihood: use --estimator ple or ml")
 
 
-def _require(condition: object) -> None:
-    if not condition:
-        raise ValueError
-
-
-def _number(accept: Callable[[float], bool]) -> Callable[[Any], float]:
-    def convert(value: Any) -> float:
-        _require(not isinstance(value, bool) and accept(float(value)))
-        return float(value)
-
-    return convert
-
-
-def _whole(accept: Callable[[float], bool]) -> Callable[[Any], int]:
-    convert = _number(lambda number: number.is_integer() and accept(number))
-    return lambda value: int(convert(value))
-
-
-def _word(*words: str, otherwise: Callable[[Any], Any] | None = None) -> Callable[[Any], Any]:
-    def convert(value: Any) -> Any:
-        if isinstance(value, str) and value.strip().lower() in words:
-            return value.strip().lower()
-        if otherwise is None:
-            raise ValueError
-        return otherwise(value)
-
-    return convert
-
-
-def _flag(value: Any) -> bool:
-    word = str(value).strip().lower()
-    _require(word in ("true", "yes", "on", "1", "false", "no", "off", "0"))
-    return word in ("true", "yes", "on", "1")
-
-
-def _each(value: Any) -> list[Any]:
-    return list(value) if isinstance(value, Iterable) and not isinstance(value, str) else [value]
-
-
-def _bands(value: Any) -> tuple[int | str, ...]:
-    bands = tuple(int(b) if str(b).isdecimal() else b for b in _each(value))
-    _require(all(b and isinstance(b, int | str) for b in bands) and len(set(bands)) == len(bands))
-    return bands
-
-
-def _values(value: Any) -> tuple[float, ...]:
-    return tuple(float(part) for item in _each(value) for part in str(item).split(","))
-
-
-def _creation_options(value: Any) -> tuple[tuple[str, str], ...]:
-    items = value.items() if isinstance(value, Mapping) else _each(value)
-    pairs = (item.split("=", 1) if isinstance(item, str) else item for item in items)
-    options = {name.strip().upper(): str(setting).strip() for name, setting in pairs}
-    _require(all(options) and all(options.values()))
-    return tuple(options.items())
-
-
-def _bytes(value: Any) -> int:
-    if isinstance(value, numbers.Real):
-        return _whole(lambda size: size > 0)(value)
-    match = re.fullmatch(r"\s*([\d.]+)\s*([KMGT]?)(?:i?B)?\s*", value, re.IGNORECASE)
-    if match is None:
-        raise ValueError
-    return _bytes(int(float(match[1]) * 1024 ** "_KMGT".index(match[2].upper() or "_")))
-
-
-_POSITIVE_WHOLE = (_whole(lambda n: n >= 1), "a whole number of at least 1")
-_PROBABILITY = (_number(lambda p: 0 < p < 1), "between 0 and 1")
-_FLAG = (_flag, "true or false")
+_POSITIVE_WHOLE = (parsing.whole(lambda n: n >= 1), "a whole number of at least 1")
+_PROBABILITY = (parsing.number(lambda p: 0 < p < 1), "between 0 and 1")
+_FLAG = (parsing.flag, "true or false")
 _RULES: dict[str, tuple[Callable[[Any], Any], str]] = {
-    **{name: (_word(*words), f"one of {', '.join(words)}") for name, words in CHOICES.items()},
+    **{
+        name: (parsing.word(*words), f"one of {', '.join(words)}")
+        for name, words in CHOICES.items()
+    },
     "looks": (
-        _word("auto", otherwise=_number(lambda looks: MIN_LOOKS <= looks <= MAX_LOOKS)),
+        parsing.word(
+            "auto", otherwise=parsing.number(lambda looks: MIN_LOOKS <= looks <= MAX_LOOKS)
+        ),
         f"auto or a number from {MIN_LOOKS:g} to {MAX_LOOKS:g}",
     ),
-    "band": (_bands, "a band's number (from 1) or name, each given once"),
-    "nodata": (_word("none", otherwise=float), "a number or none"),
+    "band": (parsing.bands, "a band's number (from 1) or name, each given once"),
+    "nodata": (parsing.word("none", otherwise=float), "a number or none"),
     "window": (
-        _whole(lambda side: side % 2 == 1 and MIN_WINDOW <= side <= MAX_WINDOW),
+        parsing.whole(lambda side: side % 2 == 1 and MIN_WINDOW <= side <= MAX_WINDOW),
         f"an odd number from {MIN_WINDOW} to {MAX_WINDOW}",
     ),
-    "threshold": (_number(lambda r: -1 <= r <= 1), "a correlation, from -1 to 1"),
+    "threshold": (parsing.number(lambda r: -1 <= r <= 1), "a correlation, from -1 to 1"),
     "pfa": _PROBABILITY,
-    "smooth": (_number(lambda beta: 0 <= beta < math.inf), "a number of at least 0"),
-    "min_size": (_whole(lambda n: n >= 0), "a whole number of pixels"),
-    "truth_changed": (_values, "numbers"),
-    "truth_ignore": (_values, "numbers"),
+    "smooth": (parsing.number(lambda beta: 0 <= beta < math.inf), "a number of at least 0"),
+    "min_size": (parsing.whole(lambda n: n >= 0), "a whole number of pixels"),
+    "truth_changed": (parsing.values, "numbers"),
+    "truth_ignore": (parsing.values, "numbers"),
     "uncertainty": _FLAG,
     "level": _PROBABILITY,
     "polygons": _FLAG,
     "report": _FLAG,
     "cog": _FLAG,
-    "co": (_creation_options, "NAME=VALUE"),
+    "co": (parsing.creation_options, "NAME=VALUE"),
     "jobs": _POSITIVE_WHOLE,
-    "memory": (_bytes, "a size such as 800M or 2G"),
+    "memory": (parsing.size, "a size such as 800M or 2G"),
     "scheduler": (str, "an address"),
     "tile_size": _POSITIVE_WHOLE,
 }

@@ -15,12 +15,12 @@ from changedet.models.simulator.scenes import BLOCK, MAX_COUNT, SimulatedScene, 
 from changedet.models.simulator.settings import Simulation
 from changedet.pipeline.pool import open_pool
 from changedet.pipeline.settings import Settings
+from changedet.pipeline.summary import summary_header
 from changedet.raster.grid import Grid
 from changedet.raster.options import WriteOptions
 from changedet.raster.output.publish import publish_folder
 from changedet.raster.output.writer import Layer, RasterWriter
 from changedet.raster.runtime import gdal_runtime
-from changedet.version import __version__
 
 # Pixels of 10 m in UTM zone 35 south, near the Nyiragongo volcano.
 _PLACE: dict[str, Any] = {"epsg": 32735, "origin": (748_000, 9_828_000), "pixel_size": 10}
@@ -99,9 +99,7 @@ def _write(simulation: Simulation, output: FilePath, settings: Settings) -> dict
                 valid += int(np.count_nonzero(truth >= 0))
         return stage.commit(
             {
-                "format": 1,
-                "version": __version__,
-                "command": "simulate",
+                **summary_header("simulate"),
                 "settings": described | {"size": list(simulation.size)},
                 "grid": grid.describe(),
                 "images": list(layers)[:-1],

@@ -12,12 +12,11 @@ from typing import Any
 from changedet.arrays import FilePath
 from changedet.errors import InputError
 from changedet.notes import announce
-from changedet.pipeline.settings import Settings
+from changedet.pipeline.settings import RESOURCES, Settings
 from changedet.raster.paths import relative_to
 from changedet.spreadsheet import Row, Table, is_missing, is_number, read_rows
 
 RESULTS = "results.csv"
-RESOURCES = ("jobs", "memory", "scheduler", "tile_size")
 SETTINGS = tuple(f.name for f in dataclasses.fields(Settings) if f.name not in RESOURCES)
 LISTS = ("band", "co", "truth_changed", "truth_ignore")
 MASKS = ("truth", "stable")

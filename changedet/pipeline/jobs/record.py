@@ -6,8 +6,8 @@ import json
 from pathlib import Path
 from typing import Any
 
-from changedet.pipeline.jobs.manifest import RESOURCES, Job
-from changedet.pipeline.settings import Settings
+from changedet.pipeline.jobs.manifest import Job
+from changedet.pipeline.settings import RESOURCES, Settings
 from changedet.raster.geojson import is_geojson
 from changedet.raster.output.publish import SUMMARY, is_unsettled, publish_file
 from changedet.raster.paths import is_remote

@@ -11,7 +11,8 @@ from changedet.evaluation.roc import RocTally
 from changedet.geometry import Box
 from changedet.pipeline import layers
 from changedet.pipeline.correlate import correlation_maps
-from changedet.pipeline.run import Run, method_of
+from changedet.pipeline.inputs import method_of
+from changedet.pipeline.run import Run
 from changedet.pipeline.settings import Settings
 from changedet.pipeline.stages.scratch import Scratch
 from changedet.raster.output.publish import Stage
