@@ -1,6 +1,7 @@
 """``changedet batch``."""
 
 import os
+from collections import Counter
 from typing import Any
 
 import click
@@ -24,7 +25,7 @@ FORCE = Option("--force", is_flag=True, help="Also redo the jobs that are up to 
     shared.truth_options().without("truth"),
     shared.RESOURCES,
 )
-@click.argument("manifest", metavar="JOBS.csv", type=click.Path(readable=False))
+@click.argument("manifest", metavar="JOBS.csv", type=shared.PATH)
 def command(manifest: str, output: str, **options: Any) -> None:
     """Run detect for each row of a table.
 
@@ -37,11 +38,12 @@ def command(manifest: str, output: str, **options: Any) -> None:
       printf 'name,before,after,window\\nlake,may.tif,june.tif,7\\n' > jobs.csv
       changedet batch jobs.csv -o out
     """
-    from changedet.pipeline.batch import batch, tally
+    from changedet.pipeline.batch import batch
     from changedet.pipeline.jobs.manifest import RESULTS
 
-    results = batch(manifest, output, **options)
-    outcome = f"{tally(results)}; see {os.path.join(output, RESULTS)}"
-    if any(result["status"] == "failed" for result in results):
+    counts = Counter(result["status"] for result in batch(manifest, output, **options))
+    tally = ", ".join(f"{counts[status]} {status}" for status in ("done", "skipped", "failed"))
+    outcome = f"{tally}; see {os.path.join(output, RESULTS)}"
+    if counts["failed"]:
         raise ChangedetError(outcome)
     say(outcome)

@@ -5,13 +5,13 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from changedet.cli.options import READING, Option, OptionGroup, command_with
+from changedet.cli.command import Option, OptionGroup, command_with
+from changedet.cli.options import PATH, READING
 from changedet.cli.terminal import verbosity_options
 
 if TYPE_CHECKING:
     from changedet.models.fit import Fit
 
-PATH = click.Path(readable=False)
 file_argument = click.argument("file", type=PATH)
 
 INPUT = OptionGroup(

@@ -6,14 +6,8 @@ from typing import Any
 
 import click
 
-from changedet.cli.options import (
-    ESTIMATION,
-    READING,
-    Option,
-    OptionGroup,
-    command_with,
-    images_argument,
-)
+from changedet.cli.command import Option, OptionGroup, command_with
+from changedet.cli.options import ESTIMATION, READING, images_argument
 
 OUTPUT = OptionGroup("Output", [Option("--json", "as_json", is_flag=True, help="Print JSON.")])
 HEADER = ("file", "band", "type", "units", "fill", "valid", "looks", "shift", "units from")

@@ -2,22 +2,21 @@
 
 import click
 
-from changedet.cli.command import Option, OptionGroup, command_with
+from changedet.cli.command import Option, OptionGroup
 from changedet.pipeline.settings import CHOICES, Settings
 
-__all__ = ["Option", "OptionGroup", "command_with"]
-
 DEFAULTS = Settings()
+PATH = click.Path(readable=False)
+"""Completes as a path in a shell. The library checks it, and words the error."""
 
 images_argument = click.argument(
-    "images", nargs=-1, required=True, metavar="I J [K ...]", type=click.Path(readable=False)
+    "images", nargs=-1, required=True, metavar="I J [K ...]", type=PATH
 )
 
 
 def output_option(metavar: str, text: str) -> OptionGroup:
     """``-o``, which every command that writes requires."""
-    path = click.Path(readable=False)
-    option = Option("-o", "--output", required=True, type=path, metavar=metavar, help=text)
+    option = Option("-o", "--output", required=True, type=PATH, metavar=metavar, help=text)
     return OptionGroup("Output", [option])
 
 
@@ -29,7 +28,7 @@ def truth_options(required: bool = False) -> OptionGroup:
             Option(
                 "--truth",
                 required=required,
-                type=click.Path(readable=False),
+                type=PATH,
                 metavar="MASK",
                 help="What really changed: a raster or GeoJSON polygons.",
             ),
@@ -107,7 +106,7 @@ DECISION = OptionGroup(
         ),
         Option(
             "--stable",
-            type=click.Path(readable=False),
+            type=PATH,
             metavar="MASK",
             show_default="from the scene",
             help="Ground known to be unchanged.",

@@ -15,7 +15,7 @@ from changedet.cli.terminal import say
     shared.MAP_BAND,
     shared.RESOURCES.without("scheduler"),
 )
-@click.argument("values", metavar="R.TIF", type=click.Path(readable=False))
+@click.argument("values", metavar="R.TIF", type=shared.PATH)
 def command(values: str, output: str, **options: Any) -> None:
     """Tabulate the ROC curve of a correlation map or a score.
 

@@ -6,14 +6,8 @@ from typing import Any, get_args
 
 import click
 
-from changedet.cli.options import (
-    RESOURCES,
-    WRITING,
-    Option,
-    OptionGroup,
-    command_with,
-    output_option,
-)
+from changedet.cli.command import Option, OptionGroup, command_with
+from changedet.cli.options import RESOURCES, WRITING, output_option
 from changedet.cli.terminal import say
 from changedet.models.simulator.settings import Change, Layout, Simulation, Units
 

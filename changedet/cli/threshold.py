@@ -17,7 +17,7 @@ _LEVEL = Option("--threshold", type=float, required=True, metavar="T", help="Cha
     shared.MAP_BAND,
     shared.RESOURCES.without("scheduler"),
 )
-@click.argument("correlation", metavar="R.TIF", type=click.Path(readable=False))
+@click.argument("correlation", metavar="R.TIF", type=shared.PATH)
 def command(correlation: str, output: str, **options: Any) -> None:
     """Mark change where a correlation map is below a threshold.
 

@@ -1,7 +1,6 @@
 """Many runs of ``detect`` from one table, redoing only what has changed."""
 
 import os
-from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import reduce
@@ -66,11 +65,6 @@ def batch(
             results = list(_on_cluster(runner, jobs, settings.scheduler, table))
         write_rows(table, COLUMNS, ([result[column] for column in COLUMNS] for result in results))
     return results
-
-
-def tally(results: list[Result]) -> str:
-    counts = Counter(result["status"] for result in results)
-    return ", ".join(f"{counts[status]} {status}" for status in ("done", "skipped", "failed"))
 
 
 @dataclass(frozen=True)

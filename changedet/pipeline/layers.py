@@ -8,23 +8,13 @@ import numpy as np
 
 from changedet.decision import classes
 from changedet.raster.output.writer import Layer
+from changedet.report.colours import CHANGE_COLOUR, KIND_COLOURS, to_rgba
 from changedet.version import FORMAT, __version__
 from changedet.windows.method import Method
 
-# Told apart by the colour-blind too.
-_CLEAR, _WHITE = (0, 0, 0, 0), (255, 255, 255, 255)
-_CHANGE_COLOURS = {
-    classes.UNCHANGED: _WHITE,
-    classes.CHANGED: (213, 94, 0, 255),
-    classes.NODATA: _CLEAR,
-}
-_KIND_COLOURS = {
-    classes.UNCHANGED: _WHITE,
-    classes.BRIGHTER: (230, 159, 0, 255),
-    classes.DARKER: (0, 114, 178, 255),
-    classes.DECORRELATED: (204, 121, 167, 255),
-    classes.NODATA: _CLEAR,
-}
+_PLAIN = {classes.UNCHANGED: to_rgba("#ffffff"), classes.NODATA: (0, 0, 0, 0)}
+_CHANGE_COLOURS = _PLAIN | {classes.CHANGED: to_rgba(CHANGE_COLOUR)}
+_KIND_COLOURS = _PLAIN | {kind: to_rgba(colour) for kind, colour in KIND_COLOURS.items()}
 
 
 def _tags(content: str, settings: dict[str, Any]) -> dict[str, Any]:

@@ -3,12 +3,12 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Literal
+from typing import Literal, get_args
 
 from changedet.errors import InputError
 
 Units = Literal["counts", "power", "amplitude", "db"]
-UNITS = ("auto", "counts", "power", "amplitude", "db")
+UNITS = ("auto", *get_args(Units))
 
 
 @dataclass(frozen=True)

@@ -9,16 +9,14 @@ import numpy as np
 
 from changedet.arrays import Float32, Int8, UInt8
 from changedet.decision import classes
+from changedet.decision.regions.table import KIND_NAMES
+from changedet.report.colours import KIND_COLOURS, to_rgba
 from changedet.report.plotting import colormaps
 from changedet.report.preview import Preview
 
 NODATA_COLOUR = "#dcd6c8"
 _BACKGROUND = "#f1f3f5"
-_KINDS = {
-    classes.BRIGHTER: ("brighter", "#e69f00"),
-    classes.DARKER: ("darker", "#0072b2"),
-    classes.DECORRELATED: ("decorrelated", "#cc79a7"),
-}
+_KINDS = {kind: (name, KIND_COLOURS[kind]) for kind, name in KIND_NAMES.items()}
 _OUTCOMES = {3: ("found", "#3d4650"), 1: ("false alarm", "#d55e00"), 2: ("missed", "#56b4e9")}
 
 
@@ -89,10 +87,6 @@ def truth_picture(change: UInt8, truth: Int8, see_through: bool = False) -> Pict
     known = (change != classes.NODATA) & (truth >= 0)
     outcome = np.where(known, (change == classes.CHANGED) + 2 * truth, np.int16(classes.NODATA))
     return _class_picture("Against the truth", outcome.astype(np.uint8), _OUTCOMES, see_through)
-
-
-def to_rgba(colour: str) -> list[int]:
-    return [*bytes.fromhex(colour[1:]), 255]
 
 
 def _class_picture(

@@ -14,6 +14,7 @@ import numpy as np
 from changedet.arrays import FilePath, UInt8
 from changedet.geometry import Box, Shape
 from changedet.report import pictures
+from changedet.report.colours import to_rgba
 from changedet.report.pictures import NODATA_COLOUR, Picture
 from changedet.report.plotting import FAINT_INK, RULE, Figure, png_figure
 from changedet.report.preview import Preview
@@ -91,9 +92,9 @@ class _Sheet:
             for side, have in zip(box.shape, rgba.shape, strict=False)
         )
         stretched = rgba.take(rows, 0).take(columns, 1)
-        stretched[stretched[..., 3] == 0] = pictures.to_rgba(NODATA_COLOUR)
+        stretched[stretched[..., 3] == 0] = to_rgba(NODATA_COLOUR)
         frame = self._pixels[box.top - 1 : box.bottom + 1, box.left - 1 : box.right + 1]
-        frame[:] = pictures.to_rgba(RULE)
+        frame[:] = to_rgba(RULE)
         frame[1:-1, 1:-1] = stretched
 
     def panel(self, picture: Picture, box: Box) -> None:
@@ -125,6 +126,6 @@ class _Sheet:
             if used + length > room:
                 top, used = top + _LEGEND_ROW, 0
             swatch = Box(top, left + used, top + _BAR, left + used + _BAR)
-            self.paste(np.array([[pictures.to_rgba(colour)]], np.uint8), swatch)
+            self.paste(np.array([[to_rgba(colour)]], np.uint8), swatch)
             self.write(label, swatch.bottom - 1, swatch.right + 5, size=9)
             used += length + 8

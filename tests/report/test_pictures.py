@@ -9,6 +9,7 @@ from PIL import Image
 from changedet.evaluation.curve import Curve
 from changedet.evaluation.roc import RocTally
 from changedet.report import pictures
+from changedet.report.colours import to_rgba
 from changedet.report.preview import Preview
 from changedet.report.quicklook import write_quicklook
 from changedet.report.roc_plot import STYLES, write_roc_plot
@@ -69,7 +70,7 @@ def test_dates_share_a_stretch_that_outliers_do_not_move():
 def test_outcomes_take_the_colours_of_their_legend():
     change, truth = np.array([[1, 1, 0, 255, 1]], np.uint8), np.array([[1, 0, 1, 1, -1]], np.int8)
     picture = pictures.truth_picture(change, truth)
-    wanted = [pictures.to_rgba(picture.legend[name]) for name in ("found", "false alarm", "missed")]
+    wanted = [list(to_rgba(picture.legend[name])) for name in ("found", "false alarm", "missed")]
     assert picture.rgba[0].tolist() == [*wanted, [0] * 4, [0] * 4]
 
 

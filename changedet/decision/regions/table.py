@@ -11,7 +11,7 @@ from changedet.arrays import Bool, Float32, Float64, Int64, UInt8
 from changedet.decision import classes
 
 _PIXELS, _AREA, _ROWS, _COLUMNS, _R, _R_PIXELS, _RATIO, _RATIO_PIXELS, _KINDS = range(9)
-_KIND_NAMES = {
+KIND_NAMES = {
     classes.BRIGHTER: "brighter",
     classes.DARKER: "darker",
     classes.DECORRELATED: "decorrelated",
@@ -50,7 +50,7 @@ class RegionTable:
         for values in (pixels.correlation, pixels.ratio):
             known = np.isfinite(values)
             terms += [np.where(known, values, 0), known]
-        terms += [pixels.kind == kind for kind in _KIND_NAMES]
+        terms += [pixels.kind == kind for kind in KIND_NAMES]
         return cls._grouped(terms, [rows, columns, -rows - 1, -columns - 1], regions, count)
 
     @classmethod
@@ -78,7 +78,7 @@ class RegionTable:
 
     def describe(self) -> list[dict[str, Any]]:
         """Each region, ready for JSON. Its kind is that of most of its pixels."""
-        names = list(_KIND_NAMES.values())
+        names = list(KIND_NAMES.values())
         kinds = self.sums[_KINDS:].argmax(axis=0)
         return [
             {

@@ -11,6 +11,7 @@ from changedet.arrays import Float32, Int8, Int64, UInt8
 from changedet.decision import classes
 from changedet.decision.calibrate import Calibration
 from changedet.decision.decide import decide
+from changedet.decision.regions.table import KIND_NAMES
 from changedet.evaluation.confusion import Confusion
 from changedet.evaluation.roc import RocTally
 from changedet.geometry import Box
@@ -22,12 +23,7 @@ from changedet.raster.output.publish import Stage
 from changedet.raster.truth import Labels
 from changedet.report.preview import PreviewBuilder, reduce_tile
 
-_KINDS = {
-    "unchanged": classes.UNCHANGED,
-    "brighter": classes.BRIGHTER,
-    "darker": classes.DARKER,
-    "decorrelated": classes.DECORRELATED,
-}
+_KINDS = {"unchanged": classes.UNCHANGED} | {name: kind for kind, name in KIND_NAMES.items()}
 
 
 @dataclass(frozen=True)
