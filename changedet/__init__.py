@@ -48,7 +48,9 @@ __all__ = [
 def __getattr__(name: str) -> Any:
     if name not in __all__:
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-    # Each lives in the pipeline module that bears the first word of its name.
+    if name == "Fit":
+        return importlib.import_module("changedet.models.fit").Fit
+    # The others live in the pipeline module that bears the first word of their name.
     module = name.partition("_")[0].lower()
     return getattr(importlib.import_module(f"changedet.pipeline.{module}"), name)
 

@@ -37,13 +37,13 @@ def command(images: tuple[str, ...], output: str, **options: Any) -> None:
 
 
 def _closing_lines(summary: dict[str, Any], output: str) -> Iterator[str]:
+    from changedet.decision.regions.table import KIND_NAMES
     from changedet.report.wording import headline
 
     pixels = summary["pixels"]
     yield headline(summary)
     if pixels["changed"]:
-        kinds = ("brighter", "darker", "decorrelated")
-        yield "Kinds: " + ", ".join(f"{pixels[kind]:,} {kind}" for kind in kinds)
+        yield "Kinds: " + ", ".join(f"{pixels[kind]:,} {kind}" for kind in KIND_NAMES.values())
     scores = summary.get("evaluation", {})
     names = {"kappa": "kappa", "f1": "F1", "auc": "AUC"}
     known = [

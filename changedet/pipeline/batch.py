@@ -3,9 +3,8 @@
 import os
 from collections.abc import Iterator
 from dataclasses import dataclass
-from functools import reduce
 from pathlib import Path
-from typing import Any, Unpack, cast
+from typing import Any, Unpack
 
 from changedet.arrays import FilePath
 from changedet.errors import ChangedetError
@@ -120,7 +119,9 @@ def _result(job: Job, status: str, summary: dict[str, Any], message: str) -> Res
 
 
 def _figure(summary: dict[str, Any], keys: tuple[str, ...]) -> Any:
-    value = reduce(lambda part, key: (part or {}).get(key), keys, cast(Any, summary))
+    value: Any = summary
+    for key in keys:
+        value = (value or {}).get(key)
     return round(value, 4) if isinstance(value, float) else value
 
 

@@ -4,18 +4,22 @@ import dataclasses
 import math
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any, Literal, TypedDict
+from typing import Any, Literal, TypedDict, get_args
 
 from changedet.errors import InputError
 from changedet.limits import MAX_LOOKS, MAX_WINDOW, MIN_LOOKS, MIN_WINDOW
 from changedet.pipeline import parsing
-from changedet.raster.options import UNITS, ReadOptions
+from changedet.raster.options import UNITS, ReadOptions, Units
+
+Estimator = Literal["ple", "ml", "moments"]
+Pairs = Literal["reference", "all"]
+Evidence = Literal["both", "correlation", "brightness"]
 
 CHOICES = {
     "units": UNITS,
-    "estimator": ("ple", "ml", "moments"),
-    "pairs": ("reference", "all"),
-    "evidence": ("both", "correlation", "brightness"),
+    "estimator": get_args(Estimator),
+    "pairs": get_args(Pairs),
+    "evidence": get_args(Evidence),
 }
 
 READING = ("units", "looks", "band", "nodata")
@@ -58,14 +62,14 @@ class Options(TypedDict, total=False):
 class Settings:
     """Checked options. Text, as a shell or a manifest gives it, is converted."""
 
-    units: Literal["auto", "counts", "power", "amplitude", "db"] = "auto"
+    units: Units | Literal["auto"] = "auto"
     looks: float | Literal["auto"] = "auto"
     band: tuple[int | str, ...] = ()
     nodata: float | Literal["none"] | None = None
-    estimator: Literal["ple", "ml", "moments"] = "ple"
+    estimator: Estimator = "ple"
     window: int = 5
-    pairs: Literal["reference", "all"] = "reference"
-    evidence: Literal["both", "correlation", "brightness"] = "both"
+    pairs: Pairs = "reference"
+    evidence: Evidence = "both"
     threshold: float | None = None
     pfa: float | None = None
     smooth: float | None = None

@@ -46,8 +46,8 @@ class Channel:
         """Fill ``out``, which may be ``stored`` itself. False means that it holds no NaN."""
         with np.errstate(over="ignore", invalid="ignore", under="ignore"):
             masks = [] if hidden is None else [hidden]
-            scale = self._complex if self.band.is_complex else self._real
-            masks += scale(stored, out)
+            load = self._complex if self.band.is_complex else self._real
+            masks += load(stored, out)
             for mask in masks:
                 np.copyto(out, NAN, where=mask)
             return self._convert(out)

@@ -42,7 +42,7 @@ def preview(shape, level=1.0, dates=3):
 
 def pixels_of(path, colour):
     with Image.open(path) as image:
-        return np.count_nonzero((np.asarray(image) == pictures.to_rgba(colour)).all(axis=-1))
+        return np.count_nonzero((np.asarray(image) == to_rgba(colour)).all(axis=-1))
 
 
 @pytest.mark.parametrize("shape", [(200, 100), (60, 1000), (1000, 12), (2, 2)])

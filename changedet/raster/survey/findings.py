@@ -45,6 +45,7 @@ class Finding:
 
     def describe(self) -> dict[str, Any]:
         band = self.channel.band
+        fits_json = band.nodata is None or np.isfinite(band.nodata)
         return {
             "file": self.channel.source.name,
             "band": band.index,
@@ -55,9 +56,7 @@ class Finding:
             "guessed": self.verdict.basis == "values",
             "scale": band.scale,
             "offset": band.offset,
-            "nodata": band.nodata
-            if band.nodata is None or np.isfinite(band.nodata)
-            else str(band.nodata),
+            "nodata": band.nodata if fits_json else str(band.nodata),
             "undeclared_fill": list(self.undeclared),
             "zeros": "fill" if 0 in self.channel.fills else "data",
             "valid_share": round(self.valid_share, 4),
