@@ -5,8 +5,11 @@ from dataclasses import dataclass
 from typing import Any
 
 import click
+from click.core import ParameterSource
 
 from changedet.cli.terminal import verbosity_options
+from changedet.errors import InputError
+from changedet.pipeline.settings import displaced
 
 
 class Option(click.Option):
@@ -38,6 +41,25 @@ class GroupedCommand(click.Command):
     """Lists its options group by group."""
 
     groups: Sequence[OptionGroup] = ()
+
+    def invoke(self, ctx: click.Context) -> Any:
+        """The command line wins over the environment, whose faults are named as its own."""
+        inherited = [
+            option
+            for option in self.params
+            if isinstance(option, Option)
+            and ctx.get_parameter_source(option.name or "") == ParameterSource.ENVIRONMENT
+        ]
+        names = {option.name for option in inherited}
+        typed = {name: value for name, value in ctx.params.items() if name not in names}
+        ctx.params |= {name: None for name in displaced(typed) if name in names}
+        try:
+            return super().invoke(ctx)
+        except InputError as error:
+            for option in inherited:
+                if str(error).startswith(f"{max(option.opts, key=len)} "):
+                    raise InputError(f"{error} (from CHANGEDET_{option.variable})") from error
+            raise
 
     def format_options(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
         sections: dict[str, list[click.Parameter]] = {}

@@ -20,7 +20,12 @@ INPUT = OptionGroup(
         Option(
             "--mask", type=PATH, help="Fit only where this raster is 1, or within these polygons."
         ),
-        Option("--band", metavar="NUMBER|NAME", help="The band to read."),
+        Option(
+            "--band",
+            multiple=True,
+            metavar="NUMBER|NAME",
+            help="The band to read. For a series in one file, repeat it to pick the dates.",
+        ),
         *READING.without("units", "looks", "band").options,
         Option(
             "--header/--no-header",

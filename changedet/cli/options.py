@@ -71,9 +71,10 @@ READING = OptionGroup(
         ),
         Option(
             "--nodata",
+            multiple=True,
             metavar="VALUE|none",
             show_default="from the files",
-            help="The fill value; 'none' keeps zeros as data.",
+            help="A fill value; repeatable. 'none' keeps zeros as data.",
         ),
     ],
 )

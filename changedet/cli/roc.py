@@ -5,7 +5,7 @@ from typing import Any
 import click
 
 from changedet.cli import options as shared
-from changedet.cli.command import command_with
+from changedet.cli.command import Option, OptionGroup, command_with
 from changedet.cli.terminal import say
 
 
@@ -13,13 +13,14 @@ from changedet.cli.terminal import say
     shared.output_option("FILE", "The CSV table to write."),
     shared.truth_options(required=True),
     shared.MAP_BAND,
+    OptionGroup("Input", [Option("--high", is_flag=True, help="High values mean change.")]),
     shared.RESOURCES.without("scheduler"),
 )
 @click.argument("values", metavar="R.TIF", type=shared.PATH)
 def command(values: str, output: str, **options: Any) -> None:
     """Tabulate the ROC curve of a correlation map or a score.
 
-    Low values count as change, except in a score.tif from detect.
+    Low values count as change, except with --high or in a score.tif from detect.
 
     \b
     Example:

@@ -12,7 +12,7 @@ from changedet.notes import logger
 from changedet.pipeline.jobs.manifest import RESULTS, Job, read_manifest
 from changedet.pipeline.jobs.record import fingerprint, finished_summary, write_record
 from changedet.pipeline.pool import open_pool
-from changedet.pipeline.settings import Options, Settings
+from changedet.pipeline.settings import Options, Settings, displaced
 from changedet.raster.output.publish import publish_file
 from changedet.spreadsheet import write_rows
 
@@ -86,7 +86,10 @@ class _Runner:
             return _result(job, "failed", {}, f"unexpected {type(error).__name__}: {error}")
 
     def _run(self, job: Job) -> Result:
-        folder, options = self.output / job.name, self.options | job.options
+        folder, options = (
+            self.output / job.name,
+            self.options | displaced(job.options) | job.options,
+        )
         # Taken first: a file that changes during the job then makes the next batch redo it.
         inputs = fingerprint(job, Settings.of(options))
         status = "skipped"

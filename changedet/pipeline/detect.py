@@ -9,6 +9,7 @@ from changedet.arrays import FilePath, Float32, Images, Raster
 from changedet.decision.calibrate import calibrate
 from changedet.decision.rule import Rule
 from changedet.decision.sample import draw_sample
+from changedet.errors import InputError
 from changedet.evaluation.curve import Curve, no_curve_note, write_roc_table
 from changedet.evaluation.roc import RocTally
 from changedet.models.dependence import spatial_dependence
@@ -55,6 +56,8 @@ def detect(
     call = Call("detect", images, {"truth": truth, "stable": stable}, output, Settings.of(options))
     if output is not None:
         return Detection(_detect(call, output), Path(output))
+    if call.settings.lists_regions:
+        raise InputError("polygons and report are files; give detect a folder for its output")
     with tempfile.TemporaryDirectory(prefix="changedet-") as folder:
         return Detection(_detect(call, folder), Path(folder), keep=True)
 

@@ -6,7 +6,7 @@ from typing import Any
 from numpy.typing import NDArray
 
 from changedet.arrays import Float32, UInt8
-from changedet.errors import InputError
+from changedet.errors import ChangedetError, InputError
 from changedet.raster.maps import read_whole
 
 
@@ -23,6 +23,7 @@ class Detection:
         self.summary = summary
         self._folder = folder.absolute()
         self._maps: dict[str, NDArray[Any]] = {}
+        self._written = {name: _stamp(self._folder / name) for name in summary["outputs"]}
         if keep:
             self._maps = {path.name: read_whole(path) for path in folder.glob("*.tif")}
 
@@ -60,5 +61,13 @@ class Detection:
 
     def _map(self, name: str) -> NDArray[Any]:
         if name not in self._maps:
+            if _stamp(self._folder / name) != self._written[name]:
+                raise ChangedetError(
+                    f"{self._folder / name} is no longer the file that this run wrote"
+                )
             self._maps[name] = read_whole(self._folder / name)
         return self._maps[name]
+
+
+def _stamp(path: Path) -> tuple[int, int] | None:
+    return (path.stat().st_ino, path.stat().st_mtime_ns) if path.exists() else None

@@ -23,6 +23,7 @@ from changedet.models.variogram import fit as variogram
 from changedet.notes import Note, announce
 from changedet.pipeline.fitting.inputs import naming, read_image, read_series
 from changedet.pipeline.fitting.table import Layout
+from changedet.pipeline.settings import Settings
 from changedet.raster.options import ReadOptions
 
 _LARGEST_LABEL = 2**24
@@ -31,8 +32,8 @@ _LARGEST_LABEL = 2**24
 class Reading(TypedDict, total=False):
     """The keyword options that say how the input of any fit is read."""
 
-    band: int | str | None
-    nodata: float | str | None
+    band: int | str | Sequence[int | str] | None
+    nodata: float | str | Sequence[float | str] | None
     header: bool | None
     row_names: bool | None
 
@@ -59,7 +60,7 @@ def fit_series(
     >>> round(fit_series(counts, looks=3).estimates["scale"], 1)
     1.0
     """
-    read_options, layout = _reading(**reading)
+    read_options, layout = _reading(reading)
     read_options = replace(read_options, units=units, looks=looks)
     options = series.SeriesOptions(None if looks == "auto" else float(looks), max_lag, weights)
     sample, model, blocks, notes = read_series(images, mask, read_options, layout)
@@ -153,20 +154,16 @@ def fit_variogram(
         return _noted(variogram.fit_variogram(values, options), notes)
 
 
-def _reading(
-    band: int | str | None = None,
-    nodata: float | str | None = None,
-    header: bool | None = None,
-    row_names: bool | None = None,
-) -> tuple[ReadOptions, Layout]:
-    bands = () if band is None else (band,)
-    return ReadOptions(bands=bands, nodata=nodata), Layout(header, row_names)
+def _reading(reading: Reading) -> tuple[ReadOptions, Layout]:
+    options: dict[str, Any] = dict(reading)
+    layout = Layout(options.pop("header", None), options.pop("row_names", None))
+    return Settings.of(options, ["band", "nodata"]).reading, layout
 
 
 def _image(
     image: Raster, mask: Raster | None, reading: Reading, classes: bool = False
 ) -> tuple[Float64, tuple[Note, ...]]:
-    values, notes = read_image(image, mask, *_reading(**reading), classes)
+    values, notes = read_image(image, mask, *_reading(reading), classes)
     announce(notes)
     return values, notes
 

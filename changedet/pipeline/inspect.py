@@ -14,7 +14,7 @@ from changedet.raster.scene import survey_scene
 def inspect(images: Images, **options: Unpack[Options]) -> dict[str, Any]:
     """Survey ``images`` exactly as ``detect`` would, and return the findings, ready for JSON.
 
-    ``images`` are paths or 2-D arrays, one (dates, rows, cols) array, or one file of dates.
+    ``images`` are paths or 2-D arrays, one (dates, rows, cols) array, or one file.
     The options that matter are ``units``, ``looks``, ``band``, ``nodata`` and ``window``.
 
     >>> import numpy as np
@@ -25,7 +25,7 @@ def inspect(images: Images, **options: Unpack[Options]) -> dict[str, Any]:
     """
     settings = Settings.of(options, READING, ["window"])
     with gdal_runtime():
-        scene, patches = survey_scene(images, settings.reading)
+        scene, patches = survey_scene(images, settings.reading, fewest_dates=1)
     # The guesses are the result here, so only the warnings are logged.
     announce(note for note in scene.notes if note.kind == "warning")
     return {

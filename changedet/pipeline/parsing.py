@@ -50,6 +50,10 @@ def _each(value: Any) -> list[Any]:
     return list(value) if isinstance(value, Iterable) and not isinstance(value, str) else [value]
 
 
+def several(convert: Callable[[Any], Any]) -> Callable[[Any], tuple[Any, ...]]:
+    return lambda value: tuple(map(convert, _each(value)))
+
+
 def bands(value: Any) -> tuple[int | str, ...]:
     keys = tuple(int(b) if str(b).isdecimal() else b for b in _each(value))
     _require(all(b and isinstance(b, int | str) for b in keys) and len(set(keys)) == len(keys))

@@ -5,9 +5,11 @@ import operator
 from typing import Any, Unpack
 
 from changedet.arrays import FilePath, Raster
+from changedet.errors import InputError
 from changedet.evaluation.curve import Curve, no_curve_error, write_roc_table
 from changedet.evaluation.roc import Focus, RocTally
 from changedet.geometry import Box
+from changedet.notes import logger
 from changedet.pipeline.inputs import open_truth
 from changedet.pipeline.run import start_run
 from changedet.pipeline.settings import RESOURCES, TRUTH, Options, Settings
@@ -17,7 +19,12 @@ from changedet.raster.truth import Labels
 
 
 def roc(
-    values: Raster, output: FilePath | None = None, *, truth: Raster, **options: Unpack[Options]
+    values: Raster,
+    output: FilePath | None = None,
+    *,
+    truth: Raster,
+    high: bool = False,
+    **options: Unpack[Options],
 ) -> dict[str, Any]:
     """Measure how well a map separates changed from unchanged ground.
 
@@ -26,6 +33,7 @@ def roc(
             ``score.tif`` of `detect`, in which high ones do.
         output: A CSV table to write.
         truth: What really changed.
+        high: High values mean change, as in the ``score`` of a `Detection`.
         **options: Those of ``changedet roc``, with underscores.
 
     Returns:
@@ -37,18 +45,27 @@ def roc(
     """
     settings = Settings.of(options, TRUTH, RESOURCES, ["band"])
     stored = StoredMap.open(values, settings)
+    if (content := stored.first.tags.get("content")) in ("change", "kind"):
+        raise InputError(
+            f"{stored.first.source.name} is a {content} mask; give correlation.tif or score.tif"
+        )
+    high = high or stored.is_score
     labels = open_truth(truth, stored.first.grid, settings)
     files = [*stored.first.files, *labels.files]
     with start_run(settings, stored.first.grid, stored.load, files) as run:
 
         def tally(focus: Focus | None = None) -> RocTally:
-            tiles = run.each_tile(functools.partial(_tally_tile, stored, labels, focus), "tallying")
+            tiles = run.each_tile(
+                functools.partial(_tally_tile, stored, labels, high, focus), "tallying"
+            )
             return functools.reduce(operator.add, (part for _, part in tiles))
 
         whole = tally()
         if not whole.has_both_classes:
             raise no_curve_error(whole)
         curve = Curve(*_made_with(stored), whole.refined_auc(tally), whole.curve())
+    if curve.auc < 0.4 and not high:
+        logger.warning("the AUC is far under 0.5; if high values mean change, give --high")
     if output is not None:
         with publish_file(output, files) as path:
             write_roc_table(path, [curve])
@@ -64,8 +81,10 @@ def _made_with(stored: StoredMap) -> tuple[str, int]:
     return estimator, int(window) if window.isdecimal() else 0
 
 
-def _tally_tile(stored: StoredMap, truth: Labels, focus: Focus | None, box: Box) -> RocTally:
+def _tally_tile(
+    stored: StoredMap, truth: Labels, high: bool, focus: Focus | None, box: Box
+) -> RocTally:
     values, labels = stored.read(box), truth.read(box)
     if focus is not None:
         labels = focus.labels(values, labels)
-    return RocTally.of(values, labels, low_means_change=not stored.is_score)
+    return RocTally.of(values, labels, low_means_change=not high)

@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from changedet.arrays import FilePath
+from changedet.errors import InputError
 from changedet.geometry import Box
 from changedet.pipeline.plan import Load, Plan, make_plan
 from changedet.pipeline.pool import Pool, open_pool
@@ -21,6 +22,7 @@ from changedet.raster.output.writer import Layer, RasterWriter
 from changedet.raster.runtime import gdal_runtime
 
 Result = TypeVar("Result")
+_OTHER_FORMATS = (".bmp", ".csv", ".img", ".jp2", ".jpeg", ".jpg", ".nc", ".npy", ".png", ".vrt")
 
 
 @dataclass(frozen=True)
@@ -51,6 +53,8 @@ class Run:
             for box, tile in self.each_tile(task, label):
                 bands[box.index] = tile
             return bands if len(bands) > 1 else bands[0]
+        if (suffix := Path(output).suffix.lower()) in _OTHER_FORMATS:
+            raise InputError(f"{output} would be a GeoTIFF, not {suffix}; end its name in .tif")
         with publish_file(output, self.files) as path, self.writer(path, layer) as writer:
             for box, tile in self.each_tile(task, label):
                 writer.write(box, tile)

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from typing import Any, Literal, TypedDict, get_args
 
 from changedet.errors import InputError
-from changedet.limits import MAX_LOOKS, MAX_WINDOW, MIN_LOOKS, MIN_WINDOW
+from changedet.limits import MAX_LOOKS, MAX_WINDOW, MIN_LOOKS, MIN_TILE, MIN_WINDOW
 from changedet.pipeline import parsing
 from changedet.raster.options import UNITS, ReadOptions, Units
 
@@ -35,7 +35,7 @@ class Options(TypedDict, total=False):
     units: str
     looks: float | str
     band: int | str | Sequence[int | str]
-    nodata: float | str | None
+    nodata: float | str | Sequence[float | str] | None
     estimator: str
     window: int
     pairs: str
@@ -65,7 +65,7 @@ class Settings:
     units: Units | Literal["auto"] = "auto"
     looks: float | Literal["auto"] = "auto"
     band: tuple[int | str, ...] = ()
-    nodata: float | Literal["none"] | None = None
+    nodata: tuple[float | Literal["none"], ...] = ()
     estimator: Estimator = "ple"
     window: int = 5
     pairs: Pairs = "reference"
@@ -95,7 +95,8 @@ class Settings:
                 checked = field.default if value is None else convert(value)
             except (TypeError, ValueError, OverflowError):
                 flag = field.name.replace("_", "-")
-                raise InputError(f"--{flag} must be {wanted}, not {value!r}") from None
+                given = " ".join(map(str, value)) if isinstance(value, tuple) else value
+                raise InputError(f"--{flag} must be {wanted}, not {given!r}") from None
             object.__setattr__(self, field.name, checked)
         self._refuse_conflicts()
 
@@ -128,6 +129,13 @@ class Settings:
             raise InputError("--uncertainty needs a likelihood: use --estimator ple or ml")
 
 
+def displaced(given: Mapping[str, Any]) -> dict[str, Any]:
+    """The inherited options to unset, because ``given`` has another way to make the mask."""
+    rivals = ("threshold", "pfa", "smooth")
+    chosen = [name for name in rivals if given.get(name) is not None]
+    return {name: None for name in rivals if chosen and name not in chosen}
+
+
 _POSITIVE_WHOLE = (parsing.whole(lambda n: n >= 1), "a whole number of at least 1")
 _PROBABILITY = (parsing.number(lambda p: 0 < p < 1), "between 0 and 1")
 _FLAG = (parsing.flag, "true or false")
@@ -143,7 +151,7 @@ _RULES: dict[str, tuple[Callable[[Any], Any], str]] = {
         f"auto or a number from {MIN_LOOKS:g} to {MAX_LOOKS:g}",
     ),
     "band": (parsing.bands, "a band's number (from 1) or name, each given once"),
-    "nodata": (parsing.word("none", otherwise=float), "a number or none"),
+    "nodata": (parsing.several(parsing.word("none", otherwise=float)), "a number or none"),
     "window": (
         parsing.whole(lambda side: side % 2 == 1 and MIN_WINDOW <= side <= MAX_WINDOW),
         f"an odd number from {MIN_WINDOW} to {MAX_WINDOW}",
@@ -163,5 +171,5 @@ _RULES: dict[str, tuple[Callable[[Any], Any], str]] = {
     "jobs": _POSITIVE_WHOLE,
     "memory": (parsing.size, "a size such as 800M or 2G"),
     "scheduler": (str, "an address"),
-    "tile_size": _POSITIVE_WHOLE,
+    "tile_size": (parsing.whole(lambda n: n >= MIN_TILE), f"{MIN_TILE} pixels or more"),
 }

@@ -35,7 +35,7 @@ def describe_run(call: Call, scene: Scene, notes: Iterable[Note]) -> dict[str, A
     settings = call.settings
     # Resources change how fast a run is, never what it gives.
     used = {name: value for name, value in asdict(settings).items() if name not in RESOURCES}
-    used |= {"looks": scene.looks, "co": dict(settings.co), "nodata": _text(settings.nodata)}
+    used |= {"looks": scene.looks, "co": dict(settings.co), "nodata": [*map(str, settings.nodata)]}
     used |= {name: list(value) for name, value in used.items() if isinstance(value, tuple)}
     masks = {name: _name(mask) for name, mask in call.masks.items()}
     return {
@@ -46,10 +46,6 @@ def describe_run(call: Call, scene: Scene, notes: Iterable[Note]) -> dict[str, A
         "settings": used,
         "notes": [asdict(note) for note in notes],
     }
-
-
-def _text(value: Any) -> str | None:
-    return None if value is None else str(value)
 
 
 def _name(raster: Any) -> str | None:

@@ -38,7 +38,7 @@ def threshold(
     """
     settings = Settings.of(options, WRITING, RESOURCES, ["band", "threshold"])
     if settings.threshold is None:
-        raise InputError("give the correlation below which a pixel has changed, with --threshold")
+        raise InputError("give the correlation below which a pixel has changed, as threshold=T")
     stored = StoredMap.open(correlation, settings)
     if stored.is_score:
         raise InputError(f"{stored.first.source.name} is a score; give a map of correlation")

@@ -16,16 +16,20 @@ Choice = tuple[Source, Band]
 POLARISATIONS = {"vv", "vh", "hh", "hv"}
 
 
-def choose_bands(images: Any, wanted: Sequence[int | str]) -> list[list[Choice]]:
+def choose_bands(
+    images: Any, wanted: Sequence[int | str], fewest_dates: int = 2
+) -> list[list[Choice]]:
     """For each band of the scene, its source and band on each date."""
     single = is_path(images) or getattr(images, "ndim", 0) > 1 or not isinstance(images, Iterable)
     items = [images] if single else list(images)
     _check_dates(len(items), least=1)
     if single and getattr(images, "ndim", 0) == 3 and not wanted:
-        return choose_bands(list(images), wanted)
+        return choose_bands(list(images), wanted, fewest_dates)
     sources = [open_source(item, f"image {n}") for n, item in enumerate(items, 1)]
     if len(sources) == 1:
         chosen = _dates_in_one_source(sources[0], wanted)
+        if fewest_dates == 1 and len({polarisation(*choice) for choice in chosen[0]}) > 1:
+            chosen = [[choice] for choice in chosen[0]]
     elif wanted:
         chosen = [[select_band(source, key) for source in sources] for key in wanted]
     else:
@@ -33,7 +37,7 @@ def choose_bands(images: Any, wanted: Sequence[int | str]) -> list[list[Choice]]
     if len({(dates[0][0].name, dates[0][1].index) for dates in chosen}) < len(chosen):
         raise InputError("--band names the same band twice. Give each band once.")
     for dates in chosen:
-        _check_dates(len(dates), least=2)
+        _check_dates(len(dates), least=fewest_dates)
         _check_polarisations(dates)
     return chosen
 
@@ -132,7 +136,7 @@ def _check_dates(count: int, least: int) -> None:
     if count < least:
         raise InputError(
             f"Change needs at least two dates, and there is {count or 'none'}. "
-            "Give a file for each date, or one file with the dates as bands."
+            "Give a file for each date, or one file with the dates as bands; in Python, a list."
         )
     if count > limits.MAX_DATES:
         raise InputError(f"{count} dates are more than the limit of {limits.MAX_DATES}. Use fewer.")

@@ -104,9 +104,11 @@ def open_scene(images: Images, options: ReadOptions | None = None) -> Scene:
     return survey_scene(images, options or ReadOptions())[0]
 
 
-def survey_scene(images: Images, options: ReadOptions) -> tuple[Scene, Float32]:
+def survey_scene(
+    images: Images, options: ReadOptions, fewest_dates: int = 2
+) -> tuple[Scene, Float32]:
     """The scene, and the (dates, patches, rows, cols) sample of its first band."""
-    chosen = choose_bands(images, options.bands)
+    chosen = choose_bands(images, options.bands, fewest_dates)
     placed = [Placed(source.name, source.grid) for dates in chosen for source, _ in dates]
     grid, extents, notes = intersect(placed)
     extent = iter(extents)

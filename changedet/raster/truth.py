@@ -80,7 +80,7 @@ def open_labels(
         raise InputError(
             f"{opened.name} is not a mask of one real band. Extract one with gdal_translate -b."
         )
-    mask, scene = Placed(opened.name, opened.grid), Placed("the images", grid)
+    mask, scene = Placed(opened.name, opened.grid), Placed("the scene", grid)
     labels = RasterLabels(opened, footprint(mask, scene))
     notes = assumptions(mask, scene) if is_path(source) else []
     inside = labels.extent.overlap(Box.whole(grid.shape))

@@ -48,7 +48,7 @@ def area(square_metres: float | None) -> str:
 def percent(share: float | None) -> str:
     if share is None:
         return MISSING
-    return f"{share:.1%}" if share >= 0.001 or not share else f"{100 * share:.1g}%"
+    return f"{share:.1%}" if share >= 0.001 or not share else "under 0.1%"
 
 
 def number(value: float | None, style: str = ".3f") -> str:

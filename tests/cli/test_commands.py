@@ -1,3 +1,4 @@
+import json
 import subprocess
 import sys
 from pathlib import Path
@@ -83,3 +84,25 @@ def test_help_imports_nothing_slow():
     code = "import sys, changedet.cli.main as m; m.run(['--help']); print(*sys.modules)"
     loaded = subprocess.check_output([sys.executable, "-c", code], text=True).split()
     assert not {"numpy", "rasterio", "numba", "matplotlib", "joblib"} & set(loaded)
+
+
+def test_the_command_line_displaces_a_rival_from_the_environment(tmp_path, monkeypatch, capsys):
+    monkeypatch.setenv("CHANGEDET_THRESHOLD", "0.5")
+    assert run(["detect", *IMAGES, "--pfa", "0.01", "-o", str(tmp_path)]) == 0
+    settings = json.loads((tmp_path / "summary.json").read_text())["settings"]
+    assert (settings["threshold"], settings["pfa"]) == (None, 0.01)
+    monkeypatch.setenv("CHANGEDET_WINDOW", "4")
+    assert run(["detect", *IMAGES, "-o", str(tmp_path)]) == 2
+    assert "CHANGEDET_WINDOW" in capsys.readouterr().err
+
+
+@pytest.mark.parametrize("name", ["-", "r.png"])
+def test_a_map_is_not_written_under_a_misleading_name(name, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    assert run(["correlate", *IMAGES, "-o", name]) == 2
+    assert not list(tmp_path.iterdir())
+
+
+def test_a_fit_refuses_two_bands(capsys):
+    assert run(["fit", "series", *IMAGES, "--band", "1", "--band", "2"]) == 2
+    assert "one band" in capsys.readouterr().err

@@ -81,13 +81,15 @@ def assert_same_maps(found, expected):
         np.testing.assert_array_equal(getattr(found, name), getattr(expected, name), name)
 
 
-def test_the_pixels_equal_a_local_runs(dask, scene, monkeypatch):
+def test_the_pixels_equal_a_local_runs(dask, scene, monkeypatch, tmp_path):
     images, truth, local = scene
     monkeypatch.chdir(truth.parent)
     remote = {"scheduler": dask.address, "tile_size": 128}
     relative = [path.name for path in images]
     with cluster.distributed.get_task_stream(dask.client) as stream:
-        assert_same_maps(changedet.detect(relative, min_size=9, polygons=True, **remote), local)
+        assert_same_maps(
+            changedet.detect(relative, tmp_path, min_size=9, polygons=True, **remote), local
+        )
     assert len({task["worker"] for task in stream.data}) == 2
     np.testing.assert_array_equal(changedet.correlate(images, **remote), local.correlation)
     here, there = (changedet.compare(images, truth=truth, **options) for options in ({}, remote))

@@ -135,7 +135,7 @@ def test_masked_arrays_and_tiles_give_what_the_kernel_gives():
     masked = np.ma.array(images)
     masked[1, 10:14, 20] = np.ma.masked
     images[:, 10:14, 20] = np.nan
-    found = changedet.correlate(masked.copy(), units="power", looks=3, window=9, tile_size=7)
+    found = changedet.correlate(masked.copy(), units="power", looks=3, window=9, tile_size=17)
     np.testing.assert_array_equal(found, estimate(images, Method("ple", 9, 3)))
 
 
@@ -187,3 +187,25 @@ def test_real_scenes_run(real_data, tmp_path, names):
     found = changedet.detect([real_data / name for name in names], tmp_path)
     assert np.mean(found.correlation >= 0) > 0.9
     assert set(np.unique(found.change)) <= {0, 1, 255}
+
+
+def test_a_detection_does_not_show_a_later_runs_maps(scene, tmp_path):
+    first = changedet.detect(scene[0], tmp_path, threshold=0.2)
+    changedet.detect(scene[0], tmp_path, threshold=0.7)
+    with pytest.raises(changedet.ChangedetError, match="no longer"):
+        _ = first.change
+
+
+def test_roc_of_a_score_in_memory_needs_its_direction(scene, caplog):
+    found = changedet.detect(scene[0], truth=scene[1])
+    truth = np.ma.masked_equal(pixels(scene[1])[0], 255)
+    auc = changedet.roc(found.score, truth=truth, high=True)["auc"]
+    assert auc == pytest.approx(found.summary["evaluation"]["auc"], abs=1e-4)
+    changedet.roc(found.score, truth=truth)
+    assert "--high" in caplog.text
+
+
+def test_simulated_images_outlive_another_run_in_their_folder(scene, tmp_path):
+    changedet.simulate(tmp_path, size=32)
+    changedet.detect(scene[0], tmp_path)
+    assert all((tmp_path / f"{name}.tif").exists() for name in ("I", "J", "K", "truth"))

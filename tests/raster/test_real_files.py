@@ -4,6 +4,7 @@ import rasterio
 from numpy.testing import assert_allclose, assert_array_equal
 from PIL import Image
 
+import changedet
 from changedet.errors import InputError
 from changedet.geometry import Box
 from changedet.raster.scene import open_scene
@@ -118,3 +119,11 @@ def test_untagged_amplitude_of_real_ground_is_recognised(real_data, place):
     np.testing.assert_allclose(amplitude.read(Box.whole(original.grid.shape)), power, rtol=1e-6)
     assert any("doubtful" in note.text for note in amplitude.notes)
     assert not any("doubtful" in note.text for note in open_scene(power[0]).notes)
+
+
+@pytest.mark.parametrize(
+    ("name", "expected"), [("grd_gcps.tif", ["amplitude"]), ("vv_vh_db.tif", ["db", "db"])]
+)
+def test_one_date_can_be_inspected(real_data, name, expected):
+    found = changedet.inspect([real_data / "formats" / name])
+    assert (found["dates"], [image["units"] for image in found["images"]]) == (1, expected)

@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
+import changedet
 from changedet.errors import InputError
 from tests.raster.files import counts, pixels, power, said, save_dates, scene_of, units
 from tests.raster.forms import decibels
@@ -151,3 +152,24 @@ def test_a_nodata_tag_of_zero_on_counts_gets_a_warning(tmp_path):
 def test_bad_options_are_refused(options):
     with pytest.raises(InputError, match=f"--{next(iter(options))}"):
         scene_of(power(), **options)
+
+
+@pytest.mark.parametrize("looks", [4, 8])
+def test_power_with_its_noise_removed_is_not_amplitude(looks):
+    dates = np.random.default_rng(0).gamma(looks, 0.1 / looks, (2, 200, 200))
+    found = changedet.inspect(dates - np.quantile(dates, 0.005))
+    assert [image["units"] for image in found["images"]] == ["power", "power"]
+
+
+def test_more_looks_and_a_gain_do_not_make_a_date_amplitude():
+    random = np.random.default_rng(0)
+    dates = [random.gamma(1, 0.1, (200, 200)), random.gamma(4, 0.075, (200, 200))]
+    assert [image["units"] for image in changedet.inspect(dates)["images"]] == ["power", "power"]
+
+
+def test_nodata_none_keeps_saturated_counts_and_nodata_repeats():
+    counts = np.random.default_rng(0).poisson(5, (2, 50, 50)).astype(np.uint16)
+    counts[:, :6, :6] = 65_535
+    assert np.isfinite(changedet.correlate(counts, units="counts", nodata="none")).all()
+    r = changedet.correlate(counts, units="counts", nodata=[3, 7, "none"])
+    assert np.isnan(r[np.isin(counts, [3, 7]).any(axis=0)]).all()

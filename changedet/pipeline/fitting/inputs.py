@@ -27,6 +27,7 @@ from changedet.raster.source import Band, Source, is_path, open_source
 
 Notes = tuple[Note, ...]
 
+_ONE_BAND = "A fit takes one band. Give --band once, and fit each band in turn."
 _MAX_SERIES = 2**20
 _MAX_PAIRS = 2**23
 # Whole numbers with a larger mean are more often scaled power than photons.
@@ -53,6 +54,8 @@ def read_image(
 
     Complex values give power. A palette gives its grey levels, unless its indices are ``classes``.
     """
+    if len(reading.bands) > 1:
+        raise InputError(_ONE_BAND)
     values, notes = read_grid(source, layout) if is_table(source) else (source, ())
     with gdal_runtime():
         opened = open_source(values, "image 1")
@@ -103,6 +106,8 @@ def read_series(
     """The sample ``(dates, n)``, what its values are, and the block of each pixel of a raster."""
     items = list(source) if isinstance(source, list | tuple) else [source]
     if not any(map(is_table, items)) and not _is_matrix(source):
+        if len(items) > 1 and len(reading.bands) > 1:
+            raise InputError(_ONE_BAND)
         return _from_rasters(source, mask, reading)
     if mask is not None or reading.bands or (len(items) > 1 and not _is_matrix(source)):
         raise InputError("Give one table, with a column for each date and no --mask or --band.")

@@ -72,6 +72,8 @@ class Census:
 def _tags(run: Run, calibration: Calibration) -> dict[str, Any]:
     names = ("estimator", "window", "min_size")
     tags = {name: getattr(run.settings, name) for name in names} | asdict(calibration.rule)
+    if run.settings.threshold is not None:
+        tags["evidence"] = "correlation"
     return tags | {"score_threshold": calibration.threshold}
 
 

@@ -11,6 +11,7 @@ from typing import Any
 
 from changedet.arrays import FilePath
 from changedet.errors import InputError
+from changedet.notes import logger
 from changedet.raster.output.staging import Staging, final_path, is_plain_name, write_failure
 from changedet.raster.paths import is_remote
 
@@ -52,8 +53,14 @@ class Stage:
         sizes = {path.name: path.stat().st_size for path in sorted(self._staging.new.iterdir())}
         text = json.dumps({**summary, "outputs": sizes}, indent=2)
         self.path(SUMMARY).write_text(text + "\n", encoding="utf-8")
-        stale = [name for name in self._earlier_outputs() if name not in sizes]
+        stale = [
+            name for name in self._earlier_outputs(summary.get("command")) if name not in sizes
+        ]
         self.publish([*sizes, SUMMARY], stale)
+        if stale:
+            logger.info(
+                "Removed %s, which an earlier run made and this one does not.", ", ".join(stale)
+            )
         return dict(json.loads(text))
 
     def publish(self, names: list[str], stale: list[str]) -> None:
@@ -69,16 +76,18 @@ class Stage:
     def _is_input(self, name: str) -> bool:
         return _identity(self._staging.folder / name) in self._inputs
 
-    def _earlier_outputs(self) -> list[str]:
+    def _earlier_outputs(self, command: str | None) -> list[str]:
         """Files that the last run made, and that nobody has rewritten since."""
         folder = self._staging.folder
         try:
-            sizes = dict(json.loads((folder / SUMMARY).read_bytes())["outputs"])
+            earlier = json.loads((folder / SUMMARY).read_bytes())
+            sizes = dict(earlier["outputs"])
         except (OSError, ValueError, KeyError, TypeError):
             return []
         names = [name for name in sizes if is_plain_name(name) and os.path.isfile(folder / name)]
-        if any(self._is_input(name) for name in names):
-            return []  # That run made this one's data, as `simulate` does.
+        simulated = earlier.get("command") == "simulate" != command
+        if simulated or any(self._is_input(name) for name in names):
+            return []  # That run made data, not results.
         return [name for name in names if (folder / name).stat().st_size == sizes[name]]
 
 
@@ -141,7 +150,7 @@ def _acquire(staging: Staging, target: str) -> None:
 
 def _local(target: FilePath) -> Path:
     name = os.fspath(target)
-    if not name or is_remote(name) or name.startswith("/vsi"):
+    if name in ("", "-") or is_remote(name) or name.startswith("/vsi"):
         raise InputError(f"Cannot write to {name!r}. Give -o a path on a local or mounted disk.")
     path = Path(name).absolute()
     # GDAL takes only UTF-8, and a sidecar's name must still fit in the usual 255 bytes.

@@ -93,7 +93,8 @@ def survey_band(channels: Sequence[Channel], options: ReadOptions) -> tuple[list
     samples = _take_samples(channels, channels[0].extent.shape)
     for channel, sample in zip(channels, samples, strict=True):
         _check_palette(channel, sample)
-    channels = [_with_evident_fills(*pair) for pair in zip(channels, samples, strict=True)]
+    if not options.keeps_zeros:
+        channels = [_with_evident_fills(*pair) for pair in zip(channels, samples, strict=True)]
     unconverted = [sample.decoded(c) for c, sample in zip(channels, samples, strict=True)]
     speckles = [measure(values) for values in unconverted]
     verdicts = decide_units(channels, speckles, options.units)

@@ -19,6 +19,7 @@ MOST_COUNTS = 65_535
 # Between the log shapes of power (-1) and amplitude (-2). Texture moves both towards 0.
 AMPLITUDE_SHAPE = -1.35
 TEXTURED_SHAPE = -0.6
+STRAY_NEGATIVES = 1e-4
 # The deviation of log power at ten looks, and a median power (-7.5 dB) that few scenes reach.
 TEN_LOOKS = 0.32
 BRIGHT_LAND = 0.18
@@ -72,7 +73,8 @@ def _guess(channel: Channel, speckle: Speckle) -> Verdict:
         return _guess_whole(channel, speckle)
     if _is_like_decibels(speckle):
         return Verdict("db", "the range and the speckle of decibels")
-    return _guess_linear(speckle.log_shape)
+    # Amplitude is never negative, and taking noise away bends the shape of power.
+    return _guess_linear(Ratio() if speckle.negative > STRAY_NEGATIVES else speckle.log_shape)
 
 
 def _is_like_decibels(speckle: Speckle) -> bool:
@@ -128,8 +130,10 @@ def _reconciled(at: int, verdicts: list[Verdict], speckles: Sequence[Speckle]) -
     votes = [verdicts[n].units for n in alike if speckles[n].count] or [verdict.units]
     winner = max(votes, key=votes.count)
     if not speckle.whole and winner != "db":
-        others = zip(speckles, verdicts, strict=True)
-        if any(_is_root_of(speckle, other, its.units) for other, its in others):
+        if any(speckles[n].negative > STRAY_NEGATIVES for n in alike):
+            return Verdict("power", "linear values, some negative as after noise removal")
+        unlike = [n for n in range(len(speckles)) if n not in alike]
+        if any(_is_root_of(speckle, speckles[n], verdicts[n].units) for n in unlike):
             return Verdict("amplitude", "values like the square root of another date's")
         shape = _pooled(speckle.log_shape, [speckles[n].log_shape for n in alike])
         return _guess_by_level(shape, [speckles[n] for n in alike or [at]]) or _guess_linear(shape)
@@ -155,14 +159,17 @@ def _guess_linear(shape: Ratio) -> Verdict:
 def _guess_by_level(shape: Ratio, alike: Sequence[Speckle]) -> Verdict | None:
     """Real texture hides the shape, and amplitude then passes for power of ten looks or more.
 
-    Only the level of calibrated backscatter is left to go by.
+    Only the level is left to go by: that of calibrated backscatter, or of a GRD's numbers.
     """
     level, spread = np.mean([(speckle.median, speckle.log_deviation) for speckle in alike], axis=0)
-    if not (shape.value > TEXTURED_SHAPE and spread < TEN_LOOKS and 0.05 < level < 0.7):
+    textured = shape.value > TEXTURED_SHAPE
+    if spread >= TEN_LOOKS or not (textured or AMPLITUDE_SHAPE <= shape.value < -1.15):
         return None
-    if level > BRIGHT_LAND:
-        return Verdict("amplitude", "too smooth and bright for calibrated power", sure=False)
-    return Verdict("power", "smooth enough to be amplitude, but rather dark", sure=False)
+    if textured and (BRIGHT_LAND < level < 0.7 or SMALL_MEAN < level < 5000):
+        return Verdict("amplitude", "smoother than power, and at amplitude's level", sure=False)
+    if level > 0.03:
+        return Verdict("power", "linear values, though smooth enough for amplitude", sure=False)
+    return None
 
 
 def _are_alike(first: Speckle, second: Speckle) -> bool:
@@ -185,6 +192,10 @@ def _is_root_of(speckle: Speckle, other: Speckle, units: Units) -> bool:
     else:
         exponent = 2 if units == "amplitude" else 1
         power_level, power_spread = exponent * np.array([np.log(other.median), other.log_deviation])
+    # The logarithm of a root has twice the shape. Equal shapes mean other looks and another gain.
+    own, its = speckle.log_shape, other.log_shape
+    if units == "power" and own.value - 2 * its.value > 0.4 + 2 * (own.error + its.error):
+        return False
     level = np.log(speckle.median)
     gap = abs(level - power_level)
     halved = gap > 0.6 and abs(2 * level - power_level) < gap / 2
