@@ -6,6 +6,7 @@ Usage: python -m benchmarks.speed [--repeats 3] [--folder DIR] [--full]
 """
 
 import argparse
+import itertools
 import os
 import shutil
 import subprocess
@@ -132,9 +133,9 @@ def layouts_and_jobs(bench: Bench) -> None:
     for name in LAYOUTS:
         cost = bench.run("correlate", bench.relaid(dates, name))
         row(f"`correlate`, power in {name}", cost, tiled, "plain tiles")
-    for command in ("correlate", "detect"):
-        two = bench.run(command, dates, "-j", 2)
-        row(f"`{command} -j 1`, power", bench.run(command, dates, "-j", 1), two, "`-j 2`")
+    for command, side in itertools.product(("correlate", "detect"), (SIDE, 2 * SIDE)):
+        one, two = (bench.run(command, bench.scene("power", side), "-j", jobs) for jobs in (1, 2))
+        row(f"`{command} -j 1`, power, {side} x {side}", one, two, "`-j 2`")
 
 
 def detection(bench: Bench, scripts: dict[str, Cost]) -> None:

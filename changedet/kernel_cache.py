@@ -94,7 +94,7 @@ def cache_folder() -> Path | None:
         with contextlib.suppress(OSError):
             folder.mkdir(mode=0o700, parents=True, exist_ok=True)
             # The files hold code, so another user's folder is not to be trusted.
-            own = not hasattr(os, "getuid") or folder.lstat().st_uid == os.getuid()
+            own = folder.lstat().st_uid == os.getuid()
             if own and os.access(folder, os.W_OK):
                 return folder
     return None
@@ -103,10 +103,10 @@ def cache_folder() -> Path | None:
 def _candidate_folders() -> Iterator[Path]:
     if chosen := os.environ.get("CHANGEDET_CACHE_DIR"):
         yield Path(chosen)
-    for variable in ("NUMBA_CACHE_DIR", "XDG_CACHE_HOME", "LOCALAPPDATA"):
+    for variable in ("NUMBA_CACHE_DIR", "XDG_CACHE_HOME"):
         if parent := os.environ.get(variable):
             yield Path(parent, "changedet")
     if home := os.environ.get("HOME"):
         yield Path(home, ".cache", "changedet")
     with contextlib.suppress(OSError):
-        yield Path(tempfile.gettempdir(), f"changedet-{getattr(os, 'getuid', str)()}")
+        yield Path(tempfile.gettempdir(), f"changedet-{os.getuid()}")

@@ -37,7 +37,7 @@ def command(images: tuple[str, ...], output: str, **options: Any) -> None:
 
 
 def _closing_lines(summary: dict[str, Any], output: str) -> Iterator[str]:
-    from changedet.decision.regions.table import KIND_NAMES
+    from changedet.decision.classes import KIND_NAMES
     from changedet.report.wording import headline
 
     pixels = summary["pixels"]

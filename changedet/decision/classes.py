@@ -7,3 +7,5 @@ NODATA = 255
 BRIGHTER = 1
 DARKER = 2
 DECORRELATED = 3
+
+KIND_NAMES = {BRIGHTER: "brighter", DARKER: "darker", DECORRELATED: "decorrelated"}

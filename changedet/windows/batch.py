@@ -141,6 +141,6 @@ def scatter(batch: Batch, values: Lanes, out: Float32, first: int) -> None:
     if first + WIDTH <= len(out):
         put(out, first, values)
     else:
-        put(batch.steps, 0, values)
+        put(batch.steps, 0, values)  # Free between solves, and a whole row long.
         for lane in range(len(out) - first):
             out[first + lane] = batch.steps[0, lane]

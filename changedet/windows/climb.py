@@ -19,7 +19,11 @@ from changedet.windows.method import MAX_CORRELATION
 from changedet.windows.pair import linked
 from changedet.windows.profile import follow, profile
 
-TOLERATED_ERROR = 4e-4
+# A Newton step this small ends a climb: what it leaves is about its square.
+QUICK_TOLERANCE, EXACT_TOLERANCE = 3e-3, 1e-5
+QUICK_STEPS, EXACT_STEPS = 8, 80
+# How far rounding may move r, and the curvature as a share of itself, before float64 takes over.
+TOLERATED_ERROR, TOLERATED_SHARE = 4e-4, 0.2
 
 
 @routine
@@ -57,17 +61,18 @@ def climb(
 
     Returns the lanes that did not come to rest, and those that rounding may have misled.
     """
-    tolerance, iterations = (1e-5, 80) if is_double(noise) else (3e-3, 8)
+    tolerance = EXACT_TOLERANCE if is_double(noise) else QUICK_TOLERANCE
     low, high = bracket
     r = get(batch.correlations, free)
     step, radius = like(r, 0.0), like(r, 1.0)
     imprecise = r < 0.0
-    for _ in range(iterations):
+    for _ in range(EXACT_STEPS if is_double(noise) else QUICK_STEPS):
         slope, curvature, slope_error, curvature_error = profile(batch, free)
         # The slope times (s + noise)^2 is nearly a straight line, so that is what is solved.
         turning = 2.0 * slope / (1.0 - r + noise)
         bend = at_most(curvature - turning, -1e-30)
-        full = at_most(at_least(r - slope / bend, low), at_most(high, 0.9 + 0.1 * r)) - r
+        highest = at_most(high, 1.0 - 0.1 * (1.0 - r))  # s shrinks tenfold at most.
+        full = at_most(at_least(r - slope / bend, low), highest) - r
         # After overshooting, go back by less, so that the steps cannot cycle.
         radius = where(full * step < 0.0, at_least(0.7 * absolute(step), 0.3 * radius), radius)
         step = where(moving, at_most(at_least(full, -radius), radius), 0.0)
@@ -81,7 +86,8 @@ def climb(
         rests &= moving & (scale_step < 3.0 * tolerance)
         pinned = (absolute(full) <= 0.0) & (absolute(slope) > slope_error)
         imprecise |= rests & ~pinned & (slope_error > -TOLERATED_ERROR * curvature)
-        imprecise |= moving & (curvature_error > 0.2 * (absolute(curvature) + absolute(turning)))
+        sharpness = absolute(curvature) + absolute(turning)
+        imprecise |= moving & (curvature_error > TOLERATED_SHARE * sharpness)
         moving &= ~rests
         if not any_lane(moving):
             break

@@ -19,6 +19,7 @@ from changedet.windows.method import MIN_PIXELS, Method
 from changedet.windows.moments import mean_pearson
 
 ESTIMATORS = ("ple", "ml", "moments")
+_PLE, _ML, _MOMENTS = range(3)
 
 # Later attempts, in order: the doubts that each takes on, its precision, and the nodes it scans.
 RETRIES: Sequence[tuple[Sequence[float], Any, int]] = (
@@ -50,9 +51,9 @@ def estimate_each(images: Float32, method: Method, names: Sequence[str]) -> dict
     for name in names:
         row = ESTIMATORS.index(name)
         r, doubt = first[row]
-        open_ = np.flatnonzero(doubt)
+        doubtful = np.flatnonzero(doubt)
         for doubts, precision, nodes in RETRIES:
-            again = open_[np.isin(doubt[open_], doubts)]
+            again = doubtful[np.isin(doubt[doubtful], doubts)]
             if len(again):
                 r[again], doubt[again] = attempt(centres[again], [name], precision, nodes)[row]
         maps[name] = as_map(r, images)
@@ -71,16 +72,16 @@ def _fit_windows(
     batches: tuple[Batch, Batch], windows: Windows, centres: Int64, wanted: Bool, found: Float32
 ) -> None:
     """Fill ``found[estimator]`` with r and its doubt. The batches share their windows."""
-    link = batches[0].pairs[0, 2]
+    link = batches[_PLE].pairs[0, 2]
     for first in range(0, len(centres), WIDTH):
-        fill(batches[0], windows, centres, first)
-        for estimator in range(2):
+        fill(batches[_PLE], windows, centres, first)
+        for estimator in (_PLE, _ML):
             if wanted[estimator]:
                 batch = batches[estimator]
                 doubt = maximise(batch, link)
                 scatter(batch, fitted(batch, link), found[estimator, 0], first)
                 scatter(batch, doubt, found[estimator, 1], first)
-        if wanted[2]:
-            batch = batches[0]
+        if wanted[_MOMENTS]:
+            batch = batches[_PLE]
             r = where(get(batch.size, 0) >= MIN_PIXELS, mean_pearson(batch, link), math.nan)
-            scatter(batch, r, found[2, 0], first)
+            scatter(batch, r, found[_MOMENTS, 0], first)

@@ -60,6 +60,7 @@ class Question:
 class _Cells(NamedTuple):
     """A fine division of r, on which the scanned profile is interpolated and summed."""
 
+    tail: float  # the mass outside the interval, on each side
     edges: Float64  # (cells + 1,)
     node: Int64  # (cells,): the node below each
     basis: Float64  # (cells, 4): weights of the heights and slopes at that node and the next
@@ -85,12 +86,11 @@ def intervals(images: Float32, r: Float32, method: Method, question: Question) -
             given: LaneArray = np.stack([estimates[chosen], share[chosen]], dtype=precision)
             read = np.empty((5, np.count_nonzero(chosen)), np.float32)
             cells = _cells(batch, question, precision)
-            job = (np.pad(given, ((0, 0), (0, WIDTH))), (1 - question.level) / 2)
-            _read_posteriors(batch, windows, centres[chosen], cells, job, read)
+            given = np.pad(given, ((0, 0), (0, WIDTH)))  # The last batch loads a whole row.
+            _read_posteriors(batch, windows, centres[chosen], cells, given, read)
             found[:, chosen] = read
-    return np.stack(
-        [as_map(band, images) for band in found[: 4 + (question.threshold is not None)]]
-    )
+    bands = found[:4] if question.threshold is None else found
+    return np.stack([as_map(band, images) for band in bands])
 
 
 def _cells(batch: Batch, question: Question, precision: Any) -> _Cells:
@@ -105,7 +105,8 @@ def _cells(batch: Batch, question: Question, precision: Any) -> _Cells:
     blend = x * x * (3 - 2 * x)
     basis = [1 - blend, blend, x * (1 - x) ** 2 * r_t[node], x * x * (x - 1) * r_t[node + 1]]
     below = np.clip(((question.threshold or 0) - edges[:-1]) / np.diff(edges), 0, 1)
-    return _Cells(edges, node, np.stack(basis, 1), below, np.zeros((len(node), WIDTH), precision))
+    mass = np.zeros((len(node), WIDTH), precision)
+    return _Cells((1 - question.level) / 2, edges, node, np.stack(basis, 1), below, mass)
 
 
 @kernel
@@ -114,10 +115,10 @@ def _read_posteriors(
     windows: Windows,
     centres: Int64,
     cells: _Cells,
-    job: tuple[LaneArray, float],
+    given: LaneArray,
     found: Float32,
 ) -> None:
-    given, tail = job
+    """``given`` is (2, centres): the estimate of r, and the independent share of the samples."""
     link = batch.pairs[0, 2]
     for first in range(0, len(centres), WIDTH):
         fill(batch, windows, centres, first)
@@ -127,7 +128,7 @@ def _read_posteriors(
         _, _, noise = first_guess(batch, link)
         scan(batch, link)
         total = _weigh_cells(batch, cells, power * get(batch.size, 0) * batch.looks, noise)
-        for band, value in enumerate(_summarise(cells, total, tail)):
+        for band, value in enumerate(_summarise(cells, total)):
             scatter(batch, value, found[band], first)
 
 
@@ -161,10 +162,10 @@ def _exp(x: Lanes) -> Lanes:
 
 
 @routine
-def _summarise(cells: _Cells, total: Lanes, tail: float) -> tuple[Lanes, ...]:
+def _summarise(cells: _Cells, total: Lanes) -> tuple[Lanes, ...]:
     """The two quantiles, the mean, the standard deviation, and the mass under the threshold."""
     lower = upper = mean = variance = below = passed = like(total, 0.0)
-    by_total = 1.0 / total
+    by_total, tail = 1.0 / total, cells.tail
     for cell in range(len(cells.node)):
         start, width = cells.edges[cell], cells.edges[cell + 1] - cells.edges[cell]
         mass = get(cells.mass, cell) * by_total

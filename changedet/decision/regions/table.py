@@ -8,14 +8,9 @@ from typing import Any
 import numpy as np
 
 from changedet.arrays import Bool, Float32, Float64, Int64, UInt8
-from changedet.decision import classes
+from changedet.decision.classes import KIND_NAMES
 
 _PIXELS, _AREA, _ROWS, _COLUMNS, _R, _R_PIXELS, _RATIO, _RATIO_PIXELS, _KINDS = range(9)
-KIND_NAMES = {
-    classes.BRIGHTER: "brighter",
-    classes.DARKER: "darker",
-    classes.DECORRELATED: "decorrelated",
-}
 
 
 @dataclass(frozen=True, eq=False)

@@ -10,8 +10,8 @@ import numpy as np
 from changedet.arrays import Float32, Int8, Int64, UInt8
 from changedet.decision import classes
 from changedet.decision.calibrate import Calibration
+from changedet.decision.classes import KIND_NAMES
 from changedet.decision.decide import decide
-from changedet.decision.regions.table import KIND_NAMES
 from changedet.evaluation.confusion import Confusion
 from changedet.evaluation.roc import RocTally
 from changedet.geometry import Box
