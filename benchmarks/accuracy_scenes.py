@@ -90,6 +90,24 @@ def one_square(change, share, seed=0):
     return Labelled(counts, truth, "counts")
 
 
+def plain(gain_db=0.0, r=0.0, looks=1, seed=0):
+    """Two dates on flat ground, changed where the gain or r differs from that in the corner."""
+    gain_db, r = np.broadcast_arrays(gain_db, r)
+    first, fresh = np.random.default_rng(seed).normal(size=(2, 2 * looks, *r.shape))
+    second = np.sqrt(r) * first + np.sqrt(1 - r) * fresh
+    images = np.mean(np.square([first, second]), axis=1)
+    images[1] *= 10 ** (gain_db / 10)
+    return Labelled(images, (gain_db != gain_db[0, 0]) | (r != r[0, 0]), looks=looks)
+
+
+def faint(share=0.0, gain_db=0.0, r=(0.0, 0.0), looks=1, width=None, seed=0):
+    """A ``plain`` scene in which a square changes, or with ``width`` a line across the scene."""
+    truth = np.zeros((300, 300), bool)
+    side = round(300 * share**0.5)
+    truth[60 : 60 + (width or side), 10 : 290 if width else 10 + side] = True
+    return plain(gain_db * truth, np.where(truth, r[1], r[0]), looks, seed)
+
+
 def disc_and_bar(seed=0, flux=None, dates=3, blur=0.0):
     """300 x 300 at one look; r falls from 0.66 to 0.33 in a disc of radius 50 and a 23-pixel bar.
 

@@ -8,7 +8,14 @@ import itertools
 
 import numpy as np
 
-from benchmarks.accuracy_scenes import disc_and_bar, displaced, one_square, read_labelled, simulated
+from benchmarks.accuracy_scenes import (
+    disc_and_bar,
+    displaced,
+    faint,
+    one_square,
+    read_labelled,
+    simulated,
+)
 from benchmarks.papers import print_table
 from changedet.geometry import Box
 
@@ -40,6 +47,18 @@ SHAPES = {
     "15% in shapes, all three kinds": {"change": "mixed"},
     "1% in specks and lines, brightness": {"change": "brightness", "changed_share": 0.01},
     "1% in specks and lines, correlation": {"change": "correlation", "changed_share": 0.01},
+}
+
+FAINT = {
+    "10% by 2 dB": {"share": 0.1, "gain_db": 2},
+    "30% by -2 dB": {"share": 0.3, "gain_db": -2},
+    "1% by 3 dB": {"share": 0.01, "gain_db": 3},
+    "1% by -2 dB, four looks": {"share": 0.01, "gain_db": -2, "looks": 4},
+    "1%, r from 0.9 to 0.6": {"share": 0.01, "r": (0.9, 0.6)},
+    "a line 3 pixels wide, -10 dB": {"width": 3, "gain_db": -10},
+    "a line 2 pixels wide, 6 dB, four looks": {"width": 2, "gain_db": 6, "looks": 4},
+    "a line 2 pixels wide, 6 dB": {"width": 2, "gain_db": 6},
+    "30%, r from 0.3 to 0": {"share": 0.3, "r": (0.3, 0.0)},
 }
 
 UNCHANGED = {
@@ -121,7 +140,8 @@ def main():
     parser.add_argument("--complex-pair", nargs=2, help="coherent, and at least 70 x 280 pixels")
     arguments = parser.parse_args()
     tables = [kappa_table(DECORRELATED, disc_and_bar), kappa_table(SQUARES, one_square)]
-    tables += [kappa_table(SHAPES, simulated), unchanged_table(), false_alarm_table()]
+    tables += [kappa_table(SHAPES, simulated), kappa_table(FAINT, faint)]
+    tables += [unchanged_table(), false_alarm_table()]
     if arguments.complex_pair:
         tables.append(displaced_table(arguments.complex_pair))
     for table in tables:

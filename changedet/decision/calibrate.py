@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from changedet.arrays import Bool, Float32
-from changedet.decision.features import Acquisition, amplitudes_of
+from changedet.decision.features import Acquisition, amplitudes_of, compared
 from changedet.decision.rule import Rule
 from changedet.decision.sample import Sample
 from changedet.decision.score import Scoring, fit_scoring, score_halo
@@ -24,6 +24,9 @@ SMALL_SAMPLE = 1000
 IDLE_PFA = 1e-4
 """Sets the threshold of a scene in which no change was found."""
 
+SLIGHT = 0.05
+"""If the later dates together flag a smaller share than this, the last one is tried alone."""
+
 
 @dataclass(frozen=True)
 class Calibration:
@@ -32,9 +35,12 @@ class Calibration:
     Attributes:
         threshold: On the score. It makes the mask if the rule is pixelwise. Otherwise it is the
             single threshold that comes nearest to the mask.
+        last_alone: Whether brightness is taken from the last date, not from all the later ones.
     """
 
     rule: Rule
+    acquisition: Acquisition
+    last_alone: bool
     detectors: Detectors
     scoring: Scoring
     threshold: float
@@ -74,10 +80,21 @@ def calibrate(
 ) -> Calibration:
     """Measure the unchanged class and the changes, and set every threshold."""
     planes, marked = sample.mosaic()
-    valid = np.logical_and.reduce([np.isfinite(before) for before, _ in amplitudes_of(planes)])
+    amplitudes = amplitudes_of(compared(planes, acquisition, last_alone=False))
+    valid = np.logical_and.reduce([np.isfinite(before) for before, _ in amplitudes])
     stable = None if marked is None else _usable(marked & valid)
-    survey = fit_survey(planes, stable, acquisition, rule, tuning or Tuning())
-    changed, _ = survey.regions("both")
+
+    def surveyed(last_alone: bool) -> tuple[Survey, Bool]:
+        chosen = compared(planes, acquisition, last_alone)
+        survey = fit_survey(chosen, stable, acquisition, rule, tuning or Tuning())
+        return survey, survey.regions("both")[0]
+
+    survey, changed = surveyed(last_alone=False)
+    last_alone = False
+    if acquisition.several_later and _may_choose_dates(rule) and _is_slight(changed, valid):
+        late_survey, late = surveyed(last_alone=True)
+        if last_alone := not _is_slight(late, valid) and bool(late.sum() > 2 * changed.sum()):
+            survey, changed = late_survey, late
     unchanged = _clear_of_change(survey, changed, valid) if stable is None else stable
 
     scoring = fit_scoring(survey, unchanged, rule.evidence, rule.pixelwise)
@@ -90,8 +107,17 @@ def calibrate(
     else:
         wanted = changed if rule.evidence == "both" else survey.regions(rule.evidence)[0]
         threshold = _nearest_threshold(score[scored], wanted[scored])
-    calibration = Calibration(rule, survey.detectors, scoring, threshold)
+    calibration = Calibration(rule, acquisition, last_alone, survey.detectors, scoring, threshold)
     return replace(calibration, notes=tuple(_warnings(calibration, valid)))
+
+
+def _may_choose_dates(rule: Rule) -> bool:
+    """A choice made on the data would upset a false-alarm rate, and r has no use for one."""
+    return rule.threshold is None and rule.pfa is None and rule.evidence != "correlation"
+
+
+def _is_slight(changed: Bool, valid: Bool) -> bool:
+    return bool(changed.sum() <= SLIGHT * valid.sum())
 
 
 def _usable(stable: Bool) -> Bool:
@@ -145,6 +171,12 @@ def _warnings(calibration: Calibration, valid: Bool) -> Iterator[Note]:
         text = f"only {pixels} valid pixels show what unchanged ground is like"
         yield Note("warning", f"{text}, so the mask is unreliable; use a larger scene")
         return
+    if calibration.last_alone:
+        yield Note(
+            "warning",
+            "much of the change shows only on the last date, so the mask compares its brightness "
+            "alone with the reference; leave out the later dates that come before the event",
+        )
     offset = max((balance.offset_db for balance in detectors.balances), key=abs)
     if abs(offset) > LARGE_OFFSET_DB and rule.evidence != "correlation":
         yield Note(

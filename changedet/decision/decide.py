@@ -8,7 +8,7 @@ from changedet.arrays import Bool, Float32, UInt8
 from changedet.decision import classes
 from changedet.decision.calibrate import Calibration
 from changedet.decision.detector import View
-from changedet.decision.features import correlation_of
+from changedet.decision.features import compared, correlation_of
 
 CLEAR_SPREADS, CLEAR_DB = 3.0, 1.5
 """A pixel that its correlation gave away is also brighter or darker if it passes both."""
@@ -32,6 +32,7 @@ def decide(planes: Float32, calibration: Calibration) -> Verdict:
     Pixels at least ``calibration.halo`` from a cut edge are the same for every tiling.
     """
     rule = calibration.rule
+    planes = compared(planes, calibration.acquisition, calibration.last_alone)
     survey = calibration.detectors.survey(planes)
     if rule.threshold is not None:
         r = correlation_of(planes)

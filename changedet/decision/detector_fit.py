@@ -32,6 +32,7 @@ class Quantity:
     Attributes:
         signs: The directions in which it can show a change.
         footprint: The smoothing that the field already has, as a Gaussian's sigma.
+        broad_drift: What is left of the drift under the widest smoothing.
         peak_spreads: What a thin feature must exceed to be its own core.
         clarity: Smoothing widens until the step is this many times the speckle.
         growth: How far a core vouches for its outline, in pixels.
@@ -40,6 +41,7 @@ class Quantity:
     signs: tuple[int, ...]
     footprint: float
     drift: float
+    broad_drift: float
     smallest: float
     excess: float
     peak_spreads: float
@@ -65,25 +67,23 @@ class Ground:
 
 
 def fit_detector(field: Float32, quantity: Quantity, ground: Ground, tuning: Tuning) -> View:
-    """Fit on ``(rows, cols)``, and return the detector's view of that field.
-
-    The unchanged class, the step and the smoothing depend on each other, so they are refined in
-    turn, from wide smoothing that misses no faint change to the narrowest that the step allows.
-    """
-    fit = _Fit(field, quantity, ground, tuning)
-    view = fit.round(2.0)
-    for _ in range(2):
-        if not ground.known:
-            fit.quiet = away_from(view.all_cores(), 4, fit.candidates)
-        view = fit.round(fit.sigma_for(view.detector.sides))
-    return view
+    """Fit on ``(rows, cols)``, and return the detector's view of that field."""
+    return Fit(field, quantity, ground, tuning).refined()
 
 
-class _Fit:
-    """What the rounds of a fit share."""
+class Fit:
+    """The rounds of a fit. Cores are smoothed by ``core_sigma``, or twice as widely as outlines."""
 
-    def __init__(self, field: Float32, quantity: Quantity, ground: Ground, tuning: Tuning) -> None:
-        self.quantity, self.tuning = quantity, tuning
+    def __init__(
+        self,
+        field: Float32,
+        quantity: Quantity,
+        ground: Ground,
+        tuning: Tuning,
+        core_sigma: float | None = None,
+    ) -> None:
+        self.quantity, self.tuning, self.known = quantity, tuning, ground.known
+        self.core_sigma = core_sigma
         self.valid = np.isfinite(field)
         self.candidates = self.quiet = ground.candidates & self.valid
         self.barred = False if ground.barred is None else ground.barred
@@ -95,8 +95,22 @@ class _Fit:
         self.speckle = speckle(self.deviation, self.quiet, quantity.footprint)
         self.worst_speckle = self.speckle * ground.roughening
 
-    def round(self, sigma: float) -> View:
-        core_sigma = min(2 * math.hypot(sigma, self.quantity.footprint), WIDEST_CORE)
+    def refined(self) -> View:
+        """The unchanged class, the step and the smoothing depend on each other: take turns."""
+        view = self._round(min(self.core_sigma or 2.0, 2.0))
+        for _ in range(2):
+            if self.core_sigma and not view.detector.share:
+                break
+            if not self.known:
+                self.quiet = away_from(
+                    view.all_cores(), 8 if self.core_sigma == WIDEST_CORE else 4, self.candidates
+                )
+            view = self._round(self._sigma_for(view.detector.sides))
+        return view
+
+    def _round(self, sigma: float) -> View:
+        width = math.hypot(sigma, self.quantity.footprint)
+        core_sigma = self.core_sigma or min(2 * width, WIDEST_CORE)
         self._recentre(core_sigma)
         fine, coarse = smooth(self.deviation, sigma), smooth(self.deviation, core_sigma)
         scales = self._scale(fine, sigma), self._scale(coarse, core_sigma)
@@ -104,7 +118,7 @@ class _Fit:
         sides = tuple(self._side(index, steps, scales[0]) for index in range(len(steps)))
         return View(Detector(self.centre, *scales, sides, self.quantity.growth), fine, coarse)
 
-    def sigma_for(self, sides: tuple[Side, ...]) -> float:
+    def _sigma_for(self, sides: tuple[Side, ...]) -> float:
         """The least smoothing that shows the step clearly."""
         shares = [side.share for side in sides]
         if not any(shares):
@@ -112,7 +126,7 @@ class _Fit:
         step = float(np.average([side.step for side in sides], weights=shares))
         width = self.quantity.clarity * self.worst_speckle / step
         sigma = math.sqrt(max(width**2 - self.quantity.footprint**2, 0))
-        return min(max(sigma, FINEST), COARSEST)
+        return min(max(sigma, FINEST), COARSEST, self.core_sigma or COARSEST)
 
     def _steps(self, fine: Float32, coarse: Float32, scale: Scale) -> list[Step]:
         quantity = self.quantity
@@ -128,7 +142,7 @@ class _Fit:
             return [measure_step(sign * fine, sign * coarse, within) for sign in quantity.signs]
 
         steps = steps_beyond(quantity.drift)
-        if not self.uneven:
+        if not self.uneven and not self.core_sigma:
             fainter = steps_beyond(STEADY * quantity.drift)
             steps = fainter if sum(step.share for step in fainter) >= WIDESPREAD else steps
         # Where one sign shows a distinct change within the drift, the ground is steadier than that.

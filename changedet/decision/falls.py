@@ -8,11 +8,13 @@ import numpy as np
 from changedet.arrays import Bool, Float32
 from changedet.decision.detector import View
 from changedet.decision.detector_fit import Ground, Quantity, fit_detector
+from changedet.decision.scales import SCARCE, best_of, fit_broad
+from changedet.decision.steps import STRICT
 from changedet.decision.tuning import Tuning
 from changedet.decision.unchanged import away_from, bulk, is_uneven
 from changedet.windows.smoothing import dilate
 
-DRIFT, DOUBTFUL_DRIFT = 0.4, 0.85
+BROAD_DRIFT, DRIFT, DOUBTFUL_DRIFT = 0.25, 0.4, 0.85
 """Shares of its usual value that r may lose on unchanged ground."""
 
 LEAST_SHARE = 0.002
@@ -42,7 +44,17 @@ class Falls:
 
     def fit(self) -> View:
         """Fit with no regard to brightness."""
-        return self._fit(self.r, DRIFT)
+        return fit_detector(self.r, self._fall(self.r, DRIFT), self.ground, self.tuning)
+
+    def widened(self, view: View, checked: bool) -> View:
+        """Look for a faint, broad fall as well. If ``checked``, the grain must bear it out."""
+        quiet = away_from(view.all_cores(), 8, self.ground.candidates)
+        if view.detector.share >= SCARCE and is_uneven(self.r, quiet, self._footprint):
+            return view
+        broad = fit_broad(self.r, self._fall(self.r, DRIFT), self.ground, self.tuning)
+        if broad is None or (checked and not self._roughened(self.decorrelated(broad))):
+            return view
+        return best_of(self.r, view, broad)
 
     def decorrelated(self, view: View) -> Bool:
         """The cores that the ground does not bar."""
@@ -56,7 +68,7 @@ class Falls:
         """
         rim = 0 if _dominates(view, shifted) else self.rim
         unexplained = self.decorrelated(view) & ~dilate(shifted, rim)
-        if bulk(self.grain[unexplained]).centre <= self.least_grain:
+        if not self._roughened(unexplained):
             return _silenced(view), rim
         if rim == 0 or not shifted.any():
             return view, rim
@@ -66,6 +78,9 @@ class Falls:
     @property
     def _footprint(self) -> float:
         return self.window / math.sqrt(12)
+
+    def _roughened(self, pixels: Bool) -> bool:
+        return bulk(self.grain[pixels]).centre > self.least_grain
 
     def _fit_beside(self, shifted: Bool, decorrelated: Bool) -> View:
         """Fit again without the windows that a change in brightness has disturbed.
@@ -77,22 +92,32 @@ class Falls:
         minor = np.count_nonzero(decorrelated) < 4 * np.count_nonzero(shifted)
         quiet = away_from(decorrelated, 8, self.ground.candidates)
         doubtful = minor and is_uneven(rest, quiet, self._footprint)
-        view = self._fit(rest, DOUBTFUL_DRIFT if doubtful else DRIFT).detector.view(self.r)
+        fall = self._fall(rest, DOUBTFUL_DRIFT if doubtful else DRIFT)
+        view = fit_detector(rest, fall, self.ground, self.tuning).detector.view(self.r)
         return _silenced(view) if minor and view.detector.share < LEAST_SHARE else view
 
-    def _fit(self, r: Float32, drift: float) -> View:
+    def _fall(self, r: Float32, drift: float) -> Quantity:
         """A fall must stand out further than a shift does, since r scatters more as it falls."""
-        fall = Quantity(
+        usual = bulk(r[self.ground.candidates]).centre
+        return Quantity(
             signs=(-1,),
             footprint=self._footprint,
-            drift=max(drift * bulk(r[self.ground.candidates]).centre, 0.2),
+            drift=max(drift * usual, 0.2),
+            broad_drift=max(BROAD_DRIFT * usual, 0.1),
             smallest=0.1,
             excess=80,
             peak_spreads=11,
             clarity=1.7 * self.tuning.clarity,
             growth=8,
         )
-        return fit_detector(r, fall, self.ground, self.tuning)
+
+
+def without_peaks(view: View) -> View:
+    """Cores only where a fall is beyond doubt under the wider smoothing. No peak can reach 1."""
+    detector = view.detector
+    core = max(BROAD_DRIFT * detector.centre, 2 * STRICT * detector.coarse.spread)
+    sides = tuple(replace(side, core=min(side.core, core), peak=1.0) for side in detector.sides)
+    return replace(view, detector=replace(detector, sides=sides))
 
 
 def _dominates(view: View, shifted: Bool) -> bool:

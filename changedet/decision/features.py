@@ -18,6 +18,11 @@ class Acquisition:
     date_looks: tuple[float, ...]
     window: int
 
+    @property
+    def several_later(self) -> bool:
+        """Whether the last date is known to be one of several after the reference."""
+        return len(self.date_looks) > 2
+
 
 @dataclass(frozen=True)
 class Features:
@@ -25,7 +30,8 @@ class Features:
 
     Attributes:
         planes: ``(1 + 2 * bands, rows, cols)``: the mean correlation over the bands, then the
-            amplitude before and after the event for each band.
+            amplitude before and after the event for each band. With several later dates, each
+            band's amplitude on the last one follows; ``compared`` picks from these.
         ratio: ``(bands, rows, cols)``, the later dates over the reference in dB.
     """
 
@@ -42,14 +48,29 @@ def extract_features(stack: Float32, correlation: Float32, acquisition: Acquisit
     """Reduce a stack ``(bands, dates, rows, cols)`` and its ``(bands, rows, cols)`` correlation."""
     bands, dates, *shape = stack.shape
     looks = acquisition.date_looks or (acquisition.looks,) * dates
-    planes = np.empty((1 + 2 * bands, *shape), np.float32)
+    planes = np.empty((1 + (2 + acquisition.several_later) * bands, *shape), np.float32)
     ratio = np.empty((bands, *shape), np.float32)
     np.mean(correlation, axis=0, out=planes[0])
     for band, images in enumerate(stack):
         planes[1 + 2 * band] = local_amplitude(images[:1], looks[:1], acquisition.model)
         planes[2 + 2 * band] = local_amplitude(images[1:], looks[1:], acquisition.model)
+        if acquisition.several_later:
+            last = local_amplitude(images[-1:], looks[-1:], acquisition.model)
+            planes[1 + 2 * bands + band] = last
         ratio[band] = window_ratio(images, looks, acquisition.window)
     return Features(planes, ratio)
+
+
+def compared(planes: Float32, acquisition: Acquisition, last_alone: bool) -> Float32:
+    """The ``1 + 2 * bands`` planes to decide on, with all later dates or the last as "after"."""
+    if not acquisition.several_later:
+        return planes
+    count = len(planes) - len(planes) // 3
+    if not last_alone:
+        return planes[:count]
+    chosen = planes[:count].copy()
+    chosen[2::2] = planes[count:]
+    return chosen
 
 
 def correlation_of(planes: Float32) -> Float32:

@@ -9,10 +9,11 @@ from changedet.arrays import Bool, Float32
 from changedet.decision.balance import Balance, brightness_fields, fit_balance
 from changedet.decision.detector import View
 from changedet.decision.detector_fit import Ground, Quantity, fit_detector
-from changedet.decision.falls import Falls
+from changedet.decision.falls import Falls, without_peaks
 from changedet.decision.features import Acquisition, amplitudes_of, correlation_of, reference_of
 from changedet.decision.prior import WEAKEST, fit_strength
 from changedet.decision.rule import Rule
+from changedet.decision.scales import SCARCE, best_of, fit_broad, fit_thin
 from changedet.decision.survey import Detectors, Survey, any_region
 from changedet.decision.trust import fit_trust, local_grain
 from changedet.decision.tuning import Tuning
@@ -31,7 +32,7 @@ def fit_survey(
     ground = _ground(planes, balances, stable)
     fields = brightness_fields(planes, balances)
     r, reference, grain = correlation_of(planes), reference_of(planes), local_grain(fields[0])
-    trust = fit_trust(grain[ground.candidates], reference[ground.candidates], acquisition)
+    trust = fit_trust(grain, reference, r, ground.candidates, acquisition)
 
     bright = replace(ground, barred=trust.too_dark(reference))
     falls = Falls(r, grain, trust.least_grain, bright, acquisition.window, tuning)
@@ -39,15 +40,32 @@ def fit_survey(
     decorrelated = falls.decorrelated(correlation)
 
     noisy = replace(ground, roughening=trust.roughening(grain[decorrelated]))
-    brightness = [fit_detector(field, _shift(tuning), noisy, tuning) for field in fields]
+    brightness = [_fit_brightness(field, noisy, tuning) for field in fields]
     beta = rule.smooth or _strength([*brightness, correlation])
     if rule.evidence != "correlation" and decorrelated.any():
-        shifted = any_region(brightness, beta) | _faintly_shifted(brightness[0])
-        correlation, leak = falls.reconcile(correlation, shifted)
+        regions = any_region(brightness, beta)
+        revised, leak = falls.reconcile(correlation, regions | _faintly_shifted(brightness[0]))
+        # A large scene's sample may only graze its one fall, and then cannot rule it out.
+        grazed = not regions.any() and correlation.detector.share < SCARCE
+        correlation = (
+            without_peaks(correlation) if grazed and not revised.detector.sides else revised
+        )
+    if rule.evidence == "correlation" or all(view.detector.share < SCARCE for view in brightness):
+        correlation = falls.widened(correlation, checked=rule.evidence != "correlation")
+        beta = rule.smooth or _strength([*brightness, correlation])
 
     fitted = tuple(view.detector for view in brightness)
     detectors = Detectors(balances, fitted, correlation.detector, trust, falls.window, leak, beta)
     return Survey(detectors, planes, fields, brightness, correlation)
+
+
+def _fit_brightness(field: Float32, ground: Ground, tuning: Tuning) -> View:
+    shift = _shift(tuning)
+    view = fit_detector(field, shift, ground, tuning)
+    if view.detector.share >= SCARCE:
+        return view
+    others = (fit(field, shift, ground, tuning) for fit in (fit_broad, fit_thin))
+    return best_of(field, view, *others)
 
 
 def _faintly_shifted(brightness: View) -> Bool:
@@ -61,6 +79,7 @@ def _shift(tuning: Tuning) -> Quantity:
         signs=(1, -1),
         footprint=AMPLITUDE_SIGMA,
         drift=3.5,
+        broad_drift=1.3,
         smallest=1.5,
         excess=8,
         peak_spreads=6,

@@ -8,6 +8,7 @@ log-ratio, its roughness from pixel to pixel, rise.
 
 import math
 from dataclasses import dataclass
+from itertools import pairwise
 
 import numpy as np
 
@@ -17,6 +18,7 @@ from changedet.decision.unchanged import FEWEST_PIXELS, bulk
 from changedet.windows.smoothing import local_mean, reach
 
 _GRAIN_SIGMA, _DARK_SIGMA = 4.5, 2.0
+_DARK_LEVELS = (0, 0.4, 0.5, 0.63, 0.8, 1)  # of the typical amplitude
 TRUST_HALO = 1 + reach(_GRAIN_SIGMA)
 
 
@@ -43,14 +45,36 @@ class Trust:
         return min(max(bulk(grain).centre / self.usual_grain, 1.0), 4.0)
 
 
-def fit_trust(grain: Float32, amplitude: Float32, acquisition: Acquisition) -> Trust:
-    """From values of the grain and of the reference's amplitude, mostly of unchanged ground."""
-    usual = bulk(grain).centre
-    typical = float(np.median(amplitude)) if amplitude.size else 0.0
+def fit_trust(
+    grain: Float32, reference: Float32, r: Float32, ground: Bool, acquisition: Acquisition
+) -> Trust:
+    """From three planes ``(rows, cols)``, on ``ground`` that is mostly unchanged."""
+    usual = bulk(grain[ground]).centre
+    typical = float(np.median(reference[ground])) if ground.any() else 0.0
+    drowned = _drowned_below(local_mean(reference, _DARK_SIGMA), r, typical)
     if acquisition.model == "power":
-        return Trust(usual, 1.15 * usual, 0.4 * typical)
+        return Trust(usual, 1.1 * usual, drowned)
     # Poisson noise hides most of the rise in grain, and the speckle under three counts a look.
-    return Trust(usual, usual, min(math.sqrt(3 * acquisition.looks), 0.8 * typical))
+    return Trust(usual, usual, max(min(math.sqrt(3 * acquisition.looks), 0.8 * typical), drowned))
+
+
+def _drowned_below(amplitude: Float32, r: Float32, typical: float) -> float:
+    """The amplitude up to which darkness itself lowers r, as the sensor's noise makes it do.
+
+    Upper quartiles are compared, so that change on part of the dark ground does not count.
+    """
+
+    def coherence(low: float, high: float) -> float:
+        values = r[(amplitude >= low * typical) & (amplitude < high * typical) & np.isfinite(r)]
+        return float(np.quantile(values, 0.75)) if values.size >= FEWEST_PIXELS else 0.0
+
+    intact, level = 0.9 * coherence(1, math.inf), 0.0
+    for low, high in pairwise(_DARK_LEVELS):
+        found = coherence(low, high)
+        if found > intact:
+            break
+        level = high if found or low == 0 else level
+    return level * typical
 
 
 def local_grain(log_ratio: Float32) -> Float32:
