@@ -65,7 +65,7 @@ def check_creation(options: WriteOptions, dtype: str = "float32") -> None:
     with gdal_call(), _gdal_warnings() as complaints:
         try:
             _trial(options, dtype)
-        except (*GDAL_ERRORS, ValueError) as error:
+        except (*GDAL_ERRORS, ValueError, SystemError) as error:  # The last from rasterio 1.4.0.
             complaints.append(root_cause(error))
     if complaints:
         listed = " ".join(f"--co {name}={value}" for name, value in chosen.items())
