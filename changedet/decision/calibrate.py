@@ -24,8 +24,8 @@ SMALL_SAMPLE = 1000
 IDLE_PFA = 1e-4
 """Sets the threshold of a scene in which no change was found."""
 
-SLIGHT = 0.05
-"""If the later dates together flag a smaller share than this, the last one is tried alone."""
+SLIGHT_DB = 0.2
+"""If the later dates together show less ``_shift`` than this, the last one is tried alone."""
 
 
 @dataclass(frozen=True)
@@ -84,17 +84,16 @@ def calibrate(
     valid = np.logical_and.reduce([np.isfinite(before) for before, _ in amplitudes])
     stable = None if marked is None else _usable(marked & valid)
 
-    def surveyed(last_alone: bool) -> tuple[Survey, Bool]:
+    def surveyed(last_alone: bool) -> Survey:
         chosen = compared(planes, acquisition, last_alone)
-        survey = fit_survey(chosen, stable, acquisition, rule, tuning or Tuning())
-        return survey, survey.regions("both")[0]
+        return fit_survey(chosen, stable, acquisition, rule, tuning or Tuning())
 
-    survey, changed = surveyed(last_alone=False)
-    last_alone = False
-    if acquisition.several_later and _may_choose_dates(rule) and _is_slight(changed, valid):
-        late_survey, late = surveyed(last_alone=True)
-        if last_alone := not _is_slight(late, valid) and bool(late.sum() > 2 * changed.sum()):
-            survey, changed = late_survey, late
+    survey, last_alone = surveyed(last_alone=False), False
+    if acquisition.several_later and _may_choose_dates(rule) and _shift(survey) < SLIGHT_DB:
+        late = surveyed(last_alone=True)
+        if _shift(late) > max(SLIGHT_DB, 2 * _shift(survey)):
+            survey, last_alone = late, True
+    changed, _ = survey.regions("both")
     unchanged = _clear_of_change(survey, changed, valid) if stable is None else stable
 
     scoring = fit_scoring(survey, unchanged, rule.evidence, rule.pixelwise)
@@ -116,8 +115,9 @@ def _may_choose_dates(rule: Rule) -> bool:
     return rule.threshold is None and rule.pfa is None and rule.evidence != "correlation"
 
 
-def _is_slight(changed: Bool, valid: Bool) -> bool:
-    return bool(changed.sum() <= SLIGHT * valid.sum())
+def _shift(survey: Survey) -> float:
+    """How much brightness changed: the step in dB times the share of the sample that is cores."""
+    return sum(side.step * side.share for side in survey.brightness[0].detector.sides)
 
 
 def _usable(stable: Bool) -> Bool:

@@ -79,7 +79,7 @@ def sentinel_kinds(real_data, place, band, dates):
 @pytest.mark.parametrize("dates", [(1, 4), (2, 4), (2, 3, 4), (0, 1, 2, 3, 4)], ids=str)
 def test_a_real_darkening_is_found_from_any_reference(real_data, band, dates):
     kind = sentinel_kinds(real_data, "darkening", band, dates)
-    assert np.mean(kind[:25, 40:85] == classes.DARKER) > 0.75
+    assert np.mean(kind[:25, 40:85] == classes.DARKER) > 0.8
     assert np.mean(kind[60:] > 0) < 0.05
 
 
