@@ -18,9 +18,9 @@ PICTURES = 110 * MIB
 DEFAULT_PER_JOB = 160 * MIB
 LEAST_CACHE, MOST_CACHE = 16 * MIB, 128 * MIB
 
-# Largest first. All are whole blocks of the outputs; low ones suit files stored in strips.
-SQUARE_TILES = ((512, 1024), (512, 512), (256, 512), (256, 256))
-LOW_TILES = ((256, 2048), (256, 1024), (256, 512), (256, 256))
+BLOCK = 256
+TILES: tuple[Shape, ...] = ((512, 1024), (512, 512), (256, 512), (256, 256))
+"""Largest first. All are whole blocks of the outputs, so no block is written twice."""
 
 
 @dataclass(frozen=True)
@@ -47,6 +47,10 @@ class Load:
     def striped(self) -> bool:
         return self.block_shape[1] >= self.shape[1]
 
+    def cost(self, tile: Shape) -> int:
+        """The bytes that one job needs for a tile."""
+        return min(tile[0], self.shape[0]) * min(tile[1], self.shape[1]) * self.bytes_per_pixel
+
 
 @dataclass(frozen=True)
 class Plan:
@@ -54,6 +58,7 @@ class Plan:
     tile: Shape
     jobs: int
     cache_bytes: int
+    block_rows: int = BLOCK
 
     @property
     def boxes(self) -> list[Box]:
@@ -62,16 +67,11 @@ class Plan:
 
 def make_plan(load: Load, settings: Settings) -> Plan:
     """The most jobs, and then the largest tiles, that fit in the budget."""
-    choices: tuple[Shape, ...] = LOW_TILES if load.striped else SQUARE_TILES
-    if settings.tile_size:
-        choices = ((settings.tile_size, settings.tile_size),)
-
-    def cost(tile: Shape) -> int:
-        return min(tile[0], load.shape[0]) * min(tile[1], load.shape[1]) * load.bytes_per_pixel
-
+    given = ((settings.tile_size, settings.tile_size),) if settings.tile_size else ()
+    choices = given or TILES
     count = math.ceil(load.shape[0] / choices[0][0]) * math.ceil(load.shape[1] / choices[0][1])
     jobs = 1 if count == 1 else min(settings.jobs or usable_cores(), count)
-    least = load.reserved + LEAST_CACHE + cost(choices[-1])
+    least = load.reserved + LEAST_CACHE + load.cost(choices[-1])
     budget = settings.memory or max(load.reserved + DEFAULT_PER_JOB * max(jobs, 2), least)
     if budget < least:
         raise InputError(
@@ -80,6 +80,17 @@ def make_plan(load: Load, settings: Settings) -> Plan:
         )
     cache = min(max((budget - least) // 2, LEAST_CACHE), MOST_CACHE)
     spare = budget - load.reserved - cache
-    jobs = min(jobs, spare // cost(choices[-1]))
-    tile = next(tile for tile in choices if jobs * cost(tile) <= spare)
-    return Plan(load.shape, tile, jobs, cache)
+    jobs = min(jobs, spare // load.cost(choices[-1]))
+    tile = next(tile for tile in choices if jobs * load.cost(tile) <= spare)
+    if given or count == 1 or not load.striped:
+        return Plan(load.shape, tile, jobs, cache)
+    rows = _rows_for_strips(load, cache, settings.window)
+    pixels = min(tile[0], load.shape[0]) * min(tile[1], load.shape[1])
+    columns = max(pixels // rows // BLOCK, 1) * BLOCK
+    return Plan(load.shape, (rows, columns), jobs, cache, block_rows=rows)
+
+
+def _rows_for_strips(load: Load, cache: int, window: int) -> int:
+    """Tiles so low that their strips stay cached. Otherwise each would decompress them again."""
+    rows_cached = cache / (1.25 * 4 * load.images * load.shape[1])
+    return next((rows for rows in (256, 128, 64) if rows + window <= rows_cached), 32)

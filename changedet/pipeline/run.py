@@ -41,7 +41,9 @@ class Run:
         return zip(boxes, self.pool.map(task, boxes, label), strict=True)
 
     def writer(self, path: Path, layer: Layer) -> RasterWriter:
-        options = WriteOptions(self.settings.co, self.settings.cog, self.plan.jobs)
+        options = WriteOptions(
+            self.settings.co, self.settings.cog, self.plan.jobs, self.plan.block_rows
+        )
         return RasterWriter(path, self.grid, layer, options)
 
     def make_map(
@@ -65,6 +67,9 @@ class Run:
 def start_run(settings: Settings, grid: Grid, load: Load, files: Sequence[Path]) -> Iterator[Run]:
     """Plan the work and start the workers, which must be able to read ``files``."""
     plan = make_plan(load, settings)
-    with gdal_runtime(plan.cache_bytes), open_pool(plan.jobs, settings.scheduler) as pool:
+    with (
+        gdal_runtime(plan.cache_bytes, plan.jobs),
+        open_pool(plan.jobs, settings.scheduler) as pool,
+    ):
         pool.require_files(files)
         yield Run(settings, grid, plan, pool, files)

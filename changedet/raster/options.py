@@ -56,6 +56,7 @@ class WriteOptions:
     creation: Sequence[str | tuple[str, str]] | dict[str, str] = ()
     cog: bool = False
     threads: int = 1
+    block_rows: int = 256
 
     def __post_init__(self) -> None:
         _ = self.creation_options  # Refuses a bad value now.

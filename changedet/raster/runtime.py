@@ -21,21 +21,21 @@ NETWORK_DEFAULTS = {
 }
 
 _warnings_lock = threading.RLock()
-_all_handles: "weakref.WeakSet[Handles]" = weakref.WeakSet()
+_all_handles: "weakref.WeakSet[Handle]" = weakref.WeakSet()
 _registry_lock = threading.Lock()
 
 
 @contextmanager
-def gdal_runtime(cache_bytes: int = 64 * 2**20) -> Iterator[None]:
-    """Bound GDAL's block cache, and close the idle dataset handles at the end."""
-    with rasterio.Env(GDAL_CACHEMAX=int(cache_bytes)):
+def gdal_runtime(cache_bytes: int = 64 * 2**20, threads: int = 1) -> Iterator[None]:
+    """Bound GDAL's block cache and its decompressing threads, and close all handles at the end."""
+    with rasterio.Env(GDAL_CACHEMAX=int(cache_bytes), GDAL_NUM_THREADS=str(threads)):
         try:
             yield
         finally:
             with _registry_lock:
                 everything = list(_all_handles)
-            for handles in everything:
-                handles.close()
+            for handle in everything:
+                handle.close()
 
 
 def gdal_call() -> Any:
@@ -59,36 +59,31 @@ def root_cause(error: BaseException) -> str:
     return " ".join(str(error).split()).rstrip(".")
 
 
-class Handles:
-    """Open handles on one dataset, each lent to one thread at a time.
+class Handle:
+    """The one open handle on a dataset, lent to one thread at a time.
 
-    Two threads inside one handle crash or get wrong pixels. A pickled copy starts empty.
+    Two threads inside a handle crash or get wrong pixels. A handle for each thread would have its
+    own cache, and each would decompress the same strips. A pickled copy starts closed.
     """
 
     def __init__(self, path: str) -> None:
         self.path = path
-        self._idle: list[Any] = []
+        self._dataset: Any = None
+        self._lock = threading.RLock()
         with _registry_lock:
             _all_handles.add(self)
 
-    def __reduce__(self) -> tuple[type["Handles"], tuple[str]]:
-        return Handles, (self.path,)
+    def __reduce__(self) -> tuple[type["Handle"], tuple[str]]:
+        return Handle, (self.path,)
 
     @contextmanager
     def borrow(self) -> Iterator[Any]:
-        with gdal_call():
-            dataset = self._take() or open_dataset(self.path)
-            try:
-                yield dataset
-            finally:
-                self._idle.append(dataset)
+        with self._lock, gdal_call():
+            self._dataset = self._dataset or open_dataset(self.path)
+            yield self._dataset
 
     def close(self) -> None:
-        while (dataset := self._take()) is not None:
-            dataset.close()
-
-    def _take(self) -> Any:
-        try:
-            return self._idle.pop()
-        except IndexError:
-            return None
+        with self._lock:
+            if self._dataset is not None:
+                self._dataset.close()
+                self._dataset = None

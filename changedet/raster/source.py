@@ -19,7 +19,7 @@ from changedet.errors import InputError
 from changedet.geometry import Box, Shape
 from changedet.raster import paths
 from changedet.raster.grid import Grid
-from changedet.raster.runtime import GDAL_ERRORS, Handles, root_cause
+from changedet.raster.runtime import GDAL_ERRORS, Handle, root_cause
 from changedet.raster.truncation import check_complete
 
 Stored = NDArray[Any]
@@ -90,7 +90,7 @@ class Source(ABC):
 class FileSource(Source):
     def __init__(self, path: str, name: str) -> None:
         self.name = name
-        self._handles = Handles(path)
+        self._handle = Handle(path)
         with self._dataset("is not a raster that GDAL can open") as dataset:
             self.grid = Grid.of(dataset)
             self.check_size()
@@ -120,10 +120,10 @@ class FileSource(Source):
     @contextmanager
     def _dataset(self, problem: str = "is truncated or damaged") -> Iterator[Any]:
         try:
-            with self._handles.borrow() as dataset:
+            with self._handle.borrow() as dataset:
                 yield dataset
         except (*GDAL_ERRORS, UnicodeError) as error:
-            path = self._handles.path
+            path = self._handle.path
             cause = root_cause(error).replace(path, self.name)
             if paths.is_remote(path):
                 problem, fix = "cannot be fetched", "Check the address and the server."

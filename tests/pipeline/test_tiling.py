@@ -74,3 +74,10 @@ def test_no_task_outlives_a_failed_run():
     with pytest.raises(InputError, match="bad tile"), open_pool(2) as pool:
         list(pool.map(task, range(20)))
     assert not running
+
+
+@pytest.mark.parametrize("memory", [None, "300M"])
+def test_the_strips_under_a_row_of_tiles_fit_in_the_cache(memory):
+    plan = make_plan(Load((17_000, 25_000), (1, 25_000), 3), Settings(memory=memory, jobs=2))
+    assert (plan.tile[0] + 4) * 25_000 * 4 * 3 < plan.cache_bytes
+    assert plan.tile[0] == plan.block_rows

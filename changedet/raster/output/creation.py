@@ -28,7 +28,7 @@ def tiff_options(options: WriteOptions, dtype: str) -> dict[str, str]:
     defaults = {
         "TILED": "YES",
         "BLOCKXSIZE": BLOCK,
-        "BLOCKYSIZE": BLOCK,
+        "BLOCKYSIZE": str(options.block_rows),
         "INTERLEAVE": "BAND",
         "PHOTOMETRIC": "MINISBLACK",
         "ZLEVEL": "1",
