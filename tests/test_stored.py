@@ -1,0 +1,45 @@
+"""What earlier releases wrote still opens. The files under ``stored/`` are never remade."""
+
+import csv
+import json
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import changedet
+
+FORMAT_1 = Path(__file__).parent / "stored" / "format1"
+IMAGES = [FORMAT_1 / "scene" / f"{date}.tif" for date in "IJK"]
+TRUTH = FORMAT_1 / "scene" / "truth.tif"
+SUMMARY = json.loads((FORMAT_1 / "detect" / "summary.json").read_text())
+
+
+@pytest.mark.parametrize(("name", "key"), [("correlation", "auc_correlation"), ("score", "auc")])
+def test_stored_maps_give_their_stored_scores(name, key):
+    found = changedet.roc(FORMAT_1 / "detect" / f"{name}.tif", truth=TRUTH)
+    assert found["auc"] == pytest.approx(SUMMARY["evaluation"][key], abs=1e-4)
+
+
+def test_a_stored_mask_serves_as_truth():
+    summary = changedet.detect(IMAGES, truth=FORMAT_1 / "detect" / "change.tif").summary
+    matrix = summary["evaluation"]["confusion"]
+    assert matrix["true_positives"] + matrix["false_negatives"] == SUMMARY["pixels"]["changed"] > 0
+
+
+def test_a_new_run_keeps_every_key_and_column(tmp_path):
+    summary = changedet.detect(IMAGES, tmp_path, truth=TRUTH).summary
+    assert summary["format"] == SUMMARY["format"]
+    assert summary.keys() >= SUMMARY.keys()
+    for part in ("inputs", "scene", "settings", "decision", "pixels", "evaluation", "outputs"):
+        assert summary[part].keys() >= SUMMARY[part].keys()
+    old, new = (
+        next(csv.reader((folder / "roc.csv").read_text().splitlines()))
+        for folder in (FORMAT_1 / "detect", tmp_path)
+    )
+    assert new[: len(old)] == old
+    masks = [
+        changedet.threshold(folder / "correlation.tif", threshold=0.5)
+        for folder in (FORMAT_1 / "detect", tmp_path)
+    ]
+    assert np.mean(masks[0] == masks[1]) > 0.99
