@@ -68,7 +68,7 @@ def start_run(settings: Settings, grid: Grid, load: Load, files: Sequence[Path])
     """Plan the work and start the workers, which must be able to read ``files``."""
     plan = make_plan(load, settings)
     with (
-        gdal_runtime(plan.cache_bytes, plan.jobs),
+        gdal_runtime(plan.cache_bytes),
         open_pool(plan.jobs, settings.scheduler) as pool,
     ):
         pool.require_files(files)

@@ -26,9 +26,9 @@ _registry_lock = threading.Lock()
 
 
 @contextmanager
-def gdal_runtime(cache_bytes: int = 64 * 2**20, threads: int = 1) -> Iterator[None]:
-    """Bound GDAL's block cache and its decompressing threads, and close all handles at the end."""
-    with rasterio.Env(GDAL_CACHEMAX=int(cache_bytes), GDAL_NUM_THREADS=str(threads)):
+def gdal_runtime(cache_bytes: int = 64 * 2**20) -> Iterator[None]:
+    """Bound GDAL's block cache, and close all handles at the end."""
+    with rasterio.Env(GDAL_CACHEMAX=int(cache_bytes)):
         try:
             yield
         finally:
@@ -63,7 +63,8 @@ class Handle:
     """The one open handle on a dataset, lent to one thread at a time.
 
     Two threads inside a handle crash or get wrong pixels. A handle for each thread would have its
-    own cache, and each would decompress the same strips. A pickled copy starts closed.
+    own cache, and each would decompress the same strips. (GDAL's own decoding threads make
+    strips of one row slower.) A pickled copy starts closed.
     """
 
     def __init__(self, path: str) -> None:
