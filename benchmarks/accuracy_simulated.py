@@ -65,6 +65,12 @@ UNCHANGED = {
     "counts": {"texture": 0},
     "power": {"units": "power", "texture": 0},
     "power, neighbours correlated at 0.65": {"units": "power", "speckle_correlation": 0.65},
+    "power, two dates at r = 0.9, neighbours at 0.8": {
+        "units": "power",
+        "dates": 2,
+        "correlation": 0.9,
+        "speckle_correlation": 0.8,
+    },
     "counts, 6 dB of texture, neighbours at 0.4": {"texture": 6, "speckle_correlation": 0.4},
     "counts of mean 1, 4 dB of texture": {"flux": 1, "texture": 4},
     "power, dates uncorrelated": {"units": "power", "correlation": 0, "changed_correlation": 0},

@@ -1,6 +1,7 @@
 """Fit a detector to a sample: the unchanged class, the steps, and how much to smooth."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -33,7 +34,7 @@ class Quantity:
         signs: The directions in which it can show a change.
         footprint: The smoothing that the field already has, as a Gaussian's sigma.
         broad_drift: What is left of the drift under the widest smoothing.
-        peak_spreads: What a thin feature must exceed to be its own core.
+        least_peak: What a thin feature must exceed to be its own core, given the field's spread.
         clarity: Smoothing widens until the step is this many times the speckle.
         growth: How far a core vouches for its outline, in pixels.
     """
@@ -44,7 +45,7 @@ class Quantity:
     broad_drift: float
     smallest: float
     excess: float
-    peak_spreads: float
+    least_peak: Callable[[float], float]
     clarity: float
     growth: int
 
@@ -174,7 +175,7 @@ class Fit:
             core=max(self.tuning.core * size, own.floor),
             peak=max(
                 self.tuning.peak * size,
-                self.quantity.peak_spreads * fine.spread,
+                self.quantity.least_peak(fine.spread),
                 self.quantity.drift,
             ),
         )

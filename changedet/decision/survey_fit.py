@@ -82,7 +82,7 @@ def _shift(tuning: Tuning) -> Quantity:
         broad_drift=1.3,
         smallest=1.5,
         excess=8,
-        peak_spreads=6,
+        least_peak=lambda spread: 6 * spread,
         clarity=tuning.clarity,
         growth=12,
     )
