@@ -4,9 +4,15 @@ import os
 from collections.abc import Iterator
 from typing import Any
 
+import click
+from click.core import ParameterSource
+
 from changedet.cli import options as shared
 from changedet.cli.command import command_with
 from changedet.cli.terminal import say
+from changedet.notes import logger
+
+_NEEDS = {"level": "uncertainty", "truth_changed": "truth", "truth_ignore": "truth"}
 
 
 @command_with(
@@ -33,7 +39,16 @@ def command(images: tuple[str, ...], output: str, **options: Any) -> None:
     """
     from changedet.pipeline.detect import detect
 
+    _warn_of_idle_options(options)
     say("\n".join(_closing_lines(detect(images, output, **options).summary, output)))
+
+
+def _warn_of_idle_options(options: dict[str, Any]) -> None:
+    """Only of those that were typed: the environment's serve many runs."""
+    source_of = click.get_current_context().get_parameter_source
+    for name, needed in _NEEDS.items():
+        if source_of(name) == ParameterSource.COMMANDLINE and not options[needed]:
+            logger.warning("--%s has no effect without --%s", name.replace("_", "-"), needed)
 
 
 def _closing_lines(summary: dict[str, Any], output: str) -> Iterator[str]:

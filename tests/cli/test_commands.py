@@ -56,6 +56,18 @@ def test_detect_says_what_it_found_and_where(tmp_path, capsys):
     assert capsys.readouterr() == ("", "")
 
 
+def test_a_typed_option_that_does_nothing_is_pointed_out(tmp_path, capsys, monkeypatch):
+    monkeypatch.setenv("CHANGEDET_TRUTH_IGNORE", "9")
+    call = ["detect", "-q", *IMAGES, "-o", str(tmp_path), "--truth-changed", "1"]
+    assert run([*call, "--level", "0.95"]) == 0
+    assert capsys.readouterr().err.splitlines() == [
+        "changedet: warning: --level has no effect without --uncertainty",
+        "changedet: warning: --truth-changed has no effect without --truth",
+    ]
+    assert run([*call, *TRUTH]) == 0
+    assert not capsys.readouterr().err
+
+
 def test_compare_prints_a_row_for_each_estimator_and_window(tmp_path, capsys):
     assert run(["compare", *IMAGES, *TRUTH, "-o", str(tmp_path)]) == 0
     rows = [line.split()[:2] for line in capsys.readouterr().out.splitlines()[1:]]
