@@ -116,7 +116,10 @@ def read_dates(channels: Sequence[Channel], box: Box, out: Float32 | None = None
     """(dates, rows, cols) power or counts. A pixel invalid on one date is NaN on all."""
     dates = np.empty((len(channels), *box.shape), np.float32) if out is None else out
     invalid = None
-    for channel, values in zip(channels, dates, strict=True):
+    # Neighbouring tiles begin at different dates, so they decompress new strips side by side.
+    first = round(box.left / max(box.shape[1], 1)) % len(channels)
+    pairs = list(zip(channels, dates, strict=True))
+    for channel, values in pairs[first:] + pairs[:first]:
         if channel.decode(*channel.fetch(box, values), values):
             invalid = np.isnan(values) if invalid is None else invalid | np.isnan(values)
     if invalid is not None:
