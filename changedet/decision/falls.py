@@ -106,20 +106,21 @@ class Falls:
             broad_drift=max(BROAD_DRIFT * usual, 0.1),
             smallest=0.1,
             excess=80,
-            least_peak=lambda spread: max(11 * spread, _fisher_fall(usual, spread, STRICT)),
+            least_peak=lambda spread: _least_peak(usual, spread),
             clarity=1.7 * self.tuning.clarity,
             growth=8,
         )
 
 
-def _fisher_fall(usual: float, spread: float, spreads: float) -> float:
-    """The fall of r by so many spreads in Fisher's z = atanh(sqrt(r)), whose noise is symmetric.
+def _least_peak(usual: float, spread: float) -> float:
+    """A thin fall must stand out both in r and in Fisher's z = atanh(sqrt(r)).
 
     With few independent samples in a window, a high r has a narrow body and a long tail of falls.
+    The noise of z is symmetric.
     """
     coherence = math.sqrt(min(max(usual, 0.01), 0.999))
-    z = math.atanh(coherence) - spreads * spread / (2 * coherence * (1 - coherence**2))
-    return usual - math.tanh(max(z, 0)) ** 2
+    z = math.atanh(coherence) - STRICT * spread / (2 * coherence * (1 - coherence**2))
+    return max(11 * spread, usual - math.tanh(max(z, 0)) ** 2)
 
 
 def without_peaks(view: View) -> View:
