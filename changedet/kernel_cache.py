@@ -21,6 +21,7 @@ import numba
 from numba.core import caching, compiler, serialize
 from numba.core.runtime import rtsys
 
+from changedet.interrupts import cleaned_up_by
 from changedet.notes import logger
 
 _PACKAGE = Path(__file__).parent
@@ -53,12 +54,9 @@ class KernelCache(caching.NullCache):  # type: ignore[misc]
             return
         payload = serialize.dumps(result._reduce())
         partial = path.with_suffix(f".{os.getpid()}")
-        with contextlib.suppress(OSError):
-            try:
-                partial.write_bytes(hashlib.sha256(payload).digest() + payload)
-                partial.replace(path)
-            finally:
-                partial.unlink(missing_ok=True)
+        with contextlib.suppress(OSError), cleaned_up_by(lambda: partial.unlink(missing_ok=True)):
+            partial.write_bytes(hashlib.sha256(payload).digest() + payload)
+            partial.replace(path)
 
     def _path(self, signature: Any, codegen: Any) -> Path | None:
         folder = cache_folder()

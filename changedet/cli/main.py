@@ -3,15 +3,14 @@
 import gc
 import importlib
 import logging
-import signal
 import sys
 from collections.abc import Sequence
-from types import FrameType
 from typing import NoReturn
 
 import click
 
 from changedet.cli.process import tune_process
+from changedet.cli.stopping import ignore_signals, stop_on_signals
 from changedet.cli.terminal import start_logging, verbosity_options
 from changedet.errors import ChangedetError
 from changedet.notes import logger
@@ -28,14 +27,6 @@ COMMANDS = (
     "simulate",
     "fit",
 )
-STOP_SIGNALS = [getattr(signal, n) for n in ("SIGINT", "SIGTERM", "SIGHUP") if hasattr(signal, n)]
-
-
-class Stopped(BaseException):
-    """A signal arrived. Not an ``Exception``, so that only clean-up code sees it on its way."""
-
-    def __init__(self, number: int) -> None:
-        self.signal = signal.Signals(number)
 
 
 class Commands(click.Group):
@@ -81,8 +72,6 @@ def run(arguments: Sequence[str] | None = None) -> int:
         return _fail(" ".join(error.format_message().split()), error.exit_code)
     except ChangedetError as error:
         return _fail(str(error), error.exit_status)
-    except Stopped as stop:
-        return _fail(f"stopped by {stop.signal.name}", 128 + stop.signal)
     except MemoryError:
         return _fail("out of memory; set a smaller budget with --memory, or fewer --jobs", 1)
     except OSError as error:
@@ -96,25 +85,11 @@ def _fail(message: str, status: int) -> int:
     return status
 
 
-def _stop(number: int, _frame: FrameType | None) -> NoReturn:
-    # A second signal must not cut the clean-up short.
-    _ignore_signals()
-    raise Stopped(number)
-
-
-def _ignore_signals() -> None:
-    for number in STOP_SIGNALS:
-        signal.signal(number, signal.SIG_IGN)
-
-
 def main() -> NoReturn:
     """The console script."""
+    stop_on_signals()
     tune_process()
-    for number in STOP_SIGNALS:
-        # nohup ignores SIGHUP on purpose.
-        if number.name != "SIGHUP" or signal.getsignal(number) != signal.SIG_IGN:
-            signal.signal(number, _stop)
     status = run()
-    _ignore_signals()
+    ignore_signals()
     gc.freeze()  # Collecting the libraries' objects one by one would delay the exit by 0.4 s.
     sys.exit(status)

@@ -71,8 +71,8 @@ def open_geojson(path: Path, grid: Grid) -> PolygonLabels:
             "Give the mask as a raster of the images' shape."
         )
     try:
+        document = _load(path)
         with gdal_call():
-            document = _load(path)
             crs = _declared_crs(document)
             polygons = [_to_pixels(rings, crs, grid) for rings in _polygons(document) if rings]
     except OSError as error:

@@ -4,12 +4,14 @@ import threading
 import warnings
 import weakref
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from typing import Any
 
 import rasterio
 from rasterio._err import CPLE_BaseError
 from rasterio.errors import NotGeoreferencedWarning, RasterioError
+
+from changedet.interrupts import uninterrupted
 
 GDAL_ERRORS = (RasterioError, CPLE_BaseError)
 
@@ -28,21 +30,35 @@ _registry_lock = threading.Lock()
 @contextmanager
 def gdal_runtime(cache_bytes: int = 64 * 2**20) -> Iterator[None]:
     """Bound GDAL's block cache, and close all handles at the end."""
-    with rasterio.Env(GDAL_CACHEMAX=int(cache_bytes)):
-        try:
-            yield
-        finally:
-            with _registry_lock:
-                everything = list(_all_handles)
-            for handle in everything:
-                handle.close()
+    runtime = ExitStack()
+    try:
+        with uninterrupted():
+            runtime.enter_context(rasterio.Env(GDAL_CACHEMAX=int(cache_bytes)))
+            runtime.callback(_close_handles)
+        yield
+    finally:
+        with uninterrupted():
+            runtime.close()
 
 
-def gdal_call() -> Any:
-    """Context for calls to GDAL. It keeps GDAL's messages off stderr, in any thread."""
+def _close_handles() -> None:
+    with _registry_lock:
+        everything = list(_all_handles)
+    for handle in everything:
+        handle.close()
+
+
+@contextmanager
+def gdal_call() -> Iterator[None]:
+    """Context for calls to GDAL. It keeps GDAL's messages off stderr, in any thread.
+
+    Ctrl-C waits for its end: rasterio rebuilds the outer environment as it leaves an inner one,
+    and would be left with none.
+    """
     unset = {k: v for k, v in NETWORK_DEFAULTS.items() if rasterio.env.get_gdal_config(k) is None}
     # The whole-image PNG decoder returns made-up rows for a truncated file.
-    return rasterio.Env(GDAL_PNG_WHOLE_IMAGE_OPTIM="NO", **unset)
+    with uninterrupted(), rasterio.Env(GDAL_PNG_WHOLE_IMAGE_OPTIM="NO", **unset):
+        yield
 
 
 def open_dataset(path: str, mode: str = "r", **profile: Any) -> Any:

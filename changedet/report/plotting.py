@@ -16,6 +16,7 @@ from typing import BinaryIO
 import numpy as np
 
 from changedet.arrays import FilePath, UInt8
+from changedet.interrupts import uninterrupted
 from changedet.kernel_cache import cache_folder
 
 INK, FAINT_INK, RULE = "#1d2329", "#5a646e", "#d5dae0"
@@ -53,7 +54,8 @@ def _quiet_import() -> Iterator[None]:
         log.setLevel(level)
 
 
-with _quiet_import():
+# Stopped while it saves its list of fonts, matplotlib leaves a lock that slows every later run.
+with uninterrupted(), _quiet_import():
     import matplotlib
     from matplotlib.axes import Axes
     from matplotlib.backends.backend_agg import FigureCanvasAgg

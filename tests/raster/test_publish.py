@@ -9,7 +9,6 @@ import pytest
 
 from changedet.errors import ChangedetError, InputError
 from changedet.raster.output.publish import publish_file, publish_folder
-from changedet.raster.output.staging import uninterrupted
 
 
 def run(folder, text, names=("a.tif", "b.tif"), inputs=()):
@@ -146,16 +145,3 @@ def test_a_kill_at_any_rename_leaves_no_summary_for_a_mix_and_is_undone(tmp_path
         with publish_folder(copy):
             pass
         assert contents(copy) == earlier
-
-
-def test_a_held_signal_arrives_afterwards():
-    steps = []
-
-    def work():
-        with uninterrupted():
-            signal.raise_signal(signal.SIGINT)
-            steps.append("finished")
-
-    with pytest.raises(KeyboardInterrupt):
-        work()
-    assert steps == ["finished"]

@@ -11,6 +11,7 @@ from typing import Any
 
 from changedet.arrays import FilePath
 from changedet.errors import InputError
+from changedet.interrupts import cleaned_up_by
 from changedet.notes import logger
 from changedet.raster.output.staging import Staging, final_path, is_plain_name, write_failure
 from changedet.raster.paths import is_remote
@@ -123,11 +124,9 @@ def is_unsettled(folder: Path) -> bool:
 def _staged(folder: Path, key: str, target: str) -> Iterator[Staging]:
     staging = Staging(folder, key)
     try:
-        try:
+        with cleaned_up_by(staging.release):
             _acquire(staging, target)
             yield staging
-        finally:
-            staging.release()
     except (ConnectionError, TimeoutError):
         raise  # A closed pipe or a lost cluster is no fault of the disk.
     except OSError as error:

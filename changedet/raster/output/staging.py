@@ -12,13 +12,12 @@ import fcntl
 import json
 import os
 import shutil
-import signal
-import threading
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager, suppress
+from collections.abc import Sequence
+from contextlib import suppress
 from pathlib import Path
 
 from changedet.errors import ChangedetError
+from changedet.interrupts import uninterrupted
 
 PREFIX = ".changedet-"
 
@@ -131,27 +130,6 @@ def final_path(path: Path) -> Path:
     """Where a staged file will be published, which is the name that its user knows."""
     staged = path.parent.parent.name.startswith(PREFIX)
     return path.parents[2] / path.name if staged else path
-
-
-@contextmanager
-def uninterrupted() -> Iterator[None]:
-    """Hold SIGINT, SIGTERM and SIGHUP until the block ends."""
-    if threading.current_thread() is not threading.main_thread():
-        yield  # Only the main thread is ever interrupted.
-        return
-    held: list[int] = []
-    previous = {
-        number: signal.signal(number, lambda received, _: held.append(received))
-        for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP)
-        if signal.getsignal(number) is not None
-    }
-    try:
-        yield
-    finally:
-        for number, handler in previous.items():
-            signal.signal(number, handler)
-        if held:
-            signal.raise_signal(held[0])
 
 
 def write_failure(file: Path | str, cause: object) -> ChangedetError:

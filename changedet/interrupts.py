@@ -1,0 +1,52 @@
+"""What a signal must not cut short, and what must be undone when one ends the program."""
+
+import signal
+import threading
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager, suppress
+
+STOP_SIGNALS = [getattr(signal, n) for n in ("SIGINT", "SIGTERM", "SIGHUP") if hasattr(signal, n)]
+
+_clean_ups: list[Callable[[], None]] = []
+
+
+@contextmanager
+def uninterrupted() -> Iterator[None]:
+    """Hold back the Python handlers of SIGINT, SIGTERM and SIGHUP until the block ends."""
+    if threading.current_thread() is not threading.main_thread():
+        yield  # Only the main thread is ever interrupted.
+        return
+    held: list[int] = []
+    try:
+        with ExitStack() as restore:
+            for number in STOP_SIGNALS:
+                if callable(handler := signal.getsignal(number)):
+                    restore.callback(signal.signal, number, handler)
+                    signal.signal(number, lambda received, _: held.append(received))
+            yield
+    finally:
+        for received in held:
+            signal.raise_signal(received)
+
+
+@contextmanager
+def cleaned_up_by(clean_up: Callable[[], None]) -> Iterator[None]:
+    """Call ``clean_up`` when the block ends, or the program does. It must be safe to repeat."""
+    _clean_ups.append(clean_up)
+    try:
+        yield
+    finally:
+        try:
+            clean_up()
+        except KeyboardInterrupt:  # It may have come before the clean-up could hold it back.
+            clean_up()
+            raise
+        finally:
+            _clean_ups.remove(clean_up)
+
+
+def clean_up_now() -> None:
+    """Run the clean-up of every open block, innermost first, for a program that is to exit."""
+    for clean_up in _clean_ups[::-1]:
+        with suppress(OSError):  # The next run finishes what a failing disk prevents.
+            clean_up()
