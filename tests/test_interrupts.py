@@ -126,6 +126,19 @@ def test_ctrl_c_at_the_start_of_the_clean_up_leaves_nothing(tmp_path):
     assert [path.name for path in tmp_path.iterdir()] == ["r.csv"]
 
 
+def test_a_held_ctrl_c_arrives_afterwards():
+    steps = []
+
+    def work():
+        with uninterrupted():
+            signal.raise_signal(signal.SIGINT)
+            steps.append("finished")
+
+    with pytest.raises(KeyboardInterrupt):
+        work()
+    assert steps == ["finished"]
+
+
 def test_held_signals_arrive_afterwards_and_ignored_ones_do_not():
     steps = []
     handlers = {

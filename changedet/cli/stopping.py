@@ -4,7 +4,6 @@ It must not raise. The exception would surface on any line of any library, where
 swallows it, a half-closed GDAL environment replaces it, or a lock stays taken.
 """
 
-import contextlib
 import logging
 import os
 import signal
@@ -12,6 +11,7 @@ import traceback
 from types import FrameType
 from typing import NoReturn
 
+from changedet.cli.terminal import stderr_line
 from changedet.interrupts import STOP_SIGNALS, clean_up_now
 from changedet.notes import logger
 
@@ -37,16 +37,15 @@ def _stop(number: int, frame: FrameType | None) -> NoReturn:
         ignore_signals()  # A second one must not cut the clean-up short.
         clean_up_now()
         _report(signal.Signals(number), frame)
-    finally:
+    finally:  # Also when stderr is gone.
         os._exit(128 + number)
 
 
 def _report(stop: signal.Signals, frame: FrameType | None) -> None:
-    text = f"changedet: error: stopped by {stop.name}\n"
+    text = stderr_line(logging.ERROR, f"stopped by {stop.name}\n")
     if logger.isEnabledFor(logging.DEBUG):
         text += "".join(traceback.format_stack(frame))
     if os.isatty(_STDERR):
         text = _ERASE_PROGRESS_BAR + text
     # Past sys.stderr, whose own write may be what was interrupted.
-    with contextlib.suppress(OSError):
-        os.write(_STDERR, text.encode(errors="replace"))
+    os.write(_STDERR, text.encode(errors="replace"))

@@ -11,8 +11,11 @@ _PREFIXES = {logging.WARNING: "warning: ", logging.ERROR: "error: "}
 
 class _StderrHandler(logging.Handler):
     def emit(self, record: logging.LogRecord) -> None:
-        prefix = _PREFIXES.get(record.levelno, "")
-        click.echo(f"changedet: {prefix}{self.format(record)}", err=True)
+        click.echo(stderr_line(record.levelno, self.format(record)), err=True)
+
+
+def stderr_line(level: int, message: str) -> str:
+    return f"changedet: {_PREFIXES.get(level, '')}{message}"
 
 
 def start_logging() -> None:
