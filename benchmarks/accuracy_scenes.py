@@ -5,20 +5,20 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy import ndimage
 
-from changedet.decision.calibrate import calibrate
-from changedet.decision.decide import decide
-from changedet.decision.features import Acquisition, extract_features
-from changedet.decision.rule import Rule
-from changedet.decision.sample import draw_sample
+from changedet.core.geometry import Box
+from changedet.detection.calibrate import calibrate
+from changedet.detection.decide import decide
+from changedet.detection.features import Acquisition, extract_features
+from changedet.detection.rule import Rule
+from changedet.detection.sample import draw_sample
+from changedet.estimators.correlation.estimate import estimate
+from changedet.estimators.method import Method
 from changedet.evaluation.confusion import Confusion
-from changedet.geometry import Box
+from changedet.io.assemble import open_scene
+from changedet.io.labels import open_labels
+from changedet.io.options import ReadOptions
 from changedet.models.simulator.scenes import render
 from changedet.models.simulator.settings import Simulation
-from changedet.raster.options import ReadOptions
-from changedet.raster.scene import open_scene
-from changedet.raster.truth import open_labels
-from changedet.windows.estimate import estimate
-from changedet.windows.method import Method
 
 
 @dataclass(frozen=True)

@@ -17,7 +17,7 @@ from benchmarks.accuracy_scenes import (
     simulated,
 )
 from benchmarks.papers import print_table
-from changedet.geometry import Box
+from changedet.core.geometry import Box
 
 SEEDS = range(5)
 

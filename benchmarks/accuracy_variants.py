@@ -7,8 +7,8 @@ import numpy as np
 from scipy import ndimage
 
 from benchmarks.accuracy_scenes import judge
-from changedet.decision.rule import Rule
-from changedet.decision.tuning import Tuning
+from changedet.detection.rule import Rule
+from changedet.detection.tuning import Tuning
 
 GRID = {
     "outline": (0.42, 0.47, 0.52),

@@ -7,21 +7,27 @@ used, so that the command line starts quickly.
 import importlib
 from typing import TYPE_CHECKING, Any
 
-from changedet.errors import ChangedetError, InputError
-from changedet.version import __version__
+from changedet.core.errors import ChangedetError, InputError
+from changedet.core.version import __version__
 
 if TYPE_CHECKING:
     from changedet.models.fit import Fit
-    from changedet.pipeline.batch import batch
-    from changedet.pipeline.compare import compare
-    from changedet.pipeline.correlate import correlate
-    from changedet.pipeline.detect import detect
-    from changedet.pipeline.detection import Detection
-    from changedet.pipeline.fit import fit_markov, fit_potts, fit_series, fit_sinar, fit_variogram
-    from changedet.pipeline.inspect import inspect
-    from changedet.pipeline.roc import roc
-    from changedet.pipeline.simulate import simulate
-    from changedet.pipeline.threshold import threshold
+    from changedet.workflows.batch.run import batch
+    from changedet.workflows.compare import compare
+    from changedet.workflows.correlate import correlate
+    from changedet.workflows.detect.result import Detection
+    from changedet.workflows.detect.run import detect
+    from changedet.workflows.fit.run import (
+        fit_markov,
+        fit_potts,
+        fit_series,
+        fit_sinar,
+        fit_variogram,
+    )
+    from changedet.workflows.inspect import inspect
+    from changedet.workflows.roc import roc
+    from changedet.workflows.simulate import simulate
+    from changedet.workflows.threshold import threshold
 
 __all__ = [
     "ChangedetError",
@@ -45,14 +51,19 @@ __all__ = [
 ]
 
 
+_MODULES = {
+    "Fit": "models.fit",
+    "Detection": "workflows.detect.result",
+    **{name: f"workflows.{name}.run" for name in ("batch", "detect")},
+    **{name: "workflows.fit.run" for name in __all__ if name.startswith("fit_")},
+}
+
+
 def __getattr__(name: str) -> Any:
     if name not in __all__:
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-    if name == "Fit":
-        return importlib.import_module("changedet.models.fit").Fit
-    # The others live in the pipeline module that bears the first word of their name.
-    module = name.partition("_")[0].lower()
-    return getattr(importlib.import_module(f"changedet.pipeline.{module}"), name)
+    module = _MODULES.get(name, f"workflows.{name}")
+    return getattr(importlib.import_module(f"changedet.{module}"), name)
 
 
 def __dir__() -> list[str]:

@@ -4,7 +4,7 @@ from pathlib import Path
 
 import pytest
 
-from changedet.notes import logger
+from changedet.core.notes import logger
 
 REAL_DATA = Path(__file__).resolve().parents[2] / "shared" / "data"
 

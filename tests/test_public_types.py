@@ -3,8 +3,8 @@
 from dataclasses import fields
 
 from changedet.models.simulator.settings import Simulation
-from changedet.pipeline.settings import Options, Settings
-from changedet.pipeline.simulate import SimulateOptions
+from changedet.workflows.options.settings import Options, Settings
+from changedet.workflows.simulate import SimulateOptions
 
 
 def test_every_setting_has_a_keyword_type():

@@ -9,7 +9,7 @@ import click
 from changedet.cli import options as shared
 from changedet.cli.command import Option, OptionGroup, command_with
 from changedet.cli.terminal import say
-from changedet.errors import ChangedetError
+from changedet.core.errors import ChangedetError
 
 FORCE = Option("--force", is_flag=True, help="Also redo the jobs that are up to date.")
 
@@ -38,8 +38,8 @@ def command(manifest: str, output: str, **options: Any) -> None:
       printf 'name,before,after,window\\nlake,may.tif,june.tif,7\\n' > jobs.csv
       changedet batch jobs.csv -o out
     """
-    from changedet.pipeline.batch import batch
-    from changedet.pipeline.jobs.manifest import RESULTS
+    from changedet.workflows.batch.manifest import RESULTS
+    from changedet.workflows.batch.run import batch
 
     counts = Counter(result["status"] for result in batch(manifest, output, **options))
     tally = ", ".join(f"{counts[status]} {status}" for status in ("done", "skipped", "failed"))

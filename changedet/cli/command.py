@@ -8,8 +8,8 @@ import click
 from click.core import ParameterSource
 
 from changedet.cli.terminal import verbosity_options
-from changedet.errors import InputError
-from changedet.pipeline.settings import displaced
+from changedet.core.errors import InputError
+from changedet.workflows.options.settings import displaced
 
 
 class Option(click.Option):

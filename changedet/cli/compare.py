@@ -33,7 +33,7 @@ def command(images: tuple[str, ...], output: str, **options: Any) -> None:
     Example:
       changedet compare I.tif J.tif K.tif --truth truth.tif -o comparison
     """
-    from changedet.pipeline.compare import compare
+    from changedet.workflows.compare import compare
 
     results = compare(images, output, **options)["classes"]
     say("estimator  window" + "".join(f"{title:>11}" for title in _COLUMNS.values()))

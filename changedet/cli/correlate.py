@@ -21,6 +21,6 @@ def command(images: tuple[str, ...], output: str, **options: Any) -> None:
     Example:
       changedet correlate I.tif J.tif K.tif --window 7 -o r.tif
     """
-    from changedet.pipeline.correlate import correlate
+    from changedet.workflows.correlate import correlate
 
     correlate(images, output, **options)

@@ -10,7 +10,7 @@ from click.core import ParameterSource
 from changedet.cli import options as shared
 from changedet.cli.command import command_with
 from changedet.cli.terminal import say
-from changedet.notes import logger
+from changedet.core.notes import logger
 
 _NEEDS = {"level": "uncertainty", "truth_changed": "truth", "truth_ignore": "truth"}
 
@@ -37,7 +37,7 @@ def command(images: tuple[str, ...], output: str, **options: Any) -> None:
       changedet detect before.tif after.tif -o out
       changedet detect I.tif J.tif K.tif --truth truth.tif --polygons --report -o out
     """
-    from changedet.pipeline.detect import detect
+    from changedet.workflows.detect.run import detect
 
     _warn_of_idle_options(options)
     say("\n".join(_closing_lines(detect(images, output, **options).summary, output)))
@@ -52,7 +52,7 @@ def _warn_of_idle_options(options: dict[str, Any]) -> None:
 
 
 def _closing_lines(summary: dict[str, Any], output: str) -> Iterator[str]:
-    from changedet.decision.classes import KIND_NAMES
+    from changedet.detection.classes import KIND_NAMES
     from changedet.report.wording import headline
 
     pixels = summary["pixels"]

@@ -108,7 +108,7 @@ def series(files: tuple[str, ...], **options: Any) -> None:
     Example:
       changedet fit series 2023*_VV.tif --mask field.geojson --max-lag 5
     """
-    from changedet.pipeline.fit import fit_series
+    from changedet.workflows.fit.run import fit_series
 
     _print(fit_series(files, **options))
 
@@ -127,7 +127,7 @@ def potts(file: str, **options: Any) -> None:
     Example:
       changedet fit potts classes.tif --windows pairs
     """
-    from changedet.pipeline.fit import fit_potts
+    from changedet.workflows.fit.run import fit_potts
 
     _print(fit_potts(file, **options))
 
@@ -142,7 +142,7 @@ def markov(file: str, **options: Any) -> None:
     Example:
       changedet fit markov mask.tif --level 0.9
     """
-    from changedet.pipeline.fit import fit_markov
+    from changedet.workflows.fit.run import fit_markov
 
     _print(fit_markov(file, **options))
 
@@ -164,7 +164,7 @@ def sinar(file: str, **options: Any) -> None:
     Example:
       changedet fit sinar counts.csv --no-diagonal
     """
-    from changedet.pipeline.fit import fit_sinar
+    from changedet.workflows.fit.run import fit_sinar
 
     _print(fit_sinar(file, **options))
 
@@ -192,6 +192,6 @@ def variogram(file: str, **options: Any) -> None:
     Example:
       changedet fit variogram slc.tif --mask field.geojson --max-distance 5
     """
-    from changedet.pipeline.fit import fit_variogram
+    from changedet.workflows.fit.run import fit_variogram
 
     _print(fit_variogram(file, **options))

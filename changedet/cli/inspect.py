@@ -25,7 +25,7 @@ def command(images: tuple[str, ...], as_json: bool, **options: Any) -> None:
     Example:
       changedet inspect before.tif after.tif --band VV
     """
-    from changedet.pipeline.inspect import inspect
+    from changedet.workflows.inspect import inspect
 
     found = inspect(images, **options)
     click.echo(json.dumps(found, indent=2) if as_json else _as_text(found))

@@ -12,9 +12,9 @@ import click
 from changedet.cli.process import tune_process
 from changedet.cli.stopping import ignore_signals, stop_on_signals
 from changedet.cli.terminal import start_logging, verbosity_options
-from changedet.errors import ChangedetError
-from changedet.notes import logger
-from changedet.version import __version__
+from changedet.core.errors import ChangedetError
+from changedet.core.notes import logger
+from changedet.core.version import __version__
 
 COMMANDS = (
     "detect",

@@ -3,7 +3,7 @@
 import click
 
 from changedet.cli.command import Option, OptionGroup
-from changedet.pipeline.settings import CHOICES, Settings
+from changedet.workflows.options.settings import CHOICES, Settings
 
 DEFAULTS = Settings()
 PATH = click.Path(readable=False)

@@ -26,6 +26,6 @@ def command(values: str, output: str, **options: Any) -> None:
     Example:
       changedet roc r.tif --truth truth.tif -o roc.csv
     """
-    from changedet.pipeline.roc import roc
+    from changedet.workflows.roc import roc
 
     say(f"AUC {roc(values, output, **options)['auc']:.4f}")

@@ -81,7 +81,7 @@ def command(output: str, **options: Any) -> None:
       changedet simulate -o scene
       changedet simulate -o scene --size 4000x3000 --units power --looks 4.4 --change mixed
     """
-    from changedet.pipeline.simulate import simulate
+    from changedet.workflows.simulate import simulate
 
     summary = simulate(output, **options)
     *images, truth = (os.path.join(output, name) for name in [*summary["images"], "truth.tif"])

@@ -12,8 +12,8 @@ from types import FrameType
 from typing import NoReturn
 
 from changedet.cli.terminal import stderr_line
-from changedet.interrupts import STOP_SIGNALS, clean_up_now
-from changedet.notes import logger
+from changedet.core.notes import logger
+from changedet.core.signals import STOP_SIGNALS, clean_up_now
 
 _STDERR = 2
 _ERASE_PROGRESS_BAR = "\r\x1b[K"

@@ -4,7 +4,7 @@ import logging
 
 import click
 
-from changedet.notes import logger
+from changedet.core.notes import logger
 
 _PREFIXES = {logging.WARNING: "warning: ", logging.ERROR: "error: "}
 

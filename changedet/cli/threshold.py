@@ -25,6 +25,6 @@ def command(correlation: str, output: str, **options: Any) -> None:
     Example:
       changedet threshold r.tif --threshold 0.5 -o mask.tif
     """
-    from changedet.pipeline.threshold import threshold
+    from changedet.workflows.threshold import threshold
 
     threshold(correlation, output, **options)

@@ -5,7 +5,7 @@ from dataclasses import asdict, dataclass
 
 import numpy as np
 
-from changedet.arrays import Int8, UInt8
+from changedet.core.arrays import Int8, UInt8
 
 
 @dataclass(frozen=True)

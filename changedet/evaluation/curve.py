@@ -3,11 +3,11 @@
 from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
-from changedet.arrays import FilePath
-from changedet.errors import InputError
+from changedet.core.arrays import FilePath
+from changedet.core.errors import InputError
+from changedet.core.notes import Note
 from changedet.evaluation.roc import RocPoint, RocTally
-from changedet.notes import Note
-from changedet.spreadsheet import write_rows
+from changedet.io.tables import write_rows
 
 ROC_COLUMNS = ("estimator", "window", "threshold", "pfa", "pd")
 

@@ -10,7 +10,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from changedet.arrays import Float32, Float64, Int32, Int64
+from changedet.core.arrays import Float32, Float64, Int32, Int64
 
 MAX_BINS = 2**16
 

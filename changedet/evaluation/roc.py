@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from changedet.arrays import Float32, Float64, Int8, Int32
+from changedet.core.arrays import Float32, Float64, Int8, Int32
 from changedet.evaluation.histogram import Histogram, from_keys, to_keys
 
 AUC_TOLERANCE = 1e-4

@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from changedet.arrays import Bool, Float64
+from changedet.core.arrays import Bool, Float64
 
 _MAX_STEPS = 100
 _MAX_HALVINGS = 40

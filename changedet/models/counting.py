@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from changedet.arrays import Int64
+from changedet.core.arrays import Int64
 
 _LARGEST_HISTOGRAM = 2**20
 

@@ -13,8 +13,8 @@ from typing import Any
 
 import numpy as np
 
-from changedet.arrays import Float32, Float64, Model
-from changedet.geometry import tiles
+from changedet.core.arrays import Float32, Float64, Model
+from changedet.core.geometry import tiles
 from changedet.models.fit import named
 from changedet.models.sinar.process import ALPHAS, OFFSETS, Offset, offset_views, solve_yule_walker
 

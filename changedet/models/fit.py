@@ -7,10 +7,10 @@ from typing import Any
 
 import numpy as np
 
-from changedet.arrays import Float64, Int64
-from changedet.errors import InputError
+from changedet.core.arrays import Float64, Int64
+from changedet.core.errors import InputError
+from changedet.core.notes import Note
 from changedet.models.contrast import Minimum
-from changedet.notes import Note
 
 
 @dataclass(frozen=True)

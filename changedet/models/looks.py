@@ -17,7 +17,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from changedet.arrays import Bool, Float32, Float64, Model
+from changedet.core.arrays import Bool, Float32, Float64, Model
 
 CELL = 8
 LONGEST_LAG = 5

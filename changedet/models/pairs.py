@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import special
 
-from changedet.arrays import Float64
+from changedet.core.arrays import Float64
 
 # Past this argument scipy's Bessel function gives NaN, and its asymptote is exact to rounding.
 _BESSEL_ASYMPTOTE = 1e9

@@ -11,7 +11,7 @@ from typing import Self
 
 import numpy as np
 
-from changedet.arrays import Float64
+from changedet.core.arrays import Float64
 
 # Nodes below this share of the peak are left out when a normal density is fitted to the rest.
 _PEAK_SHARE = 0.5

@@ -7,7 +7,7 @@ from xml.etree.ElementTree import Element
 
 import numpy as np
 
-from changedet.arrays import Float32, Int8
+from changedet.core.arrays import Float32, Int8
 from changedet.evaluation.curve import Curve
 from changedet.report.markup import data_url, tag
 from changedet.report.plotting import INK, Axes, EngFormatter, svg_figure

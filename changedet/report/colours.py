@@ -3,7 +3,7 @@
 They are Okabe and Ito's, which the colour-blind tell apart too.
 """
 
-from changedet.decision import classes
+from changedet.detection import classes
 
 CHANGE_COLOUR = "#d55e00"
 KIND_COLOURS = {

@@ -7,7 +7,7 @@ from importlib import resources
 from pathlib import Path
 from xml.etree.ElementTree import Element, tostring
 
-from changedet.arrays import FilePath
+from changedet.core.arrays import FilePath
 
 Content = Element | str | None
 

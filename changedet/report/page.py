@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from xml.etree.ElementTree import Element
 
-from changedet.arrays import FilePath
+from changedet.core.arrays import FilePath
 from changedet.evaluation.curve import Curve
 from changedet.report import wording
 from changedet.report.charts import histogram, roc_charts

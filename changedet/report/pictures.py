@@ -7,9 +7,9 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from changedet.arrays import Float32, Int8, UInt8
-from changedet.decision import classes
-from changedet.decision.classes import KIND_NAMES
+from changedet.core.arrays import Float32, Int8, UInt8
+from changedet.detection import classes
+from changedet.detection.classes import KIND_NAMES
 from changedet.report.colours import KIND_COLOURS, to_rgba
 from changedet.report.plotting import colormaps
 from changedet.report.preview import Preview

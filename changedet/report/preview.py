@@ -11,8 +11,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from changedet.arrays import Float32, Int8, UInt8
-from changedet.geometry import Box, Shape
+from changedet.core.arrays import Float32, Int8, UInt8
+from changedet.core.geometry import Box, Shape
 
 MAX_SIDE = 1000
 MAX_DATES = 3

@@ -11,8 +11,8 @@ from typing import Any
 
 import numpy as np
 
-from changedet.arrays import FilePath, UInt8
-from changedet.geometry import Box, Shape
+from changedet.core.arrays import FilePath, UInt8
+from changedet.core.geometry import Box, Shape
 from changedet.report import pictures
 from changedet.report.colours import to_rgba
 from changedet.report.pictures import NODATA_COLOUR, Picture

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Sequence
 
-from changedet.arrays import FilePath
+from changedet.core.arrays import FilePath
 from changedet.evaluation.curve import Curve
 from changedet.report.plotting import FAINT_INK, RULE, Axes, png_figure
 

@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 from xml.etree.ElementTree import Element
 
-from changedet.geometry import Shape
+from changedet.core.geometry import Shape
 from changedet.report import pictures
 from changedet.report.markup import data_url, tag
 from changedet.report.pictures import NODATA_COLOUR, Picture

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from changedet.cli.main import run
-from changedet.notes import logger
+from changedet.core.notes import logger
 
 
 @pytest.fixture

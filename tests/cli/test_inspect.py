@@ -4,8 +4,8 @@ import numpy as np
 from click.testing import CliRunner
 
 from changedet.cli.inspect import command
-from changedet.pipeline.detect import detect
-from tests.raster.files import power, save_dates
+from changedet.workflows.detect.run import detect
+from tests.io.files import power, save_dates
 
 
 def test_the_table_gives_units_fill_looks_and_grid(tmp_path):

@@ -7,8 +7,8 @@ import pytest
 import rasterio
 
 from changedet.cli.main import run
-from changedet.errors import InputError
-from changedet.pipeline.simulate import simulate
+from changedet.core.errors import InputError
+from changedet.workflows.simulate import simulate
 
 SAMPLE = Path(__file__).resolve().parents[2] / "sample_data"
 

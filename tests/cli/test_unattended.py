@@ -17,11 +17,11 @@ import pytest
 from numpy.testing import assert_allclose
 
 import changedet
-from changedet.kernel_cache import cache_folder
-from changedet.pipeline.correlate import correlate
-from changedet.pipeline.detect import detect
-from tests.raster import forms
-from tests.raster.files import power, save, save_dates
+from changedet.core.jit.cache import cache_folder
+from changedet.workflows.correlate import correlate
+from changedet.workflows.detect.run import detect
+from tests.io import forms
+from tests.io.files import power, save, save_dates
 
 ROOT = Path(__file__).parents[2]
 BIN = Path(sys.executable).parent
@@ -184,7 +184,7 @@ def test_it_needs_no_home_and_writes_nothing_beside_its_code(images, out, tmp_pa
     cache.mkdir()
     for kernel in cache_folder().glob("*.kernel"):
         shutil.copy(kernel, cache)
-    damaged = list(cache.glob("changedet.windows.smoothing*"))
+    damaged = list(cache.glob("changedet.estimators.smoothing*"))
     for kernel in damaged:
         kernel.write_bytes(kernel.read_bytes()[:100])
     before = installed()

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy import ndimage, special, stats
 
-from changedet.errors import InputError
+from changedet.core.errors import InputError
 from changedet.models.fields.markov import fit_markov, markov_conditionals
 from changedet.models.fields.samplers import sample_markov
 

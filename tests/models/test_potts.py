@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 from scipy import special, stats
 
-from changedet.errors import InputError
+from changedet.core.errors import InputError
 from changedet.models.contrast import by_differences
 from changedet.models.fields.potts import canonical_statistics, fit_potts, potts_conditionals
 from changedet.models.fields.samplers import sample_potts

@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 from scipy import ndimage, stats
 
-from changedet.errors import InputError
-from changedet.geometry import tiles
+from changedet.core.errors import InputError
+from changedet.core.geometry import tiles
 from changedet.models import pairs
 from changedet.models.simulator.scenes import render
 from changedet.models.simulator.settings import Simulation

@@ -3,7 +3,7 @@ import itertools
 import numpy as np
 import pytest
 
-from changedet.errors import InputError
+from changedet.core.errors import InputError
 from changedet.models.pairs import log_density, log_mass, sample_series
 from changedet.models.series.fit import SeriesOptions, fit_series
 from changedet.models.series.likelihood import LagPairs, Series

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from changedet.errors import InputError
+from changedet.core.errors import InputError
 from changedet.models.contrast import by_differences
 from changedet.models.sinar.fit import fit_sinar
 from changedet.models.sinar.likelihood import Transitions

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy.spatial.distance import pdist
 
-from changedet.errors import InputError
+from changedet.core.errors import InputError
 from changedet.models.contrast import by_differences
 from changedet.models.variogram.contrast import LeastSquares
 from changedet.models.variogram.fit import VariogramOptions, fit_variogram

@@ -10,8 +10,8 @@ import pytest
 from PIL import Image
 
 from changedet.cli.main import run
-from changedet.pipeline.simulate import simulate
 from changedet.report.markup import tag, write_page
+from changedet.workflows.simulate import simulate
 
 playwright = pytest.importorskip("playwright.sync_api")
 

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from changedet.geometry import tiles
+from changedet.core.geometry import tiles
 from changedet.report.preview import PreviewBuilder, reduce_tile
 
 

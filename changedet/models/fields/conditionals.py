@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from changedet.arrays import Float64, Int8, Int64
+from changedet.core.arrays import Float64, Int8, Int64
 from changedet.models.contrast import Expansion
 
 _BLOCK = 8

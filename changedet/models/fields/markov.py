@@ -6,8 +6,8 @@ Away from the edges this is a Potts model with two colours and ``beta = interact
 
 import numpy as np
 
-from changedet.arrays import Int64
-from changedet.errors import InputError
+from changedet.core.arrays import Int64
+from changedet.core.errors import InputError
 from changedet.models.fields.conditionals import Conditionals
 from changedet.models.fields.potts import (
     SEPARABLE,

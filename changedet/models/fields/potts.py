@@ -12,13 +12,13 @@ from typing import Any, Literal
 import numpy as np
 from numpy.typing import NDArray
 
-from changedet.arrays import Int64
-from changedet.errors import InputError
+from changedet.core.arrays import Int64
+from changedet.core.errors import InputError
+from changedet.core.notes import Note
 from changedet.models.contrast import Bounds, Minimum, minimise
 from changedet.models.counting import distinct_neighbourhoods
 from changedet.models.fields.conditionals import Conditionals
 from changedet.models.fit import Fit, named, standard_errors
-from changedet.notes import Note
 
 Labels = NDArray[np.integer[Any]]
 Windows = Literal["pixels", "pairs"]

@@ -4,8 +4,8 @@ import numpy as np
 from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
 
-from changedet.arrays import Float64, Int8, Int64
-from changedet.errors import InputError
+from changedet.core.arrays import Float64, Int8, Int64
+from changedet.core.errors import InputError
 
 
 def sample_potts(

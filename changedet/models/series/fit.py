@@ -6,12 +6,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from changedet.arrays import Float64, Int64, Model
-from changedet.errors import InputError
+from changedet.core.arrays import Float64, Int64, Model
+from changedet.core.errors import InputError
+from changedet.core.notes import Note
 from changedet.models.contrast import Bounds, by_differences, minimise
 from changedet.models.fit import Fit, named, require_counts, search_notes, standard_errors
 from changedet.models.series.likelihood import LagPairs, Series
-from changedet.notes import Note
 
 MIN_SERIES = 10
 MAX_LOOKS = 500.0

@@ -8,8 +8,8 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from changedet.arrays import Float64, Int64, Model
-from changedet.errors import InputError
+from changedet.core.arrays import Float64, Int64, Model
+from changedet.core.errors import InputError
 from changedet.models.counting import distinct_codes
 from changedet.models.pairs import log_density, log_mass
 

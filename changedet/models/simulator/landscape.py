@@ -4,8 +4,8 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from changedet.arrays import Bool, Float64, UInt8
-from changedet.geometry import Box
+from changedet.core.arrays import Bool, Float64, UInt8
+from changedet.core.geometry import Box
 from changedet.models.simulator.lattice import Stream, assemble, cells, generator
 from changedet.models.simulator.settings import Simulation
 

@@ -7,7 +7,7 @@ from typing import TypeVar
 import numpy as np
 from numpy.typing import NDArray
 
-from changedet.geometry import Box
+from changedet.core.geometry import Box
 
 Scalar = TypeVar("Scalar", bound=np.generic)
 

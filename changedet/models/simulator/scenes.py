@@ -4,9 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from changedet.arrays import Float32, Int8, UInt8
-from changedet.errors import InputError
-from changedet.geometry import Box
+from changedet.core.arrays import Float32, Int8, UInt8
+from changedet.core.errors import InputError
+from changedet.core.geometry import Box
 from changedet.models.simulator import landscape
 from changedet.models.simulator.lattice import Stream, assemble, cells, generator
 from changedet.models.simulator.settings import Simulation

@@ -6,9 +6,9 @@ from dataclasses import dataclass, fields
 from numbers import Integral, Real
 from typing import Any, Literal, get_args
 
-from changedet.errors import InputError
-from changedet.geometry import Shape
-from changedet.limits import MAX_DATES, MAX_PIXELS, MAX_SIDE
+from changedet.core.errors import InputError
+from changedet.core.geometry import Shape
+from changedet.core.limits import MAX_DATES, MAX_PIXELS, MAX_SIDE
 
 Units = Literal["counts", "power"]
 Change = Literal["both", "correlation", "brightness", "mixed", "none"]

@@ -10,8 +10,8 @@ import math
 import numpy as np
 from scipy import ndimage
 
-from changedet.arrays import Float32, Float64
-from changedet.geometry import Box
+from changedet.core.arrays import Float32, Float64
+from changedet.core.geometry import Box
 from changedet.models.pairs import sample_correlated
 from changedet.models.simulator.lattice import Stream, assemble, cells, generator
 from changedet.models.simulator.settings import Simulation

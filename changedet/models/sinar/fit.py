@@ -5,13 +5,13 @@ from dataclasses import replace
 
 import numpy as np
 
-from changedet.arrays import Float64
-from changedet.errors import InputError
+from changedet.core.arrays import Float64
+from changedet.core.errors import InputError
+from changedet.core.notes import Note
 from changedet.models.contrast import Bounds, minimise, sandwich
 from changedet.models.fit import Fit, named, require_counts, search_notes, standard_errors
 from changedet.models.sinar.likelihood import Transitions
 from changedet.models.sinar.process import ALPHAS, SinarMethod, yule_walker
-from changedet.notes import Note
 
 MIN_PIXELS = 16
 _MAX_ALPHA = 0.999

@@ -10,9 +10,9 @@ from typing import Self
 
 import numpy as np
 
-from changedet.arrays import Float64, Int64
-from changedet.compiled import kernel
-from changedet.errors import InputError
+from changedet.core.arrays import Float64, Int64
+from changedet.core.errors import InputError
+from changedet.core.jit.decorators import kernel
 from changedet.models.contrast import Expansion
 from changedet.models.counting import distinct_neighbourhoods
 

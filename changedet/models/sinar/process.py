@@ -10,8 +10,8 @@ from typing import Literal
 
 import numpy as np
 
-from changedet.arrays import Float64, Int64
-from changedet.errors import InputError
+from changedet.core.arrays import Float64, Int64
+from changedet.core.errors import InputError
 
 SinarMethod = Literal["cml", "yule-walker"]
 Offset = tuple[int, int]

@@ -5,7 +5,7 @@ from typing import Self
 
 import numpy as np
 
-from changedet.arrays import Float64
+from changedet.core.arrays import Float64
 from changedet.models.contrast import Bounds, Expansion, Minimum, minimise
 from changedet.models.posterior import Posterior
 from changedet.models.variogram.pairs import PixelPairs

@@ -11,15 +11,15 @@ from statistics import NormalDist
 
 import numpy as np
 
-from changedet.arrays import Float64
-from changedet.errors import InputError
-from changedet.geometry import tiles
+from changedet.core.arrays import Float64
+from changedet.core.errors import InputError
+from changedet.core.geometry import tiles
+from changedet.core.notes import Note
 from changedet.models.fit import Fit, require_level, search_notes
 from changedet.models.posterior import Posterior
 from changedet.models.variogram.contrast import RATES, LeastSquares
 from changedet.models.variogram.pairs import PixelPairs
 from changedet.models.variogram.spread import observed_variability, simulated_variability
-from changedet.notes import Note
 
 MAX_DISTANCE = 32.0
 DEFAULT_DISTANCE = 15.0

@@ -3,8 +3,8 @@
 import numpy as np
 from scipy import fft
 
-from changedet.arrays import Bool, Float64
-from changedet.errors import InputError
+from changedet.core.arrays import Bool, Float64
+from changedet.core.errors import InputError
 
 
 class PixelPairs:

@@ -5,8 +5,8 @@ import math
 import numpy as np
 from scipy import fft
 
-from changedet.arrays import Float64
-from changedet.geometry import Shape
+from changedet.core.arrays import Float64
+from changedet.core.geometry import Shape
 
 
 def sample_exponential_field(

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from changedet.arrays import Float64
+from changedet.core.arrays import Float64
 from changedet.models.variogram.pairs import PixelPairs
 from changedet.models.variogram.sampler import sample_exponential_field
 

@@ -1,0 +1,1 @@
+"""Compiling kernels. All use of numba's internals is in this folder."""

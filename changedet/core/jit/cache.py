@@ -1,0 +1,110 @@
+"""A disk cache for compiled kernels that cannot make a run fail.
+
+numba's own cache raises when no folder is writable or a file is truncated, and misses edits to a
+callee in another file. Here each kernel is one checksummed file, named after all that it was
+built from, and whatever goes wrong only means compiling again.
+"""
+
+import contextlib
+import functools
+import hashlib
+import os
+import pickle
+import re
+import sys
+import tempfile
+from collections.abc import Callable, Iterator
+from pathlib import Path
+from typing import Any
+
+import numba
+from numba.core import caching, compiler, serialize
+from numba.core.runtime import rtsys
+
+from changedet.core.notes import logger
+from changedet.core.signals import cleaned_up_by
+
+_PACKAGE = Path(__file__).parents[2]
+_OWN_IMPORT = re.compile(rb"^from changedet\.([\w.]+) import", re.MULTILINE)
+_CHECKSUM_SIZE = hashlib.sha256().digest_size
+
+
+class KernelCache(caching.NullCache):  # type: ignore[misc]
+    """Stands in for the cache of one numba dispatcher."""
+
+    def __init__(self, function: Callable[..., Any]) -> None:
+        self._function = function
+
+    def load_overload(self, signature: Any, context: Any) -> Any:
+        path = self._path(signature, context.codegen())
+        # A damaged pickle can raise nearly anything.
+        with contextlib.suppress(Exception):
+            stored = path.read_bytes() if path else b""
+            checksum, payload = stored[:_CHECKSUM_SIZE], stored[_CHECKSUM_SIZE:]
+            if checksum == hashlib.sha256(payload).digest():
+                # Machine code needs only the runtime, not the slow import of numba's compiler.
+                rtsys.initialize(context)
+                return compiler.CompileResult._rebuild(context, *pickle.loads(payload))
+        _announce_compiling()
+        return None
+
+    def save_overload(self, signature: Any, result: Any) -> None:
+        path = self._path(signature, result.codegen)
+        if path is None or result.library.has_dynamic_globals:
+            return
+        payload = serialize.dumps(result._reduce())
+        partial = path.with_suffix(f".{os.getpid()}")
+        with contextlib.suppress(OSError), cleaned_up_by(lambda: partial.unlink(missing_ok=True)):
+            partial.write_bytes(hashlib.sha256(payload).digest() + payload)
+            partial.replace(path)
+
+    def _path(self, signature: Any, codegen: Any) -> Path | None:
+        folder = cache_folder()
+        if folder is None:
+            return None
+        sources = sorted(_sources(Path(self._function.__code__.co_filename), set()))
+        build = (sys.version, numba.__version__, numba.config.BOUNDSCHECK, codegen.magic_tuple())
+        name = f"{self._function.__module__}.{self._function.__qualname__}"
+        key = hashlib.sha256(repr((str(signature), build)).encode())
+        for source in sources:
+            key.update(source.read_bytes())
+        return folder / f"{name}-{key.hexdigest()[:24]}.kernel"
+
+
+def _sources(module: Path, seen: set[Path]) -> set[Path]:
+    """A module's file and those of the package's modules that it imports, at any depth."""
+    if module not in seen and module.is_file():
+        seen.add(module)
+        for name in _OWN_IMPORT.findall(module.read_bytes()):
+            _sources(_PACKAGE.joinpath(*name.decode().split(".")).with_suffix(".py"), seen)
+    return seen
+
+
+@functools.cache
+def _announce_compiling() -> None:
+    logger.info("compiling kernels for this machine; later runs will reuse them")
+
+
+@functools.cache
+def cache_folder() -> Path | None:
+    """The first usable folder for the cache, if there is one."""
+    for folder in _candidate_folders():
+        with contextlib.suppress(OSError):
+            folder.mkdir(mode=0o700, parents=True, exist_ok=True)
+            # The files hold code, so another user's folder is not to be trusted.
+            own = folder.lstat().st_uid == os.getuid()
+            if own and os.access(folder, os.W_OK):
+                return folder
+    return None
+
+
+def _candidate_folders() -> Iterator[Path]:
+    if chosen := os.environ.get("CHANGEDET_CACHE_DIR"):
+        yield Path(chosen)
+    for variable in ("NUMBA_CACHE_DIR", "XDG_CACHE_HOME"):
+        if parent := os.environ.get(variable):
+            yield Path(parent, "changedet")
+    if home := os.environ.get("HOME"):
+        yield Path(home, ".cache", "changedet")
+    with contextlib.suppress(OSError):
+        yield Path(tempfile.gettempdir(), f"changedet-{os.getuid()}")

@@ -1,1 +1,0 @@
-"""From evidence to a mask: the unchanged class, thresholds, smoothing and regions."""

@@ -1,0 +1,1 @@
+"""From evidence to a mask, and from a mask to regions."""

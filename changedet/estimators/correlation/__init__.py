@@ -1,0 +1,1 @@
+"""The correlation of intensities between dates: ``ple``, ``ml`` and ``moments``."""

@@ -1,0 +1,62 @@
+"""One attempt at the maximum for a batch of windows, and an honest word on whether it holds."""
+
+import math
+
+from changedet.core.jit.decorators import inlined, routine
+from changedet.core.jit.lanes import Lanes, get, is_double, like, put, where
+from changedet.estimators.correlation.batch import MIN_CORRELATION, Batch
+from changedet.estimators.correlation.climb import climb, first_guess, reset_scales
+from changedet.estimators.correlation.pair import linked
+from changedet.estimators.correlation.scan import highest_peak, scan
+from changedet.estimators.method import MAX_CORRELATION, MIN_PIXELS
+
+# What is still in doubt after an attempt.
+SETTLED, IMPRECISE, AMBIGUOUS = 0.0, 1.0, 2.0
+
+# A coarse scan tells two peaks apart when they differ by this much, over the looks.
+CLEAR_LEAD = 3e-3
+
+
+@routine
+def maximise(batch: Batch, free: int) -> Lanes:
+    """Leave the best correlation ``free`` and scales in the batch, and return the doubt.
+
+    A batch with nodes scans them for the highest peak first; one without climbs from a guess.
+    """
+    r, covariance, noise = first_guess(batch, free)
+    low, high = like(r, MIN_CORRELATION), like(r, MAX_CORRELATION)
+    lead = high
+    if len(batch.nodes):
+        scan(batch, free)
+        r, low, high, lead = highest_peak(batch)
+    reset_scales(batch)
+    put(batch.correlations, free, r)
+    wanted = defined(batch, free)
+    restless, imprecise = climb(batch, free, (low, high), noise, wanted)
+    if len(batch.nodes):
+        rival = lead * batch.looks < CLEAR_LEAD
+    else:
+        # The slope at r = 0 has the sign of the covariance, which tells if r = 0 is a peak.
+        inside = get(batch.correlations, free) > 2.0 * MIN_CORRELATION
+        rival = (inside & (covariance < 1e-6)) | (~inside & (covariance > 1e-4))
+    doubt = where(rival, like(r, AMBIGUOUS), SETTLED)
+    doubt = where(restless, AMBIGUOUS if is_double(r) else IMPRECISE, doubt)
+    if not is_double(r):
+        doubt = where(imprecise, IMPRECISE, doubt)
+    return where(wanted, doubt, SETTLED)
+
+
+@inlined
+def defined(batch: Batch, free: int) -> Lanes:
+    """The lanes with enough valid pixels, and a pair of which neither date is all zero."""
+    pairs = like(get(batch.size, 0), 0.0)
+    for pair in range(len(batch.pairs)):
+        pairs += linked(batch, pair, free)
+    return (pairs > 0.0) & (get(batch.size, 0) >= MIN_PIXELS)
+
+
+@inlined
+def fitted(batch: Batch, free: int) -> Lanes:
+    """The correlation as it is reported: 0 on the lower boundary, NaN where undefined."""
+    r = get(batch.correlations, free)
+    return where(defined(batch, free), where(r > 2.0 * MIN_CORRELATION, r, 0.0), math.nan)

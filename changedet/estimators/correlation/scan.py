@@ -1,0 +1,65 @@
+"""The profile likelihood over all of r: for the highest of several peaks, and the posterior."""
+
+import math
+
+from changedet.core.jit.decorators import routine
+from changedet.core.jit.lanes import Lanes, any_lane, at_least, at_most, get, like, put, where
+from changedet.estimators.correlation.batch import MIN_CORRELATION, Batch
+from changedet.estimators.correlation.climb import reset_scales
+from changedet.estimators.correlation.profile import follow, profile
+
+# This far under a peak, in log-likelihood for each sample of each pair, nothing rises again.
+# Further down the best scales can jump, and a scan could no longer follow them.
+HOPELESS = 1.5
+
+
+@routine
+def scan(batch: Batch, free: int) -> None:
+    """Trace the profile over the nodes: its slopes, and by integrating them its heights."""
+    nodes = batch.nodes
+    spacing = math.atanh(math.sqrt(nodes[1])) - math.atanh(math.sqrt(nodes[0]))
+    depth = HOPELESS * len(batch.pairs) / batch.looks
+    height = best = rise = bend = like(get(batch.size, 0), 0.0)
+    hopeful = height <= 0.0
+    reset_scales(batch)
+    for node in range(len(nodes)):
+        r, ahead = nodes[node], nodes[min(node + 1, len(nodes) - 1)]
+        # Derivatives are taken to t = atanh(sqrt(r)), in which the nodes are even.
+        r_t, r_tt = 2.0 * math.sqrt(r) * (1.0 - r), 2.0 * (1.0 - r) * (1.0 - 3.0 * r)
+        last_rise, last_bend = rise, bend
+        if any_lane(hopeful):
+            put(batch.correlations, free, r)
+            slope, curvature, _, _ = profile(batch, free)
+            rise = where(hopeful, slope * r_t, rise)
+            bend = where(hopeful, curvature * (r_t * r_t) + slope * r_tt, bend)
+            # The log scales are nearly straight in log s.
+            follow(batch, like(slope, (1.0 - r) * math.log((1.0 - r) / (1.0 - ahead))), hopeful)
+        if node:  # The trapezium rule, with its end correction.
+            height += spacing / 2 * (last_rise + rise) + spacing**2 / 12 * (last_bend - bend)
+        put(batch.heights, node, height)
+        put(batch.slopes, node, rise / r_t)
+        best = at_least(best, height)
+        hopeful &= (height > best - depth) | (rise > 0.0)
+
+
+@routine
+def highest_peak(batch: Batch) -> tuple[Lanes, Lanes, Lanes, Lanes]:
+    """After a scan: r near the highest peak, a bracket, and its lead over the next highest."""
+    nodes, last = batch.nodes, len(batch.nodes) - 1
+    best = second = like(get(batch.size, 0), -1e30)
+    r = low = high = like(best, MIN_CORRELATION)
+    # A peak lies where the slope turns negative. Beyond the ends it counts as rising, then falling.
+    for node in range(-1, last + 1):
+        left, right = max(node, 0), min(node + 1, last)
+        before = get(batch.slopes, left) if node >= 0 else like(best, 1.0)
+        after = get(batch.slopes, right) if node < last else like(best, -1.0)
+        distance = (nodes[right] - nodes[left]) * before / (before - after)
+        height = get(batch.heights, left) + 0.5 * before * distance
+        height = where((before > 0.0) & (after <= 0.0), height, -1e30)
+        second = at_least(second, at_most(height, best))
+        higher = height > best
+        best = where(higher, height, best)
+        r = where(higher, nodes[left] + distance, r)
+        low = where(higher, nodes[max(left - 1, 0)], low)
+        high = where(higher, nodes[min(right + 1, last)], high)
+    return r, low, high, best - second

@@ -1,0 +1,181 @@
+"""How sure each estimate is: the contrast-based posterior of r.
+
+The pairs of a window share the reference date and its pixels may share their speckle, so the
+pairwise likelihood counts some evidence twice. It is therefore raised to a power: H / J, which
+turns its curvature into the sandwich, times the share of the samples that are independent.
+
+The prior is flat in log(1 - r + noise), in which the estimate's spread is about constant; noise
+is what counting adds, and 0 for power. One flat in r gives intervals that lie too low.
+"""
+
+import math
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from changedet.core.arrays import Float32, Float64, Int64
+from changedet.core.jit.decorators import inlined, kernel, routine
+from changedet.core.jit.lanes import (
+    WIDTH,
+    LaneArray,
+    Lanes,
+    at_least,
+    at_most,
+    get,
+    like,
+    put,
+    sqrt,
+    where,
+)
+from changedet.estimators.correlation.batch import (
+    MIN_CORRELATION,
+    Batch,
+    Windows,
+    fill,
+    new_batch,
+    reference_pairs,
+    scatter,
+)
+from changedet.estimators.correlation.climb import first_guess, reset_scales
+from changedet.estimators.correlation.estimate import as_map
+from changedet.estimators.correlation.scan import scan
+from changedet.estimators.method import Method
+from changedet.estimators.sandwich import independent_share, pair_weight
+
+_NODES = 13
+# Beyond this many looks over 1 - r, float32 cannot hold the likelihood's curvature.
+_SHARPEST = 100
+
+
+@dataclass(frozen=True)
+class Question:
+    """What to read from the posterior, and the speckle's correlation down and across."""
+
+    level: float = 0.9
+    threshold: float | None = None
+    neighbours: tuple[float, float] = (0.0, 0.0)
+
+
+class _Cells(NamedTuple):
+    """A fine division of r, on which the scanned profile is interpolated and summed."""
+
+    tail: float  # the mass outside the interval, on each side
+    edges: Float64  # (cells + 1,)
+    node: Int64  # (cells,): the node below each
+    basis: Float64  # (cells, 4): weights of the heights and slopes at that node and the next
+    below: Float64  # (cells,): the share of each that lies under the threshold
+    mass: LaneArray  # (cells,): working memory
+
+
+def intervals(images: Float32, r: Float32, method: Method, question: Question) -> Float32:
+    """Lower and upper bound, mean, standard deviation and, given a threshold, P(r < threshold).
+
+    ``images`` is (dates, rows, columns) and ``r`` their map of estimates, where NaN carries over.
+    """
+    windows, centres = Windows.over(images, method.window)
+    pairs = reference_pairs(2 if method.estimator == "ml" else len(images))
+    windows = windows._replace(images=windows.images[: len(pairs) + 1])
+    estimates = r[images[0] >= 0]
+    share = independent_share(estimates, method, question.neighbours)
+    sharp = method.looks > _SHARPEST * (1 - estimates)
+    found = np.full((5, len(centres)), np.nan, np.float32)
+    for precision, chosen in ((np.float32, ~sharp & (estimates >= 0)), (np.float64, sharp)):
+        if chosen.any():
+            batch = new_batch(method, pairs, precision, _NODES)
+            given: LaneArray = np.stack([estimates[chosen], share[chosen]], dtype=precision)
+            read = np.empty((5, np.count_nonzero(chosen)), np.float32)
+            cells = _cells(batch, question, precision)
+            given = np.pad(given, ((0, 0), (0, WIDTH)))  # The last batch loads a whole row.
+            _read_posteriors(batch, windows, centres[chosen], cells, given, read)
+            found[:, chosen] = read
+    bands = found[:4] if question.threshold is None else found
+    return np.stack([as_map(band, images) for band in bands])
+
+
+def _cells(batch: Batch, question: Question, precision: Any) -> _Cells:
+    """Cubic Hermite interpolation in t = atanh(sqrt(r)), in cells narrower than any posterior."""
+    t = np.arctanh(np.sqrt(batch.nodes))
+    parts = max(8, math.ceil(0.9 * math.sqrt(len(batch.valid) * len(batch.pairs))))
+    edges = np.tanh(np.linspace(t[0], t[-1], (len(t) - 1) * parts + 1)) ** 2
+    edges[0] = 0
+    node, part = np.divmod(np.arange(len(edges) - 1), parts)
+    x = (part + 0.5) / parts
+    r_t = 2 * np.sqrt(batch.nodes) * (1 - batch.nodes) * (t[1] - t[0])
+    blend = x * x * (3 - 2 * x)
+    basis = [1 - blend, blend, x * (1 - x) ** 2 * r_t[node], x * x * (x - 1) * r_t[node + 1]]
+    below = np.clip(((question.threshold or 0) - edges[:-1]) / np.diff(edges), 0, 1)
+    mass = np.zeros((len(node), WIDTH), precision)
+    return _Cells((1 - question.level) / 2, edges, node, np.stack(basis, 1), below, mass)
+
+
+@kernel
+def _read_posteriors(
+    batch: Batch,
+    windows: Windows,
+    centres: Int64,
+    cells: _Cells,
+    given: LaneArray,
+    found: Float32,
+) -> None:
+    """``given`` is (2, centres): the estimate of r, and the independent share of the samples."""
+    link = batch.pairs[0, 2]
+    for first in range(0, len(centres), WIDTH):
+        fill(batch, windows, centres, first)
+        reset_scales(batch)
+        put(batch.correlations, link, at_least(get(given, (0, first)), MIN_CORRELATION))
+        power = pair_weight(batch, link) * get(given, (1, first))
+        _, _, noise = first_guess(batch, link)
+        scan(batch, link)
+        total = _weigh_cells(batch, cells, power * get(batch.size, 0) * batch.looks, noise)
+        for band, value in enumerate(_summarise(cells, total)):
+            scatter(batch, value, found[band], first)
+
+
+@routine
+def _weigh_cells(batch: Batch, cells: _Cells, factor: Lanes, noise: Lanes) -> Lanes:
+    """Fill in the mass of each cell, and return the sum."""
+    highest = like(factor, -1e30)
+    for cell in range(len(cells.node)):
+        node, weights = cells.node[cell], cells.basis[cell]
+        height = weights[0] * get(batch.heights, node) + weights[1] * get(batch.heights, node + 1)
+        height += weights[2] * get(batch.slopes, node) + weights[3] * get(batch.slopes, node + 1)
+        put(cells.mass, cell, height)
+        highest = at_least(height, highest)
+    total = like(factor, 0.0)
+    for cell in range(len(cells.node)):
+        start, end = cells.edges[cell], cells.edges[cell + 1]
+        prior = (end - start) / (1.0 - 0.5 * (start + end) + noise)
+        put(cells.mass, cell, prior * _exp((get(cells.mass, cell) - highest) * factor))
+        total += get(cells.mass, cell)
+    return total
+
+
+@inlined
+def _exp(x: Lanes) -> Lanes:
+    """exp(x) for x <= 0, to five digits, as the 32nd power of a short series."""
+    y = at_least(x, -32.0) * (1.0 / 32.0)
+    value = 1.0 + y * (1.0 + y * (1.0 / 2.0 + y * (1.0 / 6.0 + y * (1.0 / 24.0))))
+    for _ in range(5):
+        value *= value
+    return value
+
+
+@routine
+def _summarise(cells: _Cells, total: Lanes) -> tuple[Lanes, ...]:
+    """The two quantiles, the mean, the standard deviation, and the mass under the threshold."""
+    lower = upper = mean = variance = below = passed = like(total, 0.0)
+    by_total, tail = 1.0 / total, cells.tail
+    for cell in range(len(cells.node)):
+        start, width = cells.edges[cell], cells.edges[cell + 1] - cells.edges[cell]
+        mass = get(cells.mass, cell) * by_total
+        step = width / mass
+        lower = where(passed < tail, start + at_most((tail - passed) * step, width), lower)
+        upper = where(passed < 1 - tail, start + at_most((1 - tail - passed) * step, width), upper)
+        mean += mass * (start + 0.5 * width)
+        below += mass * cells.below[cell]
+        passed += mass
+    for cell in range(len(cells.node)):
+        distance = 0.5 * (cells.edges[cell] + cells.edges[cell + 1]) - mean
+        variance += get(cells.mass, cell) * distance * distance
+    return lower, upper, mean, sqrt(variance * by_total), at_most(below, 1.0)

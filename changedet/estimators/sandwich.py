@@ -1,0 +1,69 @@
+"""How much of a window's pairwise likelihood is independent evidence."""
+
+import numpy as np
+
+from changedet.core.arrays import Float32
+from changedet.core.jit.decorators import routine
+from changedet.core.jit.lanes import Lanes, at_least, at_most, get, like, put
+from changedet.estimators.correlation.batch import Batch
+from changedet.estimators.correlation.latent import find_latent
+from changedet.estimators.correlation.pair import linked, pair_terms
+from changedet.estimators.correlation.profile import follow, profile
+from changedet.estimators.method import Method
+
+
+@routine
+def pair_weight(batch: Batch, free: int) -> Lanes:
+    """H / J at the batch's correlation: 1 if the pairs' scores are independent, 1 / K if equal.
+
+    H is the sum of the squares of the pairs' scores, and J that of the squares of their sums.
+    A score is a sample's derivative along the ridge on which the scales follow r.
+    """
+    zero = like(get(batch.size, 0), 0.0)
+    if len(batch.pairs) == 1:
+        return zero + 1.0
+    # A Newton step puts the scales on the ridge; a second, not taken, gives its direction.
+    for shift in (0.0, 1.0):
+        profile(batch, free)
+        follow(batch, zero + shift, zero >= shift)
+    for i in range(len(batch.valid)):
+        put(batch.scores, i, 0.0)
+    h = zero
+    for pair in range(len(batch.pairs)):
+        x, y = batch.pairs[pair, 0], batch.pairs[pair, 1]
+        z, _, _, z_r, one, other = pair_terms(batch, pair)
+        dx, dy, weight = get(batch.steps, x), get(batch.steps, y), linked(batch, pair, free)
+        of_m = one.own * (dx - other.a_r) - other.cross * dy
+        of_n = other.own * (dy - one.a_r) - one.cross * dx
+        of_k = z_r - one.a_p * dx - other.a_p * dy
+        find_latent(batch, x, y, z)
+        total = squares = zero
+        for i in range(len(batch.valid)):
+            m, n = get(batch.samples, (x, i)), get(batch.samples, (y, i))
+            score = weight * (of_m * m + of_n * n + of_k * get(batch.latent, (i, 0)))
+            put(batch.scores, i, get(batch.scores, i) + score)
+            total, squares = total + score, squares + score * score
+        h += squares - total * total / get(batch.size, 0)
+    total = squares = zero
+    for i in range(len(batch.valid)):
+        score = get(batch.scores, i)
+        total, squares = total + score, squares + score * score
+    j = squares - total * total / get(batch.size, 0)
+    # Some room above 1, or chance could only ever widen an interval.
+    return at_most(at_least(h / j, 1.0 / len(batch.pairs)), 1.25)
+
+
+def independent_share(r: Float32, method: Method, neighbours: tuple[float, float]) -> Float32:
+    """The share of a window's samples that count, given the speckle's correlation down and across.
+
+    The score is mostly a product of two dates, so neighbours' scores correlate as the square of
+    their speckle. Its part r / (L + r) comes from the means, and correlates as the speckle does.
+    """
+    lags = np.abs(np.arange(1 - method.window, method.window))
+    # A Gaussian point response makes the correlation fall as the square of the distance.
+    linear, quadratic = (
+        np.prod([(1 - lags / method.window) @ c ** (power * lags**2) for c in neighbours])
+        for power in (1.0, 2.0)
+    )
+    from_means = r / np.float32(method.looks + r)
+    return np.asarray(1 / (quadratic + from_means * (linear - quadratic)), np.float32)

@@ -1,0 +1,1 @@
+"""Tiles, the memory plan, workers and scratch files."""

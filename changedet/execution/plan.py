@@ -1,0 +1,96 @@
+"""How a run spends its memory: the size of a tile, the number of jobs and GDAL's cache."""
+
+import math
+from dataclasses import dataclass
+
+from changedet.core.errors import InputError
+from changedet.core.geometry import Box, Shape, tiles
+from changedet.execution.pool import usable_cores
+from changedet.workflows.options.settings import Settings
+
+MIB = 2**20
+RESERVED = 230 * MIB
+"""The interpreter and the libraries, with room for the compiler on a first run."""
+
+PICTURES = 110 * MIB
+"""The sample of the scene, its preview, and drawing."""
+
+DEFAULT_PER_JOB = 160 * MIB
+LEAST_CACHE, MOST_CACHE = 16 * MIB, 128 * MIB
+
+BLOCK = 256
+TILES: tuple[Shape, ...] = ((512, 1024), (512, 512), (256, 512), (256, 256))
+"""Largest first. All are whole blocks of the outputs, so no block is written twice."""
+
+
+@dataclass(frozen=True)
+class Load:
+    """What there is to work through: the grid, how its files are laid out, and how many maps."""
+
+    shape: Shape
+    block_shape: Shape
+    images: int = 1
+    bands: int = 1
+    draws: bool = False
+
+    @property
+    def reserved(self) -> int:
+        """What a run needs whatever its tiles."""
+        return RESERVED + PICTURES * self.draws
+
+    @property
+    def bytes_per_pixel(self) -> int:
+        """Of a tile, for one job: its inputs and their copies, work space, and waiting results."""
+        return 12 * self.images + 60 * self.bands + 70
+
+    @property
+    def striped(self) -> bool:
+        return self.block_shape[1] >= self.shape[1]
+
+    def cost(self, tile: Shape) -> int:
+        """The bytes that one job needs for a tile."""
+        return min(tile[0], self.shape[0]) * min(tile[1], self.shape[1]) * self.bytes_per_pixel
+
+
+@dataclass(frozen=True)
+class Plan:
+    shape: Shape
+    tile: Shape
+    jobs: int
+    cache_bytes: int
+    block_rows: int = BLOCK
+
+    @property
+    def boxes(self) -> list[Box]:
+        return list(tiles(self.shape, self.tile))
+
+
+def make_plan(load: Load, settings: Settings) -> Plan:
+    """The most jobs, and then the largest tiles, that fit in the budget."""
+    given = ((settings.tile_size, settings.tile_size),) if settings.tile_size else ()
+    choices = given or TILES
+    count = math.ceil(load.shape[0] / choices[0][0]) * math.ceil(load.shape[1] / choices[0][1])
+    jobs = 1 if count == 1 else min(settings.jobs or usable_cores(), count)
+    least = load.reserved + LEAST_CACHE + load.cost(choices[-1])
+    budget = settings.memory or max(load.reserved + DEFAULT_PER_JOB * max(jobs, 2), least)
+    if budget < least:
+        raise InputError(
+            f"--memory {budget / MIB:.0f}M is too little for this run; "
+            f"give at least {math.ceil(least / MIB)}M"
+        )
+    cache = min(max((budget - least) // 2, LEAST_CACHE), MOST_CACHE)
+    spare = budget - load.reserved - cache
+    jobs = min(jobs, spare // load.cost(choices[-1]))
+    tile = next(tile for tile in choices if jobs * load.cost(tile) <= spare)
+    if given or count == 1 or not load.striped:
+        return Plan(load.shape, tile, jobs, cache)
+    rows = _rows_for_strips(load, cache, settings.window)
+    pixels = min(tile[0], load.shape[0]) * min(tile[1], load.shape[1])
+    columns = max(pixels // rows // BLOCK, 1) * BLOCK
+    return Plan(load.shape, (rows, columns), jobs, cache, block_rows=rows)
+
+
+def _rows_for_strips(load: Load, cache: int, window: int) -> int:
+    """Tiles so low that their strips stay cached. Otherwise each would decompress them again."""
+    rows_cached = cache / (1.25 * 4 * load.images * load.shape[1])
+    return next((rows for rows in (256, 128, 64) if rows + window <= rows_cached), 32)

@@ -1,0 +1,141 @@
+"""Workers: the same ordered, bounded ``map`` in one thread, on many, or on a Dask cluster."""
+
+import contextlib
+import logging
+import sys
+import threading
+import time
+import warnings
+from collections.abc import Callable, Generator, Iterable, Iterator, Sequence
+from pathlib import Path
+from typing import Any, TypeVar
+
+from changedet.core.notes import logger
+
+Item = TypeVar("Item")
+Result = TypeVar("Result")
+Results = Generator[Any, None, None]
+
+
+class Pool:
+    """Runs each call in the caller's thread. Subclasses send it elsewhere."""
+
+    def __init__(self, jobs: int = 1) -> None:
+        self.jobs = jobs
+        self._unfinished = contextlib.ExitStack()
+
+    def map(
+        self, function: Callable[[Item], Result], items: Iterable[Item], label: str = ""
+    ) -> Iterator[Result]:
+        """Yield ``function(item)`` in order, with a progress bar on a terminal.
+
+        Workers run only a little ahead of the consumer, so results never pile up.
+        """
+        work = list(items)
+        results = _watched(self._results(function, work), len(work), label)
+        return self._unfinished.enter_context(contextlib.closing(results))
+
+    def require_files(self, files: Iterable[Path]) -> None:
+        """Refuse to start unless every worker sees these files."""
+
+    def that_sees(self, file: Path) -> "Pool":
+        """This pool if its workers can read a file, or else one on this machine."""
+        return self
+
+    def close(self) -> None:
+        """Drop the work that has not started, and wait for the rest."""
+        self._unfinished.close()
+
+    def _results(self, function: Callable[[Any], Any], work: Sequence[Any]) -> Results:
+        return (function(item) for item in work)
+
+
+class ThreadPool(Pool):
+    """joblib's threads. The kernels and GDAL release the GIL, and threads die with the process."""
+
+    def _results(self, function: Callable[[Any], Any], work: Sequence[Any]) -> Results:
+        import joblib
+
+        gate = _Gate(ahead=self.jobs + 2)
+        parallel = joblib.Parallel(
+            self.jobs, backend="threading", return_as="generator", batch_size=1
+        )
+        results = parallel(joblib.delayed(gate.call)(n, function, i) for n, i in enumerate(work))
+        try:
+            for result in results:
+                gate.advance()
+                yield result
+        finally:
+            gate.shut()
+            with warnings.catch_warnings(action="ignore"):  # joblib remarks on unused results.
+                results.close()
+
+
+class _Gate:
+    """What joblib lacks: holding tasks back for a slow consumer, and waiting for running ones."""
+
+    def __init__(self, ahead: int) -> None:
+        self._allowed, self._running, self._open = ahead, 0, True
+        self._changed = threading.Condition()
+
+    def call(self, number: int, function: Callable[[Item], Result], item: Item) -> Result | None:
+        with self._changed:
+            self._changed.wait_for(lambda: number < self._allowed or not self._open)
+            if not self._open:
+                return None
+            self._running += 1
+        try:
+            return function(item)
+        finally:
+            with self._changed:
+                self._running -= 1
+                self._changed.notify_all()
+
+    def advance(self) -> None:
+        with self._changed:
+            self._allowed += 1
+            self._changed.notify_all()
+
+    def shut(self) -> None:
+        with self._changed:
+            self._open = False
+            self._changed.notify_all()
+            self._changed.wait_for(lambda: not self._running)
+
+
+def _watched(results: Results, total: int, label: str) -> Results:
+    started = time.perf_counter()
+    with contextlib.closing(results):
+        if label and total > 1 and _shows_progress():
+            from tqdm import tqdm
+
+            with tqdm(results, desc=label, total=total, leave=False, unit="") as bar:
+                yield from bar
+        else:
+            yield from results
+    logger.debug("%s: %d tasks in %.2f s", label, total, time.perf_counter() - started)
+
+
+def _shows_progress() -> bool:
+    return logger.isEnabledFor(logging.INFO) and sys.stderr is not None and sys.stderr.isatty()
+
+
+def usable_cores() -> int:
+    """The cores that this process may use, allowing for affinity and container quotas."""
+    import joblib
+
+    return int(joblib.cpu_count())
+
+
+@contextlib.contextmanager
+def open_pool(jobs: int | None = None, scheduler: str | None = None) -> Iterator[Pool]:
+    """A pool whose work has all ended when the block is left."""
+    jobs = jobs or usable_cores()
+    with contextlib.closing(ThreadPool(jobs) if jobs > 1 else Pool()) as local:
+        if scheduler is None:
+            yield local
+            return
+        from changedet.execution.cluster import connect
+
+        with connect(scheduler, local) as cluster:
+            yield cluster

@@ -1,0 +1,1 @@
+"""Files and arrays: reading them as a stack, and publishing results."""

@@ -1,0 +1,127 @@
+"""One band on one date: from stored values to power or counts, with NaN for fill."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+
+from changedet.core.arrays import Bool, Float32
+from changedet.core.errors import InputError
+from changedet.core.geometry import Box
+from changedet.io.options import Units
+from changedet.io.readers.source import Band, Source, Stored
+
+# No backscatter is this large, and several fills are: -3.4e38, NetCDF's 9.97e36, infinity.
+HUGE = 1e30
+LOWEST_DECIBELS = -300.0
+NAN = np.float32(np.nan)
+
+
+@dataclass(frozen=True)
+class Channel:
+    """``extent`` is where the scene lies in the source. ``fills`` are stored values.
+
+    Until a survey has set the ``units``, values are scaled and masked but not converted.
+    """
+
+    source: Source
+    band: Band
+    extent: Box
+    fills: tuple[float, ...] = ()
+    units: Units | Literal["unknown"] = "unknown"
+
+    @property
+    def name(self) -> str:
+        alone = len(self.source.data_bands) == 1 or self.band.colour == "red"
+        return self.source.name if alone else f"{self.source.name} band {self.band.index}"
+
+    def fetch(self, box: Box, out: Float32 | None = None) -> tuple[Stored, Bool | None]:
+        """The stored values of a box of the scene, and where a mask hides them."""
+        box = box.shifted(self.extent.top, self.extent.left)
+        stored = self.source.read(self.band, box, out if self.band.dtype == "float32" else None)
+        return stored, self.source.hidden(self.band, box) if self.band.masked else None
+
+    def decode(self, stored: Stored, hidden: Bool | None, out: Float32) -> bool:
+        """Fill ``out``, which may be ``stored`` itself. False means that it holds no NaN."""
+        with np.errstate(over="ignore", invalid="ignore", under="ignore"):
+            masks = [] if hidden is None else [hidden]
+            load = self._complex if self.band.is_complex else self._real
+            masks += load(stored, out)
+            for mask in masks:
+                np.copyto(out, NAN, where=mask)
+            return self._convert(out)
+
+    def _complex(self, stored: Stored, out: Float32) -> list[Bool]:
+        band = self.band
+        values = stored * band.scale + band.offset if band.is_scaled else stored
+        np.square(values.real, out=out)
+        out += np.square(values.imag)
+        # The whole number is compared, not its real part as GDAL does: 0+5j is data.
+        numbers = {complex(fill, imaginary) for fill in self.fills for imaginary in (0, fill)}
+        return [stored == number for number in numbers]
+
+    def _real(self, stored: Stored, out: Float32) -> list[Bool]:
+        band = self.band
+        # Two quick passes for the range spare one slow pass for each fill that is not there.
+        low, high = np.fmin.reduce(stored, axis=None), np.fmax.reduce(stored, axis=None)
+        masks = [stored == fill for fill in self.fills if low <= fill <= high]
+        if low < -HUGE or high > HUGE:
+            masks.append(np.abs(stored) > HUGE)
+        if band.palette is not None:
+            greys = np.where(band.palette[:, 3] > 0, band.palette[:, 0], NAN).astype(np.float32)
+            np.take(greys, stored, out=out, mode="clip")
+        elif band.is_scaled:
+            out[...] = stored * np.float64(band.scale) + band.offset
+        elif stored is not out:
+            out[...] = stored
+        return masks
+
+    def _convert(self, out: Float32) -> bool:
+        low = out.min()
+        if has_nan := bool(np.isnan(low)):
+            low = np.fmin.reduce(out, axis=None)
+        if self.units == "counts":
+            self._check_counts(out, low)
+        elif self.units == "db":
+            if low < LOWEST_DECIBELS:
+                out[out < LOWEST_DECIBELS], has_nan = NAN, True
+            out *= np.float32(np.log(10) / 10)
+            np.exp(out, out=out)
+        elif self.units != "unknown" and low < 0:
+            np.maximum(out, 0, out=out)
+        if self.units == "amplitude":
+            np.square(out, out=out)
+        can_overflow = self.band.is_complex or self.units in ("db", "amplitude")
+        if can_overflow and np.fmax.reduce(out, axis=None) > HUGE:
+            out[out > HUGE], has_nan = NAN, True
+        return has_nan
+
+    def _check_counts(self, values: Float32, low: np.float32) -> None:
+        band = self.band
+        whole_type = "int" in band.dtype and not band.is_scaled
+        if low < 0:
+            fault = f"the negative value {low:g}"
+        elif not whole_type and (fractional := np.floor(values) < values).any():
+            fault = f"the fraction {values[fractional][0]:g}"
+        else:
+            return
+        raise InputError(
+            f"{self.name} holds {fault}, so it cannot be counts. "
+            "Give its real units with --units, or its fill value with --nodata."
+        )
+
+
+def read_dates(channels: Sequence[Channel], box: Box, out: Float32 | None = None) -> Float32:
+    """(dates, rows, cols) power or counts. A pixel invalid on one date is NaN on all."""
+    dates = np.empty((len(channels), *box.shape), np.float32) if out is None else out
+    invalid = None
+    # Neighbouring tiles begin at different dates, so they decompress new strips side by side.
+    first = round(box.left / max(box.shape[1], 1)) % len(channels)
+    pairs = list(zip(channels, dates, strict=True))
+    for channel, values in pairs[first:] + pairs[:first]:
+        if channel.decode(*channel.fetch(box, values), values):
+            invalid = np.isnan(values) if invalid is None else invalid | np.isnan(values)
+    if invalid is not None:
+        np.copyto(dates, NAN, where=invalid)
+    return dates

@@ -1,0 +1,153 @@
+"""From a name as the user typed it to one that GDAL opens from any working directory."""
+
+import os
+import re
+import zipfile
+from pathlib import Path
+from urllib.parse import urlsplit
+
+from changedet.core.errors import InputError
+
+_URL = re.compile(r"[a-z][a-z0-9+]+://", re.IGNORECASE)
+_SUBDATASET = re.compile(r'(?P<head>[A-Za-z]\w+:(?:\d+:)?)(?P<file>"[^"]+"|[^:"]+)(?P<tail>:.*)?$')
+_ARCHIVE = re.compile(
+    r"(?P<head>/vsi(?:zip|tar|gzip)/)\{?(?P<file>.+?\.(?:zip|tar\.gz|tgz|tar|gz))\}?"
+    r"(?P<tail>/.*)?$",
+    re.IGNORECASE,
+)
+_ARCHIVE_URL = re.compile(r"(zip|tar)(?:\+file)?://(.+?)!/?(.*)$")
+_ENVI_DATA = (".img", "", ".dat", ".bin", ".bsq", ".bil", ".bip", ".raw", ".IMG")
+_RASTER_SUFFIXES = (".tif", ".tiff", ".img", ".png", ".bmp", ".jp2", ".vrt")
+
+
+def resolve(name: str) -> str:
+    """The absolute GDAL path for a file, an ENVI header, an archive, a subdataset or a URL."""
+    if os.path.lexists(name):
+        return _resolve_local(name)
+    if match := _ARCHIVE_URL.match(name):
+        name = f"/vsi{match[1]}/{match[2]}/{match[3]}"
+    if name.startswith("file://"):
+        return resolve(name.removeprefix("file://"))
+    if is_remote(name):
+        return name
+    if match := _ARCHIVE.match(name):
+        # pathlib folds the double slash of /vsizip//data/a.zip into one.
+        file = match["file"] if os.path.exists(match["file"]) else "/" + match["file"]
+        path = f"{match['head']}{_existing(file, name)}{match['tail'] or ''}"
+        return re.sub(r"\.hdr$", ".img", path)
+    if name.startswith("/vsi"):
+        return name
+    if (match := _SUBDATASET.match(name)) and os.path.exists(file := match["file"].strip('"')):
+        return f'{match["head"]}"{os.path.abspath(file)}"{match["tail"] or ""}'
+    return _existing(name, name)
+
+
+def relative_to(name: str, folder: Path) -> str:
+    """Anchor a name from a list of files, even one written on Windows, at the list's folder."""
+    if match := _ARCHIVE_URL.match(name):
+        name = f"/vsi{match[1]}/{match[2]}/{match[3]}"
+    if is_remote(name):
+        return name
+    if not os.path.lexists(folder / name):
+        name = os.path.expanduser(name.replace("\\", "/"))
+        if match := _ARCHIVE.match(name):
+            return f"{match['head']}{folder / match['file']}{match['tail'] or ''}"
+        if match := _SUBDATASET.match(name):
+            file = folder / match["file"].strip('"')
+            return f'{match["head"]}"{file}"{match["tail"] or ""}'
+    return str(folder / name)
+
+
+def is_remote(path: str) -> bool:
+    return bool(_URL.search(path) or re.search(r"/vsi(curl|s3|gs|az|adls|oss|swift)", path))
+
+
+def display_name(name: str) -> str:
+    """The name for messages and summaries: a URL loses its password and its signed query."""
+    if not is_remote(name):
+        return name
+    return re.sub(r"(?<=://)[^/@]*@", "", name).partition("?")[0]
+
+
+def as_argument(name: str) -> str:
+    """A name for a command line, where it must not pass for an option."""
+    return f"./{name}" if name.startswith("-") else name
+
+
+def local_file(path: str) -> Path | None:
+    """The file on this machine that holds a resolved path, if there is one."""
+    if os.path.isfile(path):
+        return Path(path).absolute()
+    match = _ARCHIVE.match(path) or _SUBDATASET.match(path)
+    if match and os.path.isfile(file := match["file"].strip('"')):
+        return Path(file).absolute()
+    return None
+
+
+def stored_size(path: str) -> int | None:
+    """Bytes in a local file, a member of a local zip or a file on the web; otherwise None."""
+    if (url := path.removeprefix("/vsicurl/")).startswith(("http://", "https://")):
+        return _served_size(url)
+    if os.path.isfile(path):
+        return os.path.getsize(path)
+    match = _ARCHIVE.match(path)
+    if match and match["tail"] and zipfile.is_zipfile(match["file"]):
+        with zipfile.ZipFile(match["file"]) as archive:
+            sizes = {member.filename: member.file_size for member in archive.infolist()}
+        return sizes.get(match["tail"].lstrip("/"))
+    return None
+
+
+def base_name(name: str) -> str:
+    """The last part of a path or URL."""
+    return os.path.basename(urlsplit(name).path if is_remote(name) else name)
+
+
+def _served_size(url: str) -> int | None:
+    from urllib.request import Request, urlopen  # Slow to import, and seldom needed.
+
+    try:
+        with urlopen(Request(url, method="HEAD"), timeout=30) as response:
+            return int(response.headers["Content-Length"])
+    except (OSError, TypeError, ValueError):
+        return None
+
+
+def _existing(file: str, name: str) -> str:
+    if not os.path.exists(file):
+        raise InputError(f"{name}: no such file. Check the path and the working directory.")
+    return os.path.abspath(file)
+
+
+def _resolve_local(name: str) -> str:
+    path = _existing(name, name)
+    if not os.access(path, os.R_OK):
+        raise InputError(f"{name}: permission denied. Make the file readable.")
+    if not (os.path.isfile(path) or os.path.isdir(path)):
+        raise InputError(f"{name} is a pipe or a device. Save the raster as a file first.")
+    if os.path.isfile(path) and os.path.getsize(path) == 0:
+        raise InputError(f"{name} is empty (0 bytes). Copy or download it again.")
+    stem, suffix = os.path.splitext(path)
+    if suffix.lower() == ".hdr":
+        for extension in _ENVI_DATA:
+            if os.path.isfile(stem + extension):
+                return stem + extension
+        raise InputError(f"{name} is a header with no data file beside it. Name the data file.")
+    if suffix.lower() == ".zip" and zipfile.is_zipfile(path):
+        return _only_member(path, name)
+    return path
+
+
+def _only_member(path: str, name: str) -> str:
+    with zipfile.ZipFile(path) as archive:
+        members = [
+            member
+            for member in archive.namelist()
+            if member.lower().endswith(_RASTER_SUFFIXES) and not member.startswith("__MACOSX/")
+        ]
+    if len(members) != 1:
+        raise InputError(
+            f"{name} holds {len(members)} rasters ({', '.join(members[:8]) or 'by their names'}). "
+            f"Name one as /vsizip/{name}/MEMBER."
+        )
+    return f"/vsizip/{path}/{members[0]}"

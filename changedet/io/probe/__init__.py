@@ -1,0 +1,1 @@
+"""What a sample of the pixels tells: units, fill, looks and shift."""

@@ -1,0 +1,68 @@
+"""Which stored values mean "no data", whether or not the file says so."""
+
+import math
+
+import numpy as np
+
+from changedet.core.arrays import Bool, Float32
+from changedet.io.options import ReadOptions
+from changedet.io.readers.source import Band, Stored
+
+CUSTOMARY = (-9999.0, -32767.0, -32768.0, -99999.0, -999999.0, -2147483648.0)
+# In 16-bit hundredths of a decibel these would be ordinary values.
+CUSTOMARY_UNSCALED = (-99.0, -999.0)
+CUSTOMARY_HIGH = (9999.0, 32767.0, 65535.0)
+
+
+def declared_fills(band: Band, options: ReadOptions) -> tuple[float, ...]:
+    """The file's nodata value and the user's."""
+    tagged = (
+        [] if band.nodata is None or (options.keeps_zeros and not band.nodata) else [band.nodata]
+    )
+    return tuple(fill for fill in (*tagged, *options.fills) if not math.isnan(fill))
+
+
+def customary_fills(band: Band) -> tuple[float, ...]:
+    """Values that are fill wherever they turn up, even outside the survey's sample."""
+    if band.dtype.startswith(("complex", "uint")):
+        return ()
+    unscaled = band.dtype.startswith("float") and band.scale == 1
+    return CUSTOMARY + (CUSTOMARY_UNSCALED if unscaled else ())
+
+
+def evident_fills(stored: Stored, values: Float32) -> tuple[float, ...]:
+    """An extreme value that covers whole areas and lies far from the data, such as -1 or 65535.
+
+    Both arrays are (patches, rows, cols); ``values`` is scaled, and NaN at the known fills.
+    """
+    if stored.dtype.kind == "c":
+        return (-9999.0,) if (stored.real == -9999).mean() > 0.001 else ()
+    low, high = np.fmin.reduce(values, axis=None), np.fmax.reduce(values, axis=None)
+    found = []
+    if low < 0 and covers_areas(at := values == low):
+        rest = values[values > low]
+        if rest.size and (rest.min() >= 0 or rest.min() - low > 10):
+            found.append(float(stored[at][0]))
+    if high > 0 and (top := float(stored.flat[np.argmax(values == high)])) in CUSTOMARY_HIGH:
+        rest = values[values < high]
+        if rest.size and rest.max() < high / 2 and covers_areas(values == high):
+            found.append(top)
+    return tuple(found)
+
+
+def covers_areas(mask: Bool) -> bool:
+    """Whether the marked pixels mostly lie in solid runs, as fill does and data does not."""
+    across = mask[..., 2:] & mask[..., 1:-1] & mask[..., :-2]
+    down = mask[:, 2:] & mask[:, 1:-1] & mask[:, :-2]
+    return bool(max(np.count_nonzero(across), np.count_nonzero(down)) > np.count_nonzero(mask) / 3)
+
+
+def zero_decibels_are_data(stored: Stored) -> bool:
+    """In decibels rounded to a few digits, 0 is a value like any other unless it covers areas."""
+    zeros = stored == 0
+    if covers_areas(zeros):
+        return False
+    others = stored[~zeros & np.isfinite(stored)]
+    counts = np.unique(others, return_counts=True)[1]
+    rounded = stored.dtype.kind != "f" or counts.size < others.size / 2
+    return bool(rounded and np.count_nonzero(zeros) <= 2 * counts.max(initial=0) + 2)

@@ -1,0 +1,133 @@
+"""What the values of one band look like, in figures that tell its units apart.
+
+Speckle has a shape that depends on the units and hardly on the number of looks:
+
+                    skewness / variation     log skewness / log deviation
+    power                  2                          -1
+    amplitude              1 to 1.2                   -2
+    decibels               negative                   far below -2
+"""
+
+import math
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+
+from changedet.core.arrays import Bool, Float32, Float64
+
+CELL = 8
+MOST_CELLS = 2048
+MOST_VALUES = 65_536
+
+
+@dataclass(frozen=True)
+class Ratio:
+    """An estimate and its standard error."""
+
+    value: float = math.nan
+    error: float = math.inf
+
+    @classmethod
+    def of(cls, above: Float64, below: Float64) -> Self:
+        """The ratio of two sums over cells."""
+        if above.size < 8 or below.sum() <= 0:
+            return cls()
+        value = above.sum() / below.sum()
+        return cls(float(value), float(np.linalg.norm(above - value * below) / below.sum()))
+
+    def is_below(self, bound: float, errors: float = 3) -> bool:
+        return self.value + errors * self.error < bound
+
+
+@dataclass(frozen=True)
+class Speckle:
+    """The first group is of all values but zeros; the rest is typical of a small cell."""
+
+    count: int = 0
+    whole: bool = True
+    negative: float = 0.0
+    low: float = 0.0
+    median: float = 0.0
+    high: float = 0.0
+    largest: float = 0.0
+
+    bright_mean: float = 0.0
+    variation: float = 0.0
+    deviation: float = 0.0
+    skewness: Ratio = Ratio()
+    log_deviation: float = 0.0
+    log_shape: Ratio = Ratio()
+
+
+def measure(patches: Float32) -> Speckle:
+    """Measure (patches, rows, cols) values with NaN. Zeros may yet prove to be fill."""
+    values = patches[np.isfinite(patches) & (patches != 0)]
+    if not values.size:
+        return Speckle()
+    ordered = np.sort(values[:: -(-values.size // MOST_VALUES)])
+    low, median, high = (float(ordered[int(q * ordered.size)]) for q in (0.001, 0.5, 0.999))
+    cells = _cells(patches, values)
+    mean, variance, third = _cumulants(cells)
+    # Dark water is mostly noise and rounding, so variation is judged on the brighter half.
+    bright = (mean >= np.median(mean)) & (mean > 0)
+    scale = mean if (mean > 0).all() and low > 0 else np.ones_like(mean)
+    plain = _without_edges(variance / np.square(scale))
+    largest = float(values.max())
+    unclipped = cells[((cells > 0) & (cells < largest)).all(axis=1)]
+    _, log_variance, log_third = _cumulants(np.log(unclipped), tilted=True)
+    log_plain = _without_edges(log_variance)
+    return Speckle(
+        count=values.size,
+        whole=bool((np.floor(values) == values).all()),
+        negative=np.count_nonzero(values < 0) / values.size,
+        low=low,
+        median=median,
+        high=high,
+        largest=largest,
+        bright_mean=_typical(mean[bright]),
+        variation=_typical(np.sqrt(variance[bright]) / mean[bright]),
+        deviation=_typical(np.sqrt(variance)),
+        skewness=Ratio.of((third / scale**3)[plain], (variance**1.5 / scale**3)[plain]),
+        log_deviation=_typical(np.sqrt(log_variance)),
+        log_shape=Ratio.of(log_third[log_plain], np.square(log_variance[log_plain])),
+    )
+
+
+def _cells(patches: Float32, values: Float32) -> Float64:
+    """(cells, pixels) of the cells that are clear of fill. Failing that, runs of the values."""
+    count, rows, columns = patches.shape
+    whole = patches[:, : rows - rows % CELL, : columns - columns % CELL]
+    shape = (count * (rows // CELL), CELL, columns // CELL, CELL)
+    cells = whole.reshape(shape).swapaxes(1, 2).reshape(-1, CELL, CELL)
+    cells = cells[:: 1 + 2 * (len(cells) // (2 * MOST_CELLS))]
+    zero = cells == 0
+    # A row or column of zeros is the edge of fill, unless the counts are so low that it is usual.
+    on_fill = zero.all(axis=1).any(axis=1) | zero.all(axis=2).any(axis=1)
+    usable = np.isfinite(cells).all(axis=(1, 2)) & ~on_fill
+    if np.count_nonzero(usable) >= 4:
+        return np.asarray(cells[usable], np.float64).reshape(-1, CELL**2)
+    size = min(CELL**2, values.size)
+    return values[: values.size - values.size % size].reshape(-1, size).astype(np.float64)
+
+
+def _cumulants(cells: Float64, tilted: bool = False) -> tuple[Float64, Float64, Float64]:
+    """Each cell's mean, and its unbiased second and third cumulants about a level or a plane."""
+    size = cells.shape[1]
+    terms = [np.ones(size), *(np.divmod(np.arange(size), CELL) if tilted else ())]
+    design = np.column_stack(terms)
+    solver = np.linalg.pinv(design)
+    leftover = np.eye(size) - design @ solver
+    residuals = cells - (cells @ solver.T) @ design.T
+    square = np.square(residuals)
+    second = square.sum(axis=1) / max(np.trace(leftover), 1)
+    third = (square * residuals).sum(axis=1) / max(np.sum(leftover**3), 1)
+    return cells.mean(axis=1), np.where(np.ptp(cells, axis=1) > 0, second, 0), third
+
+
+def _without_edges(variance: Float64) -> Bool:
+    return np.asarray((variance > 0) & (variance <= 2 * _typical(variance[variance > 0])))
+
+
+def _typical(values: Float64) -> float:
+    return float(np.median(values)) if values.size else 0.0

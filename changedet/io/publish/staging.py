@@ -1,0 +1,138 @@
+"""A locked, hidden folder beside the outputs, and the renames that publish what it holds.
+
+.changedet-KEY/lock       held while a run lives; the system frees it even after SIGKILL
+.changedet-KEY/new/       finished outputs
+.changedet-KEY/old/       what they replace, until the last one is in place
+.changedet-KEY/journal    the names being published, so that the renames can be undone
+.changedet-KEY/scratch/   temporary files
+"""
+
+import errno
+import fcntl
+import json
+import os
+import shutil
+from collections.abc import Sequence
+from contextlib import suppress
+from pathlib import Path
+
+from changedet.core.errors import ChangedetError
+from changedet.core.signals import uninterrupted
+
+PREFIX = ".changedet-"
+
+
+class Staging:
+    def __init__(self, folder: Path, key: str) -> None:
+        self.folder = folder
+        self.root = folder / f"{PREFIX}{key}"
+        self.new, self.old = self.root / "new", self.root / "old"
+        self.scratch = self.root / "scratch"
+        self._journal = self.root / "journal"
+        self._lock: int | None = None
+        self._created: list[Path] = []
+
+    def acquire(self, target: str) -> None:
+        """Take the lock, and undo whatever a killed run left half done."""
+        with uninterrupted():
+            for attempts_left in reversed(range(20)):
+                try:
+                    self._lock = self._take_lock(target)
+                    break
+                except FileNotFoundError:  # A run that was ending removed the folder meanwhile.
+                    if not attempts_left:
+                        raise
+            self._clear()
+            for folder in (self.new, self.old, self.scratch):
+                folder.mkdir()
+
+    def release(self) -> None:
+        """Undo an unfinished swap, and leave nothing behind that was not published."""
+        with uninterrupted():
+            if self._lock is not None:
+                try:
+                    self._clear()
+                    (self.root / "lock").unlink(missing_ok=True)
+                finally:
+                    os.close(self._lock)
+                    self._lock = None
+            for folder in (self.root, *self._created):
+                with suppress(OSError):  # Not empty: published into, or in use by another run.
+                    folder.rmdir()
+
+    def swap(self, names: Sequence[str], obsolete: Sequence[str]) -> None:
+        """Publish ``names`` and remove ``obsolete``. The last name's arrival makes it final."""
+        draft = self.scratch / "journal"
+        draft.write_text(json.dumps(list(names)))
+        draft.replace(self._journal)
+        *others, last = names
+        # The last name vouches for the others, so it is absent while they change.
+        for name in [last, *obsolete] if others else obsolete:
+            with suppress(FileNotFoundError):
+                (self.folder / name).replace(self.old / name)
+        for name in others:
+            self._back_up(name)
+            (self.new / name).replace(self.folder / name)
+        (self.new / last).replace(self.folder / last)
+
+    def _back_up(self, name: str) -> None:
+        if os.path.lexists(self.folder / name):
+            try:  # With a link, the name is never missing for someone who is reading it.
+                os.link(self.folder / name, self.old / name, follow_symlinks=False)
+            except OSError:
+                (self.folder / name).replace(self.old / name)
+
+    def _clear(self) -> None:
+        if self._journal.exists():
+            self._roll_back(json.loads(self._journal.read_text() or "[]"))
+            self._journal.unlink()
+        for folder in (self.new, self.old, self.scratch):
+            shutil.rmtree(folder, ignore_errors=True)
+
+    def _roll_back(self, names: list[str]) -> None:
+        """Safe to repeat, should this be killed in its turn."""
+        names = [name for name in names if is_plain_name(name)]
+        if not names or not (self.new / names[-1]).exists():
+            return
+        for name in names:
+            if not (self.new / name).exists():
+                with suppress(FileNotFoundError):
+                    (self.folder / name).replace(self.new / name)
+        for backup in sorted(self.old.iterdir(), key=lambda path: path.name == names[-1]):
+            backup.replace(self.folder / backup.name)
+
+    def _take_lock(self, target: str) -> int:
+        self._created += [p for p in (self.folder, *self.folder.parents) if not p.exists()]
+        self.root.mkdir(parents=True, exist_ok=True)
+        descriptor = os.open(self.root / "lock", os.O_RDWR | os.O_CREAT, 0o666)
+        try:
+            fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
+        except OSError as error:
+            # Some cluster file systems have no locks. Working unlocked beats not working.
+            if error.errno not in (errno.ENOLCK, errno.ENOSYS, errno.EOPNOTSUPP):
+                os.close(descriptor)
+                raise ChangedetError(
+                    f"Another run is writing to {target}. Wait for it, or choose another output."
+                ) from None
+        with suppress(FileNotFoundError):
+            if os.path.samestat(os.fstat(descriptor), (self.root / "lock").stat()):
+                return descriptor
+        os.close(descriptor)
+        raise FileNotFoundError(errno.ENOENT, "the lock file was removed")
+
+
+def is_plain_name(name: object) -> bool:
+    """Whether a name read from a file stays inside the folder that it is joined to."""
+    return isinstance(name, str) and name not in ("", ".", "..") and not {"/", "\0"} & set(name)
+
+
+def final_path(path: Path) -> Path:
+    """Where a staged file will be published, which is the name that its user knows."""
+    staged = path.parent.parent.name.startswith(PREFIX)
+    return path.parents[2] / path.name if staged else path
+
+
+def write_failure(file: Path | str, cause: object) -> ChangedetError:
+    return ChangedetError(
+        f"Cannot write {file}: {cause}. Check the free space, the quota and the limit on file size."
+    )

@@ -1,0 +1,211 @@
+"""CSV files as spreadsheets save them, and as they can safely open them."""
+
+import codecs
+import csv
+import io
+import math
+import os
+import re
+from collections import Counter
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+
+from changedet.core.arrays import FilePath
+from changedet.core.errors import InputError
+from changedet.core.notes import Note
+
+MAX_BYTES = 256 * 2**20
+
+# The comma comes last, since it also turns up inside the numbers of the other layouts.
+_DELIMITERS = "\t;|,"
+_BYTE_ORDER_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+    (codecs.BOM_UTF8, "utf-8-sig"),
+)
+_DECLARED_DELIMITER = re.compile(r'"?sep=([^"\r\n])"?[^\w\r\n]*(?=[\r\n])', re.IGNORECASE)
+_MISSING = frozenset({"", "na", "n/a", "#n/a", "nan", "null", "none"})
+_SPELLINGS = {
+    decimal: re.compile(
+        rf"[+-]?(?=\{decimal}?\d)(\d*|[1-9]\d{{0,2}}([{other} '\u2019\xa0\u202f]\d{{3}})+)"
+        rf"(\{decimal}\d*)?([eE][+-]?\d+)?",
+        re.ASCII,
+    )
+    for decimal, other in (".,", ",.")
+}
+_FORMULA_STARTS = ("=", "+", "-", "@")
+
+
+@dataclass(frozen=True)
+class Row:
+    """The stripped cells of one record, and the line of the file on which it starts."""
+
+    line: int
+    cells: tuple[str, ...]
+
+
+@dataclass(frozen=True)
+class Table:
+    """The rows of a file that are not blank. ``notes`` holds any guess, for the caller to say."""
+
+    path: str
+    rows: tuple[Row, ...]
+    delimiter: str
+    notes: tuple[Note, ...] = ()
+
+    def number(self, cell: str, line: int | None = None) -> float:
+        """The value of a cell, with a decimal point or comma. An empty or NA cell gives NaN."""
+        if is_missing(cell):
+            return math.nan
+        readings = _readings(cell)
+        if len(set(readings.values())) == 1:
+            return next(iter(readings.values()))
+        where = self.path if line is None else f"{self.path}, line {line}"
+        if not readings:
+            raise InputError(f"{where}: {cell[:40]!r} is not a number. Correct or empty the cell.")
+        if self._decimal_mark is not None:
+            return readings[self._decimal_mark]
+        if self.delimiter in ", " and "." in cell:
+            return readings["."]
+        low, high = sorted(readings.values())
+        raise InputError(
+            f"{where}: {cell!r} may mean {low:g} or {high:g}. "
+            "Save the table without thousands separators, with commas between its columns."
+        )
+
+    @cached_property
+    def _decimal_mark(self) -> str | None:
+        """The mark on which the cells that can be read in only one way agree."""
+        cells = (cell for row in self.rows for cell in row.cells if "." in cell or "," in cell)
+        marks = {next(iter(found)) for found in map(_readings, cells) if len(found) == 1}
+        return marks.pop() if len(marks) == 1 else None
+
+
+def is_missing(cell: str) -> bool:
+    """Whether a cell is empty, or one of the usual spellings of a missing value."""
+    return cell.lower() in _MISSING
+
+
+def is_number(cell: str) -> bool:
+    """Whether a cell spells a number, with either decimal mark."""
+    return bool(_readings(cell))
+
+
+def read_rows(path: FilePath) -> Table:
+    """Read a table in any Unicode encoding, delimited by commas, semicolons, tabs or bars."""
+    name = os.fspath(path)
+    text, notes = _decode(_read_bytes(name), name)
+    if declared := _DECLARED_DELIMITER.match(text):
+        text, delimiter = text[declared.end() :], declared[1]
+    else:
+        delimiter = _find_delimiter(text)
+    rows = _split(text, delimiter, name)
+    if not rows:
+        raise InputError(f"{name}: the table is empty.")
+    return Table(name, rows, delimiter, notes)
+
+
+def write_rows(path: FilePath, header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
+    """Write UTF-8 with commas. Text that a spreadsheet would run gets a leading apostrophe."""
+    with open(path, "w", encoding="utf-8", errors="backslashreplace", newline="") as file:
+        writer = csv.writer(file, lineterminator="\n")
+        writer.writerow(map(_defused, header))
+        writer.writerows(map(_defused, row) for row in rows)
+
+
+def _defused(cell: object) -> object:
+    if not isinstance(cell, str | os.PathLike):
+        return cell
+    # The csv module does not quote a bare carriage return, which would start a new row.
+    text = re.sub(r"\r\n?", "\n", str(cell))
+    runs = text.lstrip().startswith(_FORMULA_STARTS) and not is_number(text)
+    return f"'{text}" if runs else text
+
+
+def _readings(cell: str) -> dict[str, float]:
+    """The value of a cell under each decimal mark that fits it."""
+    cell = cell.replace("\u2212", "-")
+    return {
+        mark: float(re.sub(rf"[^\deE+\-{mark}]", "", cell).replace(",", "."))
+        for mark, spelling in _SPELLINGS.items()
+        if spelling.fullmatch(cell)
+    }
+
+
+def _read_bytes(name: str) -> bytes:
+    try:
+        with Path(name).open("rb") as file:
+            content = file.read(MAX_BYTES + 1)
+    except OSError as error:
+        raise InputError(f"{name}: cannot read the table: {error.strerror}.") from error
+    if len(content) > MAX_BYTES:
+        raise InputError(f"{name}: a table may hold at most {MAX_BYTES // 2**20} MB. Split it.")
+    if content.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
+        raise InputError(f"{name}: this is a workbook or an archive. Save the sheet as CSV.")
+    return content
+
+
+def _decode(content: bytes, name: str) -> tuple[str, tuple[Note, ...]]:
+    marked = _marked_encoding(content)
+    notes: tuple[Note, ...] = ()
+    try:
+        text = content.decode(marked or "utf-8")
+    except UnicodeDecodeError as error:
+        if marked:
+            raise InputError(f"{name}: not valid {marked} text. Save it as CSV UTF-8.") from error
+        # Nothing in a file names its code page, but digits and ASCII are the same in all.
+        text = content.decode("cp1252", errors="replace")
+        advice = "read as Windows-1252. If names come out wrong, save it as CSV UTF-8"
+        notes = (Note("warning", f"{name} is not UTF-8 and was {advice}"),)
+    if "\0" in text:
+        raise InputError(f"{name}: this is not a text table. Save it as CSV UTF-8.")
+    return text.lstrip("\ufeff").rstrip("\x1a"), notes
+
+
+def _marked_encoding(content: bytes) -> str | None:
+    for mark, encoding in _BYTE_ORDER_MARKS:
+        if content.startswith(mark):
+            return encoding
+    # Without a mark, UTF-16 shows in the zero byte beside each ASCII character.
+    even, odd = content[0:4096:2].count(0), content[1:4096:2].count(0)
+    if max(even, odd) > min(len(content), 4096) / 8:
+        return "utf-16-le" if odd > even else "utf-16-be"
+    return None
+
+
+def _find_delimiter(text: str) -> str:
+    """The delimiter that splits the most lines into the same number of cells."""
+    lines = [line for line in text[: 2**20].splitlines() if line.strip()][:200]
+    unquoted = [re.sub(r'"[^"]*"', "", line).strip(" ") for line in lines]
+
+    def agreeing_lines(delimiter: str) -> int:
+        widths = Counter(line.count(delimiter) for line in unquoted if delimiter in line)
+        return max(widths.values(), default=0)
+
+    best = max(_DELIMITERS, key=agreeing_lines)
+    if agreeing_lines(best):
+        return best
+    words = lines[-1].split() if lines else []
+    return " " if len(words) > 1 and all(is_number(w) or is_missing(w) for w in words) else ","
+
+
+def _split(text: str, delimiter: str, name: str) -> tuple[Row, ...]:
+    past_the_end = "\0"
+    lines = [*io.StringIO(text, newline=None), past_the_end]
+    if delimiter == " ":
+        lines = [line.strip() for line in lines]
+    reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
+    rows, line = [], 1
+    try:
+        for record in reader:
+            rows.append(Row(line, tuple(cell.strip() for cell in record)))
+            line = reader.line_num + 1
+    except csv.Error as error:
+        raise InputError(f"{name}, line {line}: {error}. Check the quotes there.") from error
+    if (last := rows.pop()).cells != (past_the_end,):
+        raise InputError(f"{name}, line {last.line}: a quote is never closed. Close or remove it.")
+    return tuple(row for row in rows if any(row.cells))

@@ -1,0 +1,1 @@
+"""Polygons, read as masks and written as outlines."""

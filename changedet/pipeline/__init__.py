@@ -1,1 +1,0 @@
-"""Whole runs: tiles with halos, workers, and the order of the stages."""

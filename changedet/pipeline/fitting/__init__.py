@@ -1,1 +1,0 @@
-"""The inputs of ``fit``: rasters, tables and arrays as samples."""

@@ -1,1 +1,0 @@
-"""The jobs of ``batch``: their table, and the record of a finished one."""

@@ -1,1 +1,0 @@
-"""Files: opening, units, grids, truth and publishing."""

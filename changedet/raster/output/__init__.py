@@ -1,1 +1,0 @@
-"""Writing rasters and polygons, and publishing them whole."""

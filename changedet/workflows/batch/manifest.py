@@ -1,0 +1,163 @@
+"""The table of jobs that ``batch`` runs."""
+
+import dataclasses
+import difflib
+import os
+import re
+import unicodedata
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+from changedet.core.arrays import FilePath
+from changedet.core.errors import InputError
+from changedet.core.notes import announce
+from changedet.io.paths import relative_to
+from changedet.io.tables import Row, Table, is_missing, is_number, read_rows
+from changedet.workflows.options.settings import RESOURCES, Settings
+
+RESULTS = "results.csv"
+SETTINGS = tuple(f.name for f in dataclasses.fields(Settings) if f.name not in RESOURCES)
+LISTS = ("band", "co", "truth_changed", "truth_ignore")
+MASKS = ("truth", "stable")
+ALIASES = {"job": "name", "id": "name", "bands": "band"}
+COMMENTS = re.compile(r"#.*|notes?|comments?|remarks?|description")
+REFERENCE = re.compile(r"i|before|pre|ref|reference")
+LATER = re.compile(r"[jklm]|images|(after|post|image|date|file)_?(?P<number>\d*)")
+LONGEST_NAME_BYTES = 200
+
+
+@dataclass(frozen=True)
+class Job:
+    """One row. A row that cannot run has a ``problem``, and does not stop the others."""
+
+    name: str
+    images: tuple[str, ...] = ()
+    masks: dict[str, str] = field(default_factory=dict)
+    options: dict[str, Any] = field(default_factory=dict)
+    problem: str = ""
+
+
+def read_manifest(path: FilePath) -> list[Job]:
+    """The jobs of a manifest, with their paths made absolute from the manifest's folder."""
+    table = read_rows(path)
+    announce(table.notes)
+    header, rows = _split_header(table)
+    columns = _columns(table, header)
+    jobs: list[Job] = []
+    taken: dict[str, int] = {}
+    for row in rows:
+        cells = dict(zip(columns, row.cells + ("",) * len(columns), strict=False))
+        name = cells["name"]
+        try:
+            _check_row(row, columns)
+            _check_name(name)
+            # Folders that differ only in case are one folder on macOS and on Windows shares.
+            first = taken.setdefault(unicodedata.normalize("NFC", name).casefold(), row.line)
+            if first != row.line:
+                raise InputError(f"the name {name!r} is already used on line {first}. Rename one.")
+            jobs.append(_job(table, row.line, cells))
+        except InputError as error:
+            where = f"{table.path}, line {row.line}: "
+            jobs.append(Job(name, problem=where + str(error).removeprefix(where)))
+    if not jobs:
+        raise InputError(f"{table.path} has a header but no job. Add a row for each job.")
+    return jobs
+
+
+def _key(cell: str) -> str:
+    key = re.sub(r"[\s_-]+", "_", cell.lower()).strip("_")
+    return ALIASES.get(key, key)
+
+
+def _is_image(key: str) -> bool:
+    return bool(REFERENCE.fullmatch(key) or LATER.fullmatch(key))
+
+
+def _split_header(table: Table) -> tuple[Row, list[Row]]:
+    """Titles above the header, repeats of it and rows that start with # are passed over."""
+    for at, header in enumerate(table.rows):
+        keys = [_key(cell) for cell in header.cells]
+        if "name" in keys and any(map(_is_image, keys)):
+            rows = [row for row in table.rows[at + 1 :] if row.cells != header.cells]
+            return header, [row for row in rows if not row.cells[0].startswith("#")]
+    raise InputError(
+        f"{table.path} has no header that names the jobs and their images. "
+        "Start it with a line such as: name,before,after,after2,truth"
+    )
+
+
+def _columns(table: Table, header: Row) -> list[str]:
+    keys = [_key(cell) for cell in header.cells]
+    known = ["name", "before", "after", *MASKS, *SETTINGS]
+    where = f"{table.path}, line {header.line}"
+    for cell, key in zip(header.cells, keys, strict=True):
+        if not key or COMMENTS.fullmatch(key):
+            continue
+        if keys.count(key) > 1:
+            raise InputError(f"{where}: the column {cell!r} comes twice. Rename or remove one.")
+        if key in RESOURCES:
+            raise InputError(f"{where}: {cell!r} is for the whole batch. Give it as an option.")
+        if key not in known and not _is_image(key):
+            close = difflib.get_close_matches(key, known, 1)
+            hint = f"Did you mean {close[0]!r}?" if close else f"Use {', '.join(known)}."
+            raise InputError(
+                f"{where}: unknown column {cell!r}. {hint}\nStart a heading with # to skip it."
+            )
+    return keys
+
+
+def _check_row(row: Row, columns: list[str]) -> None:
+    for at, cell in enumerate(row.cells):
+        if cell and (at >= len(columns) or not columns[at]):
+            raise InputError(
+                f"{cell!r} stands under no heading. Quote cells that hold the delimiter."
+            )
+
+
+def _check_name(name: str) -> None:
+    if not name:
+        raise InputError("the job has no name. Give it one; it names the job's folder.")
+    unsafe = name[0] in ".=+-@~" or set(name) & set("/\\") or not name.isprintable()
+    if unsafe or name.casefold() == RESULTS or len(name.encode()) > LONGEST_NAME_BYTES:
+        raise InputError(
+            f"{name[:60]!r} cannot name a folder. "
+            "Use a short name with no slash that starts with a letter or a digit."
+        )
+
+
+def _job(table: Table, line: int, cells: dict[str, str]) -> Job:
+    folder = Path(table.path).absolute().parent
+    given = {key: cell for key, cell in cells.items() if not is_missing(cell)}
+    if cells.get("nodata", "").lower() == "none":  # Here the word is a value, not a gap.
+        given["nodata"] = "none"
+    reference = min(filter(_is_image, cells), key=_date_order)
+    if reference not in given:
+        raise InputError(f"the job has no reference image. Fill in its {reference!r}.")
+    images = []
+    for key in sorted(filter(_is_image, given), key=_date_order):
+        images += _split_paths(given[key], folder) if key == "images" else [given[key]]
+    return Job(
+        cells["name"],
+        images=tuple(relative_to(image, folder) for image in images),
+        masks={key: relative_to(given[key], folder) for key in MASKS if key in given},
+        options={key: _setting(table, line, key, given[key]) for key in SETTINGS if key in given},
+    )
+
+
+def _date_order(key: str) -> tuple[int, int, str]:
+    """The reference comes first wherever its column stands, then the others by number."""
+    later = LATER.fullmatch(key)
+    return (1, int(later["number"] or 1), key) if later else (0, 0, key)
+
+
+def _split_paths(cell: str, folder: Path) -> list[str]:
+    if re.search(r"[;|\n]", cell):
+        return [part.strip() for part in re.split(r"[;|\n]", cell) if part.strip()]
+    return [cell] if os.path.exists(relative_to(cell, folder)) else re.split(r"[,\s]+", cell)
+
+
+def _setting(table: Table, line: int, key: str, cell: str) -> Any:
+    if key in LISTS:
+        return re.split(r"[\s,;|]+", cell)
+    return f"{table.number(cell, line):.17g}" if is_number(cell) else cell

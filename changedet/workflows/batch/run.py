@@ -1,0 +1,139 @@
+"""Many runs of ``detect`` from one table, redoing only what has changed."""
+
+import os
+from collections.abc import Iterator
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, Unpack
+
+from changedet.core.arrays import FilePath
+from changedet.core.errors import ChangedetError
+from changedet.core.notes import logger
+from changedet.execution.pool import open_pool
+from changedet.io.publish.folder import publish_file
+from changedet.io.tables import write_rows
+from changedet.workflows.batch.manifest import RESULTS, Job, read_manifest
+from changedet.workflows.batch.record import fingerprint, finished_summary, write_record
+from changedet.workflows.options.settings import Options, Settings, displaced
+
+Result = dict[str, Any]
+
+# Where each figure of the results is in a job's summary.
+FIGURES = {
+    "valid_pixels": ("pixels", "valid"),
+    "changed_pixels": ("pixels", "changed"),
+    "changed_area_m2": ("changed_area_m2",),
+    "model": ("scene", "model"),
+    "looks": ("scene", "looks"),
+    "auc": ("evaluation", "auc"),
+    "kappa": ("evaluation", "kappa"),
+    "f1": ("evaluation", "f1"),
+}
+COLUMNS = ("name", "status", *FIGURES, "message")
+
+
+def batch(
+    manifest: FilePath,
+    output: FilePath,
+    *,
+    force: bool = False,
+    **options: Unpack[Options],
+) -> list[Result]:
+    """Run ``detect`` for each row of a CSV table, into a folder of ``output`` for each.
+
+    A job whose files and settings are unchanged is skipped, unless ``force`` is set. A job that
+    fails does not stop the others and raises nothing. ``options`` are those of ``detect``, for
+    the cells that a row leaves empty.
+
+    Returns the rows of ``results.csv``, each with a ``status``: done, skipped or failed.
+
+    >>> import tempfile
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     _ = Path(folder, "jobs.csv").write_text("name,before,after\\nlake,a.tif,b.tif\\n")
+    ...     [(row["name"], row["status"]) for row in batch(Path(folder, "jobs.csv"), folder)]
+    [('lake', 'failed')]
+    """
+    settings = Settings.of(options)
+    jobs = read_manifest(manifest)
+    runner = _Runner(Path(output).absolute(), {**options, "scheduler": None}, force)
+    # The table's lock is held throughout, and so keeps a second batch out of the folder.
+    with publish_file(os.path.join(output, RESULTS), [manifest]) as table:
+        if settings.scheduler is None:
+            results = [_reported(runner(job)) for job in jobs]
+        else:
+            results = list(_on_cluster(runner, jobs, settings.scheduler, table))
+        write_rows(table, COLUMNS, ([result[column] for column in COLUMNS] for result in results))
+    return results
+
+
+@dataclass(frozen=True)
+class _Runner:
+    """Runs one job, here or on a worker, and turns its failure into a result."""
+
+    output: Path
+    options: dict[str, Any]
+    force: bool
+
+    def __call__(self, job: Job) -> Result:
+        if job.problem:
+            return _result(job, "failed", {}, job.problem)
+        try:
+            return self._run(job)
+        except (ChangedetError, OSError) as error:
+            return _result(job, "failed", {}, str(error))
+        except Exception as error:  # One odd file must not cost the rest of an archive.
+            logger.debug("%s failed", job.name, exc_info=True)
+            return _result(job, "failed", {}, f"unexpected {type(error).__name__}: {error}")
+
+    def _run(self, job: Job) -> Result:
+        folder, options = (
+            self.output / job.name,
+            self.options | displaced(job.options) | job.options,
+        )
+        # Taken first: a file that changes during the job then makes the next batch redo it.
+        inputs = fingerprint(job, Settings.of(options))
+        status = "skipped"
+        if self.force or (summary := finished_summary(folder, inputs)) is None:
+            from changedet.workflows.detect.run import (
+                detect,  # A batch with nothing to do stays quick.
+            )
+
+            truth, stable = job.masks.get("truth"), job.masks.get("stable")
+            summary = detect(job.images, folder, truth=truth, stable=stable, **options).summary
+            write_record(folder, inputs)
+            status = "done"
+        warnings = [note["text"] for note in summary["notes"] if note["kind"] == "warning"]
+        return _result(job, status, summary, " ".join(warnings))
+
+
+def _on_cluster(runner: _Runner, jobs: list[Job], scheduler: str, table: Path) -> Iterator[Result]:
+    # The cluster's threads are the parallelism, so each job takes one unless told otherwise.
+    options = runner.options | {"jobs": runner.options.get("jobs") or 1}
+    with open_pool(1, scheduler) as pool:
+        table.touch()  # Workers write the results themselves, so they must share this folder.
+        pool.require_files([table])
+        for result in pool.map(_Runner(runner.output, options, runner.force), jobs, "jobs"):
+            if result["status"] == "done" and result["message"]:  # Else said only on the worker.
+                logger.warning("%s: %s", result["name"], result["message"])
+            yield _reported(result)
+
+
+def _result(job: Job, status: str, summary: dict[str, Any], message: str) -> Result:
+    figures = {name: _figure(summary, keys) for name, keys in FIGURES.items()}
+    return {"name": job.name, "status": status, **figures, "message": " ".join(message.split())}
+
+
+def _figure(summary: dict[str, Any], keys: tuple[str, ...]) -> Any:
+    value: Any = summary
+    for key in keys:
+        value = (value or {}).get(key)
+    return round(value, 4) if isinstance(value, float) else value
+
+
+def _reported(result: Result) -> Result:
+    name = result["name"] if result["name"].isprintable() else repr(result["name"])
+    if result["status"] == "failed":
+        logger.error("job %s: %s", name, result["message"])
+    else:
+        logger.info("job %s: %s", name, result["status"])
+    return result

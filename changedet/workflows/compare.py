@@ -1,0 +1,116 @@
+"""The paper's experiment: every estimator at three windows, against the truth."""
+
+import contextlib
+import dataclasses
+import functools
+from typing import Any, Unpack
+
+import numpy as np
+
+from changedet.core.arrays import FilePath, Images, Raster
+from changedet.core.geometry import Box
+from changedet.estimators.correlation.estimate import ESTIMATORS, estimate_each
+from changedet.estimators.method import Method
+from changedet.evaluation.curve import Curve, no_curve_error, write_roc_table
+from changedet.evaluation.roc import RocTally
+from changedet.io.assemble import Scene
+from changedet.io.labels import Labels
+from changedet.io.publish.folder import Stage, publish_folder
+from changedet.io.tables import write_rows
+from changedet.report.preview import Pieces, Preview, PreviewBuilder, reduce_tile
+from changedet.workflows.inputs import load_of, method_of, open_truth, survey
+from changedet.workflows.options.settings import READING, RESOURCES, TRUTH, Options, Settings
+from changedet.workflows.run import start_run
+from changedet.workflows.summary import Call, describe_run
+
+WINDOWS = (3, 5, 7)
+
+Tallies = dict[tuple[str, int], RocTally]
+
+
+def compare(
+    images: Images, output: FilePath | None = None, *, truth: Raster, **options: Unpack[Options]
+) -> dict[str, Any]:
+    """Score the three estimators at windows of 3, 5 and 7.
+
+    Args:
+        images: The dates in order, as for `detect`.
+        output: A folder for ``roc.csv``, ``classes.csv``, ``roc.png`` and ``summary.json``.
+        truth: What really changed: a path or a ``(rows, cols)`` array.
+        **options: Those of ``changedet compare``, with underscores.
+
+    Returns:
+        The content of ``summary.json``. Its ``classes`` are the rows of ``classes.csv``.
+
+    >>> from changedet import simulate
+    >>> images, truth = simulate(size=100, change="correlation")
+    >>> best = max(compare(images, truth=truth)["classes"], key=lambda row: row["auc"])
+    >>> best["estimator"], best["window"]
+    ('ple', 7)
+    """
+    settings = Settings.of(options, READING, TRUTH, RESOURCES, ["report"])
+    scene, _ = survey(images, settings)
+    labels = open_truth(truth, scene.grid, settings)
+    files = [*scene.files, *labels.files]
+    call = Call("compare", images, {"truth": truth}, output, settings)
+    summary = describe_run(call, scene, scene.notes + labels.notes)
+    with contextlib.nullcontext() if output is None else publish_folder(output, files) as stage:
+        tallies, preview = _tally(scene, labels, settings)
+        summary["classes"] = [_result(*key, tally) for key, tally in tallies.items()]
+        if stage is None:
+            return summary
+        _write(stage, tallies, preview, summary)
+        return stage.commit(summary)
+
+
+def _tally(scene: Scene, labels: Labels, settings: Settings) -> tuple[Tallies, Preview]:
+    task = functools.partial(_tally_tile, scene, labels, method_of(scene, settings))
+    preview = PreviewBuilder(scene.grid.shape)
+    totals: Tallies = {}
+    load = load_of(scene, draws=True)
+    with start_run(settings, scene.grid, load, [*scene.files, *labels.files]) as run:
+        for _, (tallies, pieces) in run.each_tile(task, "comparing"):
+            totals = {k: totals[k] + tally if totals else tally for k, tally in tallies.items()}
+            preview.add(pieces)
+    if not any(tally.has_both_classes for tally in totals.values()):
+        raise no_curve_error(totals["ple", 7])
+    return totals, preview.finish()
+
+
+def _tally_tile(scene: Scene, truth: Labels, method: Method, box: Box) -> tuple[Tallies, Pieces]:
+    outer = box.grown(max(WINDOWS) // 2, scene.grid.shape)
+    inner = box.within(outer).index
+    stack, labels = scene.read(outer), truth.read(box)
+    tallies = {}
+    for window in WINDOWS:
+        sized = dataclasses.replace(method, window=window)
+        bands = [estimate_each(band, sized, ESTIMATORS) for band in stack]
+        for name in ESTIMATORS:
+            r = np.mean([maps[name][inner] for maps in bands], axis=0)
+            tallies[name, window] = RocTally.of(r, labels, low_means_change=True)
+            if (name, window) == (method.estimator, method.window):
+                shown = r
+    layers = {"images": stack[0][inner], "correlation": shown, "truth": labels}
+    return tallies, reduce_tile(scene.grid.shape, box, **layers)
+
+
+def _result(estimator: str, window: int, tally: RocTally) -> dict[str, Any]:
+    row: dict[str, Any] = {"estimator": estimator, "window": window}
+    for name, (pixels, mean, deviation) in tally.classes.items():
+        row[f"{name}_pixels"] = pixels
+        row[f"{name}_mean"], row[f"{name}_sd"] = (mean, deviation) if pixels else (None, None)
+    return row | {"auc": tally.auc if tally.has_both_classes else None}
+
+
+def _write(stage: Stage, tallies: Tallies, preview: Preview, summary: dict[str, Any]) -> None:
+    from changedet.report.roc_plot import write_roc_plot
+
+    curves = [Curve(*key, t.auc, t.curve()) for key, t in tallies.items() if t.has_both_classes]
+    results = summary["classes"]
+    write_roc_table(stage.path("roc.csv"), curves)
+    write_rows(stage.path("classes.csv"), list(results[0]), (list(r.values()) for r in results))
+    write_roc_plot(stage.path("roc.png"), curves)
+    if summary["settings"]["report"]:
+        from changedet.report.page import write_compare_report
+
+        write_compare_report(stage.path("report.html"), preview, summary, curves)

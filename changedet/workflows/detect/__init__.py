@@ -1,0 +1,1 @@
+"""``detect`` and its passes over the scene."""

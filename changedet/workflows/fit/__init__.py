@@ -1,0 +1,1 @@
+"""``fit``: rasters, tables and arrays as samples for one model."""

@@ -1,0 +1,97 @@
+"""The pixels that a fit works on: all of a small image, and a fixed sample of a large one."""
+
+import itertools
+import math
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+
+from changedet.core.arrays import Float32, Float64, Int64, Raster
+from changedet.core.errors import InputError
+from changedet.core.geometry import Box, tiles
+from changedet.core.grid import Grid
+from changedet.core.notes import Note
+from changedet.io.labels import Labels, open_labels
+
+PATCH = 256
+MAX_PATCHES = 64
+# Pixels within a block of this side may depend on each other without harm to standard errors.
+_BLOCK = 16
+
+
+@dataclass(frozen=True)
+class MaskedImage:
+    """An image or a stack of them, seen through a mask."""
+
+    read_box: Callable[[Box], Float32]
+    grid: Grid
+    mask: Labels | None
+    notes: tuple[Note, ...]
+
+    @classmethod
+    def of(cls, read_box: Callable[[Box], Float32], grid: Grid, mask: Raster | None) -> Self:
+        labels = None if mask is None else open_labels(mask, grid)
+        return cls(read_box, grid, labels, labels.notes if labels else ())
+
+    def image(self) -> tuple[Float64, tuple[Note, ...]]:
+        """The whole image, or a column of its patches with NaN between them."""
+        if math.prod(self.grid.shape) <= MAX_PATCHES * PATCH**2:
+            whole = self._read(Box.whole(self.grid.shape))
+            if whole is None:
+                raise self._nothing_valid()
+            return whole.astype(np.float64), self.notes
+        patches = list(self._patches())
+        mosaic = np.full((len(patches), PATCH, PATCH), np.nan)
+        for slot, values in zip(mosaic, patches, strict=True):
+            slot[: values.shape[0], : values.shape[1]] = values
+        # A patch's rim has lost its neighbours, and must not take new ones from the next patch.
+        mosaic[:, [0, -1]] = mosaic[:, :, [0, -1]] = np.nan
+        return mosaic.reshape(-1, PATCH), self.notes + _sample_note(np.isfinite(mosaic).sum())
+
+    def series(self, most: int) -> tuple[Float64, Int64, tuple[Note, ...]]:
+        """At most ``most`` valid series ``(dates, n)``, and a number for the block of each."""
+        rng = np.random.default_rng(0)
+        kept: list[Float64] = []
+        valid = patches = 0
+        for stack in self._patches():
+            rows, columns = np.nonzero(np.isfinite(stack).all(axis=0))
+            blocks = (patches * PATCH + rows // _BLOCK) * PATCH + columns // _BLOCK
+            # Each series draws a lot, and those with the lowest lots so far stay.
+            fresh = np.vstack([rng.random(rows.size), blocks, stack[:, rows, columns]])
+            pool = np.hstack([*kept, fresh])
+            kept = [
+                pool[:, np.argpartition(pool[0], most)[:most]] if pool.shape[1] > most else pool
+            ]
+            valid, patches = valid + rows.size, patches + 1
+        sample = kept[0][2:]
+        partial = valid > most or patches == MAX_PATCHES
+        notes = _sample_note(sample.shape[1]) if partial else ()
+        return sample, kept[0][1].astype(np.int64), self.notes + notes
+
+    def _patches(self) -> Iterator[Float32]:
+        """Patches that hold data, in a shuffled order that depends only on the grid's shape."""
+        boxes = list(tiles(self.grid.shape, (PATCH, PATCH)))
+        shuffled = (boxes[at] for at in np.random.default_rng(0).permutation(len(boxes)))
+        found = (values for box in shuffled if (values := self._read(box)) is not None)
+        if (first := next(found, None)) is None:
+            raise self._nothing_valid()
+        return itertools.islice(itertools.chain([first], found), MAX_PATCHES)
+
+    def _read(self, box: Box) -> Float32 | None:
+        inside = np.True_ if self.mask is None else self.mask.read(box) == 1
+        if not inside.any():
+            return None
+        values = self.read_box(box)
+        valid = inside & np.isfinite(values)
+        return np.where(valid, values, np.float32(np.nan)) if valid.any() else None
+
+    def _nothing_valid(self) -> InputError:
+        where = "" if self.mask is None else " where --mask is 1"
+        return InputError(f"no pixel is valid{where}.")
+
+
+def _sample_note(pixels: int) -> tuple[Note, ...]:
+    text = f"fitted to a fixed sample of {pixels:,} pixels from all over (--mask picks a region)"
+    return (Note("guess", text),)

@@ -1,0 +1,50 @@
+"""Open the images and masks of a run, and see what work they call for."""
+
+from collections.abc import Sequence
+
+from changedet.core.arrays import Float32, Images, Raster
+from changedet.core.errors import InputError
+from changedet.core.grid import Grid
+from changedet.core.notes import announce
+from changedet.estimators.method import Method
+from changedet.execution.plan import LEAST_CACHE, Load
+from changedet.io.assemble import Scene, survey_scene
+from changedet.io.gdal import gdal_runtime
+from changedet.io.labels import Labels, open_labels
+from changedet.io.options import WriteOptions
+from changedet.io.publish.creation import check_creation
+from changedet.workflows.options.settings import Settings
+
+
+def survey(images: Images, settings: Settings) -> tuple[Scene, Float32]:
+    """Open the dates and say what was guessed. Also gives the patches that were looked at."""
+    with gdal_runtime(LEAST_CACHE):
+        check_creation(WriteOptions(settings.co, settings.cog))
+        scene, patches = survey_scene(images, settings.reading)
+    if settings.pairs == "all" and scene.dates < 3:
+        raise InputError("--pairs all needs two dates after the event; give I, J and K")
+    announce(scene.notes)
+    return scene, patches
+
+
+def load_of(scene: Scene, draws: bool = False) -> Load:
+    bands = len(scene.bands)
+    return Load(scene.grid.shape, scene.block_shape, bands * scene.dates, bands, draws)
+
+
+def method_of(scene: Scene, settings: Settings) -> Method:
+    return Method(settings.estimator, settings.window, scene.looks, scene.model)
+
+
+def open_mask(
+    source: Raster, grid: Grid, changed: Sequence[float] = (), ignore: Sequence[float] = ()
+) -> Labels:
+    """Open ``--truth`` or ``--stable``, and say what is doubtful about it."""
+    with gdal_runtime(LEAST_CACHE):
+        labels = open_labels(source, grid, changed, ignore)
+    announce(labels.notes)
+    return labels
+
+
+def open_truth(source: Raster, grid: Grid, settings: Settings) -> Labels:
+    return open_mask(source, grid, settings.truth_changed, settings.truth_ignore)

@@ -1,0 +1,47 @@
+"""A map that an earlier stage wrote, as the input of ``threshold`` or ``roc``."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from changedet.core.arrays import Float32, Raster
+from changedet.core.errors import InputError
+from changedet.core.geometry import Box
+from changedet.execution.plan import Load
+from changedet.io.maps import Map, open_map
+from changedet.workflows.options.settings import Settings
+
+
+@dataclass(frozen=True)
+class StoredMap:
+    """The mean of some bands. By default those that ``detect`` would decide on."""
+
+    bands: tuple[Map, ...]
+
+    @classmethod
+    def open(cls, raster: Raster, settings: Settings) -> "StoredMap":
+        if settings.band:
+            return cls(tuple(open_map(raster, band) for band in settings.band))
+        first = open_map(raster)
+        present = len(first.source.bands)
+        if "r_bands" not in first.tags and present > 1:
+            raise InputError(f"{first.source.name} has {present} bands; choose one with --band")
+        # A tool that extracts one band copies the tags of the whole file.
+        count = min(int(first.tags.get("r_bands", 1)), present)
+        return cls((first, *(open_map(raster, band) for band in range(2, count + 1))))
+
+    @property
+    def first(self) -> Map:
+        return self.bands[0]
+
+    @property
+    def is_score(self) -> bool:
+        """Whether high values mean change, unlike in a map of correlation."""
+        return self.first.tags.get("content") == "score"
+
+    @property
+    def load(self) -> Load:
+        return Load(self.first.grid.shape, self.first.block_shape, len(self.bands))
+
+    def read(self, box: Box) -> Float32:
+        return np.asarray(np.mean([band.read(box) for band in self.bands], axis=0))

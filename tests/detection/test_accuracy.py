@@ -1,0 +1,96 @@
+"""The accuracy that the documentation promises. The benchmarks run more cases and seeds."""
+
+import numpy as np
+import pytest
+
+from benchmarks import accuracy_simulated, accuracy_variants
+from benchmarks.accuracy_scenes import (
+    disc_and_bar,
+    displaced,
+    files_of,
+    one_square,
+    read_labelled,
+    simulated,
+)
+from changedet import detect
+from changedet.detection import classes
+
+SCENES = ("ottawa", "bern", "san_francisco", "farmland", "coastline", "chao_lake")
+
+
+def test_labelled_scenes_with_no_options(real_data):
+    kappas = {}
+    for name in SCENES:
+        images, truth = files_of(real_data / "labelled" / name)
+        kappas[name] = detect(images, truth=truth).summary["evaluation"]["kappa"]
+    assert np.mean(list(kappas.values())) >= 0.90
+    assert min(kappas.values()) >= 0.80
+    assert kappas["ottawa"] > 0.937
+
+
+@pytest.mark.parametrize("name", ["bern", "farmland"])
+@pytest.mark.parametrize("variant", ["swapped", "amplified", "cropped", "halved"])
+def test_labelled_scenes_when_altered(real_data, name, variant):
+    scene = read_labelled(*files_of(real_data / "labelled" / name))
+    altered = getattr(accuracy_variants, variant)(scene)
+    assert altered.kappa(altered.verdict()) >= 0.80
+
+
+def sentinel_kinds(real_data, place, first):
+    files = sorted((real_data / "sentinel1" / place).glob("*_VV.tif"))[first : first + 2]
+    return read_labelled([str(path) for path in files]).verdict().kind
+
+
+@pytest.mark.parametrize("first", [0, 1, 2])
+def test_a_town_twelve_days_apart_is_nearly_empty(real_data, first):
+    assert np.mean(sentinel_kinds(real_data, "urban", first) > 0) < 0.01
+
+
+def test_a_real_darkening_is_found_beside_a_calibration_offset(real_data):
+    kind = sentinel_kinds(real_data, "darkening", 3)
+    assert np.mean(kind[:25, 40:85] == classes.DARKER) > 0.9
+    assert np.mean(kind[60:] > 0) < 0.01
+
+
+def test_displaced_patches_of_a_real_complex_pair(real_data):
+    pair = read_labelled(sorted(map(str, (real_data / "sentinel1" / "slc").glob("*.tif"))))
+    scene = displaced(pair, accuracy_simulated.DISPLACED["two patches, 28 x 60"])
+    assert scene.kappa(scene.verdict()) >= 0.85
+
+
+@pytest.mark.parametrize("settings", [{}, {"dates": 2}, {"flux": 4}], ids=str)
+def test_a_change_of_correlation_alone(settings):
+    scene = disc_and_bar(**settings)
+    verdict = scene.verdict()
+    assert scene.kappa(verdict) >= 0.90
+    assert np.mean(verdict.kind[verdict.change == 1] == classes.DECORRELATED) > 0.95
+    assert np.mean(scene.verdict(evidence="brightness").change) < 0.001
+
+
+@pytest.mark.parametrize("share", [0.01, 0.1, 0.3])
+@pytest.mark.parametrize("change", ["brightness", "correlation", "both"])
+def test_little_change_is_found_as_well_as_much(change, share):
+    scene = one_square(change=change, share=share)
+    assert scene.kappa(scene.verdict()) >= 0.90
+
+
+@pytest.mark.parametrize("name", accuracy_simulated.UNCHANGED)
+def test_nothing_is_found_where_nothing_changed(name):
+    scene = simulated(change="none", **accuracy_simulated.UNCHANGED[name])
+    assert scene.false_alarms(scene.verdict()) < 0.001
+
+
+@pytest.mark.parametrize("neighbours", [0, 0.5])
+@pytest.mark.parametrize("units", ["counts", "power"])
+@pytest.mark.parametrize("evidence", ["both", "correlation", "brightness"])
+def test_false_alarm_rates_with_a_fifth_changed(evidence, units, neighbours):
+    scene = accuracy_simulated.false_alarm_scene(evidence, units, neighbours, changed=True)
+    for pfa, factor in [(1e-2, 1.5), (1e-3, 2)]:
+        measured = scene.false_alarms(scene.verdict(evidence=evidence, pfa=pfa))
+        assert pfa / factor <= measured <= pfa * factor
+
+
+def test_false_alarm_rates_hold_beyond_the_sample():
+    scene = simulated(size=(1000, 1000), change="none", units="power", speckle_correlation=0.4)
+    for pfa, factor in [(1e-2, 1.5), (1e-3, 2)]:
+        assert pfa / factor <= scene.false_alarms(scene.verdict(pfa=pfa)) <= pfa * factor

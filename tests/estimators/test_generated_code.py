@@ -1,0 +1,55 @@
+"""The kernels are vector code, and give the same answers on processors without wide vectors."""
+
+import os
+import platform
+import re
+import subprocess
+import sys
+
+import llvmlite.binding
+import numpy as np
+import pytest
+
+from changedet.estimators.correlation.estimate import estimate
+from changedet.estimators.method import Method
+from tests.estimators.scenes import model_of, speckle
+
+pytestmark = pytest.mark.skipif(platform.machine() != "x86_64", reason="names x86 instructions")
+
+SCRIPT = """
+import sys
+import numpy as np
+from changedet.estimators.correlation.estimate import _fit_windows, estimate
+from changedet.estimators.method import Method
+
+
+scenes = np.load(sys.argv[1])
+np.savez(sys.argv[2], **{model: estimate(scenes[model], Method(model=model)) for model in scenes})
+print(_fit_windows.inspect_asm(_fit_windows.signatures[0]))
+"""
+PROCESSORS = {"sse2": ("x86-64", "+sse2", "xmm"), "avx2": ("haswell", "+avx2,+fma", "ymm")}
+
+
+@pytest.mark.parametrize("name", PROCESSORS)
+def test_older_processors(name, tmp_path):
+    if not llvmlite.binding.get_host_cpu_features()[name]:
+        pytest.skip(f"this processor has no {name}")
+    cpu, features, register = PROCESSORS[name]
+    scenes = {model_of(flux): speckle((64, 64), flux=flux) for flux in (None, 5)}
+    np.savez(tmp_path / "in.npz", **scenes)
+    environment = os.environ | {
+        "NUMBA_CPU_NAME": cpu,
+        "NUMBA_CPU_FEATURES": features,
+        "NUMBA_BOUNDSCHECK": "1" if name == "avx2" else "0",
+        "CHANGEDET_CACHE_DIR": str(tmp_path),
+    }
+    command = [sys.executable, "-c", SCRIPT, tmp_path / "in.npz", tmp_path / "out.npz"]
+    assembly = subprocess.check_output(command, env=environment, text=True)
+
+    assert re.search(rf"sqrtps\s.*%{register}", assembly)
+    assert "zmm" not in assembly
+    assert not re.search(r"\bv?(sqrt|div)ss\b", assembly)
+    with np.load(tmp_path / "out.npz") as found:
+        for model, images in scenes.items():
+            here = estimate(images, Method(model=model))
+            np.testing.assert_allclose(found[model], here, atol=3e-4)

@@ -1,0 +1,154 @@
+"""A real scheduler and two worker processes, all on loopback."""
+
+import contextlib
+import logging
+import socket
+import subprocess
+import sys
+import time
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import changedet
+from changedet.execution import cluster
+from changedet.execution.scratch import Scratch
+
+DASK = Path(sys.executable).with_name("dask")
+LOCAL = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
+
+
+def free_port():
+    with socket.socket() as probe:
+        probe.bind(("127.0.0.1", 0))
+        return probe.getsockname()[1]
+
+
+class Cluster:
+    def __init__(self, folder, stack):
+        self.folder, self.stack, self.port = folder, stack, free_port()
+        self.address = f"tcp://127.0.0.1:{self.port}"
+        self.scheduler = self.start("scheduler", "--port", str(self.port))
+        connection = cluster.distributed.Client(self.address, timeout=60, set_as_default=False)
+        self.client = stack.enter_context(connection)
+
+    def start(self, *arguments):
+        quiet = {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL}
+        process = subprocess.Popen([DASK, *arguments, *LOCAL], cwd=self.folder, **quiet)
+        self.stack.callback(process.wait)
+        self.stack.callback(process.kill)
+        return process
+
+    def add_worker(self):
+        wanted = len(self.client.nthreads()) + 1
+        process = self.start("worker", self.address, "--no-nanny", "--nthreads", "1")
+        self.client.wait_for_workers(wanted, timeout=60)
+        return process
+
+    @contextlib.contextmanager
+    def spare_worker(self):
+        """A third worker, which a test may break."""
+        known = set(self.client.nthreads())
+        process = self.add_worker()
+        try:
+            yield process, list(set(self.client.nthreads()) - known)
+        finally:
+            process.kill()
+            while set(self.client.nthreads()) - known:
+                time.sleep(0.05)
+
+
+@pytest.fixture(scope="module")
+def dask(tmp_path_factory):
+    with contextlib.ExitStack() as stack:
+        running = Cluster(tmp_path_factory.mktemp("dask"), stack)
+        running.add_worker()
+        running.add_worker()
+        yield running
+
+
+@pytest.fixture(scope="module")
+def scene(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("scene")
+    changedet.simulate(folder, size=400)
+    images = [folder / f"{date}.tif" for date in "IJK"]
+    return images, folder / "truth.tif", changedet.detect(images, min_size=9)
+
+
+def assert_same_maps(found, expected):
+    for name in ("correlation", "ratio", "score", "change", "kind"):
+        np.testing.assert_array_equal(getattr(found, name), getattr(expected, name), name)
+
+
+def test_the_pixels_equal_a_local_runs(dask, scene, monkeypatch, tmp_path):
+    images, truth, local = scene
+    monkeypatch.chdir(truth.parent)
+    remote = {"scheduler": dask.address, "tile_size": 128}
+    relative = [path.name for path in images]
+    with cluster.distributed.get_task_stream(dask.client) as stream:
+        assert_same_maps(
+            changedet.detect(relative, tmp_path, min_size=9, polygons=True, **remote), local
+        )
+    assert len({task["worker"] for task in stream.data}) == 2
+    np.testing.assert_array_equal(changedet.correlate(images, **remote), local.correlation)
+    here, there = (changedet.compare(images, truth=truth, **options) for options in ({}, remote))
+    assert there == here
+
+
+def test_a_worker_killed_midway_changes_nothing(dask, scene, monkeypatch):
+    images, _, local = scene
+    write = Scratch.write
+    with dask.spare_worker() as (process, _):
+
+        def kill_then_write(scratch, box, values):
+            if box.top >= 128:
+                process.kill()
+            write(scratch, box, values)
+
+        monkeypatch.setattr(Scratch, "write", kill_then_write)
+        found = changedet.detect(images, min_size=9, scheduler=dask.address, tile_size=64)
+        assert process.wait(10) == -9
+    assert_same_maps(found, local)
+
+
+def test_a_worker_with_another_version(dask, scene):
+    with dask.spare_worker() as (_, spare):
+        dask.client.run(exec, "import changedet; changedet.__version__ = '0.0.1'", workers=spare)
+        with pytest.raises(changedet.InputError, match=r"has changedet 0\.0\.1; install"):
+            changedet.correlate(scene[0], scheduler=dask.address)
+
+
+def test_workers_that_do_not_see_the_files(dask, scene, monkeypatch, caplog):
+    images, _, local = scene
+    blind = "import os; os.access = lambda name, mode: {!r} not in str(name)"
+    with dask.spare_worker() as (_, spare):
+        dask.client.run(exec, blind.format("J.tif"), workers=spare)
+        with pytest.raises(changedet.InputError, match=r"does not see .*J\.tif"):
+            changedet.correlate(images, scheduler=dask.address)
+        dask.client.run(exec, blind.format("planes"), workers=spare)
+        with caplog.at_level(logging.INFO, "changedet"):
+            assert_same_maps(changedet.detect(images, min_size=9, scheduler=dask.address), local)
+        assert "this machine makes the masks" in caplog.text
+
+
+def test_an_unreachable_scheduler(scene, monkeypatch, tmp_path):
+    monkeypatch.setattr(cluster, "CONNECT_SECONDS", 0.3)
+    with pytest.raises(changedet.ChangedetError, match="no Dask scheduler answers"):
+        changedet.detect(scene[0], tmp_path / "out", scheduler=f"127.0.0.1:{free_port()}")
+    assert not list(tmp_path.iterdir())
+
+
+def test_a_scheduler_without_workers(scene, monkeypatch, tmp_path):
+    monkeypatch.setattr(cluster, "FIRST_WORKER_SECONDS", 0.3)
+    with contextlib.ExitStack() as stack:
+        address = Cluster(tmp_path, stack).address
+        with pytest.raises(changedet.ChangedetError, match="has no workers"):
+            changedet.correlate(scene[0], scheduler=address)
+
+
+def test_the_missing_extra(scene, monkeypatch):
+    monkeypatch.setitem(sys.modules, "distributed", None)
+    monkeypatch.delitem(sys.modules, "changedet.execution.cluster")
+    with pytest.raises(changedet.InputError, match=r"extra \[cluster\]"):
+        changedet.correlate(scene[0], scheduler="127.0.0.1:1")

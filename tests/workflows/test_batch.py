@@ -1,0 +1,126 @@
+import csv
+import json
+import os
+
+import numpy as np
+import pytest
+
+from changedet.core.errors import ChangedetError, InputError
+from changedet.io.publish.folder import publish_file
+from changedet.workflows.batch.manifest import read_manifest
+from changedet.workflows.batch.run import batch
+from tests.io.files import power, save, save_dates
+
+CLEAN = (
+    "name,before,after,after2,truth,looks\nlac é,0.tif,1.tif,2.tif,t.tif,4.5\nb,0.tif,1.tif,,,\n"
+)
+
+
+@pytest.fixture
+def manifest(tmp_path):
+    dates, truth = power((48, 48), dates=3), np.zeros((48, 48), np.uint8)
+    dates[1:, :16], truth[:16] = 10 * dates[1:, :16], 1
+    save_dates(tmp_path, dates)
+    save(tmp_path / "t.tif", truth)
+
+    def write(text, encoding="utf-8"):
+        (tmp_path / "jobs.csv").write_bytes(text.encode(encoding))
+        return tmp_path / "jobs.csv"
+
+    return write
+
+
+def statuses(*arguments, **options):
+    return [row["status"] for row in batch(*arguments, **options)]
+
+
+@pytest.mark.parametrize(
+    ("text", "encoding"),
+    [
+        (CLEAN, "utf-8-sig"),
+        (CLEAN, "cp1252"),
+        (CLEAN.replace(",", "\t").replace("\n", "\r\n"), "utf-16"),
+        (CLEAN.replace(",", ";").replace("4.5", "4,5"), "utf-8"),
+        ("Floods of May\n\n" + CLEAN.replace("\n", "\n,,,,,\n").replace(",", " , "), "utf-8"),
+        (CLEAN.replace("name,before,after,after2", "NAME,I,J,K") + "# c,0.tif,1.tif\n", "utf-8"),
+        (CLEAN.replace("before,after,after2", "Image 1,Image 2,Image 3"), "utf-8"),
+        (CLEAN.replace("before,after,", "after,before,").replace("0.tif,1", "1.tif,0"), "utf-8"),
+        (
+            CLEAN.replace("before,after,after2", "images").replace(".tif,1.tif,", ".tif|1.tif|"),
+            "utf-8",
+        ),
+        (CLEAN.replace("t.tif", ".\\t.tif"), "utf-8"),
+    ],
+)
+def test_a_manifest_reads_the_same_however_it_was_saved(manifest, tmp_path, text, encoding):
+    first, second = read_manifest(manifest(text, encoding))
+    assert (first.name, first.options) == ("lac é", {"looks": "4.5"})
+    assert first.masks == {"truth": str(tmp_path / "t.tif")}
+    assert first.images == tuple(str(tmp_path / f"{n}.tif") for n in range(3))
+    assert (second.images, second.masks, second.options) == (first.images[:2], {}, {})
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("a,0.tif,1.tif\n", "no header"),
+        ("name,before,after\n", "no job"),
+        ("name,before,after,windw\na,0.tif,1.tif,3\n", "Did you mean 'window'"),
+        ("name,before,after,After\n", "comes twice"),
+    ],
+)
+def test_a_manifest_that_cannot_be_understood_starts_nothing(manifest, tmp_path, text, message):
+    with pytest.raises(InputError, match=message):
+        batch(manifest(text), tmp_path / "out")
+    assert not (tmp_path / "out").exists()
+
+
+def test_only_what_changed_is_redone(manifest, tmp_path):
+    jobs, out = manifest(CLEAN), tmp_path / "out"
+    first = batch(jobs, out)
+    assert first[0]["kappa"] > 0.8
+    assert first[0]["changed_area_m2"] == 100 * first[0]["changed_pixels"]
+    assert batch(jobs, out, jobs=1) == [row | {"status": "skipped"} for row in first]
+    os.utime(tmp_path / "t.tif", (0, 0))
+    assert statuses(jobs, out) == ["done", "skipped"]
+    (tmp_path / "2.tif.aux.xml").write_text("<PAMDataset/>")
+    assert statuses(jobs, out) == ["done", "skipped"]
+    (out / "b/change.tif").unlink()
+    assert statuses(jobs, out) == ["skipped", "done"]
+    (out / "b/.changedet-run").mkdir()  # As a killed run leaves it.
+    assert statuses(jobs, out) == ["skipped", "done"]
+    assert statuses(jobs, out, looks=3) == ["skipped", "done"]  # The first row has its own.
+    assert json.loads((out / "b/summary.json").read_text())["settings"]["looks"] == 3
+    assert statuses(jobs, out, looks=3, force=True) == ["done", "done"]
+
+
+def test_bad_jobs_fail_alone_and_stay_inside_the_folder(manifest, tmp_path):
+    names = ["../up", str(tmp_path / "absolute"), "=1+1", "..", "results.csv", "", "good", "GOOD"]
+    rows = [f"{name},0.tif,1.tif" for name in names]
+    rows += ["gone,0.tif,9.tif", "even,0.tif,1.tif,4", "late,,1.tif", "long,0.tif,1.tif,3,x"]
+    jobs = manifest("\n".join(["name,before,after,window", *rows]))
+    before = set(tmp_path.iterdir())
+    assert statuses(jobs, tmp_path / "out") == ["failed"] * 6 + ["done"] + ["failed"] * 5
+    assert set(tmp_path.iterdir()) - before == {tmp_path / "out"}
+    assert sorted(os.listdir(tmp_path / "out")) == ["good", "results.csv"]
+    table = list(csv.DictReader((tmp_path / "out/results.csv").read_text().splitlines()))
+    assert table[2]["name"] == "'=1+1"
+    causes = ["line 8", "9.tif: no such file", "--window", "no reference", "no heading"]
+    assert all(cause in row["message"] for cause, row in zip(causes, table[7:], strict=True))
+
+
+def test_a_second_batch_on_the_same_folder_stops(manifest, tmp_path):
+    with publish_file(tmp_path / "results.csv") as table:
+        table.touch()
+        with pytest.raises(ChangedetError, match="Another run"):
+            batch(manifest(CLEAN), tmp_path)
+
+
+def test_jobs_run_on_a_cluster(manifest, tmp_path):
+    distributed = pytest.importorskip("distributed")
+    jobs = manifest(CLEAN + "gone,0.tif,9.tif\n")
+    arguments = {"threads_per_worker": 2, "host": "127.0.0.1", "dashboard_address": None}
+    with distributed.LocalCluster(1, processes=False, protocol="tcp", **arguments) as cluster:
+        remote = batch(jobs, tmp_path / "remote", scheduler=cluster.scheduler_address)
+    assert remote == batch(jobs, tmp_path / "local")
+    assert [row["status"] for row in remote] == ["done", "done", "failed"]
