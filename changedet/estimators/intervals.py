@@ -1,8 +1,13 @@
 """How sure each estimate is: the contrast-based posterior of r.
 
+    posterior(r)  is proportional to  prior(r) exp(w l(r)),    l the profile log-likelihood
+
+From Soubeyrand, Carpentier, Desassis and Chadoeuf (2009), "Inference with a contrast-based
+posterior distribution and application in spatial statistics", Statistical Methodology 6(5).
+
 The pairs of a window share the reference date and its pixels may share their speckle, so the
-pairwise likelihood counts some evidence twice. It is therefore raised to a power: H / J, which
-turns its curvature into the sandwich, times the share of the samples that are independent.
+pairwise likelihood counts some evidence twice. It is therefore raised to a power w: H / J,
+which turns its curvature into the sandwich, times the share of the samples that are independent.
 
 The prior is flat in log(1 - r + noise), in which the estimate's spread is about constant; noise
 is what counting adds, and 0 for power. One flat in r gives intervals that lie too low.

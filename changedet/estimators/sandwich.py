@@ -1,4 +1,8 @@
-"""How much of a window's pairwise likelihood is independent evidence."""
+"""How much of a window's pairwise likelihood is independent evidence.
+
+A pairwise estimate has the sandwich variance J / H^2, where a true likelihood's would have 1 / H
+(Chatelain, Lambert-Lacroix and Tourneret 2009, Statistics and Computing 19(3)).
+"""
 
 import numpy as np
 
@@ -8,7 +12,7 @@ from changedet.core.jit.lanes import Lanes, at_least, at_most, get, like, put
 from changedet.estimators.correlation.batch import Batch
 from changedet.estimators.correlation.latent import find_latent
 from changedet.estimators.correlation.pair import linked, pair_terms
-from changedet.estimators.correlation.profile import follow, profile
+from changedet.estimators.correlation.profile import profile, update_scales
 from changedet.estimators.method import Method
 
 
@@ -25,7 +29,7 @@ def pair_weight(batch: Batch, free: int) -> Lanes:
     # A Newton step puts the scales on the ridge; a second, not taken, gives its direction.
     for shift in (0.0, 1.0):
         profile(batch, free)
-        follow(batch, zero + shift, zero >= shift)
+        update_scales(batch, zero + shift, zero >= shift)
     for i in range(len(batch.valid)):
         put(batch.scores, i, 0.0)
     h = zero

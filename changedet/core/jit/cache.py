@@ -12,8 +12,7 @@ import os
 import pickle
 import re
 import sys
-import tempfile
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
@@ -21,11 +20,12 @@ import numba
 from numba.core import caching, compiler, serialize
 from numba.core.runtime import rtsys
 
+from changedet.core.jit.folder import cache_folder
 from changedet.core.notes import logger
 from changedet.core.signals import cleaned_up_by
 
 _PACKAGE = Path(__file__).parents[2]
-_OWN_IMPORT = re.compile(rb"^from changedet\.([\w.]+) import", re.MULTILINE)
+_OWN_IMPORT = re.compile(rb"^ *from changedet\.([\w.]+) import", re.MULTILINE)
 _CHECKSUM_SIZE = hashlib.sha256().digest_size
 
 
@@ -36,10 +36,12 @@ class KernelCache(caching.NullCache):  # type: ignore[misc]
         self._function = function
 
     def load_overload(self, signature: Any, context: Any) -> Any:
-        path = self._path(signature, context.codegen())
-        # A damaged pickle can raise nearly anything.
+        # A damaged pickle, or a new numba, can raise nearly anything.
         with contextlib.suppress(Exception):
-            stored = path.read_bytes() if path else b""
+            path = self._path(signature, context.codegen())
+            # Others may be able to write to a folder that the user chose.
+            own = path is not None and path.lstat().st_uid == path.parent.stat().st_uid
+            stored = path.read_bytes() if path and own else b""
             checksum, payload = stored[:_CHECKSUM_SIZE], stored[_CHECKSUM_SIZE:]
             if checksum == hashlib.sha256(payload).digest():
                 # Machine code needs only the runtime, not the slow import of numba's compiler.
@@ -49,14 +51,15 @@ class KernelCache(caching.NullCache):  # type: ignore[misc]
         return None
 
     def save_overload(self, signature: Any, result: Any) -> None:
-        path = self._path(signature, result.codegen)
-        if path is None or result.library.has_dynamic_globals:
-            return
-        payload = serialize.dumps(result._reduce())
-        partial = path.with_suffix(f".{os.getpid()}")
-        with contextlib.suppress(OSError), cleaned_up_by(lambda: partial.unlink(missing_ok=True)):
-            partial.write_bytes(hashlib.sha256(payload).digest() + payload)
-            partial.replace(path)
+        with contextlib.suppress(Exception):
+            path = self._path(signature, result.codegen)
+            if path is None or result.library.has_dynamic_globals:
+                return
+            payload = serialize.dumps(result._reduce())
+            partial = path.with_suffix(f".{os.getpid()}")
+            with cleaned_up_by(lambda: partial.unlink(missing_ok=True)):
+                partial.write_bytes(hashlib.sha256(payload).digest() + payload)
+                partial.replace(path)
 
     def _path(self, signature: Any, codegen: Any) -> Path | None:
         folder = cache_folder()
@@ -83,28 +86,3 @@ def _sources(module: Path, seen: set[Path]) -> set[Path]:
 @functools.cache
 def _announce_compiling() -> None:
     logger.info("compiling kernels for this machine; later runs will reuse them")
-
-
-@functools.cache
-def cache_folder() -> Path | None:
-    """The first usable folder for the cache, if there is one."""
-    for folder in _candidate_folders():
-        with contextlib.suppress(OSError):
-            folder.mkdir(mode=0o700, parents=True, exist_ok=True)
-            # The files hold code, so another user's folder is not to be trusted.
-            own = folder.lstat().st_uid == os.getuid()
-            if own and os.access(folder, os.W_OK):
-                return folder
-    return None
-
-
-def _candidate_folders() -> Iterator[Path]:
-    if chosen := os.environ.get("CHANGEDET_CACHE_DIR"):
-        yield Path(chosen)
-    for variable in ("NUMBA_CACHE_DIR", "XDG_CACHE_HOME"):
-        if parent := os.environ.get(variable):
-            yield Path(parent, "changedet")
-    if home := os.environ.get("HOME"):
-        yield Path(home, ".cache", "changedet")
-    with contextlib.suppress(OSError):
-        yield Path(tempfile.gettempdir(), f"changedet-{os.getuid()}")

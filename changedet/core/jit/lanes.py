@@ -3,7 +3,8 @@
 Kernels write ordinary arithmetic on ``Lanes``, and each operation becomes one LLVM vector
 instruction, which LLVM splits to suit the processor. So the solver is vectorised by construction,
 and since every window goes through the same instructions, its result cannot depend on its tile.
-Plain numbers take the precision of the lanes that they meet.
+Plain numbers take the precision of the lanes that they meet. This is built on numba's interface
+for extensions, and so works with plain numba too.
 """
 
 import operator
@@ -117,8 +118,7 @@ def _llvm_function(name: str) -> Callable[..., Any]:
     def build(builder: Any, value: Any) -> Any:
         full_name = f"llvm.{name}.v{WIDTH}{value.type.element.intrinsic_name}"
         kind = ir.FunctionType(value.type, [value.type])
-        function = cgutils.get_or_insert_function(builder.module, kind, full_name)
-        return builder.call(function, [value])
+        return builder.call(builder.module.declare_intrinsic(full_name, fnty=kind), [value])
 
     return _elementwise(build)
 

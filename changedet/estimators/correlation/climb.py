@@ -16,7 +16,7 @@ from changedet.core.jit.lanes import (
 )
 from changedet.estimators.correlation.batch import Batch
 from changedet.estimators.correlation.pair import linked
-from changedet.estimators.correlation.profile import follow, profile
+from changedet.estimators.correlation.profile import profile, update_scales
 from changedet.estimators.method import MAX_CORRELATION
 
 # A Newton step this small ends a climb: what it leaves is about its square.
@@ -59,7 +59,7 @@ def climb(
 ) -> tuple[Lanes, Lanes]:
     """Newton's method in r and the scales together, from where they stand, in the lanes ``moving``.
 
-    Returns the lanes that did not come to rest, and those that rounding may have misled.
+    Returns the lanes that did not converge, and those that rounding may have misled.
     """
     tolerance = EXACT_TOLERANCE if is_double(noise) else QUICK_TOLERANCE
     low, high = bracket
@@ -76,19 +76,19 @@ def climb(
         # After overshooting, go back by less, so that the steps cannot cycle.
         radius = where(full * step < 0.0, at_least(0.7 * absolute(step), 0.3 * radius), radius)
         step = where(moving, at_most(at_least(full, -radius), radius), 0.0)
-        scale_step = follow(batch, step, moving)
+        scale_step = update_scales(batch, step, moving)
         r += step
         put(batch.correlations, free, r)
 
         # Near either end the curvature changes quickly, so a step must be smaller there.
         room = at_most(5.0 * r, 10.0 * (1.0 - r))
-        rests = absolute(full) < tolerance * at_most(room, 1.0)
-        rests &= moving & (scale_step < 3.0 * tolerance)
+        converged = absolute(full) < tolerance * at_most(room, 1.0)
+        converged &= moving & (scale_step < 3.0 * tolerance)
         pinned = (absolute(full) <= 0.0) & (absolute(slope) > slope_error)
-        imprecise |= rests & ~pinned & (slope_error > -TOLERATED_ERROR * curvature)
+        imprecise |= converged & ~pinned & (slope_error > -TOLERATED_ERROR * curvature)
         sharpness = absolute(curvature) + absolute(turning)
         imprecise |= moving & (curvature_error > TOLERATED_SHARE * sharpness)
-        moving &= ~rests
+        moving &= ~converged
         if not any_lane(moving):
             break
     return moving, imprecise

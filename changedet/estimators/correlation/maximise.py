@@ -1,4 +1,4 @@
-"""One attempt at the maximum for a batch of windows, and an honest word on whether it holds."""
+"""One attempt at the maximum for a batch of windows, and whether it converged."""
 
 import math
 
@@ -10,40 +10,40 @@ from changedet.estimators.correlation.pair import linked
 from changedet.estimators.correlation.scan import highest_peak, scan
 from changedet.estimators.method import MAX_CORRELATION, MIN_PIXELS
 
-# What is still in doubt after an attempt.
-SETTLED, IMPRECISE, AMBIGUOUS = 0.0, 1.0, 2.0
+# The status of a window after an attempt.
+CONVERGED, IMPRECISE, AMBIGUOUS = 0.0, 1.0, 2.0
 
 # A coarse scan tells two peaks apart when they differ by this much, over the looks.
-CLEAR_LEAD = 3e-3
+MIN_MARGIN = 3e-3
 
 
 @routine
 def maximise(batch: Batch, free: int) -> Lanes:
-    """Leave the best correlation ``free`` and scales in the batch, and return the doubt.
+    """Leave the best correlation ``free`` and scales in the batch, and return the status.
 
     A batch with nodes scans them for the highest peak first; one without climbs from a guess.
     """
     r, covariance, noise = first_guess(batch, free)
     low, high = like(r, MIN_CORRELATION), like(r, MAX_CORRELATION)
-    lead = high
+    margin = high
     if len(batch.nodes):
         scan(batch, free)
-        r, low, high, lead = highest_peak(batch)
+        r, low, high, margin = highest_peak(batch)
     reset_scales(batch)
     put(batch.correlations, free, r)
     wanted = defined(batch, free)
-    restless, imprecise = climb(batch, free, (low, high), noise, wanted)
+    unconverged, imprecise = climb(batch, free, (low, high), noise, wanted)
     if len(batch.nodes):
-        rival = lead * batch.looks < CLEAR_LEAD
+        rival = margin * batch.looks < MIN_MARGIN
     else:
         # The slope at r = 0 has the sign of the covariance, which tells if r = 0 is a peak.
         inside = get(batch.correlations, free) > 2.0 * MIN_CORRELATION
         rival = (inside & (covariance < 1e-6)) | (~inside & (covariance > 1e-4))
-    doubt = where(rival, like(r, AMBIGUOUS), SETTLED)
-    doubt = where(restless, AMBIGUOUS if is_double(r) else IMPRECISE, doubt)
+    status = where(rival, like(r, AMBIGUOUS), CONVERGED)
+    status = where(unconverged, AMBIGUOUS if is_double(r) else IMPRECISE, status)
     if not is_double(r):
-        doubt = where(imprecise, IMPRECISE, doubt)
-    return where(wanted, doubt, SETTLED)
+        status = where(imprecise, IMPRECISE, status)
+    return where(wanted, status, CONVERGED)
 
 
 @inlined

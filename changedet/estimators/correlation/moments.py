@@ -1,4 +1,10 @@
-"""The moment estimator."""
+"""The moment estimator: the mean over the pairs (I, J), (I, K), ... of
+
+    r = cov(x, y) / sqrt(var(x) var(y)),
+
+for the values x and y of the two dates in a window. It is the baseline of Chatelain,
+Lambert-Lacroix and Tourneret (2009), Statistics and Computing 19(3).
+"""
 
 import math
 
@@ -11,7 +17,7 @@ from changedet.estimators.correlation.batch import Batch
 def mean_pearson(batch: Batch, link: int) -> Lanes:
     """The mean Pearson coefficient of the pairs that a correlation links.
 
-    A pair with a constant side is left out. Values are taken from the window's centre pixel, which
+    A pair with a constant date is left out. Values are taken from the window's centre pixel, which
     keeps float32 accurate and makes the variance of a constant window exactly zero.
     """
     size, centre = get(batch.size, 0), len(batch.valid) // 2

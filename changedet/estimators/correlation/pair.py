@@ -17,7 +17,7 @@ from changedet.core.jit.lanes import Lanes, at_least, get
 from changedet.estimators.correlation.batch import MIN_CORRELATION, Batch
 
 
-class Side(NamedTuple):
+class DateTerms(NamedTuple):
     """The terms of the date whose scale is p. ``_p`` is a derivative in log p, ``_r`` in -r."""
 
     mean: Lanes  # mu
@@ -30,7 +30,7 @@ class Side(NamedTuple):
 
 
 @inlined
-def pair_terms(batch: Batch, pair: int) -> tuple[Lanes, Lanes, Lanes, Lanes, Side, Side]:
+def pair_terms(batch: Batch, pair: int) -> tuple[Lanes, Lanes, Lanes, Lanes, DateTerms, DateTerms]:
     """z, 1 / r, the derivatives of -log D and of log z in r, and the terms of each date."""
     x, y, link = batch.pairs[pair, 0], batch.pairs[pair, 1], batch.pairs[pair, 2]
     e = 1.0 if batch.counts else 0.0
@@ -42,8 +42,8 @@ def pair_terms(batch: Batch, pair: int) -> tuple[Lanes, Lanes, Lanes, Lanes, Sid
     by_r, by_a, by_b, by_d = 1.0 / r, 1.0 / a, 1.0 / b, 1.0 / (e * (1.0 + p + q) + p * q * s)
     a_r, b_r, coupling = p * by_a, q * by_b, e * r * by_d
     mu, nu = get(batch.means, x), get(batch.means, y)
-    one = Side(mu, a_r * s, a_r, e * by_a, p * b * by_d, (e + q) * by_d, coupling * a_r)
-    other = Side(nu, b_r * s, b_r, e * by_b, q * a * by_d, (e + p) * by_d, coupling * b_r)
+    one = DateTerms(mu, a_r * s, a_r, e * by_a, p * b * by_d, (e + q) * by_d, coupling * a_r)
+    other = DateTerms(nu, b_r * s, b_r, e * by_b, q * a * by_d, (e + p) * by_d, coupling * b_r)
     return r * by_a * by_b, by_r, p * q * by_d, by_r + a_r + b_r, one, other
 
 

@@ -100,7 +100,7 @@ def _eliminate_scales(batch: Batch) -> None:
 
 
 @routine
-def follow(batch: Batch, shift: Lanes, moving: Lanes) -> Lanes:
+def update_scales(batch: Batch, shift: Lanes, moving: Lanes) -> Lanes:
     """Move the scales to their best values for a shift of r. Returns the largest log step."""
     dates = len(batch.scales)
     largest = like(shift, 0.0)

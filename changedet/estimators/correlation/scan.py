@@ -6,11 +6,11 @@ from changedet.core.jit.decorators import routine
 from changedet.core.jit.lanes import Lanes, any_lane, at_least, at_most, get, like, put, where
 from changedet.estimators.correlation.batch import MIN_CORRELATION, Batch
 from changedet.estimators.correlation.climb import reset_scales
-from changedet.estimators.correlation.profile import follow, profile
+from changedet.estimators.correlation.profile import profile, update_scales
 
 # This far under a peak, in log-likelihood for each sample of each pair, nothing rises again.
 # Further down the best scales can jump, and a scan could no longer follow them.
-HOPELESS = 1.5
+MAX_DEPTH = 1.5
 
 
 @routine
@@ -18,33 +18,34 @@ def scan(batch: Batch, free: int) -> None:
     """Trace the profile over the nodes: its slopes, and by integrating them its heights."""
     nodes = batch.nodes
     spacing = math.atanh(math.sqrt(nodes[1])) - math.atanh(math.sqrt(nodes[0]))
-    depth = HOPELESS * len(batch.pairs) / batch.looks
+    depth = MAX_DEPTH * len(batch.pairs) / batch.looks
     height = best = rise = bend = like(get(batch.size, 0), 0.0)
-    hopeful = height <= 0.0
+    active = height <= 0.0
     reset_scales(batch)
     for node in range(len(nodes)):
         r, ahead = nodes[node], nodes[min(node + 1, len(nodes) - 1)]
         # Derivatives are taken to t = atanh(sqrt(r)), in which the nodes are even.
         r_t, r_tt = 2.0 * math.sqrt(r) * (1.0 - r), 2.0 * (1.0 - r) * (1.0 - 3.0 * r)
         last_rise, last_bend = rise, bend
-        if any_lane(hopeful):
+        if any_lane(active):
             put(batch.correlations, free, r)
             slope, curvature, _, _ = profile(batch, free)
-            rise = where(hopeful, slope * r_t, rise)
-            bend = where(hopeful, curvature * (r_t * r_t) + slope * r_tt, bend)
+            rise = where(active, slope * r_t, rise)
+            bend = where(active, curvature * (r_t * r_t) + slope * r_tt, bend)
             # The log scales are nearly straight in log s.
-            follow(batch, like(slope, (1.0 - r) * math.log((1.0 - r) / (1.0 - ahead))), hopeful)
+            shift = (1.0 - r) * math.log((1.0 - r) / (1.0 - ahead))
+            update_scales(batch, like(slope, shift), active)
         if node:  # The trapezium rule, with its end correction.
             height += spacing / 2 * (last_rise + rise) + spacing**2 / 12 * (last_bend - bend)
         put(batch.heights, node, height)
         put(batch.slopes, node, rise / r_t)
         best = at_least(best, height)
-        hopeful &= (height > best - depth) | (rise > 0.0)
+        active &= (height > best - depth) | (rise > 0.0)
 
 
 @routine
 def highest_peak(batch: Batch) -> tuple[Lanes, Lanes, Lanes, Lanes]:
-    """After a scan: r near the highest peak, a bracket, and its lead over the next highest."""
+    """After a scan: r near the highest peak, a bracket, and its margin over the next highest."""
     nodes, last = batch.nodes, len(batch.nodes) - 1
     best = second = like(get(batch.size, 0), -1e30)
     r = low = high = like(best, MIN_CORRELATION)
