@@ -8,13 +8,13 @@ from scipy import ndimage
 from changedet.core.geometry import Box
 from changedet.detection.calibrate import calibrate
 from changedet.detection.decide import decide
-from changedet.detection.features import Acquisition, extract_features
+from changedet.detection.features import Imaging, extract_features
 from changedet.detection.rule import Rule
 from changedet.detection.sample import draw_sample
 from changedet.estimators.correlation.estimate import estimate
 from changedet.estimators.method import Method
 from changedet.evaluation.confusion import Confusion
-from changedet.io.assemble import open_scene
+from changedet.io.assemble import open_stack
 from changedet.io.labels import open_labels
 from changedet.io.options import ReadOptions
 from changedet.models.simulator.scenes import render
@@ -34,7 +34,7 @@ class Labelled:
         """The planes of the whole scene, and its acquisition."""
         stack = np.asarray(self.images, np.float32).reshape(-1, *self.images.shape[-3:])
         method = Method(estimator, window, self.looks, self.model)
-        acquisition = Acquisition(self.model, self.looks, (self.looks,) * stack.shape[1], window)
+        acquisition = Imaging(self.model, self.looks, (self.looks,) * stack.shape[1], window)
         correlation = np.stack([estimate(images, method) for images in stack])
         return extract_features(stack, correlation, acquisition).planes, acquisition
 
@@ -66,7 +66,7 @@ def files_of(folder):
 
 def read_labelled(images, truth=None):
     """Files read as ``detect`` reads them. With no truth, all is taken to be unchanged."""
-    scene = open_scene(images, ReadOptions())
+    scene = open_stack(images, ReadOptions())
     whole = Box.whole(scene.grid.shape)
     labels = open_labels(truth, scene.grid).read(whole) if truth else np.zeros(whole.shape, np.int8)
     return Labelled(scene.read(whole)[0], labels, scene.model, scene.looks)

@@ -14,8 +14,8 @@ from changedet.cli.process import tune_process
 
 # Each stage's functions, by file and name.
 STAGES = {
-    "Survey": [("scene.py", "survey_scene")],
-    "Reading": [("scene.py", "read")],
+    "Probe": [("assemble.py", "probe_stack")],
+    "Reading": [("stack.py", "read")],
     "Likelihood": [("estimate.py", "estimate_each")],
     "Brightness": [("features.py", "extract_features")],
     "Calibrating and deciding": [("calibrate.py", "calibrate"), ("decide.py", "decide")],

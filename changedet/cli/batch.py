@@ -10,6 +10,7 @@ from changedet.cli import options as shared
 from changedet.cli.command import Option, OptionGroup, command_with
 from changedet.cli.terminal import say
 from changedet.core.errors import ChangedetError
+from changedet.workflows.options import commands
 
 FORCE = Option("--force", is_flag=True, help="Also redo the jobs that are up to date.")
 
@@ -17,13 +18,7 @@ FORCE = Option("--force", is_flag=True, help="Also redo the jobs that are up to 
 @command_with(
     shared.output_option("DIR", "The folder for results.csv and a folder for each job."),
     OptionGroup("Output", [FORCE]),
-    shared.EXTRAS,
-    shared.WRITING,
-    shared.READING,
-    shared.ESTIMATION,
-    shared.DECISION.without("stable"),
-    shared.truth_options().without("truth"),
-    shared.RESOURCES,
+    *shared.declared_options(commands.BATCH),
 )
 @click.argument("manifest", metavar="JOBS.csv", type=shared.PATH)
 def command(manifest: str, output: str, **options: Any) -> None:

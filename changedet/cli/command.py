@@ -33,9 +33,6 @@ class OptionGroup:
     title: str
     options: Sequence[click.Option]
 
-    def without(self, *names: str) -> "OptionGroup":
-        return OptionGroup(self.title, [o for o in self.options if o.name not in names])
-
 
 class GroupedCommand(click.Command):
     """Lists its options group by group."""

@@ -5,6 +5,7 @@ from typing import Any
 from changedet.cli import options as shared
 from changedet.cli.command import command_with
 from changedet.cli.terminal import say
+from changedet.workflows.options import commands
 
 _COLUMNS = {
     "changed_mean": "changed",
@@ -17,10 +18,7 @@ _COLUMNS = {
 
 @command_with(
     shared.output_option("DIR", "The folder for the tables and the plot."),
-    shared.EXTRAS.without("uncertainty", "level", "polygons"),
-    shared.READING,
-    shared.truth_options(required=True),
-    shared.RESOURCES,
+    *shared.declared_options(commands.COMPARE, required=["truth"]),
 )
 @shared.images_argument
 def command(images: tuple[str, ...], output: str, **options: Any) -> None:

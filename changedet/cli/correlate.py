@@ -4,14 +4,12 @@ from typing import Any
 
 from changedet.cli import options as shared
 from changedet.cli.command import command_with
+from changedet.workflows.options import commands
 
 
 @command_with(
     shared.output_option("FILE", "The GeoTIFF to write."),
-    shared.WRITING,
-    shared.READING,
-    shared.ESTIMATION,
-    shared.RESOURCES,
+    *shared.declared_options(commands.CORRELATE),
 )
 @shared.images_argument
 def command(images: tuple[str, ...], output: str, **options: Any) -> None:

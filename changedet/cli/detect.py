@@ -11,19 +11,14 @@ from changedet.cli import options as shared
 from changedet.cli.command import command_with
 from changedet.cli.terminal import say
 from changedet.core.notes import logger
+from changedet.workflows.options import commands
 
 _NEEDS = {"level": "uncertainty", "truth_changed": "truth", "truth_ignore": "truth"}
 
 
 @command_with(
     shared.output_option("DIR", "The folder for the results."),
-    shared.EXTRAS,
-    shared.WRITING,
-    shared.READING,
-    shared.ESTIMATION,
-    shared.DECISION,
-    shared.truth_options(),
-    shared.RESOURCES,
+    *shared.declared_options(commands.DETECT),
 )
 @shared.images_argument
 def command(images: tuple[str, ...], output: str, **options: Any) -> None:

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from changedet.cli.command import Option, OptionGroup, command_with
-from changedet.cli.options import PATH, READING
+from changedet.cli.options import PATH, declared_options
 from changedet.cli.terminal import verbosity_options
 
 if TYPE_CHECKING:
@@ -26,7 +26,7 @@ INPUT = OptionGroup(
             metavar="NUMBER|NAME",
             help="The band to read. For a series in one file, repeat it to pick the dates.",
         ),
-        *READING.without("units", "looks", "band").options,
+        *declared_options(["nodata"])[0].options,
         Option(
             "--header/--no-header",
             default=None,
@@ -93,7 +93,7 @@ def command() -> None:
             help="The weights of the pairs at the lags 1, 2, ...; later lags get none.",
         ),
     ),
-    READING.without("looks", "band", "nodata"),
+    *declared_options(["units"]),
     INPUT,
     name="series",
 )

@@ -7,19 +7,20 @@ from typing import Any
 import click
 
 from changedet.cli.command import Option, OptionGroup, command_with
-from changedet.cli.options import ESTIMATION, READING, images_argument
+from changedet.cli.options import declared_options, images_argument
+from changedet.workflows.options import commands
 
 OUTPUT = OptionGroup("Output", [Option("--json", "as_json", is_flag=True, help="Print JSON.")])
 HEADER = ("file", "band", "type", "units", "fill", "valid", "looks", "shift", "units from")
 
 
-@command_with(READING, ESTIMATION.without("estimator", "pairs"), OUTPUT)
+@command_with(*declared_options(commands.INSPECT), OUTPUT)
 @images_argument
 def command(images: tuple[str, ...], as_json: bool, **options: Any) -> None:
     """Show how the images will be read, and why.
 
     For each file: its units, fill, valid share and looks, and the shift of its content against
-    the first, in rows and columns. This is the survey that detect makes.
+    the first, in rows and columns. detect reads them in just this way.
 
     \b
     Example:

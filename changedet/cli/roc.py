@@ -7,14 +7,13 @@ import click
 from changedet.cli import options as shared
 from changedet.cli.command import Option, OptionGroup, command_with
 from changedet.cli.terminal import say
+from changedet.workflows.options import commands
 
 
 @command_with(
     shared.output_option("FILE", "The CSV table to write."),
-    shared.truth_options(required=True),
-    shared.MAP_BAND,
     OptionGroup("Input", [Option("--high", is_flag=True, help="High values mean change.")]),
-    shared.RESOURCES.without("scheduler"),
+    *shared.declared_options(commands.ROC, required=["truth"]),
 )
 @click.argument("values", metavar="R.TIF", type=shared.PATH)
 def command(values: str, output: str, **options: Any) -> None:

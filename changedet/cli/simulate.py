@@ -7,9 +7,10 @@ from typing import Any, get_args
 import click
 
 from changedet.cli.command import Option, OptionGroup, command_with
-from changedet.cli.options import RESOURCES, WRITING, output_option
+from changedet.cli.options import declared_options, output_option
 from changedet.cli.terminal import say
 from changedet.models.simulator.settings import Change, Layout, Simulation, Units
+from changedet.workflows.options import commands
 
 DEFAULTS = Simulation()
 
@@ -70,8 +71,7 @@ CHANGE = OptionGroup(
     SCENE,
     SPECKLE,
     CHANGE,
-    WRITING,
-    RESOURCES.without("memory", "tile_size", "scheduler"),
+    *declared_options(commands.SIMULATE),
 )
 def command(output: str, **options: Any) -> None:
     """Make a georeferenced test scene with known truth.

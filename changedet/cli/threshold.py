@@ -5,17 +5,13 @@ from typing import Any
 import click
 
 from changedet.cli import options as shared
-from changedet.cli.command import Option, OptionGroup, command_with
-
-_LEVEL = Option("--threshold", type=float, required=True, metavar="T", help="Change where r < T.")
+from changedet.cli.command import command_with
+from changedet.workflows.options import commands
 
 
 @command_with(
     shared.output_option("FILE", "The mask to write: 0 unchanged, 1 changed, 255 nodata."),
-    shared.WRITING,
-    OptionGroup("Decision", [_LEVEL]),
-    shared.MAP_BAND,
-    shared.RESOURCES.without("scheduler"),
+    *shared.declared_options(commands.THRESHOLD, required=["threshold"]),
 )
 @click.argument("correlation", metavar="R.TIF", type=shared.PATH)
 def command(correlation: str, output: str, **options: Any) -> None:

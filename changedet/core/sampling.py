@@ -1,8 +1,10 @@
-"""The fixed, spread-out patches that a survey looks at.
+"""Fixed, spread-out patches of a scene.
 
 Their positions depend on the scene's shape alone, never on tiles, jobs or the layout of a file.
 """
 
+import itertools
+import random
 from collections.abc import Iterator
 
 from changedet.core.geometry import Box, Shape
@@ -13,43 +15,41 @@ PATCHES_A_SIDE = 4
 WHOLE_SCENE_PIXELS = 512 * 512
 
 
+def lattices(shape: Shape, patch: Shape) -> Iterator[list[Box]]:
+    """Every tile of this size once: about 16 from all over, then ever finer lattices, shuffled."""
+    rows, columns = (-(-length // size) for length, size in zip(shape, patch, strict=True))
+    down, across = (max(PATCHES_A_SIDE, PATCHES_A_SIDE**2 // n) for n in (columns, rows))
+    seen: set[Shape] = set()
+    while len(seen) < rows * columns:
+        slots = itertools.product(_middles(rows, down), _middles(columns, across))
+        fresh = [slot for slot in slots if slot not in seen]
+        if seen:
+            random.Random(0).shuffle(fresh)
+        seen.update(fresh)
+        corners = ((row * patch[0], column * patch[1]) for row, column in fresh)
+        yield [Box(y, x, y + patch[0], x + patch[1]).grown(0, shape) for y, x in corners]
+        down, across = 2 * down, 2 * across
+
+
 def sample_boxes(shape: Shape) -> list[Box]:
     """A small scene whole, or about 16 patches of one shape."""
-    if shape[0] * shape[1] <= WHOLE_SCENE_PIXELS:
-        return [Box.whole(shape)]
-    rows, columns = _patch_counts(shape)
-    down = max(PATCHES_A_SIDE, PATCHES_A_SIDE**2 // columns)
-    across = max(PATCHES_A_SIDE, PATCHES_A_SIDE**2 // rows)
-    return _lattice(shape, down, across)
+    return next(_even_lattices(shape))
 
 
 def further_boxes(shape: Shape) -> Iterator[Box]:
-    """All the other patches, in ever finer lattices, for a scene that is mostly fill."""
-    if shape[0] * shape[1] <= WHOLE_SCENE_PIXELS:
-        return
-    seen = set(sample_boxes(shape))
-    side = PATCHES_A_SIDE
-    while side < 2 * max(_patch_counts(shape)):
-        side *= 2
-        fresh = [box for box in _lattice(shape, side, side) if box not in seen]
-        seen.update(fresh)
-        yield from fresh
+    """All the other patches, for a scene that is mostly fill."""
+    return itertools.chain.from_iterable(itertools.islice(_even_lattices(shape), 1, None))
 
 
-def _patch_counts(shape: Shape) -> Shape:
-    return -(-shape[0] // PATCH[0]), -(-shape[1] // PATCH[1])
+def _even_lattices(shape: Shape) -> Iterator[list[Box]]:
+    """Patches at the edge reach inward, so that all have one shape."""
+    rows, columns = shape if shape[0] * shape[1] <= WHOLE_SCENE_PIXELS else PATCH
+    for boxes in lattices(shape, (rows, columns)):
+        yield [
+            Box(b.bottom - rows, b.right - columns, b.bottom, b.right).grown(0, shape)
+            for b in boxes
+        ]
 
 
-def _lattice(shape: Shape, down: int, across: int) -> list[Box]:
-    height, width = min(PATCH[0], shape[0]), min(PATCH[1], shape[1])
-    return [
-        Box(top, left, top + height, left + width)
-        for top in _starts(shape[0], height, down)
-        for left in _starts(shape[1], width, across)
-    ]
-
-
-def _starts(length: int, size: int, count: int) -> list[int]:
-    slots = -(-length // size)
-    middles = (int((n + 0.5) * slots / count) for n in range(count))
-    return sorted({min(slot * size, length - size) for slot in middles})
+def _middles(slots: int, count: int) -> list[int]:
+    return sorted({int((n + 0.5) * slots / count) for n in range(count)})

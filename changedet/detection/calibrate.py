@@ -9,7 +9,7 @@ import numpy as np
 from changedet.core.arrays import Bool, Float32
 from changedet.core.errors import InputError
 from changedet.core.notes import Note
-from changedet.detection.features import Acquisition, amplitudes_of, compared
+from changedet.detection.features import Imaging, amplitudes_of, compared
 from changedet.detection.rule import Rule
 from changedet.detection.sample import Sample
 from changedet.detection.score import Scoring, fit_scoring, score_halo
@@ -39,7 +39,7 @@ class Calibration:
     """
 
     rule: Rule
-    acquisition: Acquisition
+    acquisition: Imaging
     last_alone: bool
     detectors: Detectors
     scoring: Scoring
@@ -76,7 +76,7 @@ class Calibration:
 
 
 def calibrate(
-    sample: Sample, acquisition: Acquisition, rule: Rule, tuning: Tuning | None = None
+    sample: Sample, acquisition: Imaging, rule: Rule, tuning: Tuning | None = None
 ) -> Calibration:
     """Measure the unchanged class and the changes, and set every threshold."""
     planes, marked = sample.mosaic()

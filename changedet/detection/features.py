@@ -10,7 +10,7 @@ from changedet.estimators.smoothing import reach
 
 
 @dataclass(frozen=True)
-class Acquisition:
+class Imaging:
     """What is known of the images before any pixel is compared."""
 
     model: Model
@@ -39,12 +39,12 @@ class Features:
     ratio: Float32
 
 
-def feature_halo(acquisition: Acquisition) -> int:
+def feature_halo(acquisition: Imaging) -> int:
     """The margin that ``extract_features`` needs around a tile."""
     return max(acquisition.window // 2, reach(AMPLITUDE_SIGMA))
 
 
-def extract_features(stack: Float32, correlation: Float32, acquisition: Acquisition) -> Features:
+def extract_features(stack: Float32, correlation: Float32, acquisition: Imaging) -> Features:
     """Reduce a stack ``(bands, dates, rows, cols)`` and its ``(bands, rows, cols)`` correlation."""
     bands, dates, *shape = stack.shape
     looks = acquisition.date_looks or (acquisition.looks,) * dates
@@ -61,7 +61,7 @@ def extract_features(stack: Float32, correlation: Float32, acquisition: Acquisit
     return Features(planes, ratio)
 
 
-def compared(planes: Float32, acquisition: Acquisition, last_alone: bool) -> Float32:
+def compared(planes: Float32, acquisition: Imaging, last_alone: bool) -> Float32:
     """The ``1 + 2 * bands`` planes to decide on, with all later dates or the last as "after"."""
     if not acquisition.several_later:
         return planes

@@ -1,9 +1,8 @@
 """The part of a scene that the decision is calibrated on. It does not depend on the tiling."""
 
-import math
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
-from itertools import islice
+from itertools import chain, islice
 from typing import TypeVar
 
 import numpy as np
@@ -11,6 +10,7 @@ from numpy.typing import NDArray
 
 from changedet.core.arrays import Bool, Float32, Int8
 from changedet.core.geometry import Box, Shape, tiles
+from changedet.core.sampling import lattices
 from changedet.detection.detector_fit import WIDEST_CORE
 from changedet.estimators.smoothing import reach
 
@@ -23,7 +23,6 @@ STABLE_PATCHES = 64
 MOST_TRIES = 12_000
 """Bounds the search for valid ground in a scene that is nearly all nodata."""
 
-_PLASTIC = 1.324717957244746  # its inverse powers spread points evenly over a square
 
 Scalar = TypeVar("Scalar", bound=np.generic)
 
@@ -57,7 +56,9 @@ def draw_sample(
         patches = {Box.whole(shape): read_planes(Box.whole(shape))}
     else:
         wanted = min(max(shape[0] * shape[1] // 100_000, FEWEST_PATCHES), MOST_PATCHES)
-        patches = _valid_patches(_spread_out(shape), read_planes, wanted)
+        patches = _valid_patches(
+            chain.from_iterable(lattices(shape, (SIDE, SIDE))), read_planes, wanted
+        )
         if read_stable is not None:
             patches |= _valid_patches(
                 _stable_cells(shape, read_stable), read_planes, STABLE_PATCHES
@@ -73,16 +74,6 @@ def _valid_patches(
 ) -> dict[Box, Float32]:
     patches = ((box, read_planes(box)) for box in islice(boxes, MOST_TRIES))
     return dict(islice(((box, each) for box, each in patches if np.isfinite(each).any()), wanted))
-
-
-def _spread_out(shape: Shape) -> Iterator[Box]:
-    """Cells of the scene, in an order of which any beginning covers it evenly."""
-    index = np.arange(4 * MOST_TRIES)
-    rows, columns = (
-        ((0.5 + index / _PLASTIC**power) % 1 * math.ceil(size / SIDE)).astype(int).tolist()
-        for power, size in enumerate(shape, start=1)
-    )
-    return (_cell(*place, shape) for place in dict.fromkeys(zip(rows, columns, strict=True)))
 
 
 def _stable_cells(shape: Shape, read_stable: Callable[[Box], Int8]) -> Iterator[Box]:

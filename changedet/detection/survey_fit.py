@@ -10,7 +10,7 @@ from changedet.detection.balance import Balance, brightness_fields, fit_balance
 from changedet.detection.detector import View
 from changedet.detection.detector_fit import Ground, Quantity, fit_detector
 from changedet.detection.falls import Falls, without_peaks
-from changedet.detection.features import Acquisition, amplitudes_of, correlation_of, reference_of
+from changedet.detection.features import Imaging, amplitudes_of, correlation_of, reference_of
 from changedet.detection.prior import WEAKEST, fit_strength
 from changedet.detection.rule import Rule
 from changedet.detection.scales import SCARCE, best_of, fit_broad, fit_thin
@@ -22,7 +22,7 @@ from changedet.estimators.ratio import AMPLITUDE_SIGMA
 
 
 def fit_survey(
-    planes: Float32, stable: Bool | None, acquisition: Acquisition, rule: Rule, tuning: Tuning
+    planes: Float32, stable: Bool | None, acquisition: Imaging, rule: Rule, tuning: Tuning
 ) -> Survey:
     """Fit every detector to the planes of a sample, and survey that sample with them."""
     balances = tuple(

@@ -13,7 +13,7 @@ from itertools import pairwise
 import numpy as np
 
 from changedet.core.arrays import Bool, Float32
-from changedet.detection.features import Acquisition
+from changedet.detection.features import Imaging
 from changedet.detection.unchanged import FEWEST_PIXELS, bulk
 from changedet.estimators.smoothing import local_mean, reach
 
@@ -46,7 +46,7 @@ class Trust:
 
 
 def fit_trust(
-    grain: Float32, reference: Float32, r: Float32, ground: Bool, acquisition: Acquisition
+    grain: Float32, reference: Float32, r: Float32, ground: Bool, acquisition: Imaging
 ) -> Trust:
     """From three planes ``(rows, cols)``, on ``ground`` that is mostly unchanged."""
     usual = bulk(grain[ground]).centre

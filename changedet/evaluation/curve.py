@@ -1,15 +1,11 @@
-"""ROC curves with their names, and the table that holds them."""
+"""ROC curves with their names."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from typing import NamedTuple
 
-from changedet.core.arrays import FilePath
 from changedet.core.errors import InputError
 from changedet.core.notes import Note
 from changedet.evaluation.roc import RocPoint, RocTally
-from changedet.io.tables import write_rows
-
-ROC_COLUMNS = ("estimator", "window", "threshold", "pfa", "pd")
 
 
 class Curve(NamedTuple):
@@ -23,11 +19,6 @@ class Curve(NamedTuple):
     window: int
     auc: float
     points: Sequence[RocPoint]
-
-
-def write_roc_table(path: FilePath, curves: Iterable[Curve]) -> None:
-    rows = ([c.estimator, c.window or "", *point] for c in curves for point in c.points)
-    write_rows(path, ROC_COLUMNS, rows)
 
 
 def no_curve_note(tally: RocTally) -> Note:

@@ -3,6 +3,7 @@
 import collections
 import concurrent.futures
 import contextlib
+import importlib
 import logging
 import os
 import pickle
@@ -106,10 +107,9 @@ def _check_workers(client: Any, address: str) -> None:
     # A nested function travels by value, so it runs where the package is missing.
     def installed_version() -> str | None:
         try:
-            import changedet
+            return getattr(importlib.import_module("changedet"), "__version__", None)
         except ImportError:
             return None
-        return getattr(changedet, "__version__", None)
 
     try:
         client.wait_for_workers(1, timeout=FIRST_WORKER_SECONDS)

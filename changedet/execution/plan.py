@@ -6,7 +6,6 @@ from dataclasses import dataclass
 from changedet.core.errors import InputError
 from changedet.core.geometry import Box, Shape, tiles
 from changedet.execution.pool import usable_cores
-from changedet.workflows.options.settings import Settings
 
 MIB = 2**20
 RESERVED = 230 * MIB
@@ -32,6 +31,7 @@ class Load:
     images: int = 1
     bands: int = 1
     draws: bool = False
+    halo: int = 2
 
     @property
     def reserved(self) -> int:
@@ -65,14 +65,16 @@ class Plan:
         return list(tiles(self.shape, self.tile))
 
 
-def make_plan(load: Load, settings: Settings) -> Plan:
+def make_plan(
+    load: Load, jobs: int | None = None, memory: int | None = None, tile_size: int | None = None
+) -> Plan:
     """The most jobs, and then the largest tiles, that fit in the budget."""
-    given = ((settings.tile_size, settings.tile_size),) if settings.tile_size else ()
+    given = ((tile_size, tile_size),) if tile_size else ()
     choices = given or TILES
     count = math.ceil(load.shape[0] / choices[0][0]) * math.ceil(load.shape[1] / choices[0][1])
-    jobs = 1 if count == 1 else min(settings.jobs or usable_cores(), count)
+    jobs = 1 if count == 1 else min(jobs or usable_cores(), count)
     least = load.reserved + LEAST_CACHE + load.cost(choices[-1])
-    budget = settings.memory or max(load.reserved + DEFAULT_PER_JOB * max(jobs, 2), least)
+    budget = memory or max(load.reserved + DEFAULT_PER_JOB * max(jobs, 2), least)
     if budget < least:
         raise InputError(
             f"--memory {budget / MIB:.0f}M is too little for this run; "
@@ -84,13 +86,13 @@ def make_plan(load: Load, settings: Settings) -> Plan:
     tile = next(tile for tile in choices if jobs * load.cost(tile) <= spare)
     if given or count == 1 or not load.striped:
         return Plan(load.shape, tile, jobs, cache)
-    rows = _rows_for_strips(load, cache, settings.window)
+    rows = _rows_for_strips(load, cache, load.halo)
     pixels = min(tile[0], load.shape[0]) * min(tile[1], load.shape[1])
     columns = max(pixels // rows // BLOCK, 1) * BLOCK
     return Plan(load.shape, (rows, columns), jobs, cache, block_rows=rows)
 
 
-def _rows_for_strips(load: Load, cache: int, window: int) -> int:
+def _rows_for_strips(load: Load, cache: int, halo: int) -> int:
     """Tiles so low that their strips stay cached. Otherwise each would decompress them again."""
     rows_cached = cache / (1.25 * 4 * load.images * load.shape[1])
-    return next((rows for rows in (256, 128, 64) if rows + window <= rows_cached), 32)
+    return next((rows for rows in (256, 128, 64) if rows + 2 * halo < rows_cached), 32)

@@ -125,17 +125,3 @@ def usable_cores() -> int:
     import joblib
 
     return int(joblib.cpu_count())
-
-
-@contextlib.contextmanager
-def open_pool(jobs: int | None = None, scheduler: str | None = None) -> Iterator[Pool]:
-    """A pool whose work has all ended when the block is left."""
-    jobs = jobs or usable_cores()
-    with contextlib.closing(ThreadPool(jobs) if jobs > 1 else Pool()) as local:
-        if scheduler is None:
-            yield local
-            return
-        from changedet.execution.cluster import connect
-
-        with connect(scheduler, local) as cluster:
-            yield cluster

@@ -1,21 +1,16 @@
-"""The dates of a scene on one grid, read as power or counts whatever their form on disk."""
+"""Assemble what the user gave into one stack."""
 
-from dataclasses import dataclass, replace
-from pathlib import Path
-from typing import Any
-
-import numpy as np
+from dataclasses import replace
 
 from changedet.core.arrays import Float32, Images, Model
 from changedet.core.errors import InputError
-from changedet.core.geometry import Box, Shape
-from changedet.core.grid import Grid
 from changedet.core.notes import Note
+from changedet.core.stack import Acquisition, Stack
 from changedet.io.align import Placed, intersect
 from changedet.io.bands import choose_bands, polarisation
-from changedet.io.layer import Channel, read_dates
+from changedet.io.channel import Channel
 from changedet.io.options import ReadOptions
-from changedet.io.probe.findings import Finding, survey_band
+from changedet.io.probe.findings import Finding, probe_band
 from changedet.io.probe.remarks import remarks
 from changedet.io.probe.shift import measure_shifts
 from changedet.models.looks import looks_of, speckle_contrast
@@ -23,100 +18,32 @@ from changedet.models.looks import looks_of, speckle_contrast
 IMPLAUSIBLE_LOOKS = 100
 
 
-@dataclass(frozen=True)
-class Scene:
-    """Picklable, and safe to read from several threads. ``findings`` is by band, then by date."""
+def open_stack(images: Images, options: ReadOptions | None = None) -> Stack:
+    """Open and probe paths, 2-D arrays, one (dates, rows, cols) array, or one file of dates.
 
-    grid: Grid
-    findings: tuple[tuple[Finding, ...], ...]
-    model: Model
-    looks: float
-    looks_estimated: bool
-    notes: tuple[Note, ...]
-
-    @property
-    def dates(self) -> int:
-        return len(self.findings[0])
-
-    @property
-    def bands(self) -> tuple[str, ...]:
-        return tuple(_band_name(dates) for dates in self.findings)
-
-    @property
-    def date_looks(self) -> tuple[float, ...]:
-        """Each date's own looks; the scene's where they were given or cannot be estimated."""
-        if not self.looks_estimated:
-            return (self.looks,) * self.dates
-        contrasts = [
-            [1 / (2 * finding.looks + 1) for finding in bands if finding.looks]
-            for bands in zip(*self.findings, strict=True)
-        ]
-        return tuple(looks_of(date) or self.looks for date in contrasts)
-
-    @property
-    def files(self) -> tuple[Path, ...]:
-        """Every local file that is read, sidecars too."""
-        return tuple(dict.fromkeys(file for c in self._channels for file in c.source.files))
-
-    @property
-    def block_shape(self) -> Shape:
-        """The most rows and the most columns in a block of any of the files."""
-        rows, columns = zip(*(c.source.block_shape for c in self._channels), strict=True)
-        return max(rows), max(columns)
-
-    def read(self, box: Box) -> Float32:
-        """A new (bands, dates, rows, cols) array, NaN on all dates where any is invalid."""
-        if box.grown(0, self.grid.shape) != box:  # GDAL would stretch what there is to fit.
-            raise ValueError(f"{box} reaches outside a scene of shape {self.grid.shape}")
-        stack = np.empty((len(self.findings), self.dates, *box.shape), np.float32)
-        for dates, out in zip(self.findings, stack, strict=True):
-            read_dates([finding.channel for finding in dates], box, out)
-        return stack
-
-    def describe(self) -> dict[str, Any]:
-        return {
-            "grid": self.grid.describe(),
-            "dates": self.dates,
-            "bands": list(self.bands),
-            "model": self.model,
-            "looks": self.looks,
-            "looks_estimated": self.looks_estimated,
-            "images": [
-                {"date": date, **finding.describe()}
-                for dates in self.findings
-                for date, finding in enumerate(dates, 1)
-            ],
-        }
-
-    @property
-    def _channels(self) -> list[Channel]:
-        return [finding.channel for dates in self.findings for finding in dates]
-
-
-def open_scene(images: Images, options: ReadOptions | None = None) -> Scene:
-    """Open and survey paths, 2-D arrays, one (dates, rows, cols) array, or one file of dates.
-
+    >>> import numpy as np
+    >>> from changedet.core.geometry import Box
     >>> counts = np.random.default_rng(0).negative_binomial(2, 0.4, size=(3, 200, 200))
-    >>> scene = open_scene(counts)
-    >>> scene.model, round(scene.looks), scene.read(Box(0, 0, 10, 20)).shape
+    >>> stack = open_stack(counts)
+    >>> stack.model, round(stack.looks), stack.read(Box(0, 0, 10, 20)).shape
     ('counts', 2, (1, 3, 10, 20))
     """
-    return survey_scene(images, options or ReadOptions())[0]
+    return probe_stack(images, options or ReadOptions())[0]
 
 
-def survey_scene(
+def probe_stack(
     images: Images, options: ReadOptions, fewest_dates: int = 2
-) -> tuple[Scene, Float32]:
+) -> tuple[Stack, Float32]:
     """The scene, and the (dates, patches, rows, cols) sample of its first band."""
     chosen = choose_bands(images, options.bands, fewest_dates)
     placed = [Placed(source.name, source.grid) for dates in chosen for source, _ in dates]
     grid, extents, notes = intersect(placed)
     extent = iter(extents)
     channels = [[Channel(*choice, next(extent)) for choice in dates] for dates in chosen]
-    surveys = [survey_band(dates, options) for dates in channels]
-    model = _one_model([finding for findings, _ in surveys for finding in findings])
+    probes = [probe_band(dates, options) for dates in channels]
+    model = _one_model([finding for findings, _ in probes for finding in findings])
     contrasts, findings = [], []
-    for found, patches in surveys:
+    for found, patches in probes:
         own = [speckle_contrast(date, model) for date in patches]
         measured = zip(found, own, [None, *measure_shifts(patches)], strict=True)
         findings.append(tuple(replace(f, looks=looks_of([c]), shift=s) for f, c, s in measured))
@@ -127,16 +54,25 @@ def survey_scene(
         notes.append(note)
     else:
         looks = float(options.looks)
-    scene = Scene(grid, tuple(findings), model, looks, estimated, tuple(dict.fromkeys(notes)))
-    return scene, surveys[0][1]
+    acquisitions = tuple(
+        Acquisition(_own_looks(bands) or looks if estimated else looks)
+        for bands in zip(*findings, strict=True)
+    )
+    names, said = tuple(map(_band_name, findings)), tuple(dict.fromkeys(notes))
+    stack = Stack(grid, names, acquisitions, tuple(findings), model, looks, estimated, said)
+    return stack, probes[0][1]
+
+
+def _own_looks(bands: tuple[Finding, ...]) -> float | None:
+    return looks_of([1 / (2 * finding.looks + 1) for finding in bands if finding.looks])
 
 
 def _one_model(findings: list[Finding]) -> Model:
-    counts = [finding for finding in findings if finding.verdict.units == "counts"]
-    others = [finding for finding in findings if finding.verdict.units != "counts"]
+    counts = [finding for finding in findings if finding.choice.units == "counts"]
+    others = [finding for finding in findings if finding.choice.units != "counts"]
     if counts and others:
         first, second = (
-            f"{f.channel.name} holds {f.verdict.units} ({f.verdict.reason})"
+            f"{f.channel.name} holds {f.choice.units} ({f.choice.reason})"
             for f in (counts[0], others[0])
         )
         raise InputError(

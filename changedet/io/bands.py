@@ -10,7 +10,10 @@ from changedet.core import limits
 from changedet.core.errors import InputError
 from changedet.core.sampling import sample_boxes
 from changedet.io import paths
-from changedet.io.readers.source import Band, FileSource, Source, is_path, open_source
+from changedet.io.readers.arrays import Plane
+from changedet.io.readers.opening import open_source
+from changedet.io.readers.rasters import open_raster
+from changedet.io.readers.source import Band, Source, is_path
 
 Choice = tuple[Source, Band]
 POLARISATIONS = {"vv", "vh", "hh", "hv"}
@@ -24,7 +27,7 @@ def choose_bands(
     items = [images] if single else list(images)
     _check_dates(len(items), least=1)
     if single and getattr(images, "ndim", 0) == 3 and not wanted:
-        return choose_bands(list(images), wanted, fewest_dates)
+        return choose_bands(_dates_of(images), wanted, fewest_dates)
     sources = [open_source(item, f"image {n}") for n, item in enumerate(items, 1)]
     if len(sources) == 1:
         chosen = _dates_in_one_source(sources[0], wanted)
@@ -40,6 +43,10 @@ def choose_bands(
         _check_dates(len(dates), least=fewest_dates)
         _check_polarisations(dates)
     return chosen
+
+
+def _dates_of(cube: Any) -> list[Any]:
+    return list(cube) if np.ma.isMA(cube) else [Plane(cube, (at,)) for at in range(cube.shape[0])]
 
 
 def select_band(source: Source, key: int | str) -> Choice:
@@ -81,7 +88,7 @@ def _is_grey_picture(source: Source) -> bool:
     if not source.is_rgb:
         return False
     return all(
-        np.array_equal(source.read(source.bands[0], box), source.read(other, box))
+        np.array_equal(source.bands[0].read(box), other.read(box))
         for box in sample_boxes(source.grid.shape)
         for other in source.bands[1:3]
     )
@@ -103,7 +110,7 @@ def _dates_in_one_source(source: Source, wanted: Sequence[int | str]) -> list[li
 def _select_subdataset(source: Source, key: int | str) -> Source:
     names = [_subdataset_name(path) for path in source.subdatasets]
     at = _position(source, names, key)
-    return FileSource(source.subdatasets[at], f"{source.name}:{names[at]}")
+    return open_raster(source.subdatasets[at], f"{source.name}:{names[at]}")
 
 
 def _subdataset_name(path: str) -> str:

@@ -11,7 +11,9 @@ import rasterio
 from rasterio._err import CPLE_BaseError
 from rasterio.errors import NotGeoreferencedWarning, RasterioError
 
+from changedet.core.errors import InputError
 from changedet.core.signals import uninterrupted
+from changedet.io import paths
 
 GDAL_ERRORS = (RasterioError, CPLE_BaseError)
 
@@ -83,21 +85,33 @@ class Handle:
     strips of one row slower.) A pickled copy starts closed.
     """
 
-    def __init__(self, path: str) -> None:
-        self.path = path
+    def __init__(self, path: str, name: str) -> None:
+        self.path, self.name = path, name
         self._dataset: Any = None
         self._lock = threading.RLock()
         with _registry_lock:
             _all_handles.add(self)
 
-    def __reduce__(self) -> tuple[type["Handle"], tuple[str]]:
-        return Handle, (self.path,)
+    def __reduce__(self) -> tuple[type["Handle"], tuple[str, str]]:
+        return Handle, (self.path, self.name)
 
     @contextmanager
-    def borrow(self) -> Iterator[Any]:
-        with self._lock, gdal_call():
-            self._dataset = self._dataset or open_dataset(self.path)
-            yield self._dataset
+    def borrow(self, problem: str = "is truncated or damaged") -> Iterator[Any]:
+        """The dataset. GDAL's errors become ones that name the file and this ``problem``."""
+        try:
+            with self._lock, gdal_call():
+                self._dataset = self._dataset or open_dataset(self.path)
+                yield self._dataset
+        except (*GDAL_ERRORS, UnicodeError) as error:
+            cause = root_cause(error).replace(self.path, self.name)
+            if paths.is_remote(self.path):
+                problem, fix = "cannot be fetched", "Check the address and the server."
+                cause = cause.replace(self.path.partition("?")[2] or "?", "")
+            elif isinstance(error, UnicodeError):
+                problem, fix = "has a name or tags that are not UTF-8", "Rename or rewrite it."
+            else:
+                fix = "Check it with gdalinfo -checksum, or copy it again."
+            raise InputError(f"{self.name} {problem} ({cause}).\n{fix}") from error
 
     def close(self) -> None:
         with self._lock:

@@ -14,7 +14,8 @@ from changedet.core.geometry import Box, tiles
 from changedet.core.grid import Grid
 from changedet.core.notes import Note
 from changedet.io.align import Placed, assumptions, footprint
-from changedet.io.readers.source import Source, Stored, is_path, open_source
+from changedet.io.readers.opening import open_source
+from changedet.io.readers.source import Source, Stored, is_path
 from changedet.io.vector.geojson import is_geojson, open_geojson
 
 MOST_VALUES = 1000
@@ -95,11 +96,11 @@ def open_labels(
 def _read_codes(source: Source, box: Box) -> tuple[Stored, Stored | None]:
     """Stored values, with RGB packed into one number, and where they are masked or NaN."""
     band = source.bands[0]
-    codes = source.read(band, box)
+    codes = band.read(box)
     if source.is_rgb:
-        green, blue = (source.read(other, box).astype(np.int64) for other in source.bands[1:3])
+        green, blue = (other.read(box).astype(np.int64) for other in source.bands[1:3])
         codes = codes.astype(np.int64) << 16 | green << 8 | blue
-    missing = source.hidden(band, box) if band.masked else None
+    missing = band.hidden(box)
     if codes.dtype.kind == "f":
         missing = ~np.isfinite(codes) if missing is None else missing | ~np.isfinite(codes)
     return codes, missing

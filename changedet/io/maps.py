@@ -13,7 +13,8 @@ from changedet.core.geometry import Box, Shape
 from changedet.core.grid import Grid
 from changedet.io.bands import select_band
 from changedet.io.gdal import open_dataset
-from changedet.io.readers.source import Band, Source, open_source
+from changedet.io.readers.opening import open_source
+from changedet.io.readers.source import Band, Source
 
 
 @dataclass(frozen=True)
@@ -40,7 +41,7 @@ class Map:
     def read(self, box: Box) -> Float32:
         """(rows, cols) values with scale and offset applied, NaN where there are none."""
         band = self.band
-        stored = self.source.read(band, box)
+        stored = band.read(box)
         with np.errstate(over="ignore"):
             missing = None if band.nodata is None else stored == band.nodata
             values = stored.astype(np.float32, copy=False)
@@ -48,8 +49,8 @@ class Map:
             values = values * np.float32(band.scale) + np.float32(band.offset)
         if missing is not None:
             values[missing] = np.nan
-        if band.masked:
-            values[self.source.hidden(band, box)] = np.nan
+        if (hidden := band.hidden(box)) is not None:
+            values[hidden] = np.nan
         return values
 
 

@@ -21,7 +21,7 @@ _OUTCOMES = {3: ("found", "#3d4650"), 1: ("false alarm", "#d55e00"), 2: ("missed
 
 
 @dataclass(frozen=True)
-class Scale:
+class ColourScale:
     """A colour map stretched from ``low`` to ``high``."""
 
     colours: str
@@ -50,7 +50,7 @@ class Picture:
 
     title: str
     rgba: UInt8
-    scale: Scale | None = None
+    scale: ColourScale | None = None
     legend: dict[str, str] = field(default_factory=dict)
 
 
@@ -59,13 +59,13 @@ def date_pictures(preview: Preview) -> list[Picture]:
     amplitude = preview.amplitude
     decibels = 20 * np.log10(np.maximum(amplitude, np.float32(1e-30)))
     low, high = _percentiles(decibels[amplitude > 0], 2, 99)
-    scale = Scale("gray", np.floor(low), max(np.ceil(high), np.floor(low) + 1), " dB")
+    scale = ColourScale("gray", np.floor(low), max(np.ceil(high), np.floor(low) + 1), " dB")
     titles = ["Before (I)", "After (J)", "After (K)"]
     return [Picture(t, scale.paint(d), scale) for t, d in zip(titles, decibels, strict=False)]
 
 
 def correlation_picture(correlation: Float32) -> Picture:
-    scale = Scale("viridis", 0, 1)
+    scale = ColourScale("viridis", 0, 1)
     return Picture("Correlation", scale.paint(correlation), scale)
 
 
@@ -73,7 +73,7 @@ def score_picture(score: Float32) -> Picture:
     low, high = _percentiles(score, 1, 99.8)
     unit = 10.0 ** np.floor(np.log10(high - low) - 0.5) if high > low else 1.0
     low = np.floor(low / unit) * unit
-    scale = Scale("magma", low, max(np.ceil(high / unit) * unit, low + unit))
+    scale = ColourScale("magma", low, max(np.ceil(high / unit) * unit, low + unit))
     return Picture("Change score", scale.paint(score), scale)
 
 

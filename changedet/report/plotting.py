@@ -16,7 +16,7 @@ from typing import BinaryIO
 import numpy as np
 
 from changedet.core.arrays import FilePath, UInt8
-from changedet.core.jit.cache import cache_folder
+from changedet.core.jit.folder import cache_folder
 from changedet.core.signals import uninterrupted
 
 INK, FAINT_INK, RULE = "#1d2329", "#5a646e", "#d5dae0"

@@ -18,7 +18,7 @@ MAX_SIDE = 1000
 MAX_DATES = 3
 _SAMPLES_A_SIDE = 3
 
-Pieces = dict[str, tuple[Box, NDArray[Any]]]
+PreviewTile = dict[str, tuple[Box, NDArray[Any]]]
 """Reduced layers by name, each with its place in the preview."""
 
 
@@ -40,7 +40,7 @@ class Preview:
     truth: Int8 | None = None
 
 
-def reduce_tile(shape: Shape, box: Box, **layers: NDArray[Any] | None) -> Pieces:
+def reduce_tile(shape: Shape, box: Box, **layers: NDArray[Any] | None) -> PreviewTile:
     """Reduce some layers of one tile, with no halo, of a scene of ``shape``.
 
     ``images`` is ``(dates, rows, cols)`` in power or counts. The others are ``(rows, cols)`` and
@@ -69,7 +69,7 @@ class PreviewBuilder:
         self._shape = shape
         self._layers: dict[str, NDArray[Any]] = {}
 
-    def add(self, pieces: Pieces) -> None:
+    def add(self, pieces: PreviewTile) -> None:
         """Add the result of `reduce_tile`, once for each layer of each tile."""
         reduced = tuple(math.ceil(side / step_for(self._shape)) for side in self._shape)
         for name, (place, piece) in pieces.items():

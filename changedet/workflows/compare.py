@@ -9,17 +9,20 @@ import numpy as np
 
 from changedet.core.arrays import FilePath, Images, Raster
 from changedet.core.geometry import Box
+from changedet.core.stack import Stack
 from changedet.estimators.correlation.estimate import ESTIMATORS, estimate_each
 from changedet.estimators.method import Method
-from changedet.evaluation.curve import Curve, no_curve_error, write_roc_table
+from changedet.evaluation.curve import Curve, no_curve_error
 from changedet.evaluation.roc import RocTally
-from changedet.io.assemble import Scene
 from changedet.io.labels import Labels
 from changedet.io.publish.folder import Stage, publish_folder
+from changedet.io.roc_table import write_roc_table
 from changedet.io.tables import write_rows
-from changedet.report.preview import Pieces, Preview, PreviewBuilder, reduce_tile
-from changedet.workflows.inputs import load_of, method_of, open_truth, survey
-from changedet.workflows.options.settings import READING, RESOURCES, TRUTH, Options, Settings
+from changedet.report.preview import Preview, PreviewBuilder, PreviewTile, reduce_tile
+from changedet.workflows.inputs import load_of, method_of, open_images, open_truth
+from changedet.workflows.options import commands
+from changedet.workflows.options.keywords import Options
+from changedet.workflows.options.settings import Settings
 from changedet.workflows.run import start_run
 from changedet.workflows.summary import Call, describe_run
 
@@ -28,6 +31,7 @@ WINDOWS = (3, 5, 7)
 Tallies = dict[tuple[str, int], RocTally]
 
 
+@commands.documented(commands.COMPARE)
 def compare(
     images: Images, output: FilePath | None = None, *, truth: Raster, **options: Unpack[Options]
 ) -> dict[str, Any]:
@@ -36,8 +40,6 @@ def compare(
     Args:
         images: The dates in order, as for `detect`.
         output: A folder for ``roc.csv``, ``classes.csv``, ``roc.png`` and ``summary.json``.
-        truth: What really changed: a path or a ``(rows, cols)`` array.
-        **options: Those of ``changedet compare``, with underscores.
 
     Returns:
         The content of ``summary.json``. Its ``classes`` are the rows of ``classes.csv``.
@@ -48,14 +50,14 @@ def compare(
     >>> best["estimator"], best["window"]
     ('ple', 7)
     """
-    settings = Settings.of(options, READING, TRUTH, RESOURCES, ["report"])
-    scene, _ = survey(images, settings)
-    labels = open_truth(truth, scene.grid, settings)
-    files = [*scene.files, *labels.files]
-    call = Call("compare", images, {"truth": truth}, output, settings)
-    summary = describe_run(call, scene, scene.notes + labels.notes)
+    settings = Settings.of({**options, "truth": truth}, commands.COMPARE)
+    stack, _ = open_images(images, settings)
+    labels = open_truth(truth, stack.grid, settings)
+    files = [*stack.files, *labels.files]
+    call = Call("compare", images, output, settings, commands.COMPARE)
+    summary = describe_run(call, stack, stack.notes + labels.notes)
     with contextlib.nullcontext() if output is None else publish_folder(output, files) as stage:
-        tallies, preview = _tally(scene, labels, settings)
+        tallies, preview = _tally(stack, labels, settings)
         summary["classes"] = [_result(*key, tally) for key, tally in tallies.items()]
         if stage is None:
             return summary
@@ -63,12 +65,12 @@ def compare(
         return stage.commit(summary)
 
 
-def _tally(scene: Scene, labels: Labels, settings: Settings) -> tuple[Tallies, Preview]:
-    task = functools.partial(_tally_tile, scene, labels, method_of(scene, settings))
-    preview = PreviewBuilder(scene.grid.shape)
+def _tally(stack: Stack, labels: Labels, settings: Settings) -> tuple[Tallies, Preview]:
+    task = functools.partial(_tally_tile, stack, labels, method_of(stack, settings))
+    preview = PreviewBuilder(stack.grid.shape)
     totals: Tallies = {}
-    load = load_of(scene, draws=True)
-    with start_run(settings, scene.grid, load, [*scene.files, *labels.files]) as run:
+    load = load_of(stack, settings.window, draws=True)
+    with start_run(settings, stack.grid, load, [*stack.files, *labels.files]) as run:
         for _, (tallies, pieces) in run.each_tile(task, "comparing"):
             totals = {k: totals[k] + tally if totals else tally for k, tally in tallies.items()}
             preview.add(pieces)
@@ -77,21 +79,23 @@ def _tally(scene: Scene, labels: Labels, settings: Settings) -> tuple[Tallies, P
     return totals, preview.finish()
 
 
-def _tally_tile(scene: Scene, truth: Labels, method: Method, box: Box) -> tuple[Tallies, Pieces]:
-    outer = box.grown(max(WINDOWS) // 2, scene.grid.shape)
+def _tally_tile(
+    stack: Stack, truth: Labels, method: Method, box: Box
+) -> tuple[Tallies, PreviewTile]:
+    outer = box.grown(max(WINDOWS) // 2, stack.grid.shape)
     inner = box.within(outer).index
-    stack, labels = scene.read(outer), truth.read(box)
+    power, labels = stack.read(outer), truth.read(box)
     tallies = {}
     for window in WINDOWS:
         sized = dataclasses.replace(method, window=window)
-        bands = [estimate_each(band, sized, ESTIMATORS) for band in stack]
+        bands = [estimate_each(band, sized, ESTIMATORS) for band in power]
         for name in ESTIMATORS:
             r = np.mean([maps[name][inner] for maps in bands], axis=0)
             tallies[name, window] = RocTally.of(r, labels, low_means_change=True)
             if (name, window) == (method.estimator, method.window):
                 shown = r
-    layers = {"images": stack[0][inner], "correlation": shown, "truth": labels}
-    return tallies, reduce_tile(scene.grid.shape, box, **layers)
+    layers = {"images": power[0][inner], "correlation": shown, "truth": labels}
+    return tallies, reduce_tile(stack.grid.shape, box, **layers)
 
 
 def _result(estimator: str, window: int, tally: RocTally) -> dict[str, Any]:

@@ -6,34 +6,34 @@ from changedet.core.arrays import Float32, Images, Raster
 from changedet.core.errors import InputError
 from changedet.core.grid import Grid
 from changedet.core.notes import announce
+from changedet.core.stack import Stack
 from changedet.estimators.method import Method
 from changedet.execution.plan import LEAST_CACHE, Load
-from changedet.io.assemble import Scene, survey_scene
+from changedet.io.assemble import probe_stack
 from changedet.io.gdal import gdal_runtime
 from changedet.io.labels import Labels, open_labels
-from changedet.io.options import WriteOptions
-from changedet.io.publish.creation import check_creation
+from changedet.io.publish.creation import WriteOptions, check_creation
 from changedet.workflows.options.settings import Settings
 
 
-def survey(images: Images, settings: Settings) -> tuple[Scene, Float32]:
+def open_images(images: Images, settings: Settings) -> tuple[Stack, Float32]:
     """Open the dates and say what was guessed. Also gives the patches that were looked at."""
     with gdal_runtime(LEAST_CACHE):
         check_creation(WriteOptions(settings.co, settings.cog))
-        scene, patches = survey_scene(images, settings.reading)
-    if settings.pairs == "all" and scene.dates < 3:
+        stack, patches = probe_stack(images, settings.reading)
+    if settings.pairs == "all" and stack.dates < 3:
         raise InputError("--pairs all needs two dates after the event; give I, J and K")
-    announce(scene.notes)
-    return scene, patches
+    announce(stack.notes)
+    return stack, patches
 
 
-def load_of(scene: Scene, draws: bool = False) -> Load:
-    bands = len(scene.bands)
-    return Load(scene.grid.shape, scene.block_shape, bands * scene.dates, bands, draws)
+def load_of(stack: Stack, window: int, draws: bool = False) -> Load:
+    bands = len(stack.bands)
+    return Load(stack.grid.shape, stack.block_shape, bands * stack.dates, bands, draws, window // 2)
 
 
-def method_of(scene: Scene, settings: Settings) -> Method:
-    return Method(settings.estimator, settings.window, scene.looks, scene.model)
+def method_of(stack: Stack, settings: Settings) -> Method:
+    return Method(settings.estimator, settings.window, stack.looks, stack.model)
 
 
 def open_mask(

@@ -9,7 +9,7 @@ import numpy as np
 from changedet.core.version import FORMAT, __version__
 from changedet.detection import classes
 from changedet.estimators.method import Method
-from changedet.io.publish.writer import Layer
+from changedet.io.publish.writer import MapLayout
 from changedet.report.colours import CHANGE_COLOUR, KIND_COLOURS, to_rgba
 
 _PLAIN = {classes.UNCHANGED: to_rgba("#ffffff"), classes.NODATA: (0, 0, 0, 0)}
@@ -23,36 +23,36 @@ def _tags(content: str, settings: dict[str, Any]) -> dict[str, Any]:
     return own | given
 
 
-def _floats(content: str, names: Sequence[str], bands: Sequence[str], **tags: Any) -> Layer:
+def _floats(content: str, names: Sequence[str], bands: Sequence[str], **tags: Any) -> MapLayout:
     """One band for each name and each band of the inputs."""
     labels = [f"{name} {band}" if bands[1:] else name for name in names for band in bands]
-    return Layer(labels, "float32", np.nan, tags=_tags(content, tags))
+    return MapLayout(labels, "float32", np.nan, tags=_tags(content, tags))
 
 
-def correlation_layer(method: Method, bands: Sequence[str], pairs: str) -> Layer:
+def correlation_layout(method: Method, bands: Sequence[str], pairs: str) -> MapLayout:
     names = ["r", "r_after"] if pairs == "all" else ["r"]
     return _floats("correlation", names, bands, **asdict(method), pairs=pairs, r_bands=len(bands))
 
 
-def ratio_layer(method: Method, bands: Sequence[str]) -> Layer:
+def ratio_layout(method: Method, bands: Sequence[str]) -> MapLayout:
     return _floats("ratio", ["ratio_db"], bands, window=method.window)
 
 
-def interval_layer(method: Method, bands: Sequence[str], **tags: Any) -> Layer:
+def interval_layout(method: Method, bands: Sequence[str], **tags: Any) -> MapLayout:
     names = ["lower", "upper", "mean", "sd"]
     if tags["threshold"] is not None:
         names.append("p_below_threshold")
     return _floats("interval", names, bands, **asdict(method), **tags)
 
 
-def score_layer(**tags: Any) -> Layer:
+def score_layout(**tags: Any) -> MapLayout:
     return _floats("score", ["score"], [""], **tags)
 
 
-def change_layer(**tags: Any) -> Layer:
-    return Layer(["change"], "uint8", classes.NODATA, _CHANGE_COLOURS, _tags("change", tags))
+def change_layout(**tags: Any) -> MapLayout:
+    return MapLayout(["change"], "uint8", classes.NODATA, _CHANGE_COLOURS, _tags("change", tags))
 
 
-def kind_layer(**tags: Any) -> Layer:
+def kind_layout(**tags: Any) -> MapLayout:
     tags["classes"] = "0 unchanged, 1 brighter, 2 darker, 3 decorrelated only"
-    return Layer(["kind"], "uint8", classes.NODATA, _KIND_COLOURS, _tags("kind", tags))
+    return MapLayout(["kind"], "uint8", classes.NODATA, _KIND_COLOURS, _tags("kind", tags))

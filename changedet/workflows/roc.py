@@ -8,16 +8,20 @@ from changedet.core.arrays import FilePath, Raster
 from changedet.core.errors import InputError
 from changedet.core.geometry import Box
 from changedet.core.notes import logger
-from changedet.evaluation.curve import Curve, no_curve_error, write_roc_table
+from changedet.evaluation.curve import Curve, no_curve_error
 from changedet.evaluation.roc import Focus, RocTally
 from changedet.io.labels import Labels
 from changedet.io.publish.folder import publish_file
+from changedet.io.roc_table import write_roc_table
 from changedet.workflows.inputs import open_truth
-from changedet.workflows.options.settings import RESOURCES, TRUTH, Options, Settings
+from changedet.workflows.options import commands
+from changedet.workflows.options.keywords import Options
+from changedet.workflows.options.settings import Settings
 from changedet.workflows.run import start_run
 from changedet.workflows.stored_map import StoredMap
 
 
+@commands.documented(commands.ROC)
 def roc(
     values: Raster,
     output: FilePath | None = None,
@@ -32,9 +36,7 @@ def roc(
         values: A path or a ``(rows, cols)`` array in which low values mean change, or the
             ``score.tif`` of `detect`, in which high ones do.
         output: A CSV table to write.
-        truth: What really changed.
         high: High values mean change, as in the ``score`` of a `Detection`.
-        **options: Those of ``changedet roc``, with underscores.
 
     Returns:
         ``auc``, and the table's columns ``threshold``, ``pfa`` and ``pd`` as lists.
@@ -43,7 +45,7 @@ def roc(
     >>> roc(np.array([[0.1, 0.5, 0.5, 0.9]]), truth=np.array([[1, 1, 0, 0]]))["auc"]
     0.875
     """
-    settings = Settings.of(options, TRUTH, RESOURCES, ["band"])
+    settings = Settings.of({**options, "truth": truth}, commands.ROC)
     stored = StoredMap.open(values, settings)
     if (content := stored.first.tags.get("content")) in ("change", "kind"):
         raise InputError(

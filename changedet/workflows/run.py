@@ -13,12 +13,13 @@ from changedet.core.arrays import FilePath
 from changedet.core.errors import InputError
 from changedet.core.geometry import Box
 from changedet.core.grid import Grid
+from changedet.execution.backend import open_pool
 from changedet.execution.plan import Load, Plan, make_plan
-from changedet.execution.pool import Pool, open_pool
+from changedet.execution.pool import Pool
 from changedet.io.gdal import gdal_runtime
-from changedet.io.options import WriteOptions
+from changedet.io.publish.creation import WriteOptions
 from changedet.io.publish.folder import publish_file
-from changedet.io.publish.writer import Layer, RasterWriter
+from changedet.io.publish.writer import MapLayout, RasterWriter
 from changedet.workflows.options.settings import Settings
 
 Result = TypeVar("Result")
@@ -40,24 +41,24 @@ class Run:
         boxes = self.plan.boxes
         return zip(boxes, self.pool.map(task, boxes, label), strict=True)
 
-    def writer(self, path: Path, layer: Layer) -> RasterWriter:
+    def writer(self, path: Path, layout: MapLayout) -> RasterWriter:
         options = WriteOptions(
             self.settings.co, self.settings.cog, self.plan.jobs, self.plan.block_rows
         )
-        return RasterWriter(path, self.grid, layer, options)
+        return RasterWriter(path, self.grid, layout, options)
 
     def make_map(
-        self, task: Callable[[Box], Any], layer: Layer, output: FilePath | None, label: str
+        self, task: Callable[[Box], Any], layout: MapLayout, output: FilePath | None, label: str
     ) -> NDArray[Any] | Path:
         """Publish one raster and return its path, or without ``output`` return its values."""
         if output is None:
-            bands = np.empty((len(layer.descriptions), *self.grid.shape), layer.dtype)
+            bands = np.empty((len(layout.descriptions), *self.grid.shape), layout.dtype)
             for box, tile in self.each_tile(task, label):
                 bands[box.index] = tile
             return bands if len(bands) > 1 else bands[0]
         if (suffix := Path(output).suffix.lower()) in _OTHER_FORMATS:
             raise InputError(f"{output} would be a GeoTIFF, not {suffix}; end its name in .tif")
-        with publish_file(output, self.files) as path, self.writer(path, layer) as writer:
+        with publish_file(output, self.files) as path, self.writer(path, layout) as writer:
             for box, tile in self.each_tile(task, label):
                 writer.write(box, tile)
         return Path(output)
@@ -66,7 +67,7 @@ class Run:
 @contextlib.contextmanager
 def start_run(settings: Settings, grid: Grid, load: Load, files: Sequence[Path]) -> Iterator[Run]:
     """Plan the work and start the workers, which must be able to read ``files``."""
-    plan = make_plan(load, settings)
+    plan = make_plan(load, settings.jobs, settings.memory, settings.tile_size)
     with (
         gdal_runtime(plan.cache_bytes),
         open_pool(plan.jobs, settings.scheduler) as pool,

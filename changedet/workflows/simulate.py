@@ -12,19 +12,19 @@ from changedet.core.arrays import FilePath
 from changedet.core.geometry import Box, tiles
 from changedet.core.grid import Grid
 from changedet.detection.classes import NODATA
-from changedet.execution.pool import open_pool
+from changedet.execution.backend import open_pool
 from changedet.io.gdal import gdal_runtime
-from changedet.io.options import WriteOptions
+from changedet.io.publish.creation import WriteOptions
 from changedet.io.publish.folder import publish_folder
-from changedet.io.publish.writer import Layer, RasterWriter
+from changedet.io.publish.writer import MapLayout, RasterWriter
 from changedet.models.simulator.scenes import BLOCK, MAX_COUNT, SimulatedScene, render
 from changedet.models.simulator.settings import Simulation
+from changedet.workflows.options.commands import SIMULATE
 from changedet.workflows.options.settings import Settings
 from changedet.workflows.summary import summary_header
 
 # Pixels of 10 m in UTM zone 35 south, near the Nyiragongo volcano.
 _PLACE: dict[str, Any] = {"epsg": 32735, "origin": (748_000, 9_828_000), "pixel_size": 10}
-_RUN_OPTIONS = ("jobs", "cog", "co")
 
 
 class SimulateOptions(TypedDict, total=False):
@@ -73,8 +73,8 @@ def simulate(
     >>> images.shape, truth.shape
     ((3, 60, 40), (60, 40))
     """
-    settings = Settings.of({name: v for name, v in options.items() if name in _RUN_OPTIONS})
-    simulation = Simulation.of({name: v for name, v in options.items() if name not in _RUN_OPTIONS})
+    settings = Settings.of({k: v for k, v in options.items() if k in SIMULATE}, SIMULATE)
+    simulation = Simulation.of({name: v for name, v in options.items() if name not in SIMULATE})
     return render(simulation) if output is None else _write(simulation, output, settings)
 
 
@@ -88,8 +88,8 @@ def _write(simulation: Simulation, output: FilePath, settings: Settings) -> dict
         with open_pool(settings.jobs) as pool, contextlib.ExitStack() as stack:
             options = WriteOptions(settings.co, settings.cog, pool.jobs)
             writers = [
-                stack.enter_context(RasterWriter(stage.path(name), grid, layer, options))
-                for name, layer in layers.items()
+                stack.enter_context(RasterWriter(stage.path(name), grid, layout, options))
+                for name, layout in layers.items()
             ]
             scenes = pool.map(functools.partial(_stored, simulation), boxes, "simulating")
             for box, (images, truth) in zip(boxes, scenes, strict=True):
@@ -116,15 +116,15 @@ def _stored(simulation: Simulation, box: Box) -> SimulatedScene:
     return scene
 
 
-def _layers(simulation: Simulation, described: dict[str, Any]) -> dict[str, Layer]:
+def _layers(simulation: Simulation, described: dict[str, Any]) -> dict[str, MapLayout]:
     """The dates' files and then the truth's, by name."""
     # Prefixed, so that no reader takes the looks from a tag instead of from the pixels.
     tags = {f"simulated_{name}": value for name, value in described.items() if name != "units"}
     dtype, nodata = (
         ("uint16", MAX_COUNT + 1) if simulation.units == "counts" else ("float32", np.nan)
     )
-    image = Layer([simulation.units], dtype, nodata, tags=tags | {"units": simulation.units})
+    image = MapLayout([simulation.units], dtype, nodata, tags=tags | {"units": simulation.units})
     # Past Z, names go on as Z01, Z02, ..., so that a shell's pattern lists them in order.
     names = [*"IJKLMNOPQRSTUVWXYZ", *(f"Z{number:02}" for number in range(1, simulation.dates))]
     layers = {f"{name}.tif": image for name in names[: simulation.dates]}
-    return layers | {"truth.tif": Layer(["changed"], "uint8", NODATA, tags=tags)}
+    return layers | {"truth.tif": MapLayout(["changed"], "uint8", NODATA, tags=tags)}

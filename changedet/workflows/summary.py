@@ -2,28 +2,31 @@
 
 import os
 import shlex
-from collections.abc import Iterable, Iterator, Mapping
-from dataclasses import asdict, dataclass, fields
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import asdict, dataclass
 from typing import Any
 
-from changedet.core.arrays import FilePath, Images, Raster
+from changedet.core.arrays import FilePath, Images
 from changedet.core.notes import Note
+from changedet.core.stack import Stack
 from changedet.core.version import FORMAT, __version__
-from changedet.io.assemble import Scene
 from changedet.io.paths import as_argument, display_name
 from changedet.io.readers.source import is_path
-from changedet.workflows.options.settings import RESOURCES, Settings
+from changedet.workflows.options.commands import RESOURCES
+from changedet.workflows.options.declaration import flag_of
+from changedet.workflows.options.settings import DEFAULTS, MASKS, Settings
 
 
 @dataclass(frozen=True)
 class Call:
-    """What was asked for, with the files as they were given. ``masks`` is by option name."""
+    """What was asked for, with the files as they were given."""
 
     command: str
     images: Images
-    masks: Mapping[str, Raster | None]
     output: FilePath | None
     settings: Settings
+    options: Sequence[str]
+    """The names of those that the command takes."""
 
 
 def summary_header(command: str) -> dict[str, Any]:
@@ -31,18 +34,18 @@ def summary_header(command: str) -> dict[str, Any]:
     return {"format": FORMAT, "version": __version__, "command": command}
 
 
-def describe_run(call: Call, scene: Scene, notes: Iterable[Note]) -> dict[str, Any]:
+def describe_run(call: Call, stack: Stack, notes: Iterable[Note]) -> dict[str, Any]:
     settings = call.settings
     # Resources change how fast a run is, never what it gives.
-    used = {name: value for name, value in asdict(settings).items() if name not in RESOURCES}
-    used |= {"looks": scene.looks, "co": dict(settings.co), "nodata": [*map(str, settings.nodata)]}
+    used = {name: getattr(settings, name) for name in DEFAULTS if name not in RESOURCES + MASKS}
+    used |= {"looks": stack.looks, "co": dict(settings.co), "nodata": [*map(str, settings.nodata)]}
     used |= {name: list(value) for name, value in used.items() if isinstance(value, tuple)}
-    masks = {name: _name(mask) for name, mask in call.masks.items()}
+    masks = {name: _name(getattr(settings, name)) for name in MASKS if name in call.options}
     return {
         **summary_header(call.command),
         "command_line": _command_line(call),
         "inputs": {"images": _names(call.images), **masks},
-        "scene": scene.describe(),
+        "scene": stack.describe(),
         "settings": used,
         "notes": [asdict(note) for note in notes],
     }
@@ -61,17 +64,17 @@ def _names(images: Images) -> list[str]:
 def _command_line(call: Call) -> str:
     """What to type to run this again, with ``<array>`` for what never was a file."""
     words = ["changedet", call.command, *map(as_argument, _names(call.images))]
-    for name, path in {**call.masks, "output": call.output}.items():
+    for name, path in [*((n, getattr(call.settings, n)) for n in MASKS), ("output", call.output)]:
         if path is not None:
             words += [f"--{name}", str(_name(path))]
     return shlex.join([*words, *_flags(call.settings)])
 
 
 def _flags(settings: Settings) -> Iterator[str]:
-    for field in fields(settings):
-        value, flag = getattr(settings, field.name), f"--{field.name.replace('_', '-')}"
+    for name, default in DEFAULTS.items():
+        value, flag = getattr(settings, name), flag_of(name)
         if value is True:
             yield flag
-        elif value != field.default and field.name not in RESOURCES:
+        elif name not in RESOURCES + MASKS and value != default:
             for item in value if isinstance(value, tuple) else [value]:
                 yield from (flag, "=".join(item) if isinstance(item, tuple) else str(item))

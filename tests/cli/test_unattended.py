@@ -188,7 +188,8 @@ def test_it_needs_no_home_and_writes_nothing_beside_its_code(images, out, tmp_pa
     for kernel in damaged:
         kernel.write_bytes(kernel.read_bytes()[:100])
     before = installed()
-    environment = {"PATH": os.defpath, "TMPDIR": str(tmp_path), "LC_ALL": "C"}
+    environment = {"PATH": os.defpath, "HOME": os.devnull, "TMPDIR": str(tmp_path), "LC_ALL": "C"}
+    environment["PYTHONPATH"] = os.environ.get("PYTHONPATH", "")
     environment["NUMBA_BOUNDSCHECK"] = os.environ.get("NUMBA_BOUNDSCHECK", "")
     environment = {name: value for name, value in environment.items() if value}
     assert call("detect", *images, "-qo", out, "-w", 3, env=environment, cwd="/") == ("", 0)

@@ -15,7 +15,7 @@ from changedet.core.signals import uninterrupted
 from changedet.io.gdal import gdal_call, gdal_runtime
 from changedet.io.publish.folder import publish_file
 
-SAMPLE = [str(Path(__file__).parents[1] / f"sample_data/{date}.tif") for date in "IJK"]
+SAMPLE = [str(Path(__file__).parents[2] / f"sample_data/{date}.tif") for date in "IJK"]
 
 # The program, which signals itself on entering MOMENT from CALLER once the file AFTER is staged.
 PROGRAM = """

@@ -7,7 +7,7 @@ import pytest
 from scipy import ndimage, stats
 
 from changedet.core.geometry import tiles
-from changedet.detection.features import Acquisition, extract_features, feature_halo
+from changedet.detection.features import Imaging, extract_features, feature_halo
 from changedet.detection.prior import WEAKEST, fit_strength, potts_labels
 from changedet.detection.steps import _unchanged_share
 from changedet.detection.unchanged import bulk, exceeded_by
@@ -75,7 +75,7 @@ def test_amplitude_does_not_depend_on_the_looks(rng, looks):
 def test_features_leave_no_seams(rng, window):
     stack = rng.exponential(size=(2, 3, 40, 45)).astype(np.float32)
     r = rng.random((2, 40, 45), np.float32)
-    acquisition = Acquisition("power", 1, (1, 2, 3), window)
+    acquisition = Imaging("power", 1, (1, 2, 3), window)
     whole = extract_features(stack, r, acquisition)
     for box in tiles((40, 45), (13, 17)):
         outer = box.grown(feature_halo(acquisition), (40, 45))

@@ -8,8 +8,8 @@ from affine import Affine
 from rasterio.errors import NotGeoreferencedWarning
 
 from changedet.core.geometry import Box
-from changedet.io.assemble import open_scene
-from changedet.io.options import ReadOptions
+from changedet.io.assemble import open_stack
+from changedet.workflows.options.settings import Settings
 
 TRANSFORM = Affine(10, 0, 740_000, 0, -10, 9_830_000)
 PLAIN = {"crs": None, "transform": None}
@@ -52,7 +52,7 @@ def save_dates(folder, dates, suffix=".tif", **arguments):
 
 
 def scene_of(images, **options):
-    return open_scene(images, ReadOptions(**options))
+    return open_stack(images, Settings(band=options.pop("bands", ()), **options).reading)
 
 
 def pixels(scene):

@@ -238,7 +238,7 @@ def test_the_survey_does_not_depend_on_the_layout(tmp_path):
     dates = power((700, 900))
     striped = scene_of(save_dates(tmp_path, dates))
     tiled = scene_of(save_dates(tmp_path, dates, ".tiff", tiled=True))
-    assert striped.date_looks == tiled.date_looks == scene_of(dates).date_looks
+    assert striped.acquisitions == tiled.acquisitions == scene_of(dates).acquisitions
     assert (striped.block_shape[1], tiled.block_shape) == (900, (256, 256))
 
 

@@ -133,7 +133,7 @@ def test_a_fraction_of_a_pixel_is_measured():
         ndimage.fourier_gaussian(np.fft.fft2(z), 1) for z in correlated_pair((200, 200), 0.8)
     ]
     spectra[1] = ndimage.fourier_shift(spectra[1], (1.4, 0))
-    shift = scene_of(np.abs(np.fft.ifft2(spectra)) ** 2).findings[0][1].shift
+    shift = scene_of(np.abs(np.fft.ifft2(spectra)) ** 2).layers[0][1].shift
     assert (shift.rows, shift.columns) == pytest.approx((1.4, 0), abs=0.15)
 
 

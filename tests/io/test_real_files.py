@@ -7,7 +7,7 @@ from PIL import Image
 import changedet
 from changedet.core.errors import InputError
 from changedet.core.geometry import Box
-from changedet.io.assemble import open_scene
+from changedet.io.assemble import open_stack
 from changedet.io.labels import open_labels
 from tests.io.files import pixels, said, scene_of, units
 
@@ -69,7 +69,7 @@ def test_single_look_complex(real_data):
     assert 0.5 < scene.looks < 1.1
     assert scene.describe()["images"][1]["shift"] == {"rows": 0, "columns": 0}
     first, second = pixels(scene)
-    shift = scene_of([first[2:, :-5], second[:-2, 5:]]).findings[0][1].shift
+    shift = scene_of([first[2:, :-5], second[:-2, 5:]]).layers[0][1].shift
     assert (shift.rows, shift.columns) == pytest.approx((2, -5), abs=0.15)
 
 
@@ -113,12 +113,12 @@ def test_two_bands_in_decibels_with_a_label_off_by_rounding(real_data):
 @pytest.mark.parametrize("place", ["darkening", "urban"])
 def test_untagged_amplitude_of_real_ground_is_recognised(real_data, place):
     paths = sorted((real_data / "sentinel1" / place).glob("*_VV.tif"))[-3:]
-    original = open_scene(paths)
+    original = open_stack(paths)
     power = original.read(Box.whole(original.grid.shape))
-    amplitude = open_scene(np.sqrt(power[0]))
+    amplitude = open_stack(np.sqrt(power[0]))
     np.testing.assert_allclose(amplitude.read(Box.whole(original.grid.shape)), power, rtol=1e-6)
     assert any("doubtful" in note.text for note in amplitude.notes)
-    assert not any("doubtful" in note.text for note in open_scene(power[0]).notes)
+    assert not any("doubtful" in note.text for note in open_stack(power[0]).notes)
 
 
 @pytest.mark.parametrize(

@@ -9,18 +9,21 @@ from changedet.core.errors import InputError
 from changedet.core.geometry import Box, tiles
 from changedet.core.grid import ControlPoint, Grid
 from changedet.io.maps import open_map
-from changedet.io.options import WriteOptions
-from changedet.io.publish.writer import Layer, RasterWriter, verify
+from changedet.io.publish.creation import WriteOptions
+from changedet.io.publish.writer import MapLayout, RasterWriter, verify
+from changedet.workflows.options.settings import Settings
 
 GRID = Grid.projected((600, 700), 32735, (740_000, 9_830_000), 10)
 VALUES = np.random.default_rng(0).random((3, *GRID.shape), np.float32)
 MASK = np.where(VALUES[0] > 0.5, 3, 0).astype(np.uint8)
-FLOATS = Layer(("low", "high", "mean"), "float32", np.nan, tags={"window": 5})
-KINDS = Layer(("kind",), "uint8", 255, {0: (0, 0, 0, 255), 3: (255, 0, 0, 255)})
+FLOATS = MapLayout(("low", "high", "mean"), "float32", np.nan, tags={"window": 5})
+KINDS = MapLayout(("kind",), "uint8", 255, {0: (0, 0, 0, 255), 3: (255, 0, 0, 255)})
 
 
 def write(path, array, layer, grid=GRID, **options):
-    with RasterWriter(path, grid, layer, WriteOptions(**options)) as writer:
+    with RasterWriter(
+        path, grid, layer, WriteOptions(Settings(co=options.pop("creation", ())).co, **options)
+    ) as writer:
         for box in reversed(list(tiles(grid.shape, (250, 333)))):
             writer.write(box, array[box.index])
     return path

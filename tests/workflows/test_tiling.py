@@ -9,8 +9,8 @@ from hypothesis import strategies as st
 
 from changedet.core.errors import InputError
 from changedet.core.geometry import Box, tiles
+from changedet.execution.backend import open_pool
 from changedet.execution.plan import MIB, RESERVED, Load, make_plan
-from changedet.execution.pool import open_pool
 from changedet.execution.scratch import Scratch
 from changedet.workflows.options.settings import Settings
 
@@ -39,7 +39,7 @@ def test_tiles_with_halos_read_back_what_was_written(tmp_path_factory, shape, ti
 @pytest.mark.parametrize("images", [3, 40])
 def test_a_plan_fits_its_budget(memory, images):
     load, chosen = Load((17_000, 25_000), (256, 256), images), Settings(memory=memory, jobs=32)
-    plan = make_plan(load, chosen)
+    plan = make_plan(load, chosen.jobs, chosen.memory)
     working = plan.jobs * np.prod(plan.tile) * load.bytes_per_pixel
     assert chosen.memory / 2 < RESERVED + plan.cache_bytes + working <= chosen.memory
 
@@ -47,8 +47,8 @@ def test_a_plan_fits_its_budget(memory, images):
 def test_too_small_a_budget_names_one_that_will_do():
     load = Load((5000, 5000), (256, 256), 3)
     with pytest.raises(InputError, match="too little") as refusal:
-        make_plan(load, Settings(memory=100 * MIB))
-    assert make_plan(load, Settings(memory=str(refusal.value).split()[-1])).jobs == 1
+        make_plan(load, memory=100 * MIB)
+    assert make_plan(load, memory=Settings(memory=str(refusal.value).split()[-1]).memory).jobs == 1
 
 
 def test_workers_wait_for_a_slow_consumer():
@@ -78,6 +78,6 @@ def test_no_task_outlives_a_failed_run():
 
 @pytest.mark.parametrize("memory", [None, "300M"])
 def test_the_strips_under_a_row_of_tiles_fit_in_the_cache(memory):
-    plan = make_plan(Load((17_000, 25_000), (1, 25_000), 3), Settings(memory=memory, jobs=2))
+    plan = make_plan(Load((17_000, 25_000), (1, 25_000), 3), 2, Settings(memory=memory).memory)
     assert (plan.tile[0] + 4) * 25_000 * 4 * 3 < plan.cache_bytes
     assert plan.tile[0] == plan.block_rows

@@ -23,7 +23,7 @@ def declared_fills(band: Band, options: ReadOptions) -> tuple[float, ...]:
 
 
 def customary_fills(band: Band) -> tuple[float, ...]:
-    """Values that are fill wherever they turn up, even outside the survey's sample."""
+    """Values that are fill wherever they turn up, even outside the probe's sample."""
     if band.dtype.startswith(("complex", "uint")):
         return ()
     unscaled = band.dtype.startswith("float") and band.scale == 1

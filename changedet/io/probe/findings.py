@@ -2,20 +2,21 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from changedet.core.arrays import Bool, Float32
+from changedet.core.arrays import Bool, Complex64, Float32
 from changedet.core.errors import InputError
 from changedet.core.geometry import Box, Shape
 from changedet.core.sampling import further_boxes, sample_boxes
-from changedet.io.layer import Channel, read_dates
+from changedet.io.channel import Channel
 from changedet.io.options import ReadOptions
 from changedet.io.probe import fill
 from changedet.io.probe.shift import Shift
 from changedet.io.probe.speckle import Speckle, measure
-from changedet.io.probe.units import Verdict, decide_units, is_picture
+from changedet.io.probe.units import UnitsChoice, decide_units, is_picture
 from changedet.io.readers.source import Stored
 
 ENOUGH_PIXELS = 30_000
@@ -26,16 +27,38 @@ Fetched = tuple[Stored, Bool | None]
 
 @dataclass(frozen=True)
 class Finding:
-    """What the survey found for one band on one date. Shares are of the sample."""
+    """A layer of the stack, with what the probe found. Shares are of the sample."""
 
     channel: Channel
-    verdict: Verdict
+    choice: UnitsChoice
     undeclared: tuple[float, ...]
     valid_share: float
     negative_share: float
     median: float
     looks: float | None = None
     shift: Shift | None = None
+
+    @property
+    def units(self) -> str:
+        return self.choice.units
+
+    @property
+    def is_complex(self) -> bool:
+        return self.channel.band.is_complex
+
+    @property
+    def files(self) -> tuple[Path, ...]:
+        return self.channel.source.files
+
+    @property
+    def block_shape(self) -> Shape:
+        return self.channel.source.block_shape
+
+    def read_power(self, box: Box, out: Float32) -> bool:
+        return self.channel.read_power(box, out)
+
+    def read_complex(self, box: Box) -> Complex64:
+        return self.channel.read_complex(box)
 
     @property
     def negatives(self) -> int:
@@ -51,9 +74,9 @@ class Finding:
             "band": band.index,
             "band_name": band.name or None,
             "dtype": band.dtype,
-            "units": self.verdict.units,
-            "reason": self.verdict.reason,
-            "guessed": self.verdict.basis == "values",
+            "units": self.choice.units,
+            "reason": self.choice.reason,
+            "guessed": self.choice.basis == "values",
             "scale": band.scale,
             "offset": band.offset,
             "nodata": band.nodata if fits_json else str(band.nodata),
@@ -84,7 +107,7 @@ class _Sample:
         return float(mask[: self.regular].mean() or mask.any() * 1e-4)
 
 
-def survey_band(channels: Sequence[Channel], options: ReadOptions) -> tuple[list[Finding], Float32]:
+def probe_band(channels: Sequence[Channel], options: ReadOptions) -> tuple[list[Finding], Float32]:
     """A finding for each date, and the sample as (dates, patches, rows, cols) power or counts."""
     channels = [
         replace(c, fills=fill.declared_fills(c.band, options) + fill.customary_fills(c.band))
@@ -97,18 +120,18 @@ def survey_band(channels: Sequence[Channel], options: ReadOptions) -> tuple[list
         channels = [_with_evident_fills(*pair) for pair in zip(channels, samples, strict=True)]
     unconverted = [sample.decoded(c) for c, sample in zip(channels, samples, strict=True)]
     speckles = [measure(values) for values in unconverted]
-    verdicts = decide_units(channels, speckles, options.units)
+    choices = decide_units(channels, speckles, options.units)
     findings, patches = [], np.empty((len(channels), *unconverted[0].shape), np.float32)
-    for at, (sample, verdict) in enumerate(zip(samples, verdicts, strict=True)):
-        channel = replace(channels[at], units=verdict.units)
+    for at, (sample, choice) in enumerate(zip(samples, choices, strict=True)):
+        channel = replace(channels[at], units=choice.units)
         if not options.keeps_zeros and _zeros_are_fill(channel, sample, speckles[at]):
             channel = replace(channel, fills=(*channel.fills, 0.0))
         channel.decode(sample.stored, sample.hidden, patches[at])
         valid = ~np.isnan(patches[at])
-        clamped = valid & (unconverted[at] < 0) & (verdict.units != "db")
+        clamped = valid & (unconverted[at] < 0) & (choice.units != "db")
         undeclared = _undeclared(channel, sample, options)
         shares = sample.share(valid), sample.share(clamped)
-        findings.append(Finding(channel, verdict, undeclared, *shares, _median(patches[at])))
+        findings.append(Finding(channel, choice, undeclared, *shares, _median(patches[at])))
     np.copyto(patches, np.float32(np.nan), where=np.isnan(patches).any(axis=0))
     _check_valid(findings, patches)
     return findings, patches
@@ -195,7 +218,10 @@ def _check_valid(findings: list[Finding], patches: Float32) -> None:
     channels = [finding.channel for finding in findings]
     shape = channels[0].extent.shape
     for box in further_boxes(shape):
-        if not np.isnan(read_dates(channels, box)[0]).all():
+        dates = np.empty((len(channels), *box.shape), np.float32)
+        for channel, values in zip(channels, dates, strict=True):
+            channel.read_power(box, values)
+        if not np.isnan(dates).any(axis=0).all():
             return
     for finding in findings:
         if not finding.valid_share:

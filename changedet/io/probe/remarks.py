@@ -1,4 +1,4 @@
-"""The guesses and warnings of a survey, as lines for the user."""
+"""The guesses and warnings of a probe, as lines for the user."""
 
 import math
 from collections import defaultdict
@@ -14,7 +14,7 @@ UNIT_NAMES = {"db": "dB"}
 def remarks(findings: Sequence[Finding]) -> Iterator[Note]:
     """Notes on the dates of one band. Dates with the same story share a line."""
     for text, names in _grouped(findings, _units_guess):
-        if all(finding.verdict.sure for finding in findings):
+        if all(finding.choice.sure for finding in findings):
             yield Note("guess", f"Reading {names} as {text}; --units overrides.")
         else:
             yield Note("warning", f"Reading {names} as {text}, which is doubtful; give --units.")
@@ -39,8 +39,8 @@ def _grouped(
 
 
 def _units_guess(finding: Finding) -> str:
-    units, reason = finding.verdict.units, finding.verdict.reason
-    return f"{UNIT_NAMES.get(units, units)} ({reason})" if finding.verdict.basis == "values" else ""
+    units, reason = finding.choice.units, finding.choice.reason
+    return f"{UNIT_NAMES.get(units, units)} ({reason})" if finding.choice.basis == "values" else ""
 
 
 def _fill_guess(finding: Finding) -> str:

@@ -7,7 +7,7 @@ from typing import Literal, cast
 import numpy as np
 
 from changedet.core.errors import InputError
-from changedet.io.layer import Channel
+from changedet.io.channel import Channel
 from changedet.io.options import Units
 from changedet.io.probe.speckle import Ratio, Speckle
 from changedet.io.probe.unit_tags import tagged_units
@@ -26,7 +26,7 @@ BRIGHT_LAND = 0.18
 
 
 @dataclass(frozen=True)
-class Verdict:
+class UnitsChoice:
     units: Units
     reason: str
     basis: Literal["option", "type", "tag", "values"] = "values"
@@ -35,16 +35,16 @@ class Verdict:
 
 def decide_units(
     channels: Sequence[Channel], speckles: Sequence[Speckle], asked: str
-) -> list[Verdict]:
-    """A verdict for each date of one band. Dates that look alike are judged together."""
+) -> list[UnitsChoice]:
+    """A choice for each date of one band. Dates that look alike are judged together."""
     stated = [_stated(channel, asked) for channel in channels]
     own = [
         s or _guess(c, speckle) for s, c, speckle in zip(stated, channels, speckles, strict=True)
     ]
-    verdicts = [_reconciled(at, own, speckles) for at in range(len(own))]
-    for channel, verdict, speckle in zip(channels, verdicts, speckles, strict=True):
-        _check_plausible(channel, verdict, speckle)
-    return verdicts
+    choices = [_reconciled(at, own, speckles) for at in range(len(own))]
+    for channel, choice, speckle in zip(channels, choices, speckles, strict=True):
+        _check_plausible(channel, choice, speckle)
+    return choices
 
 
 def is_picture(channel: Channel, speckle: Speckle) -> bool:
@@ -53,26 +53,28 @@ def is_picture(channel: Channel, speckle: Speckle) -> bool:
     return dtype == "uint8" or (speckle.whole and speckle.largest == 255 and "int16" not in dtype)
 
 
-def _stated(channel: Channel, asked: str) -> Verdict | None:
+def _stated(channel: Channel, asked: str) -> UnitsChoice | None:
     if channel.band.is_complex:
         if asked == "counts":
             raise InputError(f"{channel.name} is complex, so it cannot be counts. Drop --units.")
-        return Verdict("power", "complex samples", "type")
+        return UnitsChoice("power", "complex samples", "type")
     if asked != "auto":
-        return Verdict(cast(Units, asked), "--units", "option")
+        return UnitsChoice(cast(Units, asked), "--units", "option")
     tagged = tagged_units(channel.source, channel.band)
-    return tagged and Verdict(*tagged, "tag")
+    return tagged and UnitsChoice(*tagged, "tag")
 
 
-def _guess(channel: Channel, speckle: Speckle) -> Verdict:
+def _guess(channel: Channel, speckle: Speckle) -> UnitsChoice:
     if not speckle.count:
-        return Verdict("counts" if "int" in channel.band.dtype else "power", "no value but zero")
+        return UnitsChoice(
+            "counts" if "int" in channel.band.dtype else "power", "no value but zero"
+        )
     if speckle.negative > 0.5 and speckle.median < -0.5:
-        return Verdict("db", "mostly negative values")
+        return UnitsChoice("db", "mostly negative values")
     if speckle.whole and not speckle.negative and speckle.high <= MOST_COUNTS:
         return _guess_whole(channel, speckle)
     if _is_like_decibels(speckle):
-        return Verdict("db", "the range and the speckle of decibels")
+        return UnitsChoice("db", "the range and the speckle of decibels")
     # Amplitude is never negative, and taking noise away bends the shape of power.
     return _guess_linear(Ratio() if speckle.negative > STRAY_NEGATIVES else speckle.log_shape)
 
@@ -90,19 +92,19 @@ def _is_like_decibels(speckle: Speckle) -> bool:
     return too_smooth or shape.is_below(-2.6, errors=2) or (leans_left and shape.is_below(-1, 1.5))
 
 
-def _guess_whole(channel: Channel, speckle: Speckle) -> Verdict:
+def _guess_whole(channel: Channel, speckle: Speckle) -> UnitsChoice:
     if channel.band.palette is not None or channel.source.is_rgb:
-        return Verdict("amplitude", "a picture's grey levels")
+        return UnitsChoice("amplitude", "a picture's grey levels")
     stretched = is_picture(channel, speckle) and speckle.largest >= 250 and speckle.variation < 0.62
     if stretched and (speckle.high >= 250 or not _is_skewed_like_counts(speckle)):
-        return Verdict("amplitude", "a picture's grey levels")
+        return UnitsChoice("amplitude", "a picture's grey levels")
     # Amplitudes of water are small too, but vary less than Poisson's or have bright land by them.
     smooth = speckle.bright_mean > 3 and 0 < speckle.variation**2 * speckle.bright_mean < 0.8
     if speckle.bright_mean < SMALL_MEAN and speckle.high < 5 * SMALL_MEAN and not smooth:
-        return Verdict("counts", "small whole numbers")
+        return UnitsChoice("counts", "small whole numbers")
     if speckle.variation > 0.62 or _is_skewed_like_counts(speckle):
-        return Verdict("counts", "whole numbers with the speckle of counts")
-    return Verdict("amplitude", "whole numbers that vary no more than amplitude does")
+        return UnitsChoice("counts", "whole numbers with the speckle of counts")
+    return UnitsChoice("amplitude", "whole numbers that vary no more than amplitude does")
 
 
 def _is_skewed_like_counts(speckle: Speckle) -> bool:
@@ -114,32 +116,32 @@ def _is_skewed_like_counts(speckle: Speckle) -> bool:
     return speckle.variation > least and speckle.skewness.value > 1.65 * speckle.variation
 
 
-def _reconciled(at: int, verdicts: list[Verdict], speckles: Sequence[Speckle]) -> Verdict:
+def _reconciled(at: int, choices: list[UnitsChoice], speckles: Sequence[Speckle]) -> UnitsChoice:
     """A guess gives way to the other dates, so that noise cannot split a scene's units."""
-    verdict, speckle = verdicts[at], speckles[at]
-    if verdict.basis != "values":
-        return verdict
+    choice, speckle = choices[at], speckles[at]
+    if choice.basis != "values":
+        return choice
     # The power of complex integers is whole too, and at this level shot noise is negligible.
-    high_flux = verdict.units == "counts" and speckle.median > LARGE_MEAN
-    if high_flux and any(other.units in ("power", "db") for other in verdicts):
-        return Verdict("power", "large whole numbers, beside dates of power")
+    high_flux = choice.units == "counts" and speckle.median > LARGE_MEAN
+    if high_flux and any(other.units in ("power", "db") for other in choices):
+        return UnitsChoice("power", "large whole numbers, beside dates of power")
     alike = [n for n, other in enumerate(speckles) if _are_alike(speckle, other)]
-    stated = [n for n in alike if verdicts[n].basis != "values"]
-    if stated and (speckle.whole or verdicts[stated[0]].units != "counts"):
-        return Verdict(verdicts[stated[0]].units, "values like those of the other dates")
-    votes = [verdicts[n].units for n in alike if speckles[n].count] or [verdict.units]
+    stated = [n for n in alike if choices[n].basis != "values"]
+    if stated and (speckle.whole or choices[stated[0]].units != "counts"):
+        return UnitsChoice(choices[stated[0]].units, "values like those of the other dates")
+    votes = [choices[n].units for n in alike if speckles[n].count] or [choice.units]
     winner = max(votes, key=votes.count)
     if not speckle.whole and winner != "db":
         if any(speckles[n].negative > STRAY_NEGATIVES for n in alike):
-            return Verdict("power", "linear values, some negative as after noise removal")
+            return UnitsChoice("power", "linear values, some negative as after noise removal")
         unlike = [n for n in range(len(speckles)) if n not in alike]
-        if any(_is_root_of(speckle, speckles[n], verdicts[n].units) for n in unlike):
-            return Verdict("amplitude", "values like the square root of another date's")
+        if any(_is_root_of(speckle, speckles[n], choices[n].units) for n in unlike):
+            return UnitsChoice("amplitude", "values like the square root of another date's")
         shape = _pooled(speckle.log_shape, [speckles[n].log_shape for n in alike])
         return _guess_by_level(shape, [speckles[n] for n in alike or [at]]) or _guess_linear(shape)
-    if winner == verdict.units:
-        return verdict
-    return replace(verdict, units=winner, reason="values like those of the other dates")
+    if winner == choice.units:
+        return choice
+    return replace(choice, units=winner, reason="values like those of the other dates")
 
 
 def _pooled(own: Ratio, shapes: list[Ratio]) -> Ratio:
@@ -150,13 +152,13 @@ def _pooled(own: Ratio, shapes: list[Ratio]) -> Ratio:
     return own if differs else Ratio(float(value), float(error))
 
 
-def _guess_linear(shape: Ratio) -> Verdict:
+def _guess_linear(shape: Ratio) -> UnitsChoice:
     if shape.value < AMPLITUDE_SHAPE and shape.is_below(-1, errors=2.5):
-        return Verdict("amplitude", "speckle shaped like amplitude's")
-    return Verdict("power", "linear values, with no sign of amplitude")
+        return UnitsChoice("amplitude", "speckle shaped like amplitude's")
+    return UnitsChoice("power", "linear values, with no sign of amplitude")
 
 
-def _guess_by_level(shape: Ratio, alike: Sequence[Speckle]) -> Verdict | None:
+def _guess_by_level(shape: Ratio, alike: Sequence[Speckle]) -> UnitsChoice | None:
     """Real texture hides the shape, and amplitude then passes for power of ten looks or more.
 
     Only the level is left to go by: that of calibrated backscatter, or of a GRD's numbers.
@@ -166,9 +168,9 @@ def _guess_by_level(shape: Ratio, alike: Sequence[Speckle]) -> Verdict | None:
     if spread >= TEN_LOOKS or not (textured or AMPLITUDE_SHAPE <= shape.value < -1.15):
         return None
     if textured and (BRIGHT_LAND < level < 0.7 or SMALL_MEAN < level < 5000):
-        return Verdict("amplitude", "smoother than power, and at amplitude's level", sure=False)
+        return UnitsChoice("amplitude", "smoother than power, and at amplitude's level", sure=False)
     if level > 0.03:
-        return Verdict("power", "linear values, though smooth enough for amplitude", sure=False)
+        return UnitsChoice("power", "linear values, though smooth enough for amplitude", sure=False)
     return None
 
 
@@ -202,22 +204,22 @@ def _is_root_of(speckle: Speckle, other: Speckle, units: Units) -> bool:
     return bool(halved and 0.35 * power_spread < speckle.log_deviation < 0.62 * power_spread)
 
 
-def _check_plausible(channel: Channel, verdict: Verdict, speckle: Speckle) -> None:
-    if verdict.units == "db" and abs(speckle.median) > MOST_DECIBELS:
+def _check_plausible(channel: Channel, choice: UnitsChoice, speckle: Speckle) -> None:
+    if choice.units == "db" and abs(speckle.median) > MOST_DECIBELS:
         raise InputError(
             f"{channel.name} has values around {speckle.median:g}, too large for decibels.\n"
             "If they are hundredths, record that with gdal_edit -scale 0.01; else give --units."
         )
     linear = 0 < speckle.median < 1 and not speckle.negative and speckle.variation > 0.1
-    if verdict.units == "db" and verdict.basis == "tag" and linear:
+    if choice.units == "db" and choice.basis == "tag" and linear:
         raise InputError(
-            f"{channel.name} has small positive values, not like decibels ({verdict.reason}). "
+            f"{channel.name} has small positive values, not like decibels ({choice.reason}). "
             "Say which is right with --units power or --units db."
         )
     # Noise removal can leave most of the sea a little below zero, but not far below.
     most_negative = 0.7 if speckle.median < -0.5 else 0.99
-    if verdict.units in ("power", "amplitude") and speckle.negative > most_negative:
+    if choice.units in ("power", "amplitude") and speckle.negative > most_negative:
         raise InputError(
-            f"{channel.name} is {speckle.negative:.0%} negative, so it cannot be {verdict.units} "
-            f"({verdict.reason}). For decibels give --units db; for a fill value, --nodata."
+            f"{channel.name} is {speckle.negative:.0%} negative, so it cannot be {choice.units} "
+            f"({choice.reason}). For decibels give --units db; for a fill value, --nodata."
         )

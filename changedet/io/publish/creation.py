@@ -4,6 +4,7 @@ import logging
 import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
+from dataclasses import dataclass
 
 import numpy as np
 import rasterio.shutil
@@ -11,7 +12,6 @@ from rasterio.io import MemoryFile
 
 from changedet.core.errors import InputError
 from changedet.io.gdal import GDAL_ERRORS, gdal_call, open_dataset, root_cause
-from changedet.io.options import WriteOptions
 
 BLOCK = "256"
 
@@ -21,6 +21,20 @@ _REFUSED = ("SPARSE_OK", "PROFILE", "TFW", "NBITS", "DISCARD_LSB", "STREAMABLE_O
 _RESERVED = ("DRIVER", "COUNT", "DTYPE", "NODATA", "WIDTH", "HEIGHT", "CRS", "TRANSFORM")
 _LOSSY = ("JPEG", "WEBP")
 _COG_NAMES = {"ZLEVEL": "LEVEL", "ZSTD_LEVEL": "LEVEL", "BLOCKXSIZE": "BLOCKSIZE"}
+
+
+@dataclass(frozen=True)
+class WriteOptions:
+    """``creation`` holds GDAL creation options, as checked pairs of name and value."""
+
+    creation: tuple[tuple[str, str], ...] = ()
+    cog: bool = False
+    threads: int = 1
+    block_rows: int = 256
+
+    @property
+    def creation_options(self) -> dict[str, str]:
+        return {name: value.upper() for name, value in self.creation}
 
 
 def tiff_options(options: WriteOptions, dtype: str) -> dict[str, str]:

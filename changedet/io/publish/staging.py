@@ -8,13 +8,14 @@
 """
 
 import errno
-import fcntl
 import json
 import os
 import shutil
 from collections.abc import Sequence
 from contextlib import suppress
 from pathlib import Path
+
+import filelock
 
 from changedet.core.errors import ChangedetError
 from changedet.core.signals import uninterrupted
@@ -29,7 +30,7 @@ class Staging:
         self.new, self.old = self.root / "new", self.root / "old"
         self.scratch = self.root / "scratch"
         self._journal = self.root / "journal"
-        self._lock: int | None = None
+        self._lock: filelock.BaseFileLock | None = None
         self._created: list[Path] = []
 
     def acquire(self, target: str) -> None:
@@ -54,7 +55,7 @@ class Staging:
                     self._clear()
                     (self.root / "lock").unlink(missing_ok=True)
                 finally:
-                    os.close(self._lock)
+                    self._lock.release()
                     self._lock = None
             for folder in (self.root, *self._created):
                 with suppress(OSError):  # Not empty: published into, or in use by another run.
@@ -101,24 +102,22 @@ class Staging:
         for backup in sorted(self.old.iterdir(), key=lambda path: path.name == names[-1]):
             backup.replace(self.folder / backup.name)
 
-    def _take_lock(self, target: str) -> int:
+    def _take_lock(self, target: str) -> filelock.BaseFileLock:
         self._created += [p for p in (self.folder, *self.folder.parents) if not p.exists()]
         self.root.mkdir(parents=True, exist_ok=True)
-        descriptor = os.open(self.root / "lock", os.O_RDWR | os.O_CREAT, 0o666)
+        # A soft lock would outlive a killed run, and keep every later one out.
+        lock = filelock.FileLock(self.root / "lock", thread_local=False, fallback_to_soft=False)
         try:
-            fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
+            lock.acquire(blocking=False)
+        except filelock.Timeout:
+            raise ChangedetError(
+                f"Another run is writing to {target}. Wait for it, or choose another output."
+            ) from None
         except OSError as error:
             # Some cluster file systems have no locks. Working unlocked beats not working.
             if error.errno not in (errno.ENOLCK, errno.ENOSYS, errno.EOPNOTSUPP):
-                os.close(descriptor)
-                raise ChangedetError(
-                    f"Another run is writing to {target}. Wait for it, or choose another output."
-                ) from None
-        with suppress(FileNotFoundError):
-            if os.path.samestat(os.fstat(descriptor), (self.root / "lock").stat()):
-                return descriptor
-        os.close(descriptor)
-        raise FileNotFoundError(errno.ENOENT, "the lock file was removed")
+                raise
+        return lock
 
 
 def is_plain_name(name: object) -> bool:

@@ -13,18 +13,17 @@ from typing import Any, Self
 import numpy as np
 import rasterio.shutil
 from numpy.typing import NDArray
+from rasterio.windows import Window
 
 from changedet.core.geometry import Box
 from changedet.core.grid import Grid
 from changedet.io.gdal import GDAL_ERRORS, gdal_call, open_dataset, root_cause
-from changedet.io.options import WriteOptions
-from changedet.io.publish.creation import check_creation, cog_options, tiff_options
+from changedet.io.publish.creation import WriteOptions, check_creation, cog_options, tiff_options
 from changedet.io.publish.staging import final_path, write_failure
-from changedet.io.readers.source import window_of
 
 
 @dataclass(frozen=True)
-class Layer:
+class MapLayout:
     """What a raster holds: a description for each band, and RGB(A) colours for a mask's values."""
 
     descriptions: Sequence[str]
@@ -38,41 +37,41 @@ class RasterWriter:
     """A context manager, for one thread at a time. A clean exit leaves a verified file."""
 
     def __init__(
-        self, path: str | Path, grid: Grid, layer: Layer, options: WriteOptions | None = None
+        self, path: str | Path, grid: Grid, layout: MapLayout, options: WriteOptions | None = None
     ) -> None:
         self.path = Path(path).absolute()
-        self._grid, self._layer, self._options = grid, layer, options or WriteOptions()
+        self._grid, self._layout, self._options = grid, layout, options or WriteOptions()
         # GDAL's COG driver holds the raster in memory unless it copies from a tiled file.
         self._tiled = Path(f"{self.path}.tiled") if self._options.cog else self.path
 
     def __enter__(self) -> Self:
-        layer = self._layer
-        check_creation(self._options, layer.dtype)
+        layout = self._layout
+        check_creation(self._options, layout.dtype)
         _silence_libtiff()
         with self._reporting():
             self._dataset = open_dataset(
                 str(self._tiled),
                 "w",
                 driver="GTiff",
-                count=len(layer.descriptions),
-                dtype=layer.dtype,
-                nodata=layer.nodata,
+                count=len(layout.descriptions),
+                dtype=layout.dtype,
+                nodata=layout.nodata,
                 **self._grid.profile(),
-                **tiff_options(self._options, layer.dtype),
+                **tiff_options(self._options, layout.dtype),
             )
-            self._dataset.descriptions = tuple(layer.descriptions)
-            self._dataset.update_tags(**layer.tags)
-            if layer.colours:
-                self._dataset.write_colormap(1, layer.colours)
+            self._dataset.descriptions = tuple(layout.descriptions)
+            self._dataset.update_tags(**layout.tags)
+            if layout.colours:
+                self._dataset.write_colormap(1, layout.colours)
         return self
 
     def write(self, box: Box, array: NDArray[Any]) -> None:
         """Write (rows, cols) or (bands, rows, cols) values."""
         if array.shape[-2:] != box.shape:  # GDAL would stretch them in silence.
             raise ValueError(f"an array of shape {array.shape} does not fill {box}")
-        bands = array.reshape(-1, *box.shape).astype(self._layer.dtype, copy=False)
+        bands = array.reshape(-1, *box.shape).astype(self._layout.dtype, copy=False)
         with self._reporting():
-            self._dataset.write(bands, window=window_of(box))
+            self._dataset.write(bands, window=Window.from_slices(*box.index[1:]))
 
     def __exit__(
         self,
@@ -94,7 +93,7 @@ class RasterWriter:
             self._dataset.close()
             verify(self._tiled)
             if self._options.cog:
-                options = cog_options(self._options, self._layer.dtype)
+                options = cog_options(self._options, self._layout.dtype)
                 rasterio.shutil.copy(str(self._tiled), str(self.path), driver="COG", **options)
                 verify(self.path)
 

@@ -1,6 +1,5 @@
 """The table of jobs that ``batch`` runs."""
 
-import dataclasses
 import difflib
 import os
 import re
@@ -14,12 +13,12 @@ from changedet.core.errors import InputError
 from changedet.core.notes import announce
 from changedet.io.paths import relative_to
 from changedet.io.tables import Row, Table, is_missing, is_number, read_rows
-from changedet.workflows.options.settings import RESOURCES, Settings
+from changedet.workflows.options.commands import DETECT, RESOURCES
+from changedet.workflows.options.settings import MASKS
 
 RESULTS = "results.csv"
-SETTINGS = tuple(f.name for f in dataclasses.fields(Settings) if f.name not in RESOURCES)
+SETTINGS = tuple(name for name in DETECT if name not in RESOURCES + MASKS)
 LISTS = ("band", "co", "truth_changed", "truth_ignore")
-MASKS = ("truth", "stable")
 ALIASES = {"job": "name", "id": "name", "bands": "band"}
 COMMENTS = re.compile(r"#.*|notes?|comments?|remarks?|description")
 REFERENCE = re.compile(r"i|before|pre|ref|reference")

@@ -9,10 +9,11 @@ from typing import Any
 from changedet.core.version import __version__
 from changedet.io.paths import is_remote
 from changedet.io.publish.folder import SUMMARY, is_unsettled, publish_file
-from changedet.io.readers.source import open_source
+from changedet.io.readers.opening import open_source
 from changedet.io.vector.geojson import is_geojson
 from changedet.workflows.batch.manifest import Job
-from changedet.workflows.options.settings import RESOURCES, Settings
+from changedet.workflows.options.commands import RESOURCES
+from changedet.workflows.options.settings import Settings
 
 RECORD = "job.json"
 

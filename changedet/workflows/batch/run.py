@@ -9,12 +9,14 @@ from typing import Any, Unpack
 from changedet.core.arrays import FilePath
 from changedet.core.errors import ChangedetError
 from changedet.core.notes import logger
-from changedet.execution.pool import open_pool
+from changedet.execution.backend import open_pool
 from changedet.io.publish.folder import publish_file
 from changedet.io.tables import write_rows
 from changedet.workflows.batch.manifest import RESULTS, Job, read_manifest
 from changedet.workflows.batch.record import fingerprint, finished_summary, write_record
-from changedet.workflows.options.settings import Options, Settings, displaced
+from changedet.workflows.options import commands
+from changedet.workflows.options.keywords import Options
+from changedet.workflows.options.settings import Settings, displaced
 
 Result = dict[str, Any]
 
@@ -32,6 +34,7 @@ FIGURES = {
 COLUMNS = ("name", "status", *FIGURES, "message")
 
 
+@commands.documented(commands.BATCH)
 def batch(
     manifest: FilePath,
     output: FilePath,
@@ -53,7 +56,7 @@ def batch(
     ...     [(row["name"], row["status"]) for row in batch(Path(folder, "jobs.csv"), folder)]
     [('lake', 'failed')]
     """
-    settings = Settings.of(options)
+    settings = Settings.of(options, commands.BATCH)
     jobs = read_manifest(manifest)
     runner = _Runner(Path(output).absolute(), {**options, "scheduler": None}, force)
     # The table's lock is held throughout, and so keeps a second batch out of the folder.
@@ -91,7 +94,7 @@ class _Runner:
             self.options | displaced(job.options) | job.options,
         )
         # Taken first: a file that changes during the job then makes the next batch redo it.
-        inputs = fingerprint(job, Settings.of(options))
+        inputs = fingerprint(job, Settings.of(options, commands.BATCH))
         status = "skipped"
         if self.force or (summary := finished_summary(folder, inputs)) is None:
             from changedet.workflows.detect.run import (

@@ -7,21 +7,21 @@ import numpy as np
 
 from changedet.core.arrays import Float32
 from changedet.core.geometry import Box
-from changedet.detection.features import Acquisition, correlation_of, extract_features, feature_halo
+from changedet.core.stack import Stack
+from changedet.detection.features import Imaging, correlation_of, extract_features, feature_halo
 from changedet.estimators.intervals import Question, intervals
 from changedet.evaluation.roc import RocTally
 from changedet.execution.scratch import Scratch
-from changedet.io.assemble import Scene
 from changedet.io.labels import Labels
 from changedet.io.publish.folder import Stage
-from changedet.io.publish.writer import Layer
-from changedet.report.preview import Pieces, PreviewBuilder, reduce_tile
+from changedet.io.publish.writer import MapLayout
+from changedet.report.preview import PreviewBuilder, PreviewTile, reduce_tile
 from changedet.workflows.correlate import correlation_maps
 from changedet.workflows.inputs import method_of
 from changedet.workflows.maps import (
-    correlation_layer,
-    interval_layer,
-    ratio_layer,
+    correlation_layout,
+    interval_layout,
+    ratio_layout,
 )
 from changedet.workflows.options.settings import Settings
 from changedet.workflows.run import Run
@@ -31,7 +31,7 @@ from changedet.workflows.run import Run
 class EvidenceTile:
     rasters: dict[str, Float32]
     planes: Float32
-    preview: Pieces
+    preview: PreviewTile
     tally: RocTally | None
 
 
@@ -51,38 +51,43 @@ class Evidence:
 class EvidenceTask:
     """The work on one tile."""
 
-    scene: Scene
+    stack: Stack
     settings: Settings
     truth: Labels | None
     question: Question | None
 
     @property
-    def acquisition(self) -> Acquisition:
-        scene = self.scene
-        return Acquisition(scene.model, scene.looks, scene.date_looks, self.settings.window)
+    def acquisition(self) -> Imaging:
+        stack = self.stack
+        return Imaging(
+            stack.model,
+            stack.looks,
+            tuple(date.looks for date in stack.acquisitions),
+            self.settings.window,
+        )
 
     @property
-    def rasters(self) -> dict[str, Layer]:
-        method, bands = method_of(self.scene, self.settings), self.scene.bands
+    def rasters(self) -> dict[str, MapLayout]:
+        method, bands = method_of(self.stack, self.settings), self.stack.bands
         rasters = {
-            "correlation.tif": correlation_layer(method, bands, self.settings.pairs),
-            "ratio.tif": ratio_layer(method, bands),
+            "correlation.tif": correlation_layout(method, bands, self.settings.pairs),
+            "ratio.tif": ratio_layout(method, bands),
         }
         if self.question:
-            rasters["interval.tif"] = interval_layer(method, bands, **asdict(self.question))
+            rasters["interval.tif"] = interval_layout(method, bands, **asdict(self.question))
         return rasters
 
     def __call__(self, box: Box) -> EvidenceTile:
-        shape, method = self.scene.grid.shape, method_of(self.scene, self.settings)
+        shape, method = self.stack.grid.shape, method_of(self.stack, self.settings)
         outer = box.grown(max(method.halo, feature_halo(self.acquisition)), shape)
         inner = box.within(outer).index
-        stack = self.scene.read(outer)
-        maps = correlation_maps(stack, method, self.settings.pairs)
-        features = extract_features(stack, maps[: len(stack)], self.acquisition)
+        power = self.stack.read(outer)
+        maps = correlation_maps(power, method, self.settings.pairs)
+        features = extract_features(power, maps[: len(power)], self.acquisition)
         rasters = {"correlation.tif": maps, "ratio.tif": features.ratio}
         if self.question:
             each = [
-                intervals(images, maps[n], method, self.question) for n, images in enumerate(stack)
+                intervals(images, maps[n], method, self.question) for n, images in enumerate(power)
             ]
             rasters["interval.tif"] = np.concatenate(np.stack(each, axis=1))
         planes = features.planes[inner]
@@ -91,7 +96,7 @@ class EvidenceTask:
         return EvidenceTile(
             {name: np.ascontiguousarray(raster[inner]) for name, raster in rasters.items()},
             planes,
-            reduce_tile(shape, box, images=stack[0][inner], correlation=r, truth=labels),
+            reduce_tile(shape, box, images=power[0][inner], correlation=r, truth=labels),
             None if labels is None else RocTally.of(r, labels, low_means_change=True),
         )
 
@@ -103,10 +108,10 @@ def gather_evidence(
     shape, tile_shape = run.plan.shape, run.plan.tile
     ratio = Scratch(stage.scratch("ratio"), shape, tile_shape)
     tally = None
-    with contextlib.ExitStack() as stack:
+    with contextlib.ExitStack() as files:
         writers = {
-            name: stack.enter_context(run.writer(stage.path(name), layer))
-            for name, layer in task.rasters.items()
+            name: files.enter_context(run.writer(stage.path(name), layout))
+            for name, layout in task.rasters.items()
         }
         for box, tile in run.each_tile(task, "correlating"):
             for name, raster in tile.rasters.items():

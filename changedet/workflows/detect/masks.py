@@ -21,9 +21,9 @@ from changedet.io.labels import Labels
 from changedet.io.publish.folder import Stage
 from changedet.report.preview import PreviewBuilder, reduce_tile
 from changedet.workflows.maps import (
-    change_layer,
-    kind_layer,
-    score_layer,
+    change_layout,
+    kind_layout,
+    score_layout,
 )
 from changedet.workflows.run import Run
 
@@ -86,9 +86,9 @@ def write_score(
 ) -> tuple[Scratch, RocTally | None]:
     """Decide every pixel. Returns the kinds of change, and with truth the tally of the score."""
     kinds = Scratch(stage.scratch("kinds"), run.plan.shape, run.plan.tile, dtype="uint8")
-    layer = score_layer(**_tags(run, task.calibration))
+    layout = score_layout(**_tags(run, task.calibration))
     total = None
-    with run.writer(stage.path("score.tif"), layer) as writer:
+    with run.writer(stage.path("score.tif"), layout) as writer:
         for box, (score, kind, tally) in run.each_tile(task, "deciding"):
             writer.write(box, score)
             kinds.write(box, kind)
@@ -106,8 +106,8 @@ def write_masks(
     tags = _tags(run, task.calibration)
     read = functools.partial(_read_masks, kinds, task.truth)
     with (
-        run.writer(stage.path("change.tif"), change_layer(**tags)) as change_writer,
-        run.writer(stage.path("kind.tif"), kind_layer(**tags)) as kind_writer,
+        run.writer(stage.path("change.tif"), change_layout(**tags)) as change_writer,
+        run.writer(stage.path("kind.tif"), kind_layout(**tags)) as kind_writer,
     ):
         for box, (change, kind, labels) in run.each_tile(read, "writing masks"):
             change_writer.write(box, change)

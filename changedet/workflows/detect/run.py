@@ -1,4 +1,4 @@
-"""The main job: survey, evidence, decision, evaluation, pictures, publishing."""
+"""The main job: probe, evidence, decision, evaluation, pictures, publishing."""
 
 import dataclasses
 import tempfile
@@ -8,27 +8,31 @@ from typing import Any, Unpack
 from changedet.core.arrays import FilePath, Float32, Images, Raster
 from changedet.core.errors import InputError
 from changedet.core.notes import Note, announce
+from changedet.core.stack import Stack
 from changedet.detection.calibrate import calibrate
 from changedet.detection.rule import Rule
 from changedet.detection.sample import draw_sample
 from changedet.estimators.intervals import Question
-from changedet.evaluation.curve import Curve, no_curve_note, write_roc_table
+from changedet.evaluation.curve import Curve, no_curve_note
 from changedet.evaluation.roc import RocTally
 from changedet.execution.scratch import Scratch
-from changedet.io.assemble import Scene
 from changedet.io.labels import Labels
 from changedet.io.publish.folder import Stage, publish_folder
+from changedet.io.roc_table import write_roc_table
 from changedet.models.dependence import spatial_dependence
 from changedet.report.preview import Preview, PreviewBuilder
 from changedet.workflows.detect.evidence import Evidence, EvidenceTask, gather_evidence
 from changedet.workflows.detect.masks import DecisionTask, write_masks, write_score
 from changedet.workflows.detect.result import Detection
-from changedet.workflows.inputs import load_of, open_mask, open_truth, survey
-from changedet.workflows.options.settings import Options, Settings
+from changedet.workflows.inputs import load_of, open_images, open_mask, open_truth
+from changedet.workflows.options import commands
+from changedet.workflows.options.keywords import Options
+from changedet.workflows.options.settings import Settings
 from changedet.workflows.run import Run, start_run
 from changedet.workflows.summary import Call, describe_run
 
 
+@commands.documented(commands.DETECT)
 def detect(
     images: Images,
     output: FilePath | None = None,
@@ -43,9 +47,6 @@ def detect(
         images: The dates in order: paths, ``(rows, cols)`` arrays or masked arrays, or one
             ``(dates, rows, cols)`` array.
         output: The folder for the results. Without one, the maps are kept in memory.
-        truth: What really changed, to score the result against.
-        stable: Ground that is known to be unchanged.
-        **options: Those of ``changedet detect``, with underscores.
 
     >>> from changedet import simulate
     >>> images, truth = simulate(size=200, seed=1)
@@ -53,7 +54,8 @@ def detect(
     >>> found.change.shape, found.summary["evaluation"]["kappa"] > 0.8
     ((200, 200), True)
     """
-    call = Call("detect", images, {"truth": truth, "stable": stable}, output, Settings.of(options))
+    settings = Settings.of({**options, "truth": truth, "stable": stable}, commands.DETECT)
+    call = Call("detect", images, output, settings, commands.DETECT)
     if output is not None:
         return Detection(_detect(call, output), Path(output))
     if call.settings.lists_regions:
@@ -77,29 +79,29 @@ class _Findings:
 
 
 def _detect(call: Call, folder: FilePath) -> dict[str, Any]:
-    settings, masks = call.settings, call.masks
-    scene, patches = survey(call.images, settings)
-    grid = scene.grid
-    truth = None if masks["truth"] is None else open_truth(masks["truth"], grid, settings)
-    stable = None if masks["stable"] is None else open_mask(masks["stable"], grid)
-    sources = [source for source in (scene, truth, stable) if source is not None]
+    settings = call.settings
+    stack, patches = open_images(call.images, settings)
+    grid = stack.grid
+    truth = None if settings.truth is None else open_truth(settings.truth, grid, settings)
+    stable = None if settings.stable is None else open_mask(settings.stable, grid)
+    sources = [source for source in (stack, truth, stable) if source is not None]
     files = [file for source in sources for file in source.files]
     found = _Findings(PreviewBuilder(grid.shape), [n for source in sources for n in source.notes])
-    question = _question(scene, patches, settings, found) if settings.uncertainty else None
+    question = _question(stack, patches, settings, found) if settings.uncertainty else None
     with publish_folder(folder, files) as stage:
         for name in _output_names(settings):
             stage.path(name)  # Refuses now, not after the work, to replace an input.
-        with start_run(settings, grid, load_of(scene, draws=True), files) as run:
-            _map_changes(run, EvidenceTask(scene, settings, truth, question), stable, stage, found)
-        summary = describe_run(call, scene, found.notes) | found.summary
+        with start_run(settings, grid, load_of(stack, settings.window, draws=True), files) as run:
+            _map_changes(run, EvidenceTask(stack, settings, truth, question), stable, stage, found)
+        summary = describe_run(call, stack, found.notes) | found.summary
         if call.output is not None:
             _draw(stage, found.preview.finish(), summary, found.curves)
         return stage.commit(summary)
 
 
-def _question(scene: Scene, patches: Float32, settings: Settings, found: _Findings) -> Question:
+def _question(stack: Stack, patches: Float32, settings: Settings, found: _Findings) -> Question:
     """What the intervals are to tell, and how much the speckle of neighbours is alike."""
-    dependence = spatial_dependence(list(patches[0]), scene.model, settings.window)
+    dependence = spatial_dependence(list(patches[0]), stack.model, settings.window)
     found.summary["dependence"] = dependence.describe()
     if dependence.independent is None:
         found.note(Note("warning", f"{dependence.verdict}; the intervals assume that they are"))

@@ -15,13 +15,14 @@ from changedet.core.arrays import Float32, Float64, Images, Int64, Model, Raster
 from changedet.core.errors import InputError
 from changedet.core.geometry import Box
 from changedet.core.notes import Note
-from changedet.io.assemble import open_scene
+from changedet.io.assemble import open_stack
 from changedet.io.bands import only_band, select_band
 from changedet.io.gdal import gdal_runtime
 from changedet.io.maps import Map
 from changedet.io.options import ReadOptions
 from changedet.io.paths import display_name
-from changedet.io.readers.source import Band, Source, is_path, open_source
+from changedet.io.readers.opening import open_source
+from changedet.io.readers.source import Band, Source, is_path
 from changedet.workflows.fit.sample import MaskedImage
 from changedet.workflows.fit.table import Layout, is_table, read_grid
 
@@ -70,11 +71,11 @@ def read_image(
 
 def _read_band(source: Source, band: Band, reading: ReadOptions, box: Box) -> Float32:
     if band.is_complex:
-        power = np.abs(source.read(band, box)).astype(np.float32) ** 2
+        power = np.abs(band.read(box)).astype(np.float32) ** 2
         return np.where((power > 0) | reading.keeps_zeros, power, np.float32(np.nan))
     image = Map(source, band).read(box)
     if reading.fills:
-        stored = source.read(band, box)
+        stored = band.read(box)
         # A fill such as -9999.9 matches only once it is rounded as the file's values are.
         fills = np.array(reading.fills, stored.dtype if stored.dtype.kind == "f" else np.float64)
         image[np.isin(stored, fills)] = np.nan
@@ -145,13 +146,13 @@ def _from_rasters(
 ) -> tuple[Float64, Model, Int64, Notes]:
     with gdal_runtime():
         # The fit measures the looks itself, so the survey need not.
-        scene = open_scene(images, replace(reading, looks=1.0))
-        if len(scene.bands) > 1:
+        stack = open_stack(images, replace(reading, looks=1.0))
+        if len(stack.bands) > 1:
             raise InputError("A series is fitted to one band at a time. Give --band once.")
-        masked = MaskedImage.of(lambda box: scene.read(box)[0], scene.grid, mask)
+        masked = MaskedImage.of(lambda box: stack.read(box)[0], stack.grid, mask)
         with naming(images):
-            sample, blocks, notes = masked.series(_most_series(scene.dates))
-    return sample, scene.model, blocks, (*scene.notes, *notes)
+            sample, blocks, notes = masked.series(_most_series(stack.dates))
+    return sample, stack.model, blocks, (*stack.notes, *notes)
 
 
 def _in_model_units(sample: Float64, units: str) -> tuple[Float64, Model, Notes]:

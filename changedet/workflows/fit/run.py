@@ -1,10 +1,4 @@
-"""One model for a whole sample: the functions behind ``changedet fit``.
-
-An *image* is a raster's path, a CSV grid's path, or a 2-D array, which may be masked. A ``mask``
-is a raster, an array or GeoJSON polygons that are 1 on the ground to fit. ``header`` and
-``row_names`` say whether a CSV file has them; by default its cells tell. Rasters of over four
-million pixels are fitted to a fixed sample.
-"""
+"""One model for a whole sample: the functions behind ``changedet fit``."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -24,6 +18,7 @@ from changedet.models.sinar.process import SinarMethod
 from changedet.models.variogram import fit as variogram
 from changedet.workflows.fit.inputs import naming, read_image, read_series
 from changedet.workflows.fit.table import Layout
+from changedet.workflows.options.commands import documented
 from changedet.workflows.options.settings import Settings
 
 _LARGEST_LABEL = 2**24
@@ -38,6 +33,15 @@ class Reading(TypedDict, total=False):
     row_names: bool | None
 
 
+_INPUT_HELP = """Input:
+    image: A raster's path, a CSV grid's path, or a ``(rows, cols)`` array, which may be masked.
+        A raster of over four million pixels is fitted to a fixed sample.
+    mask: A raster, an array or polygons that are 1 on the ground to fit.
+    header, row_names: Whether a CSV file has them. By default its cells tell.
+"""
+
+
+@documented(["units", "looks", "band", "nodata"], _INPUT_HELP)
 def fit_series(
     images: Images,
     *,
@@ -52,23 +56,24 @@ def fit_series(
 
     ``images`` is a sequence of rasters or arrays, a ``(dates, rows, cols)`` array, one raster with
     dates as bands, or a CSV table or ``(series, dates)`` array with a column for each date.
-    ``weights`` are those of the pairs at the lags 1, 2, ... ``reading`` may give ``band``,
-    ``nodata``, ``header`` and ``row_names``.
+    ``weights`` are those of the pairs at the lags 1, 2, ...
+    ``max_lag`` leaves out the pairs that are more dates apart.
 
     >>> intensity = np.random.default_rng(0).gamma(3, size=(5000, 2))
     >>> counts = np.random.default_rng(1).poisson(intensity[:, [0, 0, 1]])
     >>> round(fit_series(counts, looks=3).estimates["scale"], 1)
     1.0
     """
-    read_options, layout = _reading(reading)
-    read_options = replace(read_options, units=units, looks=looks)
-    options = series.SeriesOptions(None if looks == "auto" else float(looks), max_lag, weights)
+    read_options, layout = _reading(reading, units=units, looks=looks)
+    held = None if read_options.looks == "auto" else read_options.looks
+    options = series.SeriesOptions(held, max_lag, weights)
     sample, model, blocks, notes = read_series(images, mask, read_options, layout)
     announce(notes)
     with naming(images):
         return _noted(series.fit_series(sample, model, options, blocks), notes)
 
 
+@documented(["band", "nodata"], _INPUT_HELP)
 def fit_potts(
     image: Raster,
     *,
@@ -78,8 +83,7 @@ def fit_potts(
 ) -> Fit:
     """Fit the Potts model's ``beta`` and colour terms to an image of whole-numbered classes.
 
-    ``windows`` is ``"pixels"`` or ``"pairs"``. Negative and nodata pixels are ignored. The other
-    arguments are those of `fit_series`.
+    ``windows`` is ``"pixels"`` or ``"pairs"``. Negative and nodata pixels are ignored.
 
     >>> classes = np.random.default_rng(0).integers(3, size=(100, 100))
     >>> list(fit_potts(classes).estimates)
@@ -91,10 +95,13 @@ def fit_potts(
         return _noted(potts.fit_potts(_labels(values), chosen), notes)
 
 
+@documented(["band", "nodata"], _INPUT_HELP)
 def fit_markov(
     image: Raster, *, level: float = 0.95, mask: Raster | None = None, **reading: Unpack[Reading]
 ) -> Fit:
     """Fit the two-state Markov field's ``intercept`` and ``interaction``, with intervals.
+
+    ``level`` is the probability inside an interval.
 
     >>> fit = fit_markov(np.random.default_rng(0).random((100, 100)) < 0.3)
     >>> lower, upper = fit.details["intervals"]["interaction"]
@@ -107,6 +114,7 @@ def fit_markov(
         return _noted(markov.fit_markov(_labels(values), level), notes)
 
 
+@documented(["band", "nodata"], _INPUT_HELP)
 def fit_sinar(
     image: Raster,
     *,
@@ -117,7 +125,7 @@ def fit_sinar(
 ) -> Fit:
     """Fit SINAR(1,1)'s ``alpha_up``, ``alpha_left``, ``alpha_diagonal`` and ``lambda`` to counts.
 
-    ``method`` is ``"cml"`` or ``"yule-walker"``. The other arguments are those of `fit_series`.
+    ``method`` is ``"cml"`` or ``"yule-walker"``. ``diagonal`` includes the pixel above and left.
 
     >>> counts = np.random.default_rng(0).poisson(4, (100, 100))
     >>> round(fit_sinar(counts, method="yule-walker").estimates["lambda"])
@@ -129,6 +137,7 @@ def fit_sinar(
         return _noted(sinar.fit_sinar(values, chosen, diagonal), notes)
 
 
+@documented(["band", "nodata"], _INPUT_HELP)
 def fit_variogram(
     image: Raster,
     *,
@@ -140,8 +149,9 @@ def fit_variogram(
 ) -> Fit:
     """Fit the ``rate``, per pixel, of the variogram ``sill * (1 - exp(-rate * distance))``.
 
-    The values are taken as they are stored, except that complex ones give power. The other
-    arguments are those of `fit_series`.
+    The values are taken as they are stored, except that complex ones give power. ``sill`` is
+    the field's variance, by default the sample's. ``max_distance`` is the largest distance to fit,
+    in pixels. ``level`` is the probability inside an interval.
 
     >>> noise = np.random.default_rng(0).normal(size=(61, 61))
     >>> fit = fit_variogram(noise[1:, 1:] + noise[1:, :-1] + noise[:-1, 1:] + noise[:-1, :-1])
@@ -154,10 +164,10 @@ def fit_variogram(
         return _noted(variogram.fit_variogram(values, options), notes)
 
 
-def _reading(reading: Reading) -> tuple[ReadOptions, Layout]:
+def _reading(reading: Reading, **more: Any) -> tuple[ReadOptions, Layout]:
     options: dict[str, Any] = dict(reading)
     layout = Layout(options.pop("header", None), options.pop("row_names", None))
-    return Settings.of(options, ["band", "nodata"]).reading, layout
+    return Settings.of(options | more, ["band", "nodata", *more]).reading, layout
 
 
 def _image(

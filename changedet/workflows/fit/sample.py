@@ -10,9 +10,10 @@ import numpy as np
 
 from changedet.core.arrays import Float32, Float64, Int64, Raster
 from changedet.core.errors import InputError
-from changedet.core.geometry import Box, tiles
+from changedet.core.geometry import Box
 from changedet.core.grid import Grid
 from changedet.core.notes import Note
+from changedet.core.sampling import lattices
 from changedet.io.labels import Labels, open_labels
 
 PATCH = 256
@@ -71,10 +72,9 @@ class MaskedImage:
         return sample, kept[0][1].astype(np.int64), self.notes + notes
 
     def _patches(self) -> Iterator[Float32]:
-        """Patches that hold data, in a shuffled order that depends only on the grid's shape."""
-        boxes = list(tiles(self.grid.shape, (PATCH, PATCH)))
-        shuffled = (boxes[at] for at in np.random.default_rng(0).permutation(len(boxes)))
-        found = (values for box in shuffled if (values := self._read(box)) is not None)
+        """Patches that hold data, in an order that depends only on the grid's shape."""
+        boxes = itertools.chain.from_iterable(lattices(self.grid.shape, (PATCH, PATCH)))
+        found = (values for box in boxes if (values := self._read(box)) is not None)
         if (first := next(found, None)) is None:
             raise self._nothing_valid()
         return itertools.islice(itertools.chain([first], found), MAX_PATCHES)

@@ -1,12 +1,17 @@
-"""The value of an option, from Python's form of it or from a shell's or a manifest's text.
-
-A wrong value raises a bare ``ValueError`` or ``TypeError``; `Settings` words the message.
-"""
+"""The value of an option, from Python's form of it or from a shell's or a manifest's text."""
 
 import numbers
 import re
 from collections.abc import Callable, Iterable, Mapping
-from typing import Any
+from typing import Any, NamedTuple
+
+
+class Check(NamedTuple):
+    """``convert`` raises ValueError or TypeError unless the value is what is ``wanted``."""
+
+    convert: Callable[[Any], Any]
+    wanted: str
+    choices: tuple[str, ...] = ()
 
 
 def _require(condition: object) -> None:
@@ -14,20 +19,19 @@ def _require(condition: object) -> None:
         raise ValueError
 
 
-def number(accept: Callable[[float], bool]) -> Callable[[Any], float]:
-    def convert(value: Any) -> float:
+def number(accept: Callable[[float], bool], wanted: str, kind: type = float) -> Check:
+    def convert(value: Any) -> Any:
         _require(not isinstance(value, bool) and accept(float(value)))
-        return float(value)
+        return kind(float(value))
 
-    return convert
-
-
-def whole(accept: Callable[[float], bool]) -> Callable[[Any], int]:
-    convert = number(lambda n: n.is_integer() and accept(n))
-    return lambda value: int(convert(value))
+    return Check(convert, wanted)
 
 
-def word(*words: str, otherwise: Callable[[Any], Any] | None = None) -> Callable[[Any], Any]:
+def whole(accept: Callable[[float], bool], wanted: str) -> Check:
+    return number(lambda n: n.is_integer() and accept(n), wanted, int)
+
+
+def word(*words: str, otherwise: Check | None = None) -> Check:
     """One of some words, in any case, or else what ``otherwise`` makes of the value."""
 
     def convert(value: Any) -> Any:
@@ -35,36 +39,40 @@ def word(*words: str, otherwise: Callable[[Any], Any] | None = None) -> Callable
             return value.strip().lower()
         if otherwise is None:
             raise ValueError
-        return otherwise(value)
+        return otherwise.convert(value)
 
-    return convert
-
-
-def flag(value: Any) -> bool:
-    text = str(value).strip().lower()
-    _require(text in ("true", "yes", "on", "1", "false", "no", "off", "0"))
-    return text in ("true", "yes", "on", "1")
+    if otherwise:
+        return Check(convert, f"{', '.join(words)} or {otherwise.wanted}")
+    return Check(convert, f"one of {', '.join(words)}", words)
 
 
 def _each(value: Any) -> list[Any]:
     return list(value) if isinstance(value, Iterable) and not isinstance(value, str) else [value]
 
 
-def several(convert: Callable[[Any], Any]) -> Callable[[Any], tuple[Any, ...]]:
-    return lambda value: tuple(map(convert, _each(value)))
+def several(check: Check) -> Check:
+    """A value, a list of them, or text with commas between them."""
+
+    def convert(value: Any) -> tuple[Any, ...]:
+        parts = (item.split(",") if isinstance(item, str) else [item] for item in _each(value))
+        return tuple(check.convert(part) for item in parts for part in item)
+
+    return check._replace(convert=convert)
 
 
-def bands(value: Any) -> tuple[int | str, ...]:
+def _flag(value: Any) -> bool:
+    text = str(value).strip().lower()
+    _require(text in ("true", "yes", "on", "1", "false", "no", "off", "0"))
+    return text in ("true", "yes", "on", "1")
+
+
+def _bands(value: Any) -> tuple[int | str, ...]:
     keys = tuple(int(b) if str(b).isdecimal() else b for b in _each(value))
     _require(all(b and isinstance(b, int | str) for b in keys) and len(set(keys)) == len(keys))
     return keys
 
 
-def values(value: Any) -> tuple[float, ...]:
-    return tuple(float(part) for item in _each(value) for part in str(item).split(","))
-
-
-def creation_options(value: Any) -> tuple[tuple[str, str], ...]:
+def _creation_options(value: Any) -> tuple[tuple[str, str], ...]:
     items = value.items() if isinstance(value, Mapping) else _each(value)
     pairs = (item.split("=", 1) if isinstance(item, str) else item for item in items)
     options = {name.strip().upper(): str(setting).strip() for name, setting in pairs}
@@ -72,11 +80,22 @@ def creation_options(value: Any) -> tuple[tuple[str, str], ...]:
     return tuple(options.items())
 
 
-def size(value: Any) -> int:
+def _size(value: Any) -> Any:
     """Bytes, from a number or from text such as ``800M``."""
     if isinstance(value, numbers.Real):
-        return whole(lambda n: n > 0)(value)
+        return POSITIVE.convert(value)
     match = re.fullmatch(r"\s*([\d.]+)\s*([KMGT]?)(?:i?B)?\s*", value, re.IGNORECASE)
     if match is None:
         raise ValueError
-    return size(int(float(match[1]) * 1024 ** "_KMGT".index(match[2].upper() or "_")))
+    return _size(int(float(match[1]) * 1024 ** "_KMGT".index(match[2].upper() or "_")))
+
+
+NUMBER = Check(float, "a number")
+POSITIVE = whole(lambda n: n >= 1, "a whole number of at least 1")
+PROBABILITY = number(lambda p: 0 < p < 1, "between 0 and 1")
+FLAG = Check(_flag, "true or false")
+BANDS = Check(_bands, "a band's number (from 1) or name, each given once")
+CREATION = Check(_creation_options, "NAME=VALUE")
+SIZE = Check(_size, "a size such as 800M or 2G")
+MASK = Check(lambda mask: mask, "a path or a (rows, cols) array")
+"""Its reader checks it."""

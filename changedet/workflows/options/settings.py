@@ -1,109 +1,184 @@
-"""The options of a run, checked once. Nothing slow is imported: ``--help`` reads the defaults."""
+"""Every option of a run, declared and checked once. It imports nothing slow."""
 
-import dataclasses
 import math
-from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
-from typing import Any, Literal, TypedDict, get_args
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, fields
+from typing import Any, Literal, get_args
 
 from changedet.core.errors import InputError
 from changedet.core.limits import MAX_LOOKS, MAX_WINDOW, MIN_LOOKS, MIN_TILE, MIN_WINDOW
-from changedet.io.options import UNITS, ReadOptions, Units
+from changedet.io.options import ReadOptions, Units
 from changedet.workflows.options import parsing
+from changedet.workflows.options.declaration import Declaration, flag_of, option
+from changedet.workflows.options.parsing import (
+    FLAG,
+    MASK,
+    NUMBER,
+    POSITIVE,
+    PROBABILITY,
+    number,
+    several,
+    whole,
+    word,
+)
 
 Estimator = Literal["ple", "ml", "moments"]
 Pairs = Literal["reference", "all"]
-Evidence = Literal["both", "correlation", "brightness"]
+EvidenceChoice = Literal["both", "correlation", "brightness"]
 
-CHOICES = {
-    "units": UNITS,
-    "estimator": get_args(Estimator),
-    "pairs": get_args(Pairs),
-    "evidence": get_args(Evidence),
-}
-
-READING = ("units", "looks", "band", "nodata")
-ESTIMATION = ("estimator", "window", "pairs")
-TRUTH = ("truth_changed", "truth_ignore")
-WRITING = ("cog", "co")
-RESOURCES = ("jobs", "memory", "scheduler", "tile_size")
-
-
-class Options(TypedDict, total=False):
-    """The keyword options of the public functions: the command line's, with underscores."""
-
-    units: str
-    looks: float | str
-    band: int | str | Sequence[int | str]
-    nodata: float | str | Sequence[float | str] | None
-    estimator: str
-    window: int
-    pairs: str
-    evidence: str
-    threshold: float | None
-    pfa: float | None
-    smooth: float | None
-    min_size: int
-    truth_changed: float | Sequence[float]
-    truth_ignore: float | Sequence[float]
-    uncertainty: bool
-    level: float
-    polygons: bool
-    report: bool
-    cog: bool
-    co: Mapping[str, Any] | Sequence[str]
-    jobs: int | None
-    memory: int | str | None
-    scheduler: str | None
-    tile_size: int | None
+_LOOKS = number(
+    lambda n: MIN_LOOKS <= n <= MAX_LOOKS, f"a number from {MIN_LOOKS:g} to {MAX_LOOKS:g}"
+)
+_WINDOW = whole(
+    lambda side: side % 2 == 1 and MIN_WINDOW <= side <= MAX_WINDOW,
+    f"an odd number from {MIN_WINDOW} to {MAX_WINDOW}",
+)
+_CORRELATION = number(lambda r: -1 <= r <= 1, "a correlation, from -1 to 1")
+_STRENGTH = number(lambda beta: 0 <= beta < math.inf, "a number of at least 0")
+_PIXELS = whole(lambda n: n >= 0, "a whole number of pixels")
+_TILE = whole(lambda n: n >= MIN_TILE, f"{MIN_TILE} pixels or more")
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Settings:
     """Checked options. Text, as a shell or a manifest gives it, is converted."""
 
-    units: Units | Literal["auto"] = "auto"
-    looks: float | Literal["auto"] = "auto"
-    band: tuple[int | str, ...] = ()
-    nodata: tuple[float | Literal["none"], ...] = ()
-    estimator: Estimator = "ple"
-    window: int = 5
-    pairs: Pairs = "reference"
-    evidence: Evidence = "both"
-    threshold: float | None = None
-    pfa: float | None = None
-    smooth: float | None = None
-    min_size: int = 1
-    truth_changed: tuple[float, ...] = ()
-    truth_ignore: tuple[float, ...] = ()
-    uncertainty: bool = False
-    level: float = 0.9
-    polygons: bool = False
-    report: bool = False
-    cog: bool = False
-    co: tuple[tuple[str, str], ...] = ()
-    jobs: int | None = None
-    memory: int | None = None
-    scheduler: str | None = None
-    tile_size: int | None = None
+    units: Units | Literal["auto"] = option(
+        "auto",
+        "Input",
+        word("auto", *get_args(Units)),
+        "What the values are. Complex files always give power.",
+    )
+    looks: float | Literal["auto"] = option(
+        "auto",
+        "Input",
+        word("auto", otherwise=_LOOKS),
+        "The equivalent number of looks, one value for the scene.",
+        "auto|NUMBER",
+    )
+    band: tuple[int | str, ...] = option(
+        (),
+        "Input",
+        parsing.BANDS,
+        "The band to read, by its number from 1 or its name.",
+        "NUMBER|NAME",
+    )
+    nodata: tuple[float | Literal["none"], ...] = option(
+        (),
+        "Input",
+        several(word("none", otherwise=NUMBER)),
+        "A fill value. 'none' keeps zeros as data.",
+        "VALUE|none",
+        "from the files",
+    )
+
+    estimator: Estimator = option(
+        "ple",
+        "Estimation",
+        word(*get_args(Estimator)),
+        "Pairwise likelihood, two-image likelihood or Pearson moments.",
+    )
+    window: int = option(
+        5, "Estimation", _WINDOW, "The window's side in pixels: odd, 3 to 31.", "PIXELS", short="-w"
+    )
+    pairs: Pairs = option(
+        "reference",
+        "Estimation",
+        word(*get_args(Pairs)),
+        "'all' adds the later dates' own correlation as a band.",
+    )
+
+    evidence: EvidenceChoice = option(
+        "both", "Decision", word(*get_args(EvidenceChoice)), "What the mask is decided on."
+    )
+    threshold: float | None = option(
+        None,
+        "Decision",
+        _CORRELATION,
+        "Change where the correlation is below this, and nothing else.",
+        "T",
+    )
+    pfa: float | None = option(
+        None,
+        "Decision",
+        PROBABILITY,
+        "Threshold each pixel for this false-alarm rate, with no smoothing.",
+        "P",
+    )
+    stable: Any = option(
+        None, "Decision", MASK, "Ground known to be unchanged.", "MASK", shown="from the scene"
+    )
+    smooth: float | None = option(
+        None,
+        "Decision",
+        _STRENGTH,
+        "The strength of the Potts smoothing; 0 for none.",
+        "BETA",
+        "automatic",
+    )
+    min_size: int = option(
+        1, "Decision", _PIXELS, "Drop changed regions of fewer pixels than this.", "PIXELS"
+    )
+
+    truth: Any = option(
+        None, "Truth", MASK, "What really changed, to score the result against.", "MASK"
+    )
+    truth_changed: tuple[float, ...] = option(
+        (), "Truth", several(NUMBER), "A value of the truth that means changed.", "VALUE"
+    )
+    truth_ignore: tuple[float, ...] = option(
+        (), "Truth", several(NUMBER), "A value of the truth to leave out.", "VALUE"
+    )
+
+    uncertainty: bool = option(
+        False, "Output", FLAG, "Add interval.tif: how sure each estimate is."
+    )
+    level: float = option(0.9, "Output", PROBABILITY, "The probability inside an interval.", "P")
+    polygons: bool = option(False, "Output", FLAG, "Add the changed regions as polygons.")
+    report: bool = option(False, "Output", FLAG, "Add report.html.")
+    cog: bool = option(False, "Output", FLAG, "Write cloud-optimised GeoTIFFs.")
+    co: tuple[tuple[str, str], ...] = option(
+        (), "Output", parsing.CREATION, "A GDAL creation option.", "NAME=VALUE"
+    )
+
+    jobs: int | None = option(
+        None, "Resources", POSITIVE, "Tiles at a time.", "N", "all usable cores", "-j"
+    )
+    memory: int | None = option(
+        None,
+        "Resources",
+        parsing.SIZE,
+        "A budget for the whole run, in bytes or such as 1G.",
+        "SIZE",
+        "660M on two cores",
+    )
+    scheduler: str | None = option(
+        None, "Resources", parsing.Check(str, "an address"), "Run on this Dask cluster.", "ADDRESS"
+    )
+    tile_size: int | None = option(
+        None,
+        "Resources",
+        _TILE,
+        "The side of a tile. It never changes the results.",
+        "PIXELS",
+        "to suit the memory",
+    )
 
     def __post_init__(self) -> None:
-        for field in dataclasses.fields(self):
-            value = getattr(self, field.name)
-            convert, wanted = _RULES[field.name]
+        for name, declared in DECLARED.items():
+            value = getattr(self, name)
             try:
-                checked = field.default if value is None else convert(value)
+                checked = DEFAULTS[name] if value is None else declared.check.convert(value)
             except (TypeError, ValueError, OverflowError):
-                flag = field.name.replace("_", "-")
                 given = " ".join(map(str, value)) if isinstance(value, tuple) else value
-                raise InputError(f"--{flag} must be {wanted}, not {given!r}") from None
-            object.__setattr__(self, field.name, checked)
+                wanted = declared.check.wanted
+                raise InputError(f"{flag_of(name)} must be {wanted}, not {given!r}") from None
+            object.__setattr__(self, name, checked)
         self._refuse_conflicts()
 
     @classmethod
-    def of(cls, options: Mapping[str, Any], *groups: Sequence[str]) -> "Settings":
-        """Check the keyword options of a function that takes these groups of them, or all."""
-        taken = [name for group in groups or [_RULES] for name in group]
+    def of(cls, options: Mapping[str, Any], taken: Sequence[str]) -> "Settings":
+        """Check the keyword options of a function that takes those named in ``taken``."""
         for name in options.keys() - taken:
             raise InputError(f"{name!r} is no option here; the options are {', '.join(taken)}")
         return cls(**options)
@@ -129,47 +204,13 @@ class Settings:
             raise InputError("--uncertainty needs a likelihood: use --estimator ple or ml")
 
 
+DECLARED: dict[str, Declaration] = {f.name: f.metadata["declaration"] for f in fields(Settings)}
+DEFAULTS: dict[str, Any] = {field.name: field.default for field in fields(Settings)}
+MASKS = tuple(name for name, declared in DECLARED.items() if declared.check is MASK)
+
+
 def displaced(given: Mapping[str, Any]) -> dict[str, Any]:
     """The inherited options to unset, because ``given`` has another way to make the mask."""
     rivals = ("threshold", "pfa", "smooth")
     chosen = [name for name in rivals if given.get(name) is not None]
     return {name: None for name in rivals if chosen and name not in chosen}
-
-
-_POSITIVE_WHOLE = (parsing.whole(lambda n: n >= 1), "a whole number of at least 1")
-_PROBABILITY = (parsing.number(lambda p: 0 < p < 1), "between 0 and 1")
-_FLAG = (parsing.flag, "true or false")
-_RULES: dict[str, tuple[Callable[[Any], Any], str]] = {
-    **{
-        name: (parsing.word(*words), f"one of {', '.join(words)}")
-        for name, words in CHOICES.items()
-    },
-    "looks": (
-        parsing.word(
-            "auto", otherwise=parsing.number(lambda looks: MIN_LOOKS <= looks <= MAX_LOOKS)
-        ),
-        f"auto or a number from {MIN_LOOKS:g} to {MAX_LOOKS:g}",
-    ),
-    "band": (parsing.bands, "a band's number (from 1) or name, each given once"),
-    "nodata": (parsing.several(parsing.word("none", otherwise=float)), "a number or none"),
-    "window": (
-        parsing.whole(lambda side: side % 2 == 1 and MIN_WINDOW <= side <= MAX_WINDOW),
-        f"an odd number from {MIN_WINDOW} to {MAX_WINDOW}",
-    ),
-    "threshold": (parsing.number(lambda r: -1 <= r <= 1), "a correlation, from -1 to 1"),
-    "pfa": _PROBABILITY,
-    "smooth": (parsing.number(lambda beta: 0 <= beta < math.inf), "a number of at least 0"),
-    "min_size": (parsing.whole(lambda n: n >= 0), "a whole number of pixels"),
-    "truth_changed": (parsing.values, "numbers"),
-    "truth_ignore": (parsing.values, "numbers"),
-    "uncertainty": _FLAG,
-    "level": _PROBABILITY,
-    "polygons": _FLAG,
-    "report": _FLAG,
-    "cog": _FLAG,
-    "co": (parsing.creation_options, "NAME=VALUE"),
-    "jobs": _POSITIVE_WHOLE,
-    "memory": (parsing.size, "a size such as 800M or 2G"),
-    "scheduler": (str, "an address"),
-    "tile_size": (parsing.whole(lambda n: n >= MIN_TILE), f"{MIN_TILE} pixels or more"),
-}

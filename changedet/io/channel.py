@@ -1,12 +1,11 @@
 """One band on one date: from stored values to power or counts, with NaN for fill."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Literal
 
 import numpy as np
 
-from changedet.core.arrays import Bool, Float32
+from changedet.core.arrays import Bool, Complex64, Float32
 from changedet.core.errors import InputError
 from changedet.core.geometry import Box
 from changedet.io.options import Units
@@ -22,7 +21,7 @@ NAN = np.float32(np.nan)
 class Channel:
     """``extent`` is where the scene lies in the source. ``fills`` are stored values.
 
-    Until a survey has set the ``units``, values are scaled and masked but not converted.
+    Until a probe has set the ``units``, values are scaled and masked but not converted.
     """
 
     source: Source
@@ -36,14 +35,22 @@ class Channel:
         alone = len(self.source.data_bands) == 1 or self.band.colour == "red"
         return self.source.name if alone else f"{self.source.name} band {self.band.index}"
 
-    def fetch(self, box: Box, out: Float32 | None = None) -> tuple[Stored, Bool | None]:
+    def fetch(self, box: Box) -> tuple[Stored, Bool | None]:
         """The stored values of a box of the scene, and where a mask hides them."""
         box = box.shifted(self.extent.top, self.extent.left)
-        stored = self.source.read(self.band, box, out if self.band.dtype == "float32" else None)
-        return stored, self.source.hidden(self.band, box) if self.band.masked else None
+        return self.band.read(box), self.band.hidden(box)
+
+    def read_power(self, box: Box, out: Float32) -> bool:
+        return self.decode(*self.fetch(box), out)
+
+    def read_complex(self, box: Box) -> Complex64:
+        stored, hidden = self.fetch(box)
+        self.decode(stored, hidden, power := np.empty(box.shape, np.float32))
+        values = stored * self.band.scale + self.band.offset if self.band.is_scaled else stored
+        return np.where(np.isnan(power), NAN, values).astype(np.complex64, copy=False)
 
     def decode(self, stored: Stored, hidden: Bool | None, out: Float32) -> bool:
-        """Fill ``out``, which may be ``stored`` itself. False means that it holds no NaN."""
+        """Fill ``out``. False means that it holds no NaN."""
         with np.errstate(over="ignore", invalid="ignore", under="ignore"):
             masks = [] if hidden is None else [hidden]
             load = self._complex if self.band.is_complex else self._real
@@ -73,7 +80,7 @@ class Channel:
             np.take(greys, stored, out=out, mode="clip")
         elif band.is_scaled:
             out[...] = stored * np.float64(band.scale) + band.offset
-        elif stored is not out:
+        else:
             out[...] = stored
         return masks
 
@@ -110,18 +117,3 @@ class Channel:
             f"{self.name} holds {fault}, so it cannot be counts. "
             "Give its real units with --units, or its fill value with --nodata."
         )
-
-
-def read_dates(channels: Sequence[Channel], box: Box, out: Float32 | None = None) -> Float32:
-    """(dates, rows, cols) power or counts. A pixel invalid on one date is NaN on all."""
-    dates = np.empty((len(channels), *box.shape), np.float32) if out is None else out
-    invalid = None
-    # Neighbouring tiles begin at different dates, so they decompress new strips side by side.
-    first = round(box.left / max(box.shape[1], 1)) % len(channels)
-    pairs = list(zip(channels, dates, strict=True))
-    for channel, values in pairs[first:] + pairs[:first]:
-        if channel.decode(*channel.fetch(box, values), values):
-            invalid = np.isnan(values) if invalid is None else invalid | np.isnan(values)
-    if invalid is not None:
-        np.copyto(dates, NAN, where=invalid)
-    return dates

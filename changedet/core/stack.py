@@ -1,0 +1,133 @@
+"""Dates by polarisations on one grid, read box by box whatever their form on disk."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from datetime import datetime
+from pathlib import Path
+from typing import Any, Protocol, Self
+
+import numpy as np
+from numpy.typing import NDArray
+
+from changedet.core.arrays import Complex64, Float32, Model
+from changedet.core.geometry import Box, Shape
+from changedet.core.grid import Grid
+from changedet.core.notes import Note
+
+
+class Reader(Protocol):
+    """Anything with a shape, a type and slicing. Only the slices asked for are ever loaded."""
+
+    @property
+    def shape(self) -> tuple[int, ...]: ...
+    @property
+    def dtype(self) -> np.dtype[Any]: ...
+    def __getitem__(self, key: Any, /) -> NDArray[Any]: ...
+
+
+class Layer(Protocol):
+    """One polarisation on one date."""
+
+    @property
+    def units(self) -> str: ...
+    @property
+    def is_complex(self) -> bool: ...
+    @property
+    def files(self) -> tuple[Path, ...]: ...
+    @property
+    def block_shape(self) -> Shape: ...
+
+    def read_power(self, box: Box, out: Float32) -> bool:
+        """Fill ``out`` with power or counts. False means that it holds no NaN."""
+
+    def read_complex(self, box: Box) -> Complex64:
+        """The complex samples, NaN where there are none."""
+
+    def describe(self) -> dict[str, Any]:
+        """How it is read and why, for JSON."""
+
+
+@dataclass(frozen=True)
+class Acquisition:
+    """One date. ``time`` is UTC without a zone. Dates of one ``track`` share their geometry."""
+
+    looks: float
+    time: datetime | None = None
+    track: str | None = None
+
+
+@dataclass(frozen=True)
+class Stack:
+    """Picklable, and safe to read from several threads. ``layers`` is by band, then by date."""
+
+    grid: Grid
+    bands: tuple[str, ...]
+    acquisitions: tuple[Acquisition, ...]
+    layers: tuple[tuple[Layer, ...], ...]
+    model: Model
+    looks: float
+    looks_estimated: bool
+    notes: tuple[Note, ...]
+
+    @property
+    def dates(self) -> int:
+        return len(self.acquisitions)
+
+    @property
+    def is_complex(self) -> bool:
+        return all(layer.is_complex for layer in self._every_layer)
+
+    @property
+    def files(self) -> tuple[Path, ...]:
+        """Every local file that is read, sidecars too."""
+        return tuple(dict.fromkeys(file for layer in self._every_layer for file in layer.files))
+
+    @property
+    def block_shape(self) -> Shape:
+        """The most rows and the most columns in a block of any of the files."""
+        rows, columns = zip(*(layer.block_shape for layer in self._every_layer), strict=True)
+        return max(rows), max(columns)
+
+    def select(self, dates: Sequence[int]) -> Self:
+        """The stack of these dates, counted from 0."""
+        layers = tuple(tuple(band[date] for date in dates) for band in self.layers)
+        return replace(self, layers=layers, acquisitions=tuple(self.acquisitions[d] for d in dates))
+
+    def read(self, box: Box, shared_gaps: bool = True) -> Float32:
+        """New ``(bands, dates, rows, cols)`` power or counts, with NaN where there are none.
+
+        With ``shared_gaps``, a pixel that is invalid on one date is NaN on all.
+        """
+        if box.grown(0, self.grid.shape) != box:  # GDAL would stretch what there is to fit.
+            raise ValueError(f"{box} reaches outside a scene of shape {self.grid.shape}")
+        values = np.empty((len(self.layers), self.dates, *box.shape), np.float32)
+        # Neighbouring tiles begin at different dates, so they decompress new strips side by side.
+        order = np.roll(range(self.dates), -round(box.left / max(box.shape[1], 1)))
+        for layers, band in zip(self.layers, values, strict=True):
+            gaps = [np.isnan(band[at]) for at in order if layers[at].read_power(box, band[at])]
+            if gaps and shared_gaps:
+                np.copyto(band, np.float32(np.nan), where=np.any(gaps, axis=0))
+        return values
+
+    def read_complex(self, box: Box) -> Complex64:
+        """``(bands, dates, rows, cols)`` samples of complex dates, each with its own NaN."""
+        return np.array([[layer.read_complex(box) for layer in band] for band in self.layers])
+
+    def describe(self) -> dict[str, Any]:
+        return {
+            "grid": self.grid.describe(),
+            "dates": self.dates,
+            "bands": list(self.bands),
+            "model": self.model,
+            "looks": self.looks,
+            "looks_estimated": self.looks_estimated,
+            "images": [
+                {"date": date, **layer.describe()}
+                for band in self.layers
+                for date, layer in enumerate(band, 1)
+            ],
+        }
+
+    @property
+    def _every_layer(self) -> list[Layer]:
+        return [layer for band in self.layers for layer in band]

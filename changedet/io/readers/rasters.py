@@ -1,0 +1,86 @@
+"""Whatever GDAL opens, as a source."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from rasterio.enums import MaskFlags
+from rasterio.windows import Window
+
+from changedet.core.geometry import Shape
+from changedet.core.grid import Grid
+from changedet.io import paths
+from changedet.io.gdal import Handle
+from changedet.io.readers.source import Band, Source, Stored
+from changedet.io.readers.truncation import check_complete
+
+
+@dataclass(frozen=True, eq=False)
+class RasterBand:
+    """Reads one band of a dataset, or that band's mask."""
+
+    handle: Handle
+    index: int
+    shape: Shape
+    dtype: np.dtype[Any]
+    is_mask: bool = False
+
+    def __getitem__(self, key: tuple[slice, slice]) -> Stored:
+        with self.handle.borrow() as dataset:
+            read = dataset.read_masks if self.is_mask else dataset.read
+            return np.asarray(read(self.index, window=Window.from_slices(*key, *self.shape)))
+
+
+def open_raster(path: str, name: str) -> Source:
+    handle = Handle(path, name)
+    with handle.borrow("is not a raster that GDAL can open") as dataset:
+        tags = dataset.tags()
+        if dataset.driver == "ENVI":
+            tags["description"] = dataset.tags(ns="ENVI").get("description", "")
+        # Rasterio's own list drops the quotes that a path with a colon needs.
+        inner = [v for key, v in dataset.tags(ns="SUBDATASETS").items() if key.endswith("_NAME")]
+        source = Source(
+            name,
+            Grid.of(dataset),
+            tuple(_bands(dataset, handle)),
+            dataset.block_shapes[0] if dataset.count else (1, 1),
+            tags,
+            tuple(dict.fromkeys(filter(None, map(paths.local_file, [path, *dataset.files])))),
+            () if dataset.count else tuple(inner),
+        )
+    with handle.borrow() as dataset:
+        check_complete(dataset, name)
+    return source
+
+
+def _bands(dataset: Any, handle: Handle) -> Iterator[Band]:
+    # Each of these fetches every band, so none may be asked for in the loop.
+    colours = [colour.name for colour in dataset.colorinterp]
+    names, units, flags = dataset.descriptions, dataset.units, dataset.mask_flag_enums
+    nodata, scales, offsets = dataset.nodatavals, dataset.scales, dataset.offsets
+    readers = [
+        RasterBand(handle, index, dataset.shape, np.dtype(dtype.replace("_int16", "64")))
+        for index, dtype in enumerate(dataset.dtypes, 1)
+    ]
+    alpha = readers[colours.index("alpha")] if "alpha" in colours else None
+    for at, values in enumerate(readers):
+        tags = ({"units": units[at]} if units[at] else {}) | dataset.tags(at + 1)
+        mask, palette = alpha, None
+        if not (alpha or {MaskFlags.all_valid, MaskFlags.nodata} & set(flags[at])):
+            mask = RasterBand(handle, at + 1, dataset.shape, np.dtype("uint8"), is_mask=True)
+        if colours[at] == "palette":
+            palette = np.array(list(dataset.colormap(at + 1).values()), np.uint8)
+        name = names[at] or tags.get("NETCDF_VARNAME", "")
+        yield Band(
+            at + 1,
+            values,
+            mask,
+            name,
+            colours[at],
+            nodata[at],
+            scales[at],
+            offsets[at],
+            palette,
+            tags,
+        )

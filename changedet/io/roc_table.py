@@ -1,0 +1,14 @@
+"""``roc.csv``."""
+
+from collections.abc import Iterable
+
+from changedet.core.arrays import FilePath
+from changedet.evaluation.curve import Curve
+from changedet.io.tables import write_rows
+
+ROC_COLUMNS = ("estimator", "window", "threshold", "pfa", "pd")
+
+
+def write_roc_table(path: FilePath, curves: Iterable[Curve]) -> None:
+    rows = ([c.estimator, c.window or "", *point] for c in curves for point in c.points)
+    write_rows(path, ROC_COLUMNS, rows)

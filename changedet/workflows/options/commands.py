@@ -1,0 +1,49 @@
+"""Which options each command takes, on the command line and in Python alike."""
+
+import inspect
+import textwrap
+from collections.abc import Callable, Sequence
+from typing import Any, TypeVar
+
+from changedet.workflows.options.settings import DECLARED, DEFAULTS
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+
+def section(title: str) -> tuple[str, ...]:
+    return tuple(name for name, declared in DECLARED.items() if declared.section == title)
+
+
+READING, ESTIMATION, TRUTH = section("Input"), section("Estimation"), section("Truth")
+RESOURCES = section("Resources")
+WRITING = ("cog", "co")
+
+DETECT = tuple(DECLARED)
+BATCH = tuple(name for name in DETECT if name not in ("truth", "stable"))
+CORRELATE = (*WRITING, *READING, *ESTIMATION, *RESOURCES)
+COMPARE = ("report", *READING, *TRUTH, *RESOURCES)
+THRESHOLD = (*WRITING, "threshold", "band", *RESOURCES)
+ROC = (*TRUTH, "band", *RESOURCES)
+INSPECT = (*READING, "window")
+SIMULATE = (*WRITING, "jobs")
+
+
+def documented(names: Sequence[str], preface: str = "") -> Callable[[Function], Function]:
+    """Explain these options in a function's ``help()``, ahead of its example."""
+
+    def decorate(function: Function) -> Function:
+        text, prompt, example = inspect.cleandoc(function.__doc__ or "").partition(">>>")
+        listed = "\n".join(map(_explained, names))
+        function.__doc__ = f"{text.rstrip()}\n\n{preface}Options:\n{listed}\n\n{prompt}{example}"
+        return function
+
+    return decorate
+
+
+def _explained(name: str) -> str:
+    declared, default = DECLARED[name], DEFAULTS[name]
+    several = ", or a list" if default == () else ""
+    text = f"{name}: {declared.help} Takes {declared.check.wanted}{several}."
+    if default not in (None, ()) or declared.shown:
+        text += f" Default: {declared.shown or repr(default)}."
+    return textwrap.fill(text, 96, initial_indent=" " * 4, subsequent_indent=" " * 8)

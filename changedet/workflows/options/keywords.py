@@ -1,0 +1,33 @@
+"""The types of the options as keywords, for type checkers. A test keeps them complete."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any, TypedDict
+
+
+class Options(TypedDict, total=False):
+    """The keyword options of the public functions: the command line's, with underscores."""
+
+    units: str
+    looks: float | str
+    band: int | str | Sequence[int | str]
+    nodata: float | str | Sequence[float | str] | None
+    estimator: str
+    window: int
+    pairs: str
+    evidence: str
+    threshold: float | None
+    pfa: float | None
+    smooth: float | None
+    min_size: int
+    truth_changed: float | Sequence[float]
+    truth_ignore: float | Sequence[float]
+    uncertainty: bool
+    level: float
+    polygons: bool
+    report: bool
+    cog: bool
+    co: Mapping[str, Any] | Sequence[str]
+    jobs: int | None
+    memory: int | str | None
+    scheduler: str | None
+    tile_size: int | None
