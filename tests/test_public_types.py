@@ -16,4 +16,4 @@ def test_every_setting_has_a_keyword_type():
 
 def test_every_option_of_the_simulator_has_a_keyword_type():
     scene = {field.name for field in fields(Simulation)}
-    assert SimulateOptions.__annotations__.keys() == scene | {"jobs", "cog", "co"}
+    assert SimulateOptions.__annotations__.keys() == scene | {"jobs", "cog", "co", "strict"}

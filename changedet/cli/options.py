@@ -42,6 +42,7 @@ def _option(name: str, required: bool) -> Option:
         *flags,
         type=PATH if name in MASKS else click.UNPROCESSED,
         required=required,
+        nargs=declared.check.words,
         multiple=default == (),
         metavar=declared.metavar or f"[{'|'.join(choices)}]",
         show_default=declared.shown or True,

@@ -1,6 +1,6 @@
 """Limits on a run, well above real use. Passing one is refused before any work starts."""
 
-MAX_DATES = 64
+MAX_DATES = 1000
 MIN_WINDOW = 3
 MAX_WINDOW = 31
 MAX_SIDE = 500_000

@@ -8,12 +8,20 @@ Units = Literal["counts", "power", "amplitude", "db"]
 
 @dataclass(frozen=True)
 class ReadOptions:
-    """Overrides for what a probe would guess. ``bands`` are numbers from 1, or names."""
+    """Overrides for what a probe would guess. ``bands`` are numbers from 1, or names.
+
+    ``dates`` holds ISO days or times, and periods as ``START/END``, where an end may be empty.
+    ``by_time`` sorts the dates, which must then be known.
+    """
 
     units: Units | Literal["auto"] = "auto"
     bands: tuple[int | str, ...] = ()
     nodata: tuple[float | Literal["none"], ...] = ()
     looks: float | Literal["auto"] = "auto"
+    db_range: tuple[float, float] | None = None
+    dates: tuple[str, ...] = ()
+    coregister: bool = False
+    by_time: bool = False
 
     @property
     def keeps_zeros(self) -> bool:

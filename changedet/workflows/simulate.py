@@ -46,6 +46,7 @@ class SimulateOptions(TypedDict, total=False):
     layout: str
     texture: float
     invalid_share: float
+    strict: bool
     jobs: int | None
     cog: bool
     co: Mapping[str, Any] | Sequence[str]

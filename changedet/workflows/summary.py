@@ -12,9 +12,9 @@ from changedet.core.stack import Stack
 from changedet.core.version import FORMAT, __version__
 from changedet.io.paths import as_argument, display_name
 from changedet.io.readers.source import is_path
-from changedet.workflows.options.commands import RESOURCES
+from changedet.workflows.options.commands import ALERTS, RESOURCES
 from changedet.workflows.options.declaration import flag_of
-from changedet.workflows.options.settings import DEFAULTS, MASKS, Settings
+from changedet.workflows.options.settings import DECLARED, DEFAULTS, MASKS, Settings
 
 
 @dataclass(frozen=True)
@@ -37,10 +37,12 @@ def summary_header(command: str) -> dict[str, Any]:
 def describe_run(call: Call, stack: Stack, notes: Iterable[Note]) -> dict[str, Any]:
     settings = call.settings
     # Resources change how fast a run is, never what it gives.
-    used = {name: getattr(settings, name) for name in DEFAULTS if name not in RESOURCES + MASKS}
+    unused = RESOURCES + MASKS + tuple(name for name in ALERTS if name not in call.options)
+    used = {name: getattr(settings, name) for name in DEFAULTS if name not in unused}
     used |= {"looks": stack.looks, "co": dict(settings.co), "nodata": [*map(str, settings.nodata)]}
     used |= {name: list(value) for name, value in used.items() if isinstance(value, tuple)}
     masks = {name: _name(getattr(settings, name)) for name in MASKS if name in call.options}
+    used |= {name: mask for name, mask in masks.items() if name not in ("truth", "stable")}
     return {
         **summary_header(call.command),
         "command_line": _command_line(call),
@@ -51,9 +53,11 @@ def describe_run(call: Call, stack: Stack, notes: Iterable[Note]) -> dict[str, A
     }
 
 
-def _name(raster: Any) -> str | None:
+def _name(raster: Any) -> str | list[Any] | None:
     if raster is None:
         return None
+    if isinstance(raster, tuple):
+        return [_name(each) for each in raster]
     return display_name(os.fspath(raster)) if is_path(raster) else "<array>"
 
 
@@ -64,7 +68,7 @@ def _names(images: Images) -> list[str]:
 def _command_line(call: Call) -> str:
     """What to type to run this again, with ``<array>`` for what never was a file."""
     words = ["changedet", call.command, *map(as_argument, _names(call.images))]
-    for name, path in [*((n, getattr(call.settings, n)) for n in MASKS), ("output", call.output)]:
+    for name, path in [*call.settings.masks, ("output", call.output)]:
         if path is not None:
             words += [f"--{name}", str(_name(path))]
     return shlex.join([*words, *_flags(call.settings)])
@@ -75,6 +79,10 @@ def _flags(settings: Settings) -> Iterator[str]:
         value, flag = getattr(settings, name), flag_of(name)
         if value is True:
             yield flag
-        elif name not in RESOURCES + MASKS and value != default:
+        elif name in RESOURCES + MASKS or value == default:
+            continue
+        elif DECLARED[name].check.words > 1:
+            yield from (flag, *map(str, value))
+        else:
             for item in value if isinstance(value, tuple) else [value]:
                 yield from (flag, "=".join(item) if isinstance(item, tuple) else str(item))

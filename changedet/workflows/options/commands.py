@@ -15,17 +15,21 @@ def section(title: str) -> tuple[str, ...]:
 
 
 READING, ESTIMATION, TRUTH = section("Input"), section("Estimation"), section("Truth")
-RESOURCES = section("Resources")
+AREA, ALERTS, RESOURCES = section("Area"), section("Alerts"), section("Resources")
 WRITING = ("cog", "co")
 
-DETECT = tuple(DECLARED)
+DETECT = tuple(name for name in DECLARED if name not in ALERTS)
 BATCH = tuple(name for name in DETECT if name not in ("truth", "stable"))
-CORRELATE = (*WRITING, *READING, *ESTIMATION, *RESOURCES)
-COMPARE = ("report", *READING, *TRUTH, *RESOURCES)
-THRESHOLD = (*WRITING, "threshold", "band", *RESOURCES)
-ROC = (*TRUTH, "band", *RESOURCES)
-INSPECT = (*READING, "window")
-SIMULATE = (*WRITING, "jobs")
+MONITOR = (
+    *("polygons", "polygon_format", "zones", "report", *WRITING, "strict"),
+    *(*READING, *AREA, "window", "kind", "smooth", "min_size", *ALERTS, *RESOURCES),
+)
+CORRELATE = (*WRITING, "strict", *READING, *AREA, *ESTIMATION, *RESOURCES)
+COMPARE = ("report", "strict", *READING, *AREA, *TRUTH, *RESOURCES)
+THRESHOLD = (*WRITING, "strict", "threshold", "min_size", "band", *RESOURCES)
+ROC = ("strict", *TRUTH, "band", *RESOURCES)
+INSPECT = ("strict", *READING, *AREA, "window")
+SIMULATE = (*WRITING, "strict", "jobs")
 
 
 def documented(names: Sequence[str], preface: str = "") -> Callable[[Function], Function]:

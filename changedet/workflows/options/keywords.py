@@ -1,6 +1,7 @@
 """The types of the options as keywords, for type checkers. A test keeps them complete."""
 
 from collections.abc import Mapping, Sequence
+from datetime import date
 from typing import Any, TypedDict
 
 
@@ -11,22 +12,36 @@ class Options(TypedDict, total=False):
     looks: float | str
     band: int | str | Sequence[int | str]
     nodata: float | str | Sequence[float | str] | None
+    db_range: Sequence[float] | None
+    dates: str | date | Sequence[str | date]
+    coregister: bool
+    aoi: Any
+    bounds: Sequence[float] | None
+    exclude: Any
     estimator: str
     window: int
     pairs: str
+    event: str | date | None
+    kind: str | Sequence[str]
     evidence: str
     threshold: float | None
     pfa: float | None
     smooth: float | None
     min_size: int
+    baseline: int
+    confirm: int
     truth_changed: float | Sequence[float]
     truth_ignore: float | Sequence[float]
     uncertainty: bool
     level: float
     polygons: bool
+    polygon_format: str
+    zones: Any
+    only: str | Sequence[str]
     report: bool
     cog: bool
     co: Mapping[str, Any] | Sequence[str]
+    strict: bool
     jobs: int | None
     memory: int | str | None
     scheduler: str | None

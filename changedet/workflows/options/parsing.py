@@ -1,8 +1,10 @@
 """The value of an option, from Python's form of it or from a shell's or a manifest's text."""
 
+import math
 import numbers
 import re
 from collections.abc import Callable, Iterable, Mapping
+from datetime import UTC, datetime
 from typing import Any, NamedTuple
 
 
@@ -12,6 +14,8 @@ class Check(NamedTuple):
     convert: Callable[[Any], Any]
     wanted: str
     choices: tuple[str, ...] = ()
+    words: int = 1
+    """How many follow the flag on the command line."""
 
 
 def _require(condition: object) -> None:
@@ -90,6 +94,41 @@ def _size(value: Any) -> Any:
     return _size(int(float(match[1]) * 1024 ** "_KMGT".index(match[2].upper() or "_")))
 
 
+def _numbers(count: int, accept: Callable[..., bool], wanted: str) -> Check:
+    def convert(value: Any) -> tuple[float, ...]:
+        parts = re.split(r"[\s,;]+", value.strip()) if isinstance(value, str) else value
+        values = tuple(map(float, parts))
+        _require(len(values) == count and all(map(math.isfinite, values)) and accept(*values))
+        return values
+
+    return Check(convert, wanted, words=count)
+
+
+def _date(value: Any) -> str:
+    """ISO text: a day, or a time in UTC. Midnight stands for its whole day."""
+    time = datetime.fromisoformat(str(value).strip())
+    if time.tzinfo:
+        time = time.astimezone(UTC).replace(tzinfo=None)
+    return time.isoformat(timespec="seconds").removesuffix("T00:00:00")
+
+
+def _period(value: Any) -> str:
+    """A date, or START/END with both ends included. An empty end is open."""
+    if "/" not in str(value):
+        return _date(value)
+    start, end = (_date(part) if part.strip() else "" for part in str(value).split("/"))
+    _require((start or end) and (not end or start[: len(end)] <= end))
+    return f"{start}/{end}"
+
+
+DATE = Check(_date, "a date such as 2024-09-20 or 20240920")
+PERIOD = Check(_period, "a date such as 2024-09-20, or a period such as 2024-06-01/2024-09-30")
+RANGE = _numbers(2, lambda low, high: low < high, "two numbers, the lower first")
+BOUNDS = _numbers(
+    4,
+    lambda west, south, east, north: west != east and south < north,
+    "west, south, east and north",
+)
 NUMBER = Check(float, "a number")
 POSITIVE = whole(lambda n: n >= 1, "a whole number of at least 1")
 PROBABILITY = number(lambda p: 0 < p < 1, "between 0 and 1")
@@ -99,3 +138,6 @@ CREATION = Check(_creation_options, "NAME=VALUE")
 SIZE = Check(_size, "a size such as 800M or 2G")
 MASK = Check(lambda mask: mask, "a path or a (rows, cols) array")
 """Its reader checks it."""
+MASK_LIST = MASK._replace(
+    convert=lambda masks: tuple(masks) if isinstance(masks, list | tuple) else (masks,)
+)

@@ -22,9 +22,12 @@ from changedet.workflows.options.parsing import (
     word,
 )
 
-Estimator = Literal["ple", "ml", "moments"]
+Estimator = Literal["ple", "ml", "moments", "coherence"]
 Pairs = Literal["reference", "all"]
 EvidenceChoice = Literal["both", "correlation", "brightness"]
+
+Kind = Literal["darker", "brighter", "decorrelated"]
+MAPS = ("correlation", "coherence", "ratio", "interval", "score", "change", "kind")
 
 _LOOKS = number(
     lambda n: MIN_LOOKS <= n <= MAX_LOOKS, f"a number from {MIN_LOOKS:g} to {MAX_LOOKS:g}"
@@ -71,12 +74,31 @@ class Settings:
         "VALUE|none",
         "from the files",
     )
+    db_range: tuple[float, float] | None = option(
+        None,
+        "Input",
+        parsing.RANGE,
+        "The values are dB, stretched from this range to 0-1 or to their integer type.",
+        "LOW HIGH",
+    )
+    dates: tuple[str, ...] = option(
+        (), "Input", several(parsing.PERIOD), "Use only these acquisitions.", "A,B,START/END"
+    )
+    coregister: bool = option(False, "Input", FLAG, "Remove the measured shift of each date.")
+
+    aoi: Any = option(None, "Area", MASK, "Read, decide and score only here.", "MASK")
+    bounds: tuple[float, float, float, float] | None = option(
+        None, "Area", parsing.BOUNDS, "Read, decide and score only in this box.", "W S E N"
+    )
+    exclude: tuple[Any, ...] = option(
+        (), "Area", parsing.MASK_LIST, "Ground to leave out, such as permanent water.", "MASK"
+    )
 
     estimator: Estimator = option(
         "ple",
         "Estimation",
         word(*get_args(Estimator)),
-        "Pairwise likelihood, two-image likelihood or Pearson moments.",
+        "Pairwise likelihood, two-image likelihood, Pearson moments or complex coherence.",
     )
     window: int = option(
         5, "Estimation", _WINDOW, "The window's side in pixels: odd, 3 to 31.", "PIXELS", short="-w"
@@ -88,6 +110,16 @@ class Settings:
         "'all' adds the later dates' own correlation as a band.",
     )
 
+    event: str | None = option(
+        None,
+        "Decision",
+        parsing.DATE,
+        "Judge the dates from this one on against the history of those before it.",
+        "DATE",
+    )
+    kind: tuple[Kind, ...] = option(
+        (), "Decision", several(word(*get_args(Kind))), "Seek only this kind of change."
+    )
     evidence: EvidenceChoice = option(
         "both", "Decision", word(*get_args(EvidenceChoice)), "What the mask is decided on."
     )
@@ -120,6 +152,11 @@ class Settings:
         1, "Decision", _PIXELS, "Drop changed regions of fewer pixels than this.", "PIXELS"
     )
 
+    baseline: int = option(
+        8, "Alerts", POSITIVE, "The first dates, which only teach what is usual.", "N"
+    )
+    confirm: int = option(3, "Alerts", POSITIVE, "Detections that confirm an alert.", "N")
+
     truth: Any = option(
         None, "Truth", MASK, "What really changed, to score the result against.", "MASK"
     )
@@ -135,11 +172,28 @@ class Settings:
     )
     level: float = option(0.9, "Output", PROBABILITY, "The probability inside an interval.", "P")
     polygons: bool = option(False, "Output", FLAG, "Add the changed regions as polygons.")
+    polygon_format: Literal["geojson", "gpkg"] = option(
+        "geojson",
+        "Output",
+        word("geojson", "gpkg"),
+        "The format of the polygons. A GeoPackage is in the scene's CRS.",
+    )
+    zones: Any = option(
+        None, "Output", MASK, "Add zones.csv: the change in each feature of this file.", "VECTOR"
+    )
+    only: tuple[str, ...] = option(
+        (),
+        "Output",
+        several(word(*MAPS)),
+        f"Write only these maps, and compute only what they need: {', '.join(MAPS)}.",
+        "NAME,...",
+    )
     report: bool = option(False, "Output", FLAG, "Add report.html.")
     cog: bool = option(False, "Output", FLAG, "Write cloud-optimised GeoTIFFs.")
     co: tuple[tuple[str, str], ...] = option(
         (), "Output", parsing.CREATION, "A GDAL creation option.", "NAME=VALUE"
     )
+    strict: bool = option(False, "Output", FLAG, "Make any warning a failure.")
 
     jobs: int | None = option(
         None, "Resources", POSITIVE, "Tiles at a time.", "N", "all usable cores", "-j"
@@ -185,7 +239,27 @@ class Settings:
 
     @property
     def reading(self) -> ReadOptions:
-        return ReadOptions(self.units, self.band, self.nodata, self.looks)
+        return ReadOptions(
+            self.units,
+            self.band,
+            self.nodata,
+            self.looks,
+            self.db_range,
+            self.dates,
+            self.coregister,
+            by_time=self.event is not None,
+        )
+
+    @property
+    def masks(self) -> list[tuple[str, Any]]:
+        """Each mask or vector file that was given, with the name of its option."""
+        given = [(name, getattr(self, name)) for name in MASKS]
+        return [
+            (name, mask)
+            for name, value in given
+            for mask in (value if DEFAULTS[name] == () else [value])
+            if mask is not None
+        ]
 
     @property
     def lists_regions(self) -> bool:
@@ -200,13 +274,15 @@ class Settings:
             raise InputError("--threshold and --pfa decide each pixel alone; leave out --smooth")
         if self.pairs == "all" and self.estimator != "ple":
             raise InputError(f"--pairs all needs --estimator ple, not {self.estimator}")
-        if self.uncertainty and self.estimator == "moments":
+        if self.uncertainty and self.estimator not in ("ple", "ml"):
             raise InputError("--uncertainty needs a likelihood: use --estimator ple or ml")
 
 
 DECLARED: dict[str, Declaration] = {f.name: f.metadata["declaration"] for f in fields(Settings)}
 DEFAULTS: dict[str, Any] = {field.name: field.default for field in fields(Settings)}
-MASKS = tuple(name for name, declared in DECLARED.items() if declared.check is MASK)
+MASKS = tuple(
+    name for name, declared in DECLARED.items() if declared.check in (MASK, parsing.MASK_LIST)
+)
 
 
 def displaced(given: Mapping[str, Any]) -> dict[str, Any]:
