@@ -89,6 +89,16 @@ def test_lava_is_one_flow():
     assert ndimage.label(truth, np.ones((3, 3)))[1] == 1
 
 
+@pytest.mark.parametrize("size", [(600, 300), (300, 600)])
+def test_ash_lies_apart_from_the_lava_and_changes_only_the_correlation(size):
+    options = FLAT | {"size": size, "changed_share": 0.25}
+    images, truth = render(Simulation(**options, layout="eruption"))
+    ash = images[:, truth > render(Simulation(**options, layout="lava")).truth]
+    assert ndimage.label(truth, np.ones((3, 3)))[1] == 2
+    assert ash.mean(axis=1) == pytest.approx(20, rel=0.04)
+    assert np.corrcoef(ash)[0, 1:] == pytest.approx(0.1, abs=0.04)
+
+
 def test_texture_has_its_spread_and_keeps_the_flux():
     images, _ = render(Simulation(size=(900, 900), units="power", looks=1000, texture=3, dates=2))
     assert (10 * np.log10(images[0])).std() == pytest.approx(3, rel=0.1)

@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 
 import numpy as np
+from scipy import ndimage
 
 from changedet.core.arrays import Bool, Float64, UInt8
 from changedet.core.geometry import Box
@@ -29,8 +30,8 @@ def events(simulation: Simulation, box: Box) -> UInt8:
     """Flags ``(rows, cols)`` of what happens to each pixel; 0 where nothing does."""
     if simulation.change == "none":
         return np.zeros(box.shape, np.uint8)
-    if simulation.layout == "lava":
-        return _lava(simulation, box) * np.uint8(_EVENTS[simulation.change][0])
+    if simulation.layout != "shapes":
+        return _eruption(simulation, box)
     districts = cells(box, _DISTRICT, Box.whole(simulation.size))
     return assemble(box, districts, lambda district: _shapes(simulation, district))
 
@@ -112,9 +113,29 @@ def _distance(rng: np.random.Generator, plot: Box) -> Float64:
     return np.asarray(distance)
 
 
-def _lava(simulation: Simulation, box: Box) -> Bool:
-    """A flow that winds along the scene's longer side, widening from its vent to a lobe."""
+def _eruption(simulation: Simulation, box: Box) -> UInt8:
+    """A lava flow along the scene's longer side and, if the layout has it, ash beside it."""
     length, breadth = max(simulation.size), min(simulation.size)
+    rows, columns = np.arange(box.top, box.bottom)[:, None], np.arange(box.left, box.right)
+    step, side = (rows, columns) if simulation.size[0] == length else (columns, rows)
+    across = (side + 0.5) / breadth
+    centre, half_width = _flow(simulation, length)
+    lava = abs(across - centre[step]) < half_width[step]
+    flags = np.asarray(lava * _EVENTS[simulation.change][0], np.uint8)
+    if simulation.layout == "eruption":
+        # An ellipse, where the flow leaves most room on either side.
+        reach = max(length // 7, 1)
+        gaps = np.stack([centre - half_width, 1 - centre - half_width])
+        room = ndimage.minimum_filter1d(gaps, 2 * reach + 1, mode="constant")
+        far, middle = np.unravel_index(room.argmax(), room.shape)
+        radius = 0.4 * room[far, middle]
+        offset = abs(far - across) - 1.2 * radius
+        flags[offset**2 < radius**2 * (1 - ((step - middle) / reach) ** 2)] = DECORRELATED
+    return flags
+
+
+def _flow(simulation: Simulation, length: int) -> tuple[Float64, Float64]:
+    """Centre and half width, as shares of the breadth, of a flow that winds and widens."""
     rng = generator(simulation.seed, Stream.LAVA)
     along = (np.arange(length) + 0.5) / length
 
@@ -126,6 +147,4 @@ def _lava(simulation: Simulation, box: Box) -> Bool:
     profile = np.sqrt(travelled * (1 - travelled**8)) * (1 + 0.3 * wobble([2.3, 5.1, 11, 23]))
     half_width = simulation.changed_share * profile / profile.mean() / 2
     centre = 0.5 + 0.7 * (0.5 - half_width.max()) * wobble([1.1, 2.7, 7, 17])
-    rows, columns = np.arange(box.top, box.bottom)[:, None], np.arange(box.left, box.right)
-    step, side = (rows, columns) if simulation.size[0] == length else (columns, rows)
-    return np.asarray(abs((side + 0.5) / breadth - centre[step]) < half_width[step])
+    return centre, half_width

@@ -12,7 +12,7 @@ from changedet.core.limits import MAX_DATES, MAX_PIXELS, MAX_SIDE
 
 Units = Literal["counts", "power"]
 Change = Literal["both", "correlation", "brightness", "mixed", "none"]
-Layout = Literal["shapes", "lava"]
+Layout = Literal["shapes", "lava", "eruption"]
 
 MAX_FIELD_CORRELATION = 0.95
 MAX_LAVA_SHARE = 0.5
@@ -53,7 +53,8 @@ class Simulation:
         change: What changes. With ``mixed``, each shape takes one of the first three choices.
         contrast: Change of brightness in dB. Half of the shapes take the opposite sign.
         changed_share: Share of the scene that changes.
-        layout: Shapes of many kinds and sizes, or one lava flow.
+        layout: Shapes of many kinds and sizes, or one lava flow. An eruption adds a patch of ash
+            beside the flow, on top of ``changed_share``, where only the correlation changes.
         texture: Standard deviation of the ground's brightness in dB; 0 is flat.
         invalid_share: Share of the scene that lies outside the swath.
     """
@@ -103,7 +104,7 @@ class Simulation:
     @property
     def highest_correlation(self) -> float:
         """The highest correlation with the reference anywhere in the scene."""
-        if self.change in ("brightness", "none"):
+        if self.change == "none" or (self.change == "brightness" and self.layout != "eruption"):
             return self.correlation
         return max(self.correlation, self.changed_correlation)
 
@@ -135,9 +136,9 @@ class Simulation:
         if self.speckle_correlation > most + 1e-12:
             reason = f"with {self.looks:g} looks (a multiple of 0.5 allows more)"
             raise self._refusal("speckle_correlation", f"at most {most:.3g} {reason}")
-        if self.layout == "lava" and self.changed_share > MAX_LAVA_SHARE:
+        if self.layout != "shapes" and self.changed_share > MAX_LAVA_SHARE:
             raise self._refusal("changed_share", f"at most {MAX_LAVA_SHARE} for a lava flow")
-        if self.layout == "lava" and self.change == "mixed":
+        if self.layout != "shapes" and self.change == "mixed":
             raise self._refusal("change", "of one kind for a lava flow")
 
     def _refusal(self, name: str, wanted: str) -> InputError:
