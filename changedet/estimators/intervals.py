@@ -37,13 +37,13 @@ from changedet.estimators.correlation.batch import (
     MIN_CORRELATION,
     Batch,
     Windows,
+    as_map,
     fill,
     new_batch,
     reference_pairs,
     scatter,
 )
 from changedet.estimators.correlation.climb import first_guess, reset_scales
-from changedet.estimators.correlation.estimate import as_map
 from changedet.estimators.correlation.scan import scan
 from changedet.estimators.method import Method
 from changedet.estimators.sandwich import independent_share, pair_weight
@@ -78,10 +78,11 @@ def intervals(images: Float32, r: Float32, method: Method, question: Question) -
 
     ``images`` is (dates, rows, columns) and ``r`` their map of estimates, where NaN carries over.
     """
-    windows, centres = Windows.over(images, method.window)
+    valid = images[0] >= 0
+    windows, centres = Windows.over(images, method.window, valid)
     pairs = reference_pairs(2 if method.estimator == "ml" else len(images))
     windows = windows._replace(images=windows.images[: len(pairs) + 1])
-    estimates = r[images[0] >= 0]
+    estimates = r[valid]
     share = independent_share(estimates, method, question.neighbours)
     sharp = method.looks > _SHARPEST * (1 - estimates)
     found = np.full((5, len(centres)), np.nan, np.float32)
@@ -95,7 +96,7 @@ def intervals(images: Float32, r: Float32, method: Method, question: Question) -
             _read_posteriors(batch, windows, centres[chosen], cells, given, read)
             found[:, chosen] = read
     bands = found[:4] if question.threshold is None else found
-    return np.stack([as_map(band, images) for band in bands])
+    return np.stack([as_map(band, valid) for band in bands])
 
 
 def _cells(batch: Batch, question: Question, precision: Any) -> _Cells:

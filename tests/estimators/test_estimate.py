@@ -131,6 +131,14 @@ def test_a_pixel_is_the_same_in_any_crop(top, left, flux):
     np.testing.assert_array_equal(crop, estimate(images, method)[top + 1 :, left + 1 :])
 
 
+def test_chosen_pixels_are_those_of_the_whole_map():
+    images, method = speckle((20, 50), flux=4), Method(model="counts")
+    images[:, 5:9] = np.nan
+    chosen = np.random.default_rng(0).random((20, 50)) < 0.3
+    expected = np.where(chosen, estimate(images, method), np.nan)
+    np.testing.assert_array_equal(estimate(images, method, chosen), expected)
+
+
 def test_sharing_windows_changes_no_estimate():
     images = speckle((20, 20), flux=4)
     for name, shared in estimate_each(images, Method(model="counts"), ESTIMATORS).items():

@@ -18,12 +18,12 @@ from changedet.estimators.correlation.batch import (
     MIN_CORRELATION,
     Batch,
     Windows,
+    as_map,
     fill,
     new_batch,
     scatter,
 )
 from changedet.estimators.correlation.climb import climb, first_guess
-from changedet.estimators.correlation.estimate import as_map
 from changedet.estimators.correlation.maximise import defined, fitted, maximise
 from changedet.estimators.method import MAX_CORRELATION, Method
 
@@ -33,12 +33,13 @@ _MOST_ROUNDS = 100
 
 def estimate_all_pairs(images: Float32, method: Method) -> Float32:
     """r and r_after, (2, rows, columns), for three or more dates."""
-    windows, centres = Windows.over(images, method.window)
+    valid = images[0] >= 0
+    windows, centres = Windows.over(images, method.window, valid)
     dates = itertools.combinations(range(len(images)), 2)
     pairs = np.array([(first, second, first > 0) for first, second in dates], np.int64)
     found = np.empty((2, len(centres)), np.float32)
     _fit_windows(new_batch(method, pairs, np.float64, _NODES), windows, centres, found)
-    return np.stack([as_map(values, images) for values in found])
+    return np.stack([as_map(values, valid) for values in found])
 
 
 @kernel

@@ -4,7 +4,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from changedet.core.arrays import Float32, Float64, Int64
+from changedet.core.arrays import Bool, Float32, Float64, Int64
 from changedet.core.jit.decorators import inlined, routine
 from changedet.core.jit.lanes import WIDTH, LaneArray, Lanes, at_least, get, like, put, where
 from changedet.estimators.method import MAX_CORRELATION, Method
@@ -20,15 +20,22 @@ class Windows(NamedTuple):
     offsets: Int64  # from a window's centre to each of its samples
 
     @classmethod
-    def over(cls, images: Float32, window: int) -> tuple["Windows", Int64]:
-        """The windows of (dates, rows, columns) images, and the centres of the valid ones."""
+    def over(cls, images: Float32, window: int, chosen: Bool) -> tuple["Windows", Int64]:
+        """The windows of (dates, rows, columns) images, and the centres of the chosen ones."""
         halo = window // 2
         margins = ((0, 0), (halo, halo), (halo, halo))
         padded = np.pad(images, margins, constant_values=np.nan)
         steps = np.arange(-halo, halo + 1)
         offsets = steps[:, None] * padded.shape[2] + steps
-        centres = np.flatnonzero(padded[0] >= 0)
+        centres = np.flatnonzero(np.pad(chosen, halo))
         return cls(padded.reshape(len(images), -1), offsets.ravel()), centres
+
+
+def as_map(values: Float32, chosen: Bool) -> Float32:
+    """Put one value for each chosen pixel back on the grid."""
+    grid = np.full(chosen.shape, np.nan, np.float32)
+    grid[chosen] = values
+    return grid
 
 
 class Batch(NamedTuple):

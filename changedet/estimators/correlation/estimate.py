@@ -12,7 +12,6 @@ Nearly every window is settled by a few Newton steps in float32. The rest say wh
 and are gathered into new batches for more precision, or for a search over all of r.
 """
 
-import math
 from collections.abc import Sequence
 from typing import Any
 
@@ -20,10 +19,11 @@ import numpy as np
 
 from changedet.core.arrays import Bool, Float32, Int64
 from changedet.core.jit.decorators import kernel
-from changedet.core.jit.lanes import WIDTH, get, where
+from changedet.core.jit.lanes import WIDTH
 from changedet.estimators.correlation.batch import (
     Batch,
     Windows,
+    as_map,
     fill,
     new_batch,
     reference_pairs,
@@ -31,7 +31,7 @@ from changedet.estimators.correlation.batch import (
 )
 from changedet.estimators.correlation.maximise import AMBIGUOUS, IMPRECISE, fitted, maximise
 from changedet.estimators.correlation.moments import mean_pearson
-from changedet.estimators.method import MIN_PIXELS, Method
+from changedet.estimators.method import Method
 
 ESTIMATORS = ("ple", "ml", "moments")
 _PLE, _ML, _MOMENTS = range(3)
@@ -44,14 +44,20 @@ RETRIES: Sequence[tuple[Sequence[float], Any, int]] = (
 )
 
 
-def estimate(images: Float32, method: Method) -> Float32:
-    """The map of r for (dates, rows, columns) images that are NaN on all dates where invalid."""
-    return estimate_each(images, method, [method.estimator])[method.estimator]
+def estimate(images: Float32, method: Method, where: Bool | None = None) -> Float32:
+    """The map of r for (dates, rows, columns) images that are NaN on all dates where invalid.
+
+    With ``where`` (rows, columns), only those pixels are estimated, and the rest are NaN.
+    """
+    return estimate_each(images, method, [method.estimator], where)[method.estimator]
 
 
-def estimate_each(images: Float32, method: Method, names: Sequence[str]) -> dict[str, Float32]:
+def estimate_each(
+    images: Float32, method: Method, names: Sequence[str], where: Bool | None = None
+) -> dict[str, Float32]:
     """Maps by several estimators, which share the gathering of the windows and their sums."""
-    windows, centres = Windows.over(images, method.window)
+    chosen = images[0] >= 0 if where is None else where & (images[0] >= 0)
+    windows, centres = Windows.over(images, method.window, chosen)
     pairs = reference_pairs(len(images))
 
     def attempt(centres: Int64, names: Sequence[str], precision: Any, nodes: int) -> Float32:
@@ -71,15 +77,8 @@ def estimate_each(images: Float32, method: Method, names: Sequence[str]) -> dict
             again = unsettled[np.isin(status[unsettled], statuses)]
             if len(again):
                 r[again], status[again] = attempt(centres[again], [name], precision, nodes)[row]
-        maps[name] = as_map(r, images)
+        maps[name] = as_map(r, chosen)
     return maps
-
-
-def as_map(values: Float32, images: Float32) -> Float32:
-    """Put one value for each valid pixel back on the images' grid."""
-    grid = np.full(images.shape[1:], np.nan, np.float32)
-    grid[images[0] >= 0] = values
-    return grid
 
 
 @kernel
@@ -97,6 +96,4 @@ def _fit_windows(
                 scatter(batch, fitted(batch, link), found[estimator, 0], first)
                 scatter(batch, status, found[estimator, 1], first)
         if wanted[_MOMENTS]:
-            batch = batches[_PLE]
-            r = where(get(batch.size, 0) >= MIN_PIXELS, mean_pearson(batch, link), math.nan)
-            scatter(batch, r, found[_MOMENTS, 0], first)
+            scatter(batches[_PLE], mean_pearson(batches[_PLE], link), found[_MOMENTS, 0], first)

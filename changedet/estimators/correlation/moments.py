@@ -11,6 +11,7 @@ import math
 from changedet.core.jit.decorators import routine
 from changedet.core.jit.lanes import Lanes, at_least, at_most, get, like, sqrt, where
 from changedet.estimators.correlation.batch import Batch
+from changedet.estimators.method import MIN_PIXELS
 
 
 @routine
@@ -36,4 +37,4 @@ def mean_pearson(batch: Batch, link: int) -> Lanes:
         varies = spread > 0.0
         total += where(varies, at_most(at_least((sxy - sx * sy / size) / spread, -1.0), 1.0), 0.0)
         pairs = where(varies, pairs + 1.0, pairs)
-    return where(pairs > 0.0, total / pairs, math.nan)
+    return where((pairs > 0.0) & (size >= MIN_PIXELS), total / pairs, math.nan)
