@@ -8,17 +8,21 @@ from changedet.core.arrays import Model
 MAX_CORRELATION = 0.999
 MIN_PIXELS = 4
 
+FRINGE_CELL, FRINGE_PATCH = 16, 32
+"""Pixels. A cell's fringe frequency is measured in the patch that is centred on it."""
+
 
 @dataclass(frozen=True)
 class Method:
     """An estimator, the side of its window, and the model of the data."""
 
-    estimator: Literal["ple", "ml", "moments"] = "ple"
+    estimator: Literal["ple", "ml", "moments", "coherence"] = "ple"
     window: int = 5
     looks: float = 1.0
     model: Model = "power"
 
     @property
     def halo(self) -> int:
-        """How far from a pixel its window reaches."""
-        return self.window // 2
+        """How far from a pixel the data for its estimate reach."""
+        fringes = (FRINGE_CELL + FRINGE_PATCH) // 2 - 1 if self.estimator == "coherence" else 0
+        return max(self.window // 2, fringes)

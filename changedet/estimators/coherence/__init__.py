@@ -1,0 +1,1 @@
+"""The interferometric coherence of complex dates, with local fringes removed."""
