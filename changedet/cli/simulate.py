@@ -2,75 +2,37 @@
 
 import os
 import shlex
-from typing import Any, get_args
+from typing import Any
 
 import click
 
 from changedet.cli.command import Option, OptionGroup, command_with
 from changedet.cli.options import declared_options, output_option
 from changedet.cli.terminal import say
-from changedet.models.simulator.settings import Change, Layout, Simulation, Units
+from changedet.models.simulator.declaration import Span
+from changedet.models.simulator.settings import DECLARED, DEFAULTS
 from changedet.workflows.options import commands
-
-DEFAULTS = Simulation()
-
-
-def _option(name: str, text: str, choices: Any = None) -> Option:
-    kind = click.Choice(get_args(choices), case_sensitive=False) if choices else None
-    default = getattr(DEFAULTS, name.replace("-", "_"))
-    return Option(f"--{name}", type=kind, default=default, help=text)
+from changedet.workflows.options.declaration import flag_of
 
 
-SCENE = OptionGroup(
-    "Scene",
-    [
-        Option(
-            "--size",
-            default="{}x{}".format(*DEFAULTS.size),
-            metavar="ROWSxCOLS",
-            help="One number makes a square.",
-        ),
-        _option("seed", "The same seed and options give the same pixels."),
-        _option("dates", "Images to make: I.tif before the change, J.tif, K.tif, ... after."),
-        _option("units", "Photon counts as uint16, or power as float32.", Units),
-        _option("flux", "The mean count or power."),
-        _option("texture", "Standard deviation of the ground's brightness in dB; 0 is flat."),
-        _option("invalid-share", "The share of the scene that is nodata."),
-    ],
-)
-
-SPECKLE = OptionGroup(
-    "Speckle",
-    [
-        _option("looks", "The number of looks; need not be whole."),
-        _option("correlation", "Between I and each later date, on unchanged ground."),
-        _option("changed-correlation", "The same on changed ground."),
-        Option(
-            "--later-correlation",
-            type=float,
-            show_default="as --correlation",
-            help="Between the later dates, everywhere.",
-        ),
-        _option("speckle-correlation", "Between neighbouring pixels."),
-    ],
-)
-
-CHANGE = OptionGroup(
-    "Change",
-    [
-        _option("change", "What changes; with 'mixed' it varies from shape to shape.", Change),
-        _option("contrast", "Change of brightness in dB; half the shapes take the other sign."),
-        _option("changed-share", "The share of the scene that changes."),
-        _option("layout", "Shapes of many kinds and sizes, or one lava flow.", Layout),
-    ],
-)
+def _option(name: str) -> Option:
+    declared = DECLARED[name]
+    default = "{}x{}".format(*DEFAULTS[name]) if name == "size" else DEFAULTS[name]
+    form: dict[str, Any]
+    match declared.allowed:
+        case Span(whole=whole):
+            form = {"type": int if whole else float}
+        case str(metavar):
+            form = {"metavar": metavar}
+        case words:
+            form = {"type": click.Choice(words, case_sensitive=False)}
+    shown = declared.shown or True
+    return Option(flag_of(name), default=default, show_default=shown, help=declared.help, **form)
 
 
 @command_with(
     output_option("DIR", "The folder for the images and truth.tif."),
-    SCENE,
-    SPECKLE,
-    CHANGE,
+    *(OptionGroup(declared.section, [_option(name)]) for name, declared in DECLARED.items()),
     *declared_options(commands.SIMULATE),
 )
 def command(output: str, **options: Any) -> None:
@@ -80,12 +42,24 @@ def command(output: str, **options: Any) -> None:
     Examples:
       changedet simulate -o scene
       changedet simulate -o scene --size 4000x3000 --units power --looks 4.4 --change mixed
+      changedet simulate -o pair --dates 2 --units complex --fringes 0.1 --change correlation
+      changedet simulate -o series --dates 20 --start 2024-01-05 --onset 10 --onset-spread 5
     """
     from changedet.workflows.simulate import simulate
 
     summary = simulate(output, **options)
-    *images, truth = (os.path.join(output, name) for name in [*summary["images"], "truth.tif"])
-    rows, columns = summary["settings"]["size"]
+    made = summary["settings"]
+    size = "{} x {}".format(*made["size"])
     changed = summary["pixels"]["changed"]
-    say(f"Simulated {len(images)} dates of {rows} x {columns} pixels, of which {changed:,} change.")
-    say(f"Try: {shlex.join(['changedet', 'detect', *images, '--truth', truth, '-o', 'out'])}")
+    say(f"Simulated {made['dates']} dates of {size} pixels, of which {changed:,} change.")
+    say(f"Try: changedet {_next_command(output, summary)} -o out")
+
+
+def _next_command(output: str, summary: dict[str, Any]) -> str:
+    def path(name: str) -> str:
+        return shlex.quote(os.path.join(output, name))
+
+    made, images = summary["settings"], summary["images"]
+    if made["start"] and made["onset"] > 1:
+        return f"monitor {path('sim_')}*.tif --baseline {made['onset']}"
+    return f"detect {' '.join(map(path, images))} --truth {path('truth.tif')}"

@@ -8,7 +8,7 @@ import rasterio
 
 from changedet.cli.main import run
 from changedet.core.errors import InputError
-from changedet.workflows.simulate import simulate
+from changedet.workflows.simulate import SimulateOptions, simulate
 
 SAMPLE = Path(__file__).resolve().parents[2] / "sample_data"
 
@@ -30,6 +30,41 @@ def test_files_hold_the_arrays_with_their_units_and_place(tmp_path, units, dtype
         assert dataset.tags().items() >= {"units": units, "simulated_seed": "5"}.items()
     summary = json.loads((tmp_path / "summary.json").read_text())
     assert summary["pixels"] == {"valid": (truth >= 0).sum(), "changed": (truth == 1).sum()}
+
+
+def test_a_series_has_its_days_in_names_and_tags_and_in_the_truth(tmp_path, capsys):
+    options = "--size 360 --dates 5 --start 20240221 --interval 6 --onset 2 --passing-share 0.5"
+    options += " --duration 1 --units power --looks 1000 --change brightness --texture 0"
+    assert run(["simulate", "-o", str(tmp_path), *options.split()]) == 0
+    assert "monitor" in capsys.readouterr().out
+    days = ["20240221", "20240227", "20240304", "20240310", "20240316"]
+    files = sorted(tmp_path.glob("sim_*.tif"))
+    assert [file.name for file in files] == [f"sim_{day}.tif" for day in days]
+    with rasterio.open(files[2]) as dataset:
+        assert dataset.tags()["ACQUISITION_DATE"] == "2024-03-04"
+    onset, end = (read(tmp_path / f"truth_{edge}.tif") for edge in ("onset", "end"))
+    assert set(np.unique(end[onset > 0])) == {0, 20240310}
+    for day, file in zip(map(int, days), files, strict=True):
+        changed = (onset > 0) & (onset <= day) & ((end == 0) | (day < end))
+        np.testing.assert_array_equal(abs(np.log2(read(file) / 20)) > 1, changed)
+
+
+def test_complex_files_hold_the_arrays(tmp_path):
+    options = {"size": 40, "units": "complex", "fringes": 0.1, "invalid_share": 0.2}
+    simulate(tmp_path, **options)
+    with rasterio.open(tmp_path / "J.tif") as dataset:
+        np.testing.assert_array_equal(dataset.read(1), simulate(**options).images[1])
+
+
+def test_many_dates_are_named_in_order(tmp_path):
+    names = simulate(tmp_path, size=(70, 8), dates=120, jobs=1)["images"]
+    assert names == sorted(set(names))
+    last = simulate(size=(70, 8), dates=120).images[-1]
+    np.testing.assert_array_equal(read(tmp_path / names[-1]), last)
+
+
+def test_help_explains_every_option():
+    assert all(f"    {name}: " in simulate.__doc__ for name in SimulateOptions.__annotations__)
 
 
 def test_the_command_in_the_samples_readme_remakes_it(tmp_path, monkeypatch):

@@ -3,8 +3,9 @@ import pytest
 from scipy import ndimage, stats
 
 from changedet.core.errors import InputError
-from changedet.core.geometry import tiles
+from changedet.core.geometry import Box, tiles
 from changedet.models import pairs
+from changedet.models.simulator.landscape import events
 from changedet.models.simulator.scenes import render
 from changedet.models.simulator.settings import Simulation
 
@@ -13,7 +14,12 @@ FLAT = {"size": (500, 500), "texture": 0, "units": "power"}
 
 @pytest.mark.parametrize(
     "options",
-    [{}, {"layout": "lava", "invalid_share": 0.2}, {"speckle_correlation": 0.4, "looks": 1.2}],
+    [
+        {},
+        {"layout": "lava", "invalid_share": 0.2},
+        {"speckle_correlation": 0.4, "looks": 1.2},
+        {"units": "complex", "fringes": 0.1, "season": 2, "onset_spread": 1},
+    ],
 )
 def test_tiling_changes_no_pixel(options):
     simulation = Simulation(size=(270, 400), **options)
@@ -124,9 +130,81 @@ def test_invalid_pixels_are_invalid_everywhere():
         ({"correlation": 0.9, "later_correlation": 0.5}, "at least 0.81"),
         ({"looks": 0.3, "speckle_correlation": 0.2}, "--speckle-correlation"),
         ({"layout": "lava", "changed_share": 0.8}, "lava"),
+        ({"units": "complex", "looks": 4}, "--looks must be 1"),
+        ({"fringes": 0.1}, "--units complex"),
+        ({"onset": 3}, "--onset must"),
+        ({"dates": 6, "onset": 3, "onset_spread": 3}, "at most 2"),
+        ({"start": "soon"}, "--start"),
+        ({"start": "9999-12-30"}, "--start"),
         ({"flux": 30_000}, "--units power"),
     ],
 )
 def test_impossible_scenes_are_refused(options, message):
     with pytest.raises(InputError, match=message):
         render(Simulation(**options))
+
+
+@pytest.mark.parametrize("speckle", [0, 0.3])
+def test_complex_dates_have_the_square_root_of_the_correlation_as_coherence(speckle):
+    options = FLAT | {"units": "complex", "correlation": 0.49, "changed_correlation": 0.04}
+    images, truth = render(Simulation(**options, speckle_correlation=speckle, change="correlation"))
+    assert images.dtype == np.complex64
+    for label, gamma in enumerate([0.7, 0.2]):
+        sample = images[:, truth == label]
+        assert np.corrcoef(sample)[0, 1:] == pytest.approx(gamma, abs=0.02)
+        assert np.corrcoef(abs(sample) ** 2)[0, 1:] == pytest.approx(gamma**2, abs=0.03)
+        assert np.mean(abs(sample) ** 2, axis=1) == pytest.approx(20, rel=0.03)
+
+
+def test_fringes_vary_and_reach_nearly_their_limit():
+    options = {"units": "complex", "correlation": 1, "change": "none", "fringes": 0.1}
+    a, b = render(Simulation(size=(600, 600), dates=2, **options)).images
+    product = (a * b.conj())[:-1, :-1].conj()
+    down, across = (a * b.conj())[1:, :-1] * product, (a * b.conj())[:-1, 1:] * product
+    frequency = np.hypot(np.angle(down), np.angle(across)) / (2 * np.pi)
+    assert frequency.min() < 0.05 < 0.095 < frequency.max() <= 0.1
+
+
+@pytest.mark.parametrize("options", [{}, {"speckle_correlation": 0.2}])
+def test_a_series_changes_from_each_onset_to_each_end(options):
+    series = {"dates": 9, "onset": 3, "onset_spread": 2, "passing_share": 0.5, "duration": 2}
+    simulation = Simulation(**FLAT, **series, **options, changed_share=0.5, change="correlation")
+    images, truth = render(simulation)
+    found = events(simulation, Box.whole(truth.shape))
+    periods = {(3, 5), (4, 6), (5, 7), (3, 9), (4, 9), (5, 9)}
+    assert set(found[["onset", "end"]][truth == 1].tolist()) == periods
+    for onset, end in periods:
+        sample = images[:, (found["onset"] == onset) & (found["end"] == end)]
+        changed = np.isin(range(9), range(onset, end))
+        expected = np.where(changed[:, None] == changed, 0.8, 0.1) + 0.2 * np.eye(9)
+        np.testing.assert_allclose(np.corrcoef(sample), expected, atol=0.06)
+
+
+def test_lava_advances_and_brightens_the_ground_from_its_onset():
+    options = {"dates": 6, "onset": 2, "onset_spread": 2, "looks": 1000, "layout": "lava"}
+    simulation = Simulation(**FLAT | {"size": (90, 40)}, **options)
+    images, truth = render(simulation)
+    onset = (2 + np.arange(90)[:, None] // 30) * truth
+    np.testing.assert_array_equal((images > 40).argmax(axis=0), onset)
+    np.testing.assert_array_equal(events(simulation, Box.whole(truth.shape))["onset"], onset)
+
+
+def test_seasons_swing_within_their_limit_and_return_in_a_year():
+    options = {"dates": 5, "interval": 91, "correlation": 1, "change": "none", "season": 3}
+    images, _ = render(Simulation(**FLAT, **options))
+    _, summer, _, winter, again = 10 * np.log10(images / images[0])
+    assert 0 < summer.min() < 1 < 2.5 < summer.max() < 3
+    np.testing.assert_allclose(winter, -summer, atol=0.01)
+    assert abs(again).max() < 0.1
+
+
+@pytest.mark.parametrize(
+    ("options", "pixels"),
+    [
+        ({"units": "power"}, [33307.037, 30037.658, 29805.142]),
+        ({"looks": 1.2, "speckle_correlation": 0.3}, [34774.0, 30278.0, 29240.0]),
+    ],
+)
+def test_a_seed_gives_what_it_gave_in_the_first_release(options, pixels):
+    images, _ = render(Simulation(size=(40, 40), seed=7, **options))
+    assert images.sum(axis=(1, 2), dtype=float) == pytest.approx(pixels, abs=0.01)

@@ -1,17 +1,23 @@
-"""The ground of a simulated scene: where it changes and how, its texture, and the swath's edge."""
+"""The ground of a simulated scene: where, how and when it changes, and the swath's edge."""
 
 from collections.abc import Iterator
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy import ndimage
 
-from changedet.core.arrays import Bool, Float64, UInt8
+from changedet.core.arrays import Bool, Float64
 from changedet.core.geometry import Box
 from changedet.models.simulator.lattice import Stream, assemble, cells, generator
 from changedet.models.simulator.settings import Simulation
 
 # The events that can befall a pixel, as flags.
 DECORRELATED, CONTRAST, OPPOSITE_CONTRAST = 1, 2, 4
+
+Events = NDArray[np.void]
+"""For each pixel: its ``flags``, and the dates from ``onset`` to before ``end`` that they hold."""
+
+_EVENT = np.dtype([("flags", np.uint8), ("onset", np.int16), ("end", np.int16)])
 
 _EVENTS = {
     "correlation": [DECORRELATED],
@@ -23,34 +29,16 @@ _EVENTS["mixed"] = [*_EVENTS["correlation"] * 2, *_EVENTS["brightness"], *_EVENT
 # Not a power of two, so that shapes lie across the seams of the tiles that later read them.
 _DISTRICT = 360
 _SMALLEST_PLOT = 32
-_WAVES = 16
 
 
-def events(simulation: Simulation, box: Box) -> UInt8:
-    """Flags ``(rows, cols)`` of what happens to each pixel; 0 where nothing does."""
+def events(simulation: Simulation, box: Box) -> Events:
+    """What happens to each pixel ``(rows, cols)``; all 0 where nothing does."""
     if simulation.change == "none":
-        return np.zeros(box.shape, np.uint8)
+        return np.zeros(box.shape, _EVENT)
     if simulation.layout != "shapes":
         return _eruption(simulation, box)
     districts = cells(box, _DISTRICT, Box.whole(simulation.size))
     return assemble(box, districts, lambda district: _shapes(simulation, district))
-
-
-def brightness(simulation: Simulation, box: Box) -> Float64:
-    """The ground's mean power ``(rows, cols)``: log-normal, from a sum of plane waves."""
-    if not simulation.texture:
-        return np.full(box.shape, float(simulation.flux))
-    rng = generator(simulation.seed, Stream.TEXTURE)
-    wavenumber = 2 * np.pi / np.geomspace(30, 400, _WAVES)[:, None]
-    heading, phase = rng.uniform(0, 2 * np.pi, (2, _WAVES, 1))
-    down = wavenumber * np.cos(heading) * np.arange(box.top, box.bottom) + phase
-    across = wavenumber * np.sin(heading) * np.arange(box.left, box.right)
-    # cos(down + across) is a sum of products, which needs no cosine for each pixel.
-    rows = np.concatenate([np.cos(down), -np.sin(down)])
-    columns = np.concatenate([np.cos(across), np.sin(across)])
-    field = np.einsum("wr,wc->rc", rows, columns) * np.sqrt(2 / _WAVES)
-    spread = simulation.texture * np.log(10) / 10
-    return np.asarray(simulation.flux * np.exp(spread * field - spread**2 / 2))
 
 
 def outside_swath(simulation: Simulation, box: Box) -> Bool:
@@ -62,17 +50,21 @@ def outside_swath(simulation: Simulation, box: Box) -> Bool:
     return np.asarray(np.arange(box.left, box.right) + 0.5 < edge)
 
 
-def _shapes(simulation: Simulation, district: Box) -> UInt8:
+def _shapes(simulation: Simulation, district: Box) -> Events:
     """One shape in each plot of a district, grown until it covers the changed share."""
     rng = generator(simulation.seed, Stream.SHAPES, district.top, district.left)
-    flags = np.zeros(district.shape, np.uint8)
+    timing = generator(simulation.seed, Stream.TIMING, district.top, district.left)
+    found = np.zeros(district.shape, _EVENT)
     for plot in _plots(rng, Box.whole(district.shape)):
         distance = _distance(rng, plot)
-        event = rng.choice(_EVENTS[simulation.change])
+        flags = rng.choice(_EVENTS[simulation.change])
+        onset = simulation.onset + int(timing.random() * (simulation.onset_spread + 1))
+        passes = timing.random() < simulation.passing_share
+        end = min(onset + simulation.duration, simulation.dates) if passes else simulation.dates
         if count := round(simulation.changed_share * distance.size):
             reach = np.partition(distance, count - 1, axis=None)[count - 1]
-            flags[plot.index][distance <= reach] = event
-    return flags
+            found[plot.index][distance <= reach] = (flags, onset, end)
+    return found
 
 
 def _plots(rng: np.random.Generator, box: Box) -> Iterator[Box]:
@@ -113,8 +105,8 @@ def _distance(rng: np.random.Generator, plot: Box) -> Float64:
     return np.asarray(distance)
 
 
-def _eruption(simulation: Simulation, box: Box) -> UInt8:
-    """A lava flow along the scene's longer side and, if the layout has it, ash beside it."""
+def _eruption(simulation: Simulation, box: Box) -> Events:
+    """A lava flow that advances along the longer side and, if the layout has it, ash beside it."""
     length, breadth = max(simulation.size), min(simulation.size)
     rows, columns = np.arange(box.top, box.bottom)[:, None], np.arange(box.left, box.right)
     step, side = (rows, columns) if simulation.size[0] == length else (columns, rows)
@@ -131,7 +123,11 @@ def _eruption(simulation: Simulation, box: Box) -> UInt8:
         radius = 0.4 * room[far, middle]
         offset = abs(far - across) - 1.2 * radius
         flags[offset**2 < radius**2 * (1 - ((step - middle) / reach) ** 2)] = DECORRELATED
-    return flags
+    found = np.zeros(box.shape, _EVENT)
+    found["flags"], found["end"] = flags, (flags > 0) * simulation.dates
+    delay = step * (simulation.onset_spread + 1) // length
+    found["onset"] = (flags > 0) * (simulation.onset + delay)
+    return found
 
 
 def _flow(simulation: Simulation, length: int) -> tuple[Float64, Float64]:

@@ -20,6 +20,9 @@ class Stream(IntEnum):
     TEXTURE = 2
     FIELDS = 3
     SPECKLE = 4
+    TIMING = 5
+    SEASON = 6
+    FRINGES = 7
 
 
 def generator(seed: int, stream: Stream, *place: int) -> np.random.Generator:

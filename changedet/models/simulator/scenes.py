@@ -1,19 +1,17 @@
 """Simulated scenes with known truth, of which any part can be rendered alone."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
-from changedet.core.arrays import Float32, Int8, UInt8
+from changedet.core.arrays import Int8
 from changedet.core.errors import InputError
 from changedet.core.geometry import Box
-from changedet.models.simulator import landscape
+from changedet.models.simulator import landscape, surfaces
 from changedet.models.simulator.lattice import Stream, assemble, cells, generator
 from changedet.models.simulator.settings import Simulation
-from changedet.models.simulator.speckle import speckle
-
-BLOCK = 256
-"""Pixels are drawn in squares of this side. Boxes that line up with them waste no work."""
+from changedet.models.simulator.speckle import complex_speckle, speckle
 
 MAX_COUNT = 65_534
 """Counts are stored in 16 bits, whose last value marks nodata."""
@@ -23,12 +21,18 @@ class SimulatedScene(NamedTuple):
     """Images and the truth about them.
 
     Attributes:
-        images: ``(dates, rows, cols)`` counts or power, NaN where invalid. Date 0 is the reference.
-        truth: ``(rows, cols)``: 1 changed, 0 unchanged, -1 invalid.
+        images: ``(dates, rows, cols)`` float32 counts or power, or complex64 values, with NaN
+            where invalid. Date 0 is the reference.
+        truth: ``(rows, cols)``: 1 changed on any date, 0 unchanged, -1 invalid.
     """
 
-    images: Float32
+    images: NDArray[Any]
     truth: Int8
+
+
+def block_side(simulation: Simulation) -> int:
+    """Pixels are drawn in squares of this side. Boxes that line up with them waste no work."""
+    return 256 if simulation.dates <= 64 else 64
 
 
 def render(simulation: Simulation, box: Box | None = None) -> SimulatedScene:
@@ -43,34 +47,42 @@ def render(simulation: Simulation, box: Box | None = None) -> SimulatedScene:
     """
     whole = Box.whole(simulation.size)
     box = box or whole
-    blocks = list(cells(box, BLOCK, whole))
+    blocks = list(cells(box, block_side(simulation), whole))
     cover = Box(blocks[0].top, blocks[0].left, blocks[-1].bottom, blocks[-1].right)
     events = landscape.events(simulation, cover)
 
-    def draw(block: Box) -> Float32:
+    def draw(block: Box) -> NDArray[Any]:
         return _images(simulation, block, events[block.within(cover).index])
 
     images = assemble(box, iter(blocks), draw)
-    truth = (events[box.within(cover).index] > 0).astype(np.int8)
+    truth = (events[box.within(cover).index]["flags"] > 0).astype(np.int8)
     invalid = landscape.outside_swath(simulation, box)
     images[:, invalid] = np.nan
     truth[invalid] = -1
     return SimulatedScene(images, truth)
 
 
-def _images(simulation: Simulation, block: Box, events: UInt8) -> Float32:
-    rng = generator(simulation.seed, Stream.SPECKLE, block.top, block.left)
-    decorrelated = events & landscape.DECORRELATED
-    r = np.where(decorrelated, simulation.changed_correlation, simulation.correlation)
-    power = speckle(simulation, rng, block, r) * landscape.brightness(simulation, block)
-    gain = 10 ** (simulation.contrast / 10)
-    power[1:] *= np.select(
-        [events & landscape.CONTRAST > 0, events & landscape.OPPOSITE_CONTRAST > 0],
-        [gain, 1 / gain],
+def _images(simulation: Simulation, block: Box, events: landscape.Events) -> NDArray[Any]:
+    date = np.arange(simulation.dates)[:, None, None]
+    flags = events["flags"] * ((events["onset"] <= date) & (date < events["end"]))
+    decorrelated = flags & landscape.DECORRELATED > 0
+    contrast = 10 ** (simulation.contrast / 10)
+    gain = np.select(
+        [flags & landscape.CONTRAST > 0, flags & landscape.OPPOSITE_CONTRAST > 0],
+        [contrast, 1 / contrast],
         default=1.0,
     )
+    if simulation.season:
+        gain *= surfaces.seasonal_gain(simulation, block)
+    ground = surfaces.brightness(simulation, block)
+    if simulation.units == "complex":
+        values = complex_speckle(simulation, block, decorrelated) * np.sqrt(ground * gain)
+        values *= np.exp(1j * surfaces.fringe_phase(simulation, block))
+        return np.asarray(values, np.complex64)
+    rng = generator(simulation.seed, Stream.SPECKLE, block.top, block.left)
+    power = speckle(simulation, rng, block, decorrelated) * ground * gain
     if simulation.units == "power":
-        return power.astype(np.float32)
+        return np.asarray(power, np.float32)
     # The cap keeps the Poisson sampler in its range; such a count is refused all the same.
     counts = rng.poisson(np.minimum(power, 2 * MAX_COUNT))
     if counts.max() > MAX_COUNT:
@@ -78,4 +90,4 @@ def _images(simulation: Simulation, block: Box, events: UInt8) -> Float32:
             f"--flux {simulation.flux:g} gives counts above {MAX_COUNT:,}, which 16 bits cannot "
             "hold; lower it, or use --units power"
         )
-    return counts.astype(np.float32)
+    return np.asarray(counts, np.float32)

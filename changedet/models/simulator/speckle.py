@@ -2,15 +2,21 @@
 
 The later dates descend from one hidden date, which descends from the reference. Correlations
 multiply along that chain, so each later date is tied to the hidden one by the square root of
-their mutual correlation, and the hidden one to the reference by what is left.
+their mutual correlation, and the hidden one to the reference by what is left. In a series
+whose changes begin later or pass, there is one hidden date for the ground as it was, and one that
+descends from it for the ground while it is changed.
 """
 
+import functools
 import math
+from collections.abc import Callable, Iterator
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy import ndimage
 
-from changedet.core.arrays import Float32, Float64
+from changedet.core.arrays import Bool, Float32, Float64
 from changedet.core.geometry import Box
 from changedet.models.pairs import sample_correlated
 from changedet.models.simulator.lattice import Stream, assemble, cells, generator
@@ -19,35 +25,73 @@ from changedet.models.simulator.settings import Simulation
 _NOISE_CELL = 64
 
 
-def speckle(simulation: Simulation, rng: np.random.Generator, box: Box, r: Float64) -> Float64:
-    """Intensities ``(dates, rows, cols)`` of mean 1, whose later dates correlate at ``r``."""
-    later_link = math.sqrt(simulation.between_later)
-    hidden_link = np.minimum(r / later_link, 1) if later_link else r
-    total = np.zeros((simulation.dates, *box.shape))
-
+def speckle(
+    simulation: Simulation, rng: np.random.Generator, box: Box, decorrelated: Bool
+) -> Float64:
+    """Intensities of mean 1. They and ``decorrelated`` are ``(dates, rows, cols)``."""
+    total = np.zeros(decorrelated.shape)
     # Gamma variables add. Whole half-looks can be filtered as Gaussian fields; the rest cannot.
     for component in range(round(2 * simulation.filtered_looks)):
-        fields = _filtered_fields(simulation, box, component)
-        hidden = np.sqrt(hidden_link) * fields[0] + np.sqrt(1 - hidden_link) * fields[-1]
-        total[0] += fields[0] ** 2 / 2
-        later = math.sqrt(later_link) * hidden + math.sqrt(1 - later_link) * fields[1:-1]
-        total[1:] += later**2 / 2
+        for date, field in enumerate(_gaussian_dates(simulation, box, decorrelated, component)):
+            total[date] += field**2 / 2
     if looks := simulation.looks - simulation.filtered_looks:
         reference = rng.standard_gamma(looks, box.shape)
-        hidden = sample_correlated(rng, reference, hidden_link, looks)
-        total[0] += reference
-        for date in total[1:]:
-            date += sample_correlated(rng, hidden, later_link, looks)
+        descend = functools.partial(sample_correlated, rng, looks=looks)
+        for date, intensity in enumerate(_dates(simulation, reference, descend, decorrelated)):
+            total[date] += intensity
     return total / simulation.looks
 
 
-def _filtered_fields(simulation: Simulation, box: Box, component: int) -> Float32:
-    """Independent Gaussian fields ``(dates + 1, rows, cols)`` of variance 1."""
+def complex_speckle(simulation: Simulation, box: Box, decorrelated: Bool) -> NDArray[np.complex128]:
+    """Circular Gaussian values ``(dates, rows, cols)``, whose intensities are as `speckle`'s."""
+    real, imaginary = (
+        np.array(list(_gaussian_dates(simulation, box, decorrelated, part))) for part in range(2)
+    )
+    return np.asarray((real + 1j * imaginary) / math.sqrt(2))
+
+
+def _dates(
+    simulation: Simulation, reference: Any, descend: Callable[[Any, Any], Any], decorrelated: Bool
+) -> Iterator[Float64]:
+    """Each date in turn. ``descend(x, r)`` draws one whose intensity correlates with x's at r."""
+    usual, changed = simulation.correlation, simulation.changed_correlation
+    link = math.sqrt(simulation.between_later)
+
+    def share(part: Any, whole: float) -> Any:
+        return np.minimum(part / whole, 1) if whole else part
+
+    if simulation.is_staggered:
+        before = descend(reference, share(usual, link))
+        during = descend(before, share(changed, usual))
+    else:
+        before = during = descend(reference, share(np.where(decorrelated[1], changed, usual), link))
+    yield reference
+    for mask in decorrelated[1:]:
+        yield descend(np.where(mask, during, before), link)
+
+
+def _gaussian_dates(
+    simulation: Simulation, box: Box, decorrelated: Bool, component: int
+) -> Iterator[Float64]:
+    fields = _fields(simulation, box, component)
+    fresh = iter([*fields[simulation.dates :], *fields[1 : simulation.dates]])
+
+    def descend(parent: Float64, r: Any) -> Any:
+        return r**0.5 * parent + (1 - r) ** 0.5 * next(fresh)
+
+    return _dates(simulation, fields[0], descend, decorrelated)
+
+
+def _fields(simulation: Simulation, box: Box, component: int) -> Float32:
+    """Independent Gaussian fields of variance 1: one for each date, then for each hidden one."""
+    count = simulation.dates + (2 if simulation.is_staggered else 1)
 
     def white_noise(cell: Box) -> Float32:
         rng = generator(simulation.seed, Stream.FIELDS, component, cell.top, cell.left)
-        return rng.standard_normal((simulation.dates + 1, *cell.shape), np.float32)
+        return rng.standard_normal((count, *cell.shape), np.float32)
 
+    if not simulation.speckle_correlation:
+        return assemble(box, cells(box, _NOISE_CELL), white_noise)
     share = simulation.filtered_looks / simulation.looks
     taps = _taps(math.sqrt(simulation.speckle_correlation / share))
     halo = len(taps) // 2
