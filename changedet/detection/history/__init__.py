@@ -1,0 +1,1 @@
+"""Judging a date against the past of each place."""
