@@ -1,5 +1,6 @@
 """A chart of one place's backscatter over time, beside what is usual there."""
 
+import io
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from datetime import datetime
@@ -10,8 +11,8 @@ from xml.etree.ElementTree import Element
 import numpy as np
 from numpy.typing import ArrayLike
 
-from changedet.report.charts import chart
-from changedet.report.plotting import FAINT_INK, INK, Axes
+from changedet.report.markup import data_url, tag
+from changedet.report.plotting import FAINT_INK, INK, Axes, svg_figure
 
 _COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9")
 _MOST_DOTS = 120
@@ -40,8 +41,9 @@ class Series:
 
 def series_chart(series: Series) -> Element:
     """An image for a ``div.charts``."""
-
-    def draw(axes: Axes) -> None:
+    buffer = io.BytesIO()
+    with svg_figure(buffer, 450, 340) as figure:
+        axes = figure.add_axes((0.15, 0.24, 0.81, 0.67))
         for line, colour in zip(series.lines, cycle(_COLOURS)):
             _draw_line(axes, line, colour)
         for (label, time), style in zip(series.marks.items(), cycle(("dashed", "dotted"))):
@@ -51,16 +53,11 @@ def series_chart(series: Series) -> Element:
         axes.set_ylabel(series.quantity)
         axes.set_title(series.title, loc="left", fontsize="medium")
         axes.spines[["top", "right"]].set_visible(False)
-        axes.legend(
-            loc="upper center",
-            bbox_to_anchor=(0.45, -0.09),
-            ncols=4,
-            fontsize="x-small",
-            frameon=False,
-            labelcolor=FAINT_INK,
+        figure.legend(
+            loc="lower center", ncols=3, fontsize="small", frameon=False, labelcolor=FAINT_INK
         )
-
-    return chart(f"{series.title}: {series.quantity} by date", draw, height=320)
+    source = data_url("image/svg+xml", buffer.getvalue())
+    return tag("img", src=source, alt=f"{series.title}: {series.quantity} by date")
 
 
 def _draw_line(axes: Axes, line: Line, colour: str) -> None:
@@ -73,7 +70,8 @@ def _draw_line(axes: Axes, line: Line, colour: str) -> None:
 
 
 def _date_axis(axes: Axes) -> None:
-    dates: Any = __import__("matplotlib.dates").dates
-    locator = dates.AutoDateLocator(minticks=3, maxticks=7)
+    from matplotlib import dates  # Only after ``plotting`` has imported matplotlib quietly.
+
+    locator = dates.AutoDateLocator(minticks=3, maxticks=7)  # type: ignore[no-untyped-call]
     axes.xaxis.set_major_locator(locator)
-    axes.xaxis.set_major_formatter(dates.ConciseDateFormatter(locator))
+    axes.xaxis.set_major_formatter(dates.ConciseDateFormatter(locator))  # type: ignore[no-untyped-call]

@@ -7,6 +7,7 @@ more than the weather ever does there. What remains is the change, and its past 
 A baseline has a fixed size and takes in one date at a time. All maps are ``(bands, rows, cols)``.
 """
 
+import math
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -28,7 +29,10 @@ WANDER_SIGMA, POOLING_SIGMA = 2.0, 3.0
 """Pixels. Spreads are those of the residual smoothed by the first, and pooled over the second."""
 
 SPECKLE_TO_SPREAD = 0.55
-"""The spread to expect of ground with no past, for each dB of speckle."""
+"""The spread to expect of ground with no past, for each dB of speckle.
+
+It suits Sentinel-1, whose neighbouring pixels are alike, and errs high for independent ones.
+"""
 
 FIRST_SWING_DB = 1.2
 """The swing to expect of ground with no past. It weighs as much as one date."""
@@ -105,7 +109,7 @@ def empty_baseline(bands: int, shape: Shape) -> Baseline:
 def to_decibels(power: Float32, model: Model = "power") -> Float32:
     """Lightly despeckled backscatter. Zero reads as -200 dB."""
     amplitude = np.array([local_amplitude(band[None], [1.0], model) for band in power])
-    return np.log(np.maximum(amplitude, np.float32(1e-10))) * np.float32(20 / np.log(10))
+    return np.asarray(20 / math.log(10) * np.log(np.maximum(amplitude, 1e-10)))
 
 
 def depart(baseline: Baseline, power: Float32, box: Box, model: Model = "power") -> Departure:

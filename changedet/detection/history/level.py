@@ -57,7 +57,7 @@ def _median(recent: Int16, lines: Int16, level: Float32, count: UInt8) -> None:
             for rank in range(date, 0, -1):
                 _order(lines[rank - 1], lines[rank])
         for column in range(columns):
-            known = np.int64(count[row, column])
+            known = int(count[row, column])
             middle = lines[max(known - 1, 0) // 2, column] + lines[known // 2, column]
             level[row, column] = middle / (2 * STEPS_PER_DB) if known else math.nan
 

@@ -32,7 +32,7 @@ class ChangeSum:
         """The mean change in dB and its spread. NaN where nothing was added."""
         variance = SHARED_WANDER * self.spread**2 + (1 - SHARED_WANDER) * self.variance
         with np.errstate(invalid="ignore"):
-            return self.change / self.weight, np.sqrt(variance) / self.weight
+            return np.asarray(self.change / self.weight), np.asarray(variance**0.5 / self.weight)
 
 
 def weighted(change: Float32, spread: Float32) -> ChangeSum:
