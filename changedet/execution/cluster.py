@@ -1,4 +1,4 @@
-"""A Dask cluster as a pool. Workers read their own tiles; the client writes the results."""
+"""A Dask cluster as a pool. Workers read and compress their own tiles; the client assembles."""
 
 import collections
 import concurrent.futures
@@ -7,6 +7,7 @@ import importlib
 import logging
 import os
 import pickle
+import tempfile
 import time
 import warnings
 from collections.abc import Callable, Iterable, Iterator, Sequence
@@ -43,8 +44,13 @@ class ClusterPool(Pool):
                 "put the inputs on storage that has the same path on every worker"
             )
 
-    def that_sees(self, file: Path) -> Pool:
-        if not any(self._unseen([file])):
+    def shares(self, folder: Path) -> bool:
+        with tempfile.NamedTemporaryFile(dir=folder) as proof:
+            os.chmod(proof.name, 0o644)
+            return not any(self._unseen([Path(proof.name)]))
+
+    def that_sees(self, folder: Path) -> Pool:
+        if self.shares(folder):
             return self
         logger.info("The workers do not see the output folder, so this machine makes the masks.")
         return self._local

@@ -38,8 +38,12 @@ class Pool:
     def require_files(self, files: Iterable[Path]) -> None:
         """Refuse to start unless every worker sees these files."""
 
-    def that_sees(self, file: Path) -> "Pool":
-        """This pool if its workers can read a file, or else one on this machine."""
+    def shares(self, folder: Path) -> bool:
+        """Whether every worker has this very folder under the same path."""
+        return True
+
+    def that_sees(self, folder: Path) -> "Pool":
+        """This pool if it shares a folder, or else one on this machine."""
         return self
 
     def close(self) -> None:

@@ -1,7 +1,8 @@
 """A run: its plan and its workers, and the rasters that it writes."""
 
 import contextlib
-from collections.abc import Callable, Iterator, Sequence
+import functools
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, TypeVar
@@ -16,6 +17,7 @@ from changedet.core.grid import Grid
 from changedet.execution.backend import open_pool
 from changedet.execution.plan import Load, Plan, make_plan
 from changedet.execution.pool import Pool
+from changedet.execution.scratch import Scratch
 from changedet.io.gdal import gdal_runtime
 from changedet.io.publish.creation import WriteOptions
 from changedet.io.publish.folder import publish_file
@@ -23,7 +25,16 @@ from changedet.io.publish.writer import MapLayout, RasterWriter
 from changedet.workflows.options.settings import Settings
 
 Result = TypeVar("Result")
+Arrays = Mapping[str, NDArray[Any]]
 _OTHER_FORMATS = (".bmp", ".csv", ".img", ".jp2", ".jpeg", ".jpg", ".nc", ".npy", ".png", ".vrt")
+
+
+@dataclass(frozen=True)
+class MapFile:
+    """A raster for `Run.write_tiles` to write."""
+
+    path: Path
+    layout: MapLayout
 
 
 @dataclass(frozen=True)
@@ -40,6 +51,42 @@ class Run:
         """Each tile with the result of ``task`` on it, row by row."""
         boxes = self.plan.boxes
         return zip(boxes, self.pool.map(task, boxes, label), strict=True)
+
+    def write_tiles(
+        self,
+        task: Callable[[Box], tuple[Arrays, Result]],
+        outputs: Mapping[str, MapFile | Scratch],
+        label: str,
+    ) -> Iterator[tuple[Box, Result]]:
+        """Store the arrays that ``task`` makes for each tile, and yield the rest of its result.
+
+        The workers do the compressing. Arrays that ``outputs`` does not name are dropped. The
+        files are complete when the last tile has been yielded and the loop has ended.
+        """
+        with contextlib.ExitStack() as files:
+            on_worker: dict[str, Callable[[Box, NDArray[Any]], Any]] = {}
+            writers: dict[str, RasterWriter] = {}
+            unshared: dict[str, Scratch] = {}
+            for name, output in outputs.items():
+                if isinstance(output, MapFile):
+                    writers[name] = files.enter_context(self.writer(output.path, output.layout))
+                    on_worker[name] = writers[name].compress
+                    continue
+                output.path.mkdir(exist_ok=True)
+                if self.pool.shares(output.path):
+                    on_worker[name] = output.write
+                else:
+                    on_worker[name], unshared[name] = _unchanged, output
+            storing = functools.partial(_store_tile, task, on_worker)
+            for box, (stored, result) in self.each_tile(storing, label):
+                for name, writer in writers.items():
+                    writer.append(stored[name])
+                for name, scratch in unshared.items():
+                    scratch.write(box, stored[name])
+                yield box, result
+
+    def scratch(self, path: Path, planes: int = 1, dtype: str = "float32") -> Scratch:
+        return Scratch(path, self.plan.shape, self.plan.tile, planes, dtype)
 
     def writer(self, path: Path, layout: MapLayout) -> RasterWriter:
         options = WriteOptions(
@@ -58,10 +105,28 @@ class Run:
             return bands if len(bands) > 1 else bands[0]
         if (suffix := Path(output).suffix.lower()) in _OTHER_FORMATS:
             raise InputError(f"{output} would be a GeoTIFF, not {suffix}; end its name in .tif")
-        with publish_file(output, self.files) as path, self.writer(path, layout) as writer:
-            for box, tile in self.each_tile(task, label):
-                writer.write(box, tile)
+        with publish_file(output, self.files) as path:
+            alone = functools.partial(_one_map, task)
+            for _ in self.write_tiles(alone, {"map": MapFile(path, layout)}, label):
+                pass
         return Path(output)
+
+
+def _store_tile(
+    task: Callable[[Box], tuple[Arrays, Result]],
+    stores: Mapping[str, Callable[[Box, NDArray[Any]], Any]],
+    box: Box,
+) -> tuple[dict[str, Any], Result]:
+    arrays, result = task(box)
+    return {name: store(box, arrays[name]) for name, store in stores.items()}, result
+
+
+def _unchanged(_box: Box, values: NDArray[Any]) -> NDArray[Any]:
+    return values
+
+
+def _one_map(task: Callable[[Box], Any], box: Box) -> tuple[Arrays, None]:
+    return {"map": task(box)}, None
 
 
 @contextlib.contextmanager

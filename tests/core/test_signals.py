@@ -59,8 +59,8 @@ def signalled(folder, moment, *arguments):
     "moment",
     [
         ("defenv", "Env.__exit__", "correlation.tif", "directly"),
-        ("_GeneratorContextManager.__exit__", "RasterWriter.write", "score.tif", "directly"),
-        ("RasterWriter.write", "", "score.tif", "in_a_finaliser"),
+        ("_GeneratorContextManager.__exit__", "RasterWriter.append", "score.tif", "directly"),
+        ("RasterWriter.append", "", "score.tif", "in_a_finaliser"),
         ("Staging._back_up", "", "summary.json", "directly"),
     ],
     ids=["between GDAL environments", "leaving a block", "in a finaliser", "among the renames"],
@@ -74,14 +74,14 @@ def test_the_program_stops_cleanly(tmp_path, moment):
 def test_a_batch_does_not_take_a_signal_for_a_failed_job(tmp_path):
     rows = [["name", "before", "after"], ["first", *SAMPLE[:2]], ["second", *SAMPLE[:2]]]
     (tmp_path / "jobs.csv").write_text("".join(",".join(row) + "\n" for row in rows))
-    moment = ("RasterWriter.write", "", "score.tif", "in_code_that_replaces_errors")
+    moment = ("RasterWriter.append", "", "score.tif", "in_code_that_replaces_errors")
     assert signalled(tmp_path, moment, "batch", "jobs.csv", "-q") == (143, STOPPED)
     assert not (tmp_path / "out").exists()
 
 
 def test_a_terminal_loses_its_progress_bar_and_verbose_shows_where(tmp_path):
     screen, terminal = pty.openpty()
-    moment = ("RasterWriter.write", "", "correlation.tif", "directly")
+    moment = ("RasterWriter.append", "", "correlation.tif", "directly")
     command = [sys.executable, "-c", PROGRAM, *moment, "detect", *SAMPLE, "-vo", "out"]
     shown = b""
     with subprocess.Popen([*command, "--tile-size=64"], cwd=tmp_path, stderr=terminal) as process:
@@ -91,7 +91,7 @@ def test_a_terminal_loses_its_progress_bar_and_verbose_shows_where(tmp_path):
                 shown += chunk
     _, _, last = shown.decode().replace("\r\n", "\n").rpartition("\r\x1b[K")
     assert (process.returncode, last.startswith(STOPPED)) == (143, True)
-    assert "in gather_evidence" in last
+    assert "in append" in last
 
 
 @contextlib.contextmanager

@@ -13,7 +13,7 @@ import pytest
 
 import changedet
 from changedet.execution import cluster
-from changedet.execution.scratch import Scratch
+from changedet.io.publish.writer import RasterWriter
 
 DASK = Path(sys.executable).with_name("dask")
 LOCAL = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
@@ -98,15 +98,15 @@ def test_the_pixels_equal_a_local_runs(dask, scene, monkeypatch, tmp_path):
 
 def test_a_worker_killed_midway_changes_nothing(dask, scene, monkeypatch):
     images, _, local = scene
-    write = Scratch.write
+    append = RasterWriter.append
     with dask.spare_worker() as (process, _):
 
-        def kill_then_write(scratch, box, values):
-            if box.top >= 128:
+        def kill_then_append(writer, tile):
+            if any(piece.top >= 128 for piece, _ in tile.pieces):
                 process.kill()
-            write(scratch, box, values)
+            append(writer, tile)
 
-        monkeypatch.setattr(Scratch, "write", kill_then_write)
+        monkeypatch.setattr(RasterWriter, "append", kill_then_append)
         found = changedet.detect(images, min_size=9, scheduler=dask.address, tile_size=64)
         assert process.wait(10) == -9
     assert_same_maps(found, local)
@@ -126,7 +126,7 @@ def test_workers_that_do_not_see_the_files(dask, scene, monkeypatch, caplog):
         dask.client.run(exec, blind.format("J.tif"), workers=spare)
         with pytest.raises(changedet.InputError, match=r"does not see .*J\.tif"):
             changedet.correlate(images, scheduler=dask.address)
-        dask.client.run(exec, blind.format("planes"), workers=spare)
+        dask.client.run(exec, blind.format("/scratch/"), workers=spare)
         with caplog.at_level(logging.INFO, "changedet"):
             assert_same_maps(changedet.detect(images, min_size=9, scheduler=dask.address), local)
         assert "this machine makes the masks" in caplog.text

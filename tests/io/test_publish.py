@@ -9,6 +9,7 @@ import pytest
 
 from changedet.core.errors import ChangedetError, InputError
 from changedet.io.publish.folder import publish_file, publish_folder
+from changedet.io.publish.sidecars import write_sidecars
 
 
 def run(folder, text, names=("a.tif", "b.tif"), inputs=()):
@@ -145,3 +146,75 @@ def test_a_kill_at_any_rename_leaves_no_summary_for_a_mix_and_is_undone(tmp_path
         with publish_folder(copy):
             pass
         assert contents(copy) == earlier
+
+
+def run_with_state(folder, text):
+    with publish_folder(folder) as stage:
+        stage.path("a.tif").write_text(text)
+        (stage.folder("state") / text).write_text(text)
+        stage.commit({"run": text})
+
+
+def tree(folder):
+    files = [p for p in folder.rglob("*") if p.is_file() and ".changedet-" not in str(p)]
+    return {str(path.relative_to(folder)): path.read_text() for path in files}
+
+
+@pytest.mark.parametrize("journal", [None, b"", b"\0\0\0\0", b'["a.t', b"\xff", b"7"])
+def test_a_folder_is_swapped_with_the_files_even_if_the_journal_is_damaged(
+    tmp_path, monkeypatch, journal
+):
+    folder, copies = tmp_path / "out", []
+    run_with_state(folder, "old")
+    earlier = tree(folder)
+    with monkeypatch.context() as patch:
+        before_each_rename(
+            patch, lambda: copies.append(shutil.copytree(folder, tmp_path / str(len(copies))))
+        )
+        run_with_state(folder, "new")
+    assert set(tree(folder)) == {"a.tif", "state/new", "summary.json"}
+    assert len(copies) >= 6
+    for copy in copies:
+        if journal is not None:
+            (copy / ".changedet-run/journal").write_bytes(journal)
+        with publish_folder(copy):
+            pass
+        assert tree(copy) == earlier
+
+
+def test_all_is_on_the_disk_before_it_takes_its_name(tmp_path, monkeypatch):
+    synced, rename, renamed = [], os.replace, []
+
+    def replace(source, target):
+        if source.parent.name == "new" or target.name == "journal":
+            assert {path.stat().st_ino for path in [source, *source.glob("*")]} <= set(synced)
+            renamed.append(target.name)
+        rename(source, target)
+        synced.append("renamed")
+
+    monkeypatch.setattr(os, "fsync", lambda descriptor: synced.append(os.fstat(descriptor).st_ino))
+    monkeypatch.setattr(os, "replace", replace)
+    run_with_state(tmp_path, "new")
+    assert renamed == ["journal", "state", "a.tif", "summary.json"]
+    *_, before, _, after, _ = synced
+    assert before == after == tmp_path.stat().st_ino
+
+
+def test_sidecars_come_and_go_with_their_map_but_a_users_style_stays(tmp_path):
+    def styled(*names):
+        with publish_folder(tmp_path) as stage:
+            for name in names:
+                stage.path(name).write_text("map")
+                write_sidecars(stage.path(name), {".qml": "<qgis/>", ".aux.xml": "<PAMDataset/>"})
+            return list(stage.commit({})["outputs"])
+
+    (tmp_path / "b.qml").write_text("mine")
+    assert styled("a.tif", "b.tif") == ["a.tif", "b.tif"]
+    found = contents(tmp_path)
+    assert (found["a.qml"][:7], found["b.tif.aux.xml"]) == ("<qgis/>", "<PAMDataset/>")
+    styled()
+    with publish_file(tmp_path / "c.tif") as path:
+        path.write_text("map")
+        write_sidecars(path, {".qml": "<qgis/>"})
+    assert set(contents(tmp_path)) == {"b.qml", "c.tif", "c.qml", "summary.json"}
+    assert contents(tmp_path)["b.qml"] == "mine"

@@ -1,7 +1,10 @@
+import pickle
+
 import numpy as np
 import pytest
 import rasterio
 from numpy.testing import assert_array_equal
+from PIL import Image
 from rasterio.crs import CRS
 from rio_cogeo import cog_validate
 
@@ -88,3 +91,40 @@ def test_an_array_that_does_not_fit_its_box_is_not_stretched(tmp_path):
     writer = RasterWriter(tmp_path / "m.tif", GRID, KINDS)
     with pytest.raises(ValueError, match="does not fill"), writer:
         writer.write(Box(0, 0, 10, 10), MASK)
+
+
+@pytest.mark.parametrize("tile", [(256, 512), (190, 333)])
+@pytest.mark.parametrize(
+    "creation",
+    [
+        "",
+        "BIGTIFF=YES",
+        "TILED=NO",
+        "TILED=NO BLOCKYSIZE=7 COMPRESS=LZW PREDICTOR=3",
+        "TILED=NO BLOCKYSIZE=4000 COMPRESS=NONE",
+        "INTERLEAVE=PIXEL COMPRESS=PACKBITS",
+        "BLOCKXSIZE=1024 BLOCKYSIZE=1024 ENDIANNESS=BIG",
+        "COMPRESS=LERC",
+    ],
+)
+def test_blocks_compressed_elsewhere_make_a_valid_file(tmp_path, creation, tile):
+    options = WriteOptions(Settings(co=creation.split()).co)
+    coarse = np.where(VALUES < 0.01, np.nan, VALUES > 0.9).astype(np.float32)
+    for array, layout in [(coarse[:2], MapLayout("ab", nodata=np.nan)), (MASK, KINDS)]:
+        with RasterWriter(tmp_path / "a.tif", GRID, layout, options) as writer:
+            compress = pickle.loads(pickle.dumps(writer.compress))
+            for box in tiles(GRID.shape, tile):
+                writer.append(compress(box, array[box.index]))
+        with rasterio.open(tmp_path / "a.tif") as dataset:
+            assert_array_equal(dataset.read().squeeze(), array)
+
+
+def test_another_library_reads_the_file(tmp_path):
+    with Image.open(write(tmp_path / "r.tif", VALUES[0], MapLayout(["r"]))) as picture:
+        assert_array_equal(picture, VALUES[0])
+
+
+def test_a_map_with_a_hole_is_not_finished(tmp_path):
+    writer = RasterWriter(tmp_path / "m.tif", GRID, KINDS)
+    with pytest.raises(ValueError, match="never written"), writer:
+        writer.write(Box(0, 0, 599, 700), MASK[:599])

@@ -14,13 +14,11 @@ from changedet.core.errors import InputError
 from changedet.core.notes import logger
 from changedet.core.signals import cleaned_up_by
 from changedet.io.paths import is_remote
+from changedet.io.publish.sidecars import is_sidecar, is_users_style, sidecars_of
 from changedet.io.publish.staging import Staging, final_path, is_plain_name, write_failure
 
 SUMMARY = "summary.json"
 FOLDER_KEY = "run"
-
-# GDAL lets these override the file beside them, even one that has since been replaced.
-SIDECARS = (".aux.xml", ".ovr", ".ovr.aux.xml", ".msk", ".msk.ovr")
 
 Inputs = Iterable[FilePath]
 
@@ -30,7 +28,12 @@ class Stage:
 
     def __init__(self, staging: Staging, inputs: Inputs) -> None:
         self._staging = staging
-        self._inputs = {_identity(Path(file)) for file in inputs} - {None}
+        self._inputs: set[tuple[int, int] | None] = set()
+        self.protect(inputs)
+
+    def protect(self, inputs: Inputs) -> None:
+        """Never replace or remove these files."""
+        self._inputs |= {_identity(Path(file)) for file in inputs} - {None}
 
     def path(self, name: str) -> Path:
         """Where to write the output ``name``. Ask early: this refuses to replace an input."""
@@ -42,6 +45,16 @@ class Stage:
             raise InputError(f"{target} is {what}, so it cannot be replaced. Choose another -o.")
         return self._staging.new / name
 
+    def folder(self, name: str) -> Path:
+        """An empty folder, which replaces the whole folder ``name`` along with the outputs."""
+        target = self._staging.folder / name
+        if target.is_symlink() or (target.exists() and not target.is_dir()):
+            raise InputError(f"{target} is a file or a link, not a folder. Choose another -o.")
+        if any(_identity(file) in self._inputs for file in target.rglob("*")):
+            raise InputError(f"{target} holds an input and would be replaced. Choose another -o.")
+        (self._staging.new / name).mkdir(exist_ok=True)
+        return self._staging.new / name
+
     def scratch(self, name: str) -> Path:
         """A temporary file on the outputs' disk, removed however the run ends."""
         return self._staging.scratch / name
@@ -49,15 +62,18 @@ class Stage:
     def commit(self, summary: Mapping[str, Any]) -> dict[str, Any]:
         """Publish all that was written, then ``summary.json``, and return that file's content.
 
-        The summary gains ``outputs``: the size in bytes of each file, by name.
+        The summary gains ``outputs``: the size in bytes of each file, by name. It leaves out
+        folders, and sidecars, which a GIS may rewrite.
         """
-        sizes = {path.name: path.stat().st_size for path in sorted(self._staging.new.iterdir())}
+        staged = sorted(self._staging.new.iterdir())
+        sizes = {p.name: p.stat().st_size for p in staged if p.is_file() and not is_sidecar(p.name)}
+        folders = [path.name for path in staged if path.is_dir()]
         text = json.dumps({**summary, "outputs": sizes}, indent=2)
         self.path(SUMMARY).write_text(text + "\n", encoding="utf-8")
         stale = [
             name for name in self._earlier_outputs(summary.get("command")) if name not in sizes
         ]
-        self.publish([*sizes, SUMMARY], stale)
+        self.publish([*folders, *sizes, SUMMARY], stale)
         if stale:
             logger.info(
                 "Removed %s, which an earlier run made and this one does not.", ", ".join(stale)
@@ -65,14 +81,20 @@ class Stage:
         return dict(json.loads(text))
 
     def publish(self, names: list[str], stale: list[str]) -> None:
-        """Rename ``names`` into place, and remove ``stale`` and the sidecars of both."""
-        sidecars = [name + suffix for name in names + stale for suffix in SIDECARS]
+        """Rename ``names`` and their sidecars into place. Remove ``stale`` and old sidecars."""
+        folder, new = self._staging.folder, self._staging.new
+        sidecars = [
+            sidecar
+            for sidecar in dict.fromkeys(s for name in names + stale for s in sidecars_of(name))
+            if not (self._is_input(sidecar) or is_users_style(folder / sidecar))
+        ]
+        fresh = [name for name in sidecars if (new / name).exists()]
         obsolete = [
             name
             for name in stale + sidecars
-            if os.path.isfile(self._staging.folder / name) and not self._is_input(name)
+            if os.path.isfile(folder / name) and name not in fresh and not self._is_input(name)
         ]
-        self._staging.swap(names, obsolete)
+        self._staging.swap([*fresh, *names], obsolete)
 
     def _is_input(self, name: str) -> bool:
         return _identity(self._staging.folder / name) in self._inputs

@@ -62,10 +62,15 @@ class Staging:
                     folder.rmdir()
 
     def swap(self, names: Sequence[str], obsolete: Sequence[str]) -> None:
-        """Publish ``names`` and remove ``obsolete``. The last name's arrival makes it final."""
+        """Publish ``names`` and remove ``obsolete``. The last name's arrival makes it final.
+
+        Each step is on the disk before the next begins, so a power cut is no worse than a kill.
+        """
         draft = self.scratch / "journal"
         draft.write_text(json.dumps(list(names)))
+        _sync(draft, *self.new.rglob("*"), self.new)
         draft.replace(self._journal)
+        _sync(self.root, self.folder, *(made.parent for made in self._created))
         *others, last = names
         # The last name vouches for the others, so it is absent while they change.
         for name in [last, *obsolete] if others else obsolete:
@@ -73,8 +78,12 @@ class Staging:
                 (self.folder / name).replace(self.old / name)
         for name in others:
             self._back_up(name)
+        _sync(self.old, self.folder)
+        for name in others:
             (self.new / name).replace(self.folder / name)
+        _sync(self.folder)
         (self.new / last).replace(self.folder / last)
+        _sync(self.folder, self.new)
 
     def _back_up(self, name: str) -> None:
         if os.path.lexists(self.folder / name):
@@ -85,22 +94,34 @@ class Staging:
 
     def _clear(self) -> None:
         if self._journal.exists():
-            self._roll_back(json.loads(self._journal.read_text() or "[]"))
+            self._roll_back(self._journalled())
             self._journal.unlink()
         for folder in (self.new, self.old, self.scratch):
-            shutil.rmtree(folder, ignore_errors=True)
+            for _ in range(10):  # Workers may still be adding scratch files.
+                shutil.rmtree(folder, ignore_errors=True)
+                if not folder.exists():
+                    break
+
+    def _journalled(self) -> list[str]:
+        """The names of the swap. For a damaged journal, those that it had yet to publish."""
+        with suppress(ValueError, TypeError):
+            if names := list(filter(is_plain_name, json.loads(self._journal.read_bytes()))):
+                return names
+        return sorted(path.name for path in self.new.glob("*"))
 
     def _roll_back(self, names: list[str]) -> None:
         """Safe to repeat, should this be killed in its turn."""
-        names = [name for name in names if is_plain_name(name)]
         if not names or not (self.new / names[-1]).exists():
             return
-        for name in names:
+        backups = sorted(self.old.glob("*"), key=lambda path: path.name == names[-1])
+        # A folder cannot be renamed over another.
+        for name in [*names, *(backup.name for backup in backups if backup.is_dir())]:
             if not (self.new / name).exists():
                 with suppress(FileNotFoundError):
                     (self.folder / name).replace(self.new / name)
-        for backup in sorted(self.old.iterdir(), key=lambda path: path.name == names[-1]):
+        for backup in backups:
             backup.replace(self.folder / backup.name)
+        _sync(self.folder)
 
     def _take_lock(self, target: str) -> filelock.BaseFileLock:
         self._created += [p for p in (self.folder, *self.folder.parents) if not p.exists()]
@@ -118,6 +139,22 @@ class Staging:
             if error.errno not in (errno.ENOLCK, errno.ENOSYS, errno.EOPNOTSUPP):
                 raise
         return lock
+
+
+def _sync(*paths: Path) -> None:
+    """Force files, and the names in folders, to the disk."""
+    for path in paths:
+        try:
+            descriptor = os.open(path, os.O_RDONLY)
+        except PermissionError:  # A folder may be writable and not readable.
+            continue
+        try:
+            os.fsync(descriptor)
+        except OSError as error:
+            if error.errno not in (errno.EINVAL, errno.ENOSYS, errno.EOPNOTSUPP):
+                raise OSError(error.errno, error.strerror, str(path)) from error
+        finally:
+            os.close(descriptor)
 
 
 def is_plain_name(name: object) -> bool:

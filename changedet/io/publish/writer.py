@@ -13,28 +13,38 @@ from typing import Any, Self
 import numpy as np
 import rasterio.shutil
 from numpy.typing import NDArray
-from rasterio.windows import Window
 
 from changedet.core.geometry import Box
 from changedet.core.grid import Grid
 from changedet.io.gdal import GDAL_ERRORS, gdal_call, open_dataset, root_cause
+from changedet.io.publish.blocks import Compressed, Compressor
 from changedet.io.publish.creation import WriteOptions, check_creation, cog_options, tiff_options
+from changedet.io.publish.sidecars import write_sidecars
 from changedet.io.publish.staging import final_path, write_failure
+from changedet.io.publish.tiff import Directory
 
 
 @dataclass(frozen=True)
 class MapLayout:
-    """What a raster holds: a description for each band, and RGB(A) colours for a mask's values."""
+    """What a raster holds: a description for each band, and RGB(A) colours for a mask's values.
+
+    ``sidecars`` are texts by suffix, ``.aux.xml`` or ``.qml``, which come and go with the raster.
+    """
 
     descriptions: Sequence[str]
     dtype: str = "float32"
     nodata: float | None = None
     colours: Mapping[int, tuple[int, ...]] | None = None
     tags: Mapping[str, Any] = field(default_factory=dict)
+    sidecars: Mapping[str, str] = field(default_factory=dict)
 
 
 class RasterWriter:
-    """A context manager, for one thread at a time. A clean exit leaves a verified file."""
+    """A context manager, for one thread at a time. A clean exit leaves a verified file.
+
+    GDAL writes the header. The blocks are appended as they come from ``compress``, which may
+    run anywhere. Each pixel must be written exactly once.
+    """
 
     def __init__(
         self, path: str | Path, grid: Grid, layout: MapLayout, options: WriteOptions | None = None
@@ -43,35 +53,33 @@ class RasterWriter:
         self._grid, self._layout, self._options = grid, layout, options or WriteOptions()
         # GDAL's COG driver holds the raster in memory unless it copies from a tiled file.
         self._tiled = Path(f"{self.path}.tiled") if self._options.cog else self.path
+        self._unfinished: dict[Box, tuple[NDArray[Any], int]] = {}
 
     def __enter__(self) -> Self:
-        layout = self._layout
+        layout, creation = self._layout, tiff_options(self._options, self._layout.dtype)
         check_creation(self._options, layout.dtype)
         _silence_libtiff()
         with self._reporting():
-            self._dataset = open_dataset(
-                str(self._tiled),
-                "w",
-                driver="GTiff",
-                count=len(layout.descriptions),
-                dtype=layout.dtype,
-                nodata=layout.nodata,
-                **self._grid.profile(),
-                **tiff_options(self._options, layout.dtype),
-            )
-            self._dataset.descriptions = tuple(layout.descriptions)
-            self._dataset.update_tags(**layout.tags)
-            if layout.colours:
-                self._dataset.write_colormap(1, layout.colours)
+            self._write_header(creation)
+            with open(self._tiled, "rb") as file:
+                directory = Directory(file)
+                self._offsets, self._sizes = directory.blocks()
+                block_shape = directory.block_shape
+        bands = len(layout.descriptions)
+        self.compress = Compressor(self._grid.shape, block_shape, bands, layout.dtype, creation)
         return self
 
     def write(self, box: Box, array: NDArray[Any]) -> None:
-        """Write (rows, cols) or (bands, rows, cols) values."""
-        if array.shape[-2:] != box.shape:  # GDAL would stretch them in silence.
-            raise ValueError(f"an array of shape {array.shape} does not fill {box}")
-        bands = array.reshape(-1, *box.shape).astype(self._layout.dtype, copy=False)
-        with self._reporting():
-            self._dataset.write(bands, window=Window.from_slices(*box.index[1:]))
+        """Compress (rows, cols) or (bands, rows, cols) values in this thread, and append them."""
+        self.append(self.compress(box, array))
+
+    def append(self, tile: Compressed) -> None:
+        with self._reporting(), open(self._tiled, "ab") as file:
+            for number, content in tile.blocks.items():
+                self._offsets[number], self._sizes[number] = file.tell(), len(content)
+                file.write(content)
+        for box, values in tile.pieces:
+            self._collect(box, values)
 
     def __exit__(
         self,
@@ -82,25 +90,52 @@ class RasterWriter:
         try:
             if error is None:
                 self._finish()
-            else:
-                self._abandon()
         finally:
-            if self._options.cog:
+            if self._options.cog or error is not None:
                 self._tiled.unlink(missing_ok=True)
 
+    def _write_header(self, creation: Mapping[str, str]) -> None:
+        layout = self._layout
+        with open_dataset(
+            str(self._tiled),
+            "w",
+            driver="GTiff",
+            count=len(layout.descriptions),
+            dtype=layout.dtype,
+            nodata=layout.nodata,
+            SPARSE_OK="YES",
+            **self._grid.profile(),
+            **creation,
+        ) as dataset:
+            dataset.descriptions = tuple(layout.descriptions)
+            dataset.update_tags(**layout.tags)
+            if layout.colours:
+                dataset.write_colormap(1, layout.colours)
+        open_dataset(str(self._tiled)).close()  # On a full disk GDAL may have said nothing.
+
+    def _collect(self, piece: Box, values: NDArray[Any]) -> None:
+        block = self.compress.block_of(piece)
+        held, filled = self._unfinished.pop(block, None) or (
+            np.empty((len(values), *block.shape), values.dtype),
+            0,
+        )
+        held[piece.within(block).index] = values
+        if filled + values.size < held.size:
+            self._unfinished[block] = held, filled + values.size
+        else:
+            self.write(block, held)
+
     def _finish(self) -> None:
+        if not self._sizes.all():
+            raise ValueError(f"part of {self.path.name} was never written")
         with self._reporting():
-            self._dataset.close()
-            verify(self._tiled)
+            with open(self._tiled, "r+b") as file:
+                Directory(file).set_blocks(self._offsets, self._sizes)
             if self._options.cog:
                 options = cog_options(self._options, self._layout.dtype)
                 rasterio.shutil.copy(str(self._tiled), str(self.path), driver="COG", **options)
-                verify(self.path)
-
-    def _abandon(self) -> None:
-        with suppress(*GDAL_ERRORS), gdal_call():
-            self._dataset.close()
-        self._tiled.unlink(missing_ok=True)
+            verify(self.path)
+            write_sidecars(self.path, self._layout.sidecars)
 
     @contextmanager
     def _reporting(self) -> Iterator[None]:
