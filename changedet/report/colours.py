@@ -5,6 +5,7 @@ They are Okabe and Ito's, which the colour-blind tell apart too.
 
 from changedet.detection import classes
 
+INK, FAINT_INK, RULE = "#1d2329", "#5a646e", "#d5dae0"
 CHANGE_COLOUR = "#d55e00"
 KIND_COLOURS = {
     classes.BRIGHTER: "#e69f00",

@@ -53,10 +53,16 @@ def data_url(media_type: str, data: bytes) -> str:
     return f"data:{media_type};base64,{base64.b64encode(data).decode()}"
 
 
-def write_page(path: FilePath, title: str, *content: Content) -> None:
-    """Write a page that runs its own script only, and can load nothing from elsewhere."""
-    assets = resources.files("changedet.report") / "assets"
-    style, script = ((assets / name).read_text("utf-8") for name in ("report.css", "report.js"))
+def write_page(path: FilePath, title: str, *content: Content, assets: Sequence[str] = ()) -> None:
+    """Write a page that runs its own script only, and can load nothing from elsewhere.
+
+    ``assets`` names further pairs of a style sheet and a script.
+    """
+    folder = resources.files("changedet.report") / "assets"
+    style, script = (
+        "".join((folder / f"{name}.{suffix}").read_text("utf-8") for name in ("report", *assets))
+        for suffix in ("css", "js")
+    )
     digest = base64.b64encode(hashlib.sha256(script.encode()).digest()).decode()
     policy = "default-src 'none'; img-src data:; style-src 'unsafe-inline'; "
     policy += f"script-src 'sha256-{digest}'"

@@ -12,6 +12,8 @@ from changedet.report.preview import Preview
 from changedet.report.viewer import viewer
 from changedet.report.wording import TIMES, Summary, area, number, percent
 
+_MEANS = "The means and deviations are those of r, or in its own rows of the coherence."
+
 
 def write_detect_report(
     path: FilePath, preview: Preview, summary: Summary, curves: Sequence[Curve]
@@ -23,7 +25,7 @@ def write_detect_report(
         tag("h1", wording.headline(summary)),
         tag("p.lead", wording.method_line(summary)),
         _notes(summary, "warning"),
-        viewer(preview, summary["regions"]["largest"]),
+        viewer(preview, summary),
         _regions(summary),
         _evidence(preview, summary),
         _accuracy(summary, curves),
@@ -41,9 +43,9 @@ def write_compare_report(
         tag("h1", "Estimators compared"),
         tag("p.lead", wording.scene_line(summary)),
         _notes(summary, "warning"),
-        section("Correlation by class", _classes(summary)),
+        section("Correlation by class", _classes(summary), tag("p.hint", _MEANS)),
         section("ROC curves", roc_charts(curves)),
-        section("The scene", tag("p.hint", wording.method_line(summary)), viewer(preview)),
+        section("The scene", tag("p.hint", wording.method_line(summary)), viewer(preview, summary)),
         *_provenance(summary),
     )
 
@@ -79,10 +81,11 @@ def _regions(summary: Summary) -> Element | None:
 
 def _evidence(preview: Preview, summary: Summary) -> Element:
     settings = summary["settings"]
-    charts = [histogram("Correlation", preview.correlation, preview.truth, settings["threshold"])]
-    if preview.score is not None:
-        threshold = summary["decision"]["threshold"]
-        charts.insert(0, histogram("Change score", preview.score, preview.truth, threshold))
+    maps = [
+        ("Change score", preview.score, summary["decision"]["threshold"]),
+        ("Correlation", preview.correlation, settings["threshold"]),
+    ]
+    charts = [histogram(name, m, preview.truth, level) for name, m, level in maps if m is not None]
     remark = "Each pixel was decided by the threshold alone."
     if settings["threshold"] is None and settings["pfa"] is None:
         remark = "The mask also weighs each pixel's neighbours; this threshold comes nearest to it."

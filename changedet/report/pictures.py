@@ -3,6 +3,7 @@
 Scales are perceptually even, and classes take Okabe and Ito's colour-blind-safe colours.
 """
 
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -11,37 +12,49 @@ from changedet.core.arrays import Float32, Int8, UInt8
 from changedet.detection import classes
 from changedet.detection.classes import KIND_NAMES
 from changedet.report.colours import KIND_COLOURS, to_rgba
-from changedet.report.plotting import colormaps
 from changedet.report.preview import Preview
 
 NODATA_COLOUR = "#dcd6c8"
 _BACKGROUND = "#f1f3f5"
 _KINDS = {kind: (name, KIND_COLOURS[kind]) for kind, name in KIND_NAMES.items()}
 _OUTCOMES = {3: ("found", "#3d4650"), 1: ("false alarm", "#d55e00"), 2: ("missed", "#56b4e9")}
+# Evenly spaced stops. Viridis and magma are Smith and van der Walt's.
+_RAMPS = {
+    "gray": "000000 ffffff",
+    "viridis": "440154 482475 414487 355f8d 2a788e 21918c 22a884 44bf70 7ad151 bddf26 fde725",
+    "magma": "000004 140e36 3b0f70 641a80 8c2981 b73779 de4968 f7705c fe9f6d fecf92 fcfdbf",
+    "blue-orange": "003a66 0072b2 8dbedb f7f7f7 f3cf80 e69f00 8a4b00",
+}
+_RATIO_RANGE_DB = 10
 
 
 @dataclass(frozen=True)
 class ColourScale:
-    """A colour map stretched from ``low`` to ``high``."""
+    """A colour map stretched from ``low`` to ``high``. ``ticks`` replace its three labels."""
 
     colours: str
     low: float
     high: float
     unit: str = ""
+    ticks: Sequence[str] = ()
 
     def paint(self, values: Float32) -> UInt8:
         """RGBA ``(..., 4)``, transparent where the values are NaN."""
         place = (np.clip(values, self.low, self.high) - self.low) / (self.high - self.low)
-        return np.asarray(colormaps[self.colours](place, bytes=True))
+        table = np.vstack([self.ramp(256), np.zeros((1, 4), np.uint8)])
+        return table.take(np.where(np.isnan(place), 256, place * 255 + 0.5).astype(np.intp), 0)
 
     def ramp(self, steps: int) -> UInt8:
         """RGBA ``(steps, 4)`` from one end to the other."""
-        return np.asarray(colormaps[self.colours](np.linspace(0, 1, steps), bytes=True))
+        stops = np.array([to_rgba(f"#{stop}") for stop in _RAMPS[self.colours].split()])
+        places = np.linspace(0, len(stops) - 1, steps)
+        channels = [np.interp(places, range(len(stops)), channel) for channel in stops.T]
+        return np.stack(channels, axis=-1).round().astype(np.uint8)
 
     def labels(self) -> list[str]:
         """The values at the low end, the middle and the high end."""
         values = self.low, (self.low + self.high) / 2, self.high
-        return [f"{value:.4g}{self.unit}" for value in values]
+        return list(self.ticks) or [f"{value:.4g}{self.unit}" for value in values]
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,21 +65,43 @@ class Picture:
     rgba: UInt8
     scale: ColourScale | None = None
     legend: dict[str, str] = field(default_factory=dict)
+    caption: str = ""
 
 
-def date_pictures(preview: Preview) -> list[Picture]:
+def date_pictures(preview: Preview, captions: Sequence[str] = ()) -> list[Picture]:
     """The dates in dB, under one stretch so that they can be compared."""
     amplitude = preview.amplitude
     decibels = 20 * np.log10(np.maximum(amplitude, np.float32(1e-30)))
     low, high = _percentiles(decibels[amplitude > 0], 2, 99)
     scale = ColourScale("gray", np.floor(low), max(np.ceil(high), np.floor(low) + 1), " dB")
     titles = ["Before (I)", "After (J)", "After (K)"]
-    return [Picture(t, scale.paint(d), scale) for t, d in zip(titles, decibels, strict=False)]
+    return [
+        Picture(title, scale.paint(date), scale, caption=caption)
+        for title, date, caption in zip(titles, decibels, [*captions, "", "", ""], strict=False)
+    ]
 
 
-def correlation_picture(correlation: Float32) -> Picture:
-    scale = ColourScale("viridis", 0, 1)
-    return Picture("Correlation", scale.paint(correlation), scale)
+def evidence_pictures(preview: Preview) -> list[Picture]:
+    """Those maps of evidence that a run made, the most telling first."""
+    unit = ColourScale("viridis", 0, 1)
+    decibels = ColourScale("blue-orange", -_RATIO_RANGE_DB, _RATIO_RANGE_DB, " dB")
+    maps = [
+        ("Coherence", preview.coherence, unit),
+        ("Correlation", preview.correlation, unit),
+        ("Brightness ratio", preview.ratio, decibels),
+    ]
+    found = [Picture(title, s.paint(values), s) for title, values, s in maps if values is not None]
+    return found if preview.score is None else [*found, score_picture(preview.score)]
+
+
+def mask_pictures(preview: Preview, see_through: bool = False) -> list[Picture]:
+    """The kinds of change and the errors. Unchanged ground is pale, or left out of an overlay."""
+    found = []
+    if preview.kind is not None:
+        found.append(class_picture("Change", preview.kind, _KINDS, see_through))
+    if preview.change is not None and preview.truth is not None:
+        found.append(truth_picture(preview.change, preview.truth, see_through))
+    return found
 
 
 def score_picture(score: Float32) -> Picture:
@@ -77,21 +112,17 @@ def score_picture(score: Float32) -> Picture:
     return Picture("Change score", scale.paint(score), scale)
 
 
-def kind_picture(kind: UInt8, see_through: bool = False) -> Picture:
-    """The mask by kind of change. Unchanged ground is pale, or left out of an overlay."""
-    return _class_picture("Change", kind, _KINDS, see_through)
-
-
 def truth_picture(change: UInt8, truth: Int8, see_through: bool = False) -> Picture:
     """Where the mask agrees with the truth, and how it errs."""
     known = (change != classes.NODATA) & (truth >= 0)
     outcome = np.where(known, (change == classes.CHANGED) + 2 * truth, np.int16(classes.NODATA))
-    return _class_picture("Against the truth", outcome.astype(np.uint8), _OUTCOMES, see_through)
+    return class_picture("Against the truth", outcome.astype(np.uint8), _OUTCOMES, see_through)
 
 
-def _class_picture(
-    title: str, values: UInt8, names: dict[int, tuple[str, str]], see_through: bool
+def class_picture(
+    title: str, values: UInt8, names: Mapping[int, tuple[str, str]], see_through: bool = False
 ) -> Picture:
+    """A mask, given the name and the colour of each value but 0 and nodata."""
     table = np.zeros((256, 4), np.uint8)
     if not see_through:
         table[classes.UNCHANGED] = to_rgba(_BACKGROUND)

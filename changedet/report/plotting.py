@@ -13,13 +13,11 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import BinaryIO
 
-import numpy as np
-
-from changedet.core.arrays import FilePath, UInt8
+from changedet.core.arrays import FilePath
 from changedet.core.jit.folder import cache_folder
 from changedet.core.signals import uninterrupted
+from changedet.report.colours import FAINT_INK, INK, RULE
 
-INK, FAINT_INK, RULE = "#1d2329", "#5a646e", "#d5dae0"
 DPI = 100
 
 Target = FilePath | BinaryIO
@@ -58,14 +56,10 @@ def _quiet_import() -> Iterator[None]:
 with uninterrupted(), _quiet_import():
     import matplotlib
     from matplotlib.axes import Axes
-    from matplotlib.backends.backend_agg import FigureCanvasAgg
     from matplotlib.figure import Figure
-    from matplotlib.image import imsave
     from matplotlib.ticker import EngFormatter
 
-colormaps = matplotlib.colormaps
-
-__all__ = ["Axes", "EngFormatter", "Figure", "colormaps", "imsave", "png_figure", "svg_figure"]
+__all__ = ["FAINT_INK", "INK", "RULE", "Axes", "EngFormatter", "Figure", "png_figure", "svg_figure"]
 
 
 @contextlib.contextmanager
@@ -89,13 +83,8 @@ def svg_figure(target: Target, width: int, height: int) -> Iterator[Figure]:
 
 
 @contextlib.contextmanager
-def png_figure(target: Target, width: int, height: int) -> Iterator[tuple[Figure, UInt8]]:
-    """A figure, and the white RGBA pixels on which it is drawn and saved as PNG at the end."""
+def png_figure(target: Target, width: int, height: int) -> Iterator[Figure]:
+    """A figure that is saved as PNG at the end."""
     with _figure(width, height) as figure:
-        renderer = FigureCanvasAgg(figure).get_renderer()  # type: ignore[no-untyped-call]
-        pixels = np.asarray(renderer.buffer_rgba())
-        pixels[:] = 255
-        figure.set_frameon(False)
-        yield figure, pixels
-        figure.draw(renderer)
-        imsave(target, pixels, format="png", dpi=DPI, pil_kwargs={"compress_level": 1})
+        yield figure
+        figure.savefig(target, format="png")

@@ -33,11 +33,13 @@ class Preview:
 
     shape: Shape
     amplitude: Float32
-    correlation: Float32
+    correlation: Float32 | None = None
     score: Float32 | None = None
     change: UInt8 | None = None
     kind: UInt8 | None = None
     truth: Int8 | None = None
+    ratio: Float32 | None = None
+    coherence: Float32 | None = None
 
 
 def reduce_tile(shape: Shape, box: Box, **layers: NDArray[Any] | None) -> PreviewTile:

@@ -2,15 +2,17 @@
 
 import math
 from collections.abc import Sequence
+from typing import Any
 
 from changedet.core.arrays import FilePath
 from changedet.evaluation.curve import Curve
 from changedet.report.plotting import FAINT_INK, RULE, Axes, png_figure
 
-STYLES = {
+STYLES: dict[str, tuple[str, Any]] = {
     "ple": ("#0072b2", "solid"),
     "ml": ("#e69f00", "dashed"),
     "moments": ("#009e73", "dashdot"),
+    "coherence": ("#cc79a7", (0, (10, 1.5))),
     "score": ("#1d2329", "solid"),
 }
 """Colour and dashes of each estimator's line, so that print in grey tells them apart too."""
@@ -26,7 +28,7 @@ def write_roc_plot(path: FilePath, curves: Sequence[Curve]) -> None:
     rows, columns = (2, len(windows)) if len(windows) > 1 else (1, 2)
     cell_width, cell_height = _LEFT + _PANEL + _RIGHT, _TOP + _PANEL + _BOTTOM
     width, height = columns * cell_width, rows * cell_height
-    with png_figure(path, width, height) as (figure, _):
+    with png_figure(path, width, height) as figure:
         for place in range(2 * len(windows)):
             row, column = divmod(place, columns)
             left, bottom = column * cell_width + _LEFT, (rows - 1 - row) * cell_height + _BOTTOM

@@ -2,25 +2,28 @@
 
 import io
 from collections.abc import Mapping, Sequence
-from typing import Any
 from xml.etree.ElementTree import Element
+
+from PIL import Image
 
 from changedet.core.geometry import Shape
 from changedet.report import pictures
 from changedet.report.markup import data_url, tag
 from changedet.report.pictures import NODATA_COLOUR, Picture
-from changedet.report.plotting import imsave
 from changedet.report.preview import Preview, step_for
+from changedet.report.scale_bar import pixel_width, scale_bar
+from changedet.report.wording import Summary, date_captions
 
 # Speckle hardly compresses without loss, and a report should fit in an e-mail.
 _LOSSLESS_PIXELS = 300_000
 _THINNEST = 1 / 12
 
 
-def viewer(preview: Preview, regions: Sequence[Mapping[str, Any]] = ()) -> Element:
-    """The map and its controls. Each of ``regions`` gets a numbered frame."""
-    before, *after = pictures.date_pictures(preview)
-    overlays = _overlays(preview)
+def viewer(preview: Preview, summary: Summary) -> Element:
+    """The map and its controls. Each of the largest regions gets a numbered frame."""
+    before, *after = pictures.date_pictures(preview, date_captions(summary))
+    overlays = pictures.evidence_pictures(preview) + pictures.mask_pictures(preview, True)
+    regions = summary.get("regions", {}).get("largest", ())
     shown = "Change" if preview.kind is not None else "None"
     slider = tag("input.slider", type="range", value="50", aria_label="Before and after")
     aspect = min(max(preview.shape[1] / preview.shape[0], _THINNEST), 1 / _THINNEST)
@@ -34,10 +37,17 @@ def viewer(preview: Preview, regions: Sequence[Mapping[str, Any]] = ()) -> Eleme
         *(_switched(_image(p, "img.overlay"), "overlay", p.title, shown) for p in overlays),
         *(_frame(number, region["box"], preview.shape) for number, region in enumerate(regions, 1)),
         tag("span.divider"),
-        tag("span.side.left", "Before"),
-        tag("span.side.right", "After"),
+        scale_bar_on_map(summary),
         slider,
         style=f"--aspect:{aspect:.5f};background:{NODATA_COLOUR}",
+    )
+    dates = tag(
+        "div.dates",
+        tag("span", f"Before: {before.caption}"),
+        *(
+            _switched(tag("span", f"After: {d.caption}"), "date", d.title, after[0].title)
+            for d in after
+        ),
     )
     step = step_for(preview.shape)
     controls = tag(
@@ -51,25 +61,20 @@ def viewer(preview: Preview, regions: Sequence[Mapping[str, Any]] = ()) -> Eleme
         tag("p.hint", "Drag across the map to compare the dates."),
         tag("p.hint", f"Shown at 1/{step} of full resolution.") if step > 1 else None,
     )
-    return tag("div.viewer", tag("div.map", stage), controls)
+    return tag("div.viewer", tag("div.map", dates, stage), controls)
 
 
-def _overlays(preview: Preview) -> list[Picture]:
-    overlays = [pictures.correlation_picture(preview.correlation)]
-    if preview.score is not None:
-        overlays.append(pictures.score_picture(preview.score))
-    if preview.kind is not None:
-        overlays.append(pictures.kind_picture(preview.kind, see_through=True))
-    if preview.change is not None and preview.truth is not None:
-        overlays.append(pictures.truth_picture(preview.change, preview.truth, see_through=True))
-    return overlays
+def scale_bar_on_map(summary: Summary) -> Element:
+    """For the corner of a ``div.stage``."""
+    share, label = scale_bar(summary["scene"]["grid"]["columns"], pixel_width(summary))
+    return tag("span.scale-bar", tag("b", label), style=f"width:{share:.3%}")
 
 
 def _image(picture: Picture, name: str) -> Element:
     lossy = picture.scale is not None and picture.rgba[..., 0].size > _LOSSLESS_PIXELS
     kind, options = ("webp", {"quality": 85, "method": 1}) if lossy else ("png", {})
     buffer = io.BytesIO()
-    imsave(buffer, picture.rgba, format=kind, origin="upper", pil_kwargs=options)
+    Image.fromarray(picture.rgba).save(buffer, format=kind, **options)
     return tag(name, src=data_url(f"image/{kind}", buffer.getvalue()), alt=picture.title)
 
 

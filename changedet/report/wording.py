@@ -1,5 +1,6 @@
 """A run's summary in words, for the pictures and the pages."""
 
+import os
 from collections.abc import Mapping
 from typing import Any
 
@@ -31,6 +32,13 @@ def scene_line(summary: Summary) -> str:
     looks = f"{scene['looks']:.3g}"
     plural = "" if looks == "1" else "s"
     return f"{scene['dates']} dates of {size}, {scene['model']} with {looks} look{plural}"
+
+
+def date_captions(summary: Summary) -> list[str]:
+    """The day of each date in the pictures, or else the name of its file."""
+    images = {image["date"]: image for image in summary["scene"]["images"]}
+    shown = [images[date] for date in summary.get("shown_dates") or images]
+    return [(image.get("time") or "")[:10] or os.path.basename(image["file"]) for image in shown]
 
 
 def area(square_metres: float | None) -> str:

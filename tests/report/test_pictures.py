@@ -4,15 +4,19 @@ import sys
 
 import numpy as np
 import pytest
+from matplotlib import colormaps
 from PIL import Image
 
 from changedet.evaluation.curve import Curve
 from changedet.evaluation.roc import RocTally
 from changedet.report import pictures
-from changedet.report.colours import to_rgba
+from changedet.report.colours import INK, to_rgba
 from changedet.report.preview import Preview
 from changedet.report.quicklook import write_quicklook
 from changedet.report.roc_plot import STYLES, write_roc_plot
+from changedet.report.scale_bar import scale_bar
+from changedet.report.sheet import write_sheet
+from changedet.report.wording import date_captions
 
 SUMMARY = {
     "pixels": {"valid": 9, "changed": 3},
@@ -42,7 +46,7 @@ def preview(shape, level=1.0, dates=3):
 
 def pixels_of(path, colour):
     with Image.open(path) as image:
-        return np.count_nonzero((np.asarray(image) == to_rgba(colour)).all(axis=-1))
+        return np.count_nonzero((np.asarray(image.convert("RGBA")) == to_rgba(colour)).all(axis=-1))
 
 
 @pytest.mark.parametrize("shape", [(200, 100), (60, 1000), (1000, 12), (2, 2)])
@@ -90,6 +94,30 @@ def test_an_unwritable_home_is_silent_and_keeps_its_font_list(tmp_path):
     (tmp_path / "file").touch()
     environment = {k: v for k, v in os.environ.items() if not k.startswith(("XDG_", "MPL"))}
     environment |= {"HOME": str(tmp_path / "file"), "CHANGEDET_CACHE_DIR": str(tmp_path / "cache")}
-    command = [sys.executable, "-c", "import changedet.report.quicklook"]
+    command = [sys.executable, "-c", "import changedet.report.plotting"]
     assert subprocess.run(command, env=environment, capture_output=True).stderr == b""
     assert list((tmp_path / "cache" / "matplotlib").glob("fontlist*"))
+
+
+@pytest.mark.parametrize("name", ["viridis", "magma", "gray"])
+def test_colour_scales_match_matplotlibs(name):
+    values = np.linspace(0, 1, 256, dtype=np.float32)
+    painted = pictures.ColourScale(name, 0, 1).paint(values).astype(int)
+    assert np.abs(painted - colormaps[name](values, bytes=True)).mean() < 1
+
+
+def test_the_scale_bar_is_as_long_as_its_label_says(tmp_path):
+    red = pictures.class_picture("", np.ones((50, 300), np.uint8), {1: ("", "#ff0000")})
+    write_sheet(tmp_path / "q.png", "", "", [red], (500, 3000), pixel_width_m=20)
+    with Image.open(tmp_path / "q.png") as image:
+        pixels = np.asarray(image)
+    panel = (pixels == (255, 0, 0)).all(axis=-1).sum(axis=1).max()
+    bar = np.argmin((pixels[-20, 24:] == to_rgba(INK)[:3]).all(axis=-1))
+    assert scale_bar(3000, 20)[1] == "20 km"
+    assert bar / panel * 60 == pytest.approx(20, abs=0.1)
+
+
+def test_dates_are_captioned_by_their_day_or_else_their_file():
+    images = [{"date": 1, "file": "a/x.tif"}, {"date": 2, "file": "y", "time": "2024-09-20T05:00"}]
+    assert date_captions({"scene": {"images": images}}) == ["x.tif", "2024-09-20"]
+    assert date_captions({"scene": {"images": images}, "shown_dates": [2]}) == ["2024-09-20"]
