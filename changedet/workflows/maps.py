@@ -1,6 +1,6 @@
 """What each output raster holds: its bands, nodata, colours and tags."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import asdict
 from typing import Any
 
@@ -9,12 +9,11 @@ import numpy as np
 from changedet.core.version import FORMAT, __version__
 from changedet.detection import classes
 from changedet.estimators.method import Method
+from changedet.io.publish.styles import Swatch, style_sidecars
 from changedet.io.publish.writer import MapLayout
 from changedet.report.colours import CHANGE_COLOUR, KIND_COLOURS, to_rgba
 
-_PLAIN = {classes.UNCHANGED: to_rgba("#ffffff"), classes.NODATA: (0, 0, 0, 0)}
-_CHANGE_COLOURS = _PLAIN | {classes.CHANGED: to_rgba(CHANGE_COLOUR)}
-_KIND_COLOURS = _PLAIN | {kind: to_rgba(colour) for kind, colour in KIND_COLOURS.items()}
+_CLEAR = (255, 255, 255, 0)
 
 
 def _tags(content: str, settings: dict[str, Any]) -> dict[str, Any]:
@@ -30,7 +29,9 @@ def _floats(content: str, names: Sequence[str], bands: Sequence[str], **tags: An
 
 
 def correlation_layout(method: Method, bands: Sequence[str], pairs: str) -> MapLayout:
-    names = ["r", "r_after"] if pairs == "all" else ["r"]
+    names = ["coherence" if method.estimator == "coherence" else "r"] + ["r_after"] * (
+        pairs == "all"
+    )
     return _floats("correlation", names, bands, **asdict(method), pairs=pairs, r_bands=len(bands))
 
 
@@ -49,10 +50,27 @@ def score_layout(**tags: Any) -> MapLayout:
     return _floats("score", ["score"], [""], **tags)
 
 
+def class_layout(content: str, names: Mapping[int, tuple[str, str]], **tags: Any) -> MapLayout:
+    """A mask, given the name and the colour of each value. Unchanged ground is transparent."""
+    swatches = {value: Swatch(name, to_rgba(colour)) for value, (name, colour) in names.items()}
+    swatches = dict(sorted(({classes.UNCHANGED: Swatch("unchanged", _CLEAR)} | swatches).items()))
+    tags.setdefault("classes", ", ".join(f"{value} {s.name}" for value, s in swatches.items()))
+    colours = {value: swatch.rgba for value, swatch in swatches.items()}
+    return MapLayout(
+        [content],
+        "uint8",
+        classes.NODATA,
+        colours | {classes.NODATA: (0, 0, 0, 0)},
+        _tags(content, tags),
+        sidecars=style_sidecars(swatches),
+    )
+
+
 def change_layout(**tags: Any) -> MapLayout:
-    return MapLayout(["change"], "uint8", classes.NODATA, _CHANGE_COLOURS, _tags("change", tags))
+    return class_layout("change", {classes.CHANGED: ("changed", CHANGE_COLOUR)}, **tags)
 
 
 def kind_layout(**tags: Any) -> MapLayout:
     tags["classes"] = "0 unchanged, 1 brighter, 2 darker, 3 decorrelated only"
-    return MapLayout(["kind"], "uint8", classes.NODATA, _KIND_COLOURS, _tags("kind", tags))
+    names = {kind: (name, KIND_COLOURS[kind]) for kind, name in classes.KIND_NAMES.items()}
+    return class_layout("kind", names, **tags)
