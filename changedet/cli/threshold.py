@@ -5,21 +5,29 @@ from typing import Any
 import click
 
 from changedet.cli import options as shared
-from changedet.cli.command import command_with
+from changedet.cli.command import Option, OptionGroup, command_with
 from changedet.workflows.options import commands
 
 
 @command_with(
     shared.output_option("FILE", "The mask to write: 0 unchanged, 1 changed, 255 nodata."),
-    *shared.declared_options(commands.THRESHOLD, required=["threshold"]),
+    OptionGroup(
+        "Decision",
+        [Option("--threshold", required=True, metavar="T", help="Change lies beyond this value.")],
+    ),
+    *shared.declared_options(commands.THRESHOLD),
 )
-@click.argument("correlation", metavar="R.TIF", type=shared.PATH)
+@click.argument("correlation", metavar="MAP", type=shared.PATH)
 def command(correlation: str, output: str, **options: Any) -> None:
-    """Mark change where a correlation map is below a threshold.
+    """Mark change where a finished map is beyond a threshold.
+
+    That is below T for correlation or coherence, and above T for score.tif. For ratio.tif it is T
+    dB either way, or only darker if T is negative.
 
     \b
-    Example:
+    Examples:
       changedet threshold r.tif --threshold 0.5 -o mask.tif
+      changedet threshold out/ratio.tif --threshold -3 --min-size 20 -o flood.tif
     """
     from changedet.workflows.threshold import threshold
 

@@ -47,10 +47,9 @@ def roc(
     """
     settings = Settings.of({**options, "truth": truth}, commands.ROC)
     stored = StoredMap.open(values, settings)
-    if (content := stored.first.tags.get("content")) in ("change", "kind"):
-        raise InputError(
-            f"{stored.first.source.name} is a {content} mask; give correlation.tif or score.tif"
-        )
+    if stored.content in ("change", "kind"):
+        name = stored.first.source.name
+        raise InputError(f"{name} is a {stored.content} mask; give correlation.tif or score.tif")
     high = high or stored.is_score
     labels = open_truth(truth, stored.first.grid, settings)
     files = [*stored.first.files, *labels.files]

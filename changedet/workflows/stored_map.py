@@ -24,10 +24,11 @@ class StoredMap:
             return cls(tuple(open_map(raster, band) for band in settings.band))
         first = open_map(raster)
         present = len(first.source.bands)
-        if "r_bands" not in first.tags and present > 1:
+        count = present if first.tags.get("content") == "ratio" else first.tags.get("r_bands")
+        if count is None and present > 1:
             raise InputError(f"{first.source.name} has {present} bands; choose one with --band")
         # A tool that extracts one band copies the tags of the whole file.
-        count = min(int(first.tags.get("r_bands", 1)), present)
+        count = min(int(count or 1), present)
         return cls((first, *(open_map(raster, band) for band in range(2, count + 1))))
 
     @property
@@ -35,9 +36,14 @@ class StoredMap:
         return self.bands[0]
 
     @property
+    def content(self) -> str | None:
+        """What one of our own maps says that it holds."""
+        return self.first.tags.get("content")
+
+    @property
     def is_score(self) -> bool:
         """Whether high values mean change, unlike in a map of correlation."""
-        return self.first.tags.get("content") == "score"
+        return self.content == "score"
 
     @property
     def load(self) -> Load:

@@ -124,10 +124,6 @@ def test_roc_knows_that_a_high_score_means_change(scene, tmp_path):
     images, truth = scene
     auc = changedet.detect(images, tmp_path, truth=truth).summary["evaluation"]["auc"]
     assert changedet.roc(tmp_path / "score.tif", truth=truth)["auc"] == pytest.approx(auc, abs=1e-4)
-    with pytest.raises(changedet.InputError, match="is a score"):
-        changedet.threshold(tmp_path / "score.tif", threshold=0.5)
-    with pytest.raises(changedet.InputError, match="no correlation"):
-        changedet.threshold(tmp_path / "ratio.tif", threshold=0.5)
 
 
 def test_masked_arrays_and_tiles_give_what_the_kernel_gives():

@@ -1,0 +1,63 @@
+import numpy as np
+import pytest
+
+import changedet
+from changedet.io.gdal import open_dataset
+
+
+@pytest.fixture(scope="module")
+def run(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("run")
+    images, _ = changedet.simulate(size=120, units="power", looks=2, change="mixed", seed=3)
+    images[:, :4] = np.nan
+    return folder, changedet.detect(images, folder)
+
+
+def test_a_high_score_is_change(run):
+    folder, found = run
+    mask = changedet.threshold(folder / "score.tif", threshold=2.5)
+    assert 0 < np.mean(mask == 1) < 1
+    np.testing.assert_array_equal(mask, np.where(np.isnan(found.score), 255, found.score > 2.5))
+
+
+@pytest.mark.parametrize(
+    ("options", "rule"),
+    [
+        ({"threshold": 2}, lambda db: abs(db) > 2),
+        ({"threshold": -2}, lambda db: db < -2),
+        ({"threshold": 2, "kind": "darker"}, lambda db: db < -2),
+        ({"threshold": 2, "kind": "brighter"}, lambda db: db > 2),
+    ],
+)
+def test_a_ratio_is_cut_on_the_sides_asked_for(run, options, rule):
+    folder, found = run
+    mask = changedet.threshold(folder / "ratio.tif", **options)
+    assert rule(found.ratio).any()
+    np.testing.assert_array_equal(mask == 1, rule(found.ratio))
+
+
+@pytest.mark.parametrize(
+    ("name", "options", "message"),
+    [
+        ("correlation", {"threshold": 3}, "from -1 to 1"),
+        ("ratio", {"threshold": -3, "kind": "brighter"}, "only be darker"),
+        ("score", {"threshold": 3, "kind": "darker"}, "ratio.tif"),
+        ("score", {"threshold": "nan"}, "must be a number"),
+        ("change", {"threshold": 0.5}, "a mask already"),
+    ],
+)
+def test_a_threshold_that_means_nothing_is_refused(run, name, options, message):
+    with pytest.raises(changedet.InputError, match=message):
+        changedet.threshold(run[0] / f"{name}.tif", **options)
+
+
+def test_an_unknown_map_beyond_one_is_not_taken_for_correlation(run):
+    with pytest.raises(changedet.InputError, match="no correlation"):
+        changedet.threshold(run[1].ratio, threshold=0.5)
+
+
+def test_a_gis_sees_through_unchanged_ground(run):
+    with open_dataset(str(run[0] / "kind.tif")) as file:
+        assert [file.colormap(1)[value][3] for value in (0, 1, 2, 3, 255)] == [0, 255, 255, 255, 0]
+        assert file.nodata == 255
+    assert 'label="darker"' in (run[0] / "kind.qml").read_text()
