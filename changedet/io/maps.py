@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -70,3 +70,15 @@ def read_whole(path: Path) -> NDArray[Any]:
     """One of our own outputs, as it is stored: (rows, cols), or (bands, rows, cols) for several."""
     with open_dataset(str(path)) as dataset:
         return np.asarray(dataset.read(1 if dataset.count == 1 else None))
+
+
+class Header(NamedTuple):
+    grid: Grid
+    bands: tuple[str, ...]
+    tags: dict[str, str]
+
+
+def read_header(path: Path) -> Header:
+    """All but the pixels of one of our own outputs."""
+    with open_dataset(str(path)) as dataset:
+        return Header(Grid.of(dataset), dataset.descriptions, dataset.tags())
