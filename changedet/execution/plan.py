@@ -19,7 +19,11 @@ LEAST_CACHE, MOST_CACHE = 16 * MIB, 128 * MIB
 
 BLOCK = 256
 TILES: tuple[Shape, ...] = ((512, 1024), (512, 512), (256, 512), (256, 256))
-"""Largest first. All are whole blocks of the outputs, so no block is written twice."""
+LOW_TILES: tuple[Shape, ...] = ((128, 256), (64, 256), (32, 256), (16, 256))
+"""For long series. Both lists go from the largest, and hold whole blocks of the outputs."""
+
+MOST_PAIRS_IN_TILE = 8_000_000
+"""Pixels times pairs of dates: a second of work, so that a small, long series is shared out."""
 
 
 @dataclass(frozen=True)
@@ -32,6 +36,8 @@ class Load:
     bands: int = 1
     draws: bool = False
     halo: int = 2
+    pairs: int = 1
+    """Of dates, fitted at each pixel."""
 
     @property
     def reserved(self) -> int:
@@ -49,7 +55,18 @@ class Load:
 
     def cost(self, tile: Shape) -> int:
         """The bytes that one job needs for a tile."""
-        return min(tile[0], self.shape[0]) * min(tile[1], self.shape[1]) * self.bytes_per_pixel
+        return self.pixels(tile, self.halo) * self.bytes_per_pixel
+
+    def pixels(self, tile: Shape, halo: int = 0) -> int:
+        return math.prod(min(a + 2 * halo, b) for a, b in zip(tile, self.shape, strict=True))
+
+    @property
+    def tiles(self) -> tuple[Shape, ...]:
+        """The shapes to choose from. Low ones only if the usual are too big or too slow."""
+        usual = self.cost(TILES[-1]) <= DEFAULT_PER_JOB // 4
+        quick = [t for t in TILES + LOW_TILES if self.pixels(t) * self.pairs <= MOST_PAIRS_IN_TILE]
+        choices = quick or LOW_TILES[-1:]
+        return tuple(t for t in choices if t in TILES or t == choices[0] or not usual)
 
 
 @dataclass(frozen=True)
@@ -70,9 +87,9 @@ def make_plan(
 ) -> Plan:
     """The most jobs, and then the largest tiles, that fit in the budget."""
     given = ((tile_size, tile_size),) if tile_size else ()
-    choices = given or TILES
+    choices = given or load.tiles
     count = math.ceil(load.shape[0] / choices[0][0]) * math.ceil(load.shape[1] / choices[0][1])
-    jobs = 1 if count == 1 else min(jobs or usable_cores(), count)
+    jobs = min(jobs or usable_cores(), count)
     least = load.reserved + LEAST_CACHE + load.cost(choices[-1])
     budget = memory or max(load.reserved + DEFAULT_PER_JOB * max(jobs, 2), least)
     if budget < least:
@@ -84,11 +101,12 @@ def make_plan(
     spare = budget - load.reserved - cache
     jobs = min(jobs, spare // load.cost(choices[-1]))
     tile = next(tile for tile in choices if jobs * load.cost(tile) <= spare)
-    if given or count == 1 or not load.striped:
+    if given:
         return Plan(load.shape, tile, jobs, cache)
-    rows = _rows_for_strips(load, cache, load.halo)
-    pixels = min(tile[0], load.shape[0]) * min(tile[1], load.shape[1])
-    columns = max(pixels // rows // BLOCK, 1) * BLOCK
+    if count == 1 or not load.striped:
+        return Plan(load.shape, tile, jobs, cache, block_rows=min(tile[0], BLOCK))
+    rows = min(_rows_for_strips(load, cache, load.halo), tile[0])
+    columns = max(load.pixels(tile) // rows // BLOCK, 1) * BLOCK
     return Plan(load.shape, (rows, columns), jobs, cache, block_rows=rows)
 
 
