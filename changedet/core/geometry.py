@@ -22,6 +22,12 @@ class Box:
         """The box that covers a grid."""
         return cls(0, 0, shape[0], shape[1])
 
+    @classmethod
+    def sliced(cls, key: tuple[slice, slice], shape: Shape) -> Self:
+        """The box that these slices select from a grid."""
+        (top, bottom, _), (left, right, _) = key[0].indices(shape[0]), key[1].indices(shape[1])
+        return cls(top, left, bottom, right)
+
     @property
     def shape(self) -> Shape:
         return self.bottom - self.top, self.right - self.left
@@ -49,12 +55,22 @@ class Box:
         top, left = max(self.top, other.top), max(self.left, other.left)
         return Box(top, left, min(self.bottom, other.bottom), min(self.right, other.right))
 
+    def joined(self, other: "Box") -> "Box":
+        """The smallest box that holds both."""
+        if self.is_empty or other.is_empty:
+            return other if self.is_empty else self
+        top, left = min(self.top, other.top), min(self.left, other.left)
+        return Box(top, left, max(self.bottom, other.bottom), max(self.right, other.right))
+
     def shifted(self, rows: int, columns: int) -> "Box":
         return Box(self.top + rows, self.left + columns, self.bottom + rows, self.right + columns)
 
     def within(self, outer: "Box") -> "Box":
         """This box in the coordinates of an array that holds ``outer``."""
         return self.shifted(-outer.top, -outer.left)
+
+
+NOWHERE = Box(0, 0, 0, 0)
 
 
 def tiles(shape: Shape, tile: Shape) -> Iterator[Box]:

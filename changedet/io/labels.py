@@ -1,26 +1,32 @@
-"""Masks of known change (``--truth``) or of stable ground (``--stable``), as labels."""
+"""Masks, as rasters on any grid or as polygons: truth, stable ground, and where to work."""
 
 import os
-from collections.abc import Sequence
+import re
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any, Protocol
 
 import numpy as np
 
-from changedet.core.arrays import Int8
+from changedet.core.arrays import Bool, Int8
 from changedet.core.errors import InputError
-from changedet.core.geometry import Box, tiles
+from changedet.core.geometry import NOWHERE, Box, tiles
 from changedet.core.grid import Grid
 from changedet.core.notes import Note
-from changedet.io.align import Placed, assumptions, footprint
+from changedet.io import paths
+from changedet.io.grids import matching
+from changedet.io.grids.matching import NamedGrid
+from changedet.io.grids.placement import Crop, Placement, Warp
 from changedet.io.readers.opening import open_source
 from changedet.io.readers.source import Source, Stored, is_path
-from changedet.io.vector.geojson import is_geojson, open_geojson
 
 MOST_VALUES = 1000
 SCAN_PIXELS = 1 << 22
 GREY_STEP = 0x010101
+
+_ONLY_VECTOR = re.compile(r"\.(shp|geojson[ls]?|json|km[lz]|fgb|gml|tab|dxf)$", re.IGNORECASE)
+_ONLY_RASTER = re.compile(r"\.(tiff?|png|bmp|jpe?g|jp2|img|hdr|nc|h5)$", re.IGNORECASE)
 
 
 class Labels(Protocol):
@@ -35,13 +41,17 @@ class Labels(Protocol):
     def read(self, box: Box) -> Int8:
         """(rows, cols) labels: 1 yes, 0 no, -1 ignore."""
 
+    def marked(self) -> Box:
+        """A box of the grid that holds every yes, and little more."""
+
 
 @dataclass(frozen=True)
 class RasterLabels:
-    """``extent`` is where the source lies on the scene. ``yes``, ``ignored``: stored codes."""
+    """``yes`` and ``ignored`` are stored codes."""
 
     source: Source
-    extent: Box
+    grid: Grid
+    placement: Placement
     yes: tuple[float, ...] = ()
     ignored: tuple[float, ...] = ()
     notes: tuple[Note, ...] = ()
@@ -51,58 +61,156 @@ class RasterLabels:
         return self.source.files
 
     def read(self, box: Box) -> Int8:
-        labels = np.full(box.shape, -1, np.int8)
-        if not (inside := box.overlap(self.extent)).is_empty:
-            codes, missing = _read_codes(self.source, inside.within(self.extent))
-            part = labels[inside.within(box).index]
-            part[...] = _is_among(codes, self.yes)
-            if self.ignored:
-                part[_is_among(codes, self.ignored)] = -1
-            if missing is not None:
-                part[missing] = -1
+        codes, missing = _read_codes(self.source, self.placement, box)
+        labels = _is_among(codes, self.yes).view(np.int8)
+        if self.ignored:
+            missing |= _is_among(codes, self.ignored)
+        labels[missing] = -1
         return labels
+
+    def marked(self) -> Box:
+        own = replace(self, placement=Crop(Box.whole(self.source.grid.shape)))
+        box = bounding_box(lambda part: own.read(part) == 1, self.part_on_grid)
+        if isinstance(self.placement, Crop):
+            return box.shifted(self.placement.extent.top, self.placement.extent.left)
+        if box.is_empty:
+            return NOWHERE
+        near = matching.covered(Warp(self.source.grid.cropped(box), self.grid), self.grid)
+        return near.grown(2, self.grid.shape)
+
+    @property
+    def part_on_grid(self) -> Box:
+        """The raster's own pixels that the grid may need."""
+        if isinstance(self.placement, Crop):
+            return matching.covered(self.placement, self.grid).within(self.placement.extent)
+        # The pixels of a coarse raster reach the grid even where their centres do not.
+        own = self.source.grid
+        centre = self.placement.positions(np.reshape(self.grid.shape, (2, 1)) / 2)[:, 0]
+        row, column = np.nan_to_num(centre).clip(0, np.subtract(own.shape, 1)).astype(int).tolist()
+        box = matching.covered(Warp(self.grid, own), own)
+        return (Box(row, column, row + 1, column + 1) if box.is_empty else box).grown(2, own.shape)
 
 
 def open_labels(
     source: Any, grid: Grid, changed: Sequence[float] = (), ignore: Sequence[float] = ()
 ) -> Labels:
-    """Open a raster, an array or GeoJSON polygons as labels on ``grid``.
+    """Open ``--truth`` or ``--stable``: a raster, an array or polygons, as labels on ``grid``.
 
     >>> open_labels(np.array([[0, 255, -1]]), Grid((1, 3))).read(Box(0, 0, 1, 3))
     array([[ 0,  1, -1]], dtype=int8)
     """
-    if is_path(source) and is_geojson(os.fspath(source)):
+    labels = _open(source, grid, must_touch=True)
+    if not isinstance(labels, RasterLabels):
         if changed or ignore:
             raise InputError(f"{source} holds polygons: drop --truth-changed and --truth-ignore.")
-        return open_geojson(Path(source), grid)
-    opened = open_source(source, "the mask")
+        return labels
+    notes = list(labels.notes)
+    if matching.covered(labels.placement, grid).shape != grid.shape:
+        text = f"{labels.source.name} covers only part of the images; the rest is ignored."
+        notes.append(Note("warning", text))
+    values = _values_by_code(labels.source, _distinct_codes(labels))
+    yes, ignored, remarks = _classify(labels.source, values, set(changed), set(ignore))
+    return replace(labels, yes=yes, ignored=ignored, notes=(*notes, *remarks))
+
+
+def open_area_mask(source: Any, grid: Grid, must_touch: bool) -> Labels:
+    """Open ``--aoi`` or ``--exclude``. In a raster, every value but 0, -1 and nodata is a yes."""
+    labels = _open(source, grid, must_touch)
+    if not isinstance(labels, RasterLabels):
+        return labels
+    raster, notes = labels.source, labels.notes
+    values = _values_by_code(raster, _distinct_codes(labels))
+    values.pop(raster.bands[0].nodata, None)  # type: ignore[arg-type]
+    marks = {code: value for code, value in values.items() if value not in (0, -1)}
+    if len(set(marks.values())) > 1:
+        listed = _listed(raster, set(marks.values()))
+        notes += (Note("guess", f"In {raster.name}, all of the values {listed} mark the area."),)
+    elif not marks and raster.bands[0].nodata:
+        text = f"marks no pixel of the images; its {raster.bands[0].nodata:g} is tagged as nodata."
+        notes += (Note("guess", f"{raster.name} {text}"),)
+    return replace(labels, yes=tuple(marks), notes=notes)
+
+
+def files_of(name: str) -> tuple[Path, ...]:
+    """The files that hold a raster or vectors, with their headers and sidecars."""
+    if opened := _as_raster(name):
+        return opened.files
+    from changedet.io.vector.reader import open_layers
+
+    with open_layers(name) as vector:
+        return vector.files
+
+
+def bounding_box(read: Callable[[Box], Bool], within: Box) -> Box:
+    """The smallest box around the pixels that ``read`` marks. It may be empty."""
+    found = NOWHERE
+    for part in _parts(within):
+        marked = read(part)
+        rows, columns = (np.flatnonzero(marked.any(axis=axis)).tolist() for axis in (1, 0))
+        if rows:
+            box = Box(rows[0], columns[0], rows[-1] + 1, columns[-1] + 1)
+            found = found.joined(box.shifted(part.top, part.left))
+    return found
+
+
+def _parts(box: Box) -> Iterator[Box]:
+    if not box.is_empty:
+        rows = max(SCAN_PIXELS // box.shape[1] // 256, 1) * 256
+        for part in tiles(box.shape, (rows, SCAN_PIXELS // 256)):
+            yield part.shifted(box.top, box.left)
+
+
+def _open(source: Any, grid: Grid, must_touch: bool) -> Labels:
+    """Polygons, or a raster whose values are still to be understood."""
+    opened = _as_raster(source)
+    if opened is None:
+        from changedet.io.vector.masks import open_polygon_labels
+
+        return open_polygon_labels(os.fspath(source), grid, must_touch)
     data = opened.data_bands
     if (len(data) != 1 and not opened.is_rgb) or data[0].is_complex:
         raise InputError(
             f"{opened.name} is not a mask of one real band. Extract one with gdal_translate -b."
         )
-    mask, scene = Placed(opened.name, opened.grid), Placed("the scene", grid)
-    labels = RasterLabels(opened, footprint(mask, scene))
-    notes = assumptions(mask, scene) if is_path(source) else []
-    inside = labels.extent.overlap(Box.whole(grid.shape))
-    if inside.shape != grid.shape:
-        text = f"{opened.name} covers only part of the images; the rest is ignored."
-        notes.append(Note("warning", text))
-    values = _values_by_code(opened, _distinct_codes(opened, inside.within(labels.extent)))
-    yes, ignored, remarks = _classify(opened, values, set(changed), set(ignore))
-    return replace(labels, yes=yes, ignored=ignored, notes=(*notes, *remarks))
+    mask, scene = NamedGrid(opened.name, opened.grid), NamedGrid("the scene", grid)
+    placement = matching.find_placement(mask, scene)
+    notes = matching.assumptions(mask, scene) if is_path(source) else []
+    if matching.covered(placement, grid).is_empty:
+        if must_touch:
+            raise matching.no_overlap(mask, scene)
+        notes.append(Note("warning", f"{opened.name} does not overlap the images."))
+    return RasterLabels(opened, grid, placement, notes=tuple(notes))
 
 
-def _read_codes(source: Source, box: Box) -> tuple[Stored, Stored | None]:
-    """Stored values, with RGB packed into one number, and where they are masked or NaN."""
+def _as_raster(source: Any) -> Source | None:
+    """None for a vector file. A GeoPackage, an archive or a folder may be either."""
+    name = paths.base_name(os.fspath(source)) if is_path(source) else ""
+    if _ONLY_VECTOR.search(name):
+        return None
+    try:
+        return open_source(source, "the mask")
+    except InputError:
+        if not is_path(source) or _ONLY_RASTER.search(name):
+            raise
+        from changedet.io.vector.reader import holds_vectors
+
+        if not holds_vectors(os.fspath(source)):
+            raise
+    return None
+
+
+def _read_codes(source: Source, placement: Placement, box: Box) -> tuple[Stored, Bool]:
+    """Stored values, with RGB packed into one number, and where they are masked, NaN or absent."""
     band = source.bands[0]
-    codes = band.read(box)
+    codes = placement.read(band.values, box)
     if source.is_rgb:
-        green, blue = (other.read(box).astype(np.int64) for other in source.bands[1:3])
+        green, blue = (placement.read(b.values, box).astype(np.int64) for b in source.bands[1:3])
         codes = codes.astype(np.int64) << 16 | green << 8 | blue
-    missing = band.hidden(box)
+    missing = placement.outside(box)
+    if band.mask is not None:
+        missing |= placement.read(band.mask, box) == 0
     if codes.dtype.kind == "f":
-        missing = ~np.isfinite(codes) if missing is None else missing | ~np.isfinite(codes)
+        missing |= ~np.isfinite(codes)
     return codes, missing
 
 
@@ -110,13 +218,12 @@ def _is_among(codes: Stored, wanted: tuple[float, ...]) -> Stored:
     return codes == wanted[0] if len(wanted) == 1 else np.isin(codes, wanted)
 
 
-def _distinct_codes(source: Source, box: Box) -> list[float]:
+def _distinct_codes(labels: RasterLabels) -> list[float]:
     """Reads the whole mask, so that a stray value is refused before the work and not after."""
-    found: set[float] = set()
-    rows = max(SCAN_PIXELS // box.shape[1] // 256, 1) * 256
-    for part in tiles(box.shape, (rows, SCAN_PIXELS // 256)):
-        codes, missing = _read_codes(source, part.shifted(box.top, box.left))
-        codes = codes if missing is None else codes[~missing]
+    source, found = labels.source, set[float]()
+    for part in _parts(labels.part_on_grid):
+        codes, missing = _read_codes(source, Crop(Box.whole(source.grid.shape)), part)
+        codes = codes[~missing] if missing.any() else codes
         if codes.size:
             low, high = codes.min(), codes.max()
             between = np.unique(codes[(codes != low) & (codes != high)])

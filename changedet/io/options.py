@@ -1,7 +1,9 @@
 """What the user has said about reading rasters. The values are already checked."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Literal
+
+from changedet.io.area_options import AreaOptions
 
 Units = Literal["counts", "power", "amplitude", "db"]
 
@@ -22,6 +24,7 @@ class ReadOptions:
     dates: tuple[str, ...] = ()
     coregister: bool = False
     by_time: bool = False
+    area: AreaOptions = field(default_factory=AreaOptions)
 
     @property
     def keeps_zeros(self) -> bool:

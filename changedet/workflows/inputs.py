@@ -1,6 +1,7 @@
 """Open the images and masks of a run, and see what work they call for."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 from changedet.core.arrays import Float32, Images, Raster
 from changedet.core.errors import InputError
@@ -27,9 +28,11 @@ def open_images(images: Images, settings: Settings) -> tuple[Stack, Float32]:
     return stack, patches
 
 
-def load_of(stack: Stack, window: int, draws: bool = False) -> Load:
-    bands = len(stack.bands)
-    return Load(stack.grid.shape, stack.block_shape, bands * stack.dates, bands, draws, window // 2)
+def load_of(stack: Stack, window: int, draws: bool = False, all_pairs: bool = False) -> Load:
+    bands, dates = len(stack.bands), stack.dates
+    pairs = bands * (dates * (dates - 1) // 2 if all_pairs else dates - 1)
+    load = Load(stack.grid.shape, stack.block_shape, bands * dates, bands, draws, window // 2)
+    return replace(load, pairs=pairs)
 
 
 def method_of(stack: Stack, settings: Settings) -> Method:

@@ -93,7 +93,7 @@ def test_what_cannot_be_the_mask_is_refused():
         open_labels(TRUTH[1:], GRID)
     with pytest.raises(InputError, match="not a mask"):
         open_labels(np.random.default_rng(0).random(GRID.shape), GRID)
-    with pytest.raises(InputError, match="ogr2ogr"):
+    with pytest.raises(InputError, match="no such file"):
         open_labels("truth.shp", GRID)
 
 
@@ -127,7 +127,7 @@ def test_polygons_in_a_declared_crs_land_on_control_points(tmp_path):
         ({"type": "Polygon", "coordinates": rings("EPSG:32735")}, "not degrees"),
         ({"type": "Polygon", "coordinates": np.flip(rings("EPSG:4326"), 2).tolist()}, "longitude"),
         ({"type": "Polygon", "coordinates": [[[1, 2]]]}, "fewer than three"),
-        ([1, 2], "not valid GeoJSON"),
+        ([1, 2], "cannot be read as polygons"),
     ],
 )
 def test_unusable_polygons_are_refused(tmp_path, document, message):
@@ -137,7 +137,7 @@ def test_unusable_polygons_are_refused(tmp_path, document, message):
 
 def test_polygons_need_images_with_a_crs(tmp_path):
     with pytest.raises(InputError, match="no CRS"):
-        open_labels(geojson(tmp_path, {}), Grid((3, 3)))
+        open_labels(geojson(tmp_path, {"type": "Polygon", "coordinates": []}), Grid((3, 3)))
 
 
 def test_a_finished_map_keeps_zeros_and_negatives(tmp_path):

@@ -1,0 +1,1 @@
+"""Bring a raster onto another grid: coordinates, overlap and resampling."""

@@ -1,0 +1,178 @@
+"""The grid that a run works on, and any band of any date as it lies there."""
+
+import functools
+from collections import defaultdict
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from changedet.core.geometry import NOWHERE, Box, Shape
+from changedet.core.grid import Grid
+from changedet.core.notes import Note
+from changedet.core.stack import Reader
+from changedet.io.area import Area, crop_to_area, open_area
+from changedet.io.area_options import AreaOptions
+from changedet.io.grids import matching
+from changedet.io.grids.coordinates import lattice
+from changedet.io.grids.matching import NamedGrid
+from changedet.io.grids.placement import Crop, Placement, Warp
+from changedet.io.readers.source import Band, Source, Stored
+
+__all__ = ["AreaOptions", "Target", "choose_target"]
+
+MISALIGNED = (
+    "Taking the nearest pixels, which keeps the speckle but may miss by half a pixel. That lowers "
+    "correlation, so that unchanged ground may seem decorrelated; brightness is hardly affected."
+)
+REORDERED = "Its pixels are only put in another order, so correlation is not affected."
+
+
+@dataclass(frozen=True, eq=False)
+class Target:
+    """``area`` is the part of the grid that counts, unless all of it does."""
+
+    grid: Grid
+    area: Area | None = None
+    notes: tuple[Note, ...] = ()
+    files: tuple[Path, ...] = ()
+    _placements: dict[Grid, Placement] = field(default_factory=dict)
+
+    def place(self, source: Source, band: Band) -> Band:
+        """The band on this grid, hidden outside its file and outside the area."""
+        placement = self._placement(source)
+        whole = Box.whole(self.grid.shape)
+        if placement == Crop(whole) and self.area is None:
+            return band
+        values = _Values(band.values, placement, self.area, self.grid.shape)
+        fills_grid = isinstance(placement, Crop) and whole.overlap(placement.extent) == whole
+        if fills_grid and self.area is None and band.mask is None:
+            return replace(band, values=values)
+        return replace(
+            band, values=values, mask=_Shown(band.mask, placement, self.area, whole.shape)
+        )
+
+    def covered(self, source: Source) -> Box:
+        """The part of the grid that the file reaches. It may be empty."""
+        return matching.covered(self._placement(source), self.grid)
+
+    def _placement(self, source: Source) -> Placement:
+        if source.grid not in self._placements:
+            raster, scene = NamedGrid(source.name, source.grid), NamedGrid("the scene", self.grid)
+            self._placements[source.grid] = matching.find_placement(raster, scene)
+        return self._placements[source.grid]
+
+
+def choose_target(dates: Sequence[Sequence[Source]], options: AreaOptions) -> Target:
+    """The reference's pixels that the dates share, within the area. A date lists all its files."""
+    named = [[NamedGrid(source.name, source.grid) for source in files] for files in dates]
+    images = list(dict.fromkeys(image for files in named for image in files))
+    if options.grid is None:
+        reference = max(images, key=lambda i: (i.grid.has_transform, i.grid.is_located))
+        grid = _grown_to_slices(reference, next(files for files in named if reference in files))
+    else:
+        reference = NamedGrid("the earlier dates", grid := options.grid)
+    scene = NamedGrid(reference.name, grid)
+    distinct = {image.grid: image for image in reversed(images)}
+    placements = {key: matching.place_date(image, scene) for key, image in distinct.items()}
+    reach = {key: matching.covered(placement, grid) for key, placement in placements.items()}
+    extents = [_hull(reach[image.grid] for image in files) for files in named]
+    others = [at for at, files in enumerate(named) if reference not in files]
+    if others and all(extents[at].is_empty for at in others):
+        raise matching.no_overlap(named[others[0]][0], scene)
+    notes = [note for image in images for note in matching.assumptions(image, reference)]
+    near = [image for image in images if not reach[image.grid].is_empty]
+    notes += _resampling_notes(near, placements, reference.name)
+    if options.grid is None and others:
+        common = _common_extent([extents[at] for at in others], grid.shape)
+        crops = [p.extent for p in placements.values() if isinstance(p, Crop)]
+        if _hull([Box.whole(grid.shape), *crops]) != common:
+            text = "The images cover different extents; using the {} x {} pixels they share."
+            notes.append(Note("warning", text.format(*common.shape)))
+        crs = grid.crs or next((i.grid.crs for i in images if i.grid.georeferenced), None)
+        grid = replace(grid.cropped(common), crs=crs)
+    if options.grid is None:
+        grid = crop_to_area(grid, options)
+    area = open_area(grid, options)
+    limiting = area if area.included or area.excluded else None
+    return Target(grid, limiting, (*notes, *area.notes), area.files)
+
+
+def _common_extent(extents: Sequence[Box], shape: Shape) -> Box:
+    """What the dates share. One that covers under half of the grid does not cut it for the rest."""
+    large = [box for box in extents if 2 * box.shape[0] * box.shape[1] >= shape[0] * shape[1]]
+    common = functools.reduce(Box.overlap, large, _hull(extents))
+    return _hull(extents) if common.is_empty else common
+
+
+def _grown_to_slices(reference: NamedGrid, slices: Sequence[NamedGrid]) -> Grid:
+    """The reference's grid, made large enough for the other slices of its date."""
+    boxes = [Box.whole(reference.grid.shape)]
+    for image in slices:
+        placement = matching.place_date(image, reference)
+        if isinstance(placement, Crop):
+            boxes.append(placement.extent)
+            continue
+        outline = Warp(reference.grid, image.grid).positions(lattice(image.grid.shape, 33))
+        if np.isfinite(outline).all():
+            first, last = np.round([outline.min(axis=1), outline.max(axis=1)]).astype(int).tolist()
+            boxes.append(Box(*first, *last))
+    return reference.grid.cropped(_hull(boxes))
+
+
+def _hull(boxes: Iterable[Box]) -> Box:
+    return functools.reduce(Box.joined, boxes, NOWHERE)
+
+
+def _resampling_notes(
+    images: Sequence[NamedGrid], placements: dict[Grid, Placement], reference: str
+) -> Iterator[Note]:
+    """One warning for all the dates that fare alike."""
+    groups = defaultdict(list)
+    for image in images:
+        if isinstance(warp := placements[image.grid], Warp):
+            groups[REORDERED if matching.shares_centres(warp) else MISALIGNED].append((image, warp))
+    for effect, ((image, warp), *others) in groups.items():
+        more = f" Nor are {len(others)} more." if others else ""
+        problem = f"{image.name} is not on the grid of {reference}: it {matching.difference(warp)}."
+        yield Note("warning", f"{problem}{more} {effect}")
+
+
+@dataclass(frozen=True, eq=False)
+class _Values:
+    reader: Reader
+    placement: Placement
+    area: Area | None
+    shape: Shape
+
+    @property
+    def dtype(self) -> np.dtype[Any]:
+        return self.reader.dtype
+
+    def __getitem__(self, key: tuple[slice, slice]) -> Stored:
+        box = Box.sliced(key, self.shape)
+        if self.area and not self.area.inside(box).any():
+            return np.zeros(box.shape, self.dtype)
+        return self.placement.read(self.reader, box)
+
+
+@dataclass(frozen=True, eq=False)
+class _Shown:
+    """A band's mask on the target's grid: 0 on hidden pixels."""
+
+    mask: Reader | None
+    placement: Placement
+    area: Area | None
+    shape: Shape
+    dtype: np.dtype[Any] = field(default=np.dtype(np.bool_), init=False)
+
+    def __getitem__(self, key: tuple[slice, slice]) -> Stored:
+        box = Box.sliced(key, self.shape)
+        shown = ~self.placement.outside(box)
+        if self.area:
+            shown &= self.area.inside(box)
+        if self.mask is not None and shown.any():
+            shown &= self.placement.read(self.mask, box) != 0
+        return shown
