@@ -7,6 +7,7 @@ from typing import Any, Literal, get_args
 
 from changedet.core.errors import InputError
 from changedet.core.limits import MAX_LOOKS, MAX_WINDOW, MIN_LOOKS, MIN_TILE, MIN_WINDOW
+from changedet.io.area_options import AreaOptions
 from changedet.io.options import ReadOptions, Units
 from changedet.workflows.options import parsing
 from changedet.workflows.options.declaration import Declaration, flag_of, option
@@ -248,6 +249,7 @@ class Settings:
             self.dates,
             self.coregister,
             by_time=self.event is not None,
+            area=AreaOptions(self.aoi, self.bounds, self.exclude),
         )
 
     @property
