@@ -11,7 +11,6 @@ from changedet.cli.options import declared_options, images_argument
 from changedet.workflows.options import commands
 
 OUTPUT = OptionGroup("Output", [Option("--json", "as_json", is_flag=True, help="Print JSON.")])
-HEADER = ("file", "band", "type", "units", "fill", "valid", "looks", "shift", "units from")
 
 
 @command_with(*declared_options(commands.INSPECT), OUTPUT)
@@ -19,8 +18,9 @@ HEADER = ("file", "band", "type", "units", "fill", "valid", "looks", "shift", "u
 def command(images: tuple[str, ...], as_json: bool, **options: Any) -> None:
     """Show how the images will be read, and why.
 
-    For each file: its units, fill, valid share and looks, and the shift of its content against
-    the first, in rows and columns. detect reads them in just this way.
+    For each image: its time, polarisation and track where they are known, its units, fill, valid
+    share and looks, and the shift of its content against the first, in rows and columns.
+    detect reads them in just this way.
 
     \b
     Example:
@@ -33,7 +33,9 @@ def command(images: tuple[str, ...], as_json: bool, **options: Any) -> None:
 
 
 def _as_text(found: dict[str, Any]) -> str:
-    rows = [HEADER, *(_row(image) for image in found["images"])]
+    cells = [_row(image) for image in found["images"]]
+    header = [name for name in cells[0] if any(row[name] for row in cells)]
+    rows = [header, *([row[name] or "unknown" for name in header] for row in cells)]
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
     lines = ["  ".join(map(str.ljust, row, widths)).rstrip() for row in rows]
     basis = "estimated" if found["looks_estimated"] else "given"
@@ -53,21 +55,25 @@ def _as_text(found: dict[str, Any]) -> str:
     return "\n".join("".join(c if c.isprintable() else "?" for c in line) for line in lines)
 
 
-def _row(image: dict[str, Any]) -> tuple[str, ...]:
+def _row(image: dict[str, Any]) -> dict[str, str | None]:
     fills = [] if image["nodata"] is None else [f"{float(image['nodata']):g}"]
     fills += [f"{value:g} (undeclared)" for value in image["undeclared_fill"]]
     shift = "{rows:g}, {columns:g}".format(**image["shift"]) if image["shift"] else "unknown"
-    return (
-        image["file"],
-        f"{image['band']} {image['band_name'] or ''}".strip(),
-        image["dtype"],
-        image["units"],
-        ", ".join(fills) or "none",
-        f"{image['valid_share']:.1%}",
-        f"{image['looks']:g}" if image["looks"] else "unknown",
-        "reference" if image["date"] == 1 else shift,
-        ("a guess: " if image["guessed"] else "") + image["reason"],
-    )
+    more = len(image["slices"]) - 1
+    return {
+        "file": image["file"] + (f" and {more} more" if more else ""),
+        "band": f"{image['band']} {image['band_name'] or ''}".strip(),
+        "time": image["time"],
+        "polarisation": image["polarisation"],
+        "track": image["track"],
+        "type": image["dtype"],
+        "units": image["units"],
+        "fill": ", ".join(fills) or "none",
+        "valid": f"{image['valid_share']:.1%}",
+        "looks": f"{image['looks']:g}" if image["looks"] else "unknown",
+        "shift": "reference" if image["date"] == 1 else shift,
+        "units from": ("a guess: " if image["guessed"] else "") + image["reason"],
+    }
 
 
 def _grid(grid: dict[str, Any]) -> str:

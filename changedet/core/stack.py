@@ -55,6 +55,11 @@ class Acquisition:
     time: datetime | None = None
     track: str | None = None
 
+    def describe(self) -> dict[str, Any]:
+        """The time is a day alone when no time of day is known."""
+        time = self.time and self.time.isoformat(timespec="seconds").removesuffix("T00:00:00")
+        return {"time": time, "track": self.track}
+
 
 @dataclass(frozen=True)
 class Stack:
@@ -68,6 +73,7 @@ class Stack:
     looks: float
     looks_estimated: bool
     notes: tuple[Note, ...]
+    other_files: tuple[Path, ...] = ()
 
     @property
     def dates(self) -> int:
@@ -79,8 +85,9 @@ class Stack:
 
     @property
     def files(self) -> tuple[Path, ...]:
-        """Every local file that is read, sidecars too."""
-        return tuple(dict.fromkeys(file for layer in self._every_layer for file in layer.files))
+        """Every local file that is read, sidecars and areas too."""
+        files = (file for layer in self._every_layer for file in layer.files)
+        return tuple(dict.fromkeys((*files, *self.other_files)))
 
     @property
     def block_shape(self) -> Shape:
@@ -122,9 +129,9 @@ class Stack:
             "looks": self.looks,
             "looks_estimated": self.looks_estimated,
             "images": [
-                {"date": date, **layer.describe()}
+                {"date": at + 1, **self.acquisitions[at].describe(), **layer.describe()}
                 for band in self.layers
-                for date, layer in enumerate(band, 1)
+                for at, layer in enumerate(band)
             ],
         }
 

@@ -1,18 +1,32 @@
 """Assemble what the user gave into one stack."""
 
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from typing import Any
+
+import numpy as np
 
 from changedet.core.arrays import Float32, Images, Model
 from changedet.core.errors import InputError
+from changedet.core.geometry import Box, tiles
+from changedet.core.grid import Grid
 from changedet.core.notes import Note
 from changedet.core.stack import Acquisition, Stack
-from changedet.io.align import Placed, intersect
-from changedet.io.bands import choose_bands, polarisation
 from changedet.io.channel import Channel
+from changedet.io.images import Image
 from changedet.io.options import ReadOptions
-from changedet.io.probe.findings import Finding, probe_band
+from changedet.io.passes import Pass, listed
+from changedet.io.probe.dates import probe_band
+from changedet.io.probe.findings import Finding
 from changedet.io.probe.remarks import remarks
+from changedet.io.probe.sample import SCAN
 from changedet.io.probe.shift import measure_shifts
+from changedet.io.probe.units import UnitsChoice
+from changedet.io.products.label import Label
+from changedet.io.readers.arrays import Blank
+from changedet.io.readers.source import Band, Source
+from changedet.io.series import arrange_series
+from changedet.io.target import Target, choose_target
 from changedet.models.looks import looks_of, speckle_contrast
 
 IMPLAUSIBLE_LOOKS = 100
@@ -34,16 +48,18 @@ def open_stack(images: Images, options: ReadOptions | None = None) -> Stack:
 def probe_stack(
     images: Images, options: ReadOptions, fewest_dates: int = 2
 ) -> tuple[Stack, Float32]:
-    """The scene, and the (dates, patches, rows, cols) sample of its first band."""
-    chosen = choose_bands(images, options.bands, fewest_dates)
-    placed = [Placed(source.name, source.grid) for dates in chosen for source, _ in dates]
-    grid, extents, notes = intersect(placed)
-    extent = iter(extents)
-    channels = [[Channel(*choice, next(extent)) for choice in dates] for dates in chosen]
-    probes = [probe_band(dates, options) for dates in channels]
+    """The stack, and the (dates, patches, rows, cols) sample of its first band."""
+    passes, bands, notes, _ = arrange_series(images, options, fewest_dates)
+    target = choose_target([_sources(each) for each in passes], options.area)
+    probes = [probe_band(_channels(passes, band, target), options) for band in bands]
+    kept = _dates_with_data([found for found, _ in probes], fewest_dates)
+    if empty := [each.name for at, each in enumerate(passes) if at not in kept]:
+        notes.append(Note("warning", f"Skipping {listed(empty)}: no pixel is valid."))
+        probes = [([found[at] for at in kept], patches[kept]) for found, patches in probes]
     model = _one_model([finding for findings, _ in probes for finding in findings])
-    contrasts, findings = [], []
+    contrasts, findings, notes = [], [], [*notes, *target.notes]
     for found, patches in probes:
+        _share_gaps(patches)
         own = [speckle_contrast(date, model) for date in patches]
         measured = zip(found, own, [None, *measure_shifts(patches)], strict=True)
         findings.append(tuple(replace(f, looks=looks_of([c]), shift=s) for f, c, s in measured))
@@ -55,12 +71,104 @@ def probe_stack(
     else:
         looks = float(options.looks)
     acquisitions = tuple(
-        Acquisition(_own_looks(bands) or looks if estimated else looks)
-        for bands in zip(*findings, strict=True)
+        Acquisition(_own_looks(own) or looks if estimated else looks, each.time, each.track)
+        for each, own in zip((passes[at] for at in kept), zip(*findings, strict=True), strict=True)
     )
     names, said = tuple(map(_band_name, findings)), tuple(dict.fromkeys(notes))
-    stack = Stack(grid, names, acquisitions, tuple(findings), model, looks, estimated, said)
+    stack = Stack(target.grid, names, acquisitions, tuple(findings), model, looks, estimated, said)
+    stack = replace(stack, other_files=target.files)
+    _check_overlap(stack, probes[0][1])
     return stack, probes[0][1]
+
+
+def open_pass(
+    found: Pass,
+    options: ReadOptions,
+    grid: Grid | None = None,
+    encodings: Mapping[str, Any] | None = None,
+) -> Stack:
+    """One date, which may be empty, on ``grid``. Its looks and its shift are not measured.
+
+    ``encodings``, from ``encodings_of`` an earlier date, take the place of guesses at the units.
+    """
+    target = choose_target([_sources(found)], replace(options.area, grid=grid))
+    layers, notes = [], list(target.notes)
+    for band in found.bands:
+        stored = (encodings or {}).get(band)
+        known = stored and UnitsChoice(reason="as on earlier dates", basis="earlier", **stored)
+        layers.append(tuple(probe_band(_channels([found], band, target), options, known)[0]))
+        notes += remarks(layers[-1])
+    model = _one_model([finding for (finding,) in layers])
+    looks = 1.0 if options.looks == "auto" else float(options.looks)
+    date = (Acquisition(looks, found.time, found.track),)
+    said = tuple(dict.fromkeys(notes))
+    return Stack(
+        target.grid, found.bands, date, tuple(layers), model, looks, False, said, target.files
+    )
+
+
+def encodings_of(stack: Stack) -> dict[str, Any]:
+    """How each band with data on the first date is read, for JSON."""
+    firsts = zip(stack.bands, (band[0] for band in stack.layers), strict=True)
+    return {
+        band: {"units": layer.choice.units}
+        for band, layer in firsts
+        if isinstance(layer, Finding) and layer.valid_share
+    }
+
+
+def _sources(found: Pass) -> list[Source]:
+    return list(dict.fromkeys(image.source for image in found.every_image))
+
+
+def _channels(passes: Sequence[Pass], band: str, target: Target) -> list[list[Channel]]:
+    """The slices of each date. A date without this band gets a blank one."""
+    dates = []
+    for each in passes:
+        images = each.images.get(band, ())
+        slices = [
+            Channel(i, target.place(i.source, i.band), target.covered(i.source)) for i in images
+        ]
+        if not slices:
+            dtype = np.complex64 if each.every_image[0].band.is_complex else np.float32
+            blank = Band(1, Blank(target.grid.shape, np.dtype(dtype)))
+            source = Source(f"{band} on {each.name}", target.grid, (blank,))
+            slices = [Channel(Image(source, blank, Label()), blank, Box(0, 0, 0, 0))]
+        dates.append([channel for channel in slices if not channel.covers.is_empty] or slices[:1])
+    return dates
+
+
+def _dates_with_data(bands: Sequence[Sequence[Finding]], fewest: int) -> list[int]:
+    dates = list(zip(*bands, strict=True))
+    kept = [at for at, date in enumerate(dates) if any(finding.valid_share for finding in date)]
+    if len(kept) < fewest:
+        empty = next(date[0] for at, date in enumerate(dates) if at not in kept)
+        fix = "If its zeros are data, give --nodata none." if 0 in empty.undeclared else ""
+        raise InputError(
+            f"{empty.channel.name} has no valid pixel: all are fill. "
+            + (fix or "Check the file and --nodata.")
+        )
+    return kept
+
+
+def _share_gaps(patches: Float32) -> None:
+    """Measure all dates on the same pixels, unless that would lose most of them."""
+    gaps = np.isnan(patches)
+    anywhere = gaps.any(axis=0)
+    if len(patches) < 3 or 2 * np.sum(~anywhere) > np.sum(~gaps[0]):
+        np.copyto(patches, np.float32(np.nan), where=anywhere)
+
+
+def _check_overlap(stack: Stack, patches: Float32) -> None:
+    """Refuse dates that have nothing in common. An empty sample alone does not prove that."""
+    if stack.dates < 2 or (~np.isnan(patches[0]) & ~np.isnan(patches[1:])).any():
+        return
+    for date in range(1, stack.dates):
+        pair = stack.select([0, date])
+        if any(not np.isnan(pair.read(box)).all() for box in tiles(stack.grid.shape, SCAN)):
+            return
+    names = listed(layer.describe()["file"] for layer in stack.layers[0])
+    raise InputError(f"No pixel is valid on every date of {names}. Give images of one place.")
 
 
 def _own_looks(bands: tuple[Finding, ...]) -> float | None:
@@ -92,7 +200,8 @@ def _estimated_looks(looks: float | None, model: Model) -> tuple[float, Note]:
 
 
 def _band_name(dates: tuple[Finding, ...]) -> str:
-    first = dates[0].channel
-    if {finding.channel.band.name for finding in dates} == {first.band.name} != {""}:
-        return first.band.name
-    return polarisation(first.source, first.band) or f"band {first.band.index}"
+    """The name that the band has on every date, or else its polarisation or its number."""
+    first = dates[0].channel.band
+    if {finding.channel.band.name for finding in dates} == {first.name} != {""}:
+        return first.name
+    return dates[0].channel.image.label.polarisation or f"band {first.index}"

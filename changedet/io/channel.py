@@ -8,6 +8,7 @@ import numpy as np
 from changedet.core.arrays import Bool, Complex64, Float32
 from changedet.core.errors import InputError
 from changedet.core.geometry import Box
+from changedet.io.images import Image
 from changedet.io.options import Units
 from changedet.io.readers.source import Band, Source, Stored
 
@@ -17,27 +18,30 @@ LOWEST_DECIBELS = -300.0
 NAN = np.float32(np.nan)
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Channel:
-    """``extent`` is where the scene lies in the source. ``fills`` are stored values.
+    """``band`` is the image's band as placed on the stack's grid, of which it ``covers`` a box.
 
-    Until a probe has set the ``units``, values are scaled and masked but not converted.
+    ``fills`` are stored values. Until a probe has set the ``units``, values are scaled and masked
+    but not converted.
     """
 
-    source: Source
+    image: Image
     band: Band
-    extent: Box
+    covers: Box
     fills: tuple[float, ...] = ()
     units: Units | Literal["unknown"] = "unknown"
 
     @property
     def name(self) -> str:
-        alone = len(self.source.data_bands) == 1 or self.band.colour == "red"
-        return self.source.name if alone else f"{self.source.name} band {self.band.index}"
+        return self.image.name
+
+    @property
+    def source(self) -> Source:
+        return self.image.source
 
     def fetch(self, box: Box) -> tuple[Stored, Bool | None]:
-        """The stored values of a box of the scene, and where a mask hides them."""
-        box = box.shifted(self.extent.top, self.extent.left)
+        """The stored values of a box, and where a mask hides them."""
         return self.band.read(box), self.band.hidden(box)
 
     def read_power(self, box: Box, out: Float32) -> bool:

@@ -66,3 +66,8 @@ def units(scene):
 
 def said(thing, kind=None):
     return " ".join(note.text for note in thing.notes if kind in (None, note.kind))
+
+
+def everything(scene):
+    """(bands, dates, rows, cols), each date with its own gaps."""
+    return scene.read(Box.whole(scene.grid.shape), shared_gaps=False)

@@ -127,12 +127,11 @@ def test_bands_are_chosen_by_number_or_name(tmp_path):
         save(tmp_path / "b.tif", dual[1, ::-1], attributes={"descriptions": ("VH", "VV")}),
     ]
     scene = scene_of(paths, bands=("vv", "VH"))
-    assert scene.bands == ("VV", "VH")
+    assert scene.bands == scene_of(paths).bands == ("VV", "VH")
     assert_array_equal(scene.read(Box.whole((96, 120))), dual.swapaxes(0, 1))
     for bands, message in [
-        ((), r"--band: 1 \(Sigma0_VV\), 2 \(Sigma0_VH\)"),
         ((1,), "band 1 is VV but .* band 1 is VH"),
-        ((3,), "no band 3"),
+        ((3,), r"no band 3.*--band: 1 \(Sigma0_VV\), 2 \(Sigma0_VH\)"),
         (("sigma0",), "several bands that match"),
         (("VV", "vv"), "twice"),
     ]:

@@ -1,7 +1,3 @@
-import shlex
-import shutil
-import subprocess
-
 import numpy as np
 import pytest
 from affine import Affine
@@ -55,26 +51,6 @@ def test_rotated_grids_are_intersected_too(tmp_path):
     first, second = Affine(8, 6, 1000, 6, -8, 5000), Affine(8, 6, 1080, 6, -8, 5060)
     scene = scene_of(pair(tmp_path, {"transform": first}, transform=second))
     assert (scene.grid.shape, scene.grid.transform) == ((96, 110), second)
-
-
-@pytest.mark.parametrize(
-    ("profile", "difference"),
-    [
-        ({"transform": moved(0, 0.5)}, "0.00 rows and 0.50 columns"),
-        ({"transform": Affine(20, 0, 740_000, 0, -20, 9_830_000)}, "20 x 20, not 10 x 10"),
-        ({"transform": Affine(10, 0, 740_000, 0, 10, 9_829_040)}, "flipped or rotated"),
-        ({"crs": "EPSG:4326", "transform": Affine(1e-4, 0, 29.157, 0, -1e-4, -1.537)}, "EPSG:4326"),
-    ],
-)
-def test_another_grid_is_refused_with_a_command_that_mends_it(tmp_path, profile, difference):
-    paths = pair(tmp_path, **profile)
-    with pytest.raises(InputError, match=difference) as refusal:
-        scene_of(paths)
-    command = shlex.split(str(refusal.value).partition("Resample it: ")[2])
-    if not shutil.which(command[0]):
-        pytest.skip("gdalwarp is not installed")
-    subprocess.run(command, cwd=tmp_path, check=True, capture_output=True)
-    assert scene_of([paths[0], tmp_path / "aligned.tif"]).grid.shape == (96, 120)
 
 
 def test_images_of_other_places_are_refused_with_the_distance(tmp_path):

@@ -59,7 +59,7 @@ def test_terrain_corrected_products_are_power(real_data, pattern):
 
 def test_polarisations_are_not_mixed(real_data):
     with pytest.raises(InputError, match=r"is VH but .* is VV"):
-        scene_of(sorted((real_data / "sentinel1/urban").glob("20231121*")))
+        scene_of([real_data / f"sentinel1/urban/{n}.tif" for n in ("20231121_VH", "20231203_VV")])
     with pytest.raises(InputError, match=r"is VV but .* is VH"):
         scene_of(real_data / "formats/vv_vh_db.tif")
 
@@ -94,7 +94,7 @@ def test_envi_and_netcdf_hold_the_same_values(real_data):
     header, netcdf = real_data / "formats/envi/C11.hdr", real_data / "formats/covariance.nc"
     raw = np.fromfile(header.with_suffix(".img"), ">f4").reshape(206, 500)
     for scene in (
-        scene_of([header, header.with_suffix(".img")]),
+        scene_of([header, header]),
         scene_of([netcdf, netcdf], bands=["C11"]),
         scene_of([f"NETCDF:{netcdf}:C11"] * 2),
     ):

@@ -5,6 +5,7 @@ from collections import defaultdict
 from collections.abc import Callable, Iterator, Sequence
 
 from changedet.core.notes import Note
+from changedet.io.passes import listed
 from changedet.io.probe.findings import Finding
 
 LEVEL_GAP_DB = 10
@@ -22,6 +23,11 @@ def remarks(findings: Sequence[Finding]) -> Iterator[Note]:
         yield Note("guess", f"In {names}, {text}")
     for text, names in _grouped(findings, _lost_zeros):
         yield Note("warning", f"In {names}, {text}")
+    fullest = max(finding.valid_share for finding in findings)
+    given = [finding for finding in findings if finding.channel.image.argument]
+    if partial := [f.channel.name for f in given if f.valid_share < fullest / 2]:
+        text = f"Over half of the scene is empty in {listed(partial)}, and gets no evidence there."
+        yield Note("warning", text)
     for finding in findings:
         yield from _date_remarks(finding, findings[0])
 
@@ -34,8 +40,7 @@ def _grouped(
         if text := story(finding):
             groups[text].append(finding.channel.name)
     for text, names in groups.items():
-        others = f"{names[0]} and {len(names) - 1} more"
-        yield text, ", ".join(names) if len(names) <= 3 else others
+        yield text, listed(names)
 
 
 def _units_guess(finding: Finding) -> str:

@@ -2,8 +2,8 @@
 
 import re
 
-from changedet.io.bands import words
 from changedet.io.options import Units
+from changedet.io.products.names import words
 from changedet.io.readers.source import Band, Source
 
 # In order of precedence: "power in dB" is decibels.

@@ -8,7 +8,7 @@ import numpy as np
 
 from changedet.core.errors import InputError
 from changedet.io.channel import Channel
-from changedet.io.options import Units
+from changedet.io.options import ReadOptions, Units
 from changedet.io.probe.speckle import Ratio, Speckle
 from changedet.io.probe.unit_tags import tagged_units
 
@@ -29,15 +29,20 @@ BRIGHT_LAND = 0.18
 class UnitsChoice:
     units: Units
     reason: str
-    basis: Literal["option", "type", "tag", "values"] = "values"
+    basis: Literal["option", "type", "tag", "earlier", "values"] = "values"
     sure: bool = True
 
 
 def decide_units(
-    channels: Sequence[Channel], speckles: Sequence[Speckle], asked: str
+    channels: Sequence[Channel],
+    speckles: Sequence[Speckle],
+    options: ReadOptions,
+    known: UnitsChoice | None,
 ) -> list[UnitsChoice]:
     """A choice for each date of one band. Dates that look alike are judged together."""
-    stated = [_stated(channel, asked) for channel in channels]
+    stated = [
+        _stated(c, s, options.units) or known for c, s in zip(channels, speckles, strict=True)
+    ]
     own = [
         s or _guess(c, speckle) for s, c, speckle in zip(stated, channels, speckles, strict=True)
     ]
@@ -53,15 +58,24 @@ def is_picture(channel: Channel, speckle: Speckle) -> bool:
     return dtype == "uint8" or (speckle.whole and speckle.largest == 255 and "int16" not in dtype)
 
 
-def _stated(channel: Channel, asked: str) -> UnitsChoice | None:
+def _stated(channel: Channel, speckle: Speckle, asked: str) -> UnitsChoice | None:
     if channel.band.is_complex:
         if asked == "counts":
             raise InputError(f"{channel.name} is complex, so it cannot be counts. Drop --units.")
         return UnitsChoice("power", "complex samples", "type")
     if asked != "auto":
         return UnitsChoice(cast(Units, asked), "--units", "option")
-    tagged = tagged_units(channel.source, channel.band)
-    return tagged and UnitsChoice(*tagged, "tag")
+    if tagged := tagged_units(channel.source, channel.band):
+        return UnitsChoice(*tagged, "tag")
+    if not (named := channel.image.label.units):
+        return None
+    guess = _guess(channel, speckle).units
+    converted = (guess == "db") != (named.units == "db") or (
+        speckle.whole and named.units == "power"
+    )
+    if named.by_name and speckle.count and converted:
+        return None
+    return UnitsChoice(named.units, named.reason, "tag")
 
 
 def _guess(channel: Channel, speckle: Speckle) -> UnitsChoice:

@@ -1,7 +1,9 @@
 """Whatever GDAL opens, as a source."""
 
-from collections.abc import Iterator
+import re
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -14,6 +16,8 @@ from changedet.io import paths
 from changedet.io.gdal import Handle
 from changedet.io.readers.source import Band, Source, Stored
 from changedet.io.readers.truncation import check_complete
+
+NAME_TAG = re.compile(r"(?i)NETCDF_VARNAME|description|(band_?)?name")
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,7 +36,7 @@ class RasterBand:
             return np.asarray(read(self.index, window=Window.from_slices(*key, *self.shape)))
 
 
-def open_raster(path: str, name: str) -> Source:
+def open_raster(path: str, name: str, variable: str = "") -> Source:
     handle = Handle(path, name)
     with handle.borrow("is not a raster that GDAL can open") as dataset:
         tags = dataset.tags()
@@ -43,18 +47,26 @@ def open_raster(path: str, name: str) -> Source:
         source = Source(
             name,
             Grid.of(dataset),
-            tuple(_bands(dataset, handle)),
+            tuple(_bands(dataset, handle, variable)),
             dataset.block_shapes[0] if dataset.count else (1, 1),
             tags,
             tuple(dict.fromkeys(filter(None, map(paths.local_file, [path, *dataset.files])))),
-            () if dataset.count else tuple(inner),
+            {} if dataset.count else _subdatasets(inner, name),
+            variable,
         )
     with handle.borrow() as dataset:
         check_complete(dataset, name)
     return source
 
 
-def _bands(dataset: Any, handle: Handle) -> Iterator[Band]:
+def _subdatasets(inner: list[str], name: str) -> dict[str, Callable[[], Source]]:
+    named = {path.rpartition(":")[2].strip('/"'): path for path in inner}
+    if len(named) < len(inner):
+        named = {f"{n}_{path.rpartition(':')[2]}": path for n, path in enumerate(inner, 1)}
+    return {key: partial(open_raster, path, f"{name}:{key}", key) for key, path in named.items()}
+
+
+def _bands(dataset: Any, handle: Handle, variable: str) -> Iterator[Band]:
     # Each of these fetches every band, so none may be asked for in the loop.
     colours = [colour.name for colour in dataset.colorinterp]
     names, units, flags = dataset.descriptions, dataset.units, dataset.mask_flag_enums
@@ -71,7 +83,8 @@ def _bands(dataset: Any, handle: Handle) -> Iterator[Band]:
             mask = RasterBand(handle, at + 1, dataset.shape, np.dtype("uint8"), is_mask=True)
         if colours[at] == "palette":
             palette = np.array(list(dataset.colormap(at + 1).values()), np.uint8)
-        name = names[at] or tags.get("NETCDF_VARNAME", "")
+        tagged = (value for key, value in tags.items() if NAME_TAG.fullmatch(key))
+        name = names[at] or next(tagged, variable.rpartition("/")[2])
         yield Band(
             at + 1,
             values,

@@ -1,7 +1,11 @@
 """What a reader finds in a file or an array: bands of stored values, and what is said of them."""
 
 import os
+import re
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
+from datetime import datetime
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
@@ -14,6 +18,7 @@ from changedet.core.errors import InputError
 from changedet.core.geometry import Box, Shape
 from changedet.core.grid import Grid
 from changedet.core.stack import Reader
+from changedet.io import paths
 
 Stored = NDArray[Any]
 """Values in the type that the source keeps them in."""
@@ -21,7 +26,10 @@ Stored = NDArray[Any]
 
 @dataclass(frozen=True, eq=False)
 class Band:
-    """``index`` counts from 1. ``mask`` is 0 on hidden pixels. ``palette`` is (entries, 4) RGBA."""
+    """``index`` counts from 1. ``mask`` is 0 on hidden pixels. ``palette`` is (entries, 4) RGBA.
+
+    ``time`` is the band's place on a cube's time axis.
+    """
 
     index: int
     values: Reader
@@ -33,6 +41,7 @@ class Band:
     offset: float = 0.0
     palette: UInt8 | None = None
     tags: dict[str, str] = field(default_factory=dict)
+    time: datetime | None = None
 
     @property
     def dtype(self) -> str:
@@ -57,7 +66,10 @@ class Band:
 
 @dataclass(frozen=True, eq=False)
 class Source:
-    """Picklable, and safe to read from several threads."""
+    """Bands on one grid. Picklable, and safe to read from several threads.
+
+    A container has no bands, but ``subdatasets`` to open by name. Each knows its ``variable``.
+    """
 
     name: str
     grid: Grid
@@ -65,7 +77,8 @@ class Source:
     block_shape: Shape = (1, 1)
     tags: dict[str, str] = field(default_factory=dict)
     files: tuple[Path, ...] = ()
-    subdatasets: tuple[str, ...] = ()
+    subdatasets: Mapping[str, Callable[[], "Source"]] = field(default_factory=dict)
+    variable: str = ""
 
     def __post_init__(self) -> None:
         rows, columns = self.grid.shape
@@ -76,13 +89,27 @@ class Source:
             )
 
     @property
+    def file_name(self) -> str:
+        return self.name.removesuffix(f":{self.variable}")
+
+    @cached_property
+    def stem(self) -> str:
+        """The file's name without its folder and its extension, unless that is a polarisation."""
+        name = paths.base_name(self.file_name.rstrip("/"))
+        return re.sub(r"(?i)\.(?![vh]{2}$)[a-z]\w*$", "", name)
+
+    @property
+    def is_picture_file(self) -> bool:
+        return self.name.lower().endswith((".png", ".jpg", ".jpeg"))
+
+    @cached_property
     def data_bands(self) -> list[Band]:
         """All but an alpha band."""
         return [band for band in self.bands if band.colour != "alpha"]
 
     @property
     def is_rgb(self) -> bool:
-        return [band.colour for band in self.data_bands] == ["red", "green", "blue"]
+        return [band.colour for band in self.data_bands[:4]] == ["red", "green", "blue"]
 
 
 def is_path(value: object) -> bool:

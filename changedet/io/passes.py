@@ -1,0 +1,174 @@
+"""Group images into passes: the polarisations and slices that one overflight gave."""
+
+import os
+import re
+from collections import defaultdict
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass, field, replace
+from datetime import datetime, timedelta
+from itertools import pairwise
+from pathlib import Path
+from typing import Literal
+
+import numpy as np
+
+from changedet.core.errors import InputError
+from changedet.core.notes import Note
+from changedet.core.sampling import sample_boxes
+from changedet.io.area_options import AreaOptions
+from changedet.io.images import Image
+from changedet.io.products.names import has_clock, time_text
+from changedet.io.target import choose_target
+
+# Sentinel-1's slices are 25 seconds apart, and its next orbit comes 99 minutes later.
+LONGEST_PASS = timedelta(minutes=5)
+# A track is flown at one time of day. Sentinel-1's neighbouring tracks are 8 minutes apart.
+SAME_TRACK_MINUTES = 3
+_POLARISATION = re.compile(r"(?i)vv|vh|hh|hv")
+# Earth Engine splits a large export into files that end in their first row and column.
+_EXPORT_TILE = re.compile(r"-?\d{10}-\d{10}(?=\.tif$)")
+
+
+@dataclass
+class Pass:
+    """One date. ``images`` holds the slices of each band."""
+
+    time: datetime | None
+    track: str | None
+    images: dict[str, list[Image]] = field(default_factory=dict)
+
+    @property
+    def bands(self) -> tuple[str, ...]:
+        return tuple(self.images)
+
+    @property
+    def names(self) -> tuple[str, ...]:
+        """The arguments that it comes from."""
+        return tuple(dict.fromkeys(image.argument for image in self.every_image))
+
+    @property
+    def files(self) -> tuple[Path, ...]:
+        return tuple(dict.fromkeys(f for image in self.every_image for f in image.source.files))
+
+    @property
+    def every_image(self) -> list[Image]:
+        return [image for slices in self.images.values() for image in slices]
+
+    @property
+    def name(self) -> str:
+        return time_text(self.time) if self.time else self.every_image[0].name
+
+
+def group_passes(images: Iterable[tuple[str, Image]]) -> list[Pass]:
+    """Passes in the order in which their first image was given, from images with their band."""
+    passes: list[Pass] = []
+    near: dict[object, list[Pass]] = defaultdict(list)
+    ordinals: dict[tuple[str, str], dict[object, int]] = defaultdict(dict)
+    for band, image in images:
+        if time := image.label.time:
+            slot = (time - datetime.min) // LONGEST_PASS
+            keys: list[object] = [slot, slot - 1, slot + 1]
+        else:  # Undated files go together if their names differ only in the polarisation.
+            name = _EXPORT_TILE.sub("", os.path.normpath(image.argument))
+            name = _POLARISATION.sub("", name) if image.label.polarisation else name
+            layers = ordinals[image.argument, band]
+            keys = [(name, layers.setdefault((image.number, image.band.index), len(layers)))]
+        candidates = (found for key in keys for found in near[key])
+        if not (found := next((c for c in candidates if _belongs(image, band, c)), None)):
+            passes.append(found := Pass(time, image.label.track))
+            near[keys[0]].append(found)
+        found.images.setdefault(band, []).append(image)
+        found.time = min(filter(None, (found.time, time)), default=None)
+        found.track = found.track or image.label.track
+    return passes
+
+
+def _belongs(image: Image, band: str, found: Pass) -> bool:
+    time, track = image.label.time, image.label.track
+    if not (time and found.time):
+        return True
+    if abs(time - found.time) > LONGEST_PASS or (track and found.track and track != found.track):
+        return False
+    # A day alone may be that of processing, and all the bands of a stack share its file's time.
+    return not any(
+        other.label.time == time
+        and (not has_clock(time) or (other.argument == image.argument and not image.band.time))
+        and _kinship(other, image) == "dates"
+        for other in found.images.get(band, ())
+    )
+
+
+def _kinship(first: Image, second: Image) -> Literal["slices", "copies", "dates"]:
+    """Slices share little ground, copies share their speckle, and other dates only the ground."""
+    try:
+        target = choose_target([[first.source], [second.source]], AreaOptions())
+    except InputError:
+        return "slices" if first.source.grid.has_transform else "dates"
+    shapes = (target.grid.shape, first.source.grid.shape, second.source.grid.shape)
+    shared, *own = (rows * columns for rows, columns in shapes)
+    if shared < min(own) / 4:
+        return "slices"
+    values, valid = [], []
+    for band in (target.place(image.source, image.band) for image in (first, second)):
+        values.append(np.stack([band.read(box) for box in sample_boxes(target.grid.shape)[::3]]))
+        valid.append(np.isfinite(values[-1]) & (values[-1] != 0) & (values[-1] != band.nodata))
+    both, smaller = valid[0] & valid[1], min(map(np.count_nonzero, valid))
+    if np.count_nonzero(both & ~np.isclose(values[0], values[1], rtol=0.01, atol=0)) > smaller / 3:
+        return "dates"
+    return "copies" if np.count_nonzero(both) > 0.9 * smaller else "slices"
+
+
+def without_repeats(passes: Sequence[Pass]) -> Iterator[Note]:
+    """Drop images that were given twice, and say which passes are mosaics."""
+    twice, mosaics = [], []
+    for found in passes:
+        for band, slices in found.images.items():
+            slices.sort(key=lambda image: image.label.time or datetime.min)
+            kept = list({(i.source.name, i.band.index): i for i in slices}.values())
+            found.images[band] = kept
+            if repeats := [
+                second for first, second in pairwise(slices) if is_repeat(first, second)
+            ]:
+                twice.append(repeats[0].name)
+            elif len(kept) > 1:
+                mosaics.append(found.name)
+    if twice:
+        text = f"{listed(twice)}: the same acquisition is given twice, and counts once."
+        yield Note("warning", text)
+    if mosaics:
+        yield Note("guess", f"Mosaicking the slices of one pass on {listed(mosaics)}.")
+
+
+def is_repeat(first: Image, second: Image) -> bool:
+    time = first.label.time
+    if time != second.label.time or first.source.grid != second.source.grid:
+        return False
+    return not time or has_clock(time) or _kinship(first, second) != "slices"
+
+
+def with_tracks(passes: Sequence[Pass], known: Iterable[str] = ()) -> list[Pass]:
+    """Name by their time of day the tracks that no file names, such as ``05:10 UTC``."""
+    minutes = {}
+    for track in known:
+        if match := re.fullmatch(r"(.*?) ?(\d\d):(\d\d) UTC", track):
+            minutes[track] = match[1], 60 * int(match[2]) + int(match[3]) + 0.5
+    named = list(passes)
+    for at in sorted(range(len(passes)), key=lambda at: passes[at].time or datetime.min):
+        time, direction = passes[at].time, passes[at].track or ""
+        if time and has_clock(time) and not re.search(r"\d", direction):
+            own = 60 * time.hour + time.minute + time.second / 60
+            close = (
+                track
+                for track, (its, minute) in minutes.items()
+                if its == direction and abs((own - minute + 720) % 1440 - 720) <= SAME_TRACK_MINUTES
+            )
+            track = next(close, f"{direction} {time:%H:%M} UTC".strip())
+            minutes.setdefault(track, (direction, int(own) + 0.5))
+            named[at] = replace(passes[at], track=track)
+    return named
+
+
+def listed(names: Iterable[str]) -> str:
+    """Up to three names, or the first and how many more."""
+    first, *others = dict.fromkeys(names)
+    return ", ".join([first, *others]) if len(others) < 3 else f"{first} and {len(others)} more"

@@ -1,0 +1,112 @@
+"""The stored values that a probe looks at: the same patches of every date."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from changedet.core.arrays import Bool, Float32
+from changedet.core.geometry import Box, Shape, tiles
+from changedet.core.sampling import further_boxes, lattices, sample_boxes
+from changedet.io.channel import Channel
+from changedet.io.readers.source import Stored
+
+ENOUGH_PIXELS = 30_000
+MOST_PATCHES = 64
+# For all the dates together. A long series gets fewer and smaller patches of each.
+MOST_PIXELS = 2**23
+SMALL_PATCH = 64
+FEWEST_PATCHES = 4
+# The dates that are searched for data when the regular patches hold too little.
+SCOUTS = 3
+SCAN = (512, 4096)
+
+
+@dataclass(frozen=True)
+class Sample:
+    """(patches, rows, cols) stored values. The first ``regular`` patches are spread evenly."""
+
+    stored: Stored
+    hidden: Bool | None
+    regular: int
+
+    def decoded(self, channel: Channel) -> Float32:
+        values = np.empty(self.stored.shape, np.float32)
+        channel.decode(self.stored, self.hidden, values)
+        return values
+
+    def share(self, mask: Bool) -> float:
+        return float(mask[: self.regular].mean() or mask.any() * 1e-4)
+
+
+def take_samples(dates: Sequence[Sequence[Channel]]) -> list[Sample]:
+    """For each slice, the regular patches and, while these hold too little data, others."""
+    rows, columns = dates[0][0].band.values.shape
+    channels = [channel for slices in dates for channel in slices]
+    boxes = _regular_boxes((rows, columns), MOST_PIXELS // len(channels))
+    samples = {channel: _sample(channel, boxes, len(boxes)) for channel in channels}
+    found = [sum(_data_pixels(samples[c].decoded(c)) for c in slices) for slices in dates]
+    fullest = sorted(range(len(dates)), key=lambda at: -found[at])[:SCOUTS]
+    missing = min(ENOUGH_PIXELS, samples[channels[0]].stored.size // 4) - _second(found)
+    if missing > 0 and (more := _search([dates[at] for at in fullest], boxes, missing)):
+        return [_sample(channel, boxes + more, len(boxes)) for channel in channels]
+    return [samples[channel] for channel in channels]
+
+
+def holds_data(slices: Sequence[Channel]) -> bool:
+    """Whether any pixel is valid. An empty sample alone does not prove that none is."""
+    for channel in slices:
+        covers = channel.covers
+        for box in () if covers.is_empty else tiles(covers.shape, SCAN):
+            values = np.empty(box.shape, np.float32)
+            channel.read_power(box.shifted(covers.top, covers.left), values)
+            if not np.isnan(values).all():
+                return True
+    return False
+
+
+def _regular_boxes(shape: Shape, most_pixels: int) -> list[Box]:
+    boxes = sample_boxes(shape)
+    if len(boxes) * np.prod(boxes[0].shape) <= most_pixels:
+        return boxes
+    rows, columns = (min(length, SMALL_PATCH) for length in shape)
+    whole = shape[0] - shape[0] % rows, shape[1] - shape[1] % columns
+    boxes = next(lattices(whole, (rows, columns)))
+    count = min(max(most_pixels // (rows * columns), FEWEST_PATCHES), len(boxes))
+    return [boxes[at] for at in np.linspace(0, len(boxes) - 1, count).round().astype(int)]
+
+
+def _search(dates: Sequence[Sequence[Channel]], boxes: list[Box], missing: int) -> list[Box]:
+    """More boxes of the same shape in which two of these dates hold data."""
+    height, width = dates[0][0].band.values.shape
+    rows, columns = boxes[0].shape
+    found: list[Box] = []
+    for corner in further_boxes((height, width)):
+        top, left = min(corner.top, height - rows), min(corner.left, width - columns)
+        box = Box(top, left, top + rows, left + columns)
+        counts = [
+            sum(_data_pixels(_sample(channel, [box], 1).decoded(channel)) for channel in slices)
+            for slices in dates
+        ]
+        if pixels := _second(counts):
+            found.append(box)
+            missing -= pixels
+        if missing <= 0 or len(found) >= MOST_PATCHES - len(boxes):
+            break
+    return found
+
+
+def _sample(channel: Channel, boxes: Sequence[Box], regular: int) -> Sample:
+    stored, hidden = zip(*map(channel.fetch, boxes), strict=True)
+    return Sample(np.stack(stored), None if hidden[0] is None else np.stack(hidden), regular)
+
+
+def _second(counts: Sequence[int]) -> int:
+    """Change is seen where two dates have data."""
+    return sorted(counts)[-2:][0]
+
+
+def _data_pixels(values: Float32) -> int:
+    """The pixels that differ from their neighbour: fill never does."""
+    flat = values.ravel()
+    return int(np.count_nonzero((flat[1:] < flat[:-1]) | (flat[1:] > flat[:-1])))

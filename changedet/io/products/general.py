@@ -1,0 +1,99 @@
+"""Rules for any producer: what band names, common tags and file names say of a layer."""
+
+import os
+import re
+from collections.abc import Mapping
+from dataclasses import replace
+
+from changedet.io.products import names
+from changedet.io.products.label import Label, Role, StatedUnits, merged
+from changedet.io.readers.source import Band, Source
+
+# Tags are matched in lower case, without their group and their punctuation. The times of
+# processing and of writing, such as TIFFTAG_DATETIME, are left out on purpose.
+_TIME_TAG = re.compile(
+    r"(acquisition|acq|sensing|zerodoppler|scenesensing)(start)?(date|time|datetime|utc)(utc)?"
+    r"|acquisitionstart|start(date|time|datetime)|firstlinetime|timecoveragestart"
+    r"|(system)?timestart"
+)
+_BAND_TIME_TAG = re.compile(rf"date|time|datetime|{_TIME_TAG.pattern}")
+_POLARISATION_TAG = re.compile(r"(sar)?polari[sz]ations?|pol")
+_ORBIT_TAG = re.compile(r"track(number)?|(sat)?rel(ative)?orbit(number)?(start)?")
+_DIRECTION_TAG = re.compile(
+    r"(orbit)?pass(direction)?|(orbit|flight)direction|(sat)?orbitstate|orbitpropertiespass"
+)
+
+MASKS = {"mask", "layover", "shadow"}
+OTHER_LAYERS = {"angle", "incidence", "inc", "lia", "dem", "elevation", "phase", "coh", "coherence"}
+# These name a layer only when they name a band. In a file's name they may mean anything.
+OTHER_BANDS = {"ratio", "area", "noise", "nesz", "latitude", "longitude", "lat", "lon", "quality"}
+_PART = re.compile(r"(?i)^(i|q)(?![a-z])|(?<![a-z])(real|imag(?:inary)?)(?![a-z])|_(i|q|re|im)$")
+
+
+def band_label(band: Band) -> Label:
+    """What the band's place in a cube, its name and its own tags say."""
+    found = set(names.terms(band.name))
+    role: Role | None = None
+    if found & MASKS:
+        role = "mask"
+    elif found & (OTHER_LAYERS | OTHER_BANDS) or len(names.polarisations_in(band.name)) > 1:
+        role = "other"
+    named = replace(_text_label(band.name), role=role)
+    return merged(Label(time=band.time), named, _tag_label(band.tags, _BAND_TIME_TAG))
+
+
+def file_label(source: Source, band: Band) -> Label:
+    """What the file's tags say, then its name, then the name of its folder."""
+    folder, stem = os.path.basename(os.path.dirname(source.file_name)), source.stem
+    last = [term for term in names.terms(stem) if term != "map" and not term.isdecimal()][-1:]
+    role: Role | None = None
+    if MASKS.intersection(last) and "int" in band.dtype:
+        role = "mask"
+    elif OTHER_LAYERS.intersection(last):
+        role = "other"
+    units = None
+    if names.words(stem) & {"amplitude", "amp"}:
+        units = StatedUnits("amplitude", "the file's name", by_name=True)
+    return merged(
+        _tag_label(source.tags, _TIME_TAG),
+        replace(_text_label(stem), role=role, units=units),
+        Label(
+            time=names.time_in(folder),
+            polarisation=names.polarisation_in(folder) if len(folder) == 2 else None,
+        ),
+    )
+
+
+def part_in(name: str) -> Label:
+    """Whether a name such as ``i_VV`` or ``C12_imag`` marks half of a complex layer."""
+    if not (match := _PART.search(name)):
+        return Label()
+    return Label(part="real" if match[0].lower().strip("_") in ("i", "re", "real") else "imaginary")
+
+
+def without_part(name: str) -> str:
+    return _PART.sub("", name, count=1)
+
+
+def _text_label(text: str) -> Label:
+    return Label(
+        time=names.time_in(text),
+        polarisation=names.polarisation_in(text),
+        direction=names.direction_in(text),
+    )
+
+
+def _tag_label(tags: Mapping[str, str], time_tag: re.Pattern[str]) -> Label:
+    plain = {re.sub(r".*[#/]|[^a-z]", "", key.lower()): value for key, value in tags.items()}
+
+    def tag(pattern: re.Pattern[str]) -> str:
+        return next((value for key, value in plain.items() if pattern.fullmatch(key)), "")
+
+    orbit = re.fullmatch(r"\s*(\d{1,4})(\.0*)?\s*", tag(_ORBIT_TAG))
+    direction = tag(_DIRECTION_TAG)
+    return Label(
+        time=names.time_of(tag(time_tag)),
+        polarisation=names.polarisation_in(tag(_POLARISATION_TAG)),
+        orbit=int(orbit[1]) if orbit else None,
+        direction=names.direction_in({"A": "asc", "D": "desc"}.get(direction, direction)),
+    )

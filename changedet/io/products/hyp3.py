@@ -1,0 +1,27 @@
+"""RTC products of ASF's HyP3, such as ``S1A_IW_20240502T051012_DVP_RTC30_G_gpuned_1A2B_VV.tif``.
+
+The second letter of ``gpuned`` gives the scale: power, amplitude or decibels.
+"""
+
+import re
+
+from changedet.io.options import Units
+from changedet.io.products.label import Label, StatedUnits
+from changedet.io.readers.source import Band, Source
+
+NAME = re.compile(
+    r"S1[A-D]_\w\w_\d{8}T\d{6}_\w{3}_RTC\d\d_\w_[gs](?P<scale>[pad])\w{4}_[0-9A-F]{4}_?(?P<layer>.*)"
+)
+SCALES: dict[str, Units] = {"p": "power", "a": "amplitude", "d": "db"}
+# The layover and shadow map holds bits: 1 tested, 2 and 4 layover, 8 and 16 shadow.
+SOUND = (0, 1)
+
+
+def label(source: Source, band: Band) -> Label | None:
+    if not (match := NAME.search(source.stem)):
+        return None
+    if match["layer"].startswith("ls_map"):
+        return Label("mask", usable=SOUND)
+    if match["layer"].startswith(("inc_map", "dem", "area", "rgb")) or source.is_picture_file:
+        return Label("other")
+    return Label(units=StatedUnits(SCALES[match["scale"]], "HyP3's name for it", by_name=True))

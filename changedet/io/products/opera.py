@@ -1,0 +1,31 @@
+"""OPERA's Sentinel-1 products: RTC as GeoTIFF or HDF5, and CSLC as HDF5.
+
+A name such as ``OPERA_L2_RTC-S1_T044-092345-IW2_20240502T051012Z_..._VV.tif`` gives the track, the
+burst and its time. Tags, where they are kept, say the same.
+"""
+
+import re
+
+from changedet.io.products.label import Label, StatedUnits
+from changedet.io.products.names import polarisation_in
+from changedet.io.readers.source import Band, Source
+
+NAME = re.compile(r"OPERA_L2_(?P<product>RTC|CSLC)-S1(?P<static>-STATIC)?_T(?P<track>\d{3})-")
+# 1 is shadow, 2 layover, 3 both and 255 fill.
+SOUND = (0,)
+
+
+def label(source: Source, band: Band) -> Label | None:
+    if not (match := NAME.search(source.stem)):
+        return None
+    orbit, layer = int(match["track"]), band.name if source.variable else source.stem
+    if layer.endswith("mask"):
+        return Label("mask", orbit=orbit, usable=SOUND)
+    if match["static"] or source.is_picture_file or (source.variable and not _is_image(source)):
+        return Label("other")
+    power = StatedUnits("power", "OPERA's name for it", by_name=True)
+    return Label(orbit=orbit, units=power if match["product"] == "RTC" else None)
+
+
+def _is_image(source: Source) -> bool:
+    return bool(polarisation_in(source.variable)) and "metadata" not in source.variable
