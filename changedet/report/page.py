@@ -24,7 +24,7 @@ def write_detect_report(
         f"Change detection: {wording.headline(summary)}",
         tag("h1", wording.headline(summary)),
         tag("p.lead", wording.method_line(summary)),
-        _notes(summary, "warning"),
+        notes_list(summary, "warning"),
         viewer(preview, summary),
         _regions(summary),
         _evidence(preview, summary),
@@ -42,7 +42,7 @@ def write_compare_report(
         "Estimators compared",
         tag("h1", "Estimators compared"),
         tag("p.lead", wording.scene_line(summary)),
-        _notes(summary, "warning"),
+        notes_list(summary, "warning"),
         section("Correlation by class", _classes(summary), tag("p.hint", _MEANS)),
         section("ROC curves", roc_charts(curves)),
         section("The scene", tag("p.hint", wording.method_line(summary)), viewer(preview, summary)),
@@ -50,7 +50,7 @@ def write_compare_report(
     )
 
 
-def _notes(summary: Summary, kind: str) -> Element | None:
+def notes_list(summary: Summary, kind: str) -> Element | None:
     items = [tag(f"li.{kind}", note["text"]) for note in summary["notes"] if note["kind"] == kind]
     return tag("ul.notes", *items) if items else None
 
@@ -144,14 +144,18 @@ def _inputs(summary: Summary) -> Element:
 
 
 def _provenance(summary: Summary) -> list[Element | None]:
-    guesses = _notes(summary, "guess")
+    inputs = section("Inputs", _inputs(summary), notes_list(summary, "guess"))
+    return [inputs, *how_to_repeat(summary)]
+
+
+def how_to_repeat(summary: Summary) -> list[Element | None]:
+    """The end of a page."""
     given = {
         name: str(value)
         for name, value in summary["settings"].items()
         if value not in (None, [], {}, ())
     }
     return [
-        section("Inputs", _inputs(summary), guesses),
         section(
             "To repeat this run",
             tag("pre", summary["command_line"]),

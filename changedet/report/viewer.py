@@ -29,13 +29,10 @@ def viewer(preview: Preview, summary: Summary) -> Element:
     aspect = min(max(preview.shape[1] / preview.shape[0], _THINNEST), 1 / _THINNEST)
     stage = tag(
         "div.stage",
-        _image(before, "img"),
-        *(
-            _switched(_image(date, "img.after"), "date", date.title, after[0].title)
-            for date in after
-        ),
-        *(_switched(_image(p, "img.overlay"), "overlay", p.title, shown) for p in overlays),
-        *(_frame(number, region["box"], preview.shape) for number, region in enumerate(regions, 1)),
+        image(before, "img"),
+        *(switched(image(date, "img.after"), "date", date.title, after[0].title) for date in after),
+        *(switched(image(p, "img.overlay"), "overlay", p.title, shown) for p in overlays),
+        *(frame(number, region["box"], preview.shape) for number, region in enumerate(regions, 1)),
         tag("span.divider"),
         scale_bar_on_map(summary),
         slider,
@@ -45,19 +42,19 @@ def viewer(preview: Preview, summary: Summary) -> Element:
         "div.dates",
         tag("span", f"Before: {before.caption}"),
         *(
-            _switched(tag("span", f"After: {d.caption}"), "date", d.title, after[0].title)
+            switched(tag("span", f"After: {d.caption}"), "date", d.title, after[0].title)
             for d in after
         ),
     )
     step = step_for(preview.shape)
     controls = tag(
         "div.controls",
-        _choice("Overlay", "overlay", ["None", *(p.title for p in overlays)], shown),
-        *(_switched(_key(p), "overlay", p.title, shown) for p in overlays),
+        choice("Overlay", "overlay", ["None", *(p.title for p in overlays)], shown),
+        *(switched(key(p), "overlay", p.title, shown) for p in overlays),
         tag("label.setting", "Opacity", tag("input.opacity", type="range", value="65")),
-        _choice("Later date", "date", [date.title for date in after], after[0].title),
-        _key(before),
-        _swatches({"no data": NODATA_COLOUR}),
+        choice("Later date", "date", [date.title for date in after], after[0].title),
+        key(before),
+        swatches({"no data": NODATA_COLOUR}),
         tag("p.hint", "Drag across the map to compare the dates."),
         tag("p.hint", f"Shown at 1/{step} of full resolution.") if step > 1 else None,
     )
@@ -70,7 +67,7 @@ def scale_bar_on_map(summary: Summary) -> Element:
     return tag("span.scale-bar", tag("b", label), style=f"width:{share:.3%}")
 
 
-def _image(picture: Picture, name: str) -> Element:
+def image(picture: Picture, name: str) -> Element:
     lossy = picture.scale is not None and picture.rgba[..., 0].size > _LOSSLESS_PIXELS
     kind, options = ("webp", {"quality": 85, "method": 1}) if lossy else ("png", {})
     buffer = io.BytesIO()
@@ -78,7 +75,7 @@ def _image(picture: Picture, name: str) -> Element:
     return tag(name, src=data_url(f"image/{kind}", buffer.getvalue()), alt=picture.title)
 
 
-def _switched(element: Element, group: str, value: str, chosen: str) -> Element:
+def switched(element: Element, group: str, value: str, chosen: str) -> Element:
     """Show an element only while the radio buttons of ``group`` have this value."""
     element.set(f"data-{group}", value)
     if value != chosen:
@@ -86,7 +83,7 @@ def _switched(element: Element, group: str, value: str, chosen: str) -> Element:
     return element
 
 
-def _choice(title: str, group: str, values: Sequence[str], chosen: str) -> Element | None:
+def choice(title: str, group: str, values: Sequence[str], chosen: str) -> Element | None:
     def button(value: str) -> Element:
         state = {"checked": ""} if value == chosen else {}
         return tag("label", tag("input", type="radio", name=group, value=value, **state), value)
@@ -94,20 +91,20 @@ def _choice(title: str, group: str, values: Sequence[str], chosen: str) -> Eleme
     return tag("fieldset", tag("legend", title), *map(button, values)) if values[1:] else None
 
 
-def _key(picture: Picture) -> Element:
+def key(picture: Picture) -> Element:
     if picture.scale is None:
-        return _swatches(picture.legend)
+        return swatches(picture.legend)
     stops = ",".join(f"#{bytes(colour).hex()}" for colour in picture.scale.ramp(16))
     ramp = tag("div.ramp", style=f"background:linear-gradient(to right,{stops})")
     return tag("div", ramp, tag("div.ticks", *(tag("span", t) for t in picture.scale.labels())))
 
 
-def _swatches(legend: Mapping[str, str]) -> Element:
+def swatches(legend: Mapping[str, str]) -> Element:
     items = (tag("li", tag("i", style=f"background:{c}"), name) for name, c in legend.items())
     return tag("ul.swatches", *items)
 
 
-def _frame(number: int, box: Mapping[str, int], shape: Shape) -> Element:
+def frame(number: int, box: Mapping[str, int], shape: Shape) -> Element:
     top, bottom = box["top"] / shape[0], 1 - box["bottom"] / shape[0]
     left, right = box["left"] / shape[1], 1 - box["right"] / shape[1]
     inset = f"inset:{top:.3%} {right:.3%} {bottom:.3%} {left:.3%}"

@@ -16,7 +16,7 @@ from changedet.report.colours import CHANGE_COLOUR, KIND_COLOURS, to_rgba
 _CLEAR = (255, 255, 255, 0)
 
 
-def _tags(content: str, settings: dict[str, Any]) -> dict[str, Any]:
+def map_tags(content: str, settings: dict[str, Any]) -> dict[str, Any]:
     given = {name: value for name, value in settings.items() if value is not None}
     own = {"changedet_format": FORMAT, "changedet_version": __version__, "content": content}
     return own | given
@@ -25,7 +25,7 @@ def _tags(content: str, settings: dict[str, Any]) -> dict[str, Any]:
 def _floats(content: str, names: Sequence[str], bands: Sequence[str], **tags: Any) -> MapLayout:
     """One band for each name and each band of the inputs."""
     labels = [f"{name} {band}" if bands[1:] else name for name in names for band in bands]
-    return MapLayout(labels, "float32", np.nan, tags=_tags(content, tags))
+    return MapLayout(labels, "float32", np.nan, tags=map_tags(content, tags))
 
 
 def correlation_layout(method: Method, bands: Sequence[str], pairs: str) -> MapLayout:
@@ -61,7 +61,7 @@ def class_layout(content: str, names: Mapping[int, tuple[str, str]], **tags: Any
         "uint8",
         classes.NODATA,
         colours | {classes.NODATA: (0, 0, 0, 0)},
-        _tags(content, tags),
+        map_tags(content, tags),
         sidecars=style_sidecars(swatches),
     )
 

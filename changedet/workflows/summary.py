@@ -35,11 +35,17 @@ def summary_header(command: str) -> dict[str, Any]:
 
 
 def describe_run(call: Call, stack: Stack, notes: Iterable[Note]) -> dict[str, Any]:
+    summary = describe_call(call, notes)
+    summary["settings"]["looks"] = stack.looks
+    return summary | {"scene": stack.describe()}
+
+
+def describe_call(call: Call, notes: Iterable[Note]) -> dict[str, Any]:
     settings = call.settings
     # Resources change how fast a run is, never what it gives.
     unused = RESOURCES + MASKS + tuple(name for name in ALERTS if name not in call.options)
     used = {name: getattr(settings, name) for name in DEFAULTS if name not in unused}
-    used |= {"looks": stack.looks, "co": dict(settings.co), "nodata": [*map(str, settings.nodata)]}
+    used |= {"co": dict(settings.co), "nodata": [*map(str, settings.nodata)]}
     used |= {name: list(value) for name, value in used.items() if isinstance(value, tuple)}
     masks = {name: _name(getattr(settings, name)) for name in MASKS if name in call.options}
     used |= {name: mask for name, mask in masks.items() if name not in ("truth", "stable")}
@@ -47,7 +53,6 @@ def describe_run(call: Call, stack: Stack, notes: Iterable[Note]) -> dict[str, A
         **summary_header(call.command),
         "command_line": _command_line(call),
         "inputs": {"images": _names(call.images), **masks},
-        "scene": stack.describe(),
         "settings": used,
         "notes": [asdict(note) for note in notes],
     }
