@@ -1,0 +1,1 @@
+"""Whether the content of the dates lines up, and --coregister, which makes it."""
