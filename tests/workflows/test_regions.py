@@ -1,19 +1,23 @@
 import json
-import shutil
-import subprocess
+from pathlib import Path
 
 import numpy as np
+import pyogrio
 import pytest
+import shapely
 from affine import Affine
 from rasterio import features, warp
 from rasterio.crs import CRS
 from scipy import ndimage
 
 from changedet.core.grid import ControlPoint, Grid
+from changedet.detection.regions import listing
 from changedet.execution.pool import Pool
-from changedet.io.vector.placement import Placement
+from changedet.io.vector import geopackage_writer
+from changedet.io.vector.polygons import placement_notes
 from changedet.workflows.detect import regions
 from changedet.workflows.detect.run import detect
+from changedet.workflows.regions import RegionMaps, list_regions
 from changedet.workflows.simulate import simulate
 
 SHAPE = (36, 44)
@@ -26,6 +30,7 @@ GRIDS = {
     "utm across": Grid.projected(SHAPE, 32760, (817_000, 8_120_000), 100),
     "degrees across": Grid(SHAPE, WGS84, Affine(0.01, 0, 179.805, 0, -0.01, -17)),
     "degrees across at an edge": Grid(SHAPE, WGS84, Affine(0.125, 0, 178, 0, -0.125, -17)),
+    "mercator across": Grid.projected(SHAPE, 3857, (20_035_000, -1_900_000), 100),
     "gcps across": Grid(
         SHAPE,
         WGS84,
@@ -46,7 +51,17 @@ def listed(path, kind, grid):
     values[::3, ::3] = np.nan
     readers = [lambda box, a=array: a[box.index] for array in (kind, values, 10 * values)]
     summary, notes = regions.list_regions(Pool(), regions.ChangeMaps(grid, *readers), path)
-    return summary | {"notes": notes}, json.loads(path.read_text())["features"], values
+    return summary | {"notes": notes}, features_of(path), values
+
+
+def features_of(path):
+    if path.suffix != ".gpkg":
+        return json.loads(path.read_text())["features"]
+    meta, _, geometries, columns = pyogrio.raw.read(path)
+    return [
+        {"geometry": geometry, "properties": dict(zip(meta["fields"], row, strict=True))}
+        for geometry, *row in zip(shapely.from_wkb(geometries), *columns, strict=True)
+    ]
 
 
 def area(ring):
@@ -61,7 +76,7 @@ def burnt(rings):
 @pytest.mark.parametrize("share", [0, 0.3, 0.55, 0.7, 0.85, 1])
 @pytest.mark.parametrize("tile", [(5, 7), (1, 44), (99, 99)])
 def test_each_region_is_one_feature_of_simple_rings(tmp_path, monkeypatch, share, tile):
-    monkeypatch.setattr(regions, "TILE", tile)
+    monkeypatch.setattr(listing, "TILE", tile)
     kind = noise(share)
     summary, found, values = listed(tmp_path / "a.json", kind, Grid(SHAPE))
     labels, count = ndimage.label(kind, np.ones((3, 3)))
@@ -89,7 +104,7 @@ def test_each_region_is_one_feature_of_simple_rings(tmp_path, monkeypatch, share
 
 
 def test_the_largest_region_is_measured_and_placed(tmp_path, monkeypatch):
-    monkeypatch.setattr(regions, "TILE", (8, 8))
+    monkeypatch.setattr(listing, "TILE", (8, 8))
     kind = np.zeros(SHAPE, np.uint8)
     kind[4:14, 2:42] = 2
     kind[30, 30] = 1
@@ -118,16 +133,60 @@ def test_polygons_are_wound_and_cut_as_the_standard_asks(tmp_path, name):
     assert share == pytest.approx((noise(0.6) > 0).mean(), rel=1e-4)
 
 
-@pytest.mark.skipif(not shutil.which("ogrinfo"), reason="GDAL's tools are not installed")
 @pytest.mark.parametrize("name", GRIDS)
 def test_geos_finds_every_geometry_valid(tmp_path, name):
     _, found, _ = listed(tmp_path / "changes.geojson", noise(0.62, seed=3), GRIDS[name])
-    query = "SELECT SUM(ST_IsValid(geometry) = 1) AS valid FROM changes"
-    command = ["ogrinfo", "-q", "-dialect", "sqlite", "-sql", query, tmp_path / "changes.geojson"]
-    result = subprocess.run(command, capture_output=True, text=True)
-    if "no such function" in result.stderr:
-        pytest.skip("this GDAL has no SpatiaLite")
-    assert result.stdout.split()[-1] == str(len(found))
+    assert all(shapely.geometry.shape(feature["geometry"]).is_valid for feature in found)
+
+
+@pytest.mark.parametrize("share", [0, 0.4])
+@pytest.mark.parametrize("name", ["utm", "degrees across", "gcps across", "plain"])
+def test_a_geopackage_holds_the_same_regions_in_the_crs_of_the_scene(
+    tmp_path, monkeypatch, name, share
+):
+    monkeypatch.setattr(listing, "TILE", (20, 30))
+    monkeypatch.setattr(geopackage_writer, "BATCH_BYTES", 9000)
+    grid, kind = GRIDS.get(name, Grid(SHAPE)), noise(share)
+    _, expected, _ = listed(tmp_path / "a.geojson", kind, grid)
+    _, found, _ = listed(tmp_path / "changes.gpkg", kind, grid)
+    layer = pyogrio.read_info(tmp_path / "changes.gpkg", layer="changes")
+    assert list(layer["fields"]) == list(regions.FIELDS)
+    assert layer["crs"] == (grid.crs and grid.crs.to_string())
+    for ours, theirs in zip(found, expected, strict=True):
+        assert {k: v if v == v else None for k, v in ours["properties"].items()} == theirs[
+            "properties"
+        ]
+        assert ours["geometry"].is_valid
+    if share:
+        transform = GRIDS["degrees across"].transform if grid.gcps else grid.transform
+        shapes = [feature["geometry"] for feature in found]
+        np.testing.assert_array_equal(
+            features.rasterize(shapes, SHAPE, transform=transform), kind > 0
+        )
+
+
+def test_layers_do_not_join_and_a_mode_is_that_of_the_whole_region(monkeypatch):
+    monkeypatch.setattr(listing, "TILE", (8, 8))
+    status = np.zeros(SHAPE, np.uint8)
+    status[2:20, 2:20], status[2:20, 20:30] = 1, 2
+    onset = np.random.default_rng(0).choice([0, 20240908, 20240920], SHAPE, p=[0.5, 0.24, 0.26])
+    layers = [
+        RegionMaps(
+            GRIDS["utm"],
+            lambda box, code=code: (status * (status == code))[box.index],
+            {code: name},
+            modes={"onset": lambda box: onset[box.index]},
+        )
+        for code, name in ((2, "over"), (1, "lasting"))
+    ]
+    summary, _ = list_regions(Pool(), layers)
+    assert [(r["kind"], r["pixels"]) for r in summary["largest"]] == [
+        ("lasting", 324),
+        ("over", 180),
+    ]
+    for code, region in enumerate(summary["largest"], 1):
+        values, counts = np.unique(onset[(status == code) & (onset > 0)], return_counts=True)
+        assert region["onset"] == values[counts.argmax()]
 
 
 @pytest.mark.parametrize(
@@ -144,14 +203,14 @@ def test_geos_finds_every_geometry_valid(tmp_path, name):
     ],
 )
 def test_doubtful_placement_is_said(grid, words):
-    (note,) = Placement(grid).notes("changes.geojson")
+    (note,) = placement_notes(Path("changes.geojson"), grid)
     assert words in note.text
 
 
 def test_a_region_too_ragged_to_hold_keeps_its_figures_and_is_reported(tmp_path, monkeypatch):
-    monkeypatch.setattr(regions, "TILE", (8, 8))
+    monkeypatch.setattr(listing, "TILE", (8, 8))
     _, whole, _ = listed(tmp_path / "a.json", noise(0.5), GRIDS["utm"])
-    monkeypatch.setattr(regions, "MAX_CORNERS", 300)
+    monkeypatch.setattr(listing, "MAX_CORNERS", 300)
     summary, found, _ = listed(tmp_path / "b.json", noise(0.5), GRIDS["utm"])
     (note,) = summary["notes"]
     assert f"{summary['largest'][0]['pixels']} pixels" in note.text

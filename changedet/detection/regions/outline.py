@@ -11,7 +11,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from changedet.core.arrays import Bool, Int32, Int64
+from changedet.core.arrays import Bool, Float64, Int32, Int64
 from changedet.core.geometry import Shape
 from changedet.core.jit.decorators import kernel
 from changedet.detection.regions.pieces import Pieces
@@ -40,6 +40,17 @@ class Outlines:
     starts: Int64
     regions: Int64
     shells: Bool
+
+    def divided(self, longest: int = 32) -> tuple[Float64, Int64]:
+        """``points`` and ``starts``, with points along the long edges, which bend on other maps."""
+        points, starts = self.points, self.starts
+        steps = np.diff(points, axis=0, append=points[-1:])
+        steps[starts[1:] - 1] = 0
+        counts = np.maximum(-(-np.abs(steps).sum(axis=1) // longest), 1)
+        offsets = np.append(0, np.cumsum(counts))
+        edge = np.repeat(np.arange(len(points)), counts)
+        along = (np.arange(edge.size) - offsets[edge]) * longest
+        return points[edge] + np.sign(steps)[edge] * along[:, None].astype(float), offsets[starts]
 
 
 def find_corners(pieces: Pieces, shape: Shape) -> Corners:

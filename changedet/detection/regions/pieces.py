@@ -5,8 +5,10 @@ that touch are seen together by some tile. A *piece* is a region of one such pat
 if it reaches the patch's edge; only open pieces are remembered, and joined into regions.
 """
 
-from collections.abc import Iterable
+import functools
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from scipy import ndimage
@@ -16,6 +18,11 @@ from changedet.core.geometry import Box
 from changedet.detection import classes
 
 _EIGHT_NEIGHBOURS = np.ones((3, 3), np.bool_)
+
+ReadClasses = Callable[[Box], UInt8]
+"""Gives (rows, cols) codes: 0 for unchanged, 255 for nodata, and others for kinds of change."""
+MapTiles = Callable[[Callable[[Any], Any], Iterable[Any], str], Iterator[Any]]
+"""Calls a function on each item, in order, under a label: the ``map`` of a pool of workers."""
 
 
 def patch_of(tile: Box) -> Box:
@@ -104,6 +111,32 @@ def link(borders: Iterable[Border]) -> dict[Box, Links]:
     regions = _components(joints, count)
     pixels = np.bincount(regions, np.concatenate(sizes)).astype(np.int64)[regions]
     return {tile: Links(regions[span], pixels[span]) for tile, span in spans.items()}
+
+
+def link_tiles(map_tiles: MapTiles, read: ReadClasses, boxes: list[Box]) -> dict[Box, Links]:
+    """Find which regions run from tile to tile, and how large they are."""
+    return link(map_tiles(functools.partial(_border, read), boxes, "joining regions"))
+
+
+def without_small_regions(
+    map_tiles: MapTiles, read: ReadClasses, boxes: list[Box], min_size: int
+) -> Iterator[tuple[Box, UInt8]]:
+    """Each tile, with the regions of under ``min_size`` pixels made unchanged."""
+    links = link_tiles(map_tiles, read, boxes)
+    task = functools.partial(_cleaned, read, min_size)
+    return zip(links, map_tiles(task, links.items(), "dropping small regions"), strict=True)
+
+
+def _border(read: ReadClasses, box: Box) -> Border:
+    return Pieces(box, read(patch_of(box))).border()
+
+
+def _cleaned(read: ReadClasses, min_size: int, tile: tuple[Box, Links]) -> UInt8:
+    box, links = tile
+    patch = read(patch_of(box))
+    kind = patch[box.within(patch_of(box)).index].copy()
+    kind[Pieces(box, patch).dropped(links, min_size)] = classes.UNCHANGED
+    return kind
 
 
 def _distinct_pairs(one: Int64, other: Int64) -> Int64:

@@ -1,106 +1,112 @@
 """Totals for regions of changed pixels, in a form that adds up across tiles."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
-from changedet.core.arrays import Bool, Float32, Float64, Int64, UInt8
-from changedet.detection.classes import KIND_NAMES
+from changedet.core.arrays import Bool, Float64, Int64
 
-_PIXELS, _AREA, _ROWS, _COLUMNS, _R, _R_PIXELS, _RATIO, _RATIO_PIXELS, _KINDS = range(9)
+Values = Mapping[str, NDArray[Any]]
 
 
-@dataclass(frozen=True, eq=False)
-class ChangedPixels:
-    """Flat arrays with one entry for each changed pixel. What is not known is NaN."""
+class Votes(NamedTuple):
+    """How many ``pixels`` of each ``region`` hold each ``value``."""
 
-    rows: Int64
-    columns: Int64
-    kind: UInt8
-    area: Float64
-    correlation: Float32
-    ratio: Float32
+    region: Int64
+    value: Int64
+    pixels: Float64
+
+    def summed(self) -> "Votes":
+        """With each pair of region and value once."""
+        span = self.value.max(initial=0) + 1
+        keys, pairs = np.unique(self.region * span + self.value, return_inverse=True)
+        return Votes(keys // span, keys % span, np.bincount(pairs, self.pixels).astype(np.float64))
+
+    def winners(self, count: int) -> Int64:
+        """The commonest value of each region, of equal ones the lowest, and 0 if it has none."""
+        order = np.lexsort((self.value, -self.pixels, self.region))
+        regions, firsts = np.unique(self.region[order], return_index=True)
+        winners = np.zeros(count, np.int64)
+        winners[regions] = self.value[order[firsts]]
+        return winners
 
 
 @dataclass(frozen=True, eq=False)
 class RegionTable:
-    """One column for each region, or for each piece of one.
+    """Named columns with an entry for each region, or for each piece of one.
 
-    Attributes:
-        sums: ``(totals, regions)``.
-        least: ``(4, regions)``: top, left, minus bottom and minus right, so all merge by minimum.
+    ``sums`` always has ``pixels``. The values of ``votes`` are positive whole numbers.
     """
 
-    sums: Float64
-    least: Int64
+    sums: dict[str, Float64]
+    minima: dict[str, Float64]
+    votes: dict[str, Votes]
 
     @classmethod
-    def of(cls, pixels: ChangedPixels, regions: Int64, count: int) -> "RegionTable":
-        """Total ``count`` regions, given the region of each pixel."""
-        rows, columns = pixels.rows, pixels.columns
-        terms: list[Any] = [None, pixels.area, rows, columns]
-        for values in (pixels.correlation, pixels.ratio):
-            known = np.isfinite(values)
-            terms += [np.where(known, values, 0), known]
-        terms += [pixels.kind == kind for kind in KIND_NAMES]
-        return cls._grouped(terms, [rows, columns, -rows - 1, -columns - 1], regions, count)
+    def of(
+        cls, regions: Int64, count: int, sums: Values, minima: Values, votes: Values
+    ) -> "RegionTable":
+        """Total ``count`` regions from the region and the values of each pixel."""
+        each = np.ones(regions.size)
+        cast = {name: np.flatnonzero(values) for name, values in votes.items()}
+        ballots = {n: Votes(at, votes[n][at].astype(np.int64), each[at]) for n, at in cast.items()}
+        return cls({"pixels": each, **sums}, dict(minima), ballots).merged(regions, count)
 
     @classmethod
     def joined(cls, tables: Sequence["RegionTable"]) -> "RegionTable":
-        return cls(np.hstack([t.sums for t in tables]), np.hstack([t.least for t in tables]))
+        first, starts = tables[0], np.cumsum([0, *map(len, tables)])
+        votes = {}
+        for name in first.votes:
+            parts = (table.votes[name] for table in tables)
+            moved = (v._replace(region=v.region + at) for v, at in zip(parts, starts, strict=False))
+            votes[name] = Votes(*map(np.concatenate, zip(*moved, strict=True)))
+        return cls(
+            {name: np.concatenate([t.sums[name] for t in tables]) for name in first.sums},
+            {name: np.concatenate([t.minima[name] for t in tables]) for name in first.minima},
+            votes,
+        )
 
     def merged(self, regions: Int64, count: int) -> "RegionTable":
-        """Total ``count`` regions, given the region of each of these pieces."""
-        return self._grouped(list(self.sums), list(self.least), regions, count)
+        """Total ``count`` regions, given the region of each of these entries."""
+
+        def least(values: Float64) -> Float64:
+            np.fmin.at(found := np.full(count, np.inf), regions, values.astype(np.float64))
+            return found
+
+        return RegionTable(
+            _each(self.sums, lambda values: np.bincount(regions, values, count).astype(np.float64)),
+            _each(self.minima, least),
+            _each(self.votes, lambda v: v._replace(region=regions[v.region]).summed()),
+        )
 
     def __getitem__(self, chosen: Int64 | Bool) -> "RegionTable":
-        return RegionTable(self.sums[:, chosen], self.least[:, chosen])
+        kept = np.arange(len(self))[chosen]
+        renumbered = np.full(len(self), -1)
+        renumbered[kept] = np.arange(kept.size)
+
+        def remaining(votes: Votes) -> Votes:
+            stay = renumbered[votes.region] >= 0
+            return Votes(renumbered[votes.region[stay]], votes.value[stay], votes.pixels[stay])
+
+        sums, minima = (_each(part, lambda v: v[kept]) for part in (self.sums, self.minima))
+        return RegionTable(sums, minima, _each(self.votes, remaining))
 
     def __len__(self) -> int:
-        return int(self.sums.shape[1])
+        return self.pixels.size
 
     @property
     def pixels(self) -> Float64:
-        return np.asarray(self.sums[_PIXELS])
-
-    def largest(self, count: int) -> "RegionTable":
-        """The largest regions first; equal ones in reading order."""
-        order = np.lexsort((*self.least[::-1], -self.pixels))
-        return self[order[:count]]
-
-    def describe(self) -> list[dict[str, Any]]:
-        """Each region, ready for JSON. Its kind is that of most of its pixels."""
-        names = list(KIND_NAMES.values())
-        kinds = self.sums[_KINDS:].argmax(axis=0)
-        return [
-            {
-                "pixels": int(sums[_PIXELS]),
-                "area_m2": None if math.isnan(sums[_AREA]) else round(sums[_AREA], 4),
-                "kind": names[kind],
-                "mean_correlation": _mean(sums[_R], sums[_R_PIXELS]),
-                "mean_ratio_db": _mean(sums[_RATIO], sums[_RATIO_PIXELS]),
-                "row": _mean(sums[_ROWS], sums[_PIXELS]),
-                "column": _mean(sums[_COLUMNS], sums[_PIXELS]),
-                "box": {"top": top, "left": left, "bottom": -bottom, "right": -right},
-            }
-            for sums, (top, left, bottom, right), kind in zip(
-                self.sums.T.tolist(), self.least.T.tolist(), kinds, strict=True
-            )
-        ]
-
-    @classmethod
-    def _grouped(
-        cls, terms: list[Any], bounds: list[Int64], regions: Int64, count: int
-    ) -> "RegionTable":
-        sums = np.array([np.bincount(regions, term, count) for term in terms], np.float64)
-        least = np.full((len(bounds), count), np.iinfo(np.int64).max)
-        for row, bound in zip(least, bounds, strict=True):
-            np.minimum.at(row, regions, bound)
-        return cls(sums, least)
+        return self.sums["pixels"]
 
 
-def _mean(total: float, count: float) -> float | None:
-    return round(total / count, 4) if count else None
+def rounded_list(values: Float64) -> list[float | None]:
+    """For JSON: four decimals, and None for what is not known."""
+    return [round(value, 4) if math.isfinite(value) else None for value in values.tolist()]
+
+
+def _each(columns: Mapping[str, Any], change: Callable[[Any], Any]) -> dict[str, Any]:
+    return {name: change(column) for name, column in columns.items()}

@@ -58,6 +58,19 @@ def to_pixels(grid: Grid, points: Float64, crs: CRS | None = None) -> Float64:
     return _finite_or_nan(pixels)
 
 
+def to_degrees(grid: Grid, pixels: Float64) -> Float64:
+    """Longitude, from -180 to 180, and latitude."""
+    points = to_ground(grid, pixels, WGS84)
+    return np.where(np.abs(points[0]) > 180, wrapped(points, 0, 360), points)
+
+
+def is_on_earth(grid: Grid) -> bool:
+    """Whether the grid has a longitude and latitude. A local or a planet's CRS has none."""
+    if not (grid.is_located and crs_of(grid)):
+        return False
+    return bool(abs(to_degrees(grid, centre_of(grid))[1, 0]) <= 90)
+
+
 def centre_of(grid: Grid) -> Float64:
     return np.array([[grid.shape[0] / 2], [grid.shape[1] / 2]])
 
