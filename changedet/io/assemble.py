@@ -20,11 +20,11 @@ from changedet.io.probe.dates import probe_band
 from changedet.io.probe.findings import Finding
 from changedet.io.probe.remarks import remarks
 from changedet.io.probe.sample import SCAN
-from changedet.io.probe.shift import measure_shifts
 from changedet.io.probe.units import UnitsChoice
 from changedet.io.products.label import Label
 from changedet.io.readers.arrays import Blank
 from changedet.io.readers.source import Band, Source
+from changedet.io.registration.check import check_registration
 from changedet.io.series import arrange_series
 from changedet.io.target import Target, choose_target
 from changedet.models.looks import looks_of, speckle_contrast
@@ -61,8 +61,8 @@ def probe_stack(
     for found, patches in probes:
         _share_gaps(patches)
         own = [speckle_contrast(date, model) for date in patches]
-        measured = zip(found, own, [None, *measure_shifts(patches)], strict=True)
-        findings.append(tuple(replace(f, looks=looks_of([c]), shift=s) for f, c, s in measured))
+        measured = zip(found, own, strict=True)
+        findings.append(tuple(replace(f, looks=looks_of([c])) for f, c in measured))
         contrasts += own
         notes += remarks(findings[-1])
     if estimated := options.looks == "auto":
@@ -78,7 +78,7 @@ def probe_stack(
     stack = Stack(target.grid, names, acquisitions, tuple(findings), model, looks, estimated, said)
     stack = replace(stack, other_files=target.files)
     _check_overlap(stack, probes[0][1])
-    return stack, probes[0][1]
+    return check_registration(stack, options.coregister, target.area), probes[0][1]
 
 
 def open_pass(

@@ -1,15 +1,13 @@
-import numpy as np
 import pytest
 from affine import Affine
 from numpy.testing import assert_array_equal
 from rasterio.control import GroundControlPoint
 from rasterio.crs import CRS
-from scipy import ndimage
 
 from changedet.core.errors import InputError
 from changedet.core.geometry import Box
 from changedet.core.grid import Grid
-from tests.io.files import PLAIN, TRANSFORM, counts, pixels, power, said, save, scene_of
+from tests.io.files import PLAIN, TRANSFORM, pixels, power, said, save, scene_of
 
 DEGREES = Affine(1 / 3000, 0, 29.2, 0, -1 / 3000, -1.5)
 
@@ -87,45 +85,3 @@ def test_areas_allow_for_feet_and_for_web_mercator():
     at_sixty_north = Grid.projected((1, 1), 3857, (0, 8_399_738), 10)
     assert at_sixty_north.row_areas(one) == pytest.approx(25, rel=0.005)
     assert Grid((1, 1)).row_areas(one) is None
-
-
-def correlated_pair(shape, correlation, seed=0):
-    random = np.random.default_rng(seed)
-    first, fresh = random.normal(size=(2, *shape)) + 1j * random.normal(size=(2, *shape))
-    return first, correlation**0.5 * first + (1 - correlation) ** 0.5 * fresh
-
-
-@pytest.mark.parametrize("shape", [(128, 128), (600, 700)])
-@pytest.mark.parametrize("shift", [(0, 1), (3, -2), (-17, 30)])
-def test_shifted_content_is_measured(shape, shift):
-    first, second = correlated_pair(shape, 0.3)
-    scene = scene_of(np.abs([first, np.roll(second, shift, axis=(0, 1))]) ** 2)
-    assert scene.describe()["images"][1]["shift"] == {"rows": shift[0], "columns": shift[1]}
-    assert f"shifted by {shift[0]} rows and {shift[1]} columns" in said(scene, "warning")
-
-
-def test_a_fraction_of_a_pixel_is_measured():
-    spectra = [
-        ndimage.fourier_gaussian(np.fft.fft2(z), 1) for z in correlated_pair((200, 200), 0.8)
-    ]
-    spectra[1] = ndimage.fourier_shift(spectra[1], (1.4, 0))
-    shift = scene_of(np.abs(np.fft.ifft2(spectra)) ** 2).layers[0][1].shift
-    assert (shift.rows, shift.columns) == pytest.approx((1.4, 0), abs=0.15)
-
-
-@pytest.mark.parametrize("fill", [0, np.nan])
-@pytest.mark.parametrize("width", [4, 12, 30])
-def test_a_narrow_strip_of_data_is_not_taken_for_a_shift(width, fill):
-    for seed in range(5):
-        dates = counts(200, seed=seed).astype(np.float32)
-        dates[:, :, width:] = fill
-        assert "shifted" not in said(scene_of(dates))
-
-
-@pytest.mark.parametrize("seed", range(12))
-def test_change_and_low_correlation_are_not_taken_for_a_shift(seed):
-    dates = np.abs(correlated_pair((150, 170), [0, 0.02, 0.3][seed % 3], seed)) ** 2
-    dates[0, 20:60, 30:80] *= 5
-    dates[1, 25:65, 45 + seed : 95 + seed] *= 5  # Something large has moved.
-    dates[0, 100, 100] = dates[1, 104, 90] = 1e6  # And so has a ship.
-    assert "shifted" not in said(scene_of(dates))

@@ -62,12 +62,13 @@ def oversampled_power(patches: Complex64) -> Float32:
     )
     wider = np.zeros((count, 2 * rows, 2 * columns), np.complex64)
     wider[:, down[:, None], across] = spectra[:, down[:, None] % rows, across % columns]
-    power = np.square(np.abs(fft.ifft2(wider)))
-    return np.where(np.isnan(patches).repeat(2, 1).repeat(2, 2), np.float32(np.nan), power)
+    power: Float32 = np.square(np.abs(fft.ifft2(wider)))
+    power[np.isnan(patches).repeat(2, 1).repeat(2, 2)] = np.nan
+    return power
 
 
 def _kernel(step: float, centre: float) -> NDArray[Any]:
     distance = np.arange(-HALO, HALO + 1) + step
     weights = np.sinc(distance) * np.maximum(1 - (distance / (HALO + 0.5)) ** 4, 0)
     weights /= weights.sum()
-    return weights * np.exp(2j * np.pi * centre * distance) if centre else weights
+    return np.asarray(weights * np.exp(2j * np.pi * centre * distance) if centre else weights)

@@ -112,10 +112,9 @@ def _places(patches: Float32, boxes: list[Box], offset: Shape) -> tuple[list[Box
     if len(boxes) > 1:
         return [part.shifted(box.top, box.left) for box in boxes], patches[part.index]
     height, width = min(SMALL_PLACE[0], rows), min(SMALL_PLACE[1], columns)
-    tops, lefts = (
-        _starts(rows, height, -(-rows // height)),
-        _starts(columns, width, -(-columns // width)),
-    )
+    # They overlap by half, so that one lies within any strip that is off.
+    tops = np.linspace(0, rows - height, 2 * rows // height - 1).astype(int).tolist()
+    lefts = _starts(columns, width, -(-columns // width))
     places = [Box(y, x, y + height, x + width).shifted(top, left) for y in tops for x in lefts]
     return places, np.array([patches[0][place.index] for place in places])
 
