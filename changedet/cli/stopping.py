@@ -7,13 +7,15 @@ swallows it, a half-closed GDAL environment replaces it, or a lock stays taken.
 import logging
 import os
 import signal
+import sys
+import threading
 import traceback
 from types import FrameType
 from typing import NoReturn
 
 from changedet.cli.terminal import stderr_line
 from changedet.core.notes import logger
-from changedet.core.signals import STOP_SIGNALS, clean_up_now
+from changedet.core.signals import STOP_SIGNALS, clean_up_now, wait_until_abandonable
 
 _STDERR = 2
 _ERASE_PROGRESS_BAR = "\r\x1b[K"
@@ -24,6 +26,10 @@ def stop_on_signals() -> None:
         # nohup ignores SIGHUP on purpose.
         if number.name != "SIGHUP" or signal.getsignal(number) != signal.SIG_IGN:
             signal.signal(number, _stop)
+    arrivals, announce = os.pipe()
+    os.set_blocking(announce, False)
+    signal.set_wakeup_fd(announce, warn_on_full_buffer=False)
+    threading.Thread(target=_stop_a_waiting_read, args=[arrivals], daemon=True).start()
 
 
 def ignore_signals() -> None:
@@ -32,9 +38,21 @@ def ignore_signals() -> None:
 
 
 def _stop(number: int, frame: FrameType | None) -> NoReturn:
-    """Only this thread writes outputs, so nothing adds to them while they are removed."""
+    ignore_signals()  # A second one must not cut the clean-up short.
+    _exit(number, frame)
+
+
+def _stop_a_waiting_read(arrivals: int) -> NoReturn:
+    """A stalled server would keep the handler from running."""
+    while (number := os.read(arrivals, 1)[0]) not in STOP_SIGNALS:
+        pass
+    wait_until_abandonable()
+    _exit(number, sys._current_frames().get(threading.main_thread().ident or 0))
+
+
+def _exit(number: int, frame: FrameType | None) -> NoReturn:
+    """Only the main thread writes outputs, so nothing adds to them while they are removed."""
     try:
-        ignore_signals()  # A second one must not cut the clean-up short.
         clean_up_now()
         _report(signal.Signals(number), frame)
     finally:  # Also when stderr is gone.

@@ -5,7 +5,20 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Literal
 
+from changedet.core.redaction import redacted
+
 logger = logging.getLogger("changedet")
+
+
+def _redact(record: logging.LogRecord) -> bool:
+    record.msg, record.args = redacted(record.getMessage()), ()
+    if record.exc_info:
+        record.exc_text = redacted(logging.Formatter().formatException(record.exc_info))
+        record.exc_info = None
+    return True
+
+
+logger.addFilter(_redact)
 
 
 @dataclass(frozen=True)
@@ -14,6 +27,9 @@ class Note:
 
     kind: Literal["guess", "warning"]
     text: str
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "text", redacted(self.text))
 
 
 def announce(notes: Iterable[Note]) -> None:

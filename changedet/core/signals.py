@@ -8,6 +8,10 @@ from contextlib import ExitStack, contextmanager, suppress
 STOP_SIGNALS = [getattr(signal, n) for n in ("SIGINT", "SIGTERM", "SIGHUP") if hasattr(signal, n)]
 
 _clean_ups: list[Callable[[], None]] = []
+_not_reading = threading.Lock()
+"""Held for the main thread, except while it only reads."""
+_not_reading.acquire()
+_reads = 0
 
 
 @contextmanager
@@ -27,6 +31,31 @@ def uninterrupted() -> Iterator[None]:
     finally:
         for received in held:
             signal.raise_signal(received)
+
+
+@contextmanager
+def abandonable() -> Iterator[None]:
+    """A block that only reads, so that another thread may end the program while it waits.
+
+    Python's handlers run in the main thread, and not while that is inside a call to GDAL.
+    """
+    global _reads
+    if threading.current_thread() is not threading.main_thread():
+        yield
+        return
+    with uninterrupted():
+        if (_reads := _reads + 1) == 1:
+            _not_reading.release()
+        try:
+            yield
+        finally:
+            if (_reads := _reads - 1) == 0:
+                _not_reading.acquire()
+
+
+def wait_until_abandonable() -> None:
+    """Wait until the main thread is in such a block, which it then never leaves."""
+    _not_reading.acquire()
 
 
 @contextmanager

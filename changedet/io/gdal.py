@@ -1,5 +1,7 @@
 """GDAL's settings for a run, and dataset handles that threads can share safely."""
 
+import os
+import resource
 import threading
 import warnings
 import weakref
@@ -10,22 +12,20 @@ from typing import Any
 import rasterio
 from rasterio._err import CPLE_BaseError
 from rasterio.errors import NotGeoreferencedWarning, RasterioError
+from rasterio.session import Session as Credentials
 
 from changedet.core.errors import InputError
-from changedet.core.signals import uninterrupted
-from changedet.io import paths
+from changedet.core.signals import abandonable, uninterrupted
+from changedet.io import paths, vrt, vsi
+from changedet.io.remote import filesystem, retries
+from changedet.io.remote.aliases import PREFIX, Session
+from changedet.io.remote.download import not_fetched
 
 GDAL_ERRORS = (RasterioError, CPLE_BaseError)
-
-# A server that stalls must end a cron job, not hang it. The environment overrides these.
-NETWORK_DEFAULTS = {
-    "GDAL_HTTP_CONNECTTIMEOUT": "30",
-    "GDAL_HTTP_LOW_SPEED_TIME": "60",
-    "GDAL_HTTP_LOW_SPEED_LIMIT": "1",
-}
+MOST_OPEN_DATASETS = 512
 
 _warnings_lock = threading.RLock()
-_all_handles: "weakref.WeakSet[Handle]" = weakref.WeakSet()
+_open_handles: "weakref.WeakSet[Handle]" = weakref.WeakSet()
 _registry_lock = threading.Lock()
 
 
@@ -45,21 +45,20 @@ def gdal_runtime(cache_bytes: int = 64 * 2**20) -> Iterator[None]:
 
 def _close_handles() -> None:
     with _registry_lock:
-        everything = list(_all_handles)
+        everything = list(_open_handles)
     for handle in everything:
         handle.close()
 
 
 @contextmanager
-def gdal_call() -> Iterator[None]:
+def gdal_call(**options: str) -> Iterator[None]:
     """Context for calls to GDAL. It keeps GDAL's messages off stderr, in any thread.
 
     Ctrl-C waits for its end: rasterio rebuilds the outer environment as it leaves an inner one,
     and would be left with none.
     """
-    unset = {k: v for k, v in NETWORK_DEFAULTS.items() if rasterio.env.get_gdal_config(k) is None}
     # The whole-image PNG decoder returns made-up rows for a truncated file.
-    with uninterrupted(), rasterio.Env(GDAL_PNG_WHOLE_IMAGE_OPTIM="NO", **unset):
+    with uninterrupted(), rasterio.Env(GDAL_PNG_WHOLE_IMAGE_OPTIM="NO", **options):
         yield
 
 
@@ -82,15 +81,14 @@ class Handle:
 
     Two threads inside a handle crash or get wrong pixels. A handle for each thread would have its
     own cache, and each would decompress the same strips. (GDAL's own decoding threads make
-    strips of one row slower.) A pickled copy starts closed.
+    strips of one row slower.) A pickled copy starts closed, and asks a server afresh.
     """
 
     def __init__(self, path: str, name: str) -> None:
         self.path, self.name = path, name
         self._dataset: Any = None
         self._lock = threading.RLock()
-        with _registry_lock:
-            _all_handles.add(self)
+        self._session = Session() if vrt.reads_remote(path) else None
 
     def __reduce__(self) -> tuple[type["Handle"], tuple[str, str]]:
         return Handle, (self.path, self.name)
@@ -98,23 +96,75 @@ class Handle:
     @contextmanager
     def borrow(self, problem: str = "is truncated or damaged") -> Iterator[Any]:
         """The dataset. GDAL's errors become ones that name the file and this ``problem``."""
-        try:
-            with self._lock, gdal_call():
-                self._dataset = self._dataset or open_dataset(self.path)
-                yield self._dataset
-        except (*GDAL_ERRORS, UnicodeError) as error:
-            cause = root_cause(error).replace(self.path, self.name)
-            if paths.is_remote(self.path):
-                problem, fix = "cannot be fetched", "Check the address and the server."
-                cause = cause.replace(self.path.partition("?")[2] or "?", "")
-            elif isinstance(error, UnicodeError):
-                problem, fix = "has a name or tags that are not UTF-8", "Rename or rewrite it."
-            else:
-                fix = "Check it with gdalinfo -checksum, or copy it again."
-            raise InputError(f"{self.name} {problem} ({cause}).\n{fix}") from error
+        with self._lock, self._environment(), abandonable():
+            try:
+                yield self._dataset or self._open()
+            except (*GDAL_ERRORS, UnicodeError) as error:
+                raise self._explained(error, problem) from error
+            finally:
+                if len(_open_handles) > _open_limit():
+                    self.close()  # Dates are read in turn, so the latest is needed last.
+                if self._session and (failure := self._session.failure()):
+                    raise not_fetched(self.name, failure)
+
+    def real_name(self, text: str) -> str:
+        """A name from the dataset as GDAL's anywhere. For a server, the dataset has aliases."""
+        return self._session.real_name(text) if self._session else text
 
     def close(self) -> None:
         with self._lock:
             if self._dataset is not None:
                 self._dataset.close()
                 self._dataset = None
+                with _registry_lock:
+                    _open_handles.discard(self)
+
+    @contextmanager
+    def _environment(self) -> Iterator[None]:
+        defaults = retries.DEFAULTS if self._session else {}
+        unset = {k: v for k, v in defaults.items() if rasterio.env.get_gdal_config(k) is None}
+        with gdal_call(**unset):
+            yield
+
+    def _open(self) -> Any:
+        self._dataset = (
+            self._open_remote(self._session) if self._session else open_dataset(self.path)
+        )
+        with _registry_lock:
+            _open_handles.add(self)
+        return self._dataset
+
+    def _open_remote(self, session: Session) -> Any:
+        filesystem.install()
+        if PREFIX not in (alias := session.alias(self.path)):
+            retries.forget_all()
+            return open_dataset(alias)
+        # Rasterio takes a store's credentials from boto3, but cannot tell the store by an alias.
+        kind = Credentials.cls_from_path(self.path if self.path.startswith("s3:") else "")
+        credentials = None if kind.hascreds(rasterio.env.getenv()) else kind()
+        with rasterio.Env(credentials, CPL_ENABLE_USERFAULTFD="NO"):
+            stem, suffix = os.path.splitext(alias)
+            if suffix.lower() == ".hdr" and vsi.exists(alias):
+                alias = next(filter(vsi.exists, (stem + s for s in paths.ENVI_DATA)), alias)
+            return open_dataset(alias)
+
+    def _explained(self, error: Exception, problem: str) -> InputError:
+        cause = root_cause(error)
+        if isinstance(error, UnicodeError):
+            problem, fix = "has a name or tags that are not UTF-8", "Rename or rewrite it."
+        else:
+            fix = "Check it with gdalinfo -checksum, or copy it again."
+        if self._session:
+            alias = self._session.alias(self.path)
+            if missing := self._session.missing(f"{alias} {cause}"):
+                return not_fetched(self.name, missing)
+            if PREFIX not in alias:
+                return not_fetched(self.name, cause)
+            cause = self.real_name(cause.replace(alias, self.name))
+        return InputError(f"{self.name} {problem} ({cause.replace(self.path, self.name)}).\n{fix}")
+
+
+def _open_limit() -> int:
+    """A dataset may hold two files open, and a run needs others besides."""
+    files, _ = resource.getrlimit(resource.RLIMIT_NOFILE)
+    return MOST_OPEN_DATASETS if files < 0 else min(files // 3, MOST_OPEN_DATASETS)

@@ -4,11 +4,15 @@ import os
 import re
 import zipfile
 from pathlib import Path
-from urllib.parse import urlsplit
 
 from changedet.core.errors import InputError
+from changedet.core.redaction import redacted
 
-_URL = re.compile(r"[a-z][a-z0-9+]+://", re.IGNORECASE)
+# Not the "h5://" of HDF5:scene.h5://group/name.
+_REMOTE = re.compile(
+    r"^[a-z][a-z0-9+]+://|(?<![\w.])(https?|ftps?)://|/vsi(curl|s3|gs|az|adls|oss|swift)[/?_]",
+    re.IGNORECASE,
+)
 _SUBDATASET = re.compile(r'(?P<head>[A-Za-z]\w+:(?:\d+:)?)(?P<file>"[^"]+"|[^:"]+)(?P<tail>:.*)?$')
 _ARCHIVE = re.compile(
     r"(?P<head>/vsi(?:zip|tar|gzip)/)\{?(?P<file>.+?\.(?:zip|tar\.gz|tgz|tar|gz))\}?"
@@ -16,7 +20,7 @@ _ARCHIVE = re.compile(
     re.IGNORECASE,
 )
 _ARCHIVE_URL = re.compile(r"(zip|tar)(?:\+file)?://(.+?)!/?(.*)$")
-_ENVI_DATA = (".img", "", ".dat", ".bin", ".bsq", ".bil", ".bip", ".raw", ".IMG")
+ENVI_DATA = (".img", "", ".dat", ".bin", ".bsq", ".bil", ".bip", ".raw", ".IMG")
 _RASTER_SUFFIXES = (".tif", ".tiff", ".img", ".png", ".bmp", ".jp2", ".vrt")
 
 
@@ -46,27 +50,35 @@ def relative_to(name: str, folder: Path) -> str:
     """Anchor a name from a list of files, even one written on Windows, at the list's folder."""
     if match := _ARCHIVE_URL.match(name):
         name = f"/vsi{match[1]}/{match[2]}/{match[3]}"
+    name = name.removeprefix("file://")
     if is_remote(name):
         return name
     if not os.path.lexists(folder / name):
         name = os.path.expanduser(name.replace("\\", "/"))
         if match := _ARCHIVE.match(name):
             return f"{match['head']}{folder / match['file']}{match['tail'] or ''}"
-        if match := _SUBDATASET.match(name):
-            file = folder / match["file"].strip('"')
-            return f'{match["head"]}"{file}"{match["tail"] or ""}'
+        if _SUBDATASET.match(name):
+            return joined(str(folder), name)
     return str(folder / name)
 
 
+def joined(folder: str, name: str) -> str:
+    """A file or a subdataset, with the file's name taken from ``folder``."""
+    if is_remote(name):
+        return name
+    if match := _SUBDATASET.match(name):
+        file = os.path.join(folder, match["file"].strip('"'))
+        return f'{match["head"]}"{file}"{match["tail"] or ""}'
+    return os.path.join(folder, name)
+
+
 def is_remote(path: str) -> bool:
-    return bool(_URL.search(path) or re.search(r"/vsi(curl|s3|gs|az|adls|oss|swift)", path))
+    return bool(_REMOTE.search(path))
 
 
 def display_name(name: str) -> str:
-    """The name for messages and summaries: a URL loses its password and its signed query."""
-    if not is_remote(name):
-        return name
-    return re.sub(r"(?<=://)[^/@]*@", "", name).partition("?")[0]
+    """The name for messages and summaries: a URL loses its password and its signature."""
+    return redacted(name.replace(" ", "%20")) if is_remote(name) else name
 
 
 def as_argument(name: str) -> str:
@@ -84,33 +96,9 @@ def local_file(path: str) -> Path | None:
     return None
 
 
-def stored_size(path: str) -> int | None:
-    """Bytes in a local file, a member of a local zip or a file on the web; otherwise None."""
-    if (url := path.removeprefix("/vsicurl/")).startswith(("http://", "https://")):
-        return _served_size(url)
-    if os.path.isfile(path):
-        return os.path.getsize(path)
-    match = _ARCHIVE.match(path)
-    if match and match["tail"] and zipfile.is_zipfile(match["file"]):
-        with zipfile.ZipFile(match["file"]) as archive:
-            sizes = {member.filename: member.file_size for member in archive.infolist()}
-        return sizes.get(match["tail"].lstrip("/"))
-    return None
-
-
 def base_name(name: str) -> str:
     """The last part of a path or URL."""
-    return os.path.basename(urlsplit(name).path if is_remote(name) else name)
-
-
-def _served_size(url: str) -> int | None:
-    from urllib.request import Request, urlopen  # Slow to import, and seldom needed.
-
-    try:
-        with urlopen(Request(url, method="HEAD"), timeout=30) as response:
-            return int(response.headers["Content-Length"])
-    except (OSError, TypeError, ValueError):
-        return None
+    return os.path.basename(display_name(name).partition("?")[0] if is_remote(name) else name)
 
 
 def _existing(file: str, name: str) -> str:
@@ -129,7 +117,7 @@ def _resolve_local(name: str) -> str:
         raise InputError(f"{name} is empty (0 bytes). Copy or download it again.")
     stem, suffix = os.path.splitext(path)
     if suffix.lower() == ".hdr":
-        for extension in _ENVI_DATA:
+        for extension in ENVI_DATA:
             if os.path.isfile(stem + extension):
                 return stem + extension
         raise InputError(f"{name} is a header with no data file beside it. Name the data file.")

@@ -10,11 +10,11 @@ from collections import Counter
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from pathlib import Path
 
 from changedet.core.arrays import FilePath
 from changedet.core.errors import InputError
 from changedet.core.notes import Note
+from changedet.io.remote.download import read_file
 
 MAX_BYTES = 256 * 2**20
 
@@ -138,8 +138,7 @@ def _readings(cell: str) -> dict[str, float]:
 
 def _read_bytes(name: str) -> bytes:
     try:
-        with Path(name).open("rb") as file:
-            content = file.read(MAX_BYTES + 1)
+        content = read_file(name, MAX_BYTES + 1)
     except OSError as error:
         raise InputError(f"{name}: cannot read the table: {error.strerror}.") from error
     if len(content) > MAX_BYTES:

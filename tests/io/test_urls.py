@@ -1,65 +1,239 @@
-"""GDAL holds the interpreter's lock while it fetches, so the server is a process of its own."""
+"""Files on a server that this test starts, and that fails in every way."""
 
 import json
+import logging
+import os
+import signal
 import subprocess
 import sys
+import time
+import zipfile
+from pathlib import Path
+from urllib.parse import quote
 
+import numpy as np
 import pytest
+import rasterio
 from numpy.testing import assert_array_equal
 
+import changedet
+from changedet.cli.main import run
 from changedet.core.errors import InputError
+from changedet.core.geometry import Box
+from changedet.io.maps import open_map
+from changedet.io.remote.download import local_copy, read_file
 from tests.io import forms
-from tests.io.files import pixels, power, save_dates, scene_of
+from tests.io.files import pixels, power, save, save_dates, scene_of
+from tests.io.server import serving
 
-SERVER = """
-import http.server, io, pathlib, re
-
-class Ranges(http.server.SimpleHTTPRequestHandler):
-    def send_head(self):
-        span = re.match(r"bytes=(\\d+)-(\\d+)", self.headers.get("Range", ""))
-        file = pathlib.Path(self.translate_path(self.path))
-        if not span or not file.is_file():
-            return super().send_head()
-        content, start = file.read_bytes(), int(span[1])
-        part = content[start : int(span[2]) + 1]
-        self.send_response(206)
-        self.send_header("Content-Range", f"bytes {start}-{start + len(part) - 1}/{len(content)}")
-        self.send_header("Content-Length", str(len(part)))
-        self.end_headers()
-        return io.BytesIO(part)
-
-server = http.server.ThreadingHTTPServer(("127.0.0.1", 0), Ranges)
-print(server.server_port, flush=True)
-server.serve_forever()
-"""
+# Zeros in place of these would all read as change.
+R = np.random.default_rng(0).uniform(0.3, 1, (96, 160)).astype(np.float32)
+RAW = (
+    '<VRTRasterBand dataType="Float32" subClass="VRTRawRasterBand">'
+    '<SourceFilename relativeToVRT="1">{}</SourceFilename></VRTRasterBand>'
+)
+SIMPLE = (
+    '<VRTRasterBand dataType="Float32"><SimpleSource>'
+    '<SourceFilename relativeToVRT="1">{}</SourceFilename></SimpleSource></VRTRasterBand>'
+)
 
 
 @pytest.fixture
-def address(tmp_path, monkeypatch):
-    monkeypatch.setenv("no_proxy", "127.0.0.1")
-    pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.DEVNULL}
-    with subprocess.Popen([sys.executable, "-c", SERVER], cwd=tmp_path, **pipes) as server:
-        yield f"http://127.0.0.1:{int(server.stdout.readline())}"
-        server.kill()
+def server(tmp_path, monkeypatch):
+    with serving(tmp_path, monkeypatch) as running:
+        yield running
 
 
-def test_urls_are_read_and_their_tokens_stay_out_of_the_summary(tmp_path, address):
+def save_vrt(path, band, source):
+    path.write_text(
+        f'<VRTDataset rasterXSize="160" rasterYSize="96">{band.format(source)}</VRTDataset>'
+    )
+    return str(path)
+
+
+def values(name):
+    return open_map(name).read(Box.whole(R.shape))
+
+
+def in_every_form(server, values):
+    """The names of one map, in each form in which it can be asked for."""
+    folder, url = server.folder, server.url
+    save(folder / "r.tif", values, tiled=True, blockxsize=32, blockysize=32)
+    save(folder / "e.img", values, driver="ENVI")
+    save_vrt(folder / "raw.vrt", RAW, "e.img")
+    save_vrt(folder / "inner.vrt", SIMPLE, f"/vsicurl/{url}/e.img?sig=hush&amp;region=1")
+    with zipfile.ZipFile(folder / "e.zip", "w") as archive:
+        for name in ("e.img", "e.hdr"):
+            archive.write(folder / name, name)
+    return {
+        "GeoTIFF": f"http://me:hush@{server.host}/r.tif?sig=hush",
+        "ENVI": f"http://me:hush@{server.host}/e.img?sig=hush",
+        "header": f"{url}/e.hdr?sig=hush",
+        "options": f"/vsicurl?use_head=no&url={quote(f'{url}/e.img?sig=hush', safe='')}",
+        "raw VRT": f"/vsicurl/{url}/raw.vrt?sig=hush",
+        "two local VRTs": save_vrt(folder / "outer.vrt", SIMPLE, "inner.vrt"),
+        "zip": f"zip+{url}/e.zip?sig=hush!e.img",
+    }
+
+
+@pytest.mark.parametrize("fault", [503, 403, "cut", "stall"])
+@pytest.mark.parametrize("form", ["GeoTIFF", "ENVI"])
+def test_a_fault_at_any_request_gives_the_right_map_or_spares_the_old(
+    server, tmp_path, monkeypatch, capfd, form, fault
+):
+    monkeypatch.setenv("GDAL_HTTP_MAX_RETRY", "1")
+    if fault == "stall":
+        monkeypatch.setenv("GDAL_HTTP_TIMEOUT", "0.1")
+    name, mask = in_every_form(server, R)[form], tmp_path / "out/mask.tif"
+    command = ["threshold", name, "--threshold", "0.5", "-o", str(mask), "-j1", "-v"]
+    assert run(command) == 0
+    assert_array_equal(values(mask), R < 0.5)
+    right, asked = mask.read_bytes(), list(server.requests)
+    once = [range(number, number + 1) for number in range(len(asked))]
+    from_then_on = [range(number, 1000) for number, line in enumerate(asked) if "GET" in line]
+    for failing in once + from_then_on:
+        server.fault = lambda number, _, failing=failing: fault if number in failing else None
+        server.requests.clear()
+        mask.write_bytes(b"old")
+        status = run(command)
+        assert mask.read_bytes() == (b"old" if status else right), server.requests
+        printed = "".join(capfd.readouterr())
+        assert "hush" not in printed
+        if status:
+            assert "cannot be fetched" in printed
+            assert isinstance(fault, str) or f"HTTP status {fault}" in printed
+        if failing in from_then_on:
+            assert status == 2
+        elif fault in (503, "cut"):  # A busy machine adds stalls of its own.
+            assert status == 0
+    assert b"hush" not in right
+
+
+def test_every_form_is_read_afresh_and_none_takes_a_refusal_for_zeros(server):
+    server.status_of_missing = 403
+
+    def unsigned(_, request):
+        return None if "sig=hush" in request.path else 403
+
+    def refuse_data(_, request):
+        return 403 if not request.headers.get("Range", "bytes=0-").startswith("bytes=0-") else None
+
+    for content in (R, 1 - R):
+        for name in in_every_form(server, content).values():
+            server.fault = unsigned
+            assert_array_equal(values(name), content, name)
+    for name in in_every_form(server, R).values():
+        server.fault = refuse_data
+        with pytest.raises(InputError, match=r"cannot be fetched \(HTTP status 403"):
+            values(name)
+
+
+def test_a_missing_file_is_one_clear_error_and_is_not_remembered(server, tmp_path):
+    with pytest.raises(InputError, match=r"late.tif cannot be fetched.*404") as refusal:
+        values(f"{server.url}/late.tif?token=hush")
+    assert "hush" not in str(refusal.value)
+    save(tmp_path / "late.tif", R)
+    assert_array_equal(values(f"{server.url}/late.tif?token=hush"), R)
+
+
+def test_urls_are_read_and_their_tokens_stay_out_of_the_summary(tmp_path, server):
     save_dates(tmp_path, power())
-    scene = scene_of([f"{address}/0.tif?token=hush", f"/vsicurl/{address}/1.tif"])
+    scene = scene_of([f"{server.url}/0.tif?token=hush", f"/vsicurl/{server.url}/1.tif"])
     assert_array_equal(pixels(scene), power())
     assert scene.files == ()
     assert "hush" not in json.dumps(scene.describe())
 
 
-def test_a_missing_url_is_one_clear_error(address):
-    with pytest.raises(InputError, match=r"missing.tif cannot be fetched.*404") as refusal:
-        scene_of([f"{address}/missing.tif?token=hush"] * 2)
-    assert "hush" not in str(refusal.value)
-
-
-def test_a_truncated_envi_file_on_a_server_is_refused(tmp_path, address):
+def test_a_truncated_envi_file_on_a_server_is_refused(tmp_path, server):
     forms.envi(tmp_path, power())
     (tmp_path / "1.img").write_bytes((tmp_path / "1.img").read_bytes()[:-400])
-    assert_array_equal(pixels(scene_of([f"{address}/0.img"] * 2))[0], power()[0])
     with pytest.raises(InputError, match=r"1\.img is truncated"):
-        scene_of([f"{address}/0.img", f"{address}/1.img"])
+        scene_of([f"{server.url}/0.img", f"{server.url}/1.img?sig=hush"])
+
+
+@pytest.mark.parametrize("fault", [503, 403, "cut"])
+def test_a_passing_fault_does_not_hide_a_sidecar(server, tmp_path, fault):
+    save(tmp_path / "r.tif", R)
+    (tmp_path / "r.tif.aux.xml").write_text(
+        '<PAMDataset><PAMRasterBand band="1"><Scale>2</Scale></PAMRasterBand></PAMDataset>'
+    )
+    faults = iter([fault])
+    server.fault = lambda _, request: next(faults, None) if "aux.xml" in request.path else None
+    assert_array_equal(values(f"{server.url}/r.tif"), 2 * R)
+
+
+def test_the_users_gdal_settings_stay_in_force(server, tmp_path):
+    save(tmp_path / "r.tif", R)
+    server.fault = lambda _, request: None if request.headers["X-Key"] == "open" else 429
+    with rasterio.Env(GDAL_HTTP_HEADERS="X-Key: open"):
+        assert_array_equal(values(f"{server.url}/r.tif"), R)
+    for retries in (0, 6):
+        server.requests.clear()
+        with rasterio.Env(GDAL_HTTP_MAX_RETRY=retries), pytest.raises(InputError, match="429"):
+            values(f"{server.url}/r.tif")
+        assert len(server.requests) == 1 + retries
+
+
+def test_a_bucket_is_read_afresh_and_retried(server, tmp_path, monkeypatch):
+    settings = {"S3_ENDPOINT": server.host, "HTTPS": "NO", "VIRTUAL_HOSTING": "FALSE"}
+    for name, value in {**settings, "NO_SIGN_REQUEST": "YES"}.items():
+        monkeypatch.setenv(f"AWS_{name}", value)
+    (tmp_path / "bucket").mkdir()
+    server.fault = lambda number, _: 503 if number % 3 == 2 else None
+    for content in (R, 1 - R):
+        save(tmp_path / "bucket/e.img", content, driver="ENVI")
+        assert_array_equal(values("/vsis3/bucket/e.img"), content)
+
+
+def test_whole_files_are_fetched_with_their_companions(server, tmp_path):
+    for suffix in ("shp", "dbf", "prj"):
+        (tmp_path / f"a.{suffix}").write_text(suffix * 20_000)
+    server.fault = lambda number, _: "cut" if number % 3 == 1 else None
+    with local_copy(f"{server.url}/a.shp?sig=hush") as path:
+        copies = {file.name: file.read_text() for file in Path(path).parent.iterdir()}
+    assert copies == {f"a.{suffix}": suffix * 20_000 for suffix in ("shp", "dbf", "prj")}
+    assert not Path(path).parent.exists()
+    assert read_file(f"{server.url}/a.prj", 5) == b"prjpr"
+    with pytest.raises(InputError, match=r"b\.shp cannot be fetched \(HTTP status 404"):
+        read_file(f"{server.url}/b.shp", 5)
+
+
+def test_no_secret_reaches_a_stream_or_a_file(server, tmp_path, monkeypatch, capfd, caplog):
+    save_dates(tmp_path, power())
+    monkeypatch.chdir(tmp_path)
+    good = [f"http://me:hush@{server.host}/{n}.tif?sig=hush" for n in "01"]
+    bad = good[0].replace("0.tif", "no.{}")
+    Path("jobs.csv").write_text(
+        f"name,before,after,truth\na,{good[0]},{good[1]},\n"
+        f"b,0.tif,1.tif,{bad.format('geojson')}\n{good[0]},0.tif,1.tif,\n"
+    )
+    with caplog.at_level(logging.DEBUG, "changedet"):
+        for command in [
+            ["batch", "jobs.csv", "-o", "out", "-j1"],
+            ["batch", bad.format("csv"), "-o", "out/b"],
+            ["fit", "potts", bad.format("csv")],
+            ["detect", "0.tif", "1.tif", "-o", bad.format("tif")],
+            ["detect", "0.tif", "1.tif", "-o", "out/c", "--truth", bad.format("tif")],
+            ["detect", "0.tif", "1.tif", "-o", "out/c", "--window", good[0]],
+        ]:
+            assert run([*command, "-v"]) != 0
+    assert f"{server.url}/1.tif" in Path("out/a/summary.json").read_text()
+    assert "hush" not in "".join(capfd.readouterr()) + caplog.text
+    assert not [file for file in Path("out").rglob("*.*") if b"hush" in file.read_bytes()]
+
+
+def test_a_signal_does_not_wait_for_a_stalled_server(server, tmp_path):
+    save(tmp_path / "r.tif", R)
+    server.fault = lambda *_: "silence" if (tmp_path / "out").exists() else None
+    arguments = ["threshold", f"{server.url}/r.tif", "--threshold", "0.5", "-o", "out/m.tif"]
+    environment = os.environ | {"PYTHONPATH": str(Path(changedet.__file__).parents[1])}
+    command = [sys.executable, "-m", "changedet", *arguments]
+    with subprocess.Popen(
+        command, cwd=tmp_path, env=environment, stderr=subprocess.PIPE
+    ) as process:
+        assert server.stalled.wait(60)
+        process.send_signal(signal.SIGTERM)
+        sent = time.monotonic()
+        assert process.communicate()[1] == b"changedet: error: stopped by SIGTERM\n"
+    assert (process.returncode, time.monotonic() - sent < 10) == (143, True)
+    assert not (tmp_path / "out").exists()

@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
 
@@ -12,10 +12,9 @@ from rasterio.windows import Window
 
 from changedet.core.geometry import Shape
 from changedet.core.grid import Grid
-from changedet.io import paths
 from changedet.io.gdal import Handle
 from changedet.io.readers.source import Band, Source, Stored
-from changedet.io.readers.truncation import check_complete
+from changedet.io.readers.truncation import checked_files
 
 NAME_TAG = re.compile(r"(?i)NETCDF_VARNAME|description|(band_?)?name")
 
@@ -50,20 +49,21 @@ def open_raster(path: str, name: str, variable: str = "") -> Source:
             tuple(_bands(dataset, handle, variable)),
             dataset.block_shapes[0] if dataset.count else (1, 1),
             tags,
-            tuple(dict.fromkeys(filter(None, map(paths.local_file, [path, *dataset.files])))),
-            {} if dataset.count else _subdatasets(inner, name),
+            (),
+            {} if dataset.count else _subdatasets(inner, handle),
             variable,
         )
-    with handle.borrow() as dataset:
-        check_complete(dataset, name)
-    return source
+    return replace(source, files=checked_files(handle))
 
 
-def _subdatasets(inner: list[str], name: str) -> dict[str, Callable[[], Source]]:
+def _subdatasets(inner: list[str], handle: Handle) -> dict[str, Callable[[], Source]]:
     named = {path.rpartition(":")[2].strip('/"'): path for path in inner}
     if len(named) < len(inner):
         named = {f"{n}_{path.rpartition(':')[2]}": path for n, path in enumerate(inner, 1)}
-    return {key: partial(open_raster, path, f"{name}:{key}", key) for key, path in named.items()}
+    return {
+        key: partial(open_raster, handle.real_name(path), f"{handle.name}:{key}", key)
+        for key, path in named.items()
+    }
 
 
 def _bands(dataset: Any, handle: Handle, variable: str) -> Iterator[Band]:

@@ -1,43 +1,139 @@
 """Find files that were cut short, above all those whose missing part GDAL reads as zeros."""
 
 import os
+import re
 from collections.abc import Iterator
+from contextlib import suppress
+from pathlib import Path
 from typing import Any, BinaryIO
 
 import numpy as np
 from rasterio.windows import Window
 
 from changedet.core.errors import InputError
-from changedet.io import paths
+from changedet.io import paths, vrt, vsi
+from changedet.io.gdal import Handle, gdal_call, open_dataset
+from changedet.io.remote import filesystem
+from changedet.io.remote.aliases import Session
 
 _NETCDF_TYPE_BYTES = {1: 1, 2: 1, 3: 2, 4: 4, 5: 4, 6: 8}
+_PCIDSK_BLOCK = 512
+# These report a short read themselves, and a mosaic may have thousands of them.
+_REMOTE_TIFF = re.compile(r"/vsi(?!zip|tar|gzip).*\.tiff?$", re.IGNORECASE)
 
 
-def check_complete(dataset: Any, name: str) -> None:
-    """Refuse a short ENVI or classic NetCDF file. For the others, GDAL fails on the last pixel."""
+def checked_files(handle: Handle) -> tuple[Path, ...]:
+    """The local files of a dataset, through VRTs to any depth. Refuses one that is cut short."""
+    with handle.borrow() as dataset:
+        names = [handle.path, *_check(dataset, handle, set())]
+        if dataset.driver != "GTiff":
+            handle.close()  # A raw dataset would go on reading whole lines.
+    files = (paths.local_file(handle.real_name(name)) for name in dict.fromkeys(names))
+    return tuple(dict.fromkeys(filter(None, files)))
+
+
+def _check(dataset: Any, handle: Handle, seen: set[str]) -> Iterator[str]:
+    """Yields the names of the files."""
+    # To list a GeoTIFF's files, GDAL would ask its server for two dozen kinds of sidecar.
+    if dataset.driver != "GTiff" or not paths.is_remote(handle.real_name(dataset.name)):
+        yield from dataset.files
+        for file, needed in _promised_sizes(dataset):
+            _require(handle, file, needed)
+    if dataset.driver == "VRT":
+        sources = vrt.sources(_document(dataset), dataset.name)
+    else:
+        sources = [f for f in dataset.files if f.endswith(".img")] * (dataset.driver == "DIMAP")
+        _read_corners(dataset)
+    for source in sources:
+        if (real := os.path.normpath(source)) not in seen and not _REMOTE_TIFF.match(source):
+            seen.add(real)
+            with open_dataset(source) as inner:
+                yield from _check(inner, handle, seen)
+
+
+def _read_corners(dataset: Any) -> None:
+    """Most drivers fail on a missing line, if they read it whole. Some store the top row last."""
+    with gdal_call(GDAL_ONE_BIG_READ="NO"):
+        for row in {dataset.height - 1, dataset.height - 1 if dataset.driver == "GTiff" else 0}:
+            if dataset.count:
+                dataset.read(dataset.count, window=Window(dataset.width - 1, row, 1, 1))
+
+
+def _promised_sizes(dataset: Any) -> Iterator[tuple[str, int]]:
+    """Files whose missing part would read as zeros, and the bytes that each must have."""
+    for member in (file for file in dataset.files if file.startswith("/vsitar/")):
+        with suppress(FileNotFoundError), vsi.File(member) as file:
+            yield member, file.seek(0, os.SEEK_END)
     if dataset.driver == "ENVI":
-        _compare(name, paths.stored_size(dataset.name), _envi_size(dataset))
-    elif dataset.driver == "netCDF" and (file := paths.local_file(dataset.name)):
-        with file.open("rb") as stream:
-            _compare(name, file.stat().st_size, _classic_netcdf_size(stream))
-    elif dataset.count:
-        dataset.read(dataset.count, window=Window(dataset.width - 1, dataset.height - 1, 1, 1))
+        packed = dataset.tags(ns="ENVI").get("file_compression", "0") != "0"
+        yield "/vsigzip/" * packed + dataset.name, _envi_size(dataset)
+    elif dataset.driver == "VRT":
+        sizes = [_sample_bytes(dtype) for dtype in dataset.dtypes]
+        yield from vrt.raw_files(_document(dataset), dataset.name, sizes)
+    elif dataset.driver == "PCIDSK":
+        yield from _pcidsk_sizes(dataset)
+    elif dataset.driver == "netCDF" and (local := paths.local_file(dataset.name)):
+        with local.open("rb") as stream:
+            yield str(local), _classic_netcdf_size(stream)
 
 
-def _compare(name: str, size: int | None, needed: int) -> None:
-    if size is not None and size < needed:
+def _require(handle: Handle, file: str, needed: int) -> None:
+    """By reading the last byte: an archive that was cut still lists its members' full sizes."""
+    try:
+        with vsi.File(file) as stream:
+            if "/vsizip/" in file:  # Its list stands at its end, and seeking in it is slow.
+                complete = stream.seek(0, os.SEEK_END) >= needed
+            else:
+                stream.seek(max(needed - 1, 0))
+                complete = not needed or bool(stream.read(1))
+    except FileNotFoundError:
+        complete = False
+    if not complete:
+        part = "it" if os.path.basename(file) == paths.base_name(handle.name) else file
         raise InputError(
-            f"{name} is truncated: it has {size:,} bytes and its header promises {needed:,}. "
-            "Copy or download it again."
+            f"{handle.name} is truncated: {handle.real_name(part)} ends before the {needed:,} "
+            "bytes that its header promises. Copy or download it again."
         )
+
+
+def _document(dataset: Any) -> str:
+    return "=".join(next(iter(dataset.tags(ns="xml:VRT").items()))).removeprefix("xml:VRT=")
+
+
+def _sample_bytes(dtype: str) -> int:
+    return 4 if dtype == "complex_int16" else np.dtype(dtype).itemsize
+
+
+def _pcidsk_sizes(dataset: Any) -> Iterator[tuple[str, int]]:
+    """The header gives the file's size in blocks. Bands may be in raw files beside it."""
+    with vsi.File(dataset.name) as file:
+        promised = int((file.read(32) or b"")[16:]) * _PCIDSK_BLOCK
+        is_short = file.seek(0, os.SEEK_END) < promised
+    # A tiled file may end in blocks that were set aside and never written.
+    if is_short and _reads_past_end(dataset.name):
+        yield dataset.name, promised
+    for name in dataset.files:
+        if (band := re.search(r"\.(\d{3})$", name)) and 0 < int(band[1]) <= dataset.count:
+            sample = _sample_bytes(dataset.dtypes[int(band[1]) - 1])
+            yield name, dataset.height * dataset.width * sample
+
+
+def _reads_past_end(path: str) -> bool:
+    filesystem.install()
+    session = Session()
+    with open_dataset(session.local_alias(path)) as dataset:
+        (server,) = session.servers.values()
+        for _, window in dataset.block_windows(1):
+            if server.read_past_end:
+                break
+            dataset.read(window=window)
+    return server.read_past_end
 
 
 def _envi_size(dataset: Any) -> int:
     header = dataset.tags(ns="ENVI")
-    if header.get("file_compression", "0") != "0":
-        return 0
     pixels: int = dataset.count * dataset.height * dataset.width
-    return int(header.get("header_offset", 0)) + pixels * int(np.dtype(dataset.dtypes[0]).itemsize)
+    return int(header.get("header_offset", 0)) + pixels * _sample_bytes(dataset.dtypes[0])
 
 
 def _classic_netcdf_size(stream: BinaryIO) -> int:

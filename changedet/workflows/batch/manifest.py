@@ -11,6 +11,7 @@ from typing import Any
 from changedet.core.arrays import FilePath
 from changedet.core.errors import InputError
 from changedet.core.notes import announce
+from changedet.core.redaction import redacted
 from changedet.io.paths import relative_to
 from changedet.io.tables import Row, Table, is_missing, is_number, read_rows
 from changedet.workflows.options.commands import DETECT, RESOURCES
@@ -120,7 +121,7 @@ def _check_name(name: str) -> None:
     unsafe = name[0] in ".=+-@~" or set(name) & set("/\\") or not name.isprintable()
     if unsafe or name.casefold() == RESULTS or len(name.encode()) > LONGEST_NAME_BYTES:
         raise InputError(
-            f"{name[:60]!r} cannot name a folder. "
+            f"{redacted(name)[:60]!r} cannot name a folder. "
             "Use a short name with no slash that starts with a letter or a digit."
         )
 

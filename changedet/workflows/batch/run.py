@@ -9,6 +9,7 @@ from typing import Any, Unpack
 from changedet.core.arrays import FilePath
 from changedet.core.errors import ChangedetError
 from changedet.core.notes import logger
+from changedet.core.redaction import redacted
 from changedet.execution.backend import open_pool
 from changedet.io.publish.folder import publish_file
 from changedet.io.tables import write_rows
@@ -123,7 +124,8 @@ def _on_cluster(runner: _Runner, jobs: list[Job], scheduler: str, table: Path) -
 
 def _result(job: Job, status: str, summary: dict[str, Any], message: str) -> Result:
     figures = {name: _figure(summary, keys) for name, keys in FIGURES.items()}
-    return {"name": job.name, "status": status, **figures, "message": " ".join(message.split())}
+    name, message = redacted(job.name), redacted(" ".join(message.split()))
+    return {"name": name, "status": status, **figures, "message": message}
 
 
 def _figure(summary: dict[str, Any], keys: tuple[str, ...]) -> Any:

@@ -1,0 +1,1 @@
+"""Files on servers: read through GDAL, with retries, and never cut short in silence."""

@@ -1,0 +1,75 @@
+"""A web server on loopback for the files of one folder, which fails when it is told to."""
+
+import contextlib
+import http.server
+import re
+import threading
+from urllib.parse import unquote, urlsplit
+
+
+class Files(http.server.BaseHTTPRequestHandler):
+    def do_HEAD(self):
+        self.do_GET()
+
+    def do_GET(self):
+        server, url = self.server, urlsplit(self.path)
+        server.requests.append(f"{self.command} {self.path}")
+        fault = server.fault(len(server.requests) - 1, self)
+        file = server.folder / unquote(url.path).lstrip("/")
+        if isinstance(fault, int) or not file.is_file():
+            self.send_response(fault if isinstance(fault, int) else server.status_of_missing)
+            self.send_header("Content-Length", "0")
+            self.end_headers()
+        elif fault == "silence" or (fault and self.command == "HEAD"):
+            self.misbehave(fault)
+        else:
+            self.send(file.read_bytes(), fault)
+
+    def send(self, content, fault):
+        span = re.match(r"bytes=(\d+)-(\d+)", self.headers.get("Range", ""))
+        start, last = map(int, span.groups()) if span else (0, len(content))
+        part = content[start : last + 1]
+        self.send_response(206 if span else 200)
+        if span:
+            self.send_header(
+                "Content-Range", f"bytes {start}-{start + len(part) - 1}/{len(content)}"
+            )
+        self.send_header("Content-Length", str(len(part)))
+        self.end_headers()
+        if self.command == "GET":
+            self.wfile.write(part[: len(part) // 2] if fault else part)
+        self.misbehave(fault)
+
+    def misbehave(self, fault):
+        if fault in ("stall", "silence"):
+            self.server.stalled.set()
+            self.rfile.read(1)  # Until the client hangs up.
+
+    def log_message(self, *_):
+        pass
+
+
+class Server(http.server.ThreadingHTTPServer):
+    """``fault(number, request)`` gives a status, "cut", "stall", "silence" or None."""
+
+    status_of_missing = 404
+
+    def __init__(self, folder):
+        super().__init__(("127.0.0.1", 0), Files)
+        self.folder, self.requests, self.stalled = folder, [], threading.Event()
+        self.fault = lambda number, request: None
+        self.host = f"127.0.0.1:{self.server_port}"
+        self.url = f"http://{self.host}"
+
+    def handle_error(self, *_):
+        pass  # Clients hang up.
+
+
+@contextlib.contextmanager
+def serving(folder, monkeypatch):
+    monkeypatch.setenv("no_proxy", "127.0.0.1")
+    monkeypatch.setenv("GDAL_HTTP_RETRY_DELAY", "0")
+    with Server(folder) as server:
+        threading.Thread(target=server.serve_forever, args=[0.01], daemon=True).start()
+        yield server
+        server.shutdown()
