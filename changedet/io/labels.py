@@ -5,7 +5,7 @@ import re
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any, Protocol
+from typing import Any, Protocol, TypeVar
 
 import numpy as np
 
@@ -27,6 +27,8 @@ GREY_STEP = 0x010101
 
 _ONLY_VECTOR = re.compile(r"\.(shp|geojson[ls]?|json|km[lz]|fgb|gml|tab|dxf)$", re.IGNORECASE)
 _ONLY_RASTER = re.compile(r"\.(tiff?|png|bmp|jpe?g|jp2|img|hdr|nc|h5)$", re.IGNORECASE)
+
+Vector = TypeVar("Vector")
 
 
 class Labels(Protocol):
@@ -133,12 +135,15 @@ def open_area_mask(source: Any, grid: Grid, must_touch: bool) -> Labels:
 
 def files_of(name: str) -> tuple[Path, ...]:
     """The files that hold a raster or vectors, with their headers and sidecars."""
-    if opened := _as_raster(name):
-        return opened.files
-    from changedet.io.vector.reader import open_layers
 
-    with open_layers(name) as vector:
-        return vector.files
+    def of_vector(name: str) -> tuple[Path, ...]:
+        from changedet.io.vector.reader import open_vector
+
+        with open_vector(name) as vector:
+            return vector.files
+
+    opened = _raster_or(of_vector, name)
+    return opened.files if isinstance(opened, Source) else opened
 
 
 def bounding_box(read: Callable[[Box], Bool], within: Box) -> Box:
@@ -162,11 +167,15 @@ def _parts(box: Box) -> Iterator[Box]:
 
 def _open(source: Any, grid: Grid, must_touch: bool) -> Labels:
     """Polygons, or a raster whose values are still to be understood."""
-    opened = _as_raster(source)
-    if opened is None:
+
+    def polygons(name: str) -> Labels:
         from changedet.io.vector.masks import open_polygon_labels
 
-        return open_polygon_labels(os.fspath(source), grid, must_touch)
+        return open_polygon_labels(name, grid, must_touch)
+
+    opened = _raster_or(polygons, source)
+    if not isinstance(opened, Source):
+        return opened
     data = opened.data_bands
     if (len(data) != 1 and not opened.is_rgb) or data[0].is_complex:
         raise InputError(
@@ -182,21 +191,24 @@ def _open(source: Any, grid: Grid, must_touch: bool) -> Labels:
     return RasterLabels(opened, grid, placement, notes=tuple(notes))
 
 
-def _as_raster(source: Any) -> Source | None:
-    """None for a vector file. A GeoPackage, an archive or a folder may be either."""
+def _raster_or(open_vector: Callable[[str], Vector], source: Any) -> Source | Vector:
+    """The name may tell which it is, but a GeoPackage, an archive or a folder may be either."""
     name = paths.base_name(os.fspath(source)) if is_path(source) else ""
     if _ONLY_VECTOR.search(name):
-        return None
+        return open_vector(os.fspath(source))
     try:
         return open_source(source, "the mask")
-    except InputError:
+    except InputError as error:
         if not is_path(source) or _ONLY_RASTER.search(name):
             raise
-        from changedet.io.vector.reader import holds_vectors
+        from changedet.io.vector.reader import NotVectorError
 
-        if not holds_vectors(os.fspath(source)):
-            raise
-    return None
+        try:
+            return open_vector(os.fspath(source))
+        except NotVectorError:
+            if re.search(r"(?i)\.(gpkg|gdb|sqlite)\b", name):
+                raise
+            raise error from None
 
 
 def _read_codes(source: Source, placement: Placement, box: Box) -> tuple[Stored, Bool]:

@@ -1,15 +1,13 @@
 """The regions of a finished mask: drop the small ones, count the rest, and write their polygons."""
 
 import contextlib
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from changedet.core.arrays import UInt8
-from changedet.core.geometry import Box
 from changedet.core.grid import Grid
 from changedet.core.notes import Note
 from changedet.detection.regions import listing
@@ -35,8 +33,8 @@ class PolygonFile:
     fields: Mapping[str, type]
 
 
-def drop_small_regions(run: Run, read: ReadClasses, min_size: int) -> Iterator[tuple[Box, UInt8]]:
-    """Each tile of the run, without the regions of under ``min_size`` pixels."""
+def drop_small_regions(run: Run, read: ReadClasses, min_size: int) -> ReadClasses:
+    """A picklable reader of the run's tiles, without the regions of under ``min_size`` pixels."""
     return without_small_regions(run.pool.map, read, run.plan.boxes, min_size)
 
 

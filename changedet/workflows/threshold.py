@@ -2,6 +2,7 @@
 
 import functools
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, Unpack, overload
@@ -49,9 +50,13 @@ def threshold(
     settings = Settings.of(options, commands.THRESHOLD)
     stored = StoredMap.open(correlation, settings)
     unchanged = _unchanged_range(stored, level, settings)
-    task = functools.partial(_threshold_tile, stored, unchanged)
+    task: Callable[[Box], UInt8] = functools.partial(_threshold_tile, stored, unchanged)
     layout = change_layout(threshold=level)
     with start_run(settings, stored.first.grid, stored.load, stored.first.files) as run:
+        if settings.min_size > 1:
+            from changedet.workflows.regions import drop_small_regions
+
+            task = drop_small_regions(run, task, settings.min_size)
         return run.make_map(task, layout, output, "thresholding")
 
 

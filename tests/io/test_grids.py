@@ -111,7 +111,7 @@ def rpcs(latitude=50.0, sample_offset=60.0):
 
 def test_rpcs_are_compared_and_carried_over(tmp_path):
     paths = pair(tmp_path, rpcs(), **rpcs(sample_offset=60.2))
-    correlate(paths, tmp_path / "r.tif", bounds=(10, 50, 10.02, 50.005), jobs=1)
+    correlate(paths, tmp_path / "r.tif", bounds=(9.9999, 50.0001, 10.02, 50.0051), jobs=1)
     with rasterio.open(tmp_path / "r.tif") as written:
         assert (written.shape, written.rpcs.lat_off) == ((24, 60), 50)
         assert (written.rpcs.line_off, written.rpcs.samp_off) == (24, 0)

@@ -15,6 +15,7 @@ from changedet.core.grid import WGS84, Grid
 from changedet.io.labels import files_of, open_labels
 from changedet.io.vector import scanlines
 from tests.io.files import said, save
+from tests.io.server import serving
 from tests.io.vectors import GRID, burnt, on_ground, save_vector
 
 FIELD = shapely.Point(50.2, 40.1).buffer(30).difference(shapely.box(40, 30, 55, 45))
@@ -47,7 +48,10 @@ def centres_in_degrees(grid):
 def test_every_format_gives_the_same_mask(tmp_path, name, crs):
     plain = tmp_path / f"plain.{name.partition('.')[2]}"
     shape = shapely.force_3d(on_ground(FIELD, crs), 7) if "kml" in name else on_ground(FIELD, crs)
-    save_vector(plain, shape, crs, geometry_type="Polygon Z" if "kml" in name else "Polygon")
+    driver = {".kml": "KML", ".gdb": "OpenFileGDB"}.get(plain.suffix)
+    save_vector(
+        plain, shape, crs, driver=driver, geometry_type="Polygon Z" if "kml" in name else "Polygon"
+    )
     path = plain.rename(tmp_path / name) if "gpkg" in name else plain
     assert_array_equal(marked(path), burnt(FIELD))
     assert said(open_labels(path, GRID)) == ""
@@ -63,6 +67,19 @@ def test_a_shapefile_is_found_deep_in_a_zip_and_its_sidecars_are_inputs(tmp_path
             archive.writestr(f"__MACOSX/delivery/._{file.name}", "")
     assert_array_equal(marked(tmp_path / "a.zip"), burnt(FIELD))
     assert files_of(str(tmp_path / "a.zip")) == (tmp_path / "a.zip",)
+
+
+def test_vectors_are_read_from_a_server_and_from_a_folder_of_any_name(tmp_path, monkeypatch):
+    (tmp_path / "a").mkdir()
+    for name in ("a.shp", "a.gpkg"):
+        save_vector(tmp_path / "a" / name, on_ground(FIELD, "EPSG:3857"), "EPSG:3857")
+    folder = (tmp_path / "a").rename(tmp_path / "now!")
+    assert_array_equal(marked(folder / "a.shp"), burnt(FIELD))
+    with serving(folder, monkeypatch) as server:
+        for name in ("a.shp", "a.gpkg?token=1"):
+            assert_array_equal(marked(f"{server.url}/{name}"), burnt(FIELD))
+        with pytest.raises(InputError, match="cannot be fetched"):
+            marked(f"{server.url}/missing.geojson")
 
 
 def test_among_several_layers_of_polygons_the_user_chooses(tmp_path):
@@ -182,7 +199,7 @@ def test_polygons_reach_a_pole(tmp_path):
     x, y = centres_in_degrees(grid)
     shapes = [shapely.box(-180, -90, 180, -89.9), shapely.box(100, -90, 170, -60)]
     expected = (y < -89.9) | ((x > 100) & (x < 170))
-    assert np.sum(marked(save_vector(tmp_path / "a.geojson", shapes), grid) != expected) <= 2
+    assert np.sum(marked(save_vector(tmp_path / "a.geojson", shapes), grid) != expected) == 0
 
 
 def test_a_small_polygon_in_utm_lands_on_a_map_of_the_world(tmp_path):

@@ -46,11 +46,16 @@ def noise(share, seed=0):
     return (rng.integers(1, 4, SHAPE) * (rng.random(SHAPE) < share)).astype(np.uint8)
 
 
-def listed(path, kind, grid):
+def maps_of(kind, grid):
     values = np.random.default_rng(1).random(SHAPE, np.float32)
     values[::3, ::3] = np.nan
     readers = [lambda box, a=array: a[box.index] for array in (kind, values, 10 * values)]
-    summary, notes = regions.list_regions(Pool(), regions.ChangeMaps(grid, *readers), path)
+    return regions.ChangeMaps(grid, *readers), values
+
+
+def listed(path, kind, grid):
+    maps, values = maps_of(kind, grid)
+    summary, notes = regions.list_regions(Pool(), maps, path)
     return summary | {"notes": notes}, features_of(path), values
 
 
@@ -149,6 +154,9 @@ def test_a_geopackage_holds_the_same_regions_in_the_crs_of_the_scene(
     grid, kind = GRIDS.get(name, Grid(SHAPE)), noise(share)
     _, expected, _ = listed(tmp_path / "a.geojson", kind, grid)
     _, found, _ = listed(tmp_path / "changes.gpkg", kind, grid)
+    (tmp_path / "now!").mkdir()
+    regions.list_regions(Pool(), maps_of(kind, grid)[0], tmp_path / "now!" / "changes.gpkg")
+    assert (tmp_path / "now!" / "changes.gpkg").stat().st_size > 0
     layer = pyogrio.read_info(tmp_path / "changes.gpkg", layer="changes")
     assert list(layer["fields"]) == list(regions.FIELDS)
     assert layer["crs"] == (grid.crs and grid.crs.to_string())

@@ -1,5 +1,6 @@
 import numpy as np
 import pytest
+from scipy import ndimage
 
 import changedet
 from changedet.io.gdal import open_dataset
@@ -61,3 +62,14 @@ def test_a_gis_sees_through_unchanged_ground(run):
         assert [file.colormap(1)[value][3] for value in (0, 1, 2, 3, 255)] == [0, 255, 255, 255, 0]
         assert file.nodata == 255
     assert 'label="darker"' in (run[0] / "kind.qml").read_text()
+
+
+@pytest.mark.parametrize("tile", [16, None])
+def test_small_regions_are_dropped_however_they_lie_across_tiles(tile):
+    r = np.random.default_rng(0).random((50, 70))
+    r[:3] = np.nan
+    labels, _ = ndimage.label(r < 0.35, np.ones((3, 3)))
+    large = (labels > 0) & (np.bincount(labels.ravel())[labels] >= 20)
+    mask = changedet.threshold(r, threshold=0.35, min_size=20, tile_size=tile)
+    assert 0 < large.sum() < (labels > 0).sum()
+    np.testing.assert_array_equal(mask, np.where(np.isnan(r), 255, large))

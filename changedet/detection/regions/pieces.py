@@ -120,22 +120,19 @@ def link_tiles(map_tiles: MapTiles, read: ReadClasses, boxes: list[Box]) -> dict
 
 def without_small_regions(
     map_tiles: MapTiles, read: ReadClasses, boxes: list[Box], min_size: int
-) -> Iterator[tuple[Box, UInt8]]:
-    """Each tile, with the regions of under ``min_size`` pixels made unchanged."""
-    links = link_tiles(map_tiles, read, boxes)
-    task = functools.partial(_cleaned, read, min_size)
-    return zip(links, map_tiles(task, links.items(), "dropping small regions"), strict=True)
+) -> ReadClasses:
+    """A reader of just these tiles, in which the regions under ``min_size`` are unchanged."""
+    return functools.partial(_cleaned, read, link_tiles(map_tiles, read, boxes), min_size)
 
 
 def _border(read: ReadClasses, box: Box) -> Border:
     return Pieces(box, read(patch_of(box))).border()
 
 
-def _cleaned(read: ReadClasses, min_size: int, tile: tuple[Box, Links]) -> UInt8:
-    box, links = tile
+def _cleaned(read: ReadClasses, links: dict[Box, Links], min_size: int, box: Box) -> UInt8:
     patch = read(patch_of(box))
     kind = patch[box.within(patch_of(box)).index].copy()
-    kind[Pieces(box, patch).dropped(links, min_size)] = classes.UNCHANGED
+    kind[Pieces(box, patch).dropped(links[box], min_size)] = classes.UNCHANGED
     return kind
 
 

@@ -108,7 +108,9 @@ class Warp:
         # A cell may hold a pole, the raster's seam at 180 degrees, or the end of a projection.
         middles = self._exact(*(edge[:-1] + CELL // 2 for edge in edges))
         halves = [np.arange(edge.size - 1, dtype=np.float64) + 0.5 for edge in edges]
-        bent = ~(np.abs(interpolate(nodes, *halves) - middles).max(axis=0) < TOLERANCE)
+        # A pixel of a coarser source is many of the target's.
+        scale = np.minimum(np.abs(np.diff(nodes[:, 1:], axis=2)).max(axis=0) / CELL, 1)
+        bent = ~(np.abs(interpolate(nodes, *halves) - middles).max(axis=0) < TOLERANCE * scale)
         if bent.any():
             down, across = np.nonzero(bent[np.ix_(rows.astype(int), columns.astype(int))])
             centres = np.array([down + box.top, across + box.left]) + 0.5

@@ -2,6 +2,8 @@
 
 import contextlib
 import errno
+import shutil
+import tempfile
 import warnings
 from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
@@ -81,11 +83,23 @@ def open_geopackage(
     path: Path, grid: Grid, fields: Mapping[str, type]
 ) -> Iterator[GeoPackageWriter]:
     try:
-        yield (writer := GeoPackageWriter(path, grid, fields))
-        writer.flush()
-        # On a full disk, GDAL may lose a transaction and say nothing.
-        if pyogrio.read_info(path)["features"] != writer.written:
-            raise DataLayerError("features are missing")
+        with _plain_name(path) as plain:
+            yield (writer := GeoPackageWriter(plain, grid, fields))
+            writer.flush()
+            # On a full disk, GDAL may lose a transaction and say nothing.
+            if pyogrio.read_info(plain)["features"] != writer.written:
+                raise DataLayerError("features are missing")
     except (DataSourceError, DataLayerError) as error:
         cause = str(error).rpartition("failed: ")[2]
         raise OSError(errno.EIO, cause, str(path)) from error
+
+
+@contextlib.contextmanager
+def _plain_name(path: Path) -> Iterator[Path]:
+    """Pyogrio takes "!" for the mark of an archive, and would write to what follows it."""
+    if "!" not in str(path):
+        yield path
+        return
+    with tempfile.TemporaryDirectory(prefix="changedet-") as folder:
+        yield Path(folder, path.name)
+        shutil.move(Path(folder, path.name), path)

@@ -25,15 +25,25 @@ from changedet.core.errors import InputError
 from changedet.core.notes import Note
 from changedet.io import paths
 from changedet.io.gdal import gdal_call
+from changedet.io.remote.download import local_copy
 
 Bounds = tuple[float, float, float, float]
 
 _NAMED_LAYER = re.compile(r"(?P<file>.+?\.\w+)(?::|\|layername=)(?P<layer>.+)")
 _SUFFIXES = ("shp", "gpkg", "geojson", "json", "geojsonl", "kml", "fgb", "gml", "tab")
-_SIDECARS = (".shx", ".dbf", ".prj", ".cpg", ".qix", ".dat", ".map", ".id", ".xsd", ".csvt")
+_SIDECARS = {
+    ".shp": (".shx", ".dbf", ".prj", ".cpg"),
+    ".tab": (".dat", ".map", ".id"),
+    ".gml": (".xsd",),
+    ".csv": (".csvt", ".prj"),
+}
 # A feature of GeoJSON is parsed whole, and by default GDAL stops at some 600,000 vertices.
 _CONFIGURATION = {"OGR_GEOJSON_MAX_OBJ_SIZE": "1000"}
 _warnings_lock = threading.RLock()
+
+
+class NotVectorError(InputError):
+    """GDAL finds no features in a file, which may have been meant as a raster."""
 
 
 @dataclass(frozen=True)
@@ -129,7 +139,9 @@ def open_vector(name: str) -> Iterator[VectorFile]:
     """Open the one layer that holds polygons. A choice among several is the user's."""
     with open_layers(name) as opened:
         if not opened.layers:
-            raise InputError(f"{opened.name} holds no layer of polygons. Check it with ogrinfo.")
+            raise NotVectorError(
+                f"{opened.name} holds no layer of polygons. Check it with ogrinfo."
+            )
         if opened.wanted is not None:
             opened.layers = [_named(opened.layers, opened.wanted, opened.name)]
         layers = [x for x in opened.layers if not re.search("Point|Line", x.geometry_type)]
@@ -142,21 +154,13 @@ def open_vector(name: str) -> Iterator[VectorFile]:
         yield opened
 
 
-def holds_vectors(name: str) -> bool:
-    try:
-        with open_layers(name) as opened:
-            return bool(opened.layers)
-    except InputError:
-        return False
-
-
 @contextlib.contextmanager
 def _local(file: str) -> Iterator[str]:
     if paths.is_remote(file):
-        yield file
+        with local_copy(file) as copy:
+            yield copy
     else:
-        path = os.path.abspath(file) if os.path.isfile(file) else paths.resolve(file)
-        yield path
+        yield os.path.abspath(file) if os.path.isfile(file) else paths.resolve(file)
 
 
 def _members(path: str) -> list[tuple[str, str]]:
@@ -172,6 +176,8 @@ def _members(path: str) -> list[tuple[str, str]]:
 
 def _layers(path: str, member: str) -> list[VectorLayer]:
     content = _as_utf8(path) if re.search(r"(?i)\.(geo)?json$", path) else path
+    if isinstance(content, str) and "!" in content and not content.startswith("/vsi"):
+        content = f"/vsisubfile/0,{content}"  # Pyogrio would take it for the mark of an archive.
     try:
         found = [(name, kind) for name, kind in pyogrio.list_layers(content) if kind]
     except DataSourceError:
@@ -211,7 +217,8 @@ def _files(path: str) -> tuple[Path, ...]:
         return tuple(sorted(file for file in Path(path).iterdir() if file.is_file()))
     if (file := paths.local_file(path)) is None:
         return ()
-    return file, *(other for suffix in _SIDECARS if (other := file.with_suffix(suffix)).is_file())
+    sidecars = map(file.with_suffix, _SIDECARS.get(file.suffix, ()))
+    return file, *filter(Path.is_file, sidecars)
 
 
 @contextlib.contextmanager
@@ -226,7 +233,7 @@ def _gdal_complaints(path: str, name: str) -> Iterator[list[str]]:
             yield complaints
         except (DataSourceError, DataLayerError, UnicodeError, OSError) as error:
             cause = " ".join(str(error).replace(path, name).split()).partition("; It might")[0]
-            raise InputError(
+            raise NotVectorError(
                 f"{name} cannot be read as polygons ({cause.rstrip('.')}). Check it with ogrinfo."
             ) from error
         finally:

@@ -106,7 +106,9 @@ def edges_on_grid(rings: Rings, crs: CRS | None, grid: Grid, name: str) -> Edges
     for axis, side, limit in ((0, 1, west), (0, -1, east), (1, 1, south), (1, -1, north)):
         rings = _clipped(rings, side * (rings.points[axis] - limit))
     pieces = max(max(grid.shape) / LONGEST_EDGE, 16)
-    rings = _divided(rings, np.array([[east - west], [north - south]]) / pieces, name)
+    # Near a pole a parallel bends sharply, so no step is longer than half a degree either.
+    longest = min((east - west) / pieces, (turn or np.inf) / 720), (north - south) / pieces
+    rings = _divided(rings, np.reshape(longest, (2, 1)), name)
     pixels = coordinates.to_pixels(grid, rings.points, crs)
     if np.isnan(pixels).any():
         raise InputError(f"Part of {name} has no place in the images' CRS. Clip it to them first.")

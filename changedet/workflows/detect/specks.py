@@ -10,6 +10,7 @@ from changedet.workflows.run import Run
 def drop_specks(run: Run, kinds: Scratch) -> Scratch:
     """A copy of the kinds of change, without the regions under the smallest size."""
     cleaned = dataclasses.replace(kinds, path=kinds.path.with_suffix(".cleaned"))
-    for box, kind in drop_small_regions(run, kinds.read_plane, run.settings.min_size):
+    task = drop_small_regions(run, kinds.read_plane, run.settings.min_size)
+    for box, kind in run.each_tile(task, "dropping small regions"):
         cleaned.write(box, kind)
     return cleaned
