@@ -188,10 +188,11 @@ def test_a_raster_of_the_world_wraps_too(tmp_path, name):
         tmp_path / "a.tif", world, crs="EPSG:4326", transform=Affine(0.1, 0, -180, 0, -0.1, -16.5)
     )
     x, y = centres_in_degrees(ACROSS[name])
-    assert_array_equal(
-        marked(path, ACROSS[name]),
-        world[((-16.5 - y) * 10).astype(int), ((x + 180) * 10).astype(int)],
-    )
+    rows, columns = (-16.5 - y) * 10, (x + 180) * 10
+    # Positions are good to a hundredth of the scene's pixel, which is a tenth of the raster's.
+    clear = (abs(rows % 1 - 0.5) < 0.499) & (abs(columns % 1 - 0.5) < 0.499)
+    expected = world[rows.astype(int), columns.astype(int)]
+    assert_array_equal(marked(path, ACROSS[name])[clear], expected[clear])
 
 
 def test_polygons_reach_a_pole(tmp_path):
