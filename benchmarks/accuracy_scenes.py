@@ -1,18 +1,14 @@
 """Scenes with known truth for the accuracy benchmarks and the tests, and their scoring."""
 
+import tempfile
 from dataclasses import dataclass, replace
 
 import numpy as np
+import rasterio
 from scipy import ndimage
 
+from changedet import detect
 from changedet.core.geometry import Box
-from changedet.detection.calibrate import calibrate
-from changedet.detection.decide import decide
-from changedet.detection.features import Imaging, extract_features
-from changedet.detection.rule import Rule
-from changedet.detection.sample import draw_sample
-from changedet.estimators.correlation.estimate import estimate
-from changedet.estimators.method import Method
 from changedet.evaluation.confusion import Confusion
 from changedet.io.assemble import open_stack
 from changedet.io.labels import open_labels
@@ -30,32 +26,35 @@ class Labelled:
     model: str = "power"
     looks: float = 1.0
 
-    def features(self, window=5, estimator="ple"):
-        """The planes of the whole scene, and its acquisition."""
-        stack = np.asarray(self.images, np.float32).reshape(-1, *self.images.shape[-3:])
-        method = Method(estimator, window, self.looks, self.model)
-        acquisition = Imaging(self.model, self.looks, (self.looks,) * stack.shape[1], window)
-        correlation = np.stack([estimate(images, method) for images in stack])
-        return extract_features(stack, correlation, acquisition).planes, acquisition
+    def detect(self, **options):
+        """The product's own result, without its files. Bands go in as the bands of each date."""
+        images = np.asarray(self.images, np.complex64 if self.model == "complex" else np.float32)
+        if images.ndim == 4:
+            return _detect_bands(images, units=self.model, looks=self.looks, **options)
+        options = {"only": ["score", "change", "kind"], "nodata": "none", "jobs": 1, **options}
+        units = "auto" if self.model == "complex" else self.model
+        return detect(images, units=units, looks=self.looks, **options)
 
-    def verdict(self, **rule):
-        """What ``detect`` would decide, without the files."""
-        return judge(*self.features(), Rule(**rule))[0]
+    def kappa(self, found):
+        return Confusion.of(found.change, self.truth.astype(np.int8)).kappa
 
-    def kappa(self, verdict):
-        return Confusion.of(verdict.change, self.truth.astype(np.int8)).kappa
-
-    def false_alarms(self, verdict):
+    def false_alarms(self, found):
         """The share flagged of the unchanged pixels whose 5 x 5 window holds no change."""
         clear = ~ndimage.binary_dilation(self.truth == 1, np.ones((5, 5))) & (self.truth == 0)
-        return float(np.mean(verdict.change[clear] == 1))
+        return float(np.mean(found.change[clear] == 1))
 
 
-def judge(planes, acquisition, rule, tuning=None):
-    """The verdict on a whole scene, and the calibration behind it."""
-    sample = draw_sample(planes.shape[1:], lambda box: planes[box.index])
-    calibration = calibrate(sample, acquisition, rule, tuning)
-    return decide(planes, calibration), calibration
+def _detect_bands(images, **options):
+    with tempfile.TemporaryDirectory() as folder:
+        paths = [f"{folder}/{date}.tif" for date in range(images.shape[1])]
+        for path, bands in zip(paths, images.swapaxes(0, 1), strict=True):
+            count, height, width = bands.shape
+            grid = {"crs": "EPSG:32631", "transform": rasterio.Affine(10, 0, 5e5, 0, -10, 5e6)}
+            with rasterio.open(
+                path, "w", "GTiff", width, height, count, dtype="float32", **grid
+            ) as file:
+                file.write(bands)
+        return detect(paths, band=list(range(1, count + 1)), jobs=1, **options)
 
 
 def files_of(folder):
@@ -130,6 +129,70 @@ def disc_and_bar(seed=0, flux=None, dates=3, blur=0.0):
     if flux is None:
         return Labelled(power, truth)
     return Labelled(rng.poisson(flux * power), truth, "counts")
+
+
+def beside_an_event(patch_db, event_db, seed=0):
+    """At four looks, a 40 x 40 patch lies 450 pixels from a large event. It alone is the truth."""
+    gain = np.zeros((300, 860))
+    gain[130:170, 40:80], gain[20:280, 530:840] = patch_db, event_db
+    scene = plain(gain, looks=4, seed=seed)
+    return replace(scene, truth=np.where(gain == event_db, -1, gain != 0))
+
+
+def mostly_flooded(share, seed=0):
+    """At four looks, ``share`` of the scene darkens by 8 dB."""
+    gain = np.zeros((300, 300))
+    gain[:, 300 - round(300 * share) :] = -8
+    return plain(gain, looks=4, seed=seed)
+
+
+def town_and_forest(forest, seed=0):
+    """A one-look triplet with r = 0.7, but 0 on a share of ``forest``.
+
+    A 60 x 60 event renews the speckle after the first date, and leaves r(J, K) high.
+    """
+    rng = np.random.default_rng(seed)
+    truth = np.zeros((300, 300), bool)
+    truth[120:180, 120:180] = True
+    land = ndimage.gaussian_filter(rng.normal(size=truth.shape), 15)
+    shared = np.where((land < np.quantile(land, forest)) & ~truth, 0, np.sqrt(0.7))
+    earlier, later, *own = rng.normal(size=(5, 2, 300, 300))
+    ground = np.array([np.where(truth, earlier, later), later, later])
+    fields = np.sqrt(shared) * ground + np.sqrt(1 - shared) * own
+    return Labelled(np.mean(np.square(fields), axis=1), truth)
+
+
+def vehicles(side, gain_db, looks, seed=0):
+    """Twenty-five square targets of ``side`` pixels appear on flat ground."""
+    rows, columns = np.ogrid[:300, :300]
+    targets = ((rows - 33) % 53 < side) & ((columns - 29) % 61 < side) & (rows < 280)
+    return plain(gain_db * targets, looks=looks, seed=seed)
+
+
+def complex_pair(coherence, fringes=0.0, seed=0):
+    """Changed where the map of ``coherence`` is 0. ``fringes`` is in cycles a pixel."""
+    rows, columns = np.indices(coherence.shape)
+    first, fresh = np.random.default_rng(seed).normal(size=(2, *coherence.shape, 2)) @ [1, 1j]
+    cycles = fringes * (0.8 * columns**2 / (2 * columns.max()) + 0.6 * 40 * np.sin(rows / 40))
+    second = (coherence * first + np.sqrt(1 - coherence**2) * fresh) * np.exp(2j * np.pi * cycles)
+    return Labelled(np.array([first, second], np.complex64), coherence == 0, "complex")
+
+
+def incoherent_disc(ground, fringes=0.0, seed=0):
+    rows, columns = np.ogrid[:256, :256]
+    return complex_pair(ground * (np.hypot(rows - 120, columns - 130) > 40), fringes, seed)
+
+
+def tracks(ground=0.8, width=4, seed=0):
+    """One straight track, one slanting and one winding."""
+    rows, columns = np.ogrid[:256, :256]
+    across = [
+        rows - 40.5,
+        (rows - 0.4 * columns - 70) / 1.077,
+        columns - 200 - 15 * np.sin(rows / 35),
+    ]
+    on_track = np.any(np.broadcast_arrays(*(abs(each) < width / 2 for each in across)), axis=0)
+    return complex_pair(ground * ~on_track, seed=seed)
 
 
 def displaced(pair, boxes):

@@ -88,7 +88,7 @@ def kappa_table(cases, build):
     rows = [["Scene", "Mean kappa", "Lowest"]]
     for name, settings in cases.items():
         scenes = [build(seed=seed, **settings) for seed in SEEDS]
-        kappas = [scene.kappa(scene.verdict()) for scene in scenes]
+        kappas = [scene.kappa(scene.detect()) for scene in scenes]
         rows.append([name, f"{np.mean(kappas):.3f}", f"{min(kappas):.3f}"])
     return rows
 
@@ -97,7 +97,7 @@ def unchanged_table():
     rows = [["Scene with no change", "Most flagged"]]
     for name, settings in UNCHANGED.items():
         scenes = [simulated(change="none", seed=seed, **settings) for seed in SEEDS]
-        rows.append([name, f"{max(each.false_alarms(each.verdict()) for each in scenes):.3%}"])
+        rows.append([name, f"{max(each.false_alarms(each.detect()) for each in scenes):.3%}"])
     return rows
 
 
@@ -124,7 +124,7 @@ def false_alarm_table():
     for case in itertools.product(evidences, ("counts", "power"), (0, 0.5)):
         scenes = [false_alarm_scene(*case, changed=True, seed=seed) for seed in SEEDS[:3]]
         ratios = [
-            [each.false_alarms(each.verdict(evidence=case[0], pfa=pfa)) / pfa for each in scenes]
+            [each.false_alarms(each.detect(evidence=case[0], pfa=pfa)) / pfa for each in scenes]
             for pfa in (1e-2, 1e-3)
         ]
         rows.append([*case, *(f"{min(each):.2f} to {max(each):.2f}" for each in ratios)])
@@ -136,8 +136,8 @@ def displaced_table(files):
     rows = [["Displaced", "Kappa, default", "`--evidence correlation`", "`--evidence brightness`"]]
     for name, boxes in DISPLACED.items():
         scene = displaced(pair, boxes)
-        verdicts = (scene.verdict(evidence=each) for each in ("both", "correlation", "brightness"))
-        rows.append([name, *(f"{scene.kappa(verdict):.3f}" for verdict in verdicts)])
+        results = (scene.detect(evidence=each) for each in ("both", "correlation", "brightness"))
+        rows.append([name, *(f"{scene.kappa(found):.3f}" for found in results)])
     return rows
 
 

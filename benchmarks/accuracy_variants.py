@@ -1,21 +1,21 @@
 """Harder versions of labelled scenes, and a cross-validation of the tuned constants."""
 
 import itertools
-from dataclasses import asdict, replace
+from dataclasses import replace
+from unittest import mock
 
 import numpy as np
 from scipy import ndimage
 
-from benchmarks.accuracy_scenes import judge
-from changedet.detection.rule import Rule
-from changedet.detection.tuning import Tuning
+from benchmarks.accuracy_scenes import Labelled
+from changedet.detection import tuning
+from changedet.evaluation.confusion import Confusion
 
 GRID = {
-    "outline": (0.42, 0.47, 0.52),
-    "core": (0.58, 0.65, 0.72),
-    "peak": (0.8, 1.0),
-    "clarity": (3.8, 4.5, 5.3),
-    "noise_floor": (0.08, 0.12, 0.18),
+    "EDGE": (0.45, 0.5, 0.55),
+    "CLARITY": (3.0, 3.5, 4.2),
+    "NOISE_FLOOR": (0.08, 0.11, 0.15),
+    "REGIONAL": (70.0, 90.0, 120.0),
 }
 
 
@@ -74,32 +74,59 @@ VARIANTS = {
 }
 
 
+def side_by_side(scenes):
+    """The scenes in one frame, each scaled to one mean amplitude, with nodata under the lower."""
+    rows = max(len(scene.truth) for scene in scenes)
+
+    def padded(array, fill):
+        margins = [(0, 0)] * (array.ndim - 2) + [(0, rows - array.shape[-2]), (0, 0)]
+        return np.pad(array, margins, constant_values=fill)
+
+    images = [padded(each.images / np.sqrt(each.images).mean() ** 2, np.nan) for each in scenes]
+    truth = np.hstack([padded(each.truth, -1) for each in scenes])
+    return Labelled(np.concatenate(images, axis=-1), truth, looks="auto")
+
+
+def kappa_of_quarters(scene):
+    """Of the mask that is put together from four runs, each on a quarter of the scene."""
+    halves = [(slice(size // 2), slice(size // 2, None)) for size in scene.truth.shape]
+    total = Confusion()
+    for rows, columns in itertools.product(*halves):
+        part = replace(
+            scene, images=scene.images[:, rows, columns], truth=scene.truth[rows, columns]
+        )
+        total += Confusion.of(part.detect().change, part.truth)
+    return total.kappa
+
+
 def variant_table(scenes):
     rows = [["Kappa", *scenes, "Mean"]]
     for name, vary in VARIANTS.items():
         variants = [vary(scene) for scene in scenes.values()]
-        rows.append(row(name, [variant.kappa(variant.verdict()) for variant in variants]))
-    return rows
+        rows.append(row(name, [variant.kappa(variant.detect()) for variant in variants]))
+    rows.append(row("each quarter run alone", [*map(kappa_of_quarters, scenes.values())]))
+    frame = side_by_side(list(scenes.values()))
+    kappa = f"{frame.kappa(frame.detect()):.3f}"
+    return [*rows, ["side by side in one frame", *[""] * len(scenes), kappa]]
 
 
 def cross_validation_table(scenes):
     """Each scene is scored with the point of the grid that is best on the others."""
-    tunings = [
-        Tuning(**dict(zip(GRID, at, strict=True))) for at in itertools.product(*GRID.values())
-    ]
-    columns = []
-    for scene in scenes.values():
-        features = scene.features()
-        columns.append([scene.kappa(judge(*features, Rule(), each)[0]) for each in tunings])
-    kappas = np.transpose(columns)
+    tunings = [dict(zip(GRID, at, strict=True)) for at in itertools.product(*GRID.values())]
+
+    def kappas_with(constants):
+        with mock.patch.multiple(tuning, **constants):
+            return [scene.kappa(scene.detect()) for scene in scenes.values()]
+
+    kappas = np.array([kappas_with(each) for each in tunings])
     chosen = np.argmax(kappas.sum(axis=1, keepdims=True) - kappas, axis=0)
     means = kappas.mean(axis=1)
     return [
         ["Kappa", *scenes, "Mean"],
-        row("the defaults", kappas[tunings.index(Tuning())]),
+        row("the defaults", [scene.kappa(scene.detect()) for scene in scenes.values()]),
         row("leave one scene out", kappas[chosen, range(len(scenes))]),
         row(
-            f"best of the grid {tuple(asdict(tunings[means.argmax()]).values())}",
+            f"best of the grid {tuple(tunings[means.argmax()].values())}",
             kappas[means.argmax()],
         ),
         row("median of the grid", np.median(kappas, axis=0)),

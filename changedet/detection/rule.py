@@ -3,26 +3,42 @@
 from dataclasses import dataclass
 from typing import Literal
 
-Evidence = Literal["both", "correlation", "brightness"]
+from changedet.detection.evidence import SIMILARITIES
 
 
 @dataclass(frozen=True)
 class Rule:
-    """How a pixel is called changed. With no ``threshold`` and no ``pfa`` the scene decides.
+    """How a pixel is called changed. With no ``threshold`` and no ``pfa`` its surroundings decide.
 
     Attributes:
-        evidence: What the score is made of.
+        evidence: What may be used. Coherence counts as correlation.
         threshold: Change is exactly ``r < threshold``, with no smoothing.
         pfa: The share of unchanged pixels that may be flagged, with no smoothing.
-        smooth: The strength of the Potts prior, 0 for none. Fitted to the scene if None.
+        smooth: The strength of the Potts prior: 0 for none, None for the usual one.
+        kinds: The kinds of change to seek, by name; all of them if empty.
+        window: The side of the window that a pixel is judged on when there is no smoothing.
     """
 
-    evidence: Evidence = "both"
+    evidence: Literal["both", "correlation", "brightness"] = "both"
     threshold: float | None = None
     pfa: float | None = None
     smooth: float | None = None
+    kinds: tuple[str, ...] = ()
+    window: int = 5
 
     @property
     def pixelwise(self) -> bool:
         """Whether each pixel is decided on its own window, with no smoothing."""
         return self.threshold is not None or self.pfa is not None or self.smooth == 0
+
+    def seeks(self, kind: str) -> bool:
+        """Whether both ``kinds`` and ``evidence`` allow this kind of change to be sought."""
+        needs = "correlation" if kind == "decorrelated" else "brightness"
+        return self.evidence in ("both", needs) and (not self.kinds or kind in self.kinds)
+
+    def signs(self, quantity: str) -> tuple[int, ...]:
+        """The directions in which a quantity is searched: 1 for a rise, -1 for a fall."""
+        if quantity in SIMILARITIES:
+            return (-1,) if self.seeks("decorrelated") else ()
+        signs = tuple(sign for sign, kind in ((1, "brighter"), (-1, "darker")) if self.seeks(kind))
+        return (1, -1) if signs and quantity == "contrast" else signs

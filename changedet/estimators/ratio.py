@@ -1,11 +1,18 @@
-"""How bright the ground is around each pixel, before and after the event."""
+"""How bright the ground is around each pixel, before and after the event.
+
+    ratio = 10 log10(mean power of the later dates / mean power of the reference)
+
+A later date that lacks a pixel is left out of the mean there. On the log-ratio as a test of change,
+see Rignot and van Zyl, IEEE TGRS 31, 896-906, 1993.
+"""
 
 import math
 from collections.abc import Sequence
 
 import numpy as np
 
-from changedet.core.arrays import Float32, Model
+from changedet.core.arrays import Float32, Float64, Model
+from changedet.core.jit.decorators import kernel
 from changedet.estimators.smoothing import local_mean, weighted_sums
 
 MAX_RATIO_DB = 60.0
@@ -25,38 +32,73 @@ def window_ratio(images: Float32, looks: Sequence[float], window: int) -> Float3
     >>> window_ratio(images, (1, 1), 3).round(3)
     array([[10., 10.]], dtype=float32)
     """
-    box = np.full(window, 1 / window, np.float32)
-    before, _ = weighted_sums(images[0], box)
-    after, _ = weighted_sums(_blend(images[1:], _shares(looks[1:])), box)
+    box, shares = np.full(window, 1 / window, np.float32), _shares(looks[1:])
+    later = _blend(images[1:], shares, shares)
+    before, _ = weighted_sums(images[0] + 0 * later, box)
+    after, valid = weighted_sums(later + 0 * images[0], box)
     with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
         ratio: Float32 = 10 * np.log10(after / before)
     ratio[after == before] = 0
-    ratio[np.isnan(images[0])] = np.nan
+    ratio[np.isnan(valid)] = np.nan
     return np.clip(ratio, -MAX_RATIO_DB, MAX_RATIO_DB, out=ratio)
 
 
-def local_amplitude(images: Float32, looks: Sequence[float], model: Model) -> Float32:
+def local_amplitude(
+    images: Float32, looks: Sequence[float], model: Model, levels: Sequence[float] | None = None
+) -> Float32:
     """The square root of the mean power near each pixel, from ``(dates, rows, cols)``.
 
     Power is averaged as amplitude, which bright points disturb less, and freed of the bias that
     depends on each date's looks. Counts are averaged as they are, since many may be zero.
+    ``levels`` are the dates' mean powers. With them, a gap in one date leaves no step in the result.
     """
     shares = _shares(looks)
+    relative = np.ones(len(shares)) if levels is None else np.divide(levels, max(levels))
     if model == "counts":
-        return np.sqrt(local_mean(_blend(images, shares), AMPLITUDE_SIGMA))
-    weights = [share / _mean_amplitude(each) for share, each in zip(shares, looks, strict=True)]
-    return local_mean(_blend(images, weights, root=True), AMPLITUDE_SIGMA)
+        return np.sqrt(local_mean(_blend(images, shares, shares * relative), AMPLITUDE_SIGMA))
+    weights = shares / [_mean_amplitude(each) for each in looks]
+    return local_mean(_blend(images, weights, shares * relative**0.5, root=True), AMPLITUDE_SIGMA)
 
 
-def _shares(looks: Sequence[float]) -> list[float]:
-    return [float(each / sum(looks)) for each in looks]
+def mean_of_valid(planes: Sequence[Float32] | Float32) -> Float32:
+    """The mean at each pixel of the planes that are not NaN there.
+
+    >>> mean_of_valid(np.float32([[[1, 1, np.nan]], [[3, np.nan, np.nan]]]))
+    array([[ 2.,  1., nan]], dtype=float32)
+    """
+    shares = _shares([1] * len(planes))
+    return planes[0] if len(planes) == 1 else _blend(np.asarray(planes), shares, shares)
 
 
-def _blend(images: Float32, weights: Sequence[float], root: bool = False) -> Float32:
-    total = np.zeros(images.shape[1:], np.float32)
-    for image, weight in zip(images, weights, strict=True):
-        total += np.float32(weight) * (np.sqrt(image) if root else image)
-    return total
+def _shares(looks: Sequence[float]) -> Float64:
+    return np.divide(looks, sum(looks))
+
+
+def _blend(images: Float32, weights: Float64, parts: Float64, root: bool = False) -> Float32:
+    """The weighted sum, scaled up where dates are missing by the ``parts`` that they would add."""
+    out, present = np.zeros(images.shape[1:], np.float32), np.empty(images.shape[2], np.float32)
+    factors = np.array([weights, parts / parts.sum()], np.float32)
+    _sum_dates(np.ascontiguousarray(images, np.float32), factors[0], factors[1], root, present, out)
+    return out
+
+
+@kernel
+def _sum_dates(
+    images: Float32, weights: Float32, parts: Float32, root: bool, present: Float32, out: Float32
+) -> None:
+    zero = np.float32(0)
+    for row in range(len(out)):
+        total = out[row]
+        for column in range(len(total)):
+            present[column] = 0
+        for date in range(len(images)):
+            values, weight, part = images[date, row], weights[date], parts[date]
+            for column in range(len(total)):
+                value = np.sqrt(values[column]) if root else values[column]
+                total[column] += zero if math.isnan(value) else weight * value
+                present[column] += zero if math.isnan(value) else part
+        for column in range(len(total)):
+            total[column] /= present[column]
 
 
 def _mean_amplitude(looks: float) -> float:

@@ -39,6 +39,11 @@ def smooth(deviation: Float32, sigma: float) -> Float32:
     return total
 
 
+def gaussian_sum(image: Float32, sigma: float) -> Float32:
+    """The sum under Gaussian weights that add up to 1, with zeros beyond the edge."""
+    return weighted_sums(image, _gaussian(sigma))[0]
+
+
 def weighted_sums(image: Float32, taps: Float32) -> tuple[Float32, Float32]:
     """Sums of the valid pixels and of their weights, ``taps`` times ``taps``.
 

@@ -33,12 +33,12 @@ def test_labelled_scenes_with_no_options(real_data):
 def test_labelled_scenes_when_altered(real_data, name, variant):
     scene = read_labelled(*files_of(real_data / "labelled" / name))
     altered = getattr(accuracy_variants, variant)(scene)
-    assert altered.kappa(altered.verdict()) >= 0.80
+    assert altered.kappa(altered.detect()) >= 0.80
 
 
 def sentinel_kinds(real_data, place, first):
     files = sorted((real_data / "sentinel1" / place).glob("*_VV.tif"))[first : first + 2]
-    return read_labelled([str(path) for path in files]).verdict().kind
+    return read_labelled([str(path) for path in files]).detect().kind
 
 
 @pytest.mark.parametrize("first", [0, 1, 2])
@@ -55,29 +55,29 @@ def test_a_real_darkening_is_found_beside_a_calibration_offset(real_data):
 def test_displaced_patches_of_a_real_complex_pair(real_data):
     pair = read_labelled(sorted(map(str, (real_data / "sentinel1" / "slc").glob("*.tif"))))
     scene = displaced(pair, accuracy_simulated.DISPLACED["two patches, 28 x 60"])
-    assert scene.kappa(scene.verdict()) >= 0.85
+    assert scene.kappa(scene.detect()) >= 0.85
 
 
 @pytest.mark.parametrize("settings", [{}, {"dates": 2}, {"flux": 4}], ids=str)
 def test_a_change_of_correlation_alone(settings):
     scene = disc_and_bar(**settings)
-    verdict = scene.verdict()
-    assert scene.kappa(verdict) >= 0.90
-    assert np.mean(verdict.kind[verdict.change == 1] == classes.DECORRELATED) > 0.95
-    assert np.mean(scene.verdict(evidence="brightness").change) < 0.001
+    found = scene.detect()
+    assert scene.kappa(found) >= 0.90
+    assert np.mean(found.kind[found.change == 1] == classes.DECORRELATED) > 0.95
+    assert np.mean(scene.detect(evidence="brightness").change) < 0.001
 
 
 @pytest.mark.parametrize("share", [0.01, 0.1, 0.3])
 @pytest.mark.parametrize("change", ["brightness", "correlation", "both"])
 def test_little_change_is_found_as_well_as_much(change, share):
     scene = one_square(change=change, share=share)
-    assert scene.kappa(scene.verdict()) >= 0.90
+    assert scene.kappa(scene.detect()) >= 0.90
 
 
 @pytest.mark.parametrize("name", accuracy_simulated.UNCHANGED)
 def test_nothing_is_found_where_nothing_changed(name):
     scene = simulated(change="none", **accuracy_simulated.UNCHANGED[name])
-    assert scene.false_alarms(scene.verdict()) < 0.001
+    assert scene.false_alarms(scene.detect()) < 0.001
 
 
 @pytest.mark.parametrize("neighbours", [0, 0.5])
@@ -86,11 +86,11 @@ def test_nothing_is_found_where_nothing_changed(name):
 def test_false_alarm_rates_with_a_fifth_changed(evidence, units, neighbours):
     scene = accuracy_simulated.false_alarm_scene(evidence, units, neighbours, changed=True)
     for pfa, factor in [(1e-2, 1.5), (1e-3, 2)]:
-        measured = scene.false_alarms(scene.verdict(evidence=evidence, pfa=pfa))
+        measured = scene.false_alarms(scene.detect(evidence=evidence, pfa=pfa))
         assert pfa / factor <= measured <= pfa * factor
 
 
 def test_false_alarm_rates_hold_beyond_the_sample():
     scene = simulated(size=(1000, 1000), change="none", units="power", speckle_correlation=0.4)
     for pfa, factor in [(1e-2, 1.5), (1e-3, 2)]:
-        assert pfa / factor <= scene.false_alarms(scene.verdict(pfa=pfa)) <= pfa * factor
+        assert pfa / factor <= scene.false_alarms(scene.detect(pfa=pfa)) <= pfa * factor

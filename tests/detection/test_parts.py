@@ -4,13 +4,12 @@ import itertools
 
 import numpy as np
 import pytest
-from scipy import ndimage, stats
+from scipy import ndimage
 
-from changedet.core.geometry import tiles
-from changedet.detection.features import Imaging, extract_features, feature_halo
-from changedet.detection.prior import WEAKEST, fit_strength, potts_labels
-from changedet.detection.steps import _unchanged_share
-from changedet.detection.unchanged import bulk, exceeded_by
+from changedet.detection.cells import nearby_sum, summarise
+from changedet.detection.offset import find_offset, histogram
+from changedet.detection.outlines import potts_labels
+from changedet.detection.score import exceeded_by
 from changedet.estimators.ratio import MAX_RATIO_DB, local_amplitude, window_ratio
 from changedet.estimators.smoothing import dilate, local_mean, reach, smooth
 
@@ -71,30 +70,6 @@ def test_amplitude_does_not_depend_on_the_looks(rng, looks):
     assert local_amplitude(power, [looks], "power").mean() == pytest.approx(3, rel=0.005)
 
 
-@pytest.mark.parametrize("window", [3, 9])
-def test_features_leave_no_seams(rng, window):
-    stack = rng.exponential(size=(2, 3, 40, 45)).astype(np.float32)
-    r = rng.random((2, 40, 45), np.float32)
-    acquisition = Imaging("power", 1, (1, 2, 3), window)
-    whole = extract_features(stack, r, acquisition)
-    for box in tiles((40, 45), (13, 17)):
-        outer = box.grown(feature_halo(acquisition), (40, 45))
-        part = extract_features(stack[outer.index], r[outer.index], acquisition)
-        np.testing.assert_array_equal(part.planes[box.within(outer).index], whole.planes[box.index])
-        np.testing.assert_array_equal(part.ratio[box.within(outer).index], whole.ratio[box.index])
-
-
-def test_students_tail_agrees_with_scipy():
-    spreads = np.linspace(0, 8, 30)
-    np.testing.assert_allclose(_unchanged_share(spreads), stats.t.sf(spreads, 20), rtol=1e-6)
-
-
-def test_bulk_ignores_change_on_both_sides(rng):
-    values = rng.normal(5, 2, 20_000) + rng.choice([-14, 0, 14], 20_000, p=[0.1, 0.7, 0.2])
-    found = bulk(values.astype(np.float32))
-    assert (found.centre, found.spread) == pytest.approx((5, 2), abs=0.08)
-
-
 def test_quantiles_beyond_the_sample_follow_an_exponential_tail(rng):
     values = rng.exponential(size=100_000).astype(np.float32)
     assert exceeded_by(1e-7, values) == pytest.approx(-np.log(1e-7), rel=0.1)
@@ -115,8 +90,43 @@ def test_mean_field_agrees_with_exact_marginals(rng):
     assert smoothed > 0.97 > alone
 
 
-def test_overlapping_windows_do_not_pass_for_smooth_ground(rng):
-    labels = ndimage.uniform_filter(rng.normal(size=(300, 300)), 5) > 0
-    valid = np.ones(labels.shape, bool)
-    assert fit_strength(labels, valid, spacing=1) > 2 * WEAKEST
-    assert fit_strength(labels, valid, spacing=5) == WEAKEST
+@pytest.mark.parametrize("shape", [(1, 1), (8, 16), (19, 30)])
+def test_cells_against_a_plain_loop(rng, shape):
+    image = rng.normal(size=shape).astype(np.float32)
+    image[rng.random(shape) < 0.3] = image[8:16, :8] = np.nan
+    found = np.array(summarise(image))
+    for row, column in np.ndindex(found.shape[1:]):
+        cell = image[8 * row : 8 * row + 8, 8 * column : 8 * column + 8]
+        x = cell[~np.isnan(cell)]
+        expected = [x.size / 64, x.mean(), np.mean(x**2), x.max(), x.min()] if x.size else [0] * 5
+        np.testing.assert_allclose(found[:, row, column], expected, atol=1e-5)
+
+
+@pytest.mark.parametrize("sigma", [8, 48, 128])
+def test_wide_sums_are_near_a_gaussian_filter(rng, sigma):
+    cells = ndimage.gaussian_filter(rng.random((90, 101)) < 0.3, 2, output=np.float32)
+    expected = ndimage.gaussian_filter(cells, sigma / 8, mode="constant")
+    assert abs(nearby_sum(cells, sigma) - expected).mean() < 0.05 * expected.mean()
+
+
+@pytest.mark.parametrize(
+    ("levels", "shares", "offset", "rival"),
+    [
+        ((3, -5), (0.75, 0.25), 3, None),
+        ((3, -5), (0.55, 0.45), 3, -5),
+        ((0.4, -8), (0.2, 0.8), 0.4, -8),
+        ((0.4, -8), (0.03, 0.97), -8, None),
+        ((0, 6), (0.55, 0.45), 0, None),
+    ],
+)
+def test_the_offset_prefers_ground_near_zero(rng, levels, shares, offset, rival):
+    values = rng.normal(rng.choice(levels, 20_000, p=shares), 0.5).astype(np.float32)
+    found = find_offset(histogram(values, np.ones_like(values)))
+    assert (found.db, found.rival_db) == pytest.approx((offset, rival), abs=0.1)
+
+
+def test_a_gap_in_one_later_date_leaves_no_step():
+    images = np.float32([4, 16])[:, None, None] * np.ones((2, 9, 20), np.float32)
+    whole = local_amplitude(images, [1, 1], "power", levels=[4, 16])
+    images[0, :, :10] = np.nan
+    np.testing.assert_allclose(local_amplitude(images, [1, 1], "power", [4, 16]), whole, rtol=1e-5)

@@ -1,126 +1,194 @@
-"""The first pass of ``detect``: from the images to correlation, ratio and the decision's planes."""
+"""The first pass of ``detect``: from the images to the float maps and the decision's planes."""
 
-import contextlib
-from dataclasses import asdict, dataclass
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import asdict, dataclass, field, replace
 
 import numpy as np
 
 from changedet.core.arrays import Float32
 from changedet.core.geometry import Box
+from changedet.core.rounding import DECIBEL_STEP, rounded
 from changedet.core.stack import Stack
-from changedet.detection.features import Imaging, correlation_of, extract_features, feature_halo
+from changedet.detection.cells import summarise
+from changedet.detection.evidence import Evidence, stabilised
+from changedet.detection.pair import cell_means
+from changedet.estimators.correlation.estimate import estimate
 from changedet.estimators.intervals import Question, intervals
-from changedet.evaluation.roc import RocTally
-from changedet.execution.scratch import Scratch
-from changedet.io.labels import Labels
-from changedet.io.publish.folder import Stage
-from changedet.io.publish.writer import MapLayout
-from changedet.report.preview import PreviewBuilder, PreviewTile, reduce_tile
-from changedet.workflows.correlate import correlation_maps
-from changedet.workflows.inputs import method_of
-from changedet.workflows.maps import (
-    correlation_layout,
-    interval_layout,
-    ratio_layout,
+from changedet.estimators.method import Method
+from changedet.estimators.ratio import (
+    AMPLITUDE_SIGMA,
+    local_amplitude,
+    mean_of_valid,
+    window_ratio,
 )
+from changedet.estimators.smoothing import reach
+from changedet.evaluation.roc import RocTally
+from changedet.io.labels import Labels
+from changedet.io.publish.writer import MapLayout
+from changedet.report.preview import PreviewTile, reduce_tile
+from changedet.workflows.correlate import correlation_maps
+from changedet.workflows.detect.needs import Needs
+from changedet.workflows.inputs import method_of
+from changedet.workflows.maps import correlation_layout, interval_layout, ratio_layout
 from changedet.workflows.options.settings import Settings
-from changedet.workflows.run import Run
 
 
 @dataclass(frozen=True)
 class EvidenceTile:
-    rasters: dict[str, Float32]
-    planes: Float32
-    preview: PreviewTile
-    tally: RocTally | None
+    """What a tile gives besides its maps and planes."""
 
-
-@dataclass(frozen=True)
-class Evidence:
-    """What the first pass leaves. ``ratio`` is kept only if regions are to be described."""
-
-    planes: Scratch
-    ratio: Scratch
-    tally: RocTally | None
-
-    def correlation(self, box: Box) -> Float32:
-        return correlation_of(self.planes.read(box))
+    cells: dict[str, Float32] = field(default_factory=dict)
+    past: Mapping[str, Evidence] = field(default_factory=dict)
+    preview: PreviewTile = field(default_factory=dict)
+    tally: RocTally | None = None
 
 
 @dataclass(frozen=True)
 class EvidenceTask:
-    """The work on one tile."""
+    """The work on one tile, which begins at the corner of a cell.
+
+    Attributes:
+        past: Gives a box's evidence against its history, in place of the pair's of those kinds.
+        levels: The mean power of each later date, if that is known.
+    """
 
     stack: Stack
     settings: Settings
-    truth: Labels | None
-    question: Question | None
+    needs: Needs
+    truth: Labels | None = None
+    stable: Labels | None = None
+    question: Question | None = None
+    past: Callable[[Box], Mapping[str, Evidence]] | None = None
+    levels: Sequence[float] | None = None
 
     @property
-    def acquisition(self) -> Imaging:
-        stack = self.stack
-        return Imaging(
-            stack.model,
-            stack.looks,
-            tuple(date.looks for date in stack.acquisitions),
-            self.settings.window,
-        )
+    def method(self) -> Method:
+        return method_of(self.stack, self.settings)
 
     @property
-    def rasters(self) -> dict[str, MapLayout]:
-        method, bands = method_of(self.stack, self.settings), self.stack.bands
-        rasters = {
-            "correlation.tif": correlation_layout(method, bands, self.settings.pairs),
-            "ratio.tif": ratio_layout(method, bands),
+    def layouts(self) -> dict[str, MapLayout]:
+        """Of the maps that this pass writes, by the name of their file."""
+        method, bands = self.method, self.stack.bands
+        coherence = correlation_layout(replace(method, estimator="coherence"), bands, "reference")
+        layouts = {
+            "correlation": correlation_layout(method, bands, self.settings.pairs),
+            "coherence": coherence,
+            "ratio": ratio_layout(method, bands),
         }
         if self.question:
-            rasters["interval.tif"] = interval_layout(method, bands, **asdict(self.question))
-        return rasters
+            layouts["interval"] = interval_layout(method, bands, **asdict(self.question))
+        return {f"{name}.tif": each for name, each in layouts.items() if name in self.needs.maps}
 
-    def __call__(self, box: Box) -> EvidenceTile:
-        shape, method = self.stack.grid.shape, method_of(self.stack, self.settings)
-        outer = box.grown(max(method.halo, feature_halo(self.acquisition)), shape)
+    @property
+    def planes(self) -> dict[str, int]:
+        """The count of bands in each plane that later passes read (see ``detection.pair``)."""
+        needs, several = self.needs, self.stack.dates > 2
+        if not needs.mask:
+            return {}
+        # A choice of dates that is made on the data would upset a false-alarm rate.
+        last = several and self.settings.pfa is None and self.past is None
+        single = [*needs.similarities, *(f"later_{name}" for name in needs.similarities if several)]
+        single += ["mean_estimate"] * (needs.regions or self.settings.threshold is not None)
+        single += ["mean_ratio"] * needs.regions
+        amplitudes = ["before", "after"] + ["last"] * last
+        return dict.fromkeys(amplitudes, len(self.stack.bands)) | dict.fromkeys(single, 1)
+
+    def __call__(self, box: Box) -> tuple[dict[str, Float32], EvidenceTile]:
+        shape = self.stack.grid.shape
+        outer = box.grown(
+            max(self.settings.window // 2 + 1, reach(AMPLITUDE_SIGMA)) + 1 & ~1, shape
+        )
         inner = box.within(outer).index
-        power = self.stack.read(outer)
-        maps = correlation_maps(power, method, self.settings.pairs)
-        features = extract_features(power, maps[: len(power)], self.acquisition)
-        rasters = {"correlation.tif": maps, "ratio.tif": features.ratio}
-        if self.question:
-            each = [
-                intervals(images, maps[n], method, self.question) for n, images in enumerate(power)
-            ]
-            rasters["interval.tif"] = np.concatenate(np.stack(each, axis=1))
-        planes = features.planes[inner]
-        r = correlation_of(planes)
+        power = self.stack.read(outer, shared_gaps=False)
+        arrays = {name: values[inner] for name, values in self._from_power(power).items()}
+        arrays |= self._from_phase(box)
+        for name, source in (("mean_estimate", "correlation.tif"), ("mean_ratio", "ratio.tif")):
+            if source in arrays:
+                arrays[name] = mean_of_valid(arrays[source][: len(power)])[None]
+        planes = {name: arrays[name] for name in self.planes if not name.startswith("mean_")}
+        cells = cell_means(planes) if planes else {}
+        if planes and self.stable:
+            cells["stable"] = summarise(self.stable.read(box) == 1).mean
+        r = arrays["mean_estimate"][0] if "mean_estimate" in arrays else None
         labels = self.truth.read(box) if self.truth else None
-        return EvidenceTile(
-            {name: np.ascontiguousarray(raster[inner]) for name, raster in rasters.items()},
-            planes,
-            reduce_tile(shape, box, images=power[0][inner], correlation=r, truth=labels),
-            None if labels is None else RocTally.of(r, labels, low_means_change=True),
+        preview = {}
+        if self.needs.picture:
+            coherence = arrays["coherence.tif"][0] if "coherence.tif" in arrays else None
+            ratio = arrays["mean_ratio"][0] if "mean_ratio" in arrays else None
+            correlation = None if self.settings.estimator == "coherence" else r
+            preview = reduce_tile(
+                shape,
+                box,
+                images=power[0][inner],
+                correlation=correlation,
+                coherence=coherence,
+                ratio=ratio,
+                truth=labels,
+            )
+        tally = (
+            None if labels is None or r is None else RocTally.of(r, labels, low_means_change=True)
         )
+        past = self.past(box) if self.past and self.needs.mask else {}
+        return arrays, EvidenceTile(cells, past, preview, tally)
+
+    def _from_power(self, power: Float32) -> dict[str, Float32]:
+        """From ``(bands, dates, rows, cols)`` that begin on an even row and column."""
+        needs, method, planes, model = self.needs, self.method, self.planes, self.stack.model
+        looks = [date.looks for date in self.stack.acquisitions]
+        arrays = {}
+        dates = {"before": slice(1), "after": slice(1, None), "last": slice(-1, None)}
+        for name in dates.keys() & planes.keys():
+            levels = self.levels if name == "after" else None
+            bands = [
+                local_amplitude(band[dates[name]], looks[dates[name]], model, levels)
+                for band in power
+            ]
+            arrays[name] = bands[0][None] if len(bands) == 1 else np.stack(bands)
+        if "ratio" in needs.maps or needs.regions:
+            ratio = np.stack([window_ratio(band, looks, method.window) for band in power])
+            arrays["ratio.tif"] = rounded(ratio, DECIBEL_STEP)
+        if not needs.estimate or method.estimator == "coherence":
+            return arrays
+        if np.isnan(power).any():
+            power = power + 0 * power.sum(axis=1, keepdims=True)
+        r = arrays["correlation.tif"] = correlation_maps(power, method, self.settings.pairs)
+        if "correlation" in planes:
+            arrays["correlation"] = stabilised(mean_of_valid(r[: len(power)]))[None]
+        if "later_correlation" in planes:
+            arrays["later_correlation"] = _later_correlation(power, method)[None]
+        if self.question and "interval" in needs.maps:
+            each = [intervals(band, r[n], method, self.question) for n, band in enumerate(power)]
+            arrays["interval.tif"] = np.concatenate(np.stack(each, axis=1))
+        return arrays
+
+    def _from_phase(self, box: Box) -> dict[str, Float32]:
+        method = replace(self.method, estimator="coherence")
+        estimated = self.needs.estimate and self.settings.estimator == "coherence"
+        if not (estimated or "coherence" in (*self.needs.maps, *self.needs.similarities)):
+            return {}
+        from changedet.estimators.coherence.estimate import coherence
+
+        outer = box.grown(method.halo, self.stack.grid.shape)
+        samples = self.stack.read_complex(outer)
+
+        def of(dates: slice) -> Float32:
+            maps = [
+                coherence(band[dates], method.window, (outer.top, outer.left)) for band in samples
+            ]
+            return np.stack(maps)[box.within(outer).index]
+
+        gamma = of(slice(None))
+        arrays = {"coherence.tif": gamma, "coherence": stabilised(mean_of_valid(gamma))[None]}
+        if "later_coherence" in self.planes:
+            arrays["later_coherence"] = stabilised(mean_of_valid(of(slice(1, 3))))[None]
+        return arrays | ({"correlation.tif": gamma} if estimated else {})
 
 
-def gather_evidence(
-    run: Run, task: EvidenceTask, stage: Stage, preview: PreviewBuilder
-) -> Evidence:
-    """Write the maps that need no decision, and keep what the decision needs."""
-    shape, tile_shape = run.plan.shape, run.plan.tile
-    ratio = Scratch(stage.scratch("ratio"), shape, tile_shape)
-    tally = None
-    with contextlib.ExitStack() as files:
-        writers = {
-            name: files.enter_context(run.writer(stage.path(name), layout))
-            for name, layout in task.rasters.items()
-        }
-        for box, tile in run.each_tile(task, "correlating"):
-            for name, raster in tile.rasters.items():
-                writers[name].write(box, raster)
-            planes = Scratch(stage.scratch("planes"), shape, tile_shape, len(tile.planes))
-            planes.write(box, tile.planes)
-            if run.settings.lists_regions:
-                ratio.write(box, tile.rasters["ratio.tif"].mean(axis=0))
-            preview.add(tile.preview)
-            if tile.tally:
-                tally = tally + tile.tally if tally else tile.tally
-    return Evidence(planes, ratio, tally)
+def _later_correlation(power: Float32, method: Method) -> Float32:
+    """Of the first two later dates. Windows overlap so much that one in four will do."""
+    rows, columns = power.shape[-2:]
+    centres = np.zeros((rows, columns), np.bool_)
+    centres[::2, ::2] = True
+    pairs = power[:, 1:3] + 0 * power[:, 2:0:-1]
+    r = mean_of_valid([estimate(pair, method, centres)[::2, ::2] for pair in pairs])
+    return stabilised(r).repeat(2, axis=1).repeat(2, axis=0)[:rows, :columns]

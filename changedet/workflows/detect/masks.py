@@ -1,123 +1,100 @@
-"""The second pass of ``detect``: from the planes to the score and the masks, and their tallies."""
+"""The last pass of ``detect``: the score and the masks, and what they hold."""
 
-import functools
-import math
-from dataclasses import asdict, dataclass, field
+from collections import Counter
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 
-from changedet.core.arrays import Float32, Int8, Int64, UInt8
+from changedet.core.arrays import UInt8
 from changedet.core.geometry import Box
 from changedet.core.grid import Grid
+from changedet.core.ground import pixel_areas
 from changedet.detection import classes
-from changedet.detection.calibrate import Calibration
-from changedet.detection.classes import KIND_NAMES
-from changedet.detection.decide import decide
+from changedet.detection.decider import Decision
 from changedet.evaluation.confusion import Confusion
 from changedet.evaluation.roc import RocTally
 from changedet.execution.scratch import Scratch
 from changedet.io.labels import Labels
-from changedet.io.publish.folder import Stage
-from changedet.report.preview import PreviewBuilder, reduce_tile
-from changedet.workflows.maps import (
-    change_layout,
-    kind_layout,
-    score_layout,
-)
-from changedet.workflows.run import Run
+from changedet.report.preview import PreviewTile, reduce_tile
+from changedet.workflows.run import Arrays
 
-_KINDS = {"unchanged": classes.UNCHANGED} | {name: kind for kind, name in KIND_NAMES.items()}
+_KINDS = {"unchanged": classes.UNCHANGED} | {n: kind for kind, n in classes.KIND_NAMES.items()}
 
 
 @dataclass(frozen=True)
-class DecisionTask:
-    """The work on one tile."""
-
-    planes: Scratch
-    calibration: Calibration
-    truth: Labels | None
-
-    def __call__(self, box: Box) -> tuple[Float32, UInt8, RocTally | None]:
-        outer = box.grown(self.calibration.halo, self.planes.shape)
-        verdict = decide(self.planes.read(outer), self.calibration)
-        inner = box.within(outer).index
-        score, kind = verdict.score[inner].copy(), verdict.kind[inner].copy()
-        if self.truth is None:
-            return score, kind, None
-        return score, kind, RocTally.of(score, self.truth.read(box), low_means_change=False)
-
-
-@dataclass
 class Census:
-    """What the finished masks hold."""
+    """What masks hold. Those of the tiles add up to the scene's."""
 
-    grid: Grid
-    changed_by_row: Int64
-    kinds: dict[str, int] = field(default_factory=lambda: dict.fromkeys(_KINDS, 0))
+    kinds: Counter[str] = field(default_factory=Counter)
+    found_by: Counter[str] = field(default_factory=Counter)
+    area_m2: float | None = None
     confusion: Confusion = field(default_factory=Confusion)
 
-    def add(self, box: Box, change: UInt8, kind: UInt8, labels: Int8 | None) -> None:
-        self.changed_by_row[box.top : box.bottom] += (change == classes.CHANGED).sum(axis=1)
-        for name, value in _KINDS.items():
-            self.kinds[name] += int(np.count_nonzero(kind == value))
-        if labels is not None:
-            self.confusion += Confusion.of(change, labels)
+    def __add__(self, other: "Census") -> "Census":
+        area = None if other.area_m2 is None else (self.area_m2 or 0.0) + other.area_m2
+        kinds, found_by = self.kinds + other.kinds, self.found_by + other.found_by
+        return Census(kinds, found_by, area, self.confusion + other.confusion)
 
-    def describe(self) -> dict[str, Any]:
-        total, valid = math.prod(self.grid.shape), sum(self.kinds.values())
+    def describe(self, grid: Grid) -> dict[str, Any]:
+        total, valid = grid.shape[0] * grid.shape[1], self.kinds.total()
         changed = valid - self.kinds["unchanged"]
         counts = {"total": total, "valid": valid, "nodata": total - valid, "changed": changed}
-        areas = self.grid.row_areas(Box.whole(self.grid.shape))
-        area = None if areas is None else math.fsum(areas * self.changed_by_row)
-        return {"pixels": counts | self.kinds, "changed_area_m2": area}
+        kinds = {name: self.kinds[name] for name in _KINDS}
+        return {"pixels": counts | kinds, "changed_area_m2": self.area_m2}
 
 
-def _tags(run: Run, calibration: Calibration) -> dict[str, Any]:
-    names = ("estimator", "window", "min_size")
-    tags = {name: getattr(run.settings, name) for name in names} | asdict(calibration.rule)
-    if run.settings.threshold is not None:
-        tags["evidence"] = "correlation"
-    return tags | {"score_threshold": calibration.threshold}
+@dataclass(frozen=True)
+class MaskTile:
+    """What a tile gives besides its maps. ``tally`` is that of the score against the truth."""
+
+    census: Census
+    preview: PreviewTile
+    tally: RocTally | None = None
 
 
-def write_score(
-    run: Run, task: DecisionTask, stage: Stage, preview: PreviewBuilder
-) -> tuple[Scratch, RocTally | None]:
-    """Decide every pixel. Returns the kinds of change, and with truth the tally of the score."""
-    kinds = Scratch(stage.scratch("kinds"), run.plan.shape, run.plan.tile, dtype="uint8")
-    layout = score_layout(**_tags(run, task.calibration))
-    total = None
-    with run.writer(stage.path("score.tif"), layout) as writer:
-        for box, (score, kind, tally) in run.each_tile(task, "deciding"):
-            writer.write(box, score)
-            kinds.write(box, kind)
-            preview.add(reduce_tile(run.plan.shape, box, score=score))
-            if tally:
-                total = total + tally if total else tally
-    return kinds, total
+@dataclass(frozen=True)
+class MaskTask:
+    """The work on one tile. ``names`` are those of the evidence, which ``finder`` counts from 1."""
 
+    grid: Grid
+    names: Sequence[str]
+    truth: Labels | None
+    picture: bool
 
-def write_masks(
-    run: Run, task: DecisionTask, kinds: Scratch, stage: Stage, preview: PreviewBuilder
-) -> Census:
-    """Write ``change.tif`` and ``kind.tif``, and count what they hold."""
-    census = Census(run.grid, np.zeros(run.plan.shape[0], np.int64))
-    tags = _tags(run, task.calibration)
-    read = functools.partial(_read_masks, kinds, task.truth)
-    with (
-        run.writer(stage.path("change.tif"), change_layout(**tags)) as change_writer,
-        run.writer(stage.path("kind.tif"), kind_layout(**tags)) as kind_writer,
-    ):
-        for box, (change, kind, labels) in run.each_tile(read, "writing masks"):
-            change_writer.write(box, change)
-            kind_writer.write(box, kind)
-            census.add(box, change, kind, labels)
-            preview.add(reduce_tile(run.plan.shape, box, change=change, kind=kind))
-    return census
+    def decide(
+        self, decider: Callable[[Box], Decision], final: bool, box: Box
+    ) -> tuple[Arrays, MaskTile]:
+        """Unless the masks are ``final``, they are left for ``finish`` to count."""
+        decision = decider(box)
+        finder = np.zeros(box.shape, np.uint8)
+        for name, found in decision.found_by.items():
+            finder += found * np.uint8(1 + self.names.index(name))
+        arrays, tile = (
+            self._masks(box, decision.kind, finder) if final else ({}, MaskTile(Census(), {}))
+        )
+        preview = reduce_tile(self.grid.shape, box, score=decision.score if self.picture else None)
+        tally = self.truth and RocTally.of(
+            decision.score, self.truth.read(box), low_means_change=False
+        )
+        arrays = {"score.tif": decision.score, "kinds": decision.kind, "finder": finder, **arrays}
+        return arrays, MaskTile(tile.census, tile.preview | preview, tally or None)
 
+    def finish(self, kinds: Scratch, finder: Scratch, box: Box) -> tuple[Arrays, MaskTile]:
+        return self._masks(box, kinds.read_plane(box), finder.read_plane(box))
 
-def _read_masks(kinds: Scratch, truth: Labels | None, box: Box) -> tuple[UInt8, UInt8, Int8 | None]:
-    kind = kinds.read_plane(box)
-    change = np.where(kind == classes.NODATA, kind, kind != classes.UNCHANGED)
-    return change, kind, truth.read(box) if truth else None
+    def _masks(self, box: Box, kind: UInt8, finder: UInt8) -> tuple[Arrays, MaskTile]:
+        change = classes.change_of(kind)
+        changed, areas = change == classes.CHANGED, pixel_areas(self.grid, box)
+        finders = np.bincount(finder[changed], minlength=1 + len(self.names))[1:].tolist()
+        census = Census(
+            Counter({name: int(np.count_nonzero(kind == value)) for name, value in _KINDS.items()}),
+            Counter(dict(zip(self.names, finders, strict=True))),
+            None if areas is None else float(areas[changed].sum()),
+            Confusion.of(change, self.truth.read(box)) if self.truth else Confusion(),
+        )
+        preview = (
+            reduce_tile(self.grid.shape, box, change=change, kind=kind) if self.picture else {}
+        )
+        return {"change.tif": change, "kind.tif": kind}, MaskTile(census, preview)

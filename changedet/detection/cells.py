@@ -1,0 +1,142 @@
+"""The coarse grid: cells of 8 x 8 pixels, on which all that varies slowly is measured."""
+
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from changedet.core.arrays import Float32
+from changedet.core.geometry import Box, Shape
+from changedet.core.jit.decorators import kernel
+from changedet.estimators.smoothing import gaussian_sum
+
+CELL = 8
+_TINY = np.float32(1e-30)
+
+
+class Summary(NamedTuple):
+    """Of the valid pixels in each cell. A cell with none holds zeros."""
+
+    valid: Float32
+    """Their share of the cell."""
+    mean: Float32
+    power: Float32
+    """The mean square."""
+    highest: Float32
+    lowest: Float32
+
+
+def cell_shape(shape: Shape) -> Shape:
+    return -(-shape[0] // CELL), -(-shape[1] // CELL)
+
+
+def cells_of(pixels: Box) -> Box:
+    """The cells that a box of pixels touches."""
+    return Box(pixels.top // CELL, pixels.left // CELL, *cell_shape((pixels.bottom, pixels.right)))
+
+
+def pixels_of(cells: Box, shape: Shape) -> Box:
+    """The pixels of a box of cells, in a scene of ``shape``."""
+    edges = (cells.top, cells.left, cells.bottom, cells.right)
+    return Box(*(edge * CELL for edge in edges)).grown(0, shape)
+
+
+def summarise(image: NDArray[Any]) -> Summary:
+    """Reduce ``(rows, cols)``, which begins at the corner of a cell.
+
+    >>> found = summarise(np.float32([[1, 3, np.nan]]))
+    >>> [float(each[0, 0]) for each in found]
+    [0.03125, 2.0, 5.0, 3.0, 1.0]
+    """
+    rows, columns = cell_shape(image.shape)
+    out = np.empty((len(Summary._fields), rows, columns), np.float32)
+    lines = np.empty((len(out), columns * CELL), np.float32)
+    _summarise(np.ascontiguousarray(image, np.float32), lines, out)
+    return Summary(*out)
+
+
+def expand(cells: NDArray[Any], shape: Shape, factor: int = CELL) -> NDArray[Any]:
+    """Give each pixel the value of its cell."""
+    return cells.repeat(factor, axis=-1)[..., : shape[1]].repeat(factor, axis=-2)[
+        ..., : shape[0], :
+    ]
+
+
+def nearby_sum(values: NDArray[Any], sigma: float) -> Float32:
+    """The sum over the cells around each, under Gaussian weights of ``sigma`` pixels that add to 1.
+
+    Wide sums are taken on a coarser grid still, of at least two steps to a sigma.
+    """
+    values = np.asarray(values, np.float32)
+    if sigma < 4 * CELL:
+        return gaussian_sum(values, sigma / CELL)
+    rows, columns = values.shape
+    even = np.zeros((rows + rows % 2, columns + columns % 2), np.float32)
+    even[:rows, :columns] = values
+    pairs = even[::2] + even[1::2]
+    return expand(nearby_sum((pairs[:, ::2] + pairs[:, 1::2]) / 4, sigma / 2), (rows, columns), 2)
+
+
+def nearby_mean(values: Float32, weights: NDArray[Any], sigma: float) -> Float32:
+    """The weighted mean of the cells around each. It is 0 where no weight is within reach."""
+    return quotient(nearby_sum(values * weights, sigma), nearby_sum(weights, sigma))
+
+
+def quotient(above: Float32, below: Float32) -> Float32:
+    """For a ``below`` that is not negative, and is 0 only where ``above`` is."""
+    return np.asarray(above / np.maximum(below, _TINY))
+
+
+def roughness(image: Float32) -> Float32:
+    """The mean size in each cell of the mixed difference of 2 x 2 pixels.
+
+    It measures speckle alone: slopes cancel in it, and so do edges along the rows or columns.
+    """
+    steps = image[1:] - image[:-1]
+    mixed = np.full(image.shape, np.nan, np.float32)
+    np.subtract(steps[:, 1:], steps[:, :-1], out=mixed[:-1, :-1])
+    return summarise(np.abs(mixed, out=mixed)).mean
+
+
+@kernel
+def _summarise(image: Float32, lines: Float32, out: Float32) -> None:
+    """Down the columns of each row of cells, which vectorises, and then along it."""
+    zero, one = np.float32(0), np.float32(1)
+    count, total, squares, highest, lowest = lines[0], lines[1], lines[2], lines[3], lines[4]
+    for cell_row in range(out.shape[1]):
+        for column in range(lines.shape[1]):
+            count[column] = total[column] = squares[column] = 0
+            highest[column], lowest[column] = -math.inf, math.inf
+        for row in range(cell_row * CELL, min((cell_row + 1) * CELL, image.shape[0])):
+            values = image[row]
+            for column in range(len(values)):
+                value = values[column]
+                known = zero if math.isnan(value) else value
+                count[column] += zero if math.isnan(value) else one
+                total[column] += known
+                squares[column] += known * known
+            for column in range(len(values)):
+                value = values[column]
+                highest[column] = value if value > highest[column] else highest[column]
+                lowest[column] = value if value < lowest[column] else lowest[column]
+        for cell in range(out.shape[2]):
+            n, first, second, high, low = (
+                zero,
+                zero,
+                zero,
+                highest[cell * CELL],
+                lowest[cell * CELL],
+            )
+            for column in range(cell * CELL, (cell + 1) * CELL):
+                n, first, second = (
+                    n + count[column],
+                    first + total[column],
+                    second + squares[column],
+                )
+                high, low = max(high, highest[column]), min(low, lowest[column])
+            out[0, cell_row, cell] = n / CELL**2
+            out[1, cell_row, cell] = first / max(n, one)
+            out[2, cell_row, cell] = second / max(n, one)
+            out[3, cell_row, cell] = high if n else zero
+            out[4, cell_row, cell] = low if n else zero
