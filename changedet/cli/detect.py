@@ -13,7 +13,12 @@ from changedet.cli.terminal import say
 from changedet.core.notes import logger
 from changedet.workflows.options import commands
 
-_NEEDS = {"level": "uncertainty", "truth_changed": "truth", "truth_ignore": "truth"}
+_NEEDS = {
+    "level": "uncertainty",
+    "truth_changed": "truth",
+    "truth_ignore": "truth",
+    "polygon_format": "polygons",
+}
 
 
 @command_with(
@@ -22,7 +27,7 @@ _NEEDS = {"level": "uncertainty", "truth_changed": "truth", "truth_ignore": "tru
 )
 @shared.images_argument
 def command(images: tuple[str, ...], output: str, **options: Any) -> None:
-    """Map the changes between I and the later dates.
+    """Map the changes between I and the later dates, or at an --event in a series.
 
     Writes the correlation, the brightness ratio, a score, the change mask, the kind of each
     change, a picture and summary.json.
@@ -31,6 +36,7 @@ def command(images: tuple[str, ...], output: str, **options: Any) -> None:
     Examples:
       changedet detect before.tif after.tif -o out
       changedet detect I.tif J.tif K.tif --truth truth.tif --polygons --report -o out
+      changedet detect downloads/ --event 2024-09-20 --kind darker --aoi basin.gpkg -o flood
     """
     from changedet.workflows.detect.run import detect
 
@@ -47,13 +53,21 @@ def _warn_of_idle_options(options: dict[str, Any]) -> None:
 
 
 def _closing_lines(summary: dict[str, Any], output: str) -> Iterator[str]:
+    if summary["pixels"]:
+        yield from _mask_lines(summary)
+    names = [name for name in summary["outputs"] if not name.endswith((".aux.xml", ".qml"))]
+    yield f"Results in {os.path.join(output, '')}: {', '.join(names)}, summary.json"
+
+
+def _mask_lines(summary: dict[str, Any]) -> Iterator[str]:
     from changedet.detection.classes import KIND_NAMES
-    from changedet.report.wording import headline
+    from changedet.report.wording import evidence_lines, headline
 
     pixels = summary["pixels"]
     yield headline(summary)
     if pixels["changed"]:
         yield "Kinds: " + ", ".join(f"{pixels[kind]:,} {kind}" for kind in KIND_NAMES.values())
+    yield from evidence_lines(summary)
     scores = summary.get("evaluation", {})
     names = {"kappa": "kappa", "f1": "F1", "auc": "AUC"}
     known = [
@@ -61,4 +75,3 @@ def _closing_lines(summary: dict[str, Any], output: str) -> Iterator[str]:
     ]
     if known:
         yield f"Against the truth: {', '.join(known)}"
-    yield f"Results in {os.path.join(output, '')}: {', '.join(summary['outputs'])}, summary.json"

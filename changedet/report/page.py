@@ -24,6 +24,7 @@ def write_detect_report(
         f"Change detection: {wording.headline(summary)}",
         tag("h1", wording.headline(summary)),
         tag("p.lead", wording.method_line(summary)),
+        *(tag("p.lead", f"{line}.") for line in wording.evidence_lines(summary)),
         notes_list(summary, "warning"),
         viewer(preview, summary),
         _regions(summary),
@@ -138,8 +139,10 @@ def _inputs(summary: Summary) -> Element:
     facts = {}
     for image in scene["images"]:
         band = f", {image['band_name'] or image['band']}" if scene["bands"][1:] else ""
-        facts[f"Date {image['date']}{band}"] = f"{image['file']}, read as {image['units']}"
-    facts |= {name.title(): inputs[name] for name in ("truth", "stable") if inputs.get(name)}
+        date = f"Date {image['date']}{band}" + (f" ({image['time'][:10]})" if image["time"] else "")
+        facts[date] = f"{image['file']}, read as {image['units']}"
+    masks = {name: given for name, given in inputs.items() if given and name != "images"}
+    facts |= {f"--{name}": m if isinstance(m, str) else "\n".join(m) for name, m in masks.items()}
     return pairs("facts", facts | {"CRS": scene["grid"]["crs"] or "none"})
 
 

@@ -19,6 +19,17 @@ def headline(summary: Summary) -> str:
     return found if size is None else f"{found}, {area(size)}"
 
 
+def evidence_lines(summary: Summary) -> list[str]:
+    """Which evidence decided how much of the mask, and why any had no say."""
+    decision, changed = summary["decision"], summary["pixels"]["changed"]
+    shares = [f"{name} {percent(n / changed)}" for name, n in decision["decided_by"].items() if n]
+    lines = [f"Decided by: {', '.join(shares)}"] if shares else []
+    for name in ("correlation", "coherence"):
+        if reason := (decision.get(name) or {}).get("silent_because"):
+            lines.append(f"{name.title()} had no say: {reason}")
+    return lines
+
+
 def method_line(summary: Summary) -> str:
     """How it was found."""
     settings = summary["settings"]

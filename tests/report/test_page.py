@@ -90,3 +90,9 @@ def test_markup_and_undecodable_names_stay_text(visit, tmp_path):
     page = visit(tmp_path)
     assert (page.title(), page.inner_text("p")) == (text, text)
     assert page.get_attribute("p", "title") == f'"{text}'
+
+
+def test_the_page_says_which_evidence_decided(visit, runs):
+    summary = summary_of(runs / "detect")
+    share = summary["decision"]["decided_by"]["brightness"] / summary["pixels"]["changed"]
+    assert f"Decided by: brightness {share:.1%}" in visit(runs / "detect").inner_text("main")
