@@ -75,7 +75,7 @@ def test_bounds_cross_180_degrees(tmp_path):
 @pytest.mark.parametrize(
     ("options", "message"),
     [
-        ({"bounds": (-1.544, 29.159, -1.538, 29.165)}, r"outside .* span 29\.157.* or 740000 "),
+        ({"bounds": (-1.544, 29.159, -1.538, 29.165)}, r"no pixel .* span 29\.157.* or 740000 "),
         ({"bounds": (29.165, -1.544, 29.159, -1.538)}, "west to the east"),
         ({"bounds": (740_201, 9_829_201, 740_203, 9_829_203)}, "--bounds"),
         ({"aoi": np.zeros(GRID.shape, bool)}, "No pixel .* inside --aoi"),
@@ -192,3 +192,20 @@ def test_attributes_of_zones_stay_as_they_were_written(tmp_path, encoding):
     ]
     assert list(table[1].values())[:6] == ['\'=HYPERLINK("x")', "1e5", "", "", "", ""]
     assert list(table[0])[5:7] == ["zone_valid_pixels", "valid_pixels"]
+
+
+@pytest.mark.parametrize("name", ["z.shp", "z.gpkg", "z.geojsonl"])
+def test_many_zones_keep_their_order_though_the_far_ones_are_not_read(tmp_path, name):
+    lefts = np.random.default_rng(0).permutation(np.arange(-600, 600, 10))
+    shapes = on_ground(shapely.box(lefts, 0, lefts + 10, 3 + lefts % 7))
+    columns = {"left": lefts, "town": np.full(lefts.size, "Łódź", object)}
+    path = save_vector(tmp_path / name, shapes, columns=columns)
+    (tmp_path / "z.cpg").unlink(missing_ok=True)
+    if name == "z.geojsonl":  # With one id for all.
+        lines = [
+            json.loads(line) | {"id": 1} for line in (tmp_path / name).read_bytes().splitlines()
+        ]
+        (tmp_path / name).write_text("\n".join(map(json.dumps, lines)))
+    table = zone_table(tmp_path, path, np.zeros(GRID.shape, np.uint8))
+    expected = [(left, "Łódź", 10 * (3 + left % 7) * (0 <= left < 120)) for left in lefts]
+    assert [(int(row["left"]), row["town"], int(row["valid_pixels"])) for row in table] == expected

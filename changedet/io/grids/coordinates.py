@@ -125,6 +125,29 @@ def crs_name(crs: CRS) -> str:
     return name.split('"')[1] if '"' in name else name
 
 
+def are_degrees(points: Float64, turn: float = 360) -> bool:
+    return bool((np.abs(points) <= np.array([[turn], [turn / 4]]) * 1.001).all())
+
+
+def described(crs: CRS | None) -> str:
+    if crs is None:
+        return "the images' coordinates"
+    return "degrees of longitude and latitude" if crs.is_geographic else crs_name(crs)
+
+
+def whereabouts(grid: Grid) -> str:
+    """Such as ", which span 15.1 45.2 15.3 45.4 in degrees ..."."""
+    own = crs_of(grid)
+    spans = []
+    for crs in [WGS84, own] if own and not own.is_geographic else [own]:
+        points = to_ground(grid, lattice(grid.shape, 9), crs)
+        if np.isfinite(points).all():
+            points = wrapped(points, points[0, 0], t) if (t := period(crs)) else points
+            corners = " ".join(f"{v:.7g}" for v in [*points.min(axis=1), *points.max(axis=1)])
+            spans.append(f"{corners} in {described(crs) if grid.is_located else 'pixels'}")
+    return f", which span {' or '.join(spans)}" if spans else ""
+
+
 @functools.lru_cache(maxsize=64)
 def _transformer(source: str, target: str) -> Any:
     from pyproj import Transformer, exceptions

@@ -18,13 +18,12 @@ from changedet.core.geometry import Box
 from changedet.core.grid import Grid
 from changedet.io.grids import coordinates
 from changedet.io.grids.coordinates import crs_of, lattice, period
+from changedet.io.vector.reader import Bounds
 from changedet.io.vector.scanlines import Edges
 
 MAX_VERTICES = 5_000_000
 # Pixels. An edge that is straight in one CRS bends in another, so longer ones are divided.
 LONGEST_EDGE = 32
-
-Bounds = tuple[float, float, float, float]
 
 
 @dataclass(frozen=True, eq=False)
