@@ -162,17 +162,6 @@ class Grid:
             profile |= {"transform": self.transform, "crs": self.crs}
         return profile
 
-    def row_areas(self, box: Box) -> Float64 | None:
-        """Square metres in one pixel of each row of ``box``, or None without georeferencing."""
-        if self.crs is None or not self.has_transform:
-            return None
-        area = abs(self.transform.determinant) * self.crs.units_factor[1] ** 2
-        rows = np.arange(box.top + 0.5, box.bottom, dtype=np.float64)
-        if self.crs.is_geographic or self.crs.to_epsg() == 3857:
-            sides = self.pixel_sides(rows, np.full(rows.size, self.shape[1] / 2))
-            return None if sides is None else np.linalg.norm(np.cross(*sides), axis=-1)
-        return np.full(rows.size, area)
-
     def describe(self) -> dict[str, Any]:
         sides = self.pixel_sides(*(np.array([side / 2]) for side in self.shape))
         size = None if sides is None else np.linalg.norm(sides[:, 0], axis=1).round(4).tolist()
