@@ -30,6 +30,7 @@ SCENES = {
     "counts of mean 50": {"units": "counts", "flux": 50},
     "power, a third invalid": {"units": "power", "invalid_share": 1 / 3},
 }
+COMPLEX = {"complex": {"units": "complex", "fringes": 0.1}}
 LAYOUTS = {
     "strips": {},
     "strips, LZW": {"compress": "lzw"},
@@ -71,7 +72,7 @@ class Bench:
         """The three dates of a simulated scene, tiled and uncompressed unless told otherwise."""
         folder = self.folder / f"{name} {size}"
         if not (folder / "summary.json").exists():
-            options = SCENE | SCENES[name] | {"co": ["COMPRESS=NONE"]} | options
+            options = SCENE | (SCENES | COMPLEX)[name] | {"co": ["COMPRESS=NONE"]} | options
             changedet.simulate(folder, size=size, **options)
         return [folder / f"{date}.tif" for date in "IJK"]
 
@@ -127,6 +128,14 @@ def correlation(bench: Bench) -> dict[str, Cost]:
     return scripts
 
 
+def coherence(bench: Bench) -> None:
+    dates = bench.scene("complex")
+    ple = row("`correlate`, complex", bench.run("correlate", dates))
+    cost = bench.run("correlate", dates, "--estimator", "coherence")
+    row("`correlate --estimator coherence`, complex", cost, ple, "`ple`")
+    row("`detect`, complex", bench.run("detect", dates), ple, "`correlate`")
+
+
 def layouts_and_jobs(bench: Bench) -> None:
     dates = bench.scene("power")
     tiled = bench.run("correlate", dates)
@@ -145,6 +154,8 @@ def detection(bench: Bench, scripts: dict[str, Cost]) -> None:
         cost = bench.run("detect", dates, "--uncertainty")
         row(f"`detect --uncertainty`, {name}", cost, plain, "`detect`")
     dates, base = bench.scene("power"), scripts["power"]
+    cost = bench.run("detect", dates, "--only", "change", "--evidence", "brightness")
+    row("`detect --only change --evidence brightness`, power", cost, base)
     truth = ["--truth", dates[0].with_name("truth.tif")]
     row("`detect --truth --cog`, power", bench.run("detect", dates, *truth, "--cog"), base)
     cost = bench.run("detect", dates, *truth, "--cog", "--memory", "400M")
@@ -179,6 +190,7 @@ def main() -> None:
         print("| Run | Seconds | Ratio | Peak MiB |\n|---|---|---|---|")
         start_up(bench)
         scripts = correlation(bench)
+        coherence(bench)
         layouts_and_jobs(bench)
         detection(bench, scripts)
         if arguments.full:

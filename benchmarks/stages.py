@@ -3,39 +3,56 @@
 Usage: python -m benchmarks.stages
 """
 
-import cProfile
-import pstats
+import signal
 import tempfile
+import time
+from collections import Counter
 from pathlib import Path
 
 import changedet
 from benchmarks.speed import Bench
 from changedet.cli.process import tune_process
 
-# Each stage's functions, by file and name.
+# A moment belongs to the first stage that has a module in the call stack.
 STAGES = {
-    "Probe": [("assemble.py", "probe_stack")],
-    "Reading": [("stack.py", "read")],
-    "Likelihood": [("estimate.py", "estimate_each")],
-    "Brightness": [("features.py", "extract_features")],
-    "Calibrating and deciding": [("calibrate.py", "calibrate"), ("decide.py", "decide")],
-    "Scratch files": [("scratch.py", "read"), ("scratch.py", "write")],
-    "Compressing and writing": [("writer.py", "write"), ("writer.py", "__exit__")],
-    "Pictures": [("preview.py", "reduce_tile"), ("quicklook.py", "write_quicklook")],
+    "Opening and probing": ("workflows.inputs",),
+    "Pictures": ("report",),
+    "Compressing and writing": ("io.publish", "core.rounding"),
+    "Temporary files": ("execution.scratch",),
+    "Reading": ("io",),
+    "Likelihood": ("estimators.correlation",),
+    "Brightness and the mask": ("detection", "estimators"),
 }
+REST = "The rest"
+
+
+def stage_of(frame) -> str:
+    modules = []
+    while frame is not None:
+        modules.append(frame.f_globals.get("__name__", ""))
+        frame = frame.f_back
+    for stage, prefixes in STAGES.items():
+        if any(m.startswith(f"changedet.{prefix}") for m in modules for prefix in prefixes):
+            return stage
+    return REST
 
 
 def shares(function, dates: list[Path], output: Path) -> dict[str, float]:
     function(dates, output, jobs=1)
-    with cProfile.Profile() as profile:
-        function(dates, output, jobs=1)
-    stats = pstats.Stats(profile)
-    seconds = {(Path(file).name, name): row[3] for (file, _, name), row in stats.stats.items()}
-    found = {
-        stage: sum(seconds.get(key, 0) for key in keys) / stats.total_tt
-        for stage, keys in STAGES.items()
-    }
-    return found | {"The rest": 1 - sum(found.values())}
+    seconds, last = Counter(), time.perf_counter()
+
+    def sample(_, frame) -> None:
+        # The signal waits for a compiled call to end, so a sample weighs the time since the last.
+        nonlocal last
+        now = time.perf_counter()
+        seconds[stage_of(frame)] += now - last
+        last = now
+
+    signal.signal(signal.SIGALRM, sample)
+    signal.setitimer(signal.ITIMER_REAL, 0.002, 0.002)
+    function(dates, output, jobs=1)
+    signal.setitimer(signal.ITIMER_REAL, 0)
+    return {stage: seconds[stage] / seconds.total() for stage in (*STAGES, REST)}
 
 
 def main() -> None:
