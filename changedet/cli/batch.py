@@ -25,8 +25,9 @@ def command(manifest: str, output: str, **options: Any) -> None:
     """Run detect for each row of a table.
 
     The columns are name, before, after, and any of after2 (and so on), truth, stable and the
-    options below, which fill the empty cells. Paths are relative to the table. Jobs that are up
-    to date are skipped. A bad job does not stop the others, but the exit status is then 1.
+    options below, which fill the empty cells. A column images can hold a folder or a pattern
+    instead. Paths are relative to the table. Jobs that are up to date are skipped. A bad job does
+    not stop the others, but the exit status is then 1.
 
     \b
     Example:

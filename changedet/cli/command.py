@@ -1,5 +1,6 @@
 """Commands whose options come in groups, show their defaults and read the environment."""
 
+import os
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -9,6 +10,7 @@ from click.core import ParameterSource
 
 from changedet.cli.terminal import verbosity_options
 from changedet.core.errors import InputError
+from changedet.core.strict import strictly
 from changedet.workflows.options.settings import displaced
 
 
@@ -21,9 +23,25 @@ class Option(click.Option):
         self.variable = max(self.opts, key=len).lstrip("-").replace("-", "_").upper()
 
     def resolve_envvar_value(self, ctx: click.Context) -> str | None:
-        command = (ctx.info_name or "").upper()
-        self.envvar = [f"CHANGEDET_{command}_{self.variable}", f"CHANGEDET_{self.variable}"]
+        self.envvar = self._variables(ctx)
         return super().resolve_envvar_value(ctx)
+
+    def process_value(self, ctx: click.Context, value: Any) -> Any:
+        try:
+            return super().process_value(ctx, value)
+        except click.BadParameter as error:
+            if value == (text := self.resolve_envvar_value(ctx)) and text:
+                message = f"{error.message} (from {self.source(ctx)})"
+                raise click.BadParameter(message, ctx, self) from error
+            raise
+
+    def source(self, ctx: click.Context) -> str:
+        """The variable that gave the value."""
+        return next(filter(os.environ.get, self._variables(ctx)))
+
+    def _variables(self, ctx: click.Context) -> list[str]:
+        commands = reversed(ctx.command_path.upper().split()[1:])  # Two, as in "fit series".
+        return [f"CHANGEDET_{c}{self.variable}" for c in (*(f"{c}_" for c in commands), "")]
 
 
 @dataclass(frozen=True)
@@ -50,12 +68,16 @@ class GroupedCommand(click.Command):
         names = {option.name for option in inherited}
         typed = {name: value for name, value in ctx.params.items() if name not in names}
         ctx.params |= {name: None for name in displaced(typed) if name in names}
+        strict = bool(ctx.params.get("strict"))
+        if strict and "output" not in ctx.params:
+            ctx.params["strict"] = False  # A command that only prints does so before it fails.
         try:
-            return super().invoke(ctx)
+            with strictly(strict):
+                return super().invoke(ctx)
         except InputError as error:
             for option in inherited:
                 if str(error).startswith(f"{max(option.opts, key=len)} "):
-                    raise InputError(f"{error} (from CHANGEDET_{option.variable})") from error
+                    raise InputError(f"{error} (from {option.source(ctx)})") from error
             raise
 
     def format_options(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:

@@ -41,6 +41,7 @@ INPUT = OptionGroup(
         ),
     ],
 )
+(STRICT,) = declared_options(["strict"])
 LEVEL = Option("--level", default=0.95, help="The probability inside an interval.")
 
 
@@ -70,7 +71,7 @@ def command() -> None:
     """Fit one model to a whole sample, and print it as JSON.
 
     Each model reads rasters or a CSV table. A fit that did not converge warns, and has
-    "converged": false.
+    "converged": false. With --strict the exit status is then 1.
 
     \b
     Example:
@@ -95,6 +96,7 @@ def command() -> None:
     ),
     *declared_options(["units"]),
     INPUT,
+    STRICT,
     name="series",
 )
 @click.argument("files", nargs=-1, required=True, type=PATH)
@@ -117,6 +119,7 @@ def series(files: tuple[str, ...], **options: Any) -> None:
 @command_with(
     _model(_choice("--windows", ["pixels", "pairs"], "Single pixels, or horizontal pairs.")),
     INPUT,
+    STRICT,
     name="potts",
 )
 @file_argument
@@ -133,7 +136,7 @@ def potts(file: str, **options: Any) -> None:
 
 
 @command.add_command
-@command_with(_model(LEVEL), INPUT, name="markov")
+@command_with(_model(LEVEL), INPUT, STRICT, name="markov")
 @file_argument
 def markov(file: str, **options: Any) -> None:
     """The two-state Markov field of a mask, with intervals.
@@ -154,6 +157,7 @@ def markov(file: str, **options: Any) -> None:
         Option("--diagonal/--no-diagonal", default=True, help="Include the pixel above and left."),
     ),
     INPUT,
+    STRICT,
     name="sinar",
 )
 @file_argument
@@ -182,6 +186,7 @@ def sinar(file: str, **options: Any) -> None:
         LEVEL,
     ),
     INPUT,
+    STRICT,
     name="variogram",
 )
 @file_argument

@@ -6,19 +6,23 @@ from dataclasses import dataclass
 from typing import Literal
 
 from changedet.core.redaction import redacted
+from changedet.core.strict import note_warning
 
 logger = logging.getLogger("changedet")
 
 
-def _redact(record: logging.LogRecord) -> bool:
+def _pass_on(record: logging.LogRecord) -> bool:
+    """Every message comes through here, to lose its secrets and to count for ``--strict``."""
     record.msg, record.args = redacted(record.getMessage()), ()
+    if record.levelno == logging.WARNING:
+        note_warning(record.msg)
     if record.exc_info:
         record.exc_text = redacted(logging.Formatter().formatException(record.exc_info))
         record.exc_info = None
     return True
 
 
-logger.addFilter(_redact)
+logger.addFilter(_pass_on)
 
 
 @dataclass(frozen=True)
@@ -35,4 +39,6 @@ class Note:
 def announce(notes: Iterable[Note]) -> None:
     """Log guesses as information and warnings as warnings."""
     for note in notes:
+        if note.kind == "warning" and not logger.isEnabledFor(logging.WARNING):
+            note_warning(note.text)
         logger.log(logging.WARNING if note.kind == "warning" else logging.INFO, "%s", note.text)

@@ -11,6 +11,7 @@ import tempfile
 import time
 import warnings
 from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
@@ -28,6 +29,14 @@ CONNECT_SECONDS = 5
 FIRST_WORKER_SECONDS = 15
 NO_WORKER_SECONDS = 60
 _LOST = (OSError, concurrent.futures.CancelledError)
+
+
+@dataclass(frozen=True)
+class _Refusal:
+    """A task's error as its result. Dask loses the type of one whose cause does not pickle."""
+
+    kind: type[Exception]
+    arguments: tuple[Any, ...]
 
 
 class ClusterPool(Pool):
@@ -75,6 +84,11 @@ class ClusterPool(Pool):
             yield self._wait(pending.popleft())
 
     def _wait(self, future: Any) -> Any:
+        if isinstance(result := self._outcome(future), _Refusal):
+            raise result.kind(*result.arguments)
+        return result
+
+    def _outcome(self, future: Any) -> Any:
         last_seen = time.monotonic()
         try:
             while time.monotonic() - last_seen < NO_WORKER_SECONDS:
@@ -97,7 +111,14 @@ def _call(version: str, function: Callable[[Any], Any], item: Any) -> Any:
     """Workers may join after the start, so each task checks the version again."""
     if version != __version__:
         raise InputError(_other_version("a worker", __version__, version))
-    return function(item)
+    try:
+        return function(item)
+    except ChangedetError as error:
+        return _Refusal(type(error), error.args)
+    except OSError as error:
+        if error.errno is None:
+            raise
+        return _Refusal(OSError, (error.errno, error.strerror, error.filename))
 
 
 def _sizes(names: Sequence[str]) -> dict[str, int | None]:

@@ -3,6 +3,7 @@
 import codecs
 import csv
 import io
+import itertools
 import math
 import os
 import re
@@ -38,6 +39,7 @@ _SPELLINGS = {
     for decimal, other in (".,", ",.")
 }
 _FORMULA_STARTS = ("=", "+", "-", "@")
+_INNER_FORMULA = re.compile(r'([;\t\n][ "]*)(?=[=+@-])(?![+-][\d.]+(;|$))')
 
 
 @dataclass(frozen=True)
@@ -112,18 +114,21 @@ def read_rows(path: FilePath) -> Table:
 def write_rows(path: FilePath, header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
     """Write UTF-8 with commas. Text that a spreadsheet would run gets a leading apostrophe."""
     with open(path, "w", encoding="utf-8", errors="backslashreplace", newline="") as file:
-        writer = csv.writer(file, lineterminator="\n")
-        writer.writerow(map(_defused, header))
-        writer.writerows(map(_defused, row) for row in rows)
+        for row in itertools.chain([header], rows):
+            cells = (_written(cell, is_first=not at) for at, cell in enumerate(row))
+            file.write(",".join(cells) + "\n")
 
 
-def _defused(cell: object) -> object:
+def _written(cell: object, is_first: bool) -> str:
+    """Safe also in a spreadsheet that splits at semicolons or tabs, as many do by default."""
     if not isinstance(cell, str | os.PathLike):
-        return cell
-    # The csv module does not quote a bare carriage return, which would start a new row.
+        return "" if cell is None else str(cell)
     text = re.sub(r"\r\n?", "\n", str(cell))
-    runs = text.lstrip().startswith(_FORMULA_STARTS) and not is_number(text)
-    return f"'{text}" if runs else text
+    if text.lstrip().startswith(_FORMULA_STARTS) and not is_number(text):
+        text = f"'{text}"
+    if not is_first:  # Such a spreadsheet heeds quotes only at the start of a line.
+        text = _INNER_FORMULA.sub(r"\1'", text)
+    return '"{}"'.format(text.replace('"', '""')) if re.search(r'[,;\t\n"]', text) else text
 
 
 def _readings(cell: str) -> dict[str, float]:

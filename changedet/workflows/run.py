@@ -14,6 +14,7 @@ from changedet.core.arrays import FilePath
 from changedet.core.errors import InputError
 from changedet.core.geometry import Box
 from changedet.core.grid import Grid
+from changedet.core.strict import fail_if_warned
 from changedet.execution.backend import open_pool
 from changedet.execution.plan import Load, Plan, make_plan
 from changedet.execution.pool import Pool
@@ -132,6 +133,7 @@ def _one_map(task: Callable[[Box], Any], box: Box) -> tuple[Arrays, None]:
 @contextlib.contextmanager
 def start_run(settings: Settings, grid: Grid, load: Load, files: Sequence[Path]) -> Iterator[Run]:
     """Plan the work and start the workers, which must be able to read ``files``."""
+    fail_if_warned()  # Now, rather than after the work.
     plan = make_plan(load, settings.jobs, settings.memory, settings.tile_size)
     with (
         gdal_runtime(plan.cache_bytes),

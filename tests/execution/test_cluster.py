@@ -2,6 +2,7 @@
 
 import contextlib
 import logging
+import os
 import socket
 import subprocess
 import sys
@@ -14,6 +15,8 @@ import pytest
 import changedet
 from changedet.execution import cluster
 from changedet.io.publish.writer import RasterWriter
+from tests.io.files import power, save
+from tests.io.server import serving
 
 DASK = Path(sys.executable).with_name("dask")
 LOCAL = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
@@ -35,7 +38,8 @@ class Cluster:
 
     def start(self, *arguments):
         quiet = {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL}
-        process = subprocess.Popen([DASK, *arguments, *LOCAL], cwd=self.folder, **quiet)
+        place = {"cwd": self.folder, "env": os.environ | {"no_proxy": "127.0.0.1"}}
+        process = subprocess.Popen([DASK, *arguments, *LOCAL], **place, **quiet)
         self.stack.callback(process.wait)
         self.stack.callback(process.kill)
         return process
@@ -110,6 +114,23 @@ def test_a_worker_killed_midway_changes_nothing(dask, scene, monkeypatch):
         found = changedet.detect(images, min_size=9, scheduler=dask.address, tile_size=64)
         assert process.wait(10) == -9
     assert_same_maps(found, local)
+
+
+def test_an_input_that_fails_on_a_worker_is_an_input_error(dask, tmp_path):
+    name = save(tmp_path / "r.tif", power((64, 64))[0], compress="deflate", blockysize=8)
+    with open(name, "r+b") as file:
+        file.seek(3000)
+        file.write(bytes(2000))
+    with pytest.raises(changedet.InputError, match=r"r\.tif is truncated or damaged"):
+        changedet.threshold(name, threshold=0.5, scheduler=dask.address)
+
+
+def test_workers_read_a_url_afresh(dask, tmp_path, monkeypatch):
+    with serving(tmp_path, monkeypatch) as server:
+        for r in (0, 1):
+            save(tmp_path / "r.tif", np.full((64, 64), r, np.float32))
+            options = {"threshold": 0.5, "scheduler": dask.address, "tile_size": 32}
+            assert (changedet.threshold(f"{server.url}/r.tif", **options) == 1 - r).all()
 
 
 def test_a_worker_with_another_version(dask, scene):

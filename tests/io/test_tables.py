@@ -90,7 +90,18 @@ def test_formulas_are_defused_and_numbers_are_not(tmp_path):
     write_rows(path, ["=a"], [["=1+1", " @x", "-2+3", "a\r=b", -2.5, "-2.5", None]])
     with path.open(newline="") as file:
         rows = list(csv.reader(file))
-    assert rows == [["'=a"], ["'=1+1", "' @x", "'-2+3", "a\n=b", "-2.5", "-2.5", ""]]
+    assert rows == [["'=a"], ["'=1+1", "' @x", "'-2+3", "a\n'=b", "-2.5", "-2.5", ""]]
+
+
+@pytest.mark.parametrize("delimiter", ",;\t")
+def test_no_formula_appears_wherever_a_spreadsheet_splits(tmp_path, delimiter):
+    names = ["a;=1+1;", "a\t@x", 'a;"=1"', "a,=1", "depth; -5"]
+    write_rows(tmp_path / "out.csv", ["name", "note"], [[name, name] for name in names])
+    lines = (tmp_path / "out.csv").read_text().splitlines()
+    cells = [cell.strip() for row in csv.reader(lines, delimiter=delimiter) for cell in row]
+    assert not [cell for cell in cells if cell.startswith(("=", "@"))]
+    assert [row[0] for row in csv.reader(lines[1:])] == names
+    assert lines[-1] == '"depth; -5","depth; -5"'
 
 
 @settings(max_examples=50, derandomize=True, deadline=None)

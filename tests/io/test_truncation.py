@@ -12,7 +12,7 @@ from changedet.core.geometry import Box
 from changedet.io import gdal
 from changedet.io.maps import open_map
 from tests.io.files import save
-from tests.io.test_urls import RAW, SIMPLE, R, save_vrt, values
+from tests.io.virtual import RAW, SIMPLE, R, save_vrt, values
 
 
 def raw_vrt(folder):

@@ -11,7 +11,6 @@ import zipfile
 from pathlib import Path
 from urllib.parse import quote
 
-import numpy as np
 import pytest
 import rasterio
 from numpy.testing import assert_array_equal
@@ -19,40 +18,17 @@ from numpy.testing import assert_array_equal
 import changedet
 from changedet.cli.main import run
 from changedet.core.errors import InputError
-from changedet.core.geometry import Box
-from changedet.io.maps import open_map
 from changedet.io.remote.download import local_copy, read_file
 from tests.io import forms
 from tests.io.files import pixels, power, save, save_dates, scene_of
 from tests.io.server import serving
-
-# Zeros in place of these would all read as change.
-R = np.random.default_rng(0).uniform(0.3, 1, (96, 160)).astype(np.float32)
-RAW = (
-    '<VRTRasterBand dataType="Float32" subClass="VRTRawRasterBand">'
-    '<SourceFilename relativeToVRT="1">{}</SourceFilename></VRTRasterBand>'
-)
-SIMPLE = (
-    '<VRTRasterBand dataType="Float32"><SimpleSource>'
-    '<SourceFilename relativeToVRT="1">{}</SourceFilename></SimpleSource></VRTRasterBand>'
-)
+from tests.io.virtual import RAW, SIMPLE, R, save_vrt, values
 
 
 @pytest.fixture
 def server(tmp_path, monkeypatch):
     with serving(tmp_path, monkeypatch) as running:
         yield running
-
-
-def save_vrt(path, band, source):
-    path.write_text(
-        f'<VRTDataset rasterXSize="160" rasterYSize="96">{band.format(source)}</VRTDataset>'
-    )
-    return str(path)
-
-
-def values(name):
-    return open_map(name).read(Box.whole(R.shape))
 
 
 def in_every_form(server, values):

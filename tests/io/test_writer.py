@@ -80,6 +80,19 @@ def test_a_bad_creation_option_is_refused_before_a_file_is_made(tmp_path, option
     assert not list(tmp_path.iterdir())
 
 
+@pytest.mark.parametrize(
+    ("creation", "cog"),
+    [
+        ("COMPRESS=LERC MAX_Z_ERROR=0.6", False),
+        ("COMPRESS=LERC_DEFLATE MAX_Z_ERROR=0.001", True),
+        ("TILING_SCHEME=GoogleMapsCompatible", True),
+    ],
+)
+def test_an_option_that_changes_values_or_the_grid_is_refused(tmp_path, creation, cog):
+    with pytest.raises(InputError, match="would change the values or the grid"):
+        write(tmp_path / "r.tif", VALUES, FLOATS, creation=creation.split(), cog=cog)
+
+
 def test_verification_sees_one_missing_byte(tmp_path):
     path = write(tmp_path / "r.tif", VALUES, FLOATS)
     path.write_bytes(path.read_bytes()[:-1])

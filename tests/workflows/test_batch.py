@@ -8,8 +8,12 @@ import pytest
 from changedet.core.errors import ChangedetError, InputError
 from changedet.io.publish.folder import publish_file
 from changedet.workflows.batch.manifest import read_manifest
+from changedet.workflows.batch.record import fingerprint
 from changedet.workflows.batch.run import batch
+from changedet.workflows.options.settings import Settings
 from tests.io.files import power, save, save_dates
+from tests.io.server import serving
+from tests.io.virtual import RAW, SIMPLE, R, save_vrt
 
 CLEAN = (
     "name,before,after,after2,truth,looks\nlac é,0.tif,1.tif,2.tif,t.tif,4.5\nb,0.tif,1.tif,,,\n"
@@ -107,6 +111,92 @@ def test_bad_jobs_fail_alone_and_stay_inside_the_folder(manifest, tmp_path):
     assert table[2]["name"] == "'=1+1"
     causes = ["line 8", "9.tif: no such file", "--window", "no reference", "no heading"]
     assert all(cause in row["message"] for cause, row in zip(causes, table[7:], strict=True))
+
+
+@pytest.mark.parametrize(
+    ("column", "cell", "expected"),
+    [
+        ("kind", "darker brighter", ("darker", "brighter")),
+        ("only", "change, kind", ("change", "kind")),
+        ("only", "['change', 'kind']", ("change", "kind")),
+        ("event", "20240920", "2024-09-20"),
+        ("dates", "20240920", ("2024-09-20",)),
+        ("dates", "2024-01-02 05:30:00 20240301/", ("2024-01-02T05:30:00", "2024-03-01/")),
+        ("db-range", "-25,0", (-25, 0)),
+        ("db-range", "-25,5 0,5", (-25.5, 0.5)),
+        ("db-range", "\u221225, 0", (-25, 0)),
+        ("bounds", "29.1,-1.5,29.3,-1.2", (29.1, -1.5, 29.3, -1.2)),
+        ("bounds", "(29.1, -1.5, 29.3, -1.2)", (29.1, -1.5, 29.3, -1.2)),
+        ("nodata", "0 -9999", (0, -9999)),
+        ("nodata", "0,-9999", (0, -9999)),
+        ("Polygon format", "GPKG", "gpkg"),
+        ("coregister", "yes", True),
+    ],
+)
+def test_every_kind_of_option_is_a_column(manifest, column, cell, expected):
+    (job,) = read_manifest(manifest(f"name;before;after;{column}\na;0.tif;1.tif;{cell}\n"))
+    (name,) = job.options
+    assert getattr(Settings(**job.options), name) == expected
+
+
+def test_patterns_and_masks_are_taken_from_the_tables_folder(manifest, tmp_path):
+    text = "name,images,exclude,zones\na,[0-9].tif,t.tif;w.gpkg|layername=x,z.shp\nb,no*.tif\n"
+    first, second = read_manifest(manifest(text))
+    assert first.images == tuple(f"{tmp_path}/{n}.tif" for n in range(3))
+    exclude = [f"{tmp_path}/t.tif", f"{tmp_path}/w.gpkg|layername=x"]
+    assert first.masks == {"exclude": exclude, "zones": f"{tmp_path}/z.shp"}
+    assert "line 3: no file matches 'no*.tif'" in second.problem
+
+
+def test_every_file_that_a_job_reads_counts(tmp_path):
+    def digest(image, **masks):
+        return fingerprint([str(tmp_path / image)], Settings(**masks))
+
+    (tmp_path / "series").mkdir()
+    save(tmp_path / "series/20240101.tif", R)
+    water = save(tmp_path / "water.img", (R > 0.5).astype(np.uint8), driver="ENVI")
+    R.tofile(tmp_path / "a.bin")
+    save_vrt(tmp_path / "a.vrt", RAW, "a.bin")
+    save_vrt(tmp_path / "b.vrt", SIMPLE, "a.vrt")
+    save_vrt(tmp_path / "c.vrt", SIMPLE, "b.vrt")
+    for image, masks, change in [
+        ("c.vrt", {}, lambda: os.utime(tmp_path / "a.bin", (0, 0))),
+        ("series", {}, lambda: save(tmp_path / "series/20240113.tif", R)),
+        ("series", {"exclude": [water]}, lambda: os.utime(tmp_path / "water.hdr", (0, 0))),
+        ("series", {"aoi": (area := R > 0.5)}, lambda: area.fill(True)),
+    ]:
+        before = digest(image, **masks)
+        assert digest(image, **masks) == before
+        change()
+        assert digest(image, **masks) not in (before, None)
+
+
+def test_a_job_that_reaches_a_url_through_vrts_is_never_skipped(tmp_path, monkeypatch):
+    with serving(tmp_path, monkeypatch) as server:
+        save(tmp_path / "r.tif", R)
+        save_vrt(tmp_path / "a.vrt", SIMPLE, f"/vsicurl/{server.url}/r.tif")
+        assert fingerprint([save_vrt(tmp_path / "b.vrt", SIMPLE, "a.vrt")], Settings()) is None
+
+
+def test_a_mask_for_the_whole_batch_fills_empty_cells(manifest, tmp_path, monkeypatch):
+    (tmp_path / "here").mkdir()
+    monkeypatch.chdir(tmp_path / "here")
+    save("all.tif", np.eye(48, dtype=np.uint8))
+    jobs = manifest("name,before,after,exclude\na,0.tif,1.tif,t.tif\nb,0.tif,1.tif,\n")
+    rows = batch(jobs, "out", exclude="all.tif")
+    assert rows[0]["valid_pixels"] <= 32 * 48 < rows[1]["valid_pixels"] <= 47 * 48
+    os.utime("all.tif", (0, 0))
+    assert statuses(jobs, "out", exclude="all.tif") == ["skipped", "done"]
+
+
+def test_strict_fails_only_the_jobs_that_warn(manifest, tmp_path):
+    save(tmp_path / "none.tif", np.zeros((48, 48), np.uint8))
+    jobs = manifest("name,before,after,truth\na,0.tif,1.tif,none.tif\nb,0.tif,1.tif,t.tif\n")
+    out = tmp_path / "out"
+    assert statuses(jobs, out, strict=True) == ["failed", "done"]
+    assert sorted(os.listdir(out)) == ["b", "results.csv"]
+    assert statuses(jobs, out) == ["done", "skipped"]
+    assert statuses(jobs, out, strict=True) == ["failed", "skipped"]
 
 
 def test_a_second_batch_on_the_same_folder_stops(manifest, tmp_path):

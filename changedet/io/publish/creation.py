@@ -11,6 +11,7 @@ import rasterio.shutil
 from rasterio.io import MemoryFile
 
 from changedet.core.errors import InputError
+from changedet.core.grid import Grid
 from changedet.io.gdal import GDAL_ERRORS, gdal_call, open_dataset, root_cause
 
 BLOCK = "256"
@@ -69,12 +70,12 @@ def cog_options(options: WriteOptions, dtype: str) -> dict[str, str]:
 
 
 def check_creation(options: WriteOptions, dtype: str = "float32") -> None:
-    """Refuse creation options that GDAL rejects or ignores, by writing a tiny file in memory."""
+    """Refuse options that GDAL rejects or ignores, or that change a tiny file's values or grid."""
     chosen = options.creation_options
     if not chosen:
         return
     for name, value in chosen.items():
-        if name in _REFUSED + _RESERVED or (name == "COMPRESS" and value in _LOSSY):
+        if name in _REFUSED + _RESERVED or (name.endswith("COMPRESS") and value in _LOSSY):
             raise InputError(f"--co {name}={value} would lose values or metadata. Leave it out.")
     with gdal_call(), _gdal_warnings() as complaints:
         try:
@@ -104,14 +105,18 @@ def _is_float(dtype: str) -> bool:
 
 
 def _trial(options: WriteOptions, dtype: str) -> None:
-    profile = {"driver": "GTiff", "width": 16, "height": 16, "count": 1, "dtype": dtype}
+    grid = Grid.projected((16, 16), 32735, (740_000, 9_830_000), 10)
+    noise = np.random.default_rng(0).uniform(0, 1 if _is_float(dtype) else 4, (1, *grid.shape))
+    values = noise.astype(dtype)
+    profile = {"driver": "GTiff", "count": 1, "dtype": dtype, **grid.profile()}
     with MemoryFile() as tiled, MemoryFile() as cog:
         with open_dataset(tiled.name, "w", **profile, **tiff_options(options, dtype)) as dataset:
-            dataset.write(np.ones((1, 16, 16), dtype))
+            dataset.write(values)
         if options.cog:
             rasterio.shutil.copy(tiled.name, cog.name, driver="COG", **cog_options(options, dtype))
         with open_dataset(cog.name if options.cog else tiled.name) as dataset:
-            dataset.read()
+            if dataset.transform != grid.transform or not np.array_equal(dataset.read(), values):
+                raise ValueError("this would change the values or the grid")
 
 
 @contextmanager

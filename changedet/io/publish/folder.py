@@ -13,6 +13,7 @@ from changedet.core.arrays import FilePath
 from changedet.core.errors import InputError
 from changedet.core.notes import logger
 from changedet.core.signals import cleaned_up_by
+from changedet.core.strict import fail_if_warned
 from changedet.io.paths import is_remote
 from changedet.io.publish.sidecars import is_sidecar, is_users_style, sidecars_of
 from changedet.io.publish.staging import Staging, final_path, is_plain_name, write_failure
@@ -82,6 +83,7 @@ class Stage:
 
     def publish(self, names: list[str], stale: list[str]) -> None:
         """Rename ``names`` and their sidecars into place. Remove ``stale`` and old sidecars."""
+        fail_if_warned()
         folder, new = self._staging.folder, self._staging.new
         sidecars = [
             sidecar

@@ -12,15 +12,15 @@ from changedet.core.arrays import FilePath
 from changedet.core.errors import InputError
 from changedet.core.notes import announce
 from changedet.core.redaction import redacted
-from changedet.io.paths import relative_to
-from changedet.io.tables import Row, Table, is_missing, is_number, read_rows
+from changedet.io.paths import is_remote, relative_to
+from changedet.io.tables import Row, Table, is_missing, read_rows
+from changedet.workflows.batch.cells import expanded, option_value, paths_in
 from changedet.workflows.options.commands import DETECT, RESOURCES
-from changedet.workflows.options.settings import MASKS
+from changedet.workflows.options.settings import DEFAULTS, MASKS
 
 RESULTS = "results.csv"
 SETTINGS = tuple(name for name in DETECT if name not in RESOURCES + MASKS)
-LISTS = ("band", "co", "truth_changed", "truth_ignore")
-ALIASES = {"job": "name", "id": "name", "bands": "band"}
+ALIASES = {"job": "name", "id": "name", "bands": "band", "kinds": "kind", "folder": "images"}
 COMMENTS = re.compile(r"#.*|notes?|comments?|remarks?|description")
 REFERENCE = re.compile(r"i|before|pre|ref|reference")
 LATER = re.compile(r"[jklm]|images|(after|post|image|date|file)_?(?P<number>\d*)")
@@ -33,13 +33,15 @@ class Job:
 
     name: str
     images: tuple[str, ...] = ()
-    masks: dict[str, str] = field(default_factory=dict)
+    masks: dict[str, str | list[str]] = field(default_factory=dict)
     options: dict[str, Any] = field(default_factory=dict)
     problem: str = ""
 
 
 def read_manifest(path: FilePath) -> list[Job]:
     """The jobs of a manifest, with their paths made absolute from the manifest's folder."""
+    if is_remote(os.fspath(path)):
+        raise InputError(f"{path}: the table of jobs must be a local file. Download it first.")
     table = read_rows(path)
     announce(table.notes)
     header, rows = _split_header(table)
@@ -132,32 +134,23 @@ def _job(table: Table, line: int, cells: dict[str, str]) -> Job:
     if cells.get("nodata", "").lower() == "none":  # Here the word is a value, not a gap.
         given["nodata"] = "none"
     reference = min(filter(_is_image, cells), key=_date_order)
-    if reference not in given:
+    if reference not in given and "images" not in given:
         raise InputError(f"the job has no reference image. Fill in its {reference!r}.")
     images = []
     for key in sorted(filter(_is_image, given), key=_date_order):
-        images += _split_paths(given[key], folder) if key == "images" else [given[key]]
-    return Job(
-        cells["name"],
-        images=tuple(relative_to(image, folder) for image in images),
-        masks={key: relative_to(given[key], folder) for key in MASKS if key in given},
-        options={key: _setting(table, line, key, given[key]) for key in SETTINGS if key in given},
-    )
+        images += (paths_in if key == "images" else expanded)(given[key], folder)
+    masks = {
+        key: paths_in(given[key], folder)
+        if DEFAULTS[key] == ()
+        else relative_to(given[key], folder)
+        for key in MASKS
+        if key in given
+    }
+    options = {key: option_value(table, line, key, given[key]) for key in SETTINGS if key in given}
+    return Job(cells["name"], tuple(images), masks, options)
 
 
 def _date_order(key: str) -> tuple[int, int, str]:
     """The reference comes first wherever its column stands, then the others by number."""
     later = LATER.fullmatch(key)
     return (1, int(later["number"] or 1), key) if later else (0, 0, key)
-
-
-def _split_paths(cell: str, folder: Path) -> list[str]:
-    if re.search(r"[;|\n]", cell):
-        return [part.strip() for part in re.split(r"[;|\n]", cell) if part.strip()]
-    return [cell] if os.path.exists(relative_to(cell, folder)) else re.split(r"[,\s]+", cell)
-
-
-def _setting(table: Table, line: int, key: str, cell: str) -> Any:
-    if key in LISTS:
-        return re.split(r"[\s,;|]+", cell)
-    return f"{table.number(cell, line):.17g}" if is_number(cell) else cell

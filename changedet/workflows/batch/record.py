@@ -1,34 +1,48 @@
 """The record of a finished job, by which the next batch knows that it can be skipped."""
 
-import dataclasses
 import hashlib
 import json
+import os
+import pickle
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
+from changedet.core.errors import InputError
 from changedet.core.version import __version__
-from changedet.io.paths import is_remote
+from changedet.io import paths, vrt
+from changedet.io.arguments import list_arguments
+from changedet.io.gdal import gdal_runtime
+from changedet.io.labels import files_of
 from changedet.io.publish.folder import SUMMARY, is_unsettled, publish_file
 from changedet.io.readers.opening import open_source
-from changedet.io.vector.geojson import is_geojson
-from changedet.workflows.batch.manifest import Job
-from changedet.workflows.options.commands import RESOURCES
-from changedet.workflows.options.settings import Settings
+from changedet.io.readers.source import is_path
+from changedet.workflows.options.commands import DETECT, RESOURCES
+from changedet.workflows.options.settings import MASKS, Settings
 
 RECORD = "job.json"
+_NO_EFFECT = (*RESOURCES, *MASKS, "strict")
 
 
-def fingerprint(job: Job, settings: Settings) -> str | None:
+def fingerprint(images: Sequence[str], settings: Settings) -> str | None:
     """A digest of all that the results depend on. None with a URL, whose changes cannot be seen."""
-    names = [*job.images, *job.masks.values()]
-    if any(map(is_remote, names)):
+    masks = [os.fspath(mask) for _, mask in settings.masks if is_path(mask)]
+    if any(map(paths.is_remote, [*images, *masks])):
         return None
-    statuses = {str(file): file.stat() for name in names for file in _files(name)}
+    with gdal_runtime():
+        files = {file for name in masks for file in _files(name, files_of)}
+        for image in list_arguments(list(images)):
+            files.update(_files(image.value, lambda name: open_source(name, name).files))
+    if any(vrt.reads_remote(str(file)) for file in files):
+        return None
+    statuses = {str(file): file.stat() for file in files}
     described = {
         "version": __version__,
-        "inputs": [job.images, job.masks],
+        "images": images,
+        "masks": [(option, _identity(mask)) for option, mask in settings.masks],
         "files": {file: (status.st_size, status.st_mtime_ns) for file, status in statuses.items()},
-        "settings": {k: v for k, v in dataclasses.asdict(settings).items() if k not in RESOURCES},
+        "settings": {name: getattr(settings, name) for name in DETECT if name not in _NO_EFFECT},
     }
     return _digest(json.dumps(described, sort_keys=True).encode())
 
@@ -58,11 +72,17 @@ def _record(inputs: str | None, summary: bytes) -> dict[str, str | None]:
     return {"inputs": inputs, "summary": _digest(summary)}
 
 
-def _files(name: str) -> tuple[Path, ...]:
-    """With headers and sidecars, which change how a raster is read."""
-    if is_geojson(name):
-        return (Path(name),) if Path(name).exists() else ()
-    return open_source(name, name).files
+def _files(name: str, listed_by: Callable[[str], Iterable[Path]]) -> Iterator[Path]:
+    """With headers and sidecars, and all that is in a dataset that is a folder, such as Zarr."""
+    found = [Path(name)]
+    with suppress(InputError):  # The job says so, if it needs this file.
+        found += listed_by(name)
+    for path in found:
+        yield from filter(Path.is_file, path.rglob("*") if path.is_dir() else [path])
+
+
+def _identity(mask: Any) -> str:
+    return os.fspath(mask) if is_path(mask) else _digest(pickle.dumps(mask))
 
 
 def _digest(content: bytes) -> str:

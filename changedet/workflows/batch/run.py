@@ -10,14 +10,17 @@ from changedet.core.arrays import FilePath
 from changedet.core.errors import ChangedetError
 from changedet.core.notes import logger
 from changedet.core.redaction import redacted
+from changedet.core.strict import fail_if_warned, strict_failure, strictly
 from changedet.execution.backend import open_pool
+from changedet.io.paths import relative_to
 from changedet.io.publish.folder import publish_file
+from changedet.io.readers.source import is_path
 from changedet.io.tables import write_rows
 from changedet.workflows.batch.manifest import RESULTS, Job, read_manifest
 from changedet.workflows.batch.record import fingerprint, finished_summary, write_record
 from changedet.workflows.options import commands
 from changedet.workflows.options.keywords import Options
-from changedet.workflows.options.settings import Settings, displaced
+from changedet.workflows.options.settings import DEFAULTS, Settings, displaced
 
 Result = dict[str, Any]
 
@@ -59,13 +62,16 @@ def batch(
     """
     settings = Settings.of(options, commands.BATCH)
     jobs = read_manifest(manifest)
-    runner = _Runner(Path(output).absolute(), {**options, "scheduler": None}, force)
+    fail_if_warned()
+    shared = {**options, **_absolute_masks(settings), "scheduler": None}
+    runner = _Runner(Path(output).absolute(), shared, force)
     # The table's lock is held throughout, and so keeps a second batch out of the folder.
     with publish_file(os.path.join(output, RESULTS), [manifest]) as table:
-        if settings.scheduler is None:
-            results = [_reported(runner(job)) for job in jobs]
-        else:
-            results = list(_on_cluster(runner, jobs, settings.scheduler, table))
+        with strictly(False, apart=True):  # A job's warning fails only that job.
+            if settings.scheduler is None:
+                results = [_reported(runner(job)) for job in jobs]
+            else:
+                results = list(_on_cluster(runner, jobs, settings.scheduler, table))
         write_rows(table, COLUMNS, ([result[column] for column in COLUMNS] for result in results))
     return results
 
@@ -82,7 +88,8 @@ class _Runner:
         if job.problem:
             return _result(job, "failed", {}, job.problem)
         try:
-            return self._run(job)
+            with strictly(False, apart=True):
+                return self._run(job)
         except (ChangedetError, OSError) as error:
             return _result(job, "failed", {}, str(error))
         except Exception as error:  # One odd file must not cost the rest of an archive.
@@ -90,24 +97,32 @@ class _Runner:
             return _result(job, "failed", {}, f"unexpected {type(error).__name__}: {error}")
 
     def _run(self, job: Job) -> Result:
-        folder, options = (
-            self.output / job.name,
-            self.options | displaced(job.options) | job.options,
-        )
+        folder = self.output / job.name
+        options: dict[str, Any] = self.options | displaced(job.options) | job.options | job.masks
+        settings = Settings.of(options, commands.DETECT)
         # Taken first: a file that changes during the job then makes the next batch redo it.
-        inputs = fingerprint(job, Settings.of(options, commands.BATCH))
+        inputs = fingerprint(job.images, settings)
         status = "skipped"
         if self.force or (summary := finished_summary(folder, inputs)) is None:
-            from changedet.workflows.detect.run import (
-                detect,  # A batch with nothing to do stays quick.
-            )
+            # Imported here, so that a batch with nothing to do stays quick.
+            from changedet.workflows.detect.run import detect
 
-            truth, stable = job.masks.get("truth"), job.masks.get("stable")
-            summary = detect(job.images, folder, truth=truth, stable=stable, **options).summary
+            summary = detect(job.images, folder, **options).summary
             write_record(folder, inputs)
             status = "done"
         warnings = [note["text"] for note in summary["notes"] if note["kind"] == "warning"]
+        if settings.strict and warnings:
+            raise strict_failure(warnings[0])
         return _result(job, status, summary, " ".join(warnings))
+
+
+def _absolute_masks(settings: Settings) -> dict[str, Any]:
+    """The masks for the whole batch. A worker has another working directory."""
+    masks: dict[str, Any] = {}
+    for name, mask in settings.masks:
+        mask = relative_to(os.fspath(mask), Path.cwd()) if is_path(mask) else mask
+        masks[name] = [*masks.get(name, []), mask] if DEFAULTS[name] == () else mask
+    return masks
 
 
 def _on_cluster(runner: _Runner, jobs: list[Job], scheduler: str, table: Path) -> Iterator[Result]:

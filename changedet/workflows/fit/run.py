@@ -31,6 +31,7 @@ class Reading(TypedDict, total=False):
     nodata: float | str | Sequence[float | str] | None
     header: bool | None
     row_names: bool | None
+    strict: bool
 
 
 _INPUT_HELP = """Input:
@@ -41,7 +42,7 @@ _INPUT_HELP = """Input:
 """
 
 
-@documented(["units", "looks", "band", "nodata"], _INPUT_HELP)
+@documented(["units", "looks", "band", "nodata", "strict"], _INPUT_HELP)
 def fit_series(
     images: Images,
     *,
@@ -73,7 +74,7 @@ def fit_series(
         return _noted(series.fit_series(sample, model, options, blocks), notes)
 
 
-@documented(["band", "nodata"], _INPUT_HELP)
+@documented(["band", "nodata", "strict"], _INPUT_HELP)
 def fit_potts(
     image: Raster,
     *,
@@ -95,7 +96,7 @@ def fit_potts(
         return _noted(potts.fit_potts(_labels(values), chosen), notes)
 
 
-@documented(["band", "nodata"], _INPUT_HELP)
+@documented(["band", "nodata", "strict"], _INPUT_HELP)
 def fit_markov(
     image: Raster, *, level: float = 0.95, mask: Raster | None = None, **reading: Unpack[Reading]
 ) -> Fit:
@@ -114,7 +115,7 @@ def fit_markov(
         return _noted(markov.fit_markov(_labels(values), level), notes)
 
 
-@documented(["band", "nodata"], _INPUT_HELP)
+@documented(["band", "nodata", "strict"], _INPUT_HELP)
 def fit_sinar(
     image: Raster,
     *,
@@ -137,7 +138,7 @@ def fit_sinar(
         return _noted(sinar.fit_sinar(values, chosen, diagonal), notes)
 
 
-@documented(["band", "nodata"], _INPUT_HELP)
+@documented(["band", "nodata", "strict"], _INPUT_HELP)
 def fit_variogram(
     image: Raster,
     *,
@@ -167,7 +168,7 @@ def fit_variogram(
 def _reading(reading: Reading, **more: Any) -> tuple[ReadOptions, Layout]:
     options: dict[str, Any] = dict(reading)
     layout = Layout(options.pop("header", None), options.pop("row_names", None))
-    return Settings.of(options | more, ["band", "nodata", *more]).reading, layout
+    return Settings.of(options | more, ["band", "nodata", "strict", *more]).reading, layout
 
 
 def _image(

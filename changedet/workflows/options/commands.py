@@ -1,11 +1,13 @@
 """Which options each command takes, on the command line and in Python alike."""
 
+import functools
 import inspect
 import textwrap
 from collections.abc import Callable, Sequence
-from typing import Any, TypeVar
+from typing import Any, TypeVar, cast
 
-from changedet.workflows.options.settings import DECLARED, DEFAULTS
+from changedet.core.strict import strictly
+from changedet.workflows.options.settings import DECLARED, DEFAULTS, Settings
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -33,13 +35,19 @@ SIMULATE = (*WRITING, "strict", "jobs")
 
 
 def documented(names: Sequence[str], preface: str = "") -> Callable[[Function], Function]:
-    """Explain these options in a function's ``help()``, ahead of its example."""
+    """Explain these options in a public function's ``help()``, and make its ``strict`` work."""
 
     def decorate(function: Function) -> Function:
         text, prompt, example = inspect.cleandoc(function.__doc__ or "").partition(">>>")
         listed = "\n".join(map(_explained, names))
         function.__doc__ = f"{text.rstrip()}\n\n{preface}Options:\n{listed}\n\n{prompt}{example}"
-        return function
+
+        @functools.wraps(function)
+        def watched(*arguments: Any, **options: Any) -> Any:
+            with strictly(Settings(strict=options.get("strict", False)).strict):
+                return function(*arguments, **options)
+
+        return cast(Function, watched)
 
     return decorate
 
