@@ -195,7 +195,7 @@ def test_all_is_on_the_disk_before_it_takes_its_name(tmp_path, monkeypatch):
     monkeypatch.setattr(os, "fsync", lambda descriptor: synced.append(os.fstat(descriptor).st_ino))
     monkeypatch.setattr(os, "replace", replace)
     run_with_state(tmp_path, "new")
-    assert renamed == ["journal", "state", "a.tif", "summary.json"]
+    assert renamed == ["journal", "a.tif", "state", "summary.json"]
     *_, before, _, after, _ = synced
     assert before == after == tmp_path.stat().st_ino
 
@@ -209,7 +209,7 @@ def test_sidecars_come_and_go_with_their_map_but_a_users_style_stays(tmp_path):
             return list(stage.commit({})["outputs"])
 
     (tmp_path / "b.qml").write_text("mine")
-    assert styled("a.tif", "b.tif") == ["a.tif", "b.tif"]
+    assert styled("a.tif", "b.tif") == ["a.qml", "a.tif", "a.tif.aux.xml", "b.tif", "b.tif.aux.xml"]
     found = contents(tmp_path)
     assert (found["a.qml"][:7], found["b.tif.aux.xml"]) == ("<qgis/>", "<PAMDataset/>")
     styled()

@@ -84,6 +84,7 @@ def test_only_what_changed_is_redone(manifest, tmp_path):
     first = batch(jobs, out)
     assert first[0]["kappa"] > 0.8
     assert first[0]["changed_area_m2"] == 100 * first[0]["changed_pixels"]
+    (out / "b/change.tif.aux.xml").write_text("<PAMDataset/>")  # As QGIS does.
     assert batch(jobs, out, jobs=1) == [row | {"status": "skipped"} for row in first]
     os.utime(tmp_path / "t.tif", (0, 0))
     assert statuses(jobs, out) == ["done", "skipped"]
@@ -197,6 +198,11 @@ def test_strict_fails_only_the_jobs_that_warn(manifest, tmp_path):
     assert sorted(os.listdir(out)) == ["b", "results.csv"]
     assert statuses(jobs, out) == ["done", "skipped"]
     assert statuses(jobs, out, strict=True) == ["failed", "skipped"]
+
+
+def test_a_job_that_makes_no_mask_has_no_counts(manifest, tmp_path):
+    (row,) = batch(manifest("name,images,only\na,[01].tif,ratio\n"), tmp_path / "out")
+    assert (row["status"], row["changed_pixels"]) == ("done", None)
 
 
 def test_a_second_batch_on_the_same_folder_stops(manifest, tmp_path):

@@ -63,18 +63,17 @@ class Stage:
     def commit(self, summary: Mapping[str, Any]) -> dict[str, Any]:
         """Publish all that was written, then ``summary.json``, and return that file's content.
 
-        The summary gains ``outputs``: the size in bytes of each file, by name. It leaves out
-        folders, and sidecars, which a GIS may rewrite.
+        The summary gains ``outputs``: the size in bytes of each file, by name.
         """
-        staged = sorted(self._staging.new.iterdir())
-        sizes = {p.name: p.stat().st_size for p in staged if p.is_file() and not is_sidecar(p.name)}
-        folders = [path.name for path in staged if path.is_dir()]
+        staged = [p for p in sorted(self._staging.new.iterdir()) if self._may_replace(p.name)]
+        sizes = {path.name: path.stat().st_size for path in staged if path.is_file()}
+        names = [path.name for path in staged if not is_sidecar(path.name)]
         text = json.dumps({**summary, "outputs": sizes}, indent=2)
         self.path(SUMMARY).write_text(text + "\n", encoding="utf-8")
         stale = [
             name for name in self._earlier_outputs(summary.get("command")) if name not in sizes
         ]
-        self.publish([*folders, *sizes, SUMMARY], stale)
+        self.publish([*names, SUMMARY], stale)
         if stale:
             logger.info(
                 "Removed %s, which an earlier run made and this one does not.", ", ".join(stale)
@@ -85,11 +84,8 @@ class Stage:
         """Rename ``names`` and their sidecars into place. Remove ``stale`` and old sidecars."""
         fail_if_warned()
         folder, new = self._staging.folder, self._staging.new
-        sidecars = [
-            sidecar
-            for sidecar in dict.fromkeys(s for name in names + stale for s in sidecars_of(name))
-            if not (self._is_input(sidecar) or is_users_style(folder / sidecar))
-        ]
+        beside = dict.fromkeys(sidecar for name in names + stale for sidecar in sidecars_of(name))
+        sidecars = list(filter(self._may_replace, beside))
         fresh = [name for name in sidecars if (new / name).exists()]
         obsolete = [
             name
@@ -97,6 +93,12 @@ class Stage:
             if os.path.isfile(folder / name) and name not in fresh and not self._is_input(name)
         ]
         self._staging.swap([*fresh, *names], obsolete)
+
+    def _may_replace(self, name: str) -> bool:
+        """Not a sidecar that is an input, or a style of the user's own."""
+        return not is_sidecar(name) or not (
+            self._is_input(name) or is_users_style(self._staging.folder / name)
+        )
 
     def _is_input(self, name: str) -> bool:
         return _identity(self._staging.folder / name) in self._inputs
@@ -110,6 +112,7 @@ class Stage:
         except (OSError, ValueError, KeyError, TypeError):
             return []
         names = [name for name in sizes if is_plain_name(name) and os.path.isfile(folder / name)]
+        names = [name for name in names if not is_sidecar(name)]  # They go with their maps.
         simulated = earlier.get("command") == "simulate" != command
         if simulated or any(self._is_input(name) for name in names):
             return []  # That run made data, not results.

@@ -16,6 +16,7 @@ from changedet.io.arguments import list_arguments
 from changedet.io.gdal import gdal_runtime
 from changedet.io.labels import files_of
 from changedet.io.publish.folder import SUMMARY, is_unsettled, publish_file
+from changedet.io.publish.sidecars import is_sidecar
 from changedet.io.readers.opening import open_source
 from changedet.io.readers.source import is_path
 from changedet.workflows.options.commands import DETECT, RESOURCES
@@ -56,7 +57,8 @@ def finished_summary(folder: Path, inputs: str | None) -> dict[str, Any] | None:
         if json.loads((folder / RECORD).read_bytes()) != _record(inputs, content):
             return None
         summary: dict[str, Any] = json.loads(content)
-        sizes = summary["outputs"]
+        # A GIS rewrites sidecars when it shows a map.
+        sizes = {name: size for name, size in summary["outputs"].items() if not is_sidecar(name)}
         return summary if all((folder / n).stat().st_size == sizes[n] for n in sizes) else None
     except (OSError, ValueError):
         return None
