@@ -33,18 +33,16 @@ from changedet.core.jit.lanes import (
     sqrt,
     where,
 )
+from changedet.core.jit.reference import by_reference
 from changedet.estimators.correlation.batch import (
     MIN_CORRELATION,
     Batch,
-    Windows,
-    as_map,
-    fill,
     new_batch,
     reference_pairs,
-    scatter,
 )
 from changedet.estimators.correlation.climb import first_guess, reset_scales
 from changedet.estimators.correlation.scan import scan
+from changedet.estimators.correlation.windows import Windows, as_map, fill, scatter
 from changedet.estimators.method import Method
 from changedet.estimators.sandwich import independent_share, pair_weight
 
@@ -71,6 +69,7 @@ class _Cells(NamedTuple):
     basis: Float64  # (cells, 4): weights of the heights and slopes at that node and the next
     below: Float64  # (cells,): the share of each that lies under the threshold
     mass: LaneArray  # (cells,): working memory
+    scores: LaneArray  # (2, samples): working memory
 
 
 def intervals(images: Float32, r: Float32, method: Method, question: Question) -> Float32:
@@ -78,15 +77,15 @@ def intervals(images: Float32, r: Float32, method: Method, question: Question) -
 
     ``images`` is (dates, rows, columns) and ``r`` their map of estimates, where NaN carries over.
     """
-    valid = images[0] >= 0
-    windows, centres = Windows.over(images, method.window, valid)
-    pairs = reference_pairs(2 if method.estimator == "ml" else len(images))
-    windows = windows._replace(images=windows.images[: len(pairs) + 1])
+    images = images[:2] if method.estimator == "ml" else images
+    valid = r >= 0
+    windows, centres = Windows.over(images, method, valid)
+    pairs = reference_pairs(len(images))
     estimates = r[valid]
     share = independent_share(estimates, method, question.neighbours)
     sharp = method.looks > _SHARPEST * (1 - estimates)
     found = np.full((5, len(centres)), np.nan, np.float32)
-    for precision, chosen in ((np.float32, ~sharp & (estimates >= 0)), (np.float64, sharp)):
+    for precision, chosen in ((np.float32, ~sharp), (np.float64, sharp)):
         if chosen.any():
             batch = new_batch(method, pairs, precision, _NODES)
             given: LaneArray = np.stack([estimates[chosen], share[chosen]], dtype=precision)
@@ -102,7 +101,8 @@ def intervals(images: Float32, r: Float32, method: Method, question: Question) -
 def _cells(batch: Batch, question: Question, precision: Any) -> _Cells:
     """Cubic Hermite interpolation in t = atanh(sqrt(r)), in cells narrower than any posterior."""
     t = np.arctanh(np.sqrt(batch.nodes))
-    parts = max(8, math.ceil(0.9 * math.sqrt(len(batch.valid) * len(batch.pairs))))
+    samples = batch.samples.shape[1]
+    parts = max(8, math.ceil(0.9 * math.sqrt(samples * len(batch.pairs))))
     edges = np.tanh(np.linspace(t[0], t[-1], (len(t) - 1) * parts + 1)) ** 2
     edges[0] = 0
     node, part = np.divmod(np.arange(len(edges) - 1), parts)
@@ -112,12 +112,13 @@ def _cells(batch: Batch, question: Question, precision: Any) -> _Cells:
     basis = [1 - blend, blend, x * (1 - x) ** 2 * r_t[node], x * x * (x - 1) * r_t[node + 1]]
     below = np.clip(((question.threshold or 0) - edges[:-1]) / np.diff(edges), 0, 1)
     mass = np.zeros((len(node), WIDTH), precision)
-    return _Cells((1 - question.level) / 2, edges, node, np.stack(basis, 1), below, mass)
+    scores = np.zeros((2, samples, WIDTH), precision)
+    return _Cells((1 - question.level) / 2, edges, node, np.stack(basis, 1), below, mass, scores)
 
 
 @kernel
 def _read_posteriors(
-    batch: Batch,
+    memory: Batch,
     windows: Windows,
     centres: Int64,
     cells: _Cells,
@@ -125,12 +126,13 @@ def _read_posteriors(
     found: Float32,
 ) -> None:
     """``given`` is (2, centres): the estimate of r, and the independent share of the samples."""
+    batch = by_reference(memory)
     link = batch.pairs[0, 2]
     for first in range(0, len(centres), WIDTH):
         fill(batch, windows, centres, first)
         reset_scales(batch)
         put(batch.correlations, link, at_least(get(given, (0, first)), MIN_CORRELATION))
-        power = pair_weight(batch, link) * get(given, (1, first))
+        power = pair_weight(batch, link, cells.scores) * get(given, (1, first))
         _, _, noise = first_guess(batch, link)
         scan(batch, link)
         total = _weigh_cells(batch, cells, power * get(batch.size, 0) * batch.looks, noise)

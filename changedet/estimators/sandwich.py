@@ -8,20 +8,21 @@ import numpy as np
 
 from changedet.core.arrays import Float32
 from changedet.core.jit.decorators import routine
-from changedet.core.jit.lanes import Lanes, at_least, at_most, get, like, put
-from changedet.estimators.correlation.batch import Batch
-from changedet.estimators.correlation.latent import find_latent
+from changedet.core.jit.lanes import LaneArray, Lanes, at_least, at_most, get, like, put, where
+from changedet.estimators.correlation.batch import Batch, intensity
+from changedet.estimators.correlation.latent import latent_sums
 from changedet.estimators.correlation.pair import linked, pair_terms
 from changedet.estimators.correlation.profile import profile, update_scales
 from changedet.estimators.method import Method
 
 
 @routine
-def pair_weight(batch: Batch, free: int) -> Lanes:
+def pair_weight(batch: Batch, free: int, scores: LaneArray) -> Lanes:
     """H / J at the batch's correlation: 1 if the pairs' scores are independent, 1 / K if equal.
 
     H is the sum of the squares of the pairs' scores, and J that of the squares of their sums.
     A score is a sample's derivative along the ridge on which the scales follow r.
+    ``scores`` is working memory: a row for one pair, and a row for their sums.
     """
     zero = like(get(batch.size, 0), 0.0)
     if len(batch.pairs) == 1:
@@ -30,9 +31,10 @@ def pair_weight(batch: Batch, free: int) -> Lanes:
     for shift in (0.0, 1.0):
         profile(batch, free)
         update_scales(batch, zero + shift, zero >= shift)
-    for i in range(len(batch.valid)):
-        put(batch.scores, i, 0.0)
-    h = zero
+    samples, valid = batch.samples, batch.valid
+    for i in range(samples.shape[1]):
+        put(scores, (1, i), 0.0)
+    h = j = zero
     for pair in range(len(batch.pairs)):
         x, y = batch.pairs[pair, 0], batch.pairs[pair, 1]
         z, _, _, z_r, one, other = pair_terms(batch, pair)
@@ -40,19 +42,23 @@ def pair_weight(batch: Batch, free: int) -> Lanes:
         of_m = one.own * (dx - other.a_r) - other.cross * dy
         of_n = other.own * (dy - one.a_r) - one.cross * dx
         of_k = z_r - one.a_p * dx - other.a_p * dy
-        find_latent(batch, x, y, z)
-        total = squares = zero
-        for i in range(len(batch.valid)):
-            m, n = get(batch.samples, (x, i)), get(batch.samples, (y, i))
-            score = weight * (of_m * m + of_n * n + of_k * get(batch.latent, (i, 0)))
-            put(batch.scores, i, get(batch.scores, i) + score)
-            total, squares = total + score, squares + score * score
-        h += squares - total * total / get(batch.size, 0)
-    total = squares = zero
-    for i in range(len(batch.valid)):
-        score = get(batch.scores, i)
-        total, squares = total + score, squares + score * score
-    j = squares - total * total / get(batch.size, 0)
+        latent_sums(batch, x, y, z)
+        total = zero
+        for i in range(samples.shape[1]):
+            m = intensity(get(samples, (x, i)), batch.counts)
+            n = intensity(get(samples, (y, i)), batch.counts)
+            k = get(batch.latent, (i, 0))
+            score = (of_m * m + of_n * n + of_k * k) * get(valid, (x, i)) * get(valid, (y, i))
+            put(scores, (0, i), score)
+            total += score
+        mean = total / (weight * get(batch.size, 0))
+        for i in range(samples.shape[1]):
+            used = weight * get(valid, (x, i)) * get(valid, (y, i)) > 0.0
+            score = where(used, get(scores, (0, i)) - mean, 0.0)
+            put(scores, (1, i), get(scores, (1, i)) + score)
+            h += score * score
+    for i in range(samples.shape[1]):
+        j += get(scores, (1, i)) * get(scores, (1, i))
     # Some room above 1, or chance could only ever widen an interval.
     return at_most(at_least(h / j, 1.0 / len(batch.pairs)), 1.25)
 

@@ -35,27 +35,28 @@ def power_loglik(x, y, looks, p, q, r):
 
 
 class Window:
-    """The valid samples of one window, ``(dates, n)``. All-zero later dates are dropped."""
+    """The samples ``(dates, n)`` of one window. Each pair has those valid on both its dates."""
 
     def __init__(self, samples, looks, model, all_pairs=False):
         samples = np.asarray(samples, float)
-        self.samples = samples[[0, *(k for k in range(1, len(samples)) if samples[k].any())]]
+        later = [k for k in range(1, len(samples)) if _usable(shared(samples[[0, k]]))]
+        self.samples = samples[[0, *later]]
         self.looks = looks
         self.pair_loglik = counts_loglik if model == "counts" else power_loglik
         pairs = itertools.combinations(range(len(self.samples)), 2)
         self.pairs = [pair for pair in pairs if all_pairs or pair[0] == 0]
+        self.paired = [shared(self.samples[list(pair)]) for pair in self.pairs]
+        self.means = np.nanmean(self.samples, axis=1) if later else None
 
     @property
     def defined(self):
-        return self.samples.shape[1] >= 4 and self.samples[0].any() and len(self.samples) > 1
+        return len(self.samples) > 1
 
     def loglik(self, log_factors, correlations):
-        scales = self.samples.mean(axis=1) / self.looks * np.exp(log_factors)
+        scales = self.means / self.looks * np.exp(log_factors)
         return sum(
-            self.pair_loglik(
-                *self.samples[[i, j]], self.looks, *scales[[i, j]], correlations[min(i, 1)]
-            )
-            for i, j in self.pairs
+            self.pair_loglik(x, y, self.looks, scales[i], scales[j], correlations[min(i, 1)])
+            for (i, j), (x, y) in zip(self.pairs, self.paired, strict=True)
         )
 
     def profile(self, *correlations):
@@ -79,6 +80,14 @@ class Window:
         return -np.expm1(-min(ends, key=lambda end: end.fun).x[dates:])
 
 
+def shared(samples):
+    return samples[:, np.isfinite(samples).all(axis=0)]
+
+
+def _usable(pair):
+    return pair.shape[1] >= 4 and pair.any(axis=1).all()
+
+
 def _minimise(cost, start, bounds):
     options = {"ftol": 1e-14, "gtol": 1e-7}
     return optimize.minimize(
@@ -87,20 +96,22 @@ def _minimise(cost, start, bounds):
 
 
 def samples_at(images, row, column, window):
-    """The valid samples of a window that is clipped at the edges."""
+    """The samples of a window that is clipped at the edges, less those that no date has."""
     half = window // 2
     rows = slice(max(row - half, 0), row + half + 1)
     block = images[:, rows, max(column - half, 0) : column + half + 1].reshape(len(images), -1)
-    return block[:, np.isfinite(block).all(axis=0)].astype(float)
+    return block[:, np.isfinite(block).any(axis=0)].astype(float)
 
 
 def estimate_at(images, row, column, method):
     """What ``method`` must give at one pixel."""
+    images = images[: 2 if method.estimator == "ml" else None]
     samples = samples_at(images, row, column, method.window)
-    if np.isnan(images[:, row, column]).any() or samples.shape[1] < 4:
+    if np.isnan(images[0, row, column]) or np.isnan(images[1:, row, column]).all():
         return np.nan
     if method.estimator == "moments":
-        varied = [y for y in samples[1:] if np.ptp(y) and np.ptp(samples[0])]
-        return np.mean([np.corrcoef(samples[0], y)[0, 1] for y in varied]) if varied else np.nan
-    window = Window(samples[: 2 if method.estimator == "ml" else None], method.looks, method.model)
+        pairs = (shared(samples[[0, k]]) for k in range(1, len(samples)))
+        varied = [pair for pair in pairs if _usable(pair) and np.ptp(pair, axis=1).all()]
+        return np.mean([np.corrcoef(pair)[0, 1] for pair in varied]) if varied else np.nan
+    window = Window(samples, method.looks, method.model)
     return window.maximiser()[0] if window.defined else np.nan

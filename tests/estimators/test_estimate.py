@@ -7,8 +7,9 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from changedet.core.rounding import CORRELATION_STEP
 from changedet.estimators.correlation.all_pairs import estimate_all_pairs
-from changedet.estimators.correlation.estimate import ESTIMATORS, estimate, estimate_each
+from changedet.estimators.correlation.estimate import ESTIMATORS, estimate
 from changedet.estimators.method import Method
 from tests.estimators.reference import Window, estimate_at, samples_at
 from tests.estimators.scenes import model_of, speckle
@@ -120,7 +121,10 @@ def test_nan_where_the_centre_is_invalid_or_too_few_pixels_are_left(estimator):
 def test_power_does_not_depend_on_the_gain_of_a_date(exponents, estimator):
     images, method = speckle((12, 12), 2), Method(estimator, 5, 2)
     scaled = images * (10 ** np.array(exponents, np.float32))[:, None, None]
-    np.testing.assert_allclose(estimate(scaled, method), estimate(images, method), atol=1e-4)
+    error = abs(estimate(scaled, method) - estimate(images, method))
+    # A value that lies midway between two steps of the map may round either way.
+    assert error.max() <= CORRELATION_STEP
+    assert np.mean(error > 1e-4) < 0.03
 
 
 @settings(max_examples=25, deadline=None, derandomize=True)
@@ -139,15 +143,28 @@ def test_chosen_pixels_are_those_of_the_whole_map():
     np.testing.assert_array_equal(estimate(images, method, chosen), expected)
 
 
-def test_sharing_windows_changes_no_estimate():
-    images = speckle((20, 20), flux=4)
-    for name, shared in estimate_each(images, Method(model="counts"), ESTIMATORS).items():
-        np.testing.assert_array_equal(shared, estimate(images, Method(name, model="counts")))
+@pytest.mark.parametrize("flux", [None, 5])
+@pytest.mark.parametrize("estimator", ESTIMATORS)
+def test_a_gap_in_one_date_costs_only_its_own_pair(flux, estimator):
+    images = speckle((8, 20), 2, 0.6, flux, dates=4)
+    method = Method(estimator, 5, 2, model_of(flux))
+    images[2, :, 7:] = images[1, ::2, :5] = images[0, 3, 3] = images[1:, 5, 5] = np.nan
+    assert_matches_reference(images, method, [(0, 0), (2, 2), (3, 3), (5, 5), (4, 7), (0, 8)])
+    without = estimate(images[[0, 1, 3]], method)
+    np.testing.assert_allclose(estimate(images, method)[:, 9:], without[:, 9:], atol=3e-4)
+
+
+@pytest.mark.parametrize("flux", [None, 5])
+def test_a_thousand_dates(flux):
+    images, method = speckle((5, 5), 1, 0.6, flux), Method("ple", 5, 1, model_of(flux))
+    repeated = images[[0, *[1, 2] * 499]]
+    np.testing.assert_allclose(estimate(repeated, method), estimate(images, method), atol=5e-4)
 
 
 @pytest.mark.parametrize(("flux", "dates"), [(None, 3), (6, 3), (None, 4)])
 def test_all_pairs_match_the_reference(flux, dates):
     images = speckle((5, 6), 2, 0.7, flux, dates, seed=3)
+    images[-1, 3:] = np.nan
     found = estimate_all_pairs(images, Method("ple", 5, 2, model_of(flux)))
     for pixel in [(0, 0), (2, 3)]:
         window = Window(samples_at(images, *pixel, 5), 2, model_of(flux), all_pairs=True)

@@ -35,6 +35,12 @@ def test_one_pair_matches_a_slow_quadrature(flux, looks, r, side):
     assert found[4, centre, centre] == pytest.approx(np.interp(r, edges, cdf), abs=0.015)
 
 
+def test_a_date_that_is_missing_there_changes_no_interval():
+    images = speckle((12, 12), dates=4)
+    images[2] = np.nan
+    np.testing.assert_allclose(read(images, Method()), read(images[[0, 1, 3]], Method()), atol=1e-3)
+
+
 def test_a_repeated_date_adds_no_certainty():
     pair = speckle((20, 20), dates=2)
     np.testing.assert_allclose(read(pair[[0, 1, 1]], Method()), read(pair, Method()), atol=3e-3)

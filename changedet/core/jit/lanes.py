@@ -18,7 +18,7 @@ from numba.core import cgutils
 from numba.extending import lower_builtin, models, register_model, type_callable
 from numpy.typing import NDArray
 
-WIDTH = 32
+WIDTH = 16
 
 Lanes = Any
 """``WIDTH`` floats, or ``WIDTH`` truth values from a comparison. Exists only inside kernels."""
@@ -126,6 +126,28 @@ def _llvm_function(name: str) -> Callable[..., Any]:
 @intrinsic
 def sqrt(_typing: Any, x: Any) -> Any:
     return x(x), _llvm_function("sqrt")
+
+
+@intrinsic
+def rough_inverse_sqrt(_typing: Any, x: Any) -> Any:
+    """1 / sqrt(x): to 0.1% in float32, which spares the slow divider, and exact in float64."""
+
+    def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        (value,) = values
+        if x.element == types.float64:
+            root = _llvm_function("sqrt")(context, builder, signature, values)
+            return builder.fdiv(value.type(1.0), root)
+        # Halving the exponent's bits gives 4%. A Newton step follows, with its error centred.
+        bits = ir.VectorType(ir.IntType(32), WIDTH)
+        halved = builder.lshr(builder.bitcast(value, bits), bits(1))
+        guess = builder.bitcast(builder.sub(bits(0x5F375A86), halved), value.type)
+        times, minus = _arithmetic("fmul"), _arithmetic("fsub")
+        excess = times(
+            builder, times(builder, value, guess), times(builder, guess, value.type(0.5004))
+        )
+        return times(builder, guess, minus(builder, value.type(1.5013), excess))
+
+    return x(x), lower
 
 
 @intrinsic

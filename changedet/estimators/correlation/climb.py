@@ -14,7 +14,7 @@ from changedet.core.jit.lanes import (
     sqrt,
     where,
 )
-from changedet.estimators.correlation.batch import Batch
+from changedet.estimators.correlation.batch import Batch, intensity
 from changedet.estimators.correlation.pair import linked
 from changedet.estimators.correlation.profile import profile, update_scales
 from changedet.estimators.method import MAX_CORRELATION
@@ -34,21 +34,24 @@ def first_guess(batch: Batch, free: int) -> tuple[Lanes, Lanes, Lanes]:
     """
     pairs = cosine = noise = covariance = terms = like(get(batch.size, 0), 0.0)
     share = 1.0 / (get(batch.size, 0) * batch.looks)
+    samples = batch.samples
     e = 1.0 if batch.counts else 0.0
     for pair in range(len(batch.pairs)):
         x, y = batch.pairs[pair, 0], batch.pairs[pair, 1]
         products = roots = like(share, 0.0)
-        for i in range(batch.samples.shape[1]):
-            product = get(batch.samples, (x, i)) * get(batch.samples, (y, i))
-            products += product
-            roots += sqrt(product)
-        mu, nu, weight = get(batch.means, x), get(batch.means, y), linked(batch, pair, free)
+        for i in range(samples.shape[1]):
+            product = get(samples, (x, i)) * get(samples, (y, i))
+            products += intensity(product, batch.counts)
+            roots += sqrt(product) if batch.counts else product
+        mu, nu = get(batch.means, (pair, 0)), get(batch.means, (pair, 1))
+        weight = linked(batch, pair, free)
+        counted = where(weight > 0.0, share, 0.0)
         pairs += weight
-        cosine += weight * roots * share / sqrt(mu * nu)
+        cosine += roots * counted / sqrt(mu * nu)
         noise += weight * e * (1.0 + mu + nu) / (mu * nu)
-        weight /= (e + mu) * (e + nu)
-        covariance += weight * (products * share / batch.looks - mu * nu)
-        terms += weight * mu * nu
+        unit = 1.0 / ((e + mu) * (e + nu))
+        covariance += unit * (products * counted / batch.looks - weight * mu * nu)
+        terms += unit * weight * mu * nu
     s = (4.0 * batch.looks * (pairs - cosine) - 0.5 * noise) / pairs
     return at_most(at_least(1.0 - s, 0.2), MAX_CORRELATION), covariance / terms, noise / pairs
 
@@ -98,4 +101,4 @@ def climb(
 def reset_scales(batch: Batch) -> None:
     """Start from the means: the exact answer for one pair, and for r = 0."""
     for date in range(len(batch.scales)):
-        put(batch.scales, date, get(batch.means, date))
+        put(batch.scales, date, get(batch.start, date))

@@ -12,29 +12,28 @@ Nearly every window is settled by a few Newton steps in float32. The rest say wh
 and are gathered into new batches for more precision, or for a search over all of r.
 """
 
-from collections.abc import Sequence
-from typing import Any
+from collections.abc import Callable, Sequence
+from typing import Any, Final
 
 import numpy as np
 
 from changedet.core.arrays import Bool, Float32, Int64
 from changedet.core.jit.decorators import kernel
-from changedet.core.jit.lanes import WIDTH
+from changedet.core.jit.lanes import WIDTH, get, put
+from changedet.core.jit.reference import by_reference
+from changedet.core.rounding import CORRELATION_STEP, rounded
 from changedet.estimators.correlation.batch import (
+    MIN_CORRELATION,
     Batch,
-    Windows,
-    as_map,
-    fill,
     new_batch,
     reference_pairs,
-    scatter,
 )
 from changedet.estimators.correlation.maximise import AMBIGUOUS, IMPRECISE, fitted, maximise
-from changedet.estimators.correlation.moments import mean_pearson
-from changedet.estimators.method import Method
+from changedet.estimators.correlation.moments import estimate_moments
+from changedet.estimators.correlation.windows import Windows, as_map, fill, paired, scatter
+from changedet.estimators.method import MAX_CORRELATION, Method
 
-ESTIMATORS = ("ple", "ml", "moments")
-_PLE, _ML, _MOMENTS = range(3)
+ESTIMATORS: Final = ("ple", "ml", "moments")
 
 # Later attempts, in order: the statuses that each takes on, its precision, and the nodes it scans.
 RETRIES: Sequence[tuple[Sequence[float], Any, int]] = (
@@ -43,57 +42,54 @@ RETRIES: Sequence[tuple[Sequence[float], Any, int]] = (
     ([IMPRECISE, AMBIGUOUS], np.float64, 128),
 )
 
+Solver = Callable[[Batch, Windows, Int64, Float32, Float32], None]
+"""A kernel that fills in the estimates (correlations, centres) and their status (centres,)."""
+
+_HIGHEST = MAX_CORRELATION // CORRELATION_STEP * CORRELATION_STEP
+
 
 def estimate(images: Float32, method: Method, where: Bool | None = None) -> Float32:
-    """The map of r for (dates, rows, columns) images that are NaN on all dates where invalid.
+    """The map of r for (dates, rows, columns) images, each with NaN where it is invalid.
 
     With ``where`` (rows, columns), only those pixels are estimated, and the rest are NaN.
     """
-    return estimate_each(images, method, [method.estimator], where)[method.estimator]
+    images = images[:2] if method.estimator == "ml" else images
+    chosen = paired(images) if where is None else where & paired(images)
+    windows, centres = Windows.over(images, method, chosen)
+    if method.estimator == "moments":
+        return as_map(estimate_moments(windows, centres), chosen)
+    (r,) = solve(_fit_windows, method, reference_pairs(len(images)), windows, centres)
+    return as_map(r, chosen)
 
 
-def estimate_each(
-    images: Float32, method: Method, names: Sequence[str], where: Bool | None = None
-) -> dict[str, Float32]:
-    """Maps by several estimators, which share the gathering of the windows and their sums."""
-    chosen = images[0] >= 0 if where is None else where & (images[0] >= 0)
-    windows, centres = Windows.over(images, method.window, chosen)
-    pairs = reference_pairs(len(images))
+def solve(
+    solver: Solver, method: Method, pairs: Int64, windows: Windows, centres: Int64
+) -> Float32:
+    """(correlations, centres): each window's estimates, from the first attempt that settles it."""
 
-    def attempt(centres: Int64, names: Sequence[str], precision: Any, nodes: int) -> Float32:
-        batch = new_batch(method, pairs, precision, nodes)
-        wanted = np.isin(ESTIMATORS, names)
-        found = np.zeros((len(ESTIMATORS), 2, len(centres)), np.float32)
-        _fit_windows((batch, batch.first_pair()), windows, centres, wanted, found)
-        return found
+    def attempt(centres: Int64, precision: Any, nodes: int) -> tuple[Float32, Float32]:
+        found = np.empty((pairs[-1, 2] + 1, len(centres)), np.float32)
+        status = np.empty(len(centres), np.float32)
+        solver(new_batch(method, pairs, precision, nodes), windows, centres, found, status)
+        return found, status
 
-    first = attempt(centres, names, np.float32, 0)
-    maps = {}
-    for name in names:
-        row = ESTIMATORS.index(name)
-        r, status = first[row]
-        unsettled = np.flatnonzero(status)
-        for statuses, precision, nodes in RETRIES:
-            again = unsettled[np.isin(status[unsettled], statuses)]
-            if len(again):
-                r[again], status[again] = attempt(centres[again], [name], precision, nodes)[row]
-        maps[name] = as_map(r, chosen)
-    return maps
+    found, status = attempt(centres, np.float32, 0)
+    unsettled = np.flatnonzero(status > 0)
+    for statuses, precision, nodes in RETRIES:
+        again = unsettled[np.isin(status[unsettled], statuses)]
+        if len(again):
+            found[:, again], status[again] = attempt(centres[again], precision, nodes)
+    return rounded(np.minimum(found, _HIGHEST, out=found), CORRELATION_STEP)
 
 
 @kernel
 def _fit_windows(
-    batches: tuple[Batch, Batch], windows: Windows, centres: Int64, wanted: Bool, found: Float32
+    memory: Batch, windows: Windows, centres: Int64, found: Float32, status: Float32
 ) -> None:
-    """Fill ``found[estimator]`` with r and its status. The batches share their windows."""
-    link = batches[_PLE].pairs[0, 2]
+    batch = by_reference(memory)
+    link = batch.pairs[0, 2]
     for first in range(0, len(centres), WIDTH):
-        fill(batches[_PLE], windows, centres, first)
-        for estimator in (_PLE, _ML):
-            if wanted[estimator]:
-                batch = batches[estimator]
-                status = maximise(batch, link)
-                scatter(batch, fitted(batch, link), found[estimator, 0], first)
-                scatter(batch, status, found[estimator, 1], first)
-        if wanted[_MOMENTS]:
-            scatter(batches[_PLE], mean_pearson(batches[_PLE], link), found[_MOMENTS, 0], first)
+        fill(batch, windows, centres, first)
+        put(batch.correlations, link, MIN_CORRELATION)
+        scatter(batch, maximise(batch, link, get(batch.size, 0) > 0.0), status, first)
+        scatter(batch, fitted(batch, link), found[link], first)

@@ -8,7 +8,7 @@ from changedet.estimators.correlation.batch import MIN_CORRELATION, Batch
 from changedet.estimators.correlation.climb import climb, first_guess, reset_scales
 from changedet.estimators.correlation.pair import linked
 from changedet.estimators.correlation.scan import highest_peak, scan
-from changedet.estimators.method import MAX_CORRELATION, MIN_PIXELS
+from changedet.estimators.method import MAX_CORRELATION
 
 # The status of a window after an attempt.
 CONVERGED, IMPRECISE, AMBIGUOUS = 0.0, 1.0, 2.0
@@ -18,11 +18,12 @@ MIN_MARGIN = 3e-3
 
 
 @routine
-def maximise(batch: Batch, free: int) -> Lanes:
-    """Leave the best correlation ``free`` and scales in the batch, and return the status.
+def maximise(batch: Batch, free: int, moving: Lanes) -> Lanes:
+    """In the lanes ``moving``, find the best correlation ``free``, and return the status.
 
     A batch with nodes scans them for the highest peak first; one without climbs from a guess.
     """
+    before = get(batch.correlations, free)
     r, covariance, noise = first_guess(batch, free)
     low, high = like(r, MIN_CORRELATION), like(r, MAX_CORRELATION)
     margin = high
@@ -30,8 +31,8 @@ def maximise(batch: Batch, free: int) -> Lanes:
         scan(batch, free)
         r, low, high, margin = highest_peak(batch)
     reset_scales(batch)
-    put(batch.correlations, free, r)
-    wanted = defined(batch, free)
+    wanted = moving & defined(batch, free)
+    put(batch.correlations, free, where(wanted, r, before))
     unconverged, imprecise = climb(batch, free, (low, high), noise, wanted)
     if len(batch.nodes):
         rival = margin * batch.looks < MIN_MARGIN
@@ -48,11 +49,11 @@ def maximise(batch: Batch, free: int) -> Lanes:
 
 @inlined
 def defined(batch: Batch, free: int) -> Lanes:
-    """The lanes with enough valid pixels, and a pair of which neither date is all zero."""
+    """The lanes in which a pair with any weight bears on the correlation ``free``."""
     pairs = like(get(batch.size, 0), 0.0)
     for pair in range(len(batch.pairs)):
         pairs += linked(batch, pair, free)
-    return (pairs > 0.0) & (get(batch.size, 0) >= MIN_PIXELS)
+    return pairs > 0.0
 
 
 @inlined

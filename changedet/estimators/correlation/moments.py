@@ -8,33 +8,66 @@ Lambert-Lacroix and Tourneret (2009), Statistics and Computing 19(3).
 
 import math
 
-from changedet.core.jit.decorators import routine
-from changedet.core.jit.lanes import Lanes, at_least, at_most, get, like, sqrt, where
-from changedet.estimators.correlation.batch import Batch
+import numpy as np
+
+from changedet.core.arrays import Float32, Int64
+from changedet.core.jit.decorators import inlined, kernel
+from changedet.core.jit.lanes import (
+    WIDTH,
+    LaneArray,
+    Lanes,
+    at_least,
+    at_most,
+    get,
+    like,
+    put,
+    sqrt,
+    where,
+)
+from changedet.estimators.correlation.windows import Windows, gather
 from changedet.estimators.method import MIN_PIXELS
 
 
-@routine
-def mean_pearson(batch: Batch, link: int) -> Lanes:
-    """The mean Pearson coefficient of the pairs that a correlation links.
+def estimate_moments(windows: Windows, centres: Int64) -> Float32:
+    """r for each centre. A pair with a constant date, or with too few pixels, is left out."""
+    samples = np.empty((len(windows.images), len(windows.offsets), WIDTH), np.float32)
+    found = np.empty(len(centres) + WIDTH, np.float32)
+    _average_pairs(samples, windows, centres, found)
+    return found[: len(centres)]
 
-    A pair with a constant date is left out. Values are taken from the window's centre pixel, which
-    keeps float32 accurate and makes the variance of a constant window exactly zero.
+
+@kernel
+def _average_pairs(samples: LaneArray, windows: Windows, centres: Int64, found: Float32) -> None:
+    for first in range(0, len(centres), WIDTH):
+        gather(samples, windows, centres, first)
+        total = pairs = like(get(found, 0), 0.0)
+        for date in range(1, len(samples)):
+            r = _pearson(samples[0], samples[date])
+            known = r > -2.0
+            total += where(known, at_most(at_least(r, -1.0), 1.0), 0.0)
+            pairs = where(known, pairs + 1.0, pairs)
+        put(found, first, total / pairs)
+
+
+@inlined
+def _pearson(xs: LaneArray, ys: LaneArray) -> Lanes:
+    """Over the samples that both dates have; NaN if it is undefined.
+
+    Each date is taken from its largest value and divided by it. That keeps float32 accurate in
+    any units, and makes the variance of a constant window exactly zero.
     """
-    size, centre = get(batch.size, 0), len(batch.valid) // 2
-    total = pairs = like(size, 0.0)
-    for pair in range(len(batch.pairs)):
-        if batch.pairs[pair, 2] != link:
-            continue
-        first, second = batch.pairs[pair, 0], batch.pairs[pair, 1]
-        x0, y0 = get(batch.samples, (first, centre)), get(batch.samples, (second, centre))
-        sx = sy = sxx = syy = sxy = like(size, 0.0)
-        for i in range(len(batch.valid)):
-            x = (get(batch.samples, (first, i)) - x0) * get(batch.valid, i)
-            y = (get(batch.samples, (second, i)) - y0) * get(batch.valid, i)
-            sx, sy, sxx, syy, sxy = sx + x, sy + y, sxx + x * x, syy + y * y, sxy + x * y
-        spread = sqrt(sxx - sx * sx / size) * sqrt(syy - sy * sy / size)
-        varies = spread > 0.0
-        total += where(varies, at_most(at_least((sxy - sx * sy / size) / spread, -1.0), 1.0), 0.0)
-        pairs = where(varies, pairs + 1.0, pairs)
-    return where((pairs > 0.0) & (size >= MIN_PIXELS), total / pairs, math.nan)
+    x0 = y0 = zero = like(get(xs, 0), 0.0)
+    for i in range(len(xs)):
+        x, y = get(xs, i), get(ys, i)
+        both = (x >= 0.0) & (y >= 0.0)
+        x0, y0 = at_least(where(both, x, 0.0), x0), at_least(where(both, y, 0.0), y0)
+    by_x, by_y = 1.0 / x0, 1.0 / y0
+    size = sx = sy = sxx = syy = sxy = zero
+    for i in range(len(xs)):
+        both = (get(xs, i) >= 0.0) & (get(ys, i) >= 0.0)
+        x = where(both, (get(xs, i) - x0) * by_x, 0.0)
+        y = where(both, (get(ys, i) - y0) * by_y, 0.0)
+        size = where(both, size + 1.0, size)
+        sx, sy, sxx, syy, sxy = sx + x, sy + y, sxx + x * x, syy + y * y, sxy + x * y
+    spread = sqrt((sxx - sx * sx / size) * (syy - sy * sy / size))
+    return where((spread > 0.0) & (size >= MIN_PIXELS), (sxy - sx * sy / size) / spread, math.nan)

@@ -13,8 +13,8 @@ and mu, nu the means over the looks, the pair's log-likelihood over looks times 
 from typing import NamedTuple
 
 from changedet.core.jit.decorators import inlined
-from changedet.core.jit.lanes import Lanes, at_least, get
-from changedet.estimators.correlation.batch import MIN_CORRELATION, Batch
+from changedet.core.jit.lanes import Lanes, get
+from changedet.estimators.correlation.batch import Batch
 
 
 class DateTerms(NamedTuple):
@@ -35,13 +35,12 @@ def pair_terms(batch: Batch, pair: int) -> tuple[Lanes, Lanes, Lanes, Lanes, Dat
     x, y, link = batch.pairs[pair, 0], batch.pairs[pair, 1], batch.pairs[pair, 2]
     e = 1.0 if batch.counts else 0.0
     p, q = get(batch.scales, x), get(batch.scales, y)
-    both = get(batch.present, x) * get(batch.present, y)
-    r = at_least(get(batch.correlations, link) * both, MIN_CORRELATION)
+    r = get(batch.correlations, link)
     s = 1.0 - r
     a, b = e + p * s, e + q * s
     by_r, by_a, by_b, by_d = 1.0 / r, 1.0 / a, 1.0 / b, 1.0 / (e * (1.0 + p + q) + p * q * s)
     a_r, b_r, coupling = p * by_a, q * by_b, e * r * by_d
-    mu, nu = get(batch.means, x), get(batch.means, y)
+    mu, nu = get(batch.means, (pair, 0)), get(batch.means, (pair, 1))
     one = DateTerms(mu, a_r * s, a_r, e * by_a, p * b * by_d, (e + q) * by_d, coupling * a_r)
     other = DateTerms(nu, b_r * s, b_r, e * by_b, q * a * by_d, (e + p) * by_d, coupling * b_r)
     return r * by_a * by_b, by_r, p * q * by_d, by_r + a_r + b_r, one, other
@@ -49,6 +48,5 @@ def pair_terms(batch: Batch, pair: int) -> tuple[Lanes, Lanes, Lanes, Lanes, Dat
 
 @inlined
 def linked(batch: Batch, pair: int, free: int) -> Lanes:
-    """1 where a pair tells something about the correlation ``free``, else 0."""
-    both = get(batch.present, batch.pairs[pair, 0]) * get(batch.present, batch.pairs[pair, 1])
-    return both * (1.0 if batch.pairs[pair, 2] == free else 0.0)
+    """A pair's weight if it tells something about the correlation ``free``, else 0."""
+    return get(batch.weights, pair) * (1.0 if batch.pairs[pair, 2] == free else 0.0)

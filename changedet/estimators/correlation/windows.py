@@ -1,0 +1,120 @@
+"""From the windows of an image into the lanes of a batch, and from the lanes back to a map."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from changedet.core.arrays import Bool, Float32, Int64
+from changedet.core.jit.decorators import inlined, routine
+from changedet.core.jit.lanes import WIDTH, LaneArray, Lanes, at_least, get, like, put, sqrt, where
+from changedet.estimators.correlation.batch import Batch, intensity
+from changedet.estimators.method import MIN_PIXELS, Method
+
+
+class Windows(NamedTuple):
+    """Where to find the window of each pixel of a tile."""
+
+    images: Float32  # (dates, pixels): the tile with a margin of NaN, flattened
+    offsets: Int64  # from a window's centre to each of its samples
+
+    @classmethod
+    def over(cls, images: Float32, method: Method, chosen: Bool) -> tuple["Windows", Int64]:
+        """The windows of (dates, rows, columns) images, and the centres of the chosen ones."""
+        halo = method.window // 2
+        margins = ((0, 0), (halo, halo), (halo, halo))
+        padded = np.pad(images, margins, constant_values=np.nan)
+        if method.estimator != "moments":  # As a batch holds them.
+            (np.rint if method.model == "counts" else np.sqrt)(padded, out=padded)
+        steps = np.arange(-halo, halo + 1)
+        offsets = steps[:, None] * padded.shape[2] + steps
+        centres = np.flatnonzero(np.pad(chosen, halo))
+        return cls(padded.reshape(len(images), -1), offsets.ravel()), centres
+
+
+def paired(images: Float32) -> Bool:
+    """The pixels that the first date and at least one later date have."""
+    return np.asarray((images[0] >= 0) & (np.fmax.reduce(images[1:]) >= 0))
+
+
+def as_map(values: Float32, chosen: Bool) -> Float32:
+    """Put one value for each chosen pixel back on the grid."""
+    grid = np.full(chosen.shape, np.nan, np.float32)
+    grid[chosen] = values
+    return grid
+
+
+@routine
+def fill(batch: Batch, windows: Windows, centres: Int64, first: int) -> None:
+    """Load the windows of ``centres[first:]`` into the lanes, and take their means."""
+    samples, valid = batch.samples, batch.valid
+    gather(samples, windows, centres, first)
+    zero = like(get(batch.size, 0), 0.0)
+    for date in range(len(samples)):
+        size = total = zero
+        for i in range(samples.shape[1]):
+            value = get(samples, (date, i))
+            one = where(value >= 0.0, zero + 1.0, 0.0)
+            put(valid, (date, i), one)
+            size += one
+            total += intensity(at_least(value, 0.0), batch.counts)
+        # A date that is empty or all zero gets a stand-in; none of its pairs has any weight.
+        mean = where(total > 0.0, total / (size * batch.looks), 1.0)
+        # Power is divided by its mean, so its units drop out.
+        factor = zero + 1.0 if batch.counts else 1.0 / sqrt(mean)
+        for i in range(samples.shape[1]):
+            put(samples, (date, i), at_least(get(samples, (date, i)), 0.0) * factor)
+        put(batch.start, date, mean if batch.counts else zero + 1.0)
+    _weigh_pairs(batch)
+
+
+@inlined
+def gather(samples: LaneArray, windows: Windows, centres: Int64, first: int) -> None:
+    """Copy the windows of ``centres[first:]`` to (dates, samples) lanes."""
+    images, offsets = windows
+    last = min(first + WIDTH, len(centres)) - 1
+    corner = centres[first]
+    if centres[last] - corner == WIDTH - 1 == last - first:
+        for date in range(len(samples)):
+            for i in range(len(offsets)):
+                put(samples, (date, i), get(images, (date, corner + offsets[i])))
+        return
+    for lane in range(WIDTH):
+        centre = centres[min(first + lane, last)]
+        for date in range(len(samples)):
+            for i in range(len(offsets)):
+                samples[date, i, lane] = images[date, np.uint64(centre + offsets[i])]
+
+
+@inlined
+def _weigh_pairs(batch: Batch) -> None:
+    """A pair has the samples that are valid on both its dates, so a gap costs no other pair."""
+    samples, valid, weights = batch.samples, batch.valid, batch.weights
+    most = zero = like(get(batch.size, 0), 0.0)
+    for pair in range(len(weights)):
+        x, y = batch.pairs[pair, 0], batch.pairs[pair, 1]
+        size = of_x = of_y = zero
+        for i in range(samples.shape[1]):
+            size += get(valid, (x, i)) * get(valid, (y, i))
+            of_x += intensity(get(samples, (x, i)), batch.counts) * get(valid, (y, i))
+            of_y += intensity(get(samples, (y, i)), batch.counts) * get(valid, (x, i))
+        usable = (size >= MIN_PIXELS) & (of_x > 0.0) & (of_y > 0.0)
+        share = 1.0 / (size * batch.looks)
+        put(batch.means, (pair, 0), where(usable, of_x * share, 1.0))
+        put(batch.means, (pair, 1), where(usable, of_y * share, 1.0))
+        put(weights, pair, where(usable, size, 0.0))
+        most = at_least(most, get(weights, pair))
+    most = at_least(most, 1.0)
+    put(batch.size, 0, most)
+    for pair in range(len(weights)):
+        put(weights, pair, get(weights, pair) / most)
+
+
+@inlined
+def scatter(batch: Batch, values: Lanes, out: Float32, first: int) -> None:
+    """Copy lanes to ``out[first:]``, as far as ``out`` goes."""
+    if first + WIDTH <= len(out):
+        put(out, first, values)
+    else:
+        put(batch.steps, 0, values)  # Free between solves, and a whole row long.
+        for lane in range(len(out) - first):
+            out[first + lane] = batch.steps[0, lane]
