@@ -1,5 +1,6 @@
 """``changedet compare``."""
 
+import os
 from typing import Any
 
 from changedet.cli import options as shared
@@ -24,8 +25,8 @@ _COLUMNS = {
 def command(images: tuple[str, ...], output: str, **options: Any) -> None:
     """Score every estimator at windows 3, 5 and 7.
 
-    Prints the mean and standard deviation of the estimate in each class of the truth, and the
-    area under its ROC curve.
+    Prints the mean and standard deviation of the correlation r in each class of the truth, and
+    the area under its ROC curve. Complex dates are also scored by their coherence.
 
     \b
     Example:
@@ -33,8 +34,13 @@ def command(images: tuple[str, ...], output: str, **options: Any) -> None:
     """
     from changedet.workflows.compare import compare
 
-    results = compare(images, output, **options)["classes"]
+    summary = compare(images, output, **options)
+    results = summary["classes"]
     say("estimator  window" + "".join(f"{title:>11}" for title in _COLUMNS.values()))
     for row in results:
         cells = ("-" if row[key] is None else f"{row[key]:.3f}" for key in _COLUMNS)
         say(f"{row['estimator']:<9}{row['window']:>8}" + "".join(f"{c:>11}" for c in cells))
+    has_coherence = any(row["estimator"] == "coherence" for row in results)
+    what = "r, or in its rows of the coherence," if has_coherence else "the correlation r"
+    say(f"The columns give the mean and sd of {what} on changed and on unchanged ground.")
+    say(f"Results in {os.path.join(output, '')}: {', '.join(summary['outputs'])}, summary.json")

@@ -5,12 +5,11 @@ import dataclasses
 import functools
 from typing import Any, Unpack
 
-import numpy as np
-
-from changedet.core.arrays import FilePath, Images, Raster
+from changedet.core.arrays import FilePath, Float32, Images, Raster
+from changedet.core.errors import InputError
 from changedet.core.geometry import Box
 from changedet.core.stack import Stack
-from changedet.estimators.correlation.estimate import ESTIMATORS, estimate_each
+from changedet.estimators.correlation.estimate import ESTIMATORS
 from changedet.estimators.method import Method
 from changedet.evaluation.curve import Curve, no_curve_error
 from changedet.evaluation.roc import RocTally
@@ -19,6 +18,7 @@ from changedet.io.publish.folder import Stage, publish_folder
 from changedet.io.roc_table import write_roc_table
 from changedet.io.tables import write_rows
 from changedet.report.preview import Preview, PreviewBuilder, PreviewTile, reduce_tile
+from changedet.workflows.estimation import check_estimator, coherence_maps, correlation_maps
 from changedet.workflows.inputs import load_of, method_of, open_images, open_truth
 from changedet.workflows.options import commands
 from changedet.workflows.options.keywords import Options
@@ -35,14 +35,15 @@ Tallies = dict[tuple[str, int], RocTally]
 def compare(
     images: Images, output: FilePath | None = None, *, truth: Raster, **options: Unpack[Options]
 ) -> dict[str, Any]:
-    """Score the three estimators at windows of 3, 5 and 7.
+    """Score ple, ml, moments and, for complex dates, coherence, at windows of 3, 5 and 7.
 
     Args:
         images: The dates in order, as for `detect`.
         output: A folder for ``roc.csv``, ``classes.csv``, ``roc.png`` and ``summary.json``.
 
     Returns:
-        The content of ``summary.json``. Its ``classes`` are the rows of ``classes.csv``.
+        The content of ``summary.json``. Its ``classes`` are the rows of ``classes.csv``:
+        the mean and standard deviation of r, or of the coherence, in each class, and the AUC.
 
     >>> from changedet import simulate
     >>> images, truth = simulate(size=100, change="correlation")
@@ -51,7 +52,10 @@ def compare(
     ('ple', 7)
     """
     settings = Settings.of({**options, "truth": truth}, commands.COMPARE)
+    if settings.report and output is None:
+        raise InputError("--report writes report.html, so it needs an output folder")
     stack, _ = open_images(images, settings)
+    check_estimator(stack, settings)
     labels = open_truth(truth, stack.grid, settings)
     files = [*stack.files, *labels.files]
     call = Call("compare", images, output, settings, commands.COMPARE)
@@ -69,7 +73,7 @@ def _tally(stack: Stack, labels: Labels, settings: Settings) -> tuple[Tallies, P
     task = functools.partial(_tally_tile, stack, labels, method_of(stack, settings))
     preview = PreviewBuilder(stack.grid.shape)
     totals: Tallies = {}
-    load = load_of(stack, settings.window, draws=True)
+    load = load_of(stack, 2 * _halo(stack) + 1, draws=True)
     with start_run(settings, stack.grid, load, [*stack.files, *labels.files]) as run:
         for _, (tallies, pieces) in run.each_tile(task, "comparing"):
             totals = {k: totals[k] + tally if totals else tally for k, tally in tallies.items()}
@@ -79,18 +83,27 @@ def _tally(stack: Stack, labels: Labels, settings: Settings) -> tuple[Tallies, P
     return totals, preview.finish()
 
 
+def _halo(stack: Stack) -> int:
+    return Method("coherence" if stack.is_complex else "ple", max(WINDOWS)).halo
+
+
 def _tally_tile(
     stack: Stack, truth: Labels, method: Method, box: Box
 ) -> tuple[Tallies, PreviewTile]:
-    outer = box.grown(max(WINDOWS) // 2, stack.grid.shape)
+    outer = box.grown(_halo(stack), stack.grid.shape)
     inner = box.within(outer).index
-    power, labels = stack.read(outer), truth.read(box)
-    tallies = {}
+    power, labels = stack.read(outer, shared_gaps=False), truth.read(box)
+    values = stack.read_complex(outer) if stack.is_complex else None
+    tallies: Tallies = {}
     for window in WINDOWS:
-        sized = dataclasses.replace(method, window=window)
-        bands = [estimate_each(band, sized, ESTIMATORS) for band in power]
-        for name in ESTIMATORS:
-            r = np.mean([maps[name][inner] for maps in bands], axis=0)
+        maps: dict[str, Float32] = {}
+        for estimator in ESTIMATORS:
+            each = dataclasses.replace(method, estimator=estimator, window=window)
+            maps[estimator] = correlation_maps(power, each, "reference")
+        if values is not None:
+            maps["coherence"] = coherence_maps(values, window, outer)
+        for name, bands in maps.items():
+            r = bands[inner].mean(axis=0)
             tallies[name, window] = RocTally.of(r, labels, low_means_change=True)
             if (name, window) == (method.estimator, method.window):
                 shown = r

@@ -9,9 +9,9 @@ import numpy as np
 from changedet.core.arrays import FilePath, Float32, Images
 from changedet.core.geometry import Box
 from changedet.core.stack import Stack
-from changedet.estimators.correlation.all_pairs import estimate_all_pairs
-from changedet.estimators.correlation.estimate import estimate
 from changedet.estimators.method import Method
+from changedet.workflows.estimation import check_estimator, coherence_maps
+from changedet.workflows.estimation import correlation_maps as correlation_maps
 from changedet.workflows.inputs import load_of, method_of, open_images
 from changedet.workflows.maps import correlation_layout
 from changedet.workflows.options import commands
@@ -30,6 +30,8 @@ def correlate(
 ) -> Float32 | Path:
     """Estimate the correlation between the first date and the later ones, at every pixel.
 
+    With ``estimator="coherence"`` the dates must be complex, and the map holds their coherence.
+
     Args:
         images: The dates in order: paths, ``(rows, cols)`` arrays or masked arrays, or one
             ``(dates, rows, cols)`` array.
@@ -47,21 +49,19 @@ def correlate(
     """
     settings = Settings.of(options, commands.CORRELATE)
     stack, _ = open_images(images, settings)
+    check_estimator(stack, settings)
     method = method_of(stack, settings)
     layout = correlation_layout(method, stack.bands, settings.pairs)
     task = functools.partial(_correlate_tile, stack, method, settings.pairs)
-    with start_run(settings, stack.grid, load_of(stack, settings.window), stack.files) as run:
+    load = load_of(stack, 2 * method.halo + 1, all_pairs=settings.pairs == "all")
+    with start_run(settings, stack.grid, load, stack.files) as run:
         return run.make_map(task, layout, output, "correlating")
-
-
-def correlation_maps(power: Float32, method: Method, pairs: str) -> Float32:
-    """For (bands, dates, rows, cols) power: r of each band, then any r_after of each band."""
-    if pairs == "all":
-        return np.concatenate(np.stack([estimate_all_pairs(band, method) for band in power], 1))
-    return np.stack([estimate(band, method) for band in power])
 
 
 def _correlate_tile(stack: Stack, method: Method, pairs: str, box: Box) -> Float32:
     outer = box.grown(method.halo, stack.grid.shape)
-    maps = correlation_maps(stack.read(outer), method, pairs)
+    if method.estimator == "coherence":
+        maps = coherence_maps(stack.read_complex(outer), method.window, outer)
+    else:
+        maps = correlation_maps(stack.read(outer, shared_gaps=False), method, pairs)
     return np.ascontiguousarray(maps[box.within(outer).index])

@@ -70,7 +70,7 @@ def test_a_typed_option_that_does_nothing_is_pointed_out(tmp_path, capsys, monke
 
 def test_compare_prints_a_row_for_each_estimator_and_window(tmp_path, capsys):
     assert run(["compare", *IMAGES, *TRUTH, "-o", str(tmp_path)]) == 0
-    rows = [line.split()[:2] for line in capsys.readouterr().out.splitlines()[1:]]
+    rows = [line.split()[:2] for line in capsys.readouterr().out.splitlines()[1:-2]]
     assert rows == [[name, side] for side in "357" for name in ("ple", "ml", "moments")]
 
 

@@ -1,0 +1,46 @@
+"""Which estimators suit a stack, and the maps that they make of one of its tiles."""
+
+import numpy as np
+
+from changedet.core.arrays import Complex64, Float32
+from changedet.core.errors import InputError
+from changedet.core.geometry import Box
+from changedet.core.stack import Stack
+from changedet.estimators.coherence.estimate import coherence
+from changedet.estimators.correlation.all_pairs import estimate_all_pairs
+from changedet.estimators.correlation.estimate import estimate
+from changedet.estimators.method import Method
+from changedet.workflows.options.settings import Settings
+
+MAX_ALL_PAIRS_DATES = 64
+"""The time for ``--pairs all`` grows as the square of the dates."""
+
+
+def check_estimator(stack: Stack, settings: Settings) -> None:
+    """Refuse an estimator that cannot be used on these dates."""
+    if settings.estimator == "coherence" and not stack.is_complex:
+        raise InputError(
+            "--estimator coherence needs the phase, and not every date is complex; "
+            "give single-look complex (SLC) files, or use --estimator ple"
+        )
+    if settings.pairs == "all" and stack.dates > MAX_ALL_PAIRS_DATES:
+        raise InputError(
+            f"--pairs all takes at most {_with_pairs(MAX_ALL_PAIRS_DATES)}, "
+            f"not {_with_pairs(stack.dates)}; pick fewer with --dates, or leave it out"
+        )
+
+
+def correlation_maps(power: Float32, method: Method, pairs: str) -> Float32:
+    """For (bands, dates, rows, cols) power: r of each band, then any r_after of each band."""
+    if pairs == "all":
+        return np.concatenate(np.stack([estimate_all_pairs(band, method) for band in power], 1))
+    return np.stack([estimate(band, method) for band in power])
+
+
+def coherence_maps(values: Complex64, window: int, box: Box) -> Float32:
+    """For the (bands, dates, rows, cols) complex values of a box: the coherence of each band."""
+    return np.stack([coherence(band, window, (box.top, box.left)) for band in values])
+
+
+def _with_pairs(dates: int) -> str:
+    return f"{dates:,} dates ({dates * (dates - 1) // 2:,} pairs)"
