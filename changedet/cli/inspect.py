@@ -82,6 +82,8 @@ def _grid(grid: dict[str, Any]) -> str:
     crs = crs.split('"')[1] if '"' in crs else crs
     if grid["gcps"]:
         return f"{size}, {grid['gcps']} control points in {crs}"
+    if grid["rpcs"] and not grid["transform"]:
+        return f"{size}, located by RPCs"
     if not grid["transform"]:
         return f"{size}, no georeferencing"
     a, b, x, d, e, y = grid["transform"]

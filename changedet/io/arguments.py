@@ -9,6 +9,7 @@ import numpy as np
 
 from changedet.io import paths
 from changedet.io.readers.arrays import Plane
+from changedet.io.readers.cubes.containers import is_xarray
 from changedet.io.readers.source import is_path
 
 # A shell's * brings these along.
@@ -34,6 +35,8 @@ class Argument(NamedTuple):
 
 def list_arguments(images: Any, picks_bands: bool = False) -> list[Argument]:
     """Folders give their images, a (dates, rows, cols) array its dates; sidecars are dropped."""
+    if is_xarray(images):
+        return [Argument(images, "the cube")]
     single = is_path(images) or getattr(images, "ndim", 0) > 1 or not isinstance(images, Iterable)
     if single and getattr(images, "ndim", 0) == 3 and not picks_bands:
         images, single = _dates_of(images), False

@@ -18,9 +18,9 @@ from changedet.io.options import ReadOptions
 from changedet.io.passes import Pass, listed
 from changedet.io.probe.dates import probe_band
 from changedet.io.probe.findings import Finding
-from changedet.io.probe.remarks import remarks
+from changedet.io.probe.remarks import interference, remarks
 from changedet.io.probe.sample import SCAN
-from changedet.io.probe.units import UnitsChoice
+from changedet.io.probe.guess import UnitsChoice
 from changedet.io.products.label import Label
 from changedet.io.readers.arrays import Blank
 from changedet.io.readers.source import Band, Source
@@ -30,6 +30,7 @@ from changedet.io.target import Target, choose_target
 from changedet.models.looks import looks_of, speckle_contrast
 
 IMPLAUSIBLE_LOOKS = 100
+CO_POLARISED = ("VV", "HH")
 
 
 def open_stack(images: Images, options: ReadOptions | None = None) -> Stack:
@@ -51,7 +52,7 @@ def probe_stack(
     """The stack, and the (dates, patches, rows, cols) sample of its first band."""
     passes, bands, notes, _ = arrange_series(images, options, fewest_dates)
     target = choose_target([_sources(each) for each in passes], options.area)
-    probes = [probe_band(_channels(passes, band, target), options) for band in bands]
+    probes = _probe_bands(passes, bands, target, options, {})
     kept = _dates_with_data([found for found, _ in probes], fewest_dates)
     if empty := [each.name for at, each in enumerate(passes) if at not in kept]:
         notes.append(Note("warning", f"Skipping {listed(empty)}: no pixel is valid."))
@@ -64,7 +65,7 @@ def probe_stack(
         measured = zip(found, own, strict=True)
         findings.append(tuple(replace(f, looks=looks_of([c])) for f, c in measured))
         contrasts += own
-        notes += remarks(findings[-1])
+        notes += [*remarks(found), *interference(found, patches)]
     if estimated := options.looks == "auto":
         looks, note = _estimated_looks(looks_of(contrasts), model)
         notes.append(note)
@@ -92,12 +93,9 @@ def open_pass(
     ``encodings``, from ``encodings_of`` an earlier date, take the place of guesses at the units.
     """
     target = choose_target([_sources(found)], replace(options.area, grid=grid))
-    layers, notes = [], list(target.notes)
-    for band in found.bands:
-        stored = (encodings or {}).get(band)
-        known = stored and UnitsChoice(reason="as on earlier dates", basis="earlier", **stored)
-        layers.append(tuple(probe_band(_channels([found], band, target), options, known)[0]))
-        notes += remarks(layers[-1])
+    probes = _probe_bands([found], found.bands, target, options, encodings or {})
+    layers = [tuple(findings) for findings, _ in probes]
+    notes = [*target.notes, *(note for band in layers for note in remarks(band))]
     model = _one_model([finding for (finding,) in layers])
     looks = 1.0 if options.looks == "auto" else float(options.looks)
     date = (Acquisition(looks, found.time, found.track),)
@@ -111,10 +109,28 @@ def encodings_of(stack: Stack) -> dict[str, Any]:
     """How each band with data on the first date is read, for JSON."""
     firsts = zip(stack.bands, (band[0] for band in stack.layers), strict=True)
     return {
-        band: {"units": layer.choice.units}
+        band: {"units": layer.units, "scale": layer.choice.scale if layer.units == "db" else 1.0}
         for band, layer in firsts
         if isinstance(layer, Finding) and layer.valid_share
     }
+
+
+def _probe_bands(
+    passes: Sequence[Pass],
+    bands: Sequence[str],
+    target: Target,
+    options: ReadOptions,
+    encodings: Mapping[str, Any],
+) -> list[tuple[list[Finding], Float32]]:
+    probes, co_polarised = {}, None
+    for band in sorted(bands, key=lambda band: band not in CO_POLARISED):
+        stored = encodings.get(band)
+        earlier = stored and UnitsChoice(reason="as on earlier dates", basis="earlier", **stored)
+        probes[band] = probe_band(_channels(passes, band, target), options, earlier, co_polarised)
+        choices = {finding.choice for finding in probes[band][0] if finding.valid_share}
+        if band in CO_POLARISED and len(choices) == 1 and (one := choices.pop()).basis == "values":
+            co_polarised = one
+    return [probes[band] for band in bands]
 
 
 def _sources(found: Pass) -> list[Source]:

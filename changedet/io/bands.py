@@ -28,7 +28,7 @@ def pick(layers: Sequence[Image], wanted: Sequence[Key], alone: bool) -> list[li
         return [images]
     picked = [_one_form(with_parts_joined(_matches(layers, key))) for key in wanted]
     for key, images in zip(wanted, picked, strict=True):
-        if _is_ambiguous(images, alone) or len({i.label.polarisation for i in images}) > 1:
+        if _is_ambiguous(images, alone):
             raise _not_found(layers[0].argument, _titles(layers), key, several=True)
     chosen = [(image.source.name, image.band.index) for images in picked for image in images]
     if len(set(chosen)) < len(chosen):
@@ -56,7 +56,8 @@ def _matches(layers: Sequence[Image], key: Key) -> list[Image]:
                 return [image for image in images if image.label.polarisation == polarisation]
             found = [image for image in images if image.label.polarisation == polarisation]
         else:
-            found = [image for image in images if words(text) <= words(image.title)]
+            found = [layer for layer in layers if words(text) <= words(layer.title)]
+            found = [layer for layer in found if layer.label.is_image] or found
     if not found:
         raise _not_found(layers[0].argument, _titles(layers), key)
     return found

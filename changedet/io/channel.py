@@ -8,6 +8,7 @@ import numpy as np
 from changedet.core.arrays import Bool, Complex64, Float32
 from changedet.core.errors import InputError
 from changedet.core.geometry import Box
+from changedet.io import dark
 from changedet.io.images import Image
 from changedet.io.options import Units
 from changedet.io.readers.source import Band, Source, Stored
@@ -23,7 +24,8 @@ class Channel:
     """``band`` is the image's band as placed on the stack's grid, of which it ``covers`` a box.
 
     ``fills`` are stored values. Until a probe has set the ``units``, values are scaled and masked
-    but not converted.
+    but not converted. Zeros that are scattered over ground below ``darkest_land`` are data even
+    if 0 is fill, and solid areas at or below ``floor`` are fill. Both are in power.
     """
 
     image: Image
@@ -31,6 +33,8 @@ class Channel:
     covers: Box
     fills: tuple[float, ...] = ()
     units: Units | Literal["unknown"] = "unknown"
+    darkest_land: float | None = None
+    floor: float | None = None
 
     @property
     def name(self) -> str:
@@ -45,16 +49,34 @@ class Channel:
         return self.band.read(box), self.band.hidden(box)
 
     def read_power(self, box: Box, out: Float32) -> bool:
-        return self.decode(*self.fetch(box), out)
+        stored, hidden = self.fetch(box)
+        has_nan = self._decode_each(stored, hidden, out)
+        near_floor = self.floor is not None and np.fmin.reduce(out, axis=None) <= self.floor
+        if not (near_floor or (has_nan and self.darkest_land and not stored.all())):
+            return has_nan
+        rows, columns = self.band.values.shape
+        around = box.grown(dark.HALO, (rows, columns))
+        self.decode(*self.fetch(around), values := np.empty(around.shape, np.float32))
+        out[...] = values[box.within(around).index]
+        return True
 
     def read_complex(self, box: Box) -> Complex64:
         stored, hidden = self.fetch(box)
-        self.decode(stored, hidden, power := np.empty(box.shape, np.float32))
+        self._decode_each(stored, hidden, power := np.empty(box.shape, np.float32))
         values = stored * self.band.scale + self.band.offset if self.band.is_scaled else stored
         return np.where(np.isnan(power), NAN, values).astype(np.complex64, copy=False)
 
-    def decode(self, stored: Stored, hidden: Bool | None, out: Float32) -> bool:
-        """Fill ``out``. False means that it holds no NaN."""
+    def decode(self, stored: Stored, hidden: Bool | None, out: Float32) -> None:
+        """Fill ``out``, which is (..., rows, cols)."""
+        has_nan = self._decode_each(stored, hidden, out)
+        if self.darkest_land and has_nan and (zeros := stored == 0).any():
+            zeros &= True if hidden is None else ~hidden
+            out[dark.clipped_noise(zeros, out, self.darkest_land)] = 0
+        if self.floor is not None:
+            out[dark.solid(~(out > self.floor))] = NAN
+
+    def _decode_each(self, stored: Stored, hidden: Bool | None, out: Float32) -> bool:
+        """What each pixel says by itself. False means that it holds no NaN."""
         with np.errstate(over="ignore", invalid="ignore", under="ignore"):
             masks = [] if hidden is None else [hidden]
             load = self._complex if self.band.is_complex else self._real
@@ -80,7 +102,8 @@ class Channel:
         if low < -HUGE or high > HUGE:
             masks.append(np.abs(stored) > HUGE)
         if band.palette is not None:
-            greys = np.where(band.palette[:, 3] > 0, band.palette[:, 0], NAN).astype(np.float32)
+            greys = band.palette[:, 0] * float(band.scale) + band.offset
+            greys = np.where(band.palette[:, 3] > 0, greys, NAN).astype(np.float32)
             np.take(greys, stored, out=out, mode="clip")
         elif band.is_scaled:
             out[...] = stored * np.float64(band.scale) + band.offset

@@ -5,6 +5,9 @@ from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 
+import numpy as np
+
+from changedet.core.sampling import sample_boxes
 from changedet.io.arguments import Argument
 from changedet.io.products.general import without_part
 from changedet.io.products.label import Label
@@ -39,13 +42,26 @@ class Image:
 
 def open_images(argument: Argument) -> list[Image]:
     """Every layer of a file or an array, masks and angles too."""
-    opened = open_source(argument.value, argument.name)
+    opened = _without_false_alpha(open_source(argument.value, argument.name))
     sources = [open_variable() for open_variable in opened.subdatasets.values()] or [opened]
     return [
         Image(source, band, label_of(source, band), argument.name, number or band.index)
         for number, source in enumerate(sources, 1 if opened.subdatasets else 0)
         for band in source.data_bands
     ]
+
+
+def _without_false_alpha(source: Source) -> Source:
+    """GDAL marks the last of four 8-bit bands as alpha. A real one is mostly clear or opaque."""
+    alpha = next((band for band in source.bands if band.colour == "alpha"), None)
+    if alpha is None:
+        return source
+    values = np.stack([alpha.read(box) for box in sample_boxes(source.grid.shape)])
+    between = values[(values > 0) & (values < values.max())]
+    if between.size <= np.count_nonzero(values) / 2 or np.unique(between).size < 3:
+        return source
+    bands = (replace(band, mask=None, colour="undefined") for band in source.bands)
+    return replace(source, bands=tuple(bands))
 
 
 def with_parts_joined(images: Sequence[Image]) -> list[Image]:
@@ -86,7 +102,7 @@ def with_masks(images: Sequence[Image], layers: Iterable[Image]) -> list[Image]:
             masks[layer.label.time].append(layer)
     found = []
     for image in images:
-        for mask in masks[image.label.time] if image.label.is_image else ():
+        for mask in masks[image.label.time] if not image.label.usable else ():
             if mask.source.grid == image.source.grid and mask.label.usable:
                 files = tuple(dict.fromkeys(image.source.files + mask.source.files))
                 band = masked_band(image.band, mask.band, mask.label.usable)

@@ -19,11 +19,10 @@ from changedet.io.area_options import AreaOptions
 from changedet.io.images import Image
 from changedet.io.products.names import has_clock, time_text
 from changedet.io.target import choose_target
+from changedet.io.tracks import Track
 
 # Sentinel-1's slices are 25 seconds apart, and its next orbit comes 99 minutes later.
 LONGEST_PASS = timedelta(minutes=5)
-# A track is flown at one time of day. Sentinel-1's neighbouring tracks are 8 minutes apart.
-SAME_TRACK_MINUTES = 3
 _POLARISATION = re.compile(r"(?i)vv|vh|hh|hv")
 # Earth Engine splits a large export into files that end in their first row and column.
 _EXPORT_TILE = re.compile(r"-?\d{10}-\d{10}(?=\.tif$)")
@@ -87,7 +86,8 @@ def _belongs(image: Image, band: str, found: Pass) -> bool:
     time, track = image.label.time, image.label.track
     if not (time and found.time):
         return True
-    if abs(time - found.time) > LONGEST_PASS or (track and found.track and track != found.track):
+    ours, its = (Track.of(name or "", None) for name in (track, found.track))
+    if abs(time - found.time) > LONGEST_PASS or ours.differs(its):
         return False
     # A day alone may be that of processing, and all the bands of a stack share its file's time.
     return not any(
@@ -147,24 +147,20 @@ def is_repeat(first: Image, second: Image) -> bool:
 
 
 def with_tracks(passes: Sequence[Pass], known: Iterable[str] = ()) -> list[Pass]:
-    """Name by their time of day the tracks that no file names, such as ``05:10 UTC``."""
-    minutes = {}
-    for track in known:
-        if match := re.fullmatch(r"(.*?) ?(\d\d):(\d\d) UTC", track):
-            minutes[track] = match[1], 60 * int(match[2]) + int(match[3]) + 0.5
+    """Give each track one name, however much each file says of it. ``known`` names are kept.
+
+    One that no file numbers is known by its time of day, and called ``05:10 UTC``, say.
+    """
+    tracks = [Track.of(name, None) for name in known]
     named = list(passes)
-    for at in sorted(range(len(passes)), key=lambda at: passes[at].time or datetime.min):
-        time, direction = passes[at].time, passes[at].track or ""
-        if time and has_clock(time) and not re.search(r"\d", direction):
-            own = 60 * time.hour + time.minute + time.second / 60
-            close = (
-                track
-                for track, (its, minute) in minutes.items()
-                if its == direction and abs((own - minute + 720) % 1440 - 720) <= SAME_TRACK_MINUTES
-            )
-            track = next(close, f"{direction} {time:%H:%M} UTC".strip())
-            minutes.setdefault(track, (direction, int(own) + 0.5))
-            named[at] = replace(passes[at], track=track)
+    own = [Track.of(each.track or "", each.time) for each in passes]
+    order = sorted(
+        range(len(own)), key=lambda n: (not own[n].orbit, passes[n].time or datetime.min)
+    )
+    for at in filter(lambda at: own[at].name, order):
+        track = next(filter(own[at].is_same, tracks), None)
+        tracks += [] if track else [own[at]]
+        named[at] = replace(passes[at], track=(track or own[at]).name)
     return named
 
 

@@ -132,7 +132,7 @@ def test_bands_are_chosen_by_number_or_name(tmp_path):
     for bands, message in [
         ((1,), "band 1 is VV but .* band 1 is VH"),
         ((3,), r"no band 3.*--band: 1 \(Sigma0_VV\), 2 \(Sigma0_VH\)"),
-        (("sigma0",), "several bands that match"),
+        (("sigma0",), "b.tif has no band 'sigma0'"),
         (("VV", "vv"), "twice"),
     ]:
         with pytest.raises(InputError, match=message):
@@ -152,8 +152,7 @@ def test_netcdf_variables_with_a_time_axis_are_bands(tmp_path, unlimited):
         for name, length in {"time": None if unlimited else 3, "y": 96, "x": 120}.items():
             cube.createDimension(name, length)
         for name, dates in zip(("vv", "vh"), stack, strict=True):
-            # With no coordinates, GDAL takes NetCDF's rows to run upwards.
-            cube.createVariable(name, "f", ("time", "y", "x"))[:] = dates[:, ::-1]
+            cube.createVariable(name, "f", ("time", "y", "x"))[:] = dates
     assert_array_equal(scene_of(path, bands=("vv", "vh")).read(Box.whole((96, 120))), stack)
     path.write_bytes(path.read_bytes()[:-4])
     with pytest.raises(InputError, match="truncated"):

@@ -69,8 +69,8 @@ def test_single_look_complex(real_data):
     assert 0.5 < scene.looks < 1.1
     assert scene.describe()["images"][1]["shift"] == {"rows": 0, "columns": 0}
     first, second = pixels(scene)
-    shift = scene_of([first[2:, :-5], second[:-2, 5:]]).layers[0][1].shift
-    assert (shift.rows, shift.columns) == pytest.approx((2, -5), abs=0.15)
+    shift = scene_of([first[2:, :-5], second[:-2, 5:]]).describe()["images"][1]["shift"]
+    assert (shift["rows"], shift["columns"]) == pytest.approx((2, -5), abs=0.15)
 
 
 @pytest.mark.parametrize("name", ["grd_gcps.tif", "slc_cint16.tif"])

@@ -114,9 +114,14 @@ def test_a_tag_that_the_values_contradict_is_refused(tmp_path):
         scene_of(save_dates(tmp_path, power(), tags={"units": "dB"}))
 
 
-def test_hundredths_of_a_decibel_with_no_scale_are_refused():
-    with pytest.raises(InputError, match=r"-scale 0\.01"):
-        scene_of((100 * decibels(power())).astype(np.int16))
+@pytest.mark.parametrize("option", ["auto", "db"])
+@pytest.mark.parametrize(("mean", "looks"), [(0.1, 4), (0.005, 1), (1.2, 4), (0.1, 50)])
+@pytest.mark.parametrize("factor", [10, 100])
+def test_decibels_packed_into_integers_are_unpacked_and_announced(factor, mean, looks, option):
+    dates = power((64, 80), looks, mean)
+    scene = scene_of(np.round(factor * decibels(dates)).astype(np.int16), units=option)
+    assert_allclose(pixels(scene), dates, rtol=0.12 / factor)
+    assert f"dB times {factor}," in said(scene, "guess")
 
 
 @pytest.mark.parametrize(("value", "fault"), [(0.5, "fraction 0.5"), (-2, "negative value -2")])

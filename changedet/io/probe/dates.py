@@ -5,24 +5,29 @@ from dataclasses import replace
 
 import numpy as np
 
-from changedet.core.arrays import Float32
+from changedet.core.arrays import Bool, Float32
 from changedet.core.errors import InputError
 from changedet.io.channel import Channel
 from changedet.io.options import ReadOptions
 from changedet.io.probe import fill
+from changedet.io.probe.artefacts import border_noise
 from changedet.io.probe.findings import Finding
+from changedet.io.probe.guess import UnitsChoice
 from changedet.io.probe.sample import Sample, holds_data, take_samples
 from changedet.io.probe.speckle import Speckle, measure
-from changedet.io.probe.units import UnitsChoice, decide_units, is_picture
+from changedet.io.probe.units import decide_units
+
+# Noise removal leaves zeros below this power (-15 dB), or below half of the scene's median.
+DARKEST_LAND = 0.03
 
 
 def probe_band(
-    dates: Sequence[Sequence[Channel]], options: ReadOptions, known: UnitsChoice | None = None
+    dates: Sequence[Sequence[Channel]],
+    options: ReadOptions,
+    earlier: UnitsChoice | None = None,
+    co_polarised: UnitsChoice | None = None,
 ) -> tuple[list[Finding], Float32]:
-    """A finding for each date's slices, and the sample as (dates, patches, rows, cols) power.
-
-    What is ``known`` from an earlier run takes the place of a guess at the units.
-    """
+    """A finding for each date's slices, and the sample as (dates, patches, rows, cols) power."""
     dates = [[_with_named_fills(channel, options) for channel in slices] for slices in dates]
     samples = take_samples(dates)
     channels = [channel for slices in dates for channel in slices]
@@ -30,8 +35,8 @@ def probe_band(
         _check_palette(channel, sample)
     if not options.keeps_zeros:
         channels = [_with_evident_fills(*pair) for pair in zip(channels, samples, strict=True)]
-    speckles = [measure(s.decoded(c)) for c, s in zip(channels, samples, strict=True)]
-    choices = decide_units(channels, speckles, options, known)
+    speckles = [_speckle(*pair) for pair in zip(channels, samples, strict=True)]
+    choices = decide_units(channels, speckles, options, earlier, co_polarised)
     probed = zip(channels, samples, speckles, choices, strict=True)
     patches = np.full((len(dates), *samples[0].stored.shape), np.nan, np.float32)
     findings = []
@@ -45,6 +50,11 @@ def probe_band(
     return findings, patches
 
 
+def _speckle(channel: Channel, sample: Sample) -> Speckle:
+    has_colours = channel.band.palette is not None or channel.source.is_rgb
+    return measure(sample.decoded(channel), channel.band.dtype, has_colours)
+
+
 def _probe_slice(
     channel: Channel,
     sample: Sample,
@@ -54,13 +64,36 @@ def _probe_slice(
     mosaic: Float32,
 ) -> Finding:
     """Settle one slice, and put its values into the gaps of ``mosaic``."""
-    negative = (sample.decoded(channel) < 0) & (choice.units != "db")
-    channel = replace(channel, units=choice.units)
-    if not options.keeps_zeros and _zeros_are_fill(channel, sample, speckle):
+    negative = sample.share(sample.decoded(channel) < 0) if choice.units != "db" else 0.0
+    band = channel.band
+    scale, offset = band.scale * choice.scale, band.offset * choice.scale + choice.offset
+    channel = replace(channel, band=replace(band, scale=scale, offset=offset), units=choice.units)
+    noise_zeros = 0.0
+    if not (options.keeps_zeros or choice.units == "counts" or speckle.is_picture):
+        channel, noise_zeros = _with_dark_fill(channel, sample, choice)
+    values = sample.decoded(channel)
+    np.copyto(mosaic, values, where=np.isnan(mosaic))
+    undeclared = _undeclared(channel, sample, np.isnan(values), options)
+    return Finding((channel,), choice, undeclared, negative, noise_zeros)
+
+
+def _with_dark_fill(channel: Channel, sample: Sample, choice: UnitsChoice) -> tuple[Channel, float]:
+    """Settle which zeros and margins are fill. Also gives the share of zeros that are noise."""
+    if choice.is_stretched:  # Zero is the darkest value, and fill only where it is solid.
+        floor = 1.00001 * 10 ** (choice.offset / 10) if choice.units == "db" else 0.0
+        return replace(channel, floor=floor), 0.0
+    is_declared = 0 in channel.fills
+    if channel.units != "db" or not fill.zero_decibels_are_data(sample.stored):
         channel = replace(channel, fills=(*channel.fills, 0.0))
-    np.copyto(mosaic, sample.decoded(channel), where=np.isnan(mosaic))
-    undeclared = _undeclared(channel, sample, options)
-    return Finding((channel,), choice, undeclared, sample.share(negative))
+    if channel.band.is_complex:
+        return channel, 0.0
+    median = _median(sample.decoded(channel))
+    channel = replace(channel, floor=border_noise(channel, median))
+    if channel.units == "db":
+        return channel, 0.0
+    keeping = replace(channel, darkest_land=max(DARKEST_LAND, median / 2))
+    share = sample.share((sample.stored == 0) & (sample.decoded(keeping) == 0))
+    return channel if is_declared else keeping, share
 
 
 def _with_named_fills(channel: Channel, options: ReadOptions) -> Channel:
@@ -84,16 +117,12 @@ def _with_evident_fills(channel: Channel, sample: Sample) -> Channel:
     return replace(channel, fills=channel.fills + evident)
 
 
-def _zeros_are_fill(channel: Channel, sample: Sample, speckle: Speckle) -> bool:
-    if channel.units == "counts" or is_picture(channel, speckle):
-        return False
-    return channel.units != "db" or not fill.zero_decibels_are_data(sample.stored)
-
-
-def _undeclared(channel: Channel, sample: Sample, options: ReadOptions) -> tuple[float, ...]:
+def _undeclared(
+    channel: Channel, sample: Sample, invalid: Bool, options: ReadOptions
+) -> tuple[float, ...]:
     """The fills that the sample holds although neither the file nor the user named them."""
     named = fill.declared_fills(channel.band, options)
-    stored = sample.stored if sample.hidden is None else sample.stored[~sample.hidden]
+    stored = sample.stored[invalid if sample.hidden is None else invalid & ~sample.hidden]
     guessed = dict.fromkeys(value for value in channel.fills if value not in named)
     return tuple(value for value in guessed if (stored == value).any())
 

@@ -9,8 +9,7 @@ import numpy as np
 from changedet.core.arrays import Complex64, Float32
 from changedet.core.geometry import Box, Shape
 from changedet.io.channel import Channel
-from changedet.io.probe.shift import Shift
-from changedet.io.probe.units import UnitsChoice
+from changedet.io.probe.guess import UnitsChoice
 
 
 @dataclass(frozen=True)
@@ -21,10 +20,10 @@ class Finding:
     choice: UnitsChoice
     undeclared: tuple[float, ...]
     negative_share: float
+    noise_zeros_share: float
     valid_share: float = 0.0
     median: float = 0.0
     looks: float | None = None
-    shift: Shift | None = None
 
     @property
     def channel(self) -> Channel:
@@ -92,6 +91,5 @@ class Finding:
             "valid_share": round(self.valid_share, 4),
             "clamped_negatives": self.negatives,
             "looks": self.looks,
-            "shift": self.shift and {"rows": self.shift.rows, "columns": self.shift.columns},
             "grid": self.channel.source.grid.describe(),
         }

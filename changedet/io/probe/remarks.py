@@ -2,87 +2,108 @@
 
 import math
 from collections import defaultdict
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 
+from changedet.core.arrays import Float32
 from changedet.core.notes import Note
 from changedet.io.passes import listed
+from changedet.io.probe.artefacts import has_stripes
 from changedet.io.probe.findings import Finding
+from changedet.io.probe.guess import STRETCHED
 
 LEVEL_GAP_DB = 10
 UNIT_NAMES = {"db": "dB"}
+# Below this share of the pixels, the zeros that a nodata tag removes are not worth a warning.
+FEW_ZEROS = 0.002
+# Stands for the files in a line that several dates share.
+FILES = "\0"
 
 
 def remarks(findings: Sequence[Finding]) -> Iterator[Note]:
     """Notes on the dates of one band. Dates with the same story share a line."""
-    for text, names in _grouped(findings, _units_guess):
-        if all(finding.choice.sure for finding in findings):
-            yield Note("guess", f"Reading {names} as {text}; --units overrides.")
-        else:
-            yield Note("warning", f"Reading {names} as {text}, which is doubtful; give --units.")
-    for text, names in _grouped(findings, _fill_guess):
-        yield Note("guess", f"In {names}, {text}")
-    for text, names in _grouped(findings, _lost_zeros):
-        yield Note("warning", f"In {names}, {text}")
     fullest = max(finding.valid_share for finding in findings)
     given = [finding for finding in findings if finding.channel.image.argument]
-    if partial := [f.channel.name for f in given if f.valid_share < fullest / 2]:
-        text = f"Over half of the scene is empty in {listed(partial)}, and gets no evidence there."
-        yield Note("warning", text)
-    for finding in findings:
-        yield from _date_remarks(finding, findings[0])
-
-
-def _grouped(
-    findings: Sequence[Finding], story: Callable[[Finding], str]
-) -> Iterator[tuple[str, str]]:
-    groups = defaultdict(list)
-    for finding in findings:
-        if text := story(finding):
-            groups[text].append(finding.channel.name)
-    for text, names in groups.items():
-        yield text, listed(names)
-
-
-def _units_guess(finding: Finding) -> str:
-    units, reason = finding.choice.units, finding.choice.reason
-    return f"{UNIT_NAMES.get(units, units)} ({reason})" if finding.choice.basis == "values" else ""
-
-
-def _fill_guess(finding: Finding) -> str:
-    if not finding.undeclared:
-        return ""
-    values = " and ".join(f"{value:.10g}" for value in finding.undeclared)
-    override = "; --nodata none keeps zeros" if 0 in finding.undeclared else ""
-    return f"taking {values} for fill, which no tag declares{override}."
-
-
-def _lost_zeros(finding: Finding) -> str:
-    channel = finding.channel
-    tagged = channel.band.nodata == 0 and 0 in channel.fills
-    if tagged and channel.units == "counts" and finding.valid_share < 1:
-        return (
-            "the nodata tag removes counts of 0, which biases the rest; --nodata none keeps them."
+    stories = defaultdict(list)
+    for finding in given:
+        for note in (*_units(finding), *_fill(finding, fullest), *_level(finding, findings[0])):
+            stories[note].append(finding.channel.name)
+    for note, names in stories.items():
+        yield Note(note.kind, note.text.replace(FILES, listed(names)))
+    if clamped := [finding for finding in given if finding.negatives]:
+        most = max(clamped, key=lambda finding: finding.negative_share)
+        yield Note(
+            "guess",
+            f"In {listed(finding.channel.name for finding in clamped)}, "
+            f"{'up to ' if len(clamped) > 1 else ''}{most.negative_share:.2%} of the pixels "
+            f"({most.negatives:,}) are negative and set to 0; for decibels give --units db.",
         )
-    return ""
 
 
-def _date_remarks(finding: Finding, reference: Finding) -> Iterator[Note]:
-    name = finding.channel.name
-    if finding.negatives:
-        text = f"{finding.negative_share:.2%} of the pixels ({finding.negatives:,}) are negative"
-        yield Note("guess", f"In {name}, {text} and set to 0; for decibels give --units db.")
-    if (shift := finding.shift) and shift.matters:
+def interference(findings: Sequence[Finding], patches: Float32) -> Iterator[Note]:
+    """Other radars show first in the cross-polarised band, whose own echo is weak."""
+    if findings[0].channel.image.label.polarisation not in ("VH", "HV") or len(findings) < 2:
+        return
+    striped = [
+        finding.channel.name
+        for at, finding in enumerate(findings)
+        if has_stripes(patches[at], patches[0 if at else 1])
+    ]
+    if striped:
         yield Note(
             "warning",
-            f"The content of {name} is shifted by {shift.rows:g} rows and {shift.columns:g} "
-            f"columns against {reference.channel.name}, which destroys correlation. "
-            "Coregister the images first.",
+            f"Bright stripes cross {listed(striped)}, as radio interference does, and may be "
+            "mapped as change. Use the co-polarised band or another date, or give --exclude.",
         )
+
+
+def _units(finding: Finding) -> Iterator[Note]:
+    choice = finding.choice
+    reading = f"Reading {FILES} as {UNIT_NAMES.get(choice.units, choice.units)} ({choice.reason})"
+    if choice.reason == STRETCHED:
+        fix = "Give the range of the stretch with --db-range LOW HIGH, or else --units."
+        yield Note("warning", f"{reading}, so changes in dB will be wrong. {fix}")
+    elif choice.basis == "values" and choice.sure:
+        yield Note("guess", f"{reading}; --units overrides.")
+    elif choice.basis == "values":
+        yield Note("warning", f"{reading}, which is doubtful; give --units.")
+
+
+def _fill(finding: Finding, fullest: float) -> Iterator[Note]:
+    channel = finding.channel
+    if finding.undeclared:
+        values = " and ".join(f"{value:.10g}" for value in finding.undeclared)
+        override = "; --nodata none keeps zeros" if 0 in finding.undeclared else ""
+        yield Note(
+            "guess", f"In {FILES}, taking {values} for fill, which no tag declares{override}."
+        )
+    if channel.darkest_land and finding.noise_zeros_share:
+        text = (
+            "taking the zeros that are scattered over dark ground for data; --nodata 0 overrides."
+        )
+        yield Note("guess", f"In {FILES}, {text}")
+    elif finding.noise_zeros_share > FEW_ZEROS and channel.band.nodata == 0:
+        text = "the nodata tag removes the zeros of dark water; --nodata none keeps them."
+        yield Note("warning", f"In {FILES}, {text}")
+    tagged = channel.band.nodata == 0 and 0 in channel.fills
+    if tagged and channel.units == "counts" and finding.valid_share < 1:
+        text = (
+            "the nodata tag removes counts of 0, which biases the rest; --nodata none keeps them."
+        )
+        yield Note("warning", f"In {FILES}, {text}")
+    if not finding.choice.is_stretched and any(each.floor for each in finding.slices):
+        text = "is darker than any ground. Leaving it out as border noise; --nodata none keeps it."
+        yield Note("warning", f"The margin of {FILES} {text}")
+    if finding.valid_share < fullest / 2:
+        text = f"Over half of the scene is empty in {FILES}, and gets no evidence there."
+        yield Note("warning", text)
+
+
+def _level(finding: Finding, reference: Finding) -> Iterator[Note]:
     if finding.median and reference.median:
         gap = 10 * math.log10(finding.median / reference.median)
         if abs(gap) > LEVEL_GAP_DB:
             yield Note(
                 "warning",
-                f"{name} is {abs(gap):.0f} dB {'brighter' if gap > 0 else 'darker'} than "
+                f"{FILES} is {abs(gap):.0f} dB {'brighter' if gap > 0 else 'darker'} than "
                 f"{reference.channel.name} overall. Check that their units and calibration agree.",
             )

@@ -1,7 +1,9 @@
 """The stored values that a probe looks at: the same patches of every date."""
 
+from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import product
 
 import numpy as np
 
@@ -44,12 +46,12 @@ def take_samples(dates: Sequence[Sequence[Channel]]) -> list[Sample]:
     rows, columns = dates[0][0].band.values.shape
     channels = [channel for slices in dates for channel in slices]
     boxes = _regular_boxes((rows, columns), MOST_PIXELS // len(channels))
-    samples = {channel: _sample(channel, boxes, len(boxes)) for channel in channels}
+    samples = dict(zip(channels, _samples(channels, boxes, len(boxes)), strict=True))
     found = [sum(_data_pixels(samples[c].decoded(c)) for c in slices) for slices in dates]
     fullest = sorted(range(len(dates)), key=lambda at: -found[at])[:SCOUTS]
     missing = min(ENOUGH_PIXELS, samples[channels[0]].stored.size // 4) - _second(found)
     if missing > 0 and (more := _search([dates[at] for at in fullest], boxes, missing)):
-        return [_sample(channel, boxes + more, len(boxes)) for channel in channels]
+        return _samples(channels, boxes + more, len(boxes))
     return [samples[channel] for channel in channels]
 
 
@@ -85,7 +87,7 @@ def _search(dates: Sequence[Sequence[Channel]], boxes: list[Box], missing: int) 
         top, left = min(corner.top, height - rows), min(corner.left, width - columns)
         box = Box(top, left, top + rows, left + columns)
         counts = [
-            sum(_data_pixels(_sample(channel, [box], 1).decoded(channel)) for channel in slices)
+            sum(_data_pixels(Sample(*c.fetch(box), 1).decoded(c)) for c in slices)
             for slices in dates
         ]
         if pixels := _second(counts):
@@ -96,9 +98,26 @@ def _search(dates: Sequence[Sequence[Channel]], boxes: list[Box], missing: int) 
     return found
 
 
-def _sample(channel: Channel, boxes: Sequence[Box], regular: int) -> Sample:
-    stored, hidden = zip(*map(channel.fetch, boxes), strict=True)
-    return Sample(np.stack(stored), None if hidden[0] is None else np.stack(hidden), regular)
+def _samples(channels: Sequence[Channel], boxes: Sequence[Box], regular: int) -> list[Sample]:
+    shape = (len(boxes), *boxes[0].shape)
+    samples = [
+        Sample(
+            np.empty(shape, channel.band.values.dtype),
+            None if channel.band.mask is None else np.empty(shape, bool),
+            regular,
+        )
+        for channel in channels
+    ]
+    # The dates of a cube share their chunks, and files are best read one after the other.
+    by_source = defaultdict(list)
+    for channel, sample in zip(channels, samples, strict=True):
+        by_source[channel.source].append((channel, sample))
+    for dates in by_source.values():
+        for (at, box), (channel, sample) in product(enumerate(boxes), dates):
+            sample.stored[at], hidden = channel.fetch(box)
+            if sample.hidden is not None:
+                sample.hidden[at] = hidden
+    return samples
 
 
 def _second(counts: Sequence[int]) -> int:

@@ -2,6 +2,7 @@
 
 Speckle has a shape that depends on the units and hardly on the number of looks:
 
+                    tail:                    log shape:
                     skewness / variation     log skewness / log deviation
     power                  2                          -1
     amplitude              1 to 1.2                   -2
@@ -9,6 +10,7 @@ Speckle has a shape that depends on the units and hardly on the number of looks:
 """
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Self
 
@@ -36,13 +38,22 @@ class Ratio:
         value = above.sum() / below.sum()
         return cls(float(value), float(np.linalg.norm(above - value * below) / below.sum()))
 
+    @classmethod
+    def pooled(cls, dates: Sequence[Self]) -> Self:
+        """The dates share their texture, so averaging them does not shrink the error."""
+        known = [(date.value, date.error) for date in dates if not math.isnan(date.value)]
+        return cls(*map(float, np.mean(known, axis=0))) if known else cls()
+
     def is_below(self, bound: float, errors: float = 3) -> bool:
         return self.value + errors * self.error < bound
 
 
 @dataclass(frozen=True)
 class Speckle:
-    """The first group is of all values but zeros; the rest is typical of a small cell."""
+    """The second group is of all values but zeros; the third is typical of a small cell."""
+
+    dtype: str = "float32"
+    has_colours: bool = False
 
     count: int = 0
     whole: bool = True
@@ -58,13 +69,22 @@ class Speckle:
     skewness: Ratio = Ratio()
     log_deviation: float = 0.0
     log_shape: Ratio = Ratio()
+    dark_tail: Ratio = Ratio()
+    dark_log_shape: Ratio = Ratio()
+    is_clipped: bool = False
+
+    @property
+    def is_picture(self) -> bool:
+        """Whether the values are 8-bit grey levels, even if they have since become floats."""
+        eight_bits = self.whole and self.largest == 255 and "int16" not in self.dtype
+        return self.dtype == "uint8" or eight_bits
 
 
-def measure(patches: Float32) -> Speckle:
+def measure(patches: Float32, dtype: str = "float32", has_colours: bool = False) -> Speckle:
     """Measure (patches, rows, cols) values with NaN. Zeros may yet prove to be fill."""
     values = patches[np.isfinite(patches) & (patches != 0)]
     if not values.size:
-        return Speckle()
+        return Speckle(dtype, has_colours)
     ordered = np.sort(values[:: -(-values.size // MOST_VALUES)])
     low, median, high = (float(ordered[int(q * ordered.size)]) for q in (0.001, 0.5, 0.999))
     cells = _cells(patches, values)
@@ -77,7 +97,12 @@ def measure(patches: Float32) -> Speckle:
     unclipped = cells[((cells > 0) & (cells < largest)).all(axis=1)]
     _, log_variance, log_third = _cumulants(np.log(unclipped), tilted=True)
     log_plain = _without_edges(log_variance)
+    dark = plain & ~bright & (mean > 0)
+    level = unclipped.mean(axis=1)
+    log_dark = log_plain & (level <= _typical(level))
     return Speckle(
+        dtype,
+        has_colours,
         count=values.size,
         whole=bool((np.floor(values) == values).all()),
         negative=np.count_nonzero(values < 0) / values.size,
@@ -91,6 +116,9 @@ def measure(patches: Float32) -> Speckle:
         skewness=Ratio.of((third / scale**3)[plain], (variance**1.5 / scale**3)[plain]),
         log_deviation=_typical(np.sqrt(log_variance)),
         log_shape=Ratio.of(log_third[log_plain], np.square(log_variance[log_plain])),
+        dark_tail=Ratio.of(third[dark] / mean[dark] ** 3, (variance[dark] / mean[dark] ** 2) ** 2),
+        dark_log_shape=Ratio.of(log_third[log_dark], np.square(log_variance[log_dark])),
+        is_clipped=bool(np.count_nonzero(cells == cells.min()) > 2 + cells.size / 2000),
     )
 
 

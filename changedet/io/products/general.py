@@ -30,16 +30,18 @@ OTHER_BANDS = {"ratio", "area", "noise", "nesz", "latitude", "longitude", "lat",
 _PART = re.compile(r"(?i)^(i|q)(?![a-z])|(?<![a-z])(real|imag(?:inary)?)(?![a-z])|_(i|q|re|im)$")
 
 
-def band_label(band: Band) -> Label:
+def band_label(source: Source, band: Band) -> Label:
     """What the band's place in a cube, its name and its own tags say."""
     found = set(names.terms(band.name))
     role: Role | None = None
-    if found & MASKS:
+    if "metadata/" in source.variable:
+        role = "other"
+    elif found & MASKS:
         role = "mask"
     elif found & (OTHER_LAYERS | OTHER_BANDS) or len(names.polarisations_in(band.name)) > 1:
         role = "other"
     named = replace(_text_label(band.name), role=role)
-    return merged(Label(time=band.time), named, _tag_label(band.tags, _BAND_TIME_TAG))
+    return merged(Label(time=band.time), named, tag_label(band.tags, _BAND_TIME_TAG))
 
 
 def file_label(source: Source, band: Band) -> Label:
@@ -55,7 +57,7 @@ def file_label(source: Source, band: Band) -> Label:
     if names.words(stem) & {"amplitude", "amp"}:
         units = StatedUnits("amplitude", "the file's name", by_name=True)
     return merged(
-        _tag_label(source.tags, _TIME_TAG),
+        tag_label(source.tags),
         replace(_text_label(stem), role=role, units=units),
         Label(
             time=names.time_in(folder),
@@ -83,7 +85,7 @@ def _text_label(text: str) -> Label:
     )
 
 
-def _tag_label(tags: Mapping[str, str], time_tag: re.Pattern[str]) -> Label:
+def tag_label(tags: Mapping[str, str], time_tag: re.Pattern[str] = _TIME_TAG) -> Label:
     plain = {re.sub(r".*[#/]|[^a-z]", "", key.lower()): value for key, value in tags.items()}
 
     def tag(pattern: re.Pattern[str]) -> str:

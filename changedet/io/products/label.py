@@ -22,7 +22,8 @@ class StatedUnits(NamedTuple):
 class Label:
     """None is unknown. ``time`` is UTC, and midnight when only the day is known.
 
-    ``part`` marks one half of complex samples. ``gain`` turns power into calibrated backscatter.
+    ``part`` marks one half of complex samples. The square of an amplitude, times ``gain``, is
+    calibrated backscatter.
     ``usable`` lists the values of a mask under which the image is sound.
     """
 
@@ -43,7 +44,7 @@ class Label:
     @property
     def track(self) -> str | None:
         """The direction and the relative orbit, such as ``ascending 44``."""
-        return " ".join(str(part) for part in (self.direction, self.orbit) if part) or None
+        return f"{self.direction or 'orbit'} {self.orbit}" if self.orbit else self.direction
 
 
 def merged(*labels: Label | None) -> Label:

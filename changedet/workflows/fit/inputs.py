@@ -21,6 +21,8 @@ from changedet.io.gdal import gdal_runtime
 from changedet.io.maps import Map
 from changedet.io.options import ReadOptions
 from changedet.io.paths import display_name
+from changedet.io.probe.guess import guess_jointly
+from changedet.io.probe.speckle import measure
 from changedet.io.readers.opening import open_source
 from changedet.io.readers.source import Band, Source, is_path
 from changedet.workflows.fit.sample import MaskedImage
@@ -31,8 +33,6 @@ Notes = tuple[Note, ...]
 _ONE_BAND = "A fit takes one band. Give --band once, and fit each band in turn."
 _MAX_SERIES = 2**20
 _MAX_PAIRS = 2**23
-# Whole numbers with a larger mean are more often scaled power than photons.
-_LARGEST_MEAN_COUNT = 100
 
 
 @contextmanager
@@ -158,10 +158,12 @@ def _from_rasters(
 def _in_model_units(sample: Float64, units: str) -> tuple[Float64, Model, Notes]:
     notes: Notes = ()
     if units == "auto":
-        known = sample[np.isfinite(sample)]
-        whole = (known == np.round(known)).all() and known.sum() < _LARGEST_MEAN_COUNT * known.size
-        units = "counts" if whole else "power"
-        notes = (Note("guess", f"the values are read as {units} (--units overrides)"),)
+        # A table has no neighbours, so each date is one row of an image.
+        speckles = [measure(date[None, None].astype(np.float32)) for date in sample]
+        choice = guess_jointly(speckles)
+        units, sample = choice.units, sample * choice.scale
+        text = f"the values are read as {units}: {choice.reason} (--units overrides)"
+        notes = (Note("guess" if choice.sure else "warning", text),)
     if units == "amplitude":
         sample = sample * np.abs(sample)
     elif units == "db":

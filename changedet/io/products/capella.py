@@ -1,0 +1,29 @@
+"""Capella's GeoTIFFs, which carry their metadata as JSON in the image description.
+
+A stored number times ``scale_factor`` is calibrated amplitude, and the factor differs by scene.
+"""
+
+import json
+
+from changedet.io.products.label import Label, StatedUnits
+from changedet.io.products.names import direction_in, polarisation_in, time_of
+from changedet.io.readers.source import Band, Source
+
+
+def label(source: Source, band: Band) -> Label | None:
+    if source.stem.startswith("CAPELLA_") and source.stem.endswith(("_preview", "_thumb")):
+        return Label("other")
+    try:
+        collect = json.loads(source.tags["TIFFTAG_IMAGEDESCRIPTION"])["collect"]
+        radar, scale = collect.get("radar", {}), float(collect["image"]["scale_factor"])
+    except (LookupError, TypeError, ValueError, AttributeError):
+        return None
+    sent, received = (radar.get(f"{way}_polarization", "") for way in ("transmit", "receive"))
+    is_original = band.is_complex or band.dtype == "uint16"
+    return Label(
+        time=time_of(collect.get("start_timestamp", "")),
+        polarisation=polarisation_in(sent + received),
+        direction=direction_in(collect.get("state", {}).get("direction", "")),
+        units=StatedUnits("amplitude", "a Capella product") if is_original else None,
+        gain=scale**2 if is_original else None,
+    )

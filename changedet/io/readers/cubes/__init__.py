@@ -1,0 +1,1 @@
+"""Arrays with named axes: NetCDF, HDF5, Zarr and xarray, all read by the CF conventions."""

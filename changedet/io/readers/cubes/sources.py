@@ -1,0 +1,138 @@
+"""A cube as a source: each variable's images are its bands, with their times and labels."""
+
+import math
+import re
+from collections.abc import Iterator
+from datetime import datetime
+from functools import partial
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from changedet.core.errors import InputError
+from changedet.core.grid import Grid
+from changedet.io.readers.cubes.axes import axes_of, times_of
+from changedet.io.readers.cubes.georeferencing import layout_of
+from changedet.io.readers.cubes.planes import Plane, Planes
+from changedet.io.readers.cubes.variable import Cube, Variable, text
+from changedet.io.readers.source import Band, Source
+
+UNNAMED = "__xarray_dataarray_variable__"
+MOST_LAYERS = 100_000
+_NOT_AN_IMAGE = re.compile(r"(?i)lat(itude)?|lon(gitude)?|x|y|.*_(bnds|bounds)")
+_TIME = re.compile(r"(?i)t|times?|dates?|datetime")
+
+
+class _Coordinate(NamedTuple):
+    """A value for each layer along one axis, or one for all where ``position`` is None."""
+
+    name: str
+    position: int | None
+    values: list[Any]
+    is_axis: bool
+
+
+def cube_source(cube: Cube, name: str, wanted: str = "", keep_order: bool = False) -> Source:
+    """The ``wanted`` variable or the only one; else a container of them all.
+
+    Images are turned north up, unless they are to ``keep_order`` and need no transposing.
+    """
+    images = {path: variable for path, variable in cube.variables.items() if _is_image(variable)}
+    if not images or (wanted and wanted not in images):
+        there = f" It has {', '.join(images)}." if images else ""
+        raise InputError(f"{name} holds no image {wanted or 'with rows and columns'}.{there}")
+    tags = _tags(cube) | {"variables": ",".join(images)}
+    opener = partial(_variable_source, cube, tags, keep_order)
+    if wanted or len(images) == 1:
+        return opener(images[wanted or next(iter(images))], name)
+    inner = {path: partial(opener, each, f"{name}:{path}") for path, each in images.items()}
+    return Source(name, Grid((1, 1)), (), tags=tags, files=cube.files, subdatasets=inner)
+
+
+def _is_image(variable: Variable) -> bool:
+    dtype = variable.data.dtype
+    numeric = dtype.kind in "buifc" or (
+        len(dtype.names or ()) == 2 and all(dtype[at].kind in "if" for at in (0, 1))
+    )
+    shaped = len(variable.shape) > 1 and 0 not in variable.shape
+    return numeric and shaped and not _NOT_AN_IMAGE.fullmatch(variable.name)
+
+
+def _tags(cube: Cube) -> dict[str, str]:
+    """The attributes of every group, and the single values that HDF5 products use for theirs."""
+    tags = {
+        f"{group}/{key}".lstrip("/"): text(value)
+        for group, attrs in cube.attrs.items()
+        for key, value in attrs.items()
+    }
+    single = (each for each in cube.variables.values() if each.shape in ((), (1,)))
+    return tags | {each.path: text(each.load()) for each in single}
+
+
+def _variable_source(
+    cube: Cube, tags: dict[str, str], keep_order: bool, variable: Variable, name: str
+) -> Source:
+    axes = axes_of(cube, variable)
+    north_up = not keep_order or axes.row > axes.column
+    planes = Planes(variable, axes, layout_of(cube, variable, axes, north_up, name))
+    bands = tuple(_bands(cube, planes, name))
+    return Source(name, planes.layout.grid, bands, (1, 1), tags, cube.files, {}, variable.path)
+
+
+def _bands(cube: Cube, planes: Planes, name: str) -> Iterator[Band]:
+    variable, attrs = planes.variable, planes.variable.attrs
+    lengths = [variable.shape[axis] for axis in planes.axes.layers]
+    if math.prod(lengths) > MOST_LAYERS:
+        raise InputError(f"{name} has over {MOST_LAYERS:,} layers. Check the names of its axes.")
+    of_group = cube.attrs.get(variable.group, {}) if variable.group else {}
+    shared = {key: text(value) for key, value in {**of_group, **attrs}.items()}
+    coordinates = list(_coordinates(cube, planes))
+    nodata = _number(attrs, "_FillValue", "missing_value", "nodata")
+    if nodata and nodata < 0 and planes.dtype.kind == "u":
+        nodata += 256**planes.dtype.itemsize
+    for index, at in enumerate(np.ndindex(*lengths), 1):
+        own = [(c, c.values[0 if c.position is None else at[c.position]]) for c in coordinates]
+        times = [
+            v for c, v in own if isinstance(v, datetime) and (c.is_axis or _TIME.fullmatch(c.name))
+        ]
+        labels = [value for c, value in own if c.is_axis and isinstance(value, str)]
+        yield Band(
+            index,
+            Plane(planes, at),
+            name="_".join(filter(None, [variable.name.replace(UNNAMED, ""), *labels])),
+            nodata=nodata,
+            scale=_number(attrs, "scale_factor") or 1.0,
+            offset=_number(attrs, "add_offset") or 0.0,
+            tags=shared | {c.name: str(value) for c, value in own if c.position is not None},
+            time=times[0] if times else None,
+        )
+
+
+def _coordinates(cube: Cube, planes: Planes) -> Iterator[_Coordinate]:
+    variable, layers = planes.variable, planes.axes.layers
+    dims = [variable.dims[axis] for axis in layers]
+    for other in cube.variables.values():
+        shape = other.shape[:-1] if other.data.dtype == "S1" else other.shape
+        if len(shape) > 1 or cube.find(other.name, variable.group) is not other:
+            continue
+        dim = other.dims[0] if shape else None
+        if dim == "" and _TIME.fullmatch(other.name) and len(dims) == 1:  # Plain HDF5.
+            dim = dims[0] if shape == (variable.shape[layers[0]],) else None
+        if dim in dims and (dim or _TIME.fullmatch(other.name)):
+            values = times_of(other) or other.load().tolist()
+            yield _Coordinate(other.name, dims.index(dim), values, dim in (other.name, ""))
+        elif not shape and (times := _TIME.fullmatch(other.name) and times_of(other)):
+            yield _Coordinate(other.name, None, times, False)
+    # This is where rioxarray keeps the descriptions of a raster's bands.
+    titles = variable.attrs.get("long_name")
+    titles = list(map(text, titles)) if isinstance(titles, list | tuple | np.ndarray) else []
+    if dims == ["band"] and len(titles) == variable.shape[layers[0]]:
+        yield _Coordinate("band", 0, titles, True)
+
+
+def _number(attrs: dict[str, Any], *keys: str) -> float | None:
+    for key in keys:
+        values = np.ravel(attrs.get(key, []))
+        if values.size and values.dtype.kind in "iufc":
+            return float(values[0].real)
+    return None

@@ -1,0 +1,76 @@
+"""Reach the bytes of a cube's file, here or on a server, and name the file when they are bad."""
+
+import os
+import threading
+import uuid
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+from functools import lru_cache
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from changedet.core.errors import InputError
+from changedet.io import paths
+from changedet.io.remote.download import RemoteFile
+
+_lock = threading.RLock()
+
+
+@dataclass(frozen=True)
+class File:
+    """Opened anew for each read, so that a long series holds none open and pickles as it is."""
+
+    path: str
+    name: str
+    token: str = field(default_factory=lambda: uuid.uuid4().hex)
+
+    @property
+    def local(self) -> tuple[Path, ...]:
+        return tuple(filter(None, [paths.local_file(self.path)]))
+
+    @contextmanager
+    def seekable(self) -> Iterator[Any]:
+        """A local path as it is, or else a file object."""
+        if os.path.exists(self.path):
+            yield self.path
+        else:
+            with _lock:
+                yield _remote(self.path, self.token)
+
+
+@dataclass(frozen=True)
+class Stored:
+    """A variable that ``fetch`` reads by its path and an index."""
+
+    fetch: Callable[[File, str, Any], NDArray[Any]]
+    file: File
+    path: str
+    shape: tuple[int, ...]
+    dtype: np.dtype[Any]
+
+    def __getitem__(self, key: Any) -> NDArray[Any]:
+        with damage_named(self.file.name):
+            return self.fetch(self.file, self.path, key)
+
+
+@contextmanager
+def damage_named(name: str) -> Iterator[None]:
+    try:
+        yield
+    except InputError:
+        raise
+    except (OSError, RuntimeError, ValueError, TypeError, LookupError) as error:
+        cause = " ".join(str(error).split())
+        raise InputError(
+            f"{name} is truncated, damaged or being written ({cause}).\nCopy or download it again."
+        ) from error
+
+
+@lru_cache(maxsize=32)
+def _remote(path: str, token: str) -> RemoteFile:
+    """Kept, because it holds the parts that were fetched, and the header is among them."""
+    return RemoteFile(path)

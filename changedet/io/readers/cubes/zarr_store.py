@@ -1,0 +1,66 @@
+"""The arrays of a Zarr store, of version 2 or 3."""
+
+import base64
+import os
+import warnings
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from changedet.core.errors import InputError
+from changedet.io.readers.cubes.stored import damage_named
+from changedet.io.readers.cubes.variable import Cube, Variable
+
+MARKERS = ("zarr.json", ".zgroup", ".zarray")
+
+
+def open_zarr(folder: str, name: str) -> Cube | None:
+    try:
+        import zarr
+    except ImportError:
+        if not os.path.exists(os.path.join(folder, "zarr.json")):
+            return None  # GDAL reads version 2.
+        raise InputError(
+            f"{name} is Zarr 3, which needs zarr. Install it with: pip install 'changedet[xarray]'"
+        ) from None
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")  # Of types and files that are not yet in the standard.
+        root = zarr.open(folder, mode="r")
+        is_array = isinstance(root, zarr.Array)
+        nodes = {"": root, **({} if is_array else dict(sorted(root.members(max_depth=None))))}
+    cube = Cube({}, {}, (Path(folder),))
+    for path, node in nodes.items():
+        attrs = dict(node.attrs)
+        if not isinstance(node, zarr.Array):
+            cube.attrs[path] = attrs
+            continue
+        dims = attrs.pop("_ARRAY_DIMENSIONS", None) or getattr(node.metadata, "dimension_names", ())
+        if node.metadata.zarr_format == 2 and node.fill_value and node.dtype.kind in "iuf":
+            attrs.setdefault("_FillValue", node.fill_value)
+        elif isinstance(attrs.get("_FillValue"), str) and node.dtype.kind == "f":
+            attrs["_FillValue"] = np.frombuffer(base64.b64decode(attrs["_FillValue"]), "<f8")
+        names = tuple(dim or "" for dim in dims or [""] * node.ndim)
+        cube.variables[path] = Variable(path, names, attrs, _ZarrArray(name, node), node.chunks)
+    return cube
+
+
+@dataclass(frozen=True)
+class _ZarrArray:
+    name: str
+    array: Any
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return tuple(self.array.shape)
+
+    @property
+    def dtype(self) -> np.dtype[Any]:
+        dtype: np.dtype[Any] = self.array.dtype
+        return dtype
+
+    def __getitem__(self, key: Any) -> NDArray[Any]:
+        with damage_named(self.name):
+            return np.asarray(self.array[key])
