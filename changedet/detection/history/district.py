@@ -26,7 +26,7 @@ ALIKE_DB = 3.0
 LEAST_WEIGHT = 0.1
 """What any ground counts, so that a small, distinct object is not its own district."""
 
-_RANGE, _HALVINGS = 32.0, 13
+_RANGE, _HALVINGS = 32.0, 12
 
 
 def cell_means(planes: Float32, box: Box) -> Float32:
@@ -48,11 +48,14 @@ def to_pixels(cells: Float32, box: Box) -> Float32:
     return wide.repeat(CELL, axis=-2)[..., top : top + box.shape[0], :]
 
 
-def district_median(values: Float32, level: Float32) -> Float32:
+def district_median(
+    values: Float32, level: Float32, within: tuple[Float32, Float32] | None = None
+) -> Float32:
     """The weighted median around each of ``(bands, rows, cols)`` cells, to within 0.01.
 
     ``level`` is the usual backscatter in dB, which tells what ground is alike. NaN counts for
-    nothing, and values beyond 32 count as 32.
+    nothing, and values beyond 32 count as 32. With ``within``, the values in a cell's district
+    count as 0 unless they lie between that cell's two bounds.
 
     >>> level = np.array([[[-20, -20, -20, -8, -8]]], np.float32)
     >>> district_median(np.array([[[5, 5, 5, 1, 1]]], np.float32), level).round(1)
@@ -61,11 +64,12 @@ def district_median(values: Float32, level: Float32) -> Float32:
     margins = (0, 0), (RADIUS, RADIUS), (RADIUS, RADIUS)
     level = np.where(np.isnan(values), np.nan, level)
     padded = [np.pad(planes, margins, constant_values=np.nan) for planes in (values, level)]
+    low, high = within or (np.full_like(values, -np.inf), np.full_like(values, np.inf))
     median = np.zeros(values.shape, np.float32)
-    weights = np.empty((2 * RADIUS + 1, 2 * RADIUS + 1, values.shape[-1]), np.float32)
+    votes, weights = np.empty((2, (2 * RADIUS + 1) ** 2, values.shape[-1]), np.float32)
     balance = np.empty(values.shape[-1], np.float32)
-    for band in range(len(values)):
-        _bisect(padded[0][band], padded[1][band], weights, balance, median[band])
+    for band, out in enumerate(median):
+        _medians(padded[0][band], padded[1][band], low[band], high[band], votes, weights, balance, out)
     median[np.isnan(level)] = np.nan
     return median
 
@@ -97,24 +101,36 @@ def _add_valid(values: Float32, total: Float32, count: Float32) -> None:
 
 
 @kernel
-def _bisect(
-    values: Float32, level: Float32, weights: Float32, balance: Float32, median: Float32
+def _medians(
+    values: Float32,
+    level: Float32,
+    low: Float32,
+    high: Float32,
+    votes: Float32,
+    weights: Float32,
+    balance: Float32,
+    median: Float32,
 ) -> None:
-    """Move each estimate, by ever smaller steps, to the side that holds more weight."""
-    side = len(weights)
+    """Move each estimate of a row, by ever smaller steps, to the side that holds more weight."""
     for row in range(len(median)):
-        for down in range(side):
-            for across in range(side):
-                centre, other = level[row + RADIUS, RADIUS:], level[row + down, across:]
-                _likeness(centre, other, weights[down, across])
-        for halving in range(1, _HALVINGS):
+        for place in range(len(votes)):
+            down, across = divmod(place, 2 * RADIUS + 1)
+            _bounded(values[row + down, across:], low[row], high[row], votes[place])
+            _likeness(level[row + RADIUS, RADIUS:], level[row + down, across:], weights[place])
+        for halving in range(1, _HALVINGS + 1):
             for column in range(len(balance)):
                 balance[column] = 0
-            for down in range(side):
-                for across in range(side):
-                    _vote(values[row + down, across:], weights[down, across], median[row], balance)
+            for place in range(len(votes)):
+                _vote(votes[place], weights[place], median[row], balance)
             for column in range(len(balance)):
-                median[row, column] += math.copysign(_RANGE / 2**halving, balance[column])
+                median[row, column] += math.copysign(_RANGE / (1 << halving), balance[column])
+
+
+@inlined
+def _bounded(values: Float32, low: Float32, high: Float32, votes: Float32) -> None:
+    for index in range(len(votes)):
+        beyond = (values[index] < low[index]) | (values[index] > high[index])
+        votes[index] = np.float32(0) if beyond else values[index]
 
 
 @inlined

@@ -1,48 +1,61 @@
 """One change from several polarisations or dates, each weighted by how steady it is."""
 
-from dataclasses import dataclass
+from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
 from changedet.core.arrays import Float32
+from changedet.core.geometry import Shape
 from changedet.detection.history.baseline import Departure
 
 SHARED_WANDER = 0.5
 """The correlation between the changes of unchanged ground, across polarisations or dates."""
 
 
-@dataclass(frozen=True)
-class ChangeSum:
-    """Weighted ``(rows, cols)`` sums, to which one more change can be added."""
+class Change(NamedTuple):
+    """A ``(rows, cols)`` change, and the standard deviation that it has on unchanged ground."""
 
-    weight: Float32
-    change: Float32
+    decibels: Float32
     spread: Float32
-    variance: Float32
 
-    def __add__(self, other: "ChangeSum") -> "ChangeSum":
-        return ChangeSum(
-            self.weight + other.weight,
-            self.change + other.change,
-            self.spread + other.spread,
-            self.variance + other.variance,
-        )
 
-    def mean(self) -> tuple[Float32, Float32]:
-        """The mean change in dB and its spread. NaN where nothing was added."""
-        variance = SHARED_WANDER * self.spread**2 + (1 - SHARED_WANDER) * self.variance
+class MeanChange:
+    """The inverse-variance mean of changes that come one at a time. NaN counts for nothing."""
+
+    def __init__(self, shape: Shape) -> None:
+        self._weights, self._changes, self._spreads = np.zeros((3, *shape), np.float32)
+
+    def add(self, change: Change) -> None:
+        known = np.isfinite(change.decibels)
+        inverse = np.where(known, 1 / change.spread, 0)
+        self._weights += inverse**2
+        self._changes += inverse**2 * np.where(known, change.decibels, 0)
+        self._spreads += inverse
+
+    def result(self) -> Change:
+        variance = SHARED_WANDER * self._spreads**2 + (1 - SHARED_WANDER) * self._weights
         with np.errstate(invalid="ignore"):
-            return np.asarray(self.change / self.weight), np.asarray(variance**0.5 / self.weight)
+            spread = np.sqrt(variance, dtype=np.float32) / self._weights
+            return Change(self._changes / self._weights, spread)
 
 
-def weighted(change: Float32, spread: Float32) -> ChangeSum:
-    known = np.isfinite(change)
-    inverse = np.where(known, 1 / spread, 0)
-    weight = inverse**2
-    return ChangeSum(weight, weight * np.where(known, change, 0), inverse, weight)
+def merged(changes: Sequence[Change]) -> Change:
+    """Their inverse-variance mean.
+
+    >>> steady, windy = Change(*np.float32([[[-4]], [[0.5]]])), Change(*np.float32([[[6]], [[1.5]]]))
+    >>> merged([steady, windy]).decibels.round(2)
+    array([[-3.]], dtype=float32)
+    """
+    if len(changes) == 1:
+        return changes[0]
+    rows, columns = changes[0].decibels.shape
+    mean = MeanChange((rows, columns))
+    for change in changes:
+        mean.add(change)
+    return mean.result()
 
 
-def merged_change(departure: Departure) -> tuple[Float32, Float32]:
-    """The ``(rows, cols)`` change of all polarisations, and its spread."""
-    first, *others = map(weighted, departure.change, departure.spread)
-    return sum(others, first).mean()
+def merged_change(departure: Departure) -> Change:
+    """The change of all the polarisations of one date."""
+    return merged(list(map(Change, departure.change, departure.spread)))
