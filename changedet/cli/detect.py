@@ -61,12 +61,13 @@ def _closing_lines(summary: dict[str, Any], output: str) -> Iterator[str]:
 
 def _mask_lines(summary: dict[str, Any]) -> Iterator[str]:
     from changedet.detection.classes import KIND_NAMES
-    from changedet.report.wording import evidence_lines, headline
+    from changedet.report.wording import evidence_lines, headline, history_lines
 
     pixels = summary["pixels"]
     yield headline(summary)
     if pixels["changed"]:
         yield "Kinds: " + ", ".join(f"{pixels[kind]:,} {kind}" for kind in KIND_NAMES.values())
+    yield from history_lines(summary)
     yield from evidence_lines(summary)
     scores = summary.get("evaluation", {})
     names = {"kappa": "kappa", "f1": "F1", "auc": "AUC"}

@@ -38,6 +38,8 @@ class Load:
     halo: int = 2
     pairs: int = 1
     """Of dates, fitted at each pixel."""
+    history: tuple[int, int] = (0, 0)
+    """The halo and the bytes per pixel of the work on a baseline, if there is any."""
 
     @property
     def reserved(self) -> int:
@@ -55,7 +57,8 @@ class Load:
 
     def cost(self, tile: Shape) -> int:
         """The bytes that one job needs for a tile."""
-        return self.pixels(tile, self.halo) * self.bytes_per_pixel
+        halo, work = self.history
+        return self.pixels(tile, self.halo) * self.bytes_per_pixel + self.pixels(tile, halo) * work
 
     def pixels(self, tile: Shape, halo: int = 0) -> int:
         return math.prod(min(a + 2 * halo, b) for a, b in zip(tile, self.shape, strict=True))
@@ -103,7 +106,7 @@ def make_plan(
     tile = next(tile for tile in choices if jobs * load.cost(tile) <= spare)
     if given:
         return Plan(load.shape, tile, jobs, cache)
-    if count == 1 or not load.striped:
+    if count == 1 or not load.striped or any(load.history):  # Low tiles would be mostly halo.
         return Plan(load.shape, tile, jobs, cache, block_rows=min(tile[0], BLOCK))
     rows = min(_rows_for_strips(load, cache, load.halo), tile[0])
     columns = max(load.pixels(tile) // rows // BLOCK, 1) * BLOCK

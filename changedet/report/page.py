@@ -7,6 +7,7 @@ from changedet.core.arrays import FilePath
 from changedet.evaluation.curve import Curve
 from changedet.report import wording
 from changedet.report.charts import histogram, roc_charts
+from changedet.report.history import history_section
 from changedet.report.markup import Content, pairs, section, table, tag, write_page
 from changedet.report.preview import Preview
 from changedet.report.viewer import viewer
@@ -24,10 +25,12 @@ def write_detect_report(
         f"Change detection: {wording.headline(summary)}",
         tag("h1", wording.headline(summary)),
         tag("p.lead", wording.method_line(summary)),
+        *(tag("p.lead", f"{line}.") for line in wording.history_lines(summary)),
         *(tag("p.lead", f"{line}.") for line in wording.evidence_lines(summary)),
         notes_list(summary, "warning"),
         viewer(preview, summary),
         _regions(summary),
+        history_section(summary),
         _evidence(preview, summary),
         _accuracy(summary, curves),
         *_provenance(summary),

@@ -30,6 +30,21 @@ def evidence_lines(summary: Summary) -> list[str]:
     return lines
 
 
+def history_lines(summary: Summary) -> list[str]:
+    """With ``--event``, which dates of each track were judged against which."""
+
+    def period(times: list[str]) -> str:
+        first, last = times[0][:10], times[-1][:10]
+        return f"{len(times)} dates ({first} to {last})" if times[1:] else first
+
+    tracks = (summary.get("history") or {}).get("tracks", [])
+    return [
+        (f"Track {track['name'] or 'unknown'}: judged" if tracks[1:] else "Judged")
+        + f" {period(track['after'])} against {period(track['before'])}"
+        for track in tracks
+    ]
+
+
 def method_line(summary: Summary) -> str:
     """How it was found."""
     settings = summary["settings"]

@@ -1,6 +1,7 @@
 """The main job: probe, evidence, decision, evaluation, pictures, publishing."""
 
 import tempfile
+from dataclasses import replace
 from pathlib import Path
 from typing import Any, Unpack
 
@@ -14,8 +15,12 @@ from changedet.estimators.intervals import Question
 from changedet.evaluation.curve import Curve
 from changedet.io.publish.folder import Stage, publish_folder
 from changedet.models.dependence import spatial_dependence
-from changedet.report.preview import Preview, PreviewBuilder
+from changedet.report.preview import MAX_DATES, Preview, PreviewBuilder
 from changedet.workflows.detect.evidence import EvidenceTask
+from changedet.workflows.detect.history.dates import Timeline, split_at
+from changedet.workflows.detect.history.evidence import history_task
+from changedet.workflows.detect.history.series import region_series
+from changedet.workflows.detect.history.warning import outlying_date_notes
 from changedet.workflows.detect.needs import needs_of
 from changedet.workflows.detect.result import Detection
 from changedet.workflows.detect.stages import Findings, map_changes
@@ -37,7 +42,7 @@ def detect(
     stable: Raster | None = None,
     **options: Unpack[Options],
 ) -> Detection:
-    """Find what changed between the first date and the later ones.
+    """Find what changed between the first date and the later ones, or at an ``event``.
 
     Args:
         images: The dates in order: paths, ``(rows, cols)`` arrays or masked arrays, or one
@@ -64,29 +69,50 @@ def detect(
 
 def _detect(call: Call, folder: FilePath) -> dict[str, Any]:
     settings = call.settings
-    stack, patches = open_images(call.images, settings)
-    grid = stack.grid
+    series, patches = open_images(call.images, settings)
+    grid = series.grid
     truth = None if settings.truth is None else open_truth(settings.truth, grid, settings)
     stable = None if settings.stable is None else open_mask(settings.stable, grid)
     zones = None if settings.zones is None else open_zones(settings.zones, grid)
-    sources = [source for source in (stack, truth, stable, zones) if source is not None]
+    sources = [source for source in (series, truth, stable, zones) if source is not None]
     files = [file for source in sources for file in source.files]
     found = Findings(PreviewBuilder(grid.shape), [n for source in sources for n in source.notes])
+    stack, timeline = series, None
+    if settings.event:
+        timeline = _timeline(series, settings.event, settings, found)
+        stack, patches = series.select(timeline.paired), patches[list(timeline.paired)]
     needs = needs_of(settings, stack)
+    past = history_task(timeline, settings, needs) if timeline and needs.mask else None
     question = _question(stack, patches, settings, found) if settings.uncertainty else None
     task = EvidenceTask(
-        stack, settings, needs, truth, stable, question, levels=_later_levels(patches)
+        stack, settings, needs, truth, stable, question, past, _later_levels(patches)
     )
     with publish_folder(folder, files) as stage:
         for name in needs.files:
             stage.path(name)  # Refuses now, not after the work, to replace an input.
         load = load_of(stack, settings.window, needs.picture, settings.pairs == "all")
+        load = replace(load, history=past.load) if past else load
         with start_run(settings, grid, load, files) as run:
+            found.note(*outlying_date_notes(series, timeline, run.pool))
             map_changes(run, task, zones, stage, found)
-        summary = describe_run(call, stack, found.notes) | found.summary
+            if timeline and found.kinds:
+                largest = found.summary["regions"]["largest"]
+                lines = region_series(timeline, largest, found.kinds.read_plane, run.pool)
+                found.summary["history"]["series"] = lines
+        summary = describe_run(call, series, found.notes) | found.summary
         if call.output is not None and needs.picture:
             _draw(stage, found.preview.finish(), summary, found.curves)
         return stage.commit(summary)
+
+
+def _timeline(series: Stack, event: str, settings: Settings, found: Findings) -> Timeline:
+    timeline, notes = split_at(series, event)
+    if settings.pairs == "all" and len(timeline.paired) < 3:
+        raise InputError(f"--pairs all needs two dates of one track on or after --event {event}")
+    found.note(*notes)
+    found.summary["history"] = timeline.describe()
+    found.summary["shown_dates"] = [date + 1 for date in timeline.paired[:MAX_DATES]]
+    return timeline
 
 
 def _question(stack: Stack, patches: Float32, settings: Settings, found: Findings) -> Question:

@@ -42,6 +42,7 @@ class Findings:
     summary: dict[str, Any] = field(default_factory=dict)
     curves: list[Curve] = field(default_factory=list)
     tallies: dict[str, RocTally] = field(default_factory=dict)
+    kinds: Scratch | None = None
 
     def note(self, *notes: Note) -> None:
         announce(notes)
@@ -95,6 +96,7 @@ def map_changes(
     if task.truth:
         found.summary["evaluation"] = _evaluate(run, stage, found) | census.confusion.describe()
     if task.needs.regions:
+        found.kinds = kinds
         _list_regions(run, kept, kinds, stage, found)
     if zones is not None:
         write_zones(run.pool, zones, stage.path("zones.csv"), kinds.read_plane)

@@ -1,0 +1,1 @@
+"""``detect`` on a series: ``--event``, and the warning that points to it."""
