@@ -36,14 +36,15 @@ class MeanChange:
     def result(self) -> Change:
         variance = SHARED_WANDER * self._spreads**2 + (1 - SHARED_WANDER) * self._weights
         with np.errstate(invalid="ignore"):
-            spread = np.sqrt(variance, dtype=np.float32) / self._weights
+            spread = np.asarray(np.sqrt(variance) / self._weights, np.float32)
             return Change(self._changes / self._weights, spread)
 
 
 def merged(changes: Sequence[Change]) -> Change:
     """Their inverse-variance mean.
 
-    >>> steady, windy = Change(*np.float32([[[-4]], [[0.5]]])), Change(*np.float32([[[6]], [[1.5]]]))
+    >>> steady = Change(*np.float32([[[-4]], [[0.5]]]))
+    >>> windy = Change(*np.float32([[[6]], [[1.5]]]))
     >>> merged([steady, windy]).decibels.round(2)
     array([[-3.]], dtype=float32)
     """
