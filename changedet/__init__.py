@@ -25,11 +25,14 @@ if TYPE_CHECKING:
         fit_variogram,
     )
     from changedet.workflows.inspect import inspect
+    from changedet.workflows.monitor.result import Alerts
+    from changedet.workflows.monitor.run import monitor
     from changedet.workflows.roc import roc
     from changedet.workflows.simulate import simulate
     from changedet.workflows.threshold import threshold
 
 __all__ = [
+    "Alerts",
     "ChangedetError",
     "Detection",
     "Fit",
@@ -45,6 +48,7 @@ __all__ = [
     "fit_sinar",
     "fit_variogram",
     "inspect",
+    "monitor",
     "roc",
     "simulate",
     "threshold",
@@ -52,9 +56,10 @@ __all__ = [
 
 
 _MODULES = {
+    "Alerts": "workflows.monitor.result",
     "Fit": "models.fit",
     "Detection": "workflows.detect.result",
-    **{name: f"workflows.{name}.run" for name in ("batch", "detect")},
+    **{name: f"workflows.{name}.run" for name in ("batch", "detect", "monitor")},
     **{name: "workflows.fit.run" for name in __all__ if name.startswith("fit_")},
 }
 

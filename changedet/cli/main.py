@@ -18,6 +18,7 @@ from changedet.core.version import __version__
 
 COMMANDS = (
     "detect",
+    "monitor",
     "compare",
     "correlate",
     "threshold",

@@ -1,0 +1,122 @@
+"""The accuracy of ``monitor`` on real chips and simulated years, and the cost of one more date.
+
+Usage: python -m benchmarks.monitor [chips] [seasons] [cost] [--stacks DIR] [--side 2048]
+
+``--stacks`` is a folder of the five real chips. ``cost`` needs about 3 GB of disk.
+"""
+
+import argparse
+import shutil
+import tempfile
+from pathlib import Path
+
+import numpy as np
+
+import changedet
+from benchmarks import monitor_scenes as scenes
+from benchmarks.speed import CHANGEDET, measure
+
+STACKS = Path(__file__).resolve().parents[2] / "shared" / "data" / "stacks"
+
+
+def kappa(found: np.ndarray, truth: np.ndarray) -> float:
+    chance = found.mean() * truth.mean() + (1 - found.mean()) * (1 - truth.mean())
+    return float(((found == truth).mean() - chance) / (1 - chance))
+
+
+def is_confirmed(alerts: changedet.Alerts) -> np.ndarray:
+    return np.isin(alerts.status, (2, 3))
+
+
+def on_chips(folder: Path, stacks: Path, onsets: tuple[int, ...], size: float) -> dict[str, float]:
+    """A lasting disc on each chip of land, from its own date."""
+    dates = scenes.chips(stacks)
+    discs = [scenes.disc((100, 500), 55, column, 20) for column in (50, 150, 250)]
+    events = [(disc, range(first, 99), size) for disc, first in zip(discs, onsets, strict=True)]
+    scenes.write_series(folder / "in", scenes.planted(dates, events))
+    alerts = changedet.monitor(folder / "in", folder / "out", baseline=10, jobs=1)
+    onset = sum(disc * scenes.day_number(dates[when.start][0]) for disc, when, _ in events)
+    found, truth = is_confirmed(alerts), onset > 0
+    return {
+        "kappa": kappa(found, truth),
+        "right onset": np.mean(alerts.onset[truth] == onset[truth]),
+        "rest confirmed": found[~truth].mean(),
+        "magnitude": alerts.magnitude[found & truth].mean(),
+    }
+
+
+def on_seasons(folder: Path, seed: int, fields: bool, confirm: int = 3) -> dict[str, float]:
+    """A flood on one date, and a lasting fall of 4 dB in the second year."""
+    shape = (160, 320)
+    flood, cut = scenes.disc(shape, 80, 60, 25), scenes.disc(shape, 80, 170, 20)
+    events = [(flood, range(50, 51), -10), (cut, range(40 + 7 * seed, 99), -4)]
+    dates = scenes.planted(scenes.seasons(shape, seed, fields=fields), events)
+    scenes.write_series(folder / "in", dates)
+    alerts = changedet.monitor(folder / "in", folder / "out", confirm=confirm, jobs=1)
+    found = is_confirmed(alerts)
+    return {
+        "rest confirmed": found[~flood & ~cut].mean(),
+        "flood counted": np.mean(alerts.count[flood] > 0),
+        "flood confirmed": found[flood].mean(),
+        "fall lasting": np.mean(alerts.status[cut] == 2),
+    }
+
+
+def cost(folder: Path, side: int, bands: int) -> None:
+    shape = (side, side)
+    events = [
+        (scenes.disc(shape, side / 2, side * n / 5, side / 20), range(8 * n, 99), -5)
+        for n in (2, 3, 4)
+    ]
+    dates = scenes.planted(scenes.steady(shape, 41, bands=bands), events)
+    files = scenes.write_series(folder / "in", dates, tiled=True)
+    watch, saved = folder / "watch", folder / "saved"
+
+    def command(name: str, dates: list[list[Path]], output: Path) -> list:
+        return [*CHANGEDET, name, *(file for date in dates for file in date), "-q", "-o", output]
+
+    first = measure(command("monitor", files[:40], saved))
+    pairs, nights = [], []
+    for _ in range(3):
+        pairs.append(measure(command("detect", files[-2:], folder / "pair")).seconds)
+        shutil.rmtree(watch, ignore_errors=True)
+        shutil.copytree(saved, watch, copy_function=lambda old, new: Path(new).hardlink_to(old))
+        nights.append(measure(command("monitor", files, watch)).seconds)
+    idle = measure(command("monitor", files, watch))
+    size = sum(file.stat().st_size for file in (watch / "state").iterdir()) / side**2
+    print(
+        f"{bands} band(s): 40 dates {first.seconds:.1f} s, peak {first.peak_mib:.0f} MiB; "
+        f"date 41 {min(nights):.2f} s = {min(nights) / min(pairs):.2f} x detect on a pair; "
+        f"nothing new {idle.seconds:.2f} s; state {size:.0f} bytes a pixel"
+    )
+
+
+def show(label: str, trial, *arguments: object) -> None:
+    with tempfile.TemporaryDirectory() as folder:
+        if figures := trial(Path(folder), *arguments):
+            print(f"{label}:", ", ".join(f"{n} {v:.4f}" for n, v in figures.items()), flush=True)
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("parts", nargs="*", default=["chips", "seasons", "cost"])
+    parser.add_argument("--stacks", type=Path, default=STACKS)
+    parser.add_argument("--side", type=int, default=2048)
+    given = parser.parse_args()
+    if "chips" in given.parts:
+        for onsets in ((11, 13, 15), (16, 10, 12), (14, 17, 10)):
+            for size in (-4, 4):
+                show(
+                    f"chips, {size:+} dB from dates {onsets}", on_chips, given.stacks, onsets, size
+                )
+    if "seasons" in given.parts:
+        for seed in range(4):
+            show(f"seasons {seed}{', fields' * (seed > 1)}", on_seasons, seed, seed > 1)
+        show("seasons 0, --confirm 1", on_seasons, 0, False, 1)
+    if "cost" in given.parts:
+        for bands in (1, 2):
+            show("", cost, given.side, bands)
+
+
+if __name__ == "__main__":
+    main()

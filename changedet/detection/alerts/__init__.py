@@ -1,0 +1,1 @@
+"""Alerts: what the flags of successive dates add up to, pixel by pixel."""

@@ -1,0 +1,70 @@
+"""The settings that a state depends on, so that a run with others cannot go on from it."""
+
+import hashlib
+import json
+import os
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from changedet.core.errors import InputError
+from changedet.detection.alerts.record import MOST_DETECTIONS
+from changedet.io.paths import display_name, resolve
+from changedet.io.readers.source import is_path
+from changedet.workflows.options import commands
+from changedet.workflows.options.declaration import flag_of
+from changedet.workflows.options.settings import DEFAULTS, MASKS, Settings
+
+_DECIDING = (*commands.READING, *commands.AREA, "kind", "smooth", "min_size", *commands.ALERTS)
+FIXED = tuple(name for name in _DECIDING if name not in ("dates", "looks"))
+
+
+def check_settings(settings: Settings) -> None:
+    if settings.confirm > MOST_DETECTIONS:
+        raise InputError(f"--confirm must be at most {MOST_DETECTIONS}, not {settings.confirm}")
+    if settings.kind and not {"darker", "brighter"} & set(settings.kind):
+        raise InputError("monitor follows brightness alone; give --kind darker or --kind brighter")
+
+
+def fixed_settings(settings: Settings) -> dict[str, Any]:
+    """Those that differ from the default, so that a later version may add options."""
+    values = {name: getattr(settings, name) for name in FIXED}
+    values |= {name: digest_of(values[name]) for name in FIXED if name in MASKS}
+    values["kind"] = tuple(sorted(set(settings.kind)))
+    given = {name: value for name, value in values.items() if value != DEFAULTS[name]}
+    given |= {"nodata": sorted(map(str, settings.nodata))} if settings.nodata else {}
+    return dict(json.loads(json.dumps(given)))
+
+
+def differences(old: dict[str, Any], new: dict[str, Any]) -> str:
+    """In words, or empty.
+
+    >>> differences({"confirm": 2, "aoi": "1f"}, {"aoi": "9c"})
+    '--aoi is another area, --confirm was 2'
+    """
+    changed = [name for name in FIXED if old.get(name) != new.get(name)]
+    return ", ".join(f"{flag_of(name)} {_was(name, old.get(name))}" for name in changed)
+
+
+def _was(name: str, value: Any) -> str:
+    if value is None:
+        return "was not given"
+    if name in MASKS:
+        return "is another area"
+    return f"was {' '.join(map(str, value)) if isinstance(value, list) else value}"
+
+
+def digest_of(mask: Any) -> Any:
+    """A mask is known by its content, since its file may move or be edited."""
+    if mask is None:
+        return None
+    if isinstance(mask, tuple):
+        return tuple(sorted(map(digest_of, mask)))
+    if not is_path(mask):
+        return hashlib.sha256(np.ma.filled(mask, 0).tobytes()).hexdigest()[:16]
+    if not Path(mask).is_file():
+        resolve(os.fspath(mask))  # Refuses a file that is not there.
+        return display_name(os.fspath(mask))
+    with open(mask, "rb") as file:
+        return hashlib.file_digest(file, "sha256").hexdigest()[:16]

@@ -1,0 +1,156 @@
+"""Runs that follow one another: new, late, reprocessed and broken files, and other settings."""
+
+import os
+import re
+import shutil
+
+import numpy as np
+import pytest
+
+import changedet
+from benchmarks import monitor_scenes as scenes
+from changedet.cli.main import run
+from changedet.io.publish.folder import publish_folder
+from tests.workflows.monitor.series import contents, dates, results, summary_in, watch
+
+
+def delete(files):
+    for date in files:
+        for file in date:
+            file.unlink()
+
+
+def test_a_night_tells_only_what_it_added(whole, after_six, expected):
+    new = watch(whole[0], after_six).summary["new"]
+    assert (new["dates"], new["redone_dates"]) == (["2021-03-18", "2021-03-30"], 0)
+    assert new["confirmed_pixels"] == np.sum(whole[2].confirmed >= 20210318)
+    assert (new["alerts"][0]["kind"], new["alerts"][0]["onset"]) == ("darker", "2021-03-06")
+    assert results(after_six) == expected
+    sizes = [
+        {f.name: f.stat().st_size for f in d.glob("state/*.npy")} for d in (whole[1], after_six)
+    ]
+    assert sizes[0] == sizes[1]
+
+
+def test_with_nothing_new_only_the_news_are_cleared(whole, after_six):
+    def stamps():
+        return {f.name: f.stat().st_mtime_ns for f in after_six.rglob("*") if f.is_file()}
+
+    before = stamps()
+    assert not any(watch(whole[0][:6], after_six).summary["new"].values())
+    assert not any(summary_in(after_six)["new"].values())
+    assert {name for name, _ in stamps().items() ^ before.items()} == {"summary.json"}
+    before = stamps()
+    watch(whole[0][4:6], after_six)
+    assert stamps() == before
+
+
+def test_files_that_were_only_moved_are_not_done_again(files, after_six):
+    assert watch(files[:6], after_six).summary["new"]["redone_dates"] == 0
+
+
+def test_a_late_date_is_taken_from_where_the_files_were(files, tmp_path, expected):
+    out = tmp_path / "out"
+    confirmed = watch(files[:5] + files[6:], out).summary["new"]["confirmed_pixels"]
+    new = watch([files[5]], out).summary["new"]
+    assert (new["dates"], new["redone_dates"]) == (["2021-03-06"], 7)
+    assert new["confirmed_pixels"] < confirmed / 10  # No notice goes out twice.
+    assert results(out) == expected
+
+
+def test_a_reprocessed_date_is_redone_or_what_it_needs_is_named(files, tmp_path, expected):
+    out, (time, power) = tmp_path / "out", dates()[1]
+    power[1, 40, 3] *= 2
+    scenes.write_date(tmp_path / "in", time, power)
+    watch(files[:3], out)
+    scenes.write_date(tmp_path / "in", *dates()[1])
+    files[0][0].rename(tmp_path / "aside")
+    with pytest.raises(
+        changedet.ChangedetError, match=r"20210117_VV.*changed.*files of 2021-01-05"
+    ):
+        watch(files[1:4], out)
+    assert summary_in(out)["new"]["dates"] == ["2021-02-10"]
+    (tmp_path / "aside").rename(files[0][0])
+    watch(files[1:], out)
+    assert results(out) == expected
+
+
+def test_other_settings_redo_everything_or_are_refused(files, tmp_path, expected, caplog):
+    out = tmp_path / "out"
+    watch(files[:2], out, confirm=5)
+    files[0][0].rename(tmp_path / "aside")
+    before = contents(out)
+    with pytest.raises(changedet.InputError, match=r"--confirm was 5.*files of 2021-01-05"):
+        watch(files[1:], out)
+    assert contents(out) == before
+    (tmp_path / "aside").rename(files[0][0])
+    watch(files, out)
+    assert "--confirm was 5" in caplog.text
+    assert results(out) == expected
+
+
+@pytest.mark.parametrize("kept", [100, 9000])
+def test_a_half_downloaded_file_fails_and_is_tried_again(files, after_six, expected, capsys, kept):
+    broken = files[6][1]
+    whole_file = broken.read_bytes()
+    os.truncate(broken, kept)
+    delete(files[:6])
+    call = [
+        "monitor",
+        str(broken.parent),
+        "--baseline",
+        "3",
+        "--confirm",
+        "2",
+        "-o",
+        str(after_six),
+    ]
+    for new in (["2021-03-30"], []):
+        assert run(call) == 1
+        assert broken.name in capsys.readouterr().err
+        assert summary_in(after_six)["new"]["dates"] == new
+    broken.write_bytes(whole_file)
+    assert run(call) == 0
+    assert summary_in(after_six)["new"]["redone_dates"] == 1
+    assert results(after_six) == expected
+
+
+def test_a_polarisation_may_come_a_night_after_the_other(files, after_six, expected):
+    watch([files[6], files[7][:1]], after_six)
+    assert watch([files[7][1:]], after_six).summary["new"]["redone_dates"] == 1
+    assert results(after_six) == expected
+
+
+def test_the_last_two_dates_may_come_in_either_order(files, after_six, expected):
+    delete(files[:6])
+    watch([files[7]], after_six)
+    assert watch([files[6]], after_six).summary["new"]["redone_dates"] == 1
+    assert results(after_six) == expected
+
+
+def test_a_second_run_on_the_folder_stops(whole, after_six):
+    with publish_folder(after_six), pytest.raises(changedet.ChangedetError, match="Another run"):
+        watch(whole[0], after_six)
+
+
+@pytest.mark.parametrize(
+    ("name", "edit", "message"),
+    [
+        ("state.json", lambda data: re.sub(rb'"format":\d+', b'"format":99', data), "format 99"),
+        ("state.json", lambda data: data[:-9], "state.json.*damaged"),
+        ("alerts.npy", lambda data: data[:-1], "alerts.npy.*damaged"),
+    ],
+)
+def test_a_state_that_cannot_be_trusted_is_left_alone(whole, after_six, name, edit, message):
+    file = after_six / "state" / name
+    file.write_bytes(edit(file.read_bytes()))
+    before = contents(after_six)
+    with pytest.raises(changedet.ChangedetError, match=message):
+        watch(whole[0], after_six)
+    assert contents(after_six) == before
+
+
+def test_lost_outputs_are_made_again_from_the_state(whole, tmp_path, expected):
+    shutil.copytree(whole[3] / "state", tmp_path / "state")
+    assert not any(watch(whole[0][-1:], tmp_path).summary["new"].values())
+    assert results(tmp_path) == expected
