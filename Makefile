@@ -2,11 +2,21 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 SAMPLE := sample_data/I.tif sample_data/J.tif sample_data/K.tif
+SERIES := --size 300 --dates 20 --start 2024-01-05 --units power --looks 4.4 --correlation 0 \
+	--change brightness --onset 9 --onset-spread 5 --passing-share 0.3 --season 1
 
 .PHONY: demo test lint wheel bench clean
 
 demo: $(VENV)/.installed
 	$(BIN)/changedet detect $(SAMPLE) --truth sample_data/truth.tif --report -o out
+	$(BIN)/changedet simulate $(SERIES) -q -o out/series
+	$(BIN)/changedet monitor out/series/sim_*.tif --polygons --report -o out/watch
+	@echo
+	@echo "Open out/report.html for the triplet, and out/watch/report.html for the series."
+	@echo "To call changedet yourself:"
+	@echo "    source $(BIN)/activate"
+	@echo "    changedet detect before.tif after.tif -o result"
+	@echo "    changedet --help"
 
 test: $(VENV)/.test
 	$(BIN)/pytest -q -n auto --maxprocesses 4 --dist loadfile
@@ -22,6 +32,7 @@ wheel: $(VENV)/.installed
 	$(BIN)/pip wheel --quiet --no-deps --wheel-dir dist .
 
 bench: $(VENV)/.installed
+	$(BIN)/python -m compileall -q changedet
 	$(BIN)/python -m benchmarks.speed $(BENCH)
 
 clean:
