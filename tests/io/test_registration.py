@@ -115,6 +115,14 @@ def test_a_narrow_strip_of_data_is_not_taken_for_a_shift(width, fill):
         assert "shifted" not in said(scene_of(dates))
 
 
+@pytest.mark.parametrize("seed", range(8))
+def test_the_corners_of_a_winding_area_are_not_taken_for_shifts(seed):
+    rows, columns = np.indices((200, 250))
+    river = np.abs(rows - 100 - 60 * np.sin(columns / 30 + seed)) < 12
+    dates = power_pair(river.shape, 0.5 * (seed % 2), looks=2, seed=seed)
+    assert "shifted" not in said(scene_of(dates, aoi=river))
+
+
 @pytest.mark.parametrize("seed", range(12))
 def test_change_and_low_correlation_are_not_taken_for_a_shift(seed):
     dates = power_pair((150, 170), [0, 0.14, 0.55][seed % 3], seed=seed)

@@ -11,7 +11,6 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from scipy import ndimage
 
 from changedet.core.arrays import Bool, Int32, Int64, UInt8
 from changedet.core.geometry import Box
@@ -63,6 +62,8 @@ class Pieces:
 
     def __init__(self, tile: Box, kind: UInt8) -> None:
         """Label ``kind``, which covers ``patch_of(tile)``."""
+        from scipy import ndimage  # Slow to import, and a plain run has no regions.
+
         changed = (kind != classes.UNCHANGED) & (kind != classes.NODATA)
         labels, count = ndimage.label(changed, _EIGHT_NEIGHBOURS)
         self.tile = tile

@@ -8,7 +8,6 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy import fft
 
 from changedet.core.arrays import Complex64, Float32
 from changedet.io.registration.shift import Shift
@@ -55,14 +54,14 @@ def spectral_centroid(patches: Complex64) -> Centroid:
 def oversampled_power(patches: Complex64) -> Float32:
     """Power at twice the sampling, which unlike that of the samples themselves is not aliased."""
     count, rows, columns = patches.shape
-    spectra = fft.fft2(np.nan_to_num(patches))
+    spectra = np.fft.fft2(np.nan_to_num(patches))
     down, across = (
         np.arange(side) - side // 2 + round(centre * side)
         for side, centre in zip((rows, columns), spectral_centroid(patches), strict=True)
     )
     wider = np.zeros((count, 2 * rows, 2 * columns), np.complex64)
     wider[:, down[:, None], across] = spectra[:, down[:, None] % rows, across % columns]
-    power: Float32 = np.square(np.abs(fft.ifft2(wider)))
+    power: Float32 = np.square(np.abs(np.fft.ifft2(wider)))
     power[np.isnan(patches).repeat(2, 1).repeat(2, 2)] = np.nan
     return power
 

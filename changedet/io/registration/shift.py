@@ -2,10 +2,10 @@
 
 import functools
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy import fft
 
 from changedet.core.arrays import Complex64, Float32, Float64
 from changedet.core.geometry import Shape
@@ -14,6 +14,7 @@ SMALLEST_SIDE = 24
 REACH = 0.4
 # The highest of some 10,000 unrelated lags stands about 4 deviations above the rest.
 SIGNIFICANT = 7.0
+WIDESPREAD = 5.5
 # Twice the log-likelihood by which a fraction of a pixel must beat none, and aliasing beat none.
 FRACTION_GAIN = 9.0
 ALIASING_GAIN = 2.0
@@ -60,26 +61,40 @@ def whitened_spectra(patches: Float32) -> Complex64:
     counts = np.maximum(valid.sum(axis=(1, 2), keepdims=True), 1)
     values -= (values.sum(axis=(1, 2), keepdims=True) / counts).astype(np.float32)
     taper = np.outer(*(np.sqrt(np.hanning(side + 2)[1:-1]) for side in patches.shape[1:]))
-    spectra = fft.rfft2(values * valid * taper.astype(np.float32))
+    spectra = np.fft.rfft2(values * valid * taper.astype(np.float32))
     return np.asarray(spectra / (np.abs(spectra) + np.float32(1e-20)))
 
 
 def common_shift(reference: Complex64, date: Complex64, shape: Shape) -> Shift | None:
     """One shift from the spectra of all the patches of this shape; None if nothing lines up."""
-    return _peak(_near_zero(fft.irfft2((reference.conj() * date).sum(axis=0), shape)))
+    return _peak(_near_zero(np.fft.irfft2((reference.conj() * date).sum(axis=0), shape)))
 
 
 def own_shifts(reference: Complex64, date: Complex64, shape: Shape) -> dict[int, Shift]:
     """The patches that line up a pixel or more away from zero, by their numbers."""
-    surfaces = _near_zero(fft.irfft2(reference.conj() * date, shape))
+    surfaces = _near_zero(np.fft.irfft2(reference.conj() * date, shape))
     highest = surfaces.max(axis=(1, 2))
     at_zero = surfaces[:, surfaces.shape[1] // 2, surfaces.shape[2] // 2]
     clear = (highest > SIGNIFICANT * surfaces.std(axis=(1, 2))) & (highest > 2 * at_zero)
     shifts = {at: _peak(surfaces[at]) for at in np.flatnonzero(clear).tolist()}
-    return {at: shift for at, shift in shifts.items() if shift}
+    return {
+        at: shift
+        for at, shift in shifts.items()
+        if shift and _agreement(reference[at], date[at], shape, shift) > WIDESPREAD
+    }
 
 
-def _near_zero(surfaces: Float32) -> Float32:
+def _agreement(reference: Complex64, date: Complex64, shape: Shape, shift: Shift) -> float:
+    """The peak as a sum over pixels, in units of the noise of those very terms.
+
+    A few pixels, such as the corner of an area, can make a high peak but never a high ratio.
+    """
+    first, second = np.fft.irfft2(np.array([reference, date]), shape)
+    terms = np.roll(first, shift.whole, axis=(0, 1)) * second
+    return float(terms.sum() / np.linalg.norm(terms))
+
+
+def _near_zero(surfaces: NDArray[Any]) -> Float32:
     """The lags within reach, with zero in the middle."""
     reach = [int(REACH * side) for side in surfaces.shape[-2:]]
     return np.roll(surfaces, reach, axis=(-2, -1))[..., : 2 * reach[0] + 1, : 2 * reach[1] + 1]
