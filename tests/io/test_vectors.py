@@ -13,7 +13,7 @@ from changedet.core.errors import InputError
 from changedet.core.geometry import Box, tiles
 from changedet.core.grid import WGS84, Grid
 from changedet.io.labels import files_of, open_labels
-from changedet.io.vector import scanlines
+from changedet.io.vector import rings, scanlines
 from tests.io.files import said, save
 from tests.io.server import serving
 from tests.io.vectors import GRID, burnt, on_ground, save_vector
@@ -134,6 +134,7 @@ def test_a_truncated_file_is_refused(tmp_path, suffix):
 @pytest.mark.parametrize("seed", range(8))
 def test_tangled_polygons_are_burnt_as_gdal_burns_them_in_any_tiles(tmp_path, monkeypatch, seed):
     monkeypatch.setattr(scanlines, "MOST_CROSSINGS", 100)
+    monkeypatch.setattr(rings, "VERTICES_AT_ONCE", 1 + 9 * seed)
     random = np.random.default_rng(seed)
     centres, sizes = random.uniform(0, 120, (4, 1, 2)), random.choice([10, 40, 150], (4, 1, 1))
     shapes = shapely.polygons(centres + sizes * random.normal(size=(4, 7, 2)))

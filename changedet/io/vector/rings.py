@@ -4,6 +4,8 @@ They are clipped to the scene first, for far outside its zone a projection gives
 the crossings of a ring count, so one that crosses itself, which GEOS refuses to clip, is no harm.
 """
 
+import itertools
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Self
 
@@ -19,11 +21,12 @@ from changedet.core.grid import Grid
 from changedet.io.grids import coordinates
 from changedet.io.grids.coordinates import crs_of, lattice, period
 from changedet.io.vector.reader import Bounds
-from changedet.io.vector.scanlines import Edges
+from changedet.io.vector.scanlines import Edges, Segments
 
 MAX_VERTICES = 5_000_000
 # Pixels. An edge that is straight in one CRS bends in another, so longer ones are divided.
 LONGEST_EDGE = 32
+VERTICES_AT_ONCE = 1 << 17
 
 
 @dataclass(frozen=True, eq=False)
@@ -107,13 +110,17 @@ def edges_on_grid(rings: Rings, crs: CRS | None, grid: Grid, name: str) -> Edges
     pieces = max(max(grid.shape) / LONGEST_EDGE, 16)
     # Near a pole a parallel bends sharply, so no step is longer than half a degree either.
     longest = min((east - west) / pieces, (turn or np.inf) / 720), (north - south) / pieces
-    rings = _divided(rings, np.reshape(longest, (2, 1)), name)
-    pixels = coordinates.to_pixels(grid, rings.points, crs)
-    if np.isnan(pixels).any():
-        raise InputError(f"Part of {name} has no place in the images' CRS. Clip it to them first.")
-    polygon = rings.polygon_of_ring[rings.ring]
-    feature = rings.feature_of_polygon[polygon]
-    return Edges.of(pixels, pixels[:, rings.following], polygon, feature, Box.whole(grid.shape))
+
+    def segments() -> Iterator[Segments]:
+        for points, starts, ring in _divided(rings, np.reshape(longest, (2, 1)), name):
+            pixels = coordinates.to_pixels(grid, points, crs)
+            if np.isnan(pixels).any():
+                raise InputError(
+                    f"Part of {name} has no place in the images' CRS. Clip it to them first."
+                )
+            yield Segments(pixels[:, starts], pixels[:, starts + 1], rings.polygon_of_ring[ring])
+
+    return Edges.of(segments(), rings.feature_of_polygon, Box.whole(grid.shape))
 
 
 def _unwrapped(rings: Rings, turn: float) -> Rings:
@@ -166,11 +173,28 @@ def _clipped(rings: Rings, distance: Float64) -> Rings:
     return rings.with_points(points, np.repeat(rings.ring, counts))
 
 
-def _divided(rings: Rings, longest: Float64, name: str) -> Rings:
-    """The same rings, with no step longer than ``longest`` in x or in y."""
-    steps = rings.points[:, rings.following] - rings.points
-    counts = np.maximum(np.ceil(np.abs(steps / longest).max(axis=0)), 1).astype(np.intp)
-    check_vertices(counts.sum(), name)
-    edge = np.repeat(np.arange(counts.size), counts)
-    along = (np.arange(edge.size) - (np.cumsum(counts) - counts)[edge]) / counts[edge]
-    return rings.with_points(rings.points[:, edge] + along * steps[:, edge], rings.ring[edge])
+def _divided(rings: Rings, longest: Float64, name: str) -> Iterator[tuple[Float64, Int64, Int64]]:
+    """The edges in steps of at most ``longest`` in x and in y, some at a time.
+
+    Each part has (2, n) points, those of them from which a step leads to the next, and its ring.
+    """
+    following = rings.following
+    counts = np.ones(following.size, np.int64)
+    for axis, most in zip(rings.points, longest, strict=True):
+        counts = np.maximum(counts, np.ceil(np.abs(axis[following] - axis) / most).astype(np.int64))
+    check_vertices(total := int(counts.sum()), name)
+    cuts = np.searchsorted(np.cumsum(counts), np.arange(0, total, VERTICES_AT_ONCE), "right")
+    for first, last in itertools.pairwise([*np.unique(cuts), counts.size]):
+        # Where the next edge does not begin at the end of this one, that end is a point too.
+        closes = following[first:last] != np.arange(first, last) + 1
+        closes[-1] = True
+        sizes = counts[first:last] + closes
+        edge = np.repeat(np.arange(first, last), sizes)
+        along = (np.arange(edge.size) - np.repeat(np.cumsum(sizes) - sizes, sizes)) / counts[edge]
+        begins, ends = rings.points[:, edge], rings.points[:, following[edge]]
+        starts = np.flatnonzero(along < 1)
+        yield (
+            np.where(along < 1, begins + along * (ends - begins), ends),
+            starts,
+            rings.ring[edge[starts]],
+        )
