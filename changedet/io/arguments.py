@@ -2,12 +2,15 @@
 
 import os
 import re
+import zipfile
 from collections.abc import Iterable
+from contextlib import suppress
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from changedet.io import paths
+from changedet.io.products.names import time_in
 from changedet.io.readers.arrays import Plane
 from changedet.io.readers.cubes.containers import is_xarray
 from changedet.io.readers.source import is_path
@@ -46,7 +49,7 @@ def list_arguments(images: Any, picks_bands: bool = False) -> list[Argument]:
         if not is_path(value):
             found.append(Argument(value, f"image {number}"))
         elif not _is_sidecar(name := os.fspath(value)) or len(given) == 1:
-            inside = [Argument(file, file, name) for file in _images_in(name, DEPTH)]
+            inside = [Argument(file, file, name) for file in _images_in(name) or _zipped(name)]
             found += inside or [Argument(name, paths.display_name(name))]
     return _without_headers(found) or [Argument(value, str(value)) for value in given]
 
@@ -74,7 +77,18 @@ def _without_headers(arguments: list[Argument]) -> list[Argument]:
     ]
 
 
-def _images_in(folder: str, depth: int) -> list[str]:
+def _zipped(name: str) -> list[str]:
+    """The dated GeoTIFFs of an archive that holds several, as HyP3's does."""
+    if not (name.lower().endswith(".zip") and os.path.isfile(name) and zipfile.is_zipfile(name)):
+        return []
+    with suppress(zipfile.BadZipFile), zipfile.ZipFile(name) as archive:
+        members = filter(re.compile(r"(?i)(?!__MACOSX/).*\.tiff?$").match, archive.namelist())
+        dated = [f"/vsizip/{name}/{member}" for member in sorted(members) if time_in(member)]
+        return dated if len(dated) > 1 else []
+    return []
+
+
+def _images_in(folder: str, depth: int = DEPTH) -> list[str]:
     """The images in a folder or, if it has none, in the folders below it."""
     if not (depth and os.path.isdir(folder) and os.access(folder, os.R_OK)):
         return []

@@ -18,10 +18,11 @@ from changedet.io.options import ReadOptions
 from changedet.io.passes import Pass, listed
 from changedet.io.probe.dates import probe_band
 from changedet.io.probe.findings import Finding
+from changedet.io.probe.guess import UnitsChoice
 from changedet.io.probe.remarks import interference, remarks
 from changedet.io.probe.sample import SCAN
-from changedet.io.probe.guess import UnitsChoice
 from changedet.io.products.label import Label
+from changedet.io.products.names import polarisation_in
 from changedet.io.readers.arrays import Blank
 from changedet.io.readers.source import Band, Source
 from changedet.io.registration.check import check_registration
@@ -53,9 +54,9 @@ def probe_stack(
     passes, bands, notes, _ = arrange_series(images, options, fewest_dates)
     target = choose_target([_sources(each) for each in passes], options.area)
     probes = _probe_bands(passes, bands, target, options, {})
-    kept = _dates_with_data([found for found, _ in probes], fewest_dates)
-    if empty := [each.name for at, each in enumerate(passes) if at not in kept]:
-        notes.append(Note("warning", f"Skipping {listed(empty)}: no pixel is valid."))
+    kept, skipped = _usable_dates(passes, [found for found, _ in probes], fewest_dates)
+    if skipped:
+        notes += skipped
         probes = [([found[at] for at in kept], patches[kept]) for found, patches in probes]
     model = _one_model([finding for findings, _ in probes for finding in findings])
     contrasts, findings, notes = [], [], [*notes, *target.notes]
@@ -154,7 +155,10 @@ def _channels(passes: Sequence[Pass], band: str, target: Target) -> list[list[Ch
     return dates
 
 
-def _dates_with_data(bands: Sequence[Sequence[Finding]], fewest: int) -> list[int]:
+def _usable_dates(
+    passes: Sequence[Pass], bands: Sequence[Sequence[Finding]], fewest: int
+) -> tuple[list[int], list[Note]]:
+    """The positions of the dates that hold backscatter, and why others are skipped."""
     dates = list(zip(*bands, strict=True))
     kept = [at for at, date in enumerate(dates) if any(finding.valid_share for finding in date)]
     if len(kept) < fewest:
@@ -164,7 +168,16 @@ def _dates_with_data(bands: Sequence[Sequence[Finding]], fewest: int) -> list[in
             f"{empty.channel.name} has no valid pixel: all are fill. "
             + (fix or "Check the file and --nodata.")
         )
-    return kept
+    reasons = {"no pixel is valid": sorted(set(range(len(dates))) - set(kept))}
+    speckled = [at for at in kept if any(f.valid_share and not f.is_smooth for f in dates[at])]
+    if len(speckled) >= max(fewest, 2):
+        smooth, kept = sorted(set(kept) - set(speckled)), speckled
+        reasons["it has no speckle, and may be an angle or a mask"] = smooth
+    return kept, [
+        Note("warning", f"Skipping {listed(passes[at].name for at in skipped)}: {reason}.")
+        for reason, skipped in reasons.items()
+        if skipped
+    ]
 
 
 def _share_gaps(patches: Float32) -> None:
@@ -217,7 +230,8 @@ def _estimated_looks(looks: float | None, model: Model) -> tuple[float, Note]:
 
 def _band_name(dates: tuple[Finding, ...]) -> str:
     """The name that the band has on every date, or else its polarisation or its number."""
-    first = dates[0].channel.band
-    if {finding.channel.band.name for finding in dates} == {first.name} != {""}:
+    first, polarisation = dates[0].channel.band, dates[0].channel.image.label.polarisation
+    is_shared = {finding.channel.band.name for finding in dates} == {first.name} != {""}
+    if is_shared and polarisation_in(first.name) == polarisation:
         return first.name
-    return dates[0].channel.image.label.polarisation or f"band {first.index}"
+    return polarisation or f"band {first.index}"

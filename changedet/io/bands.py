@@ -26,7 +26,9 @@ def pick(layers: Sequence[Image], wanted: Sequence[Key], alone: bool) -> list[li
             what = "is a colour picture" if layers[0].source.is_rgb else "holds several bands"
             raise InputError(f"{layers[0].argument} {what}. {_choices(_titles(layers))}")
         return [images]
-    picked = [_one_form(with_parts_joined(_matches(layers, key))) for key in wanted]
+    # Earth Engine calls the dates VV, VV_1, ..., so that the exact name is only the first.
+    widely = alone and all(len(str(key)) == 2 and polarisation_in(str(key)) for key in wanted)
+    picked = [_one_form(with_parts_joined(_matches(layers, key, widely))) for key in wanted]
     for key, images in zip(wanted, picked, strict=True):
         if _is_ambiguous(images, alone):
             raise _not_found(layers[0].argument, _titles(layers), key, several=True)
@@ -41,15 +43,18 @@ def _unasked(layers: Sequence[Image]) -> list[Image]:
     images = [layer for layer in layers if layer.label.is_image]
     if images and _is_grey_picture(images[0].source):
         return images[:1]
+    images = [image for image in images if image.band.time] or images
     return [image for image in images if image.label.polarisation] or images
 
 
-def _matches(layers: Sequence[Image], key: Key) -> list[Image]:
+def _matches(layers: Sequence[Image], key: Key, widely: bool) -> list[Image]:
     images = [layer for layer in layers if layer.label.is_image]
     if not images:
         return []
     text = str(key).strip().lower()
     found = [layer for layer in layers if text in (str(layer.number), layer.title.lower())]
+    if widely and len(found) == 1 and not found[0].source.variable:
+        found = []
     if not found and words(text) and not text.isdecimal():
         if polarisation := polarisation_in(text) if len(text) == 2 else None:
             if all(image.label.polarisation for image in images):  # Perhaps another file has it.

@@ -68,6 +68,7 @@ def find_images(arguments: Sequence[Argument], wanted: Sequence[Key], strict: bo
             there = listed(layer.title or layer.name for layer in every_layer)
             raise InputError(f"There is no band {wanted[at]!r}. Choose with --band: {there}.")
         images = with_masks(with_parts_joined(images), every_layer)
+        images = _without_companions(images, found.notes, strict)
         _add_bands(found, images, str(wanted[at]) if wanted else "1", strict)
     if not wanted:
         found.bands.sort(key=lambda band: (*POLARISATIONS, band).index(band))
@@ -108,6 +109,16 @@ def _with_some_image(files: list[list[Image]]) -> list[list[Image]]:
     return [[replace(i, label=replace(i.label, role=None)) for i in file] for file in files]
 
 
+def _without_companions(images: list[Image], notes: list[Note], strict: bool) -> list[Image]:
+    """A file with no polarisation is not backscatter if another of its time has one."""
+    times = {i.label.time for i in images if i.label.polarisation} - {None}
+    others = [i for i in images if not i.label.polarisation and i.label.time in times]
+    if not others or (strict and len({image.label.time for image in images}) == 1):
+        return images
+    notes.append(_not_backscatter(image.name for image in others))
+    return [i for i in images if i.label.polarisation or i.label.time not in times]
+
+
 def _add_bands(found: Catalogue, images: Sequence[Image], key: str, strict: bool) -> None:
     """The images of one key are one band, or one for each polarisation."""
     named = {image.label.polarisation: image for image in reversed(images)}
@@ -133,4 +144,8 @@ def _left_out(files: Iterable[list[Image]]) -> Iterator[Note]:
             "guess", f"Leaving out the layover and shadow that are marked in {listed(masks)}."
         )
     if unused := [layer.argument for layer in others if not layer.label.usable]:
-        yield Note("guess", f"Not using {listed(unused)}: by its name, it is not backscatter.")
+        yield _not_backscatter(unused)
+
+
+def _not_backscatter(names: Iterable[str]) -> Note:
+    return Note("guess", f"Not using {listed(names)}: by its name, it is not backscatter.")

@@ -25,7 +25,8 @@ class Channel:
 
     ``fills`` are stored values. Until a probe has set the ``units``, values are scaled and masked
     but not converted. Zeros that are scattered over ground below ``darkest_land`` are data even
-    if 0 is fill, and solid areas at or below ``floor`` are fill. Both are in power.
+    if 0 is fill, and solid areas at or below ``floor`` are fill. Both are in power. That fill is
+    speckled if it ``is_border_noise``.
     """
 
     image: Image
@@ -35,6 +36,7 @@ class Channel:
     units: Units | Literal["unknown"] = "unknown"
     darkest_land: float | None = None
     floor: float | None = None
+    is_border_noise: bool = False
 
     @property
     def name(self) -> str:
@@ -73,7 +75,8 @@ class Channel:
             zeros &= True if hidden is None else ~hidden
             out[dark.clipped_noise(zeros, out, self.darkest_land)] = 0
         if self.floor is not None:
-            out[dark.solid(~(out > self.floor))] = NAN
+            areas = dark.mostly_solid if self.is_border_noise else dark.solid
+            out[areas(~(out > self.floor))] = NAN
 
     def _decode_each(self, stored: Stored, hidden: Bool | None, out: Float32) -> bool:
         """What each pixel says by itself. False means that it holds no NaN."""

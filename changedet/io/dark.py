@@ -7,7 +7,7 @@ from changedet.core.arrays import Bool, Float32
 # Fill covers squares of this side, and the zeros of speckle do not.
 SOLID = 7
 # No answer depends on pixels farther away than this.
-HALO = SOLID
+HALO = SOLID + 2
 
 
 def solid(marked: Bool) -> Bool:
@@ -16,6 +16,16 @@ def solid(marked: Bool) -> Bool:
 
     size = _window(marked, SOLID)
     return np.asarray(ndimage.grey_opening(marked.view(np.uint8), size, mode="nearest"), bool)
+
+
+def mostly_solid(marked: Bool) -> Bool:
+    """Like ``solid``, but the bright specks in noise do not break a square."""
+    from scipy import ndimage
+
+    count = marked.astype(np.uint8)
+    for axis in (-2, -1):
+        count = ndimage.correlate1d(count, np.ones(3), axis, mode="nearest")
+    return solid(marked | (count >= 4))
 
 
 def clipped_noise(zeros: Bool, power: Float32, darkest_land: float) -> Bool:

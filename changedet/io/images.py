@@ -43,6 +43,7 @@ class Image:
 def open_images(argument: Argument) -> list[Image]:
     """Every layer of a file or an array, masks and angles too."""
     opened = _without_false_alpha(open_source(argument.value, argument.name))
+    opened = _with_parts_named(opened)
     sources = [open_variable() for open_variable in opened.subdatasets.values()] or [opened]
     return [
         Image(source, band, label_of(source, band), argument.name, number or band.index)
@@ -62,6 +63,26 @@ def _without_false_alpha(source: Source) -> Source:
         return source
     bands = (replace(band, mask=None, colour="undefined") for band in source.bands)
     return replace(source, bands=tuple(bands))
+
+
+def _with_parts_named(source: Source) -> Source:
+    """Unnamed bands are I and Q in turn if they vary evenly about zero, and independently."""
+    bands = source.bands
+    if not bands or len(bands) % 2 or any(b.name or b.values.dtype.kind not in "if" for b in bands):
+        return source
+    for box in sample_boxes(source.grid.shape)[1::5] or sample_boxes(source.grid.shape):
+        i, q = (band.read(box).astype(float) for band in bands[:2])
+        valid = (i != q) & (np.abs(i) + np.abs(q) < 1e30)
+        if np.count_nonzero(valid) < 4096:
+            continue
+        i, q = i[valid], q[valid]
+        leanings = [np.mean(np.sign(each)) for each in (i, q, i * q)]
+        leanings += [each.sum() / np.abs(each).sum() for each in (i, q) if each.any()]
+        if max(map(abs, leanings)) > 0.06:
+            break
+        named = (replace(band, name="iq"[at % 2]) for at, band in enumerate(bands))
+        return replace(source, bands=tuple(named))
+    return source
 
 
 def with_parts_joined(images: Sequence[Image]) -> list[Image]:

@@ -146,6 +146,10 @@ def is_repeat(first: Image, second: Image) -> bool:
     return not time or has_clock(time) or _kinship(first, second) != "slices"
 
 
+def share_ground(first: Image, second: Image) -> bool:
+    return is_repeat(first, second) or _kinship(first, second) == "dates"
+
+
 def with_tracks(passes: Sequence[Pass], known: Iterable[str] = ()) -> list[Pass]:
     """Give each track one name, however much each file says of it. ``known`` names are kept.
 

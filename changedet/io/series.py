@@ -18,8 +18,8 @@ from changedet.io.passes import (
     LONGEST_PASS,
     Pass,
     group_passes,
-    is_repeat,
     listed,
+    share_ground,
     with_tracks,
     without_repeats,
 )
@@ -99,10 +99,10 @@ def _check_limit(count: int) -> None:
 
 
 def _taken_apart(only: Pass) -> list[Pass]:
-    """Images of one time and grid, with nothing else to compare, are meant as the dates."""
+    """Images of one time and place, with nothing else to compare, are meant as the dates."""
     counts = {len(slices) for slices in only.images.values()}
     pairs = (pair for slices in only.images.values() for pair in pairwise(slices))
-    if len(counts) > 1 or not all(is_repeat(*pair) for pair in pairs):
+    if len(counts) > 1 or not all(share_ground(*pair) for pair in pairs):
         return [only]
     return [
         replace(only, images={band: [slices[at]] for band, slices in only.images.items()})

@@ -127,3 +127,13 @@ def test_untagged_amplitude_of_real_ground_is_recognised(real_data, place):
 def test_one_date_can_be_inspected(real_data, name, expected):
     found = changedet.inspect([real_data / "formats" / name])
     assert (found["dates"], [image["units"] for image in found["images"]]) == (1, expected)
+
+
+def test_all_dates_of_a_real_product_get_one_guess(real_data):
+    port = scene_of(real_data / "port")
+    assert units(port) == ["amplitude"] * 5
+    paths = [real_data / "dubai" / name for name in ("before.tif", "after.tif")]
+    assert len(set(units(scene_of(paths)))) == 1
+    assert "--db-range" in said(scene_of(paths), "warning")
+    undone, stretched = pixels(scene_of(paths, db_range=(-25, 5))), stored(paths[1])[0]
+    assert_allclose(undone[1][stretched > 0], 10 ** (3 * stretched[stretched > 0] - 2.5), rtol=1e-4)

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from itertools import islice
 
 import numpy as np
 
@@ -11,7 +12,7 @@ from changedet.io.channel import Channel
 from changedet.io.options import ReadOptions
 from changedet.io.probe import fill
 from changedet.io.probe.artefacts import border_noise
-from changedet.io.probe.findings import Finding
+from changedet.io.probe.findings import FEW_ZEROS, Finding
 from changedet.io.probe.guess import UnitsChoice
 from changedet.io.probe.sample import Sample, holds_data, take_samples
 from changedet.io.probe.speckle import Speckle, measure
@@ -41,7 +42,10 @@ def probe_band(
     patches = np.full((len(dates), *samples[0].stored.shape), np.nan, np.float32)
     findings = []
     for slices, mosaic in zip(dates, patches, strict=True):
-        parts = [_probe_slice(*next(probed), options, mosaic) for _ in slices]
+        own = list(islice(probed, len(slices)))
+        # A map of the noise or of the angle may bear the image's time and polarisation.
+        own = [each for each in own if not each[2].is_smooth] or own
+        parts = [_probe_slice(*each, options, mosaic) for each in own]
         settled = tuple(part.channel for part in parts)
         share = samples[0].share(~np.isnan(mosaic)) or holds_data(settled) * 1e-4
         findings.append(
@@ -74,7 +78,7 @@ def _probe_slice(
     values = sample.decoded(channel)
     np.copyto(mosaic, values, where=np.isnan(mosaic))
     undeclared = _undeclared(channel, sample, np.isnan(values), options)
-    return Finding((channel,), choice, undeclared, negative, noise_zeros)
+    return Finding((channel,), choice, undeclared, negative, noise_zeros, speckle.is_smooth)
 
 
 def _with_dark_fill(channel: Channel, sample: Sample, choice: UnitsChoice) -> tuple[Channel, float]:
@@ -88,11 +92,14 @@ def _with_dark_fill(channel: Channel, sample: Sample, choice: UnitsChoice) -> tu
     if channel.band.is_complex:
         return channel, 0.0
     median = _median(sample.decoded(channel))
-    channel = replace(channel, floor=border_noise(channel, median))
+    if floor := border_noise(channel, median):
+        channel = replace(channel, floor=floor, is_border_noise=True)
     if channel.units == "db":
         return channel, 0.0
     keeping = replace(channel, darkest_land=max(DARKEST_LAND, median / 2))
     share = sample.share((sample.stored == 0) & (sample.decoded(keeping) == 0))
+    if share > FEW_ZEROS:  # Noise was plainly removed, so it also made the odd zero on land.
+        keeping = replace(keeping, darkest_land=np.inf)
     return channel if is_declared else keeping, share
 
 

@@ -11,6 +11,9 @@ from changedet.core.geometry import Box, Shape
 from changedet.io.channel import Channel
 from changedet.io.probe.guess import UnitsChoice
 
+# Below this share of the pixels, scattered zeros do not show that noise was removed.
+FEW_ZEROS = 0.002
+
 
 @dataclass(frozen=True)
 class Finding:
@@ -21,6 +24,7 @@ class Finding:
     undeclared: tuple[float, ...]
     negative_share: float
     noise_zeros_share: float
+    is_smooth: bool
     valid_share: float = 0.0
     median: float = 0.0
     looks: float | None = None

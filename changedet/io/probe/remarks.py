@@ -8,13 +8,11 @@ from changedet.core.arrays import Float32
 from changedet.core.notes import Note
 from changedet.io.passes import listed
 from changedet.io.probe.artefacts import has_stripes
-from changedet.io.probe.findings import Finding
+from changedet.io.probe.findings import FEW_ZEROS, Finding
 from changedet.io.probe.guess import STRETCHED
 
 LEVEL_GAP_DB = 10
 UNIT_NAMES = {"db": "dB"}
-# Below this share of the pixels, the zeros that a nodata tag removes are not worth a warning.
-FEW_ZEROS = 0.002
 # Stands for the files in a line that several dates share.
 FILES = "\0"
 
@@ -90,7 +88,7 @@ def _fill(finding: Finding, fullest: float) -> Iterator[Note]:
             "the nodata tag removes counts of 0, which biases the rest; --nodata none keeps them."
         )
         yield Note("warning", f"In {FILES}, {text}")
-    if not finding.choice.is_stretched and any(each.floor for each in finding.slices):
+    if any(each.is_border_noise for each in finding.slices):
         text = "is darker than any ground. Leaving it out as border noise; --nodata none keeps it."
         yield Note("warning", f"The margin of {FILES} {text}")
     if finding.valid_share < fullest / 2:

@@ -79,6 +79,11 @@ class Speckle:
         eight_bits = self.whole and self.largest == 255 and "int16" not in self.dtype
         return self.dtype == "uint8" or eight_bits
 
+    @property
+    def is_smooth(self) -> bool:
+        """Whether there are values but no speckle, as in angles and masks."""
+        return self.low > 0 and self.variation < 0.03 and self.log_deviation < 0.002
+
 
 def measure(patches: Float32, dtype: str = "float32", has_colours: bool = False) -> Speckle:
     """Measure (patches, rows, cols) values with NaN. Zeros may yet prove to be fill."""

@@ -17,7 +17,8 @@ _TIME_TAG = re.compile(
     r"|(system)?timestart"
 )
 _BAND_TIME_TAG = re.compile(rf"date|time|datetime|{_TIME_TAG.pattern}")
-_POLARISATION_TAG = re.compile(r"(sar)?polari[sz]ations?|pol")
+_POLARISATION_TAG = re.compile(r"(sar)?polari[sz]ations?|pol|polarimetricinterp")
+_TITLE_TAG = re.compile(r"(?i)(long|standard|layer)_?name|title|label")
 _ORBIT_TAG = re.compile(r"track(number)?|(sat)?rel(ative)?orbit(number)?(start)?")
 _DIRECTION_TAG = re.compile(
     r"(orbit)?pass(direction)?|(orbit|flight)direction|(sat)?orbitstate|orbitpropertiespass"
@@ -27,12 +28,18 @@ MASKS = {"mask", "layover", "shadow"}
 OTHER_LAYERS = {"angle", "incidence", "inc", "lia", "dem", "elevation", "phase", "coh", "coherence"}
 # These name a layer only when they name a band. In a file's name they may mean anything.
 OTHER_BANDS = {"ratio", "area", "noise", "nesz", "latitude", "longitude", "lat", "lon", "quality"}
-_PART = re.compile(r"(?i)^(i|q)(?![a-z])|(?<![a-z])(real|imag(?:inary)?)(?![a-z])|_(i|q|re|im)$")
+_PART = re.compile(
+    r"(?i)^(i|q|re|im)(?![a-z])|_(i|q|re|im)$"
+    r"|(?<![a-z])(real|imag(inary)?|in.?phase|quadrature)(?=[vh]{2}|[^a-z]|$)"
+)
+_REAL = re.compile(r"(?i)_?(i|re|real|in.?phase)")
+# A folder inside a product, so that the folder above it may hold the date.
+_INNER_FOLDER = re.compile(r"(?i)/(measurement|imagery|imagedata|[vh]{2})$")
 
 
 def band_label(source: Source, band: Band) -> Label:
     """What the band's place in a cube, its name and its own tags say."""
-    found = set(names.terms(band.name))
+    found = set(names.terms(without_part(band.name)))
     role: Role | None = None
     if "metadata/" in source.variable:
         role = "other"
@@ -41,12 +48,16 @@ def band_label(source: Source, band: Band) -> Label:
     elif found & (OTHER_LAYERS | OTHER_BANDS) or len(names.polarisations_in(band.name)) > 1:
         role = "other"
     named = replace(_text_label(band.name), role=role)
-    return merged(Label(time=band.time), named, tag_label(band.tags, _BAND_TIME_TAG))
+    titles = [value for key, value in band.tags.items() if _TITLE_TAG.fullmatch(key)]
+    titled = _text_label(" ".join([*titles, source.tags.get(f"Band_{band.index}", "")]))
+    return merged(Label(time=band.time), named, tag_label(band.tags, _BAND_TIME_TAG), titled)
 
 
 def file_label(source: Source, band: Band) -> Label:
     """What the file's tags say, then its name, then the name of its folder."""
-    folder, stem = os.path.basename(os.path.dirname(source.file_name)), source.stem
+    above, stem = os.path.dirname(source.file_name), source.stem
+    folder = os.path.basename(above)
+    dated = re.search(r"(\d{4}/\d\d/\d\d|[^/]*)$", _INNER_FOLDER.sub("", above))
     last = [term for term in names.terms(stem) if term != "map" and not term.isdecimal()][-1:]
     role: Role | None = None
     if MASKS.intersection(last) and "int" in band.dtype:
@@ -60,7 +71,7 @@ def file_label(source: Source, band: Band) -> Label:
         tag_label(source.tags),
         replace(_text_label(stem), role=role, units=units),
         Label(
-            time=names.time_in(folder),
+            time=names.time_in(dated[0] if dated else ""),
             polarisation=names.polarisation_in(folder) if len(folder) == 2 else None,
         ),
     )
@@ -70,7 +81,7 @@ def part_in(name: str) -> Label:
     """Whether a name such as ``i_VV`` or ``C12_imag`` marks half of a complex layer."""
     if not (match := _PART.search(name)):
         return Label()
-    return Label(part="real" if match[0].lower().strip("_") in ("i", "re", "real") else "imaginary")
+    return Label(part="real" if _REAL.fullmatch(match[0]) else "imaginary")
 
 
 def without_part(name: str) -> str:

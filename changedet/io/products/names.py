@@ -79,8 +79,8 @@ def polarisations_in(text: str) -> set[str]:
 
 
 def polarisation_in(text: str) -> str | None:
-    """VV, VH, HH or HV, if the text names just one."""
-    found = polarisations_in(text)
+    """VV, VH, HH or HV, if the text names just one, besides a mode such as VV+VH."""
+    found = polarisations_in(re.sub(r"(?i)[vh]{2}[+ ][vh]{2}", "_", text))
     return found.pop() if len(found) == 1 else None
 
 

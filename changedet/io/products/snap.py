@@ -13,7 +13,7 @@ MASK = re.compile(r"layover_?shadow_?mask", re.IGNORECASE)
 def label(source: Source, band: Band) -> Label | None:
     in_header = re.search(r"Unit: *(\w+)", source.tags.get("description", ""))
     unit = band.tags.get("units") or (in_header[1] if in_header else "")
-    if MASK.match(band.name):
+    if MASK.search(band.name or source.stem):
         return Label("mask", usable=(0,))
     if unit in ("real", "imaginary"):
         return Label(part="real" if unit == "real" else "imaginary")

@@ -17,6 +17,7 @@ from changedet.core.grid import Grid
 from changedet.io.readers.source import Band, Source, Stored
 
 FORMATS = {"FLOAT": ">f4", "SHORT": ">i2", "BYTE": "u1", "FCOMPLEX": ">c8", "SCOMPLEX": ">i2,>i2"}
+SUFFIX = re.compile(r"\.(r?mli|r?slc|pwr|grd)$")
 MOST_PAR_BYTES = 2**20
 
 
@@ -39,8 +40,10 @@ class _Raw:
 
 def open_gamma(path: str, name: str) -> Source | None:
     """None unless an image's or a map's parameter file lies beside ``path``."""
-    par = next((Path(path + end) for end in (".par", "_par") if os.path.isfile(path + end)), None)
-    if par is None or path.lower().endswith((".tif", ".tiff")):
+    stem, suffix = os.path.splitext(path)
+    beside = [f"{path}.par", f"{path}_par", *([f"{stem}.par"] if SUFFIX.match(suffix) else [])]
+    par = next(map(Path, filter(os.path.isfile, beside)), None)
+    if par is None or suffix.lower() in (".tif", ".tiff"):
         return None
     with par.open(errors="replace") as stream:
         fields = dict(re.findall(r"(?m)^(\w+):[ \t]*(.*?)\s*$", stream.read(MOST_PAR_BYTES)))

@@ -8,6 +8,7 @@ from changedet.io import paths
 from changedet.io.readers.arrays import open_array
 from changedet.io.readers.cubes.containers import from_xarray, is_xarray, open_container
 from changedet.io.readers.cubes.sources import cube_source
+from changedet.io.readers.cubes.zarr_store import is_zarr, store_and_array
 from changedet.io.readers.dimap import open_dimap, with_embedded_dimap
 from changedet.io.readers.gamma import open_gamma
 from changedet.io.readers.rasters import open_raster
@@ -23,9 +24,11 @@ def open_source(value: Any, array_name: str) -> Source:
         return cube_source(from_xarray(value), array_name, keep_order=True)
     if not is_path(value):
         return open_array(value, array_name)
-    path, name = paths.resolve(os.fspath(value)), paths.display_name(os.fspath(value))
+    given = os.fspath(value)
+    path = os.path.abspath(given) if is_zarr(given) else paths.resolve(given)
+    name = paths.display_name(given)
     match = _VARIABLE.fullmatch(path)
-    file, variable = (match["file"], match["variable"] or "") if match else (path, "")
+    file, variable = (match["file"], match["variable"] or "") if match else store_and_array(path)
     if cube := open_container(file, name):
         # GDAL spells the spaces in a variable's name as underscores.
         spelled = {key.replace(" ", "_"): key for key in cube.variables}

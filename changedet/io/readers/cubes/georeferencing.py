@@ -49,11 +49,25 @@ def layout_of(cube: Cube, variable: Variable, axes: Axes, north_up: bool, name: 
     (left, width), (top, height) = _spacing(x, wraps, name), _spacing(y, False, name)
     if crs is None and abs(width) == abs(height) == 1 and max(abs(left), abs(top)) < 1e5:
         return Layout(Grid(shape))  # The coordinates only count the pixels.
+    if _marks_corners(variable, left, top, width, height):
+        left, top = left + width / 2, top + height / 2
     if flip_rows := north_up and height > 0:
         top, height = top + height * shape[0], -height
     if flip_columns := north_up and width < 0:
         left, width = left + width * shape[1], -width
     return Layout(Grid(shape, crs, Affine(width, 0, left, 0, height, top)), flip_rows, flip_columns)
+
+
+def _marks_corners(
+    variable: Variable, left: float, top: float, width: float, height: float
+) -> bool:
+    """stackstac labels pixels by their corners. Its transform shows that, even after a crop."""
+    try:
+        a, _, x, _, e, y = np.array(variable.attrs["transform"], float).ravel()[:6]
+    except (KeyError, TypeError, ValueError):
+        return False
+    offsets = np.array([(left - x) / width, (top - y) / height]) % 1
+    return bool(np.allclose([a, e], [width, height]) and np.allclose(offsets, 0.5, atol=0.01))
 
 
 def _spacing(coordinate: Variable, wraps: bool, name: str) -> tuple[float, float]:

@@ -12,7 +12,7 @@ import numpy as np
 from changedet.core.errors import InputError
 from changedet.core.grid import Grid
 from changedet.io.readers.cubes.axes import axes_of, times_of
-from changedet.io.readers.cubes.georeferencing import layout_of
+from changedet.io.readers.cubes.georeferencing import Layout, layout_of
 from changedet.io.readers.cubes.planes import Plane, Planes
 from changedet.io.readers.cubes.variable import Cube, Variable, text
 from changedet.io.readers.source import Band, Source
@@ -41,6 +41,8 @@ def cube_source(cube: Cube, name: str, wanted: str = "", keep_order: bool = Fals
     if not images or (wanted and wanted not in images):
         there = f" It has {', '.join(images)}." if images else ""
         raise InputError(f"{name} holds no image {wanted or 'with rows and columns'}.{there}")
+    linked = {n for v in images.values() for n in text(v.attrs.get("coordinates", "")).split()}
+    images = {p: v for p, v in images.items() if p == wanted or v.name not in linked} or images
     tags = _tags(cube) | {"variables": ",".join(images)}
     opener = partial(_variable_source, cube, tags, keep_order)
     if wanted or len(images) == 1:
@@ -74,7 +76,11 @@ def _variable_source(
 ) -> Source:
     axes = axes_of(cube, variable)
     north_up = not keep_order or axes.row > axes.column
-    planes = Planes(variable, axes, layout_of(cube, variable, axes, north_up, name))
+    if "metadata/" in variable.path:  # Its odd coordinates must not stop the images being read.
+        layout = Layout(Grid((variable.shape[axes.row], variable.shape[axes.column])))
+    else:
+        layout = layout_of(cube, variable, axes, north_up, name)
+    planes = Planes(variable, axes, layout)
     bands = tuple(_bands(cube, planes, name))
     return Source(name, planes.layout.grid, bands, (1, 1), tags, cube.files, {}, variable.path)
 

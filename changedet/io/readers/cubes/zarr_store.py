@@ -1,6 +1,7 @@
 """The arrays of a Zarr store, of version 2 or 3."""
 
 import base64
+import glob
 import os
 import warnings
 from dataclasses import dataclass
@@ -17,18 +18,34 @@ from changedet.io.readers.cubes.variable import Cube, Variable
 MARKERS = ("zarr.json", ".zgroup", ".zarray")
 
 
+def is_zarr(path: str) -> bool:
+    if path.endswith(".zarr.zip"):
+        return os.path.isfile(path)
+    return any(os.path.exists(os.path.join(path, marker)) for marker in MARKERS)
+
+
+def store_and_array(path: str) -> tuple[str, str]:
+    """An array's coordinates lie beside it, so the store above it is opened."""
+    store = path
+    while is_zarr(store) and is_zarr(above := os.path.dirname(store)) and above != store:
+        store = above
+    is_array = store != path and not any(map(is_zarr, glob.glob(f"{glob.escape(path)}/*/")))
+    return (store, os.path.relpath(path, store)) if is_array else (path, "")
+
+
 def open_zarr(folder: str, name: str) -> Cube | None:
     try:
         import zarr
     except ImportError:
-        if not os.path.exists(os.path.join(folder, "zarr.json")):
+        if os.path.isdir(folder) and not os.path.exists(os.path.join(folder, "zarr.json")):
             return None  # GDAL reads version 2.
         raise InputError(
-            f"{name} is Zarr 3, which needs zarr. Install it with: pip install 'changedet[xarray]'"
+            f"{name} needs the zarr package. Install it with: pip install 'changedet[xarray]'"
         ) from None
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")  # Of types and files that are not yet in the standard.
-        root = zarr.open(folder, mode="r")
+        store = folder if os.path.isdir(folder) else zarr.storage.ZipStore(folder)
+        root = zarr.open(store, mode="r")
         is_array = isinstance(root, zarr.Array)
         nodes = {"": root, **({} if is_array else dict(sorted(root.members(max_depth=None))))}
     cube = Cube({}, {}, (Path(folder),))

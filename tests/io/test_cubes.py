@@ -1,0 +1,187 @@
+import pickle
+import shutil
+import subprocess
+import sys
+from datetime import datetime
+from itertools import pairwise
+
+import dask.array
+import numpy as np
+import pytest
+import xarray as xr
+from numpy.testing import assert_allclose, assert_array_equal
+from rasterio.crs import CRS
+
+import changedet
+from changedet.core.errors import InputError
+from changedet.core.geometry import Box
+from tests.io.files import TRANSFORM, everything, power, said, save, save_dates, scene_of
+
+SHAPE = (64, 80)
+TIMES = [datetime(2024, 5, day, 5, 10, 12) for day in (2, 14, 26)]
+CLEAN = power(SHAPE, dates=6).reshape(2, 3, *SHAPE)
+CLEAN[:, 1:, 10:30, 20:50] /= 8
+UNITS = {
+    "power": lambda values: values,
+    "amplitude": np.sqrt,
+    "dB": lambda values: 10 * np.log10(values),
+    "dB x 100": lambda values: np.round(1000 * np.log10(values)).astype(np.int16),
+}
+pytestmark = [
+    pytest.mark.filterwarnings("ignore::UserWarning:zarr"),
+    pytest.mark.filterwarnings("ignore::zarr.errors.UnstableSpecificationWarning"),
+]
+
+
+def cube(values=CLEAN, times=TIMES):
+    rows, columns = values.shape[-2:]
+    coordinates = {
+        "band": ["VV", "VH"],
+        "time": times,
+        "y": TRANSFORM.f - 5 - 10 * np.arange(rows),
+        "x": TRANSFORM.c + 5 + 10 * np.arange(columns),
+        "spatial_ref": ((), 0, {"crs_wkt": CRS.from_epsg(32735).to_wkt()}),
+    }
+    return xr.DataArray(values, coordinates, ("band", "time", "y", "x"), name="backscatter")
+
+
+def stored(data, container, path):
+    if container == "xarray":
+        return data
+    if container.startswith("zarr"):
+        data.to_zarr(path := f"{path}.zarr", zarr_format=int(container[4]), consolidated=False)
+        return shutil.make_archive(path, "zip", path) if container.endswith("zip") else path
+    data.to_netcdf(path := f"{path}.nc", engine=container)
+    return path
+
+
+def assert_clean(stack, expected=CLEAN, rtol=1e-5):
+    assert_allclose(everything(stack), expected, rtol=rtol)
+    assert (stack.grid.crs.to_epsg(), stack.grid.transform) == (32735, TRANSFORM)
+    assert [date.time for date in stack.acquisitions] == TIMES
+
+
+def geotiffs(data, path):
+    transform = TRANSFORM @ TRANSFORM.translation(0, (TRANSFORM.f - 5 - float(data.y[0])) / 10)
+    return [
+        save(f"{path}_{time:%Y%m%dT%H%M%S}_{band}.tif", data.values[b, t], transform=transform)
+        for t, time in enumerate(data.indexes["time"])
+        for b, band in enumerate(data.band.values)
+    ]
+
+
+@pytest.mark.parametrize("seed", range(24))
+def test_any_container_axis_order_units_and_slices_give_the_clean_scene(tmp_path, seed):
+    random = np.random.default_rng(seed)
+    container = ["h5netcdf", "scipy", "zarr2", "zarr3", "xarray", "geotiff"][seed % 6]
+    unit = list(UNITS)[seed // 6]
+    whole = cube(UNITS[unit](CLEAN))
+    cuts = [0, *random.integers(24, 40, random.integers(2)), SHAPE[0]]
+    images = []
+    for at, (top, bottom) in enumerate(pairwise(cuts)):
+        part = whole.isel(y=slice(max(top - 4, 0), bottom))
+        part = part.assign_coords(time=part.time + np.timedelta64(25 * at, "s"))
+        if container == "geotiff":
+            images += geotiffs(part, tmp_path / "s")
+            continue
+        if container != "xarray":  # Arrays keep the order of their rows and columns.
+            part = part.isel({d: slice(None, None, random.choice([1, -1])) for d in "yx"})
+        part = part.transpose(*random.permutation(part.dims).tolist())
+        part = part.to_dataset("band") if random.integers(2) else part
+        images.append(stored(part, container, tmp_path / str(at)))
+    # Speckle alone does not prove amplitude in so few pixels.
+    stack = scene_of(images, units="amplitude" if unit == "amplitude" else "auto")
+    assert_clean(pickle.loads(pickle.dumps(stack)), rtol=0.002 if "100" in unit else 1e-5)
+    assert not said(stack, "warning")
+
+
+def test_a_cube_gives_the_mask_of_its_geotiffs(tmp_path):
+    clean = changedet.detect(geotiffs(cube(), tmp_path / "s"))
+    found = changedet.detect(cube().transpose("x", "band", "y", "time").chunk(x=32))
+    assert clean.change[12:28, 22:48].all()
+    assert_array_equal(found.change, clean.change)
+    assert_array_equal(found.ratio, clean.ratio)
+    assert (found.crs, found.transform) == (clean.crs, clean.transform)
+
+
+def test_a_lazy_array_is_read_only_where_it_is_needed():
+    computed = set()
+
+    def block(block_id):
+        computed.add(block_id)
+        return power((256, 256), dates=4, seed=sum(block_id)).reshape(2, 2, 256, 256)
+
+    chunks = ((2,), (2,), (256,) * 30, (256,) * 30)
+    lazy = dask.array.map_blocks(block, chunks=chunks, meta=np.empty((0,) * 4, np.float32))
+    stack = scene_of(cube(lazy, TIMES[:2]), bands=["VV"])
+    assert len(computed) < 90
+    computed.clear()
+    stack.read(Box(300, 600, 400, 700))
+    assert computed == {(0, 0, 1, 2)}
+
+
+@pytest.mark.parametrize("container", ["xarray", "h5netcdf", "zarr3", "zarr2.zip"])
+def test_static_layers_and_coordinates_are_not_dates(tmp_path, container):
+    ground = ("y", "x"), CLEAN[1, 0]
+    data = xr.Dataset({"sigma0": cube()[0].drop_vars("band"), "landcover": ground})
+    data = data.assign(incidence=data.sigma0 + 30).assign_coords(xc=ground)
+    assert_clean(scene_of(stored(data, container, tmp_path / "c")), CLEAN[:1])
+
+
+def test_trees_groups_and_single_variables(tmp_path):
+    data = cube().to_dataset("band")
+    assert_clean(scene_of(xr.DataTree.from_dict({"radar": data})))
+    data.to_netcdf(tmp_path / "g.nc", group="a/b", engine="h5netcdf")
+    assert_clean(scene_of(tmp_path / "g.nc"))
+    assert_clean(scene_of(f"NETCDF:{stored(data, 'scipy', tmp_path / 'c')}:VH"), CLEAN[1:])
+    assert_clean(scene_of(f"{stored(data, 'zarr3', tmp_path / 'c')}/VH"), CLEAN[1:])
+
+
+def test_packed_values_and_their_fill(tmp_path):
+    values = np.where(np.indices(SHAPE)[0] < 5, np.nan, CLEAN)
+    packing = {"dtype": "int16", "scale_factor": 0.002, "add_offset": -10, "_FillValue": 32_000}
+    data = cube(UNITS["dB"](values))
+    data.encoding.update(packing)
+    for container in ("h5netcdf", "zarr2", "zarr3"):
+        assert_clean(scene_of(stored(data, container, tmp_path / container)), values, 3e-4)
+
+
+def test_coordinates_of_corners_and_the_tracks_of_a_stac_search():
+    data = cube().assign_attrs(transform=tuple(TRANSFORM @ TRANSFORM.translation(-7, -3)))
+    assert_clean(scene_of(data))
+    states = "time", ["ascending", "ascending", "descending"]
+    data = data.assign_coords({"x": data.x - 5, "y": data.y + 5, "sat:orbit_state": states})
+    assert_clean(stack := scene_of(data))
+    assert "different orbits" in said(stack, "warning")
+
+
+def test_uneven_coordinates_are_refused():
+    with pytest.raises(InputError, match="x of the cube are not evenly spaced"):
+        scene_of(cube().drop_isel(x=[40, 41, 42]))
+
+
+@pytest.mark.parametrize("container", ["h5netcdf", "scipy", "zarr3"])
+def test_a_truncated_cube_is_refused(tmp_path, container):
+    stored(cube(), container, tmp_path / "c")
+    largest = max(
+        filter(lambda p: p.is_file(), tmp_path.rglob("*")), key=lambda p: p.stat().st_size
+    )
+    largest.write_bytes(largest.read_bytes()[:-5000])
+    with pytest.raises(InputError, match="truncated"):
+        scene_of(next(tmp_path.iterdir()))
+
+
+def test_a_missing_extra_is_named(tmp_path, monkeypatch):
+    path = stored(cube(), "zarr3", tmp_path / "c")
+    monkeypatch.setitem(sys.modules, "zarr", None)
+    with pytest.raises(InputError, match=r"pip install 'changedet\[xarray\]'"):
+        scene_of(path)
+
+
+def test_a_plain_run_imports_no_library_for_cubes_or_vectors(tmp_path):
+    arguments = ["detect", *save_dates(tmp_path, CLEAN[0, :2]), "-o", str(tmp_path / "out")]
+    code = (
+        f"import sys, changedet.cli.main as m; assert not m.run({arguments}); print(*sys.modules)"
+    )
+    loaded = subprocess.check_output([sys.executable, "-c", code], text=True).split()
+    assert not {"h5py", "xarray", "zarr", "dask", "pyogrio", "shapely", "pyproj"} & set(loaded)

@@ -1,0 +1,352 @@
+"""Each producer's files, built as its documentation lays them out."""
+
+import json
+import shutil
+import struct
+from datetime import datetime
+from pathlib import Path
+
+import h5py
+import numpy as np
+import pytest
+import rasterio
+from numpy.testing import assert_allclose
+
+from changedet.core.errors import InputError
+from tests.io.files import PLAIN, TRANSFORM, everything, power, said, save, scene_of
+
+ROWS, COLUMNS = SHAPE = (64, 72)
+DAYS = ("20240502", "20240514")
+TIMES = [datetime.fromisoformat(f"{day}T051012") for day in DAYS]
+VV, VH = DUAL = np.array([power(SHAPE), power(SHAPE, mean=0.02, seed=1)])
+SAMPLES = np.sqrt(VV) * np.exp(2j * np.pi * np.random.default_rng(0).random(VV.shape))
+SAMPLES = SAMPLES.astype(np.complex64)
+ANGLE = np.tile(np.linspace(30, 45, COLUMNS, dtype=np.float32), (ROWS, 1))
+FLAGGED = np.indices(SHAPE).sum(axis=0) < 12
+X, Y = 740_005.0 + 10 * np.arange(COLUMNS), 9_829_995.0 - 10 * np.arange(ROWS)
+
+
+@pytest.fixture(autouse=True)
+def _in_an_empty_folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+
+
+def write(name, array, names=None, **profile):
+    Path(name).parent.mkdir(parents=True, exist_ok=True)
+    return save(name, np.asarray(array), attributes=names and {"descriptions": names}, **profile)
+
+
+def every_file():
+    """What a shell makes of ``*``."""
+    return sorted(path.name for path in Path().iterdir())
+
+
+def check(images, expected, times=TIMES, track=None, located=True, rtol=1e-5, **options):
+    stack = scene_of(images, **options)
+    assert_allclose(everything(stack), np.reshape(expected, (-1, 2, *SHAPE)), rtol=rtol)
+    assert [date.time for date in stack.acquisitions] == (times or [None, None])
+    assert track in (None, stack.acquisitions[0].track)
+    assert not located or (stack.grid.crs.to_epsg(), stack.grid.transform) == (32735, TRANSFORM)
+    return stack
+
+
+def unflagged(values):
+    return np.where(FLAGGED, np.nan, values)
+
+
+def dimap(bands):
+    """``bands`` maps names to units."""
+    files = "".join(
+        f'<Data_File><DATA_FILE_PATH href="s.data/{name}.hdr"/><BAND_INDEX>{at}</BAND_INDEX>'
+        "</Data_File>"
+        for at, name in enumerate(bands)
+    )
+    described = "".join(
+        f"<Spectral_Band_Info><BAND_INDEX>{at}</BAND_INDEX><BAND_NAME>{name}</BAND_NAME>"
+        f"<PHYSICAL_UNIT>{unit}</PHYSICAL_UNIT></Spectral_Band_Info>"
+        for at, (name, unit) in enumerate(bands.items())
+    )
+    return (
+        f"<Dimap_Document><Data_Access>{files}</Data_Access>{described}"
+        '<MDElem name="Abstracted_Metadata"><MDATTR name="PASS">ASCENDING</MDATTR>'
+        '<MDATTR name="REL_ORBIT">44</MDATTR></MDElem></Dimap_Document>'
+    )
+
+
+def add_tiff_tag(name, tag, text):
+    """Append a longer directory to a little-endian TIFF: GDAL writes no private tags."""
+    data = Path(name).read_bytes()
+    (start,) = struct.unpack_from("<I", data, 4)
+    (count,) = struct.unpack_from("<H", data, start)
+    entries = data[start + 2 :][: 12 * count] + struct.pack("<HHII", tag, 2, len(text), len(data))
+    head = data[:4] + struct.pack("<I", len(data) + len(text))
+    directory = struct.pack("<H", count + 1) + entries + bytes(4)
+    Path(name).write_bytes(head + data[8:] + text.encode() + directory)
+
+
+def test_snap():
+    layers = {"elevation": ("meters", ANGLE)}
+    for at, date in enumerate(("mst_02May2024", "slv1_14May2024")):
+        layers[f"Sigma0_VH_{date}_db"] = "intensity_db", 10 * np.log10(VH[at])
+        layers[f"Sigma0_VV_{date}"] = "intensity", VV[at]
+    document = dimap({name: unit for name, (unit, _) in layers.items()})
+    for name, (_, values) in layers.items():
+        write(f"s.data/{name}.img", values, driver="ENVI")
+    Path("s.dim").write_text(document)
+    add_tiff_tag(write("s.tif", [values for _, values in layers.values()]), 65_000, document)
+    days = [datetime.fromisoformat(day) for day in DAYS]
+    for name in ("s.dim", "s.tif"):
+        check(name, DUAL, days, "ascending 44")
+    check("s.data", DUAL, days)
+    Path("s.data/elevation.img").unlink()
+    with pytest.raises(InputError, match=r"lacks its band s\.data/elevation\.img"):
+        scene_of("s.dim")
+
+
+def test_opera_rtc():
+    for at, day in enumerate(DAYS):
+        name = f"OPERA_L2_RTC-S1_T044-092345-IW2_{day}T051012Z_20240601T101010Z_S1A_30_v1.0"
+        write(f"{name}_VV.tif", VV[at])
+        write(f"{name}_VH.tif", VH[at])
+        write(f"{name}_mask.tif", 2 * FLAGGED.astype(np.uint8))
+        write(f"{name}_BROWSE.png", FLAGGED.astype(np.uint8), driver="PNG")
+        with h5py.File(f"{name}.h5", "w") as file:
+            file["metadata/orbit/position"] = np.ones((9, 3))
+    check(every_file(), unflagged(DUAL), track="orbit 44")
+    check(".", unflagged(VH), bands=["VH"])
+
+
+def test_opera_cslc():
+    for at, day in enumerate(DAYS):
+        with h5py.File(f"OPERA_L2_CSLC-S1_T044-092345-IW2_{day}T051012Z_VV_v1.1.h5", "w") as file:
+            file["data/VV"], file["data/flattening_phase"] = SAMPLES[at], ANGLE
+            file["data/x_coordinates"], file["data/y_coordinates"] = X, Y
+            file["data/projection"] = 32735
+            file["metadata/noise_information/thermal_noise_lut"] = ANGLE[:9, :9]
+            file["identification/orbit_pass_direction"] = "Ascending"
+    assert check(every_file(), VV, track="ascending 44").layers[0][0].is_complex
+
+
+@pytest.mark.parametrize(
+    ("letter", "convert"), [("p", np.array), ("a", np.sqrt), ("d", lambda v: 10 * np.log10(v))]
+)
+def test_hyp3(letter, convert):
+    for at, day in enumerate(DAYS):
+        name = f"S1A_IW_{day}T051012_DVP_RTC30_G_g{letter}uned_1A2B"
+        layers = {"VV": convert(VV[at]), "VH": convert(VH[at]), "dem": ANGLE, "inc_map": ANGLE}
+        for layer, values in (layers | {"ls_map": 1 + 4 * FLAGGED.astype(np.uint8)}).items():
+            write(f"{name}/{name}_{layer}.tif", values)
+    folders = every_file()
+    assert "Reading" not in said(check(folders, unflagged(DUAL)))
+    check([shutil.make_archive(name, "zip", ".", name) for name in folders], unflagged(DUAL))
+
+
+def nisar(product, layers):
+    for at, day in enumerate(DAYS):
+        with h5py.File(f"{at}.h5", "w") as file:
+            about = file.create_group("science/LSAR/identification")
+            about["zeroDopplerStartTime"] = f"{TIMES[at].isoformat()}.000000000"
+            about["processingDateTime"], about["trackNumber"] = f"{day[:4]}-12-01T00:00:00", 44
+            about["orbitPassDirection"] = "Descending"
+            place = f"science/LSAR/{product}/{'swaths' if product == 'RSLC' else 'grids'}"
+            for frequency, step in (("A", 1), ("B", 4)):
+                group = file.create_group(f"{place}/frequency{frequency}")
+                for name, values in layers.items():
+                    group[name] = values[at][:, ::step]
+                if product != "RSLC":
+                    group["xCoordinates"], group["yCoordinates"] = X[::step], Y
+                    group["projection"] = np.uint32(32735)
+            file[f"science/LSAR/{product}/metadata/calibration/frequencyA/HH"] = ANGLE[:5, :5]
+    return every_file()
+
+
+def test_nisar_gcov():
+    mask = np.array([~FLAGGED] * 2, np.uint8)
+    terms = {"HHHH": VV, "HVHV": VH, "HHHV": SAMPLES, "mask": mask, "numberOfLooks": VV + 4}
+    check(files := nisar("GCOV", terms), unflagged(DUAL), track="descending 44")
+    check(files, unflagged(VH), bands=["HVHV"])
+    assert scene_of(files, bands=["frequencyB/HHHH"]).grid.shape == (ROWS, COLUMNS // 4)
+
+
+def test_nisar_gslc_and_rslc_in_half_floats():
+    check(nisar("GSLC", {"HH": SAMPLES}), VV, bands=["HH"])
+    halves = SAMPLES.view(np.float32).astype(np.float16).view([("r", "f2"), ("i", "f2")])
+    check(nisar("RSLC", {"HH": halves}), VV, located=False, rtol=0.002)
+
+
+@pytest.mark.parametrize(
+    ("names", "times"),
+    [
+        (["0_{}", "1_{}"], None),
+        (["{}", "{}_1"], None),
+        (["{}_before", "{}_after"], None),
+        ([f"S1A_IW_GRDH_1SDV_{d}T051012_{d}T051037_053694_0685A1_9F2C_{{}}" for d in DAYS], TIMES),
+    ],
+)
+def test_earth_engine(names, times):
+    bands = [layer for date in 10 * np.log10(DUAL.swapaxes(0, 1)) for layer in (*date, ANGLE)]
+    write("s.tif", bands, [name.format(band) for name in names for band in ("VV", "VH", "angle")])
+    check("s.tif", DUAL, times, times and "orbit 72")
+    check("s.tif", VH, times, bands=["VH"])
+
+
+@pytest.mark.parametrize(
+    ("suffix", "par", "form", "stored", "gain"),
+    [
+        (".mli", ".mli.par", "FLOAT", VV.astype(">f4"), 1),
+        (".rslc", ".par", "FCOMPLEX", SAMPLES.astype(">c8"), 1),
+        (".slc", ".slc.par", "SCOMPLEX", np.round(1e4 * SAMPLES.view("f4")).astype(">i2"), 1e8),
+    ],
+)
+def test_gamma(suffix, par, form, stored, gain):
+    for at, day in enumerate(DAYS):
+        stored[at].tofile(f"{at}{suffix}")
+        Path(f"{at}{par}").write_text(
+            f"title: iw1-vv\ndate: 2024 05 {day[6:]}\nstart_time: 18612.0 s\nheading: -12.5\n"
+            f"range_samples: {COLUMNS}\nazimuth_lines: {ROWS}\nimage_format: {form}\n"
+        )
+    check(every_file(), VV * gain, track="ascending 05:10 UTC", located=False, rtol=0.004)
+    stored[0, :-1].tofile(f"0{suffix}")
+    with pytest.raises(InputError, match="truncated"):
+        scene_of(every_file())
+
+
+def test_sicd():
+    for at, time in enumerate(TIMES):
+        parts = np.array([SAMPLES[at].real, SAMPLES[at].imag]) * (at + 1)
+        with rasterio.Env(GDAL_PAM_ENABLED="NO"):
+            write(f"{at}.nitf", parts, driver="NITF", ISUBCAT="I,Q", IREP="NODISPLY", **PLAIN)
+        with open(f"{at}.nitf", "a") as file:
+            file.write(
+                f"<SICD><NumRows>{ROWS}</NumRows><CollectStart>{time.isoformat()}Z</CollectStart>"
+                "<TxRcvPolarizationProc>V:V</TxRcvPolarizationProc><SigmaZeroSFPoly>"
+                f'<Coef exponent1="0" exponent2="0">{(at + 1) ** -2}</Coef>'
+                "</SigmaZeroSFPoly></SICD>"
+            )
+    stack = check(every_file(), VV, located=False)
+    assert (stack.bands, stack.layers[0][0].is_complex) == (("VV",), True)
+
+
+def numbers(at, gain):
+    """Amplitude in 16 bits, whose square times ``gain`` is backscatter."""
+    return np.round(np.sqrt(VV[at] / gain)).astype(np.uint16)
+
+
+def test_capella():
+    for at, scale in enumerate((1e-4, 3e-5)):
+        collect = {
+            "start_timestamp": f"{TIMES[at].isoformat()}.25Z",
+            "image": {"scale_factor": scale},
+            "radar": {"transmit_polarization": "H", "receive_polarization": "H"},
+        }
+        tags = {"TIFFTAG_IMAGEDESCRIPTION": json.dumps({"collect": collect})}
+        write(f"CAPELLA_{at}.tif", numbers(at, scale**2), tags=tags)
+        write(f"CAPELLA_{at}_preview.tif", numbers(at, 1e-4).astype(np.uint8))
+    assert check(every_file(), VV, rtol=0.003).bands == ("HH",)
+
+
+def test_iceye():
+    for at, gain in enumerate((1e-8, 4e-9)):
+        time = TIMES[at].isoformat()
+        old = {"CALIBRATION_FACTOR": gain, "ACQUISITION_START_UTC": time, "POLARIZATION": "VV"}
+        write(f"old/ICEYE_GRD_{at}.tif", numbers(at, gain), tags=old)
+        new = {
+            "iceye:calibration_factor": gain,
+            "start_datetime": time,
+            "sar:polarizations": ["VV"],
+        }
+        tags = {"ICEYE_PROPERTIES": json.dumps(new)}
+        write(
+            f"new/{at}.tif",
+            [numbers(at, gain), numbers(0, 1e-9)],
+            ["AMPLITUDE", "PHASE"],
+            tags=tags,
+        )
+        with h5py.File(f"ICEYE_SLC_{at}.h5", "w") as file:
+            samples = SAMPLES[at] / gain**0.5
+            file.update({key.lower(): value for key, value in old.items()})
+            file.update(s_i=samples.real, s_q=samples.imag, dc_estimate_coeffs=np.ones((4, 4)))
+    check("old", VV, rtol=0.003)
+    check("new", VV, rtol=0.003)
+    check(sorted(Path().glob("*.h5")), VV, located=False)
+
+
+def test_terrasar():
+    for at, gain in enumerate((1e-8, 4e-9)):
+        name = f"TSX1_SAR__EEC_RE___SM_S_SRA_{DAYS[at]}T051012_{DAYS[at]}T051020"
+        write(f"{name}/IMAGEDATA/IMAGE_HH_SRA_strip_005.tif", numbers(at, gain))
+        write(f"{name}/PREVIEW/QL_HH_SRA_strip_005.tif", numbers(at, 1e-6))
+        Path(name, f"{name}.xml").write_text(
+            "<level1Product><missionInfo><relOrbit>24</relOrbit><orbitDirection>DESCENDING"
+            "</orbitDirection></missionInfo><calibration><calibrationConstant><polLayer>HH</polLayer>"
+            f"<calFactor>{gain}</calFactor></calibrationConstant></calibration></level1Product>"
+        )
+    check(every_file(), VV, track="descending 24", rtol=0.003)
+
+
+def test_cosmo_skymed():
+    for at, time in enumerate(TIMES):
+        with h5py.File(f"{at}.h5", "w") as file:
+            file.attrs.update(
+                {"Mission ID": b"CSK", "Scene Sensing Start UTC": f"{time}.123456789"}
+            )
+            file["S01/SBI"] = SAMPLES[at].view(np.float32).reshape(*SHAPE, 2)
+            file["S01/QLK"] = np.ones((9, 9), np.uint8)
+            file["S01"].attrs["Polarisation"] = b"HH"
+    assert check(every_file(), VV, located=False).bands == ("HH",)
+
+
+@pytest.mark.parametrize(
+    ("pattern", "companions"),
+    [
+        ("s1_rtc_{day}T051012_{band}.tif", ["MASK", "AREA", "nlooks"]),
+        ("S1A__IW___A_{day}T051012_{band}_gamma0-rtc.tif", ["localIncidenceAngle"]),
+        ("s1a-iw-nrb-{day}t051012-{band}-g-lin.tif", ["dm", "np-vv"]),
+        ("S1A_{day}T051012_rtc/measurement/iw-{band}.rtc.tiff", []),
+        ("{band}/{day}T051012.tif", []),
+        ("{day}T051012_Sentinel-1_IW_VV+VH_{band}_(Raw).tiff", []),
+    ],
+)
+def test_other_producers_follow_the_general_rules(pattern, companions):
+    for at, day in enumerate(DAYS):
+        for band, values in (
+            {"vv": VV[at], "vh": VH[at]} | dict.fromkeys(companions, ANGLE)
+        ).items():
+            write(pattern.format(day=day, band=band), values)
+    check(sorted(path for path in Path().rglob("*.tif*")), DUAL)
+
+
+@pytest.mark.parametrize(
+    "names",
+    [("I", "Q"), ("Re_VV", "Im_VV"), ("realVV", "imagVV"), ("in-phase", "quadrature"), None],
+)
+def test_real_and_imaginary_bands_are_one_image(names):
+    files = [write(f"{at}.tif", [z.real, z.imag], names) for at, z in enumerate(SAMPLES)]
+    assert check(files, VV, None).layers[0][0].is_complex
+
+
+def test_decibels_about_zero_are_not_taken_for_i_and_q():
+    decibels = 10 * np.log10(VV / np.median(VV))
+    check(write("s.tif", decibels), VV / np.median(VV), None, units="db")
+
+
+@pytest.mark.parametrize("tag", ["POLARIMETRIC_INTERP", "long_name", "DESCRIPTION"])
+def test_a_band_is_found_by_its_tags(tag):
+    for at in range(2):
+        with rasterio.open(write(f"{at}.tif", [VH[at], VV[at]]), "r+") as dataset:
+            dataset.update_tags(1, **{tag: "VH"})
+            dataset.update_tags(2, **{tag: "VV"})
+    check(every_file(), VV, None, bands=["VV"])
+
+
+@pytest.mark.parametrize("layer", [ANGLE, 1 - FLAGGED.astype(np.float32)])
+def test_an_unnamed_layer_without_speckle_is_not_a_date(layer):
+    stack = check(write("s.tif", [VV[0], layer, VV[1]]), VV, None)
+    assert "Skipping s.tif band 2: it has no speckle" in said(stack, "warning")
+
+
+def test_a_time_in_the_folder_of_a_run_does_not_make_its_files_one_pass():
+    shifted = {"transform": TRANSFORM @ TRANSFORM.translation(4, 0)}
+    folder = "run_20240601T101010"
+    files = [write(f"{folder}/a.tif", VV[0]), write(f"{folder}/b.tif", VV[1][:, 4:], **shifted)]
+    assert_allclose(everything(scene_of(files))[0], VV[..., 4:])
