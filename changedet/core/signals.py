@@ -74,6 +74,11 @@ def cleaned_up_by(clean_up: Callable[[], None]) -> Iterator[None]:
             _clean_ups.remove(clean_up)
 
 
+def clean_up_at_stop(clean_up: Callable[[], None]) -> None:
+    """For what belongs to no block. A signal ends the program without Python's own clean-up."""
+    _clean_ups.insert(0, clean_up)
+
+
 def clean_up_now() -> None:
     """Run the clean-up of every open block, innermost first, for a program that is to exit."""
     for clean_up in _clean_ups[::-1]:

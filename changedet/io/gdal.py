@@ -20,9 +20,12 @@ from changedet.io import paths, vrt, vsi
 from changedet.io.remote import filesystem, retries
 from changedet.io.remote.aliases import PREFIX, Session
 from changedet.io.remote.download import not_fetched
+from changedet.io.remote.netcdf import made_local
 
 GDAL_ERRORS = (RasterioError, CPLE_BaseError)
 MOST_OPEN_DATASETS = 512
+# NetCDF that was not known by its name, and so not copied, is refused rather than read unchecked.
+_REMOTE_DEFAULTS = retries.DEFAULTS | {"CPL_ENABLE_USERFAULTFD": "NO"}
 
 _warnings_lock = threading.RLock()
 _open_handles: "weakref.WeakSet[Handle]" = weakref.WeakSet()
@@ -121,7 +124,7 @@ class Handle:
 
     @contextmanager
     def _environment(self) -> Iterator[None]:
-        defaults = retries.DEFAULTS if self._session else {}
+        defaults = _REMOTE_DEFAULTS if self._session else {}
         unset = {k: v for k, v in defaults.items() if rasterio.env.get_gdal_config(k) is None}
         with gdal_call(**unset):
             yield
@@ -142,11 +145,11 @@ class Handle:
         # Rasterio takes a store's credentials from boto3, but cannot tell the store by an alias.
         kind = Credentials.cls_from_path(self.path if self.path.startswith("s3:") else "")
         credentials = None if kind.hascreds(rasterio.env.getenv()) else kind()
-        with rasterio.Env(credentials, CPL_ENABLE_USERFAULTFD="NO"):
+        with rasterio.Env(credentials):
             stem, suffix = os.path.splitext(alias)
             if suffix.lower() == ".hdr" and vsi.exists(alias):
                 alias = next(filter(vsi.exists, (stem + s for s in paths.ENVI_DATA)), alias)
-            return open_dataset(alias)
+            return open_dataset(made_local(alias, session))
 
     def _explained(self, error: Exception, problem: str) -> InputError:
         cause = root_cause(error)

@@ -9,15 +9,20 @@ from xml.etree import ElementTree
 from changedet.io import paths
 
 MAX_BYTES = 2**30
+_RELATIVE = re.compile(rb"relativeToVRT\s*=\s*.1", re.IGNORECASE)
 _SOURCE = re.compile(rb"(<Source(?:Filename|Dataset)\b[^>]*>)\s*([^<]+?)\s*(?=</)", re.IGNORECASE)
 
 
-def with_sources_renamed(content: bytes, rename: Callable[[str], str]) -> bytes:
+def with_sources_renamed(content: bytes, folder: str, rename: Callable[[str], str]) -> bytes:
     def renamed(match: re.Match[bytes]) -> bytes:
         name = _name(match)
         if name.startswith(("http:", "https:")):  # GDAL downloads these whole, and checks them.
             return match[0]
-        return match[1] + os.fsencode(html.escape(rename(name), quote=False))
+        if _RELATIVE.search(match[1]):
+            name = paths.joined(folder, name)
+        if (new := rename(name)) == name:
+            return match[0]
+        return match[1] + os.fsencode(html.escape(new, quote=False))
 
     return _SOURCE.sub(renamed, content)
 

@@ -22,6 +22,8 @@ class Files(http.server.BaseHTTPRequestHandler):
             self.end_headers()
         elif fault == "silence" or (fault and self.command == "HEAD"):
             self.misbehave(fault)
+        elif server.on_demand:
+            self.send_in_chunks(file.read_bytes(), fault)
         else:
             self.send(file.read_bytes(), fault)
 
@@ -40,6 +42,14 @@ class Files(http.server.BaseHTTPRequestHandler):
             self.wfile.write(part[: len(part) // 2] if fault else part)
         self.misbehave(fault)
 
+    def send_in_chunks(self, content, fault):
+        self.send_response(200)
+        self.send_header("Transfer-Encoding", "chunked")
+        self.end_headers()
+        if self.command == "GET":
+            self.wfile.write(b"%x\r\n%b\r\n" % (len(content), content))
+            self.wfile.write(b"" if fault else b"0\r\n\r\n")
+
     def misbehave(self, fault):
         if fault in ("stall", "silence"):
             self.server.stalled.set()
@@ -53,6 +63,7 @@ class Server(http.server.ThreadingHTTPServer):
     """``fault(number, request)`` gives a status, "cut", "stall", "silence" or None."""
 
     status_of_missing = 404
+    on_demand = False  # As a web service, which tells no size and serves no ranges.
 
     def __init__(self, folder):
         super().__init__(("127.0.0.1", 0), Files)

@@ -1,11 +1,13 @@
 """Files on a server that this test starts, and that fails in every way."""
 
+import gc
 import json
 import logging
 import os
 import signal
 import subprocess
 import sys
+import tempfile
 import time
 import zipfile
 from pathlib import Path
@@ -13,6 +15,8 @@ from urllib.parse import quote
 
 import pytest
 import rasterio
+import rasterio.shutil
+import rasterio.warp
 from numpy.testing import assert_array_equal
 
 import changedet
@@ -161,7 +165,49 @@ def test_a_bucket_is_read_afresh_and_retried(server, tmp_path, monkeypatch):
         assert_array_equal(values("/vsis3/bucket/e.img"), content)
 
 
-def test_whole_files_are_fetched_with_their_companions(server, tmp_path):
+@pytest.mark.parametrize("kind", ["NC", "NC4"])
+@pytest.mark.parametrize("form", ["{}/r.nc?sig=hush", "NETCDF:/vsicurl/{}/r.nc:Band1", "{}/r.vrt"])
+def test_netcdf_is_right_or_refused_and_leaves_no_copy(server, tmp_path, monkeypatch, form, kind):
+    (temporary := tmp_path / "temporary").mkdir()
+    monkeypatch.setattr(tempfile, "tempdir", str(temporary))
+    name = form.format(server.url)
+    save_vrt(tmp_path / "r.vrt", SIMPLE, 'NETCDF:"r.nc":Band1')
+    for content in (1 - R, R):
+        source = save(tmp_path / "r.tif", content)
+        rasterio.shutil.copy(source, tmp_path / "r.nc", driver="netCDF", FORMAT=kind)
+        server.requests.clear()
+        assert_array_equal(values(name), content)
+    asked = list(server.requests)
+    for at, line in enumerate(asked):
+        server.requests.clear()
+        server.fault = lambda number, _, at=at: "cut" if number == at else None
+        assert_array_equal(values(name), R)
+        if line.startswith("GET"):
+            server.requests.clear()
+            server.fault = lambda number, _, at=at: 403 if number >= at else None
+            with pytest.raises(InputError, match="HTTP status 403"):
+                values(name)
+    gc.collect()
+    assert not list(temporary.iterdir())
+
+
+def test_a_mask_comes_from_a_web_service(server, tmp_path):
+    dates = save_dates(tmp_path, power())
+    with rasterio.open(dates[0]) as date:
+        (west, south, east, north), crs = date.bounds, date.crs
+    ring = [(west, south), (east, south), (east, north), (west, south)]
+    shape = rasterio.warp.transform_geom(crs, 4326, {"type": "Polygon", "coordinates": [ring]})
+    (tmp_path / "wfs").write_text(json.dumps(shape))
+    options = {"estimator": "moments", "looks": 1}
+    expected = changedet.correlate(dates, aoi=tmp_path / "wfs", **options)
+    server.on_demand = True
+    found = changedet.correlate(dates, aoi=f"{server.url}/wfs?layer=a", **options)
+    assert_array_equal(found, expected)
+
+
+@pytest.mark.parametrize("on_demand", [False, True])
+def test_whole_files_are_fetched_with_their_companions(server, tmp_path, on_demand):
+    server.on_demand = on_demand
     for suffix in ("shp", "dbf", "prj"):
         (tmp_path / f"a.{suffix}").write_text(suffix * 20_000)
     server.fault = lambda number, _: "cut" if number % 3 == 1 else None
@@ -172,6 +218,9 @@ def test_whole_files_are_fetched_with_their_companions(server, tmp_path):
     assert read_file(f"{server.url}/a.prj", 5) == b"prjpr"
     with pytest.raises(InputError, match=r"b\.shp cannot be fetched \(HTTP status 404"):
         read_file(f"{server.url}/b.shp", 5)
+    server.fault = lambda *_: "cut"
+    with pytest.raises(InputError, match=r"a\.prj cannot be fetched"):
+        read_file(f"{server.url}/a.prj", 10**6)
 
 
 def test_no_secret_reaches_a_stream_or_a_file(server, tmp_path, monkeypatch, capfd, caplog):

@@ -23,8 +23,6 @@ _REMOTE = re.compile(
     r'|(?P<store>/vsi(?:s3|gs|az|adls|oss|swift)(?:_streaming)?)(?P<key>/[^"}]*)'
 )
 _ARCHIVE_URL = re.compile(r"(zip|tar)\+(\w+://.+)!/?(.*)")
-# GDAL feeds the NetCDF library from a thread that must not wait for the interpreter.
-_NETCDF = re.compile(r"^NETCDF:|^(?!HDF5:)[^?]*\.(nc4?|cdf)(\?|$)", re.IGNORECASE)
 
 _numbers = itertools.count(1)
 _sessions: "weakref.WeakValueDictionary[str, Session]" = weakref.WeakValueDictionary()
@@ -34,12 +32,13 @@ class Session:
     """The servers that one dataset reads from, by the numbers in their aliases."""
 
     def __init__(self) -> None:
+        self.copies: dict[str, str] = {}  # Local files, by the alias that each stands for.
         self.servers: dict[str, Server] = {}
         self._numbers: dict[tuple[str, str, str], str] = {}
 
     def alias(self, path: str) -> str:
         """For a local VRT too, which is then read with aliases for its sources."""
-        if PREFIX in path or _NETCDF.search(path):
+        if PREFIX in path:
             return path
         if match := _ARCHIVE_URL.match(path):
             path = f"/vsi{match[1]}/{{{_parse_path(match[2]).as_vsi()}}}/{match[3]}"
@@ -59,6 +58,8 @@ class Session:
         def address(match: re.Match[str]) -> str:
             return self.servers[match[1]].path(match[2]) if match[1] in self.servers else match[0]
 
+        for alias, copy in list(self.copies.items()):
+            text = text.replace(copy, alias)
         return re.sub(rf"{PREFIX}(\d+)([^\"'}}:]*)", address, text)
 
     def failure(self) -> str | None:

@@ -11,7 +11,7 @@ from typing import Any
 from changedet.core.errors import InputError
 from changedet.core.signals import abandonable, cleaned_up_by
 from changedet.io import paths, vsi
-from changedet.io.remote import filesystem
+from changedet.io.remote import filesystem, whole
 from changedet.io.remote.aliases import Session
 
 _COMPANIONS = {
@@ -27,11 +27,9 @@ class RemoteFile(io.RawIOBase):
     """A file on a server, read by ranges. A failure is an InputError, never a short read."""
 
     def __init__(self, name: str) -> None:
-        filesystem.install()
         self.name, self._session = name, Session()
-        self.alias = self._session.alias(name)
-        with self.checked():
-            self._file = vsi.File(self.alias)
+        with _checked(name, self._session) as alias:
+            self._file = vsi.File(alias)
 
     def readable(self) -> bool:
         return True
@@ -40,7 +38,7 @@ class RemoteFile(io.RawIOBase):
         return True
 
     def readinto(self, buffer: Any) -> int:
-        with self.checked():
+        with _checked(self.name, self._session):
             return self._file.readinto(buffer)
 
     def seek(self, offset: int, whence: int = os.SEEK_SET) -> int:
@@ -51,29 +49,17 @@ class RemoteFile(io.RawIOBase):
             self._file.close()
         super().close()
 
-    @contextmanager
-    def checked(self) -> Iterator[None]:
-        """For calls on ``alias`` and the files beside it."""
-        cause = None
-        with abandonable():
-            try:
-                yield
-            except FileNotFoundError:
-                cause = self._session.missing(self.alias) or "no such file"
-            cause = self._session.failure() or cause
-        if cause:
-            raise not_fetched(self.name, cause)
-
 
 def read_file(name: str, limit: int) -> bytes:
     """The first ``limit`` bytes of a file on this machine or on a server."""
     if not paths.is_remote(name) and not name.startswith("/vsi"):
         with open(name, "rb") as file:
             return file.read(limit)
-    with RemoteFile(name) as remote:
-        size = remote.seek(0, os.SEEK_END)
-        remote.seek(0)
-        return remote.read(min(size, limit)) or b""
+    content = io.BytesIO()
+    with _checked(name, Session()) as alias:
+        if not whole.copy(alias, content, limit):
+            raise FileNotFoundError
+    return content.getvalue()[:limit]
 
 
 @contextmanager
@@ -84,23 +70,33 @@ def local_copy(name: str) -> Iterator[str]:
         return
     folder = tempfile.mkdtemp(prefix="changedet-")
     with cleaned_up_by(lambda: shutil.rmtree(folder, ignore_errors=True)):
-        with RemoteFile(name) as remote:
-            copy = _copy(remote, remote.alias, folder)
-            stem, suffix = os.path.splitext(remote.alias)
+        with _checked(name, Session()) as alias:
+            if not whole.save(alias, copy := _place(alias, folder)):
+                raise FileNotFoundError
+            stem, suffix = os.path.splitext(alias)
             for companion in _COMPANIONS.get(suffix.lower(), ()):
                 other = stem + (companion.upper() if suffix.isupper() else companion)
-                with remote.checked():
-                    present = vsi.exists(other)
-                if present:
-                    _copy(remote, other, folder)
+                whole.save(other, _place(other, folder))
         yield copy
 
 
-def _copy(remote: RemoteFile, alias: str, folder: str) -> str:
-    path = os.path.join(folder, os.path.basename(alias).strip(".") or "file")
-    with open(path, "wb") as copy, remote.checked(), vsi.File(alias) as source:
-        shutil.copyfileobj(source, copy, 2**22)
-    return path
+def _place(alias: str, folder: str) -> str:
+    return os.path.join(folder, os.path.basename(alias).strip(".") or "file")
+
+
+@contextmanager
+def _checked(name: str, session: Session) -> Iterator[str]:
+    """Yields the alias. At the end, any request that failed is an error."""
+    filesystem.install()
+    alias, cause = session.alias(name), None
+    with abandonable():
+        try:
+            yield alias
+        except FileNotFoundError:
+            cause = session.missing(alias) or "no such file"
+        cause = session.failure() or cause
+    if cause:
+        raise not_fetched(name, cause)
 
 
 def not_fetched(name: str, cause: str) -> InputError:

@@ -18,6 +18,7 @@ from rasterio.io import MemoryFile
 
 from changedet.io import vrt, vsi
 from changedet.io.remote.aliases import PREFIX, Session, look_up
+from changedet.io.remote.netcdf import made_local
 from changedet.io.remote.retries import Failure
 from changedet.io.remote.servers import Server
 
@@ -117,18 +118,23 @@ def _open(_: None, alias: bytes, mode: bytes) -> int | None:
         return None
     file = files[-1]
     _open_files[file] = _OpenFile(server, name, vsi.size_of(file))
-    return _with_aliased_sources(file, session) if name.lower().endswith(".vrt") else file
+    if not name.lower().endswith(".vrt"):
+        return file
+    return _with_aliased_sources(file, PREFIX + os.path.dirname(os.fsdecode(alias)), session)
 
 
-def _with_aliased_sources(original: int, session: Session) -> int | None:
+def _with_aliased_sources(original: int, folder: str, session: Session) -> int | None:
     size = min(_open_files[original].size, vrt.MAX_BYTES)
     buffer = ctypes.create_string_buffer(size)
     complete = _read(original, ctypes.addressof(buffer), 1, size) == size
     vsi.close(original)
     if not complete:
         return None
+    content = vrt.with_sources_renamed(
+        buffer.raw, folder, lambda name: made_local(session.alias(name), session)
+    )
     with MemoryFile() as copy:
-        copy.write(vrt.with_sources_renamed(buffer.raw, session.alias))
+        copy.write(content)
         file: int = vsi.open_file(os.fsencode(copy.name), b"rb", False)  # It outlives its name.
     _open_files[file] = _OpenFile(Server(""), "", vsi.size_of(file))
     return file

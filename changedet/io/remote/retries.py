@@ -94,14 +94,16 @@ def persist(path: str, request: Callable[[], object], may_lack: bool = False) ->
 
 
 def attempt(request: Callable[[], object]) -> Failure | None:
-    """GDAL tells the status of a failed read only in its debugging messages."""
+    """A request may return its Failure. Of a read, GDAL tells it only in debugging messages."""
     own = {"CPL_DEBUG": "ON", "GDAL_HTTP_MAX_RETRY": "0", "GDAL_DISABLE_READDIR_ON_OPEN": "YES"}
     with _options({name: _setting(name) for name in DEFAULTS} | own), _messages() as messages:
-        succeeded = request()
+        outcome = request()
     errors = [text for level, text in messages if level > _DEBUG]
     if errors:
         _reset_error()  # Rasterio would raise it after a retry that went well.
-    if succeeded:
+    if isinstance(outcome, Failure):
+        return outcome
+    if outcome:
         return None
     text = "\n".join([*(text for _, text in messages), _file_error().decode(errors="replace")])
     statuses = [int(status) for status in _STATUS.findall(text)]
