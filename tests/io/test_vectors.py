@@ -1,4 +1,6 @@
+import gzip
 import json
+import shutil
 import zipfile
 
 import numpy as np
@@ -80,6 +82,22 @@ def test_vectors_are_read_from_a_server_and_from_a_folder_of_any_name(tmp_path, 
             assert_array_equal(marked(f"{server.url}/{name}"), burnt(FIELD))
         with pytest.raises(InputError, match="cannot be fetched"):
             marked(f"{server.url}/missing.geojson")
+
+
+def test_layers_and_archives_are_named_in_the_ways_of_other_tools(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    save_vector("a.gpkg", on_ground(shapely.box(0, 0, 9, 9)), layer="area")
+    save_vector("a.gpkg", on_ground(FIELD), layer="flood")
+    save_vector("a.geojson", on_ground(FIELD))
+    (tmp_path / "a.geojson.gz").write_bytes(gzip.compress((tmp_path / "a.geojson").read_bytes()))
+    with zipfile.ZipFile("a.zip", "w") as archive:
+        for file in files_of(save_vector("a.shp", on_ground(FIELD))):
+            archive.write(file, file.name)
+    shutil.copy("a.zip", "download")
+    with serving(tmp_path, monkeypatch) as server:
+        remote = ["{}/a.gpkg|layername=flood", "{}/download?as=shp", "/vsizip/vsicurl/{}/a.zip"]
+        for name in ["a.geojson.gz", "/vsizip/a.zip", "zip://a.zip", "zip+{}/a.zip", *remote]:
+            assert_array_equal(marked(name.format(server.url)), burnt(FIELD), name)
 
 
 def test_among_several_layers_of_polygons_the_user_chooses(tmp_path):

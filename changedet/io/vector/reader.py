@@ -30,7 +30,9 @@ Bounds = tuple[float, float, float, float]
 FeatureKey = tuple[int, int]
 """The number of a feature's layer, and its id there."""
 
-_NAMED_LAYER = re.compile(r"(?P<file>.+?\.\w+)(?::|\|layername=)(?P<layer>.+)")
+_NAMED_LAYER = re.compile(r"(.+?\.\w+):(.+)")
+_WHOLE_ZIP = re.compile(r"(?i)(?:/vsizip/|zip\+|zip://)\{?(.+\.zip)\}?/?")
+_DOCUMENTS = (".kmz", ".ods", ".xlsx", ".shz")  # Zip files that GDAL opens as they are.
 _SUFFIXES = ("shp", "gpkg", "geojson", "json", "geojsonl", "kml", "fgb", "gml", "tab")
 _SIDECARS = {
     ".shp": (".shx", ".dbf", ".prj", ".cpg"),
@@ -97,16 +99,25 @@ class VectorFile:
 @contextlib.contextmanager
 def open_vector(name: str) -> Iterator[VectorFile]:
     """Open ``FILE`` or ``FILE:LAYER``. Within the context, GDAL's errors name the file."""
-    file, wanted = name, None
-    match = None if os.path.exists(name) else _NAMED_LAYER.fullmatch(name)
-    if match and (os.path.exists(match["file"]) or "|" in name):
-        file, wanted = match["file"], match["layer"]
+    file, wanted = _file_and_layer(name)
     shown = paths.display_name(file)
     with _local(file) as path, _gdal_complaints(path, shown) as complaints:
         layers = [layer for member in _members(path) for layer in _layers(*member)]
         files = () if paths.is_remote(file) else _files(path)
         yield (opened := VectorFile(shown, _chosen(layers, wanted, shown), files))
     opened.notes.extend(Note("warning", f"In {shown}, GDAL says: {t}") for t in complaints[:3])
+
+
+def _file_and_layer(name: str) -> tuple[str, str | None]:
+    """Also as QGIS writes them, which alone is safe in a URL."""
+    if os.path.exists(name):
+        return name, None
+    if (match := _NAMED_LAYER.fullmatch(name)) and os.path.exists(match[1]):
+        return match[1], match[2]
+    file, _, layer = name.partition("|layername=")
+    if match := _WHOLE_ZIP.fullmatch(file):
+        file = re.sub("^vsi", "/vsi", match[1]) if paths.is_remote("/" + match[1]) else match[1]
+    return file, layer or None
 
 
 def _chosen(layers: list[VectorLayer], wanted: str | None, file: str) -> list[VectorLayer]:
@@ -139,13 +150,16 @@ def _local(file: str) -> Iterator[str]:
 
 def _members(path: str) -> list[tuple[str, str]]:
     """The files to open, each with the start of its layers' labels."""
-    if not (path.lower().endswith(".zip") and zipfile.is_zipfile(path)):
+    if path.lower().endswith(".gz") and os.path.isfile(path):
+        return [(f"/vsigzip/{path}", "")]
+    # By its content, for a portal's address often has no suffix.
+    if path.lower().endswith(_DOCUMENTS) or not zipfile.is_zipfile(path):
         return [(path, "")]
     with zipfile.ZipFile(path) as archive:
         names = [name for name in archive.namelist() if "__MACOSX/" not in name]
     databases = sorted({m[0] for name in names if (m := re.match(r"(?i).*\.gdb(?=/)", name))})
     names = databases + [name for name in names if name.rpartition(".")[2].lower() in _SUFFIXES]
-    return [(f"/vsizip/{path}/{name}", name * (len(names) > 1)) for name in names]
+    return [(f"/vsizip/{{{path}}}/{name}", name * (len(names) > 1)) for name in names]
 
 
 def _layers(path: str, member: str) -> list[VectorLayer]:
