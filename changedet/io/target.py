@@ -25,7 +25,8 @@ __all__ = ["AreaOptions", "Target", "choose_target"]
 
 MISALIGNED = (
     "Taking the nearest pixels, which keeps the speckle but may miss by half a pixel. That lowers "
-    "correlation, so that unchanged ground may seem decorrelated; brightness is hardly affected."
+    "correlation, so that unchanged ground may seem decorrelated; brightness is hardly affected. "
+    "--coregister undoes a plain offset."
 )
 REORDERED = "Its pixels are only put in another order, so correlation is not affected."
 

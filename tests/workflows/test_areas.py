@@ -15,6 +15,7 @@ from changedet.core.ground import pixel_areas
 from changedet.execution.pool import Pool
 from changedet.workflows import zones
 from tests.io.files import PLAIN, pixels, power, said, save, save_dates, scene_of
+from tests.io.test_vectors import centres_in_degrees
 from tests.io.vectors import GRID, burnt, on_ground, save_vector
 
 AOI = shapely.Polygon([(20.2, 10), (100, 15.3), (90, 80.4), (25, 70)])
@@ -70,6 +71,17 @@ def test_bounds_cross_180_degrees(tmp_path):
     assert_array_equal(
         pixels(scene_of(dates, bounds=(179.6, -17.8, -179.6, -17.1))), power()[PART.index]
     )
+
+
+@pytest.mark.parametrize(("epsg", "origin"), [(32760, (819_000, 8.14e6)), (3857, (20_037e3, -2e6))])
+def test_bounds_in_degrees_cross_180_on_a_projected_scene(tmp_path, epsg, origin):
+    grid = Grid.projected(GRID.shape, epsg, origin, 20)
+    dates = save_dates(tmp_path, power(), crs=grid.crs, transform=grid.transform)
+    longitudes, _ = centres_in_degrees(grid)
+    scene = scene_of(dates, bounds=(179.998, -30, -179.997, -10))
+    inside = np.abs(longitudes - 179.999) < 0.001, longitudes < -179.997
+    assert all(side.any() for side in inside)
+    assert np.isfinite(pixels(scene)[0]).sum() == np.sum(inside)
 
 
 @pytest.mark.parametrize(

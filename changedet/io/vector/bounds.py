@@ -24,6 +24,11 @@ def bounds_as_labels(bounds: Bounds, grid: Grid) -> PolygonLabels:
     candidates = [own]
     if own and are_degrees(np.reshape(bounds, (2, 2)).T) != own.is_geographic:
         candidates = [] if own.is_geographic else [WGS84, own]
+    if (span := bounds[0] - bounds[2]) > 0:
+        # Across 180 degrees. Swapped by mistake, the two would give the rest of the world.
+        candidates = [crs for crs in candidates if 0.5 <= span / (period(crs) or np.inf) <= 1]
+        if not candidates:
+            raise InputError("--bounds has its west to the east of its east. Give W S E N.")
     readings = [(crs, _box_edges(bounds, crs, grid)) for crs in candidates]
     readings = [(crs, edges) for crs, edges in readings if not edges.extent.is_empty]
     if not readings:
@@ -42,11 +47,7 @@ def bounds_as_labels(bounds: Bounds, grid: Grid) -> PolygonLabels:
 def _box_edges(bounds: Bounds, crs: CRS | None, grid: Grid) -> Edges:
     west, south, east, north = bounds
     if west > east:
-        # Across 180 degrees. Swapped by mistake, the two would give the rest of the world.
-        turn = period(crs)
-        if not turn or west - east < turn / 2:
-            raise InputError("--bounds has its west to the east of its east. Give W S E N.")
-        east += turn
+        east += period(crs) or 0
     # With short edges, so that none passes for a jump at 180 degrees.
     x = np.linspace(west, east, 5)
     polygon = shapely.Polygon([*((at, south) for at in x), *((at, north) for at in x[::-1])])
