@@ -19,7 +19,7 @@ import changedet
 from changedet.core.geometry import Box
 from changedet.core.grid import Grid
 from tests.io.files import TRANSFORM, pixels, save, save_dates, scene_of
-from tests.io.test_registration import complex_pair, measured, power_pair
+from tests.io.test_registration import burst_pair, complex_pair, measured, power_pair
 from tests.io.vectors import on_ground, save_vector
 
 HUGE = (17_000, 25_000)
@@ -82,11 +82,11 @@ def costs(side: int, folder: Path) -> None:
 def shifts(trials: int = 20) -> None:
     kinds = {
         "Complex": (complex_pair, {"oversampling": 1.2}),
+        "Complex, a Sentinel-1 burst": (burst_pair, {}),
         "Power, 4 looks, two samples a resolution cell": (
             power_pair,
             {"oversampling": 2, "looks": 4},
         ),
-        "Power, 1 look, two samples": (power_pair, {"oversampling": 2}),
         "Power, 1 look, 1.2 samples": (power_pair, {"oversampling": 1.2}),
         "Power, 1 look, one sample": (power_pair, {}),
     }

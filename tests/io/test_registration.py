@@ -70,7 +70,25 @@ def test_coregister_restores_the_coherence_of_complex_dates(oversampling, dopple
     np.testing.assert_allclose(pixels(scene)[1], np.abs(samples[1]) ** 2, rtol=1e-5)
 
 
-@pytest.mark.parametrize("make", [power_pair, complex_pair])
+def burst_pair(shape, coherence, shift=(0, 0), oversampling=1.5, slant=0.0, seed=0):
+    """As in Sentinel-1, the Doppler centroid rises by a cycle in 150 rows."""
+    dates = complex_pair(shape, coherence, shift, oversampling, seed=seed)
+    for date, (down, across) in zip(dates, [(0, 0), shift], strict=True):
+        rows, columns = np.indices(shape)
+        date *= np.exp(1j * np.pi / 150 * (rows - down + slant * (columns - across)) ** 2)
+    return dates
+
+
+@pytest.mark.parametrize("slant", [0, 0.4])
+def test_coregister_follows_the_doppler_centroid_along_a_burst(slant):
+    scene = scene_of(burst_pair((200, 100), 0.9, (1.4, -0.3), slant=slant), coregister=True)
+    assert measured(scene) == pytest.approx((1.4, -0.3), abs=0.05)
+    first, second = scene.read_complex(Box(10, 10, 190, 90))[0].reshape(2, 18, -1)
+    coherences = [abs(np.corrcoef(*strip)[0, 1]) for strip in zip(first, second, strict=True)]
+    assert min(coherences) > 0.85
+
+
+@pytest.mark.parametrize("make", [power_pair, complex_pair, burst_pair])
 def test_a_moved_date_is_the_same_in_any_tiles_and_its_gaps_do_not_spread(make):
     dates = make((70, 90), 0.9, (2.3, -0.4), 1.5)
     dates[1, 30:40, 30:50] = np.nan
