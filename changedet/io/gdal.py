@@ -1,5 +1,6 @@
 """GDAL's settings for a run, and dataset handles that threads can share safely."""
 
+import functools
 import os
 import resource
 import threading
@@ -12,6 +13,7 @@ from typing import Any
 import rasterio
 from rasterio._err import CPLE_BaseError
 from rasterio.errors import NotGeoreferencedWarning, RasterioError
+from rasterio.io import DatasetReader
 from rasterio.session import Session as Credentials
 
 from changedet.core.errors import InputError
@@ -79,6 +81,14 @@ def root_cause(error: BaseException) -> str:
     return " ".join(str(error).split()).rstrip(".")
 
 
+class _Reader(DatasetReader):  # type: ignore[misc]
+    """Rasterio asks GDAL for every band's mask flags on each read, which is slow in a stack."""
+
+    @functools.cached_property
+    def mask_flag_enums(self) -> Any:
+        return super().mask_flag_enums
+
+
 class Handle:
     """The one open handle on a dataset, lent to one thread at a time.
 
@@ -133,6 +143,8 @@ class Handle:
         self._dataset = (
             self._open_remote(self._session) if self._session else open_dataset(self.path)
         )
+        if type(self._dataset) is DatasetReader:
+            self._dataset.__class__ = _Reader
         with _registry_lock:
             _open_handles.add(self)
         return self._dataset

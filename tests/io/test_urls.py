@@ -124,6 +124,12 @@ def test_urls_are_read_and_their_tokens_stay_out_of_the_summary(tmp_path, server
     assert "hush" not in json.dumps(scene.describe())
 
 
+def test_a_geotiff_costs_few_requests(server, tmp_path):
+    save(tmp_path / "r.tif", R)
+    values(f"{server.url}/r.tif")
+    assert len(server.requests) <= 16  # GDAL knows three dozen sidecars, most of optical sensors.
+
+
 def test_a_truncated_envi_file_on_a_server_is_refused(tmp_path, server):
     forms.envi(tmp_path, power())
     (tmp_path / "1.img").write_bytes((tmp_path / "1.img").read_bytes()[:-400])

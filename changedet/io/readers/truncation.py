@@ -42,7 +42,8 @@ def _check(dataset: Any, handle: Handle, seen: set[str]) -> Iterator[str]:
     if dataset.driver == "VRT":
         sources = vrt.sources(_document(dataset), dataset.name)
     else:
-        sources = [f for f in dataset.files if f.endswith(".img")] * (dataset.driver == "DIMAP")
+        is_dimap = dataset.driver == "DIMAP"
+        sources = [file for file in dataset.files if file.endswith(".img")] if is_dimap else []
         _read_corners(dataset)
     for source in sources:
         if (real := os.path.normpath(source)) not in seen and not _REMOTE_TIFF.match(source):
