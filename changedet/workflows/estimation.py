@@ -5,6 +5,7 @@ import numpy as np
 from changedet.core.arrays import Complex64, Float32
 from changedet.core.errors import InputError
 from changedet.core.geometry import Box
+from changedet.core.rounding import CORRELATION_STEP, rounded
 from changedet.core.stack import Stack
 from changedet.estimators.coherence.estimate import coherence
 from changedet.estimators.correlation.all_pairs import estimate_all_pairs
@@ -39,7 +40,8 @@ def correlation_maps(power: Float32, method: Method, pairs: str) -> Float32:
 
 def coherence_maps(values: Complex64, window: int, box: Box) -> Float32:
     """For the (bands, dates, rows, cols) complex values of a box: the coherence of each band."""
-    return np.stack([coherence(band, window, (box.top, box.left)) for band in values])
+    maps = np.stack([coherence(band, window, (box.top, box.left)) for band in values])
+    return rounded(maps, CORRELATION_STEP)
 
 
 def _with_pairs(dates: int) -> str:

@@ -22,7 +22,7 @@ import numpy as np
 from changedet.estimators.correlation.estimate import _fit_windows, estimate
 from changedet.estimators.method import Method
 
-
+sys.modules[estimate.__module__].RETRIES = ()
 scenes = np.load(sys.argv[1])
 np.savez(sys.argv[2], **{model: estimate(scenes[model], Method(model=model)) for model in scenes})
 print(next(iter(_fit_windows.dispatcher.inspect_asm().values())))
@@ -31,7 +31,9 @@ PROCESSORS = {"sse2": ("x86-64", "+sse2", "xmm"), "avx2": ("haswell", "+avx2,+fm
 
 
 @pytest.mark.parametrize("name", PROCESSORS)
-def test_older_processors(name, tmp_path):
+def test_older_processors(name, tmp_path, monkeypatch):
+    # The first attempt alone, here and there: compiling the float64 one would double the time.
+    monkeypatch.setattr(f"{estimate.__module__}.RETRIES", ())
     if not llvmlite.binding.get_host_cpu_features()[name]:
         pytest.skip(f"this processor has no {name}")
     cpu, features, register = PROCESSORS[name]

@@ -7,6 +7,7 @@ import rasterio
 import changedet
 from changedet.cli.main import run
 from changedet.core.errors import InputError
+from changedet.core.rounding import CORRELATION_STEP, rounded
 from changedet.estimators.coherence.estimate import coherence
 
 POWER = {"units": "power", "looks": 1}
@@ -26,7 +27,8 @@ def test_coherence_is_written_the_same_in_any_tiles(pair, tmp_path):
     )
     with rasterio.open(tmp_path / "c.tif") as written:
         assert written.descriptions == ("coherence",)
-        np.testing.assert_array_equal(written.read(1), coherence(pair.images, 5))
+        whole = rounded(coherence(pair.images, 5), CORRELATION_STEP)
+        np.testing.assert_array_equal(written.read(1), whole)
 
 
 def test_compare_shows_what_the_phase_adds(pair):

@@ -30,7 +30,8 @@ TOLERATED_ERROR, TOLERATED_SHARE = 4e-4, 0.2
 def first_guess(batch: Batch, free: int) -> tuple[Lanes, Lanes, Lanes]:
     """A start for r, the slope at r = 0 over its own terms, and the noise that counting adds to s.
 
-    For r near 1, the amplitudes' cosine falls short of 1 by (s + noise) / 4L.
+    For r near 1, the amplitudes' cosine falls short of 1 by (s + noise) / 4L. For power the
+    next term, in s^2, saves most windows a step.
     """
     pairs = cosine = noise = covariance = terms = like(get(batch.size, 0), 0.0)
     share = 1.0 / (get(batch.size, 0) * batch.looks)
@@ -53,7 +54,10 @@ def first_guess(batch: Batch, free: int) -> tuple[Lanes, Lanes, Lanes]:
         covariance += unit * (products * counted / batch.looks - weight * mu * nu)
         terms += unit * weight * mu * nu
     s = (4.0 * batch.looks * (pairs - cosine) - 0.5 * noise) / pairs
-    return at_most(at_least(1.0 - s, 0.2), MAX_CORRELATION), covariance / terms, noise / pairs
+    if not batch.counts:
+        s += s * s * (0.2 / max(batch.looks, 1.0))
+    start = at_least(1.0 - s, 0.2 if batch.counts else 0.1)
+    return at_most(start, MAX_CORRELATION), covariance / terms, noise / pairs
 
 
 @routine

@@ -13,6 +13,7 @@ float32, a fit of the whole fraction is faster still (see ``rational``).
 
 from changedet.core.jit.decorators import inlined
 from changedet.core.jit.lanes import (
+    LaneArray,
     Lanes,
     at_least,
     get,
@@ -23,9 +24,8 @@ from changedet.core.jit.lanes import (
     sqrt,
 )
 from changedet.estimators.correlation.batch import Batch
-from changedet.estimators.correlation.rational import DEGREE
 
-QUICK_DEPTH, EXACT_DEPTH = 4, 10
+QUICK_DEPTH, EXACT_DEPTH = 4, 10  # Even: the levels are taken in twos.
 
 
 @inlined
@@ -46,10 +46,7 @@ def _by_fit(batch: Batch, x: int, y: int, z: Lanes) -> tuple[Lanes, Lanes, Lanes
     mean = excess = square = like(z, 0.0)
     for i in range(samples.shape[1]):
         v = root * get(samples, (x, i)) * get(samples, (y, i))
-        top, bottom = v + get(fit, (0, DEGREE - 1)), v + get(fit, (1, DEGREE - 1))
-        for power in range(DEGREE - 2, 0, -1):
-            top, bottom = top * v + get(fit, (0, power)), bottom * v + get(fit, (1, power))
-        top, bottom = top * (v * v), bottom * v + get(fit, (1, 0))
+        top, bottom = _quartic(v, fit, 0) * (v * v), _quartic(v, fit, 1) * v + get(fit, (1, 0))
         factor = v * v / (looks * bottom + top)
         k = factor * bottom
         put(latent, (i, 0), k * unit)
@@ -58,55 +55,60 @@ def _by_fit(batch: Batch, x: int, y: int, z: Lanes) -> tuple[Lanes, Lanes, Lanes
 
 
 @inlined
+def _quartic(v: Lanes, fit: LaneArray, row: int) -> Lanes:
+    """A monic polynomial of degree 5, less its constant and over v."""
+    upper = (v + get(fit, (row, 4))) * v + get(fit, (row, 3))
+    return (upper * v + get(fit, (row, 2))) * v + get(fit, (row, 1))
+
+
+@inlined
 def _by_fraction(batch: Batch, x: int, y: int, z: Lanes) -> tuple[Lanes, Lanes, Lanes]:
     """Short loops, not one long one: the processor then overlaps several samples.
 
-    Each K_j is kept as top / bottom, so that the whole fraction takes one division.
+    Each K_j is kept as z top / bottom, so that the whole fraction takes one division.
     """
-    samples, latent, looks = batch.samples, batch.latent, like(z, batch.looks)
+    samples, latent = batch.samples, batch.latent
     depth = EXACT_DEPTH if is_double(z) else QUICK_DEPTH
     e = 1.0 if batch.counts or not is_double(z) else 0.0
-    w = 1.0 - e * z
+    ez, looks = e * z, like(z, batch.looks)
+    w, rise = 1.0 - ez, 1.0 - 2.0 * ez  # The linear term grows by ``rise`` at each level.
+    wz = w * z
     for i in range(samples.shape[1]):
-        m, n = _values(batch, x, y, i)
+        m, n = _values(samples, x, y, i, e)
         # Counts end the fraction at a numerator of zero; what lies below need only stay finite.
-        m, n = at_least(m - e * depth, 0.0), at_least(n - e * depth, 0.0)
-        product, linear = z * m * n, e * z * (m + n) + (looks + depth - e * z)
-        put(latent, (i, 0), product)
-        put(latent, (i, 1), _tail(w * product, linear, w, looks + depth))
+        m, n = at_least(m, e * depth) - e * depth, at_least(n, e * depth) - e * depth
+        put(latent, (i, 0), m * n)
+        linear = ez * (m + n) + (looks + depth - ez)
+        put(latent, (i, 1), _tail(wz * (m * n), linear, w, looks + depth))
     for i in range(samples.shape[1]):
-        m, n = _values(batch, x, y, i)
         top, half = get(latent, (i, 0)), get(latent, (i, 1))
-        bottom = half + sqrt(half * half + w * top)
-        for j in range(depth - 1, 1, -1):
-            product, linear = _level(m, n, z, looks, e, j)
-            top, bottom = product * bottom, linear * bottom + w * top
-        put(latent, (i, 0), top)
-        put(latent, (i, 1), bottom)
+        put(latent, (i, 1), half + sqrt(half * half + wz * top))
+    for j in range(depth - 2, 0, -2):
+        for i in range(samples.shape[1]):
+            m, n = _values(samples, x, y, i, e)
+            linear = ez * (m + n) + (looks - ez + rise * j)
+            top, bottom = get(latent, (i, 0)), get(latent, (i, 1))
+            m, n = m - e * j, n - e * j
+            top, bottom = (m - e) * (n - e) * bottom, (linear + rise) * bottom + wz * top
+            put(latent, (i, 0), m * n * bottom)
+            put(latent, (i, 1), linear * bottom + wz * top)
     mean = excess = square = like(z, 0.0)
     for i in range(samples.shape[1]):
-        m, n = _values(batch, x, y, i)
+        m, n = _values(samples, x, y, i, e)
+        linear = ez * (m + n) + (looks - ez)
         top, bottom = get(latent, (i, 0)), get(latent, (i, 1))
-        product, linear = _level(m, n, z, looks, e, 1)
-        top, bottom = product * bottom, linear * bottom + w * top
-        product, linear = _level(m, n, z, looks, e, 0)
-        factor = product / (linear * bottom + w * top)
+        top, bottom = (m - e) * (n - e) * bottom, (linear + rise) * bottom + wz * top
+        factor = z * (m * n) / (linear * bottom + wz * top)
         k = factor * bottom
         put(latent, (i, 0), k)
-        mean, excess, square = mean + k, excess + (factor * top - k * k), square + k * k
+        mean, excess, square = mean + k, excess + (z * factor * top - k * k), square + k * k
     return mean, excess, square
 
 
 @inlined
-def _values(batch: Batch, x: int, y: int, i: int) -> tuple[Lanes, Lanes]:
-    m, n = get(batch.samples, (x, i)), get(batch.samples, (y, i))
-    return (m * m, n * n) if is_double(m) and not batch.counts else (m, n)
-
-
-@inlined
-def _level(m: Lanes, n: Lanes, z: Lanes, looks: Lanes, e: float, j: int) -> tuple[Lanes, Lanes]:
-    """The numerator of K_j, and its denominator but for the last term."""
-    return z * (m - e * j) * (n - e * j), e * z * (m + n) + (looks + j - e * z * (2 * j + 1))
+def _values(samples: LaneArray, x: int, y: int, i: int, e: float) -> tuple[Lanes, Lanes]:
+    m, n = get(samples, (x, i)), get(samples, (y, i))
+    return (m, n) if e else (m * m, n * n)
 
 
 @inlined

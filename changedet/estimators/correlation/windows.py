@@ -46,25 +46,25 @@ def as_map(values: Float32, chosen: Bool) -> Float32:
 @routine
 def fill(batch: Batch, windows: Windows, centres: Int64, first: int) -> None:
     """Load the windows of ``centres[first:]`` into the lanes, and take their means."""
-    samples, valid = batch.samples, batch.valid
+    samples, valid, means = batch.samples, batch.valid, batch.means
     gather(samples, windows, centres, first)
-    zero = like(get(batch.size, 0), 0.0)
+    _weigh_pairs(batch)
+    one = like(get(batch.size, 0), 1.0)
+    if not batch.counts:  # Power is divided by its mean, so its units drop out.
+        for pair in range(len(means)):
+            for side in range(2):
+                unit = get(batch.start, batch.pairs[pair, side])
+                used = get(batch.weights, pair) > 0.0
+                put(means, (pair, side), where(used, get(means, (pair, side)) / unit, 1.0))
     for date in range(len(samples)):
-        size = total = zero
+        factor = one
+        if not batch.counts:
+            factor = 1.0 / sqrt(get(batch.start, date))
+            put(batch.start, date, one)
         for i in range(samples.shape[1]):
             value = get(samples, (date, i))
-            one = where(value >= 0.0, zero + 1.0, 0.0)
-            put(valid, (date, i), one)
-            size += one
-            total += intensity(at_least(value, 0.0), batch.counts)
-        # A date that is empty or all zero gets a stand-in; none of its pairs has any weight.
-        mean = where(total > 0.0, total / (size * batch.looks), 1.0)
-        # Power is divided by its mean, so its units drop out.
-        factor = zero + 1.0 if batch.counts else 1.0 / sqrt(mean)
-        for i in range(samples.shape[1]):
-            put(samples, (date, i), at_least(get(samples, (date, i)), 0.0) * factor)
-        put(batch.start, date, mean if batch.counts else zero + 1.0)
-    _weigh_pairs(batch)
+            put(valid, (date, i), where(value >= 0.0, one, 0.0))
+            put(samples, (date, i), at_least(value, 0.0) * factor)
 
 
 @inlined
@@ -88,21 +88,31 @@ def gather(samples: LaneArray, windows: Windows, centres: Int64, first: int) -> 
 @inlined
 def _weigh_pairs(batch: Batch) -> None:
     """A pair has the samples that are valid on both its dates, so a gap costs no other pair."""
-    samples, valid, weights = batch.samples, batch.valid, batch.weights
+    samples, weights, totals, sizes = batch.samples, batch.weights, batch.start, batch.scales
     most = zero = like(get(batch.size, 0), 0.0)
+    for date in range(len(samples)):
+        put(totals, date, zero)
+        put(sizes, date, zero)
     for pair in range(len(weights)):
         x, y = batch.pairs[pair, 0], batch.pairs[pair, 1]
         size = of_x = of_y = zero
         for i in range(samples.shape[1]):
-            size += get(valid, (x, i)) * get(valid, (y, i))
-            of_x += intensity(get(samples, (x, i)), batch.counts) * get(valid, (y, i))
-            of_y += intensity(get(samples, (y, i)), batch.counts) * get(valid, (x, i))
+            m, n = get(samples, (x, i)), get(samples, (y, i))
+            both = (m >= 0.0) & (n >= 0.0)
+            size += where(both, zero + 1.0, 0.0)
+            of_x += where(both, intensity(m, batch.counts), 0.0)
+            of_y += where(both, intensity(n, batch.counts), 0.0)
         usable = (size >= MIN_PIXELS) & (of_x > 0.0) & (of_y > 0.0)
-        share = 1.0 / (size * batch.looks)
-        put(batch.means, (pair, 0), where(usable, of_x * share, 1.0))
-        put(batch.means, (pair, 1), where(usable, of_y * share, 1.0))
+        for side, date, total in ((0, x, of_x), (1, y, of_y)):
+            put(batch.means, (pair, side), where(usable, total / (size * batch.looks), 1.0))
+            put(totals, date, get(totals, date) + total)
+            put(sizes, date, get(sizes, date) + size)
         put(weights, pair, where(usable, size, 0.0))
         most = at_least(most, get(weights, pair))
+    for date in range(len(samples)):
+        # A date that is empty or all zero gets a stand-in; none of its pairs has any weight.
+        mean = get(totals, date) / (get(sizes, date) * batch.looks)
+        put(batch.start, date, where(mean > 0.0, mean, 1.0))
     most = at_least(most, 1.0)
     put(batch.size, 0, most)
     for pair in range(len(weights)):
