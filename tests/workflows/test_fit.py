@@ -75,13 +75,24 @@ def test_large_rasters_are_sampled_without_seams(monkeypatch, rng):
     fits = {
         "alpha_up": fit_sinar(sample_sinar(shape, np.array([0.6, 0.1, 0.1, 1]), rng)[0]),
         "beta": fit_potts(sample_potts(shape, np.array([0, 0.6]), rng, sweeps=20)[0]),
-        "rate": fit_variogram(sample_exponential_field(1, shape[1:], 0.6, rng)[0]),
-        "rho": fit_series(sample_series(rng, (2, *shape[1:]), 0.6, 1)),
     }
+    # One field may stray by chance. The mean of 16 shows a bias a quarter as large.
+    rates = [fit_variogram(field) for field in sample_exponential_field(16, shape[1:], 0.6, rng)]
+    found, errors = np.transpose([(fit.estimates["rate"], fit.stderr["rate"]) for fit in rates])
+    assert abs(found.mean() - 0.6) < 3.5 * errors.mean() / 4 < 0.02 * 0.6
+    assert 0.6 < found.std() / errors.mean() < 1.6
+    fits["rho"] = fit_series(sample_series(rng, (2, *shape[1:]), 0.6, 1))
     for name, fit in fits.items():
         assert_near(fit, **{name: 0.6})
+    for fit in [*fits.values(), *rates]:
         assert fit.samples <= 24 * 64**2
         assert any("fixed sample" in note.text for note in fit.notes)
+
+
+def test_a_sample_is_not_spent_on_slivers_at_the_edge(monkeypatch, rng):
+    monkeypatch.setattr(fit_sample, "PATCH", 32)
+    monkeypatch.setattr(fit_sample, "MAX_PATCHES", 24)
+    assert fit_variogram(rng.normal(size=(193, 197)), max_distance=3).samples == 24 * 30**2
 
 
 def test_many_dates_are_fitted_to_fewer_pixels(rng):

@@ -73,7 +73,10 @@ class MaskedImage:
 
     def _patches(self) -> Iterator[Float32]:
         """Patches that hold data, in an order that depends only on the grid's shape."""
-        boxes = itertools.chain.from_iterable(lattices(self.grid.shape, (PATCH, PATCH)))
+        boxes = list(itertools.chain.from_iterable(lattices(self.grid.shape, (PATCH, PATCH))))
+        # Slivers at the edge come last. They would shrink the sample, and a standard error that
+        # is taken from the spread between patches would rest on fewer of them.
+        boxes.sort(key=lambda box: -math.prod(box.shape))
         found = (values for box in boxes if (values := self._read(box)) is not None)
         if (first := next(found, None)) is None:
             raise self._nothing_valid()
