@@ -2,6 +2,7 @@
 
 Its spread estimates the inverse Hessian of the contrast. That is the estimator's covariance only
 for a true likelihood, so in general it must be rescaled before it is read as an interval.
+From Soubeyrand, Carpentier, Desassis and Chadoeuf (2009), Statistical Methodology 6(5).
 """
 
 import itertools

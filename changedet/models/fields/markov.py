@@ -2,6 +2,7 @@
 
 Given the rest, a pixel is 1 with log odds ``intercept + interaction * (neighbours that are 1)``.
 Away from the edges this is a Potts model with two colours and ``beta = interaction / 2``.
+From Soubeyrand, Carpentier, Desassis and Chadoeuf (2009), Statistical Methodology 6(5).
 """
 
 import numpy as np

@@ -2,7 +2,7 @@
 
 ``P(x)`` is proportional to ``exp(theta @ t(x))``. The statistics ``t`` are the pixels of each
 colour but the first, and the pairs of 4-neighbours with equal colours, whose parameter is ``beta``.
-A pixel on the image's edge simply has fewer neighbours.
+A pixel on the image's edge simply has fewer neighbours. From Johnson (2011), "CLL Crash Course".
 """
 
 import itertools

@@ -1,4 +1,10 @@
-"""A series of dates with one scale and correlation ``rho ** lag``, by pairwise likelihood."""
+"""A series of dates with one scale and correlation ``rho ** lag``, by pairwise likelihood.
+
+    maximise  sum over series, sum over dates k < l,  of  w_(l-k) log f(x_k, x_l; rho^(l-k))
+
+with f the law of ``pairs``. From Chatelain, Lambert-Lacroix and Tourneret (2009), Statistics and
+Computing 19(3).
+"""
 
 import math
 from collections.abc import Sequence

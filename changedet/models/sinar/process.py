@@ -1,7 +1,9 @@
 """SINAR(1,1): a count is a Poisson innovation plus thinned copies of three earlier neighbours.
 
 ``X[i, j] = alpha_up o X[i-1, j] + alpha_left o X[i, j-1] + alpha_diagonal o X[i-1, j-1] + noise``,
-where ``alpha o X`` is Binomial(X, alpha) and the noise is Poisson(lambda).
+where ``alpha o X`` is Binomial(X, alpha) and the noise is Poisson(lambda). From Ghodsi,
+"Conditional maximum likelihood estimation of the first-order spatial non-negative integer-valued
+autoregressive (SINAR(1,1)) model".
 """
 
 import math

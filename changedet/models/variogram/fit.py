@@ -3,6 +3,8 @@
 The sum of squares is no likelihood, so its posterior is far too narrow or too wide as it stands.
 The gradient's variance, which corrects it, comes from tiles of the image if there are enough,
 and otherwise from Gaussian fields simulated at the estimate.
+
+From Soubeyrand, Carpentier, Desassis and Chadoeuf (2009), Statistical Methodology 6(5).
 """
 
 import math
