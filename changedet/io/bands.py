@@ -8,7 +8,7 @@ import numpy as np
 from changedet.core.errors import InputError
 from changedet.core.sampling import sample_boxes
 from changedet.io.images import Image, with_parts_joined
-from changedet.io.products.labelling import label_of
+from changedet.io.products.labelling import labels_of
 from changedet.io.products.names import polarisation_in, terms, words
 from changedet.io.readers.source import Band, Source
 
@@ -97,7 +97,7 @@ def select_band(source: Source, key: Key) -> tuple[Source, Band]:
     """The one band or variable with this number, this name, or this word in its name."""
     titles = dict(enumerate(source.subdatasets or (band.name for band in source.bands), 1))
     if len(source.bands) == 1 and not titles[1]:
-        titles[1] = label_of(source, source.bands[0]).polarisation or ""
+        titles[1] = next(labels_of(source)).polarisation or ""
     text = str(key).strip().lower()
     found = [number for number, title in titles.items() if text in (str(number), title.lower())]
     if not found and words(text) and not text.isdecimal():

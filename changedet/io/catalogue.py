@@ -73,6 +73,8 @@ def find_images(arguments: Sequence[Argument], wanted: Sequence[Key], strict: bo
     if not wanted:
         found.bands.sort(key=lambda band: (*POLARISATIONS, band).index(band))
     found.notes += _left_out(files)
+    doubts = dict.fromkeys(image.source.warning for _, image in found.images)
+    found.notes += [Note("warning", text) for text in doubts if text]
     return found
 
 

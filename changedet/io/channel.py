@@ -46,6 +46,11 @@ class Channel:
     def source(self) -> Source:
         return self.image.source
 
+    @property
+    def zero(self) -> float:
+        """The stored value of no power."""
+        return -np.inf if self.units == "db" else 0.0
+
     def fetch(self, box: Box) -> tuple[Stored, Bool | None]:
         """The stored values of a box, and where a mask hides them."""
         return self.band.read(box), self.band.hidden(box)
@@ -54,7 +59,7 @@ class Channel:
         stored, hidden = self.fetch(box)
         has_nan = self._decode_each(stored, hidden, out)
         near_floor = self.floor is not None and np.fmin.reduce(out, axis=None) <= self.floor
-        if not (near_floor or (has_nan and self.darkest_land and not stored.all())):
+        if not (near_floor or (has_nan and self.darkest_land and (stored == self.zero).any())):
             return has_nan
         rows, columns = self.band.values.shape
         around = box.grown(dark.HALO, (rows, columns))
@@ -71,7 +76,7 @@ class Channel:
     def decode(self, stored: Stored, hidden: Bool | None, out: Float32) -> None:
         """Fill ``out``, which is (..., rows, cols)."""
         has_nan = self._decode_each(stored, hidden, out)
-        if self.darkest_land and has_nan and (zeros := stored == 0).any():
+        if self.darkest_land and has_nan and (zeros := stored == self.zero).any():
             zeros &= True if hidden is None else ~hidden
             out[dark.clipped_noise(zeros, out, self.darkest_land)] = 0
         if self.floor is not None:

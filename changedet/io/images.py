@@ -11,7 +11,7 @@ from changedet.core.sampling import sample_boxes
 from changedet.io.arguments import Argument
 from changedet.io.products.general import without_part
 from changedet.io.products.label import Label
-from changedet.io.products.labelling import label_of
+from changedet.io.products.labelling import labels_of
 from changedet.io.readers.derived import complex_band, masked_band
 from changedet.io.readers.opening import open_source
 from changedet.io.readers.source import Band, Source
@@ -46,9 +46,9 @@ def open_images(argument: Argument) -> list[Image]:
     opened = _with_parts_named(opened)
     sources = [open_variable() for open_variable in opened.subdatasets.values()] or [opened]
     return [
-        Image(source, band, label_of(source, band), argument.name, number or band.index)
+        Image(source, band, label, argument.name, number or band.index)
         for number, source in enumerate(sources, 1 if opened.subdatasets else 0)
-        for band in source.data_bands
+        for band, label in zip(source.data_bands, labels_of(source), strict=True)
     ]
 
 

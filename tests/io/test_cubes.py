@@ -16,6 +16,7 @@ import changedet
 from changedet.core.errors import InputError
 from changedet.core.geometry import Box
 from tests.io.files import TRANSFORM, everything, power, said, save, save_dates, scene_of
+from tests.io.server import serving
 
 SHAPE = (64, 80)
 TIMES = [datetime(2024, 5, day, 5, 10, 12) for day in (2, 14, 26)]
@@ -155,9 +156,10 @@ def test_coordinates_of_corners_and_the_tracks_of_a_stac_search():
     assert "different orbits" in said(stack, "warning")
 
 
-def test_uneven_coordinates_are_refused():
-    with pytest.raises(InputError, match="x of the cube are not evenly spaced"):
-        scene_of(cube().drop_isel(x=[40, 41, 42]))
+def test_uneven_coordinates_give_no_georeferencing_and_a_warning():
+    stack = scene_of(cube().drop_isel(x=[40, 41, 42]))
+    assert "x of the cube are not evenly spaced" in said(stack, "warning")
+    assert not stack.grid.georeferenced
 
 
 @pytest.mark.parametrize("container", ["h5netcdf", "scipy", "zarr3"])
@@ -169,6 +171,22 @@ def test_a_truncated_cube_is_refused(tmp_path, container):
     largest.write_bytes(largest.read_bytes()[:-5000])
     with pytest.raises(InputError, match="truncated"):
         scene_of(next(tmp_path.iterdir()))
+
+
+@pytest.mark.parametrize("version", [2, 3])
+def test_a_store_on_a_server_may_lack_chunks_but_not_deny_them(tmp_path, monkeypatch, version):
+    values = CLEAN.copy()
+    values[:, :, :16] = np.nan
+    cube(values).chunk(y=16).transpose(..., "y").to_zarr(tmp_path / "c.zarr", zarr_format=version)
+    with serving(tmp_path, monkeypatch) as server:
+        stack = scene_of(url := f"{server.url}/c.zarr?sig=hush")
+        assert_clean(pickle.loads(pickle.dumps(stack)), values)
+        server.fault = lambda _, request: 403 if "backscatter/" in request.path else None
+        with pytest.raises(InputError, match="status 403") as refusal:
+            scene_of(url)
+        assert "hush" not in str(refusal.value)
+        with pytest.raises(InputError, match="Check the address"):
+            scene_of(f"{server.url}/other.zarr")
 
 
 def test_a_missing_extra_is_named(tmp_path, monkeypatch):

@@ -1,5 +1,7 @@
 """Faults of the radar that would pass for change: border noise, and interference."""
 
+from itertools import product
+
 import numpy as np
 
 from changedet.core.arrays import Float32, Float64
@@ -10,8 +12,9 @@ from changedet.io.channel import Channel
 DARKEST_GROUND = 10**-3.5
 BELOW_SCENE = 0.01
 WIDEST_BORDER = 512
-TRANSECTS = (0.25, 0.5, 0.75)
-TRANSECT_ROWS = 4
+TALLEST_BORDER = 64
+TRANSECTS = (0.5, 0.25, 0.75)
+TRANSECT_WIDTH = 4
 # Speckle stays within this factor (9 dB) of the border's median.
 SPECKLE_REACH = 8.0
 
@@ -20,7 +23,8 @@ SLOPES = np.arange(-0.3, 0.31, 0.025)
 SEGMENTS = 8
 LEAST_STRIPE_DB = 3.0
 FEWEST_STRIPES = 2
-FLANK = 12
+# Rows from a stripe to clear ground: between close stripes, and beside a wide one.
+FLANKS = (3, 12)
 
 
 def border_noise(channel: Channel, median: float) -> float | None:
@@ -28,24 +32,36 @@ def border_noise(channel: Channel, median: float) -> float | None:
     covers, darkest = channel.covers, min(DARKEST_GROUND, BELOW_SCENE * median)
     if min(covers.shape) < 32:
         return None
-    tops = [covers.top + int(share * covers.shape[0]) for share in TRANSECTS]
-    for direction in (1, -1):
-        levels = (_margin_level(_from_edge(channel, top, direction), darkest) for top in tops)
-        if len(found := list(filter(None, levels))) > 1:
-            return SPECKLE_REACH * max(found)
+    for transect, direction in product((_along_rows, _along_columns), (1, -1)):
+        levels = (_margin_level(transect(channel, at, direction), darkest) for at in TRANSECTS)
+        if (middle := next(levels)) and (others := list(filter(None, levels))):
+            return SPECKLE_REACH * max(middle, *others)
     return None
 
 
-def _from_edge(channel: Channel, top: int, direction: int) -> Float32:
+def _along_columns(channel: Channel, share: float, direction: int) -> Float32:
+    """A few columns' median power, inward from the top or the bottom."""
+    covers = channel.covers
+    rows, left = min(covers.shape[0], TALLEST_BORDER), covers.left + int(share * covers.shape[1])
+    top = covers.top if direction > 0 else covers.bottom - rows
+    return _profile(channel, Box(top, left, top + rows, left + TRANSECT_WIDTH), 1)[::direction]
+
+
+def _profile(channel: Channel, box: Box, axis: int) -> Float32:
+    channel.read_power(box, power := np.empty(box.shape, np.float32))
+    profile = np.median(power, axis=axis)
+    return np.asarray(profile[profile > 0])
+
+
+def _along_rows(channel: Channel, share: float, direction: int) -> Float32:
     """A few rows' median power, inward from the first column that is valid."""
     covers = channel.covers
+    top = covers.top + int(share * covers.shape[0])
     for start in range(covers.left, covers.right, WIDEST_BORDER // 2)[::direction]:
         left = start if direction > 0 else max(start - WIDEST_BORDER // 2, covers.left)
-        box = Box(top, left, top + TRANSECT_ROWS, min(left + WIDEST_BORDER, covers.right))
-        channel.read_power(box, power := np.empty(box.shape, np.float32))
-        profile = np.median(power, axis=0)[::direction]
-        if (profile > 0).any():
-            return np.asarray(profile[profile > 0])
+        box = Box(top, left, top + TRANSECT_WIDTH, min(left + WIDEST_BORDER, covers.right))
+        if (profile := _profile(channel, box, 0)).size:
+            return profile[::direction]
     return np.empty(0, np.float32)
 
 
@@ -61,13 +77,16 @@ def _margin_level(profile: Float32, darkest: float) -> float | None:
 def has_stripes(patches: Float32, reference: Float32) -> bool:
     """Whether thin, straight, bright lines cross (patches, rows, cols) and not the reference."""
     count, rows, columns = patches.shape
-    if columns < 12 * SEGMENTS or rows < 4 * FLANK:
+    if columns < 12 * SEGMENTS or rows < 4 * max(FLANKS):
         return False
     width = columns // SEGMENTS
     with np.errstate(divide="ignore", invalid="ignore"):
         change = 10 * np.log10(patches / reference)
     change = np.where(np.isfinite(change), change, 0)[..., : width * SEGMENTS]
     segments = change.reshape(count, rows, SEGMENTS, width).mean(axis=-1)
+    segments = segments[np.sort(segments.max(axis=1))[:, 1] > LEAST_STRIPE_DB]
+    if not segments.size:
+        return False
     lines = np.max([_line_contrast(segments, slope * width) for slope in SLOPES], axis=0)
     bright = lines > LEAST_STRIPE_DB
     return bool(np.count_nonzero(bright[:, 1:] & ~bright[:, :-1]) >= FEWEST_STRIPES)
@@ -82,5 +101,6 @@ def _line_contrast(segments: Float64, rise: float) -> Float64:
         row = np.clip(at + offset, 0, rows - 1).astype(int)
         return np.asarray(segments[:, row, np.arange(SEGMENTS)])
 
-    contrast = along(0) - np.maximum(along(-FLANK), along(FLANK))
-    return np.asarray(np.sort(np.minimum(contrast, along(0)), axis=-1)[..., 1])
+    line = along(0)
+    beside = np.array([np.maximum(along(-flank), along(flank)) for flank in FLANKS])
+    return np.asarray(np.sort(line - np.maximum(beside, 0), axis=-1)[..., 1].max(axis=0))

@@ -86,18 +86,16 @@ def _with_dark_fill(channel: Channel, sample: Sample, choice: UnitsChoice) -> tu
     if choice.is_stretched:  # Zero is the darkest value, and fill only where it is solid.
         floor = 1.00001 * 10 ** (choice.offset / 10) if choice.units == "db" else 0.0
         return replace(channel, floor=floor), 0.0
-    is_declared = 0 in channel.fills
+    is_declared = channel.zero in channel.fills
     if channel.units != "db" or not fill.zero_decibels_are_data(sample.stored):
         channel = replace(channel, fills=(*channel.fills, 0.0))
     if channel.band.is_complex:
         return channel, 0.0
     median = _median(sample.decoded(channel))
-    if floor := border_noise(channel, median):
-        channel = replace(channel, floor=floor, is_border_noise=True)
-    if channel.units == "db":
-        return channel, 0.0
+    if border := border_noise(channel, median):
+        channel = replace(channel, floor=border, is_border_noise=True)
     keeping = replace(channel, darkest_land=max(DARKEST_LAND, median / 2))
-    share = sample.share((sample.stored == 0) & (sample.decoded(keeping) == 0))
+    share = sample.share((sample.stored == channel.zero) & (sample.decoded(keeping) == 0))
     if share > FEW_ZEROS:  # Noise was plainly removed, so it also made the odd zero on land.
         keeping = replace(keeping, darkest_land=np.inf)
     return channel if is_declared else keeping, share

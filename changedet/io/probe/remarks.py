@@ -38,8 +38,8 @@ def remarks(findings: Sequence[Finding]) -> Iterator[Note]:
 
 
 def interference(findings: Sequence[Finding], patches: Float32) -> Iterator[Note]:
-    """Other radars show first in the cross-polarised band, whose own echo is weak."""
-    if findings[0].channel.image.label.polarisation not in ("VH", "HV") or len(findings) < 2:
+    """Other radars leave stripes, above all in the cross-polarised band, whose echo is weak."""
+    if len(findings) < 2 or findings[0].units == "counts":
         return
     striped = [
         finding.channel.name
@@ -50,7 +50,7 @@ def interference(findings: Sequence[Finding], patches: Float32) -> Iterator[Note
         yield Note(
             "warning",
             f"Bright stripes cross {listed(striped)}, as radio interference does, and may be "
-            "mapped as change. Use the co-polarised band or another date, or give --exclude.",
+            "mapped as change. Use another band or date, or give --exclude.",
         )
 
 

@@ -19,10 +19,12 @@ _TIME_TAG = re.compile(
 _BAND_TIME_TAG = re.compile(rf"date|time|datetime|{_TIME_TAG.pattern}")
 _POLARISATION_TAG = re.compile(r"(sar)?polari[sz]ations?|pol|polarimetricinterp")
 _TITLE_TAG = re.compile(r"(?i)(long|standard|layer)_?name|title|label")
-_ORBIT_TAG = re.compile(r"track(number)?|(sat)?rel(ative)?orbit(number)?(start)?")
+_ORBIT_TAG = re.compile(r"(track|path)(number)?|(sat)?rel(ative)?orbit(number)?(start)?")
 _DIRECTION_TAG = re.compile(
     r"(orbit)?pass(direction)?|(orbit|flight)direction|(sat)?orbitstate|orbitpropertiespass"
 )
+# GDAL splits a key such as sat:orbit_state at its colon.
+_DIRECTION = re.compile(r"(?i)(orbit_state=)?(a|de)scending")
 
 MASKS = {"mask", "layover", "shadow"}
 OTHER_LAYERS = {"angle", "incidence", "inc", "lia", "dem", "elevation", "phase", "coh", "coherence"}
@@ -49,18 +51,18 @@ def band_label(source: Source, band: Band) -> Label:
         role = "other"
     named = replace(_text_label(band.name), role=role)
     titles = [value for key, value in band.tags.items() if _TITLE_TAG.fullmatch(key)]
-    titled = _text_label(" ".join([*titles, source.tags.get(f"Band_{band.index}", "")]))
+    titled = _text_label(" ".join(titles))
     return merged(Label(time=band.time), named, tag_label(band.tags, _BAND_TIME_TAG), titled)
 
 
-def file_label(source: Source, band: Band) -> Label:
+def file_label(source: Source) -> Label:
     """What the file's tags say, then its name, then the name of its folder."""
     above, stem = os.path.dirname(source.file_name), source.stem
     folder = os.path.basename(above)
     dated = re.search(r"(\d{4}/\d\d/\d\d|[^/]*)$", _INNER_FOLDER.sub("", above))
     last = [term for term in names.terms(stem) if term != "map" and not term.isdecimal()][-1:]
     role: Role | None = None
-    if MASKS.intersection(last) and "int" in band.dtype:
+    if MASKS.intersection(last) and all("int" in band.dtype for band in source.bands):
         role = "mask"
     elif OTHER_LAYERS.intersection(last):
         role = "other"
@@ -89,6 +91,8 @@ def without_part(name: str) -> str:
 
 
 def _text_label(text: str) -> Label:
+    if not text:
+        return Label()
     return Label(
         time=names.time_in(text),
         polarisation=names.polarisation_in(text),
@@ -97,13 +101,16 @@ def _text_label(text: str) -> Label:
 
 
 def tag_label(tags: Mapping[str, str], time_tag: re.Pattern[str] = _TIME_TAG) -> Label:
+    if not tags:
+        return Label()
     plain = {re.sub(r".*[#/]|[^a-z]", "", key.lower()): value for key, value in tags.items()}
 
     def tag(pattern: re.Pattern[str]) -> str:
         return next((value for key, value in plain.items() if pattern.fullmatch(key)), "")
 
     orbit = re.fullmatch(r"\s*(\d{1,4})(\.0*)?\s*", tag(_ORBIT_TAG))
-    direction = tag(_DIRECTION_TAG)
+    spelled = (v for v in plain.values() if _DIRECTION.fullmatch(v))
+    direction = tag(_DIRECTION_TAG) or next(spelled, "")
     return Label(
         time=names.time_of(tag(time_tag)),
         polarisation=names.polarisation_in(tag(_POLARISATION_TAG)),

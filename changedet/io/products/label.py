@@ -1,6 +1,6 @@
 """What is known of one layer, short of its values."""
 
-from dataclasses import dataclass, fields
+from dataclasses import dataclass
 from datetime import datetime
 from typing import Literal, NamedTuple
 
@@ -49,10 +49,5 @@ class Label:
 
 def merged(*labels: Label | None) -> Label:
     """Each field from the first label that knows it."""
-    known = [vars(label) for label in labels if label]
-    return Label(
-        **{
-            field.name: next((own[field.name] for own in known if own[field.name]), None)
-            for field in fields(Label)
-        }
-    )
+    last_first = (vars(label).items() for label in reversed(labels) if label)
+    return Label(**{name: value for own in last_first for name, value in own if value})

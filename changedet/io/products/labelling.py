@@ -1,5 +1,7 @@
 """Label a layer. To add a producer, write a module with a ``label`` function and list it here."""
 
+from collections.abc import Iterator
+
 from changedet.io.products import (
     capella,
     cosmo_skymed,
@@ -15,7 +17,7 @@ from changedet.io.products import (
     terrasar,
 )
 from changedet.io.products.label import Label, merged
-from changedet.io.readers.source import Band, Source
+from changedet.io.readers.source import Source
 
 PRODUCERS = (
     capella,
@@ -32,10 +34,12 @@ PRODUCERS = (
 )
 
 
-def label_of(source: Source, band: Band) -> Label:
-    """What the producer states comes first, then what is said of the band, then of the file."""
-    stated = [producer.label(source, band) for producer in PRODUCERS]
-    own = general.band_label(source, band)
-    # A stack keeps the name and the tags of its first date, so a band's own time outranks them.
-    part = general.part_in(band.name or source.stem)
-    return merged(Label(time=own.time), *stated, own, general.file_label(source, band), part)
+def labels_of(source: Source) -> Iterator[Label]:
+    """For each data band: what the producer states, then what is said of it, then of its file."""
+    of_file = general.file_label(source)
+    for band in source.data_bands:
+        stated = [producer.label(source, band) for producer in PRODUCERS]
+        own = general.band_label(source, band)
+        part = general.part_in(band.name or source.stem)
+        # A stack keeps the name and the tags of its first date, so a band's own time outranks them.
+        yield merged(Label(time=own.time), *stated, own, of_file, part)

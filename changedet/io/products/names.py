@@ -88,4 +88,4 @@ def direction_in(text: str) -> Direction | None:
     found = set(terms(text))
     if found & {"asc", "ascending"}:
         return "ascending"
-    return "descending" if found & {"dsc", "desc", "descending"} else None
+    return "descending" if found & {"dsc", "des", "desc", "descending"} else None

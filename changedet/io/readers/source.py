@@ -79,6 +79,7 @@ class Source:
     files: tuple[Path, ...] = ()
     subdatasets: Mapping[str, Callable[[], "Source"]] = field(default_factory=dict)
     variable: str = ""
+    warning: str = ""
 
     def __post_init__(self) -> None:
         rows, columns = self.grid.shape

@@ -9,7 +9,6 @@ from affine import Affine
 from rasterio.crs import CRS
 from rasterio.errors import CRSError
 
-from changedet.core.errors import InputError
 from changedet.core.grid import Grid
 from changedet.io.gdal import gdal_call
 from changedet.io.readers.cubes.axes import Axes, map_coordinate
@@ -21,6 +20,10 @@ CRS_KEYS = ("crs_wkt", "spatial_ref", "wkt", "epsg_code", "crs", "proj:code", "p
 UNEVEN = 0.1
 
 
+class UnevenError(Exception):
+    """No transform fits the coordinates that it names."""
+
+
 class Layout(NamedTuple):
     """A grid, and whether its rows and its columns are stored in the opposite order."""
 
@@ -29,7 +32,7 @@ class Layout(NamedTuple):
     flip_columns: bool = False
 
 
-def layout_of(cube: Cube, variable: Variable, axes: Axes, north_up: bool, name: str) -> Layout:
+def layout_of(cube: Cube, variable: Variable, axes: Axes, north_up: bool) -> Layout:
     shape = variable.shape[axes.row], variable.shape[axes.column]
     x = map_coordinate(cube, variable, axes.column, "x")
     y = map_coordinate(cube, variable, axes.row, "y")
@@ -46,7 +49,7 @@ def layout_of(cube: Cube, variable: Variable, axes: Axes, north_up: bool, name: 
     in_degrees = bool(re.search("(?i)^lon|degree", f"{x.name} {text(x.attrs.get('units', ''))}"))
     crs = crs or (CRS.from_epsg(4326) if in_degrees else None)
     wraps = bool(crs and crs.is_geographic)
-    (left, width), (top, height) = _spacing(x, wraps, name), _spacing(y, False, name)
+    (left, width), (top, height) = _spacing(x, wraps), _spacing(y, False)
     if crs is None and abs(width) == abs(height) == 1 and max(abs(left), abs(top)) < 1e5:
         return Layout(Grid(shape))  # The coordinates only count the pixels.
     if _marks_corners(variable, left, top, width, height):
@@ -70,7 +73,7 @@ def _marks_corners(
     return bool(np.allclose([a, e], [width, height]) and np.allclose(offsets, 0.5, atol=0.01))
 
 
-def _spacing(coordinate: Variable, wraps: bool, name: str) -> tuple[float, float]:
+def _spacing(coordinate: Variable, wraps: bool) -> tuple[float, float]:
     """The outer edge of the first pixel, and the step."""
     stored = coordinate.load()
     centres = np.unwrap(stored.astype(float), period=360) if wraps else stored.astype(float)
@@ -79,10 +82,7 @@ def _spacing(coordinate: Variable, wraps: bool, name: str) -> tuple[float, float
     first, step = centres[0], (centres[-1] - centres[0]) / index[-1]
     rounding = float(np.spacing(np.abs(stored).max())) if stored.dtype.kind == "f" else 1.0
     if not (step and np.abs(centres - first - step * index).max() <= UNEVEN * abs(step) + rounding):
-        raise InputError(
-            f"The coordinates {coordinate.name} of {name} are not evenly spaced. "
-            "Sort them, or resample the cube to a regular grid."
-        )
+        raise UnevenError(coordinate.name)
     if stored.dtype.itemsize < 8:  # Their rounding averages out in a fitted line.
         step = np.polyfit(index, centres - first, 1)[0]
         first = centres.mean() - step * index.mean()

@@ -12,7 +12,7 @@ import numpy as np
 from changedet.core.errors import InputError
 from changedet.core.grid import Grid
 from changedet.io.readers.cubes.axes import axes_of, times_of
-from changedet.io.readers.cubes.georeferencing import Layout, layout_of
+from changedet.io.readers.cubes.georeferencing import Layout, UnevenError, layout_of
 from changedet.io.readers.cubes.planes import Plane, Planes
 from changedet.io.readers.cubes.variable import Cube, Variable, text
 from changedet.io.readers.source import Band, Source
@@ -76,13 +76,16 @@ def _variable_source(
 ) -> Source:
     axes = axes_of(cube, variable)
     north_up = not keep_order or axes.row > axes.column
-    if "metadata/" in variable.path:  # Its odd coordinates must not stop the images being read.
+    try:
+        layout, warning = layout_of(cube, variable, axes, north_up), ""
+    except UnevenError as error:
         layout = Layout(Grid((variable.shape[axes.row], variable.shape[axes.column])))
-    else:
-        layout = layout_of(cube, variable, axes, north_up, name)
-    planes = Planes(variable, axes, layout)
-    bands = tuple(_bands(cube, planes, name))
-    return Source(name, planes.layout.grid, bands, (1, 1), tags, cube.files, {}, variable.path)
+        warning = (
+            f"The coordinates {error} of {name} are not evenly spaced, so it is read without "
+            "georeferencing. Sort them, or resample the cube to a regular grid."
+        )
+    bands = tuple(_bands(cube, Planes(variable, axes, layout), name))
+    return Source(name, layout.grid, bands, (1, 1), tags, cube.files, {}, variable.path, warning)
 
 
 def _bands(cube: Cube, planes: Planes, name: str) -> Iterator[Band]:

@@ -3,6 +3,7 @@
 import base64
 import glob
 import os
+import re
 import warnings
 from dataclasses import dataclass
 from pathlib import Path
@@ -12,13 +13,17 @@ import numpy as np
 from numpy.typing import NDArray
 
 from changedet.core.errors import InputError
+from changedet.io import paths
 from changedet.io.readers.cubes.stored import damage_named
 from changedet.io.readers.cubes.variable import Cube, Variable
 
+_URL = re.compile(r"(\w+://|/vsi)[^?]*\.zarr/?(\?.*)?")
 MARKERS = ("zarr.json", ".zgroup", ".zarray")
 
 
 def is_zarr(path: str) -> bool:
+    if paths.is_remote(path):
+        return bool(_URL.fullmatch(path))
     if path.endswith(".zarr.zip"):
         return os.path.isfile(path)
     return any(os.path.exists(os.path.join(path, marker)) for marker in MARKERS)
@@ -44,11 +49,10 @@ def open_zarr(folder: str, name: str) -> Cube | None:
         ) from None
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")  # Of types and files that are not yet in the standard.
-        store = folder if os.path.isdir(folder) else zarr.storage.ZipStore(folder)
-        root = zarr.open(store, mode="r")
+        root = _root(folder, name)
         is_array = isinstance(root, zarr.Array)
         nodes = {"": root, **({} if is_array else dict(sorted(root.members(max_depth=None))))}
-    cube = Cube({}, {}, (Path(folder),))
+    cube = Cube({}, {}, () if paths.is_remote(folder) else (Path(folder),))
     for path, node in nodes.items():
         attrs = dict(node.attrs)
         if not isinstance(node, zarr.Array):
@@ -62,6 +66,24 @@ def open_zarr(folder: str, name: str) -> Cube | None:
         names = tuple(dim or "" for dim in dims or [""] * node.ndim)
         cube.variables[path] = Variable(path, names, attrs, _ZarrArray(name, node), node.chunks)
     return cube
+
+
+def _root(path: str, name: str) -> Any:
+    import zarr
+
+    from changedet.io.readers.cubes.zarr_server import ServerStore
+
+    if not paths.is_remote(path):
+        return zarr.open(path if os.path.isdir(path) else zarr.storage.ZipStore(path), mode="r")
+    try:
+        return zarr.open_group(ServerStore(path), mode="r", use_consolidated=True)
+    except InputError:
+        raise
+    except (ValueError, FileNotFoundError):
+        raise InputError(
+            f"{name} is no Zarr store with consolidated metadata. Check the address and your "
+            "access to it, or download the store."
+        ) from None
 
 
 @dataclass(frozen=True)
