@@ -8,6 +8,7 @@ fixed size and takes in one date at a time. All maps are ``(bands, rows, cols)``
 """
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -82,6 +83,7 @@ class Departure:
         spread: The standard deviation of ``change``, once smoothed, on unchanged ground.
         district: The median of ``decibels - level`` in the district, weather or not.
         size: What this date adds to the baseline's spread.
+        past: How many earlier residuals the spread rests on.
     """
 
     decibels: Float32
@@ -91,6 +93,17 @@ class Departure:
     spread: Float32
     district: Float32
     size: Float32
+    past: Float32
+
+    def crop(self, box: Box) -> "Departure":
+        return Departure(*(maps[box.index].copy() for maps in vars(self).values()))
+
+
+def join_bands(departures: Sequence[Departure]) -> Departure:
+    """One departure from those of each polarisation."""
+    return Departure(
+        *map(np.concatenate, zip(*(vars(d).values() for d in departures), strict=True))
+    )
 
 
 def empty_baseline(bands: int, shape: Shape) -> Baseline:
@@ -127,11 +140,11 @@ def depart_decibels(baseline: Baseline, decibels: Float32, box: Box) -> Departur
     widening = np.sqrt(1 + np.float32(1.2) / np.maximum(dates, 1))
     past = baseline.residuals.astype(np.float32)
     usual = (past * baseline.spread * widening + expected) / (past + 1)
-    spread = np.sqrt(usual**2 + weathers.unevenness(baseline.climate, weather))
+    spread = np.sqrt(usual**2 + weathers.unevenness(baseline.climate, weather, past))
 
     size = np.sqrt(_smoothed((smoothed - district) ** 2, POOLING_SIGMA))
     size = np.minimum(size, OUTLIER_SPREADS * usual) / widening
-    return Departure(decibels, level, weather, residual - weather, spread, district, size)
+    return Departure(decibels, level, weather, residual - weather, spread, district, size, past)
 
 
 def learn(baseline: Baseline, departure: Departure, skip: Bool | None = None) -> Baseline:
@@ -152,6 +165,12 @@ def learn(baseline: Baseline, departure: Departure, skip: Bool | None = None) ->
         last_weather=np.where(known, climate.last, baseline.last_weather),
         residuals=np.minimum(baseline.residuals + known, SPREAD_DATES),
     )
+
+
+def follow_season(baseline: Baseline, departure: Departure) -> Baseline:
+    """Take in only a date's weather, so that a season which comes step by step is no change."""
+    season = weathers.next_season(baseline.last_weather, departure.weather)
+    return replace(baseline, last_weather=np.where(np.isnan(season), baseline.last_weather, season))
 
 
 def shift(baseline: Baseline, decibels: Float32) -> Baseline:

@@ -8,7 +8,7 @@ from changedet.core.arrays import Float32
 from changedet.detection import tuning
 from changedet.detection.evidence import Evidence, Quantity
 from changedet.detection.history.baseline import Departure
-from changedet.detection.history.merge import Change, merged
+from changedet.detection.history.merge import Change, band_changes, merged
 
 SIMILARITY_DB = 20.0
 """A baseline takes ``stabilised`` r or coherence times this, so that a fall of 0.2 is like one of 4 dB."""
@@ -16,7 +16,7 @@ SIMILARITY_DB = 20.0
 
 def brightness_evidence(departure: Departure) -> dict[str, Evidence]:
     """Of one date."""
-    return band_evidence(list(map(Change, departure.change, departure.spread)))
+    return band_evidence(band_changes(departure))
 
 
 def band_evidence(bands: Sequence[Change]) -> dict[str, Evidence]:

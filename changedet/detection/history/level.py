@@ -25,7 +25,9 @@ def with_newest(recent: Int16, decibels: Float32, where: Bool) -> Int16:
 
 def shifted(recent: Int16, decibels: Float32) -> Int16:
     """Every value of each pixel, moved by ``(bands, rows, cols)`` dB."""
-    return np.where(recent == EMPTY, recent, _stored(recent + decibels[:, None] * STEPS_PER_DB))
+    steps = _stored(decibels * STEPS_PER_DB)[:, None]
+    low, high = -EMPTY - np.minimum(steps, 0), EMPTY - 1 - np.maximum(steps, 0)
+    return np.where(recent == EMPTY, recent, np.minimum(np.maximum(recent, low), high) + steps)
 
 
 def median_level(recent: Int16) -> tuple[Float32, UInt8]:

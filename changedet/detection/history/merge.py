@@ -8,6 +8,7 @@ import numpy as np
 from changedet.core.arrays import Float32
 from changedet.core.geometry import Shape
 from changedet.detection.history.baseline import Departure
+from changedet.detection.history.weather import possible_wind
 
 SHARED_WANDER = 0.5
 """The correlation between the changes of unchanged ground, across polarisations or dates."""
@@ -57,6 +58,13 @@ def merged(changes: Sequence[Change]) -> Change:
     return mean.result()
 
 
+def band_changes(departure: Departure) -> list[Change]:
+    """The change of each polarisation on one date. What wind may have moved counts less."""
+    wind = possible_wind(departure.district, departure.past)
+    left = np.clip(departure.district - departure.weather, -wind, wind)
+    return list(map(Change, departure.change - left, np.sqrt(departure.spread**2 + wind**2)))
+
+
 def merged_change(departure: Departure) -> Change:
     """The change of all the polarisations of one date."""
-    return merged(list(map(Change, departure.change, departure.spread)))
+    return merged(band_changes(departure))

@@ -10,12 +10,13 @@ from changedet.detection.history.baseline import (
     LEVEL_DATES,
     depart,
     empty_baseline,
+    follow_season,
     learn,
     shift,
 )
 from changedet.detection.history.level import EMPTY, STEPS_PER_DB, median_level
 from changedet.detection.history.merge import merged_change
-from changedet.estimators.smoothing import local_mean
+from changedet.estimators.smoothing import local_mean, smooth
 
 SHAPE = (120, 160)
 WHOLE = Box.whole(SHAPE)
@@ -37,7 +38,7 @@ def departure_of_last(dates, box=WHOLE):
 
 def sigmas(departure):
     change, spread = merged_change(departure)
-    return local_mean(change, 2.0) / spread
+    return smooth(change, 2.0) / spread
 
 
 def test_the_level_is_the_median_of_the_values_there_are():
@@ -136,3 +137,16 @@ def test_a_shift_moves_the_level_and_fills_no_slot():
     level, count = median_level(shift(baseline, np.full((2, *SHAPE), -3, np.float32)).recent)
     np.testing.assert_array_equal(level, median_level(baseline.recent)[0] - 3)
     assert (count == 1).all()
+
+
+def test_a_dark_season_that_comes_step_by_step_is_weather_through_a_wet_day():
+    dates = speckle(14, shape=(32, 32))
+    box, baseline = Box.whole((32, 32)), empty_baseline(2, (32, 32))
+    for power in dates[:8]:
+        baseline = learn(baseline, depart(baseline, power, box))
+    sudden = depart(baseline, dates[8] * np.float32(10**-0.45), box)
+    assert sudden.change.mean() == pytest.approx(-4.5, abs=0.3)
+    for power, decibels in zip(dates[8:], (-1, -2, -3, 0, -3.5, -4.5), strict=True):
+        departure = depart(baseline, power * np.float32(10 ** (decibels / 10)), box)
+        baseline = follow_season(baseline, departure)
+        assert abs(departure.change.mean()) < 0.3
