@@ -6,13 +6,14 @@ DATA holds stacks/{land,town,darkening,sea_a,sea_b}/YYYYMMDD_{VV,VH}.tif.
 """
 
 import argparse
+import logging
 import tempfile
 from datetime import date, timedelta
 from pathlib import Path
 
 import numpy as np
 
-from benchmarks.history_scenes import blots, coast, discs, planted, wide, write_series
+from benchmarks.history_scenes import CHIPS, blots, coast, discs, planted, wide, write_series
 from benchmarks.papers import print_table
 from benchmarks.speed import CHANGEDET, measure
 from changedet import detect, simulate
@@ -65,6 +66,12 @@ def date_table(power, times):
         yield row(f"Found of {decibels:+} dB, 300 pixels wide", shares, ".1%")
 
 
+def last_date_table(power, times):
+    yield [f"{times[-1]:%F}", *CHIPS]
+    chips = np.hsplit(flagged(power, times), len(CHIPS))
+    yield ["Flagged", *(f"{chip.mean():.1%}" for chip in chips)]
+
+
 def past_table(power, times):
     yield ["Earlier dates", "Mean kappa", "Flagged, nothing planted"]
     runs = {"1, without `--event`": {"past": 1, "event": None}}
@@ -100,10 +107,14 @@ def main():
     parser.add_argument("--cost", action="store_true", help="time and memory at 10 and 100 dates")
     parser.add_argument("--side", type=int, default=2048, help="of the scene for --cost")
     arguments = parser.parse_args()
+    logging.getLogger("changedet").setLevel(logging.ERROR)
     if arguments.cost:
         print_table(cost_table(arguments.side))
-    else:
-        print_table((past_table if arguments.pasts else date_table)(*coast(arguments.data)))
+        return
+    series = coast(arguments.data)
+    for table in [past_table] if arguments.pasts else [date_table, last_date_table]:
+        print_table(table(*series))
+        print()
 
 
 if __name__ == "__main__":

@@ -8,9 +8,11 @@ from changedet.report.series import Line, Series, series_chart
 from changedet.report.wording import Summary
 
 _HINT = (
-    "The mean backscatter of each region on every date. The band is its usual range before the "
-    "event: the median and two robust standard deviations. A decorrelated region may stay inside it."
+    "The mean of each region on every date. The band is its usual range: the median before the "
+    "event and two robust standard deviations, moved by what the unchanged ground nearby did on "
+    "that date. A pair of dates stands at the later one."
 )
+_AXES = {"backscatter": "Backscatter (dB)", "correlation": "Correlation", "coherence": "Coherence"}
 
 
 def history_section(summary: Summary) -> Element | None:
@@ -19,18 +21,17 @@ def history_section(summary: Summary) -> Element | None:
     if not history.get("series"):
         return None
     marks = {f"Event, {history['event'][:10]}": datetime.fromisoformat(history["event"])}
+    several = {"band": len(summary["scene"]["bands"]) > 1, "track": len(history["tracks"]) > 1}
     charts = []
     for series in history["series"]:
         region = summary["regions"]["largest"][series["region"] - 1]
         title = f"Region {series['region']}: {region['pixels']:,} pixels, {region['kind']}"
-        lines = [_line(line, tracked=len(history["tracks"]) > 1) for line in series["lines"]]
-        if lines:
-            charts.append(series_chart(Series(title, lines, marks)))
+        if lines := [_line(line, several) for line in series["lines"]]:
+            charts.append(series_chart(Series(title, lines, marks, _AXES[series["quantity"]])))
     return section("Time series", tag("p.hint", _HINT), tag("div.charts", *charts))
 
 
-def _line(line: Summary, tracked: bool) -> Line:
+def _line(line: Summary, several: dict[str, bool]) -> Line:
+    label = ", ".join(line[name] for name in several if several[name] and line[name])
     times = [datetime.fromisoformat(time) for time in line["times"]]
-    low, high = ([bound] * len(times) for bound in line["usual"])
-    label = f"{line['band']}, {line['track']}" if tracked else line["band"]
-    return Line(label, times, line["decibels"], low, high)
+    return Line(label or "Region", times, line["values"], line["low"], line["high"])

@@ -13,6 +13,7 @@ from changedet.report.preview import Preview
 from changedet.report.viewer import viewer
 from changedet.report.wording import TIMES, Summary, area, number, percent
 
+_MOST_LISTED = 12
 _MEANS = "The means and deviations are those of r, or in its own rows of the coherence."
 
 
@@ -140,13 +141,18 @@ def _classes(summary: Summary) -> Element:
 def _inputs(summary: Summary) -> Element:
     inputs, scene = summary["inputs"], summary["scene"]
     facts = {}
-    for image in scene["images"]:
-        band = f", {image['band_name'] or image['band']}" if scene["bands"][1:] else ""
+    bands = [band for band in scene["bands"] for _ in range(scene["dates"])]
+    named = zip(scene["images"], bands, strict=True)
+    for image, name in sorted(named, key=lambda pair: pair[0]["date"]):
+        band = f", {name}" if scene["bands"][1:] else ""
         date = f"Date {image['date']}{band}" + (f" ({image['time'][:10]})" if image["time"] else "")
         facts[date] = f"{image['file']}, read as {image['units']}"
     masks = {name: given for name, given in inputs.items() if given and name != "images"}
     facts |= {f"--{name}": m if isinstance(m, str) else "\n".join(m) for name, m in masks.items()}
-    return pairs("facts", facts | {"CRS": scene["grid"]["crs"] or "none"})
+    listed = pairs("facts", facts | {"CRS": scene["grid"]["crs"] or "none"})
+    if len(bands) <= _MOST_LISTED:
+        return listed
+    return tag("details", tag("summary", f"{len(bands)} images of {scene['dates']} dates"), listed)
 
 
 def _provenance(summary: Summary) -> list[Element | None]:

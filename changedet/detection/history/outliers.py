@@ -16,6 +16,9 @@ PASSING_SHARE = 0.25
 LEAST_SHARE, LEAST_PLACES, CONTRAST = 0.005, 4, 3.0
 """A date stands out if this share and number of places do, and this many times more than usual."""
 
+ONSET_SHARE = 0.7
+"""Of a change that lasts a few dates, the first to show this share of it is named."""
+
 
 @dataclass(frozen=True)
 class OutlyingDate:
@@ -29,7 +32,7 @@ class OutlyingDate:
 def outlying_date(decibels: Float32, first: int = 0) -> OutlyingDate | None:
     """The date on which most places stand out, from ``(dates, places)`` dB with NaN for gaps.
 
-    Only the dates from ``first`` on are candidates.
+    Only what begins on the date ``first`` or later counts.
 
     >>> series = np.random.default_rng(0).normal(0, 0.3, (8, 100)).astype(np.float32)
     >>> series[4, :20] -= 8
@@ -43,14 +46,16 @@ def outlying_date(decibels: Float32, first: int = 0) -> OutlyingDate | None:
         return None
     residuals = decibels - np.nanmedian(decibels, axis=0)
     spread = 1.4826 * np.nanmedian(abs(residuals), axis=0)
-    far = abs(residuals) > np.maximum(SIGMAS * spread, LEAST_DB)
+    limit = np.maximum(SIGMAS * spread, LEAST_DB)
     # Only what passes counts: half as far out on the other dates is no return to normal.
-    shifted = (abs(residuals) > np.maximum(SIGMAS * spread, LEAST_DB) / 2).sum(axis=0)
-    far &= shifted <= np.maximum(PASSING_SHARE * dates, 1)
-    places = far.sum(axis=1)
-    date = first + int(places[first:].argmax())
-    least = max(LEAST_PLACES, LEAST_SHARE * len(dates), CONTRAST * float(np.median(places)))
-    if places[date] < least:
+    shifted = abs(residuals) > limit / 2
+    far = (abs(residuals) > limit) & (shifted.sum(axis=0) <= np.maximum(PASSING_SHARE * dates, 1))
+    least = max(LEAST_PLACES, LEAST_SHARE * len(dates), CONTRAST * np.median(far.sum(axis=1)))
+    if first:
+        far &= ~shifted[first - 1]
+    places = far.sum(axis=1) * (np.arange(len(far)) >= first)
+    if places.max() < least:
         return None
+    date = int(np.argmax(places >= ONSET_SHARE * places.max()))
     change = float(np.median(residuals[date, far[date]]))
     return OutlyingDate(date, float(places[date] / len(dates)), change)

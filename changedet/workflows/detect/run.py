@@ -95,9 +95,9 @@ def _detect(call: Call, folder: FilePath) -> dict[str, Any]:
         with start_run(settings, grid, load, files) as run:
             found.note(*outlying_date_notes(series, timeline, run.pool))
             map_changes(run, task, zones, stage, found)
-            if timeline and found.kinds:
+            if past and found.kinds:
                 largest = found.summary["regions"]["largest"]
-                lines = region_series(timeline, largest, found.kinds.read_plane, run.pool)
+                lines = region_series(past, largest, found.kinds.read_plane, run.pool)
                 found.summary["history"]["series"] = lines
         summary = describe_run(call, series, found.notes) | found.summary
         if call.output is not None and needs.picture:
