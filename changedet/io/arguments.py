@@ -49,7 +49,8 @@ def list_arguments(images: Any, picks_bands: bool = False) -> list[Argument]:
         if not is_path(value):
             found.append(Argument(value, f"image {number}"))
         elif not _is_sidecar(name := os.fspath(value)) or len(given) == 1:
-            inside = [Argument(file, file, name) for file in _images_in(name) or _zipped(name)]
+            files = [part for file in _images_in(name) for part in _zipped(file) or [file]]
+            inside = [Argument(file, file, name) for file in files or _zipped(name)]
             found += inside or [Argument(name, paths.display_name(name))]
     return _without_headers(found) or [Argument(value, str(value)) for value in given]
 

@@ -24,6 +24,7 @@ from changedet.io.tracks import Track
 # Sentinel-1's slices are 25 seconds apart, and its next orbit comes 99 minutes later.
 LONGEST_PASS = timedelta(minutes=5)
 _POLARISATION = re.compile(r"(?i)vv|vh|hh|hv")
+_STAMP = re.compile(r"\d{8}T\d{6}")
 # Earth Engine splits a large export into files that end in their first row and column.
 _EXPORT_TILE = re.compile(r"-?\d{10}-\d{10}(?=\.tif$)")
 
@@ -123,17 +124,18 @@ def without_repeats(passes: Sequence[Pass]) -> Iterator[Note]:
     twice, mosaics = [], []
     for found in passes:
         for band, slices in found.images.items():
+            # Of two versions, the one that was processed or else given later comes first.
+            slices.reverse()
+            slices.sort(key=lambda image: _STAMP.findall(image.source.stem), reverse=True)
             slices.sort(key=lambda image: image.label.time or datetime.min)
             kept = list({(i.source.name, i.band.index): i for i in slices}.values())
             found.images[band] = kept
-            if repeats := [
-                second for first, second in pairwise(slices) if is_repeat(first, second)
-            ]:
+            if repeats := [first for first, second in pairwise(slices) if is_repeat(first, second)]:
                 twice.append(repeats[0].name)
             elif len(kept) > 1:
                 mosaics.append(found.name)
     if twice:
-        text = f"{listed(twice)}: the same acquisition is given twice, and counts once."
+        text = f"The same acquisition is given twice, and counts once: using {listed(twice)}."
         yield Note("warning", text)
     if mosaics:
         yield Note("guess", f"Mosaicking the slices of one pass on {listed(mosaics)}.")

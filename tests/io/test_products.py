@@ -116,6 +116,16 @@ def test_opera_rtc():
     check(".", unflagged(VH), bands=["VH"])
 
 
+def test_a_reprocessed_product_replaces_the_older_one():
+    name = "OPERA_L2_RTC-S1_T044-092345-IW2_{}T051012Z_{}T101010Z_S1A_30_v1.0_VV.tif"
+    write(name.format(DAYS[0], "20240601"), VV[0])
+    write(name.format(DAYS[1], "20240601"), 2 * VV[1])
+    write(name.format(DAYS[1], "20250101"), VV[1])
+    for files in (every_file(), every_file()[::-1]):
+        warning = said(check(files, VV, event=DAYS[1]), "warning")
+        assert f"using {name.format(DAYS[1], '20250101')}" in warning
+
+
 def test_opera_cslc():
     for at, day in enumerate(DAYS):
         with h5py.File(f"OPERA_L2_CSLC-S1_T044-092345-IW2_{day}T051012Z_VV_v1.1.h5", "w") as file:
@@ -138,7 +148,9 @@ def test_hyp3(letter, convert):
             write(f"{name}/{name}_{layer}.tif", values)
     folders = every_file()
     assert "Reading" not in said(check(folders, unflagged(DUAL)))
-    check([shutil.make_archive(name, "zip", ".", name) for name in folders], unflagged(DUAL))
+    zips = [shutil.make_archive(f"zips/{name}", "zip", ".", name) for name in folders]
+    check(zips, unflagged(DUAL))
+    check("zips", unflagged(DUAL))
 
 
 def nisar(product, layers):
