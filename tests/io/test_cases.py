@@ -214,3 +214,10 @@ def test_truth_is_scored_inside_the_area_alone(enter):
         labelled = np.isin(dataset.read(1), (0, 1)).sum()
     assert sum(inside["confusion"].values()) == labelled < 160 * 160
     assert inside["kappa"] > 0.98
+
+
+def test_a_passing_flood_is_named(enter):
+    enter("passing-flood")
+    text = " ".join(note["text"] for note in changedet.detect(files("S1_*.tif")).summary["notes"])
+    assert "--event 2024-09-20" in text
+    assert "monitor" in text
