@@ -190,11 +190,12 @@ def test_a_mask_for_the_whole_batch_fills_empty_cells(manifest, tmp_path, monkey
     assert statuses(jobs, "out", exclude="all.tif") == ["skipped", "done"]
 
 
-def test_strict_fails_only_the_jobs_that_warn(manifest, tmp_path):
+def test_strict_fails_only_the_jobs_that_warn(manifest, tmp_path, caplog):
     save(tmp_path / "none.tif", np.zeros((48, 48), np.uint8))
     jobs = manifest("name,before,after,truth\na,0.tif,1.tif,none.tif\nb,0.tif,1.tif,t.tif\n")
     out = tmp_path / "out"
     assert statuses(jobs, out, strict=True) == ["failed", "done"]
+    assert {r.msg[:7] for r in caplog.records if r.levelname == "WARNING"} == {"job a: "}
     assert sorted(os.listdir(out)) == ["b", "results.csv"]
     assert statuses(jobs, out) == ["done", "skipped"]
     assert statuses(jobs, out, strict=True) == ["failed", "skipped"]

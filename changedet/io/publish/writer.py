@@ -59,7 +59,7 @@ class RasterWriter:
         layout, creation = self._layout, tiff_options(self._options, self._layout.dtype)
         check_creation(self._options, layout.dtype)
         _silence_libtiff()
-        with self._reporting():
+        with self._reporting(), gdal_call():
             self._write_header(creation)
             with open(self._tiled, "rb") as file:
                 directory = Directory(file)
@@ -128,7 +128,7 @@ class RasterWriter:
     def _finish(self) -> None:
         if not self._sizes.all():
             raise ValueError(f"part of {self.path.name} was never written")
-        with self._reporting():
+        with self._reporting(), gdal_call():
             with open(self._tiled, "r+b") as file:
                 Directory(file).set_blocks(self._offsets, self._sizes)
             if self._options.cog:
@@ -140,8 +140,7 @@ class RasterWriter:
     @contextmanager
     def _reporting(self) -> Iterator[None]:
         try:
-            with gdal_call():
-                yield
+            yield
         # Rasterio raises SystemError when GDAL fails without a message.
         except (*GDAL_ERRORS, OSError, SystemError) as error:
             cause = _system_cause(self.path, self._tiled) or root_cause(error)

@@ -1,5 +1,6 @@
 """Many runs of ``detect`` from one table, redoing only what has changed."""
 
+import logging
 import os
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -69,7 +70,7 @@ def batch(
     with publish_file(os.path.join(output, RESULTS), [manifest]) as table:
         with strictly(False, apart=True):  # A job's warning fails only that job.
             if settings.scheduler is None:
-                results = [_reported(runner(job)) for job in jobs]
+                results = [_reported(_naming_warnings(runner, job)) for job in jobs]
             else:
                 results = list(_on_cluster(runner, jobs, settings.scheduler, table))
         write_rows(table, COLUMNS, ([result[column] for column in COLUMNS] for result in results))
@@ -125,6 +126,21 @@ def _absolute_masks(settings: Settings) -> dict[str, Any]:
     return masks
 
 
+def _naming_warnings(runner: _Runner, job: Job) -> Result:
+    """With ``-q``, nothing else tells which job a warning is about."""
+
+    def name_job(record: logging.LogRecord) -> bool:
+        if record.levelno == logging.WARNING:
+            record.msg = f"job {job.name}: {record.msg}"
+        return True
+
+    logger.addFilter(name_job)
+    try:
+        return runner(job)
+    finally:
+        logger.removeFilter(name_job)
+
+
 def _on_cluster(runner: _Runner, jobs: list[Job], scheduler: str, table: Path) -> Iterator[Result]:
     # The cluster's threads are the parallelism, so each job takes one unless told otherwise.
     options = runner.options | {"jobs": runner.options.get("jobs") or 1}
@@ -133,7 +149,7 @@ def _on_cluster(runner: _Runner, jobs: list[Job], scheduler: str, table: Path) -
         pool.require_files([table])
         for result in pool.map(_Runner(runner.output, options, runner.force), jobs, "jobs"):
             if result["status"] == "done" and result["message"]:  # Else said only on the worker.
-                logger.warning("%s: %s", result["name"], result["message"])
+                logger.warning("job %s: %s", result["name"], result["message"])
             yield _reported(result)
 
 
