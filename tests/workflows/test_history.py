@@ -117,6 +117,18 @@ def test_each_track_is_compared_only_with_itself(tmp_path):
         detect(files, event=TIMES[8])
 
 
+def test_a_new_calibration_is_suspected_and_stable_ground_removes_it(tmp_path):
+    power = speckle(5, bands=2)
+    power[:, 4] *= np.where(PATCH, 0.3, 1) * [[[10]], [[6]]]
+    files = write_series(tmp_path, power, TIMES)
+    assert any(
+        "is brighter than its history" in w for w in warnings_of(detect(files, event=TIMES[4]))
+    )
+    found = detect(files, event=TIMES[4], stable=np.uint8(PATCH[:, ::-1]))
+    assert overlap(found.change == 1) > 0.9
+    assert (found.kind != 1).all()
+
+
 def test_gaps_in_the_series_cost_only_the_ground_that_has_no_past(tmp_path):
     power = speckle(7, bands=2)
     power[:, 6, PATCH] *= 0.3

@@ -3,7 +3,7 @@
 import tempfile
 from dataclasses import replace
 from pathlib import Path
-from typing import Any, Unpack
+from typing import TYPE_CHECKING, Any, Unpack
 
 import numpy as np
 
@@ -18,9 +18,10 @@ from changedet.models.dependence import spatial_dependence
 from changedet.report.preview import MAX_DATES, Preview, PreviewBuilder
 from changedet.workflows.detect.evidence import EvidenceTask
 from changedet.workflows.detect.history.dates import Timeline, split_at
-from changedet.workflows.detect.history.evidence import history_task
+from changedet.workflows.detect.history.evidence import HistoryTask, history_task
+from changedet.workflows.detect.history.gains import stable_gains
 from changedet.workflows.detect.history.series import region_series
-from changedet.workflows.detect.history.warning import outlying_date_notes
+from changedet.workflows.detect.history.warning import outlying_date_notes, whole_scene_notes
 from changedet.workflows.detect.needs import needs_of
 from changedet.workflows.detect.result import Detection
 from changedet.workflows.detect.stages import Findings, map_changes
@@ -28,9 +29,12 @@ from changedet.workflows.inputs import load_of, open_images, open_mask, open_tru
 from changedet.workflows.options import commands
 from changedet.workflows.options.keywords import Options
 from changedet.workflows.options.settings import Settings
-from changedet.workflows.run import start_run
+from changedet.workflows.run import Run, start_run
 from changedet.workflows.summary import Call, describe_run
 from changedet.workflows.zones import open_zones
+
+if TYPE_CHECKING:
+    from changedet.io.vector.zones import Zones
 
 
 @commands.documented(commands.DETECT)
@@ -85,7 +89,7 @@ def _detect(call: Call, folder: FilePath) -> dict[str, Any]:
     past = history_task(timeline, settings, needs) if timeline and needs.mask else None
     question = _question(stack, patches, settings, found) if settings.uncertainty else None
     task = EvidenceTask(
-        stack, settings, needs, truth, stable, question, past, _later_levels(patches)
+        stack, settings, needs, truth, stable, question, levels=_later_levels(patches)
     )
     with publish_folder(folder, files) as stage:
         for name in needs.files:
@@ -94,15 +98,33 @@ def _detect(call: Call, folder: FilePath) -> dict[str, Any]:
         load = replace(load, history=past.load) if past else load
         with start_run(settings, grid, load, files) as run:
             found.note(*outlying_date_notes(series, timeline, run.pool))
-            map_changes(run, task, zones, stage, found)
-            if past and found.kinds:
-                largest = found.summary["regions"]["largest"]
-                lines = region_series(past, largest, found.kinds.read_plane, run.pool)
-                found.summary["history"]["series"] = lines
+            if past:
+                _map_event(run, task, past, zones, stage, found)
+            else:
+                map_changes(run, task, zones, stage, found)
         summary = describe_run(call, series, found.notes) | found.summary
         if call.output is not None and needs.picture:
             _draw(stage, found.preview.finish(), summary, found.curves)
         return stage.commit(summary)
+
+
+def _map_event(
+    run: Run,
+    task: EvidenceTask,
+    past: HistoryTask,
+    zones: "Zones | None",
+    stage: Stage,
+    found: Findings,
+) -> None:
+    if task.stable:
+        past = replace(past, gains=stable_gains(past.timeline, task.stable, run.pool))
+    map_changes(run, replace(task, past=past), zones, stage, found)
+    if not task.stable and run.settings.threshold is None:
+        found.note(*whole_scene_notes(found.summary["pixels"]))
+    if found.kinds:
+        largest = found.summary["regions"]["largest"]
+        series = region_series(past, largest, found.kinds.read_plane, run.pool)
+        found.summary["history"]["series"] = series
 
 
 def _timeline(series: Stack, event: str, settings: Settings, found: Findings) -> Timeline:

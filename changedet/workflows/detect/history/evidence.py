@@ -3,8 +3,8 @@
 Dates are read one at a time and one polarisation at a time, so memory does not grow with them.
 """
 
-from collections.abc import Iterable, Iterator
-from dataclasses import dataclass, replace
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -40,10 +40,16 @@ WORK_BYTES = 80
 
 @dataclass(frozen=True)
 class HistoryTask:
-    """The work on one tile. ``method`` estimates how alike two dates are, if that is of use."""
+    """The work on one tile.
+
+    Attributes:
+        method: Estimates how alike two dates are, if that is of use.
+        gains: By date, the dB to take from each band.
+    """
 
     timeline: Timeline
     method: Method | None
+    gains: Mapping[int, Float32] = field(default_factory=dict)
 
     @property
     def load(self) -> tuple[int, int]:
@@ -63,7 +69,7 @@ class HistoryTask:
         lasting = [MeanChange(box.shape) for _ in stack.bands]
         first = Change(*np.full((2, *box.shape), np.nan, np.float32))
         for track in sorted(tracks, key=lambda track: track.after[0]):
-            for bands in _later_changes(stack, track, box):
+            for bands in _later_changes(stack, track, self.gains, box):
                 for mean, change in zip(lasting, bands, strict=True):
                     mean.add(change)
                 if (unseen := np.isnan(first.decibels)).any():
@@ -109,13 +115,16 @@ def similarity(pair: Stack, method: Method, box: Box) -> Float32:
     return mean_of_valid([estimate(band, method) for band in pair.read(box)])
 
 
-def _later_changes(stack: Stack, track: Track, box: Box) -> Iterator[list[Change]]:
+def _later_changes(
+    stack: Stack, track: Track, gains: Mapping[int, Float32], box: Box
+) -> Iterator[list[Change]]:
     """For each date after the event, the change of each polarisation."""
     outer = box.grown(HALO, stack.grid.shape)
 
     def read(band: int, date: int) -> Float32:
         own = replace(stack, layers=stack.layers[band : band + 1]).select([date])
-        return to_decibels(own.read(outer)[:, 0], stack.model)
+        decibels = to_decibels(own.read(outer)[:, 0], stack.model)
+        return decibels - gains[date][band] if gains else decibels
 
     def judge(band: int, date: int) -> Departure:
         departure = depart_decibels(baselines[band], read(band, date), outer)

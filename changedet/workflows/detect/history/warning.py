@@ -1,7 +1,8 @@
-"""Warn if one date of a long series stands out, since a blend of the later dates hides it."""
+"""Warnings on a series: one date stands out and a blend hides it, or all the scene moved."""
 
 import functools
 import itertools
+from collections.abc import Mapping
 
 import numpy as np
 
@@ -20,6 +21,18 @@ PATCHES = 64
 
 MOST_VALUES = 2_000_000
 """Of cells, over all the dates of a track. It bounds the memory that a very long series takes."""
+
+NEARLY_ALL = 0.9
+
+
+def whole_scene_notes(pixels: Mapping[str, int]) -> list[Note]:
+    """History takes a wide change at its word, and a new calibration looks the same."""
+    advice = "If that is calibration and not change, mark unchanged ground with --stable."
+    return [
+        Note("warning", f"Nearly all the scene is {kind} than its history. {advice}")
+        for kind in ("brighter", "darker")
+        if pixels[kind] > NEARLY_ALL * pixels["valid"]
+    ]
 
 
 def outlying_date_notes(stack: Stack, timeline: Timeline | None, pool: Pool) -> list[Note]:
@@ -65,9 +78,10 @@ def _warning(stack: Stack, date: int, found: OutlyingDate) -> Note:
         if time
         else "Run it as a pair with an earlier date, or put dates in the names and give --event."
     )
+    kind = "brighter" if found.decibels > 0 else "darker"
     return Note(
         "warning",
         f"{name} stands out in this series: {found.share:.1%} of the sampled ground is "
-        f"{abs(found.decibels):.0f} dB {'brighter' if found.decibels > 0 else 'darker'} than usual. "
+        f"{abs(found.decibels):.0f} dB {kind} than usual. "
         f"This run blends the later dates, which can hide that. {advice}",
     )
