@@ -20,7 +20,7 @@ from changedet.estimators.correlation.profile import profile, update_scales
 from changedet.estimators.method import MAX_CORRELATION
 
 # A Newton step this small ends a climb: what it leaves is about its square.
-QUICK_TOLERANCE, EXACT_TOLERANCE = 3e-3, 1e-5
+QUICK_TOLERANCE, EXACT_TOLERANCE = 6e-3, 2e-5
 QUICK_STEPS, EXACT_STEPS = 8, 80
 # How far rounding may move r, and the curvature as a share of itself, before float64 takes over.
 TOLERATED_ERROR, TOLERATED_SHARE = 4e-4, 0.2
@@ -90,7 +90,7 @@ def climb(
         # Near either end the curvature changes quickly, so a step must be smaller there.
         room = at_most(5.0 * r, 10.0 * (1.0 - r))
         converged = absolute(full) < tolerance * at_most(room, 1.0)
-        converged &= moving & (scale_step < 3.0 * tolerance)
+        converged &= moving & (scale_step < 1.5 * tolerance)
         pinned = (absolute(full) <= 0.0) & (absolute(slope) > slope_error)
         imprecise |= converged & ~pinned & (slope_error > -TOLERATED_ERROR * curvature)
         sharpness = absolute(curvature) + absolute(turning)

@@ -77,11 +77,10 @@ def _by_fraction(batch: Batch, x: int, y: int, z: Lanes) -> tuple[Lanes, Lanes, 
         m, n = _values(samples, x, y, i, e)
         # Counts end the fraction at a numerator of zero; what lies below need only stay finite.
         m, n = at_least(m, e * depth) - e * depth, at_least(n, e * depth) - e * depth
-        put(latent, (i, 0), m * n)
+        top = m * n
         linear = ez * (m + n) + (looks + depth - ez)
-        put(latent, (i, 1), _tail(wz * (m * n), linear, w, looks + depth))
-    for i in range(samples.shape[1]):
-        top, half = get(latent, (i, 0)), get(latent, (i, 1))
+        half = _tail(wz * top, linear, w, looks + depth)
+        put(latent, (i, 0), top)
         put(latent, (i, 1), half + sqrt(half * half + wz * top))
     for j in range(depth - 2, 0, -2):
         for i in range(samples.shape[1]):
