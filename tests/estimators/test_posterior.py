@@ -56,6 +56,11 @@ def test_90_percent_intervals_cover_86_to_94(units, window, r, later):
     assert 0.86 <= np.mean((lower <= r) & (r <= upper)) <= 0.94
 
 
+def test_counts_of_under_one_look_have_no_false_peak_near_1():
+    images, method = speckle((64, 80), 0.5, 0.2, 5), Method("ple", 5, 0.5, "counts")
+    assert (read(images, method)[0] < estimate(images, method) + 0.2).all()
+
+
 def test_undefined_estimates_have_no_interval():
     images = speckle((12, 12), flux=0.05)
     images[:, 5, 5] = np.nan

@@ -2,7 +2,7 @@
 
 import math
 
-from changedet.core.jit.decorators import routine
+from changedet.core.jit.decorators import inlined, routine
 from changedet.core.jit.lanes import Lanes, any_lane, at_least, at_most, get, like, put, where
 from changedet.estimators.correlation.batch import MIN_CORRELATION, Batch
 from changedet.estimators.correlation.climb import reset_scales
@@ -11,6 +11,9 @@ from changedet.estimators.correlation.profile import profile, update_scales
 # This far under a peak, in log-likelihood for each sample of each pair, nothing rises again.
 # Further down the best scales can jump, and a scan could no longer follow them.
 MAX_DEPTH = 1.5
+
+_MOST_LAG = 0.3  # of a log scale
+_MOST_ATTEMPTS = 12
 
 
 @routine
@@ -29,7 +32,7 @@ def scan(batch: Batch, free: int) -> None:
         last_rise, last_bend = rise, bend
         if any_lane(active):
             put(batch.correlations, free, r)
-            slope, curvature, _, _ = profile(batch, free)
+            slope, curvature = _settled_profile(batch, free, active)
             rise = where(active, slope * r_t, rise)
             bend = where(active, curvature * (r_t * r_t) + slope * r_tt, bend)
             # The log scales are nearly straight in log s.
@@ -41,6 +44,19 @@ def scan(batch: Batch, free: int) -> None:
         put(batch.slopes, node, rise / r_t)
         best = at_least(best, height)
         active &= (height > best - depth) | (rise > 0.0)
+
+
+@inlined
+def _settled_profile(batch: Batch, free: int, active: Lanes) -> tuple[Lanes, Lanes]:
+    """The profile's slope and curvature. Scales that lag far behind r would make false peaks."""
+    zero = like(get(batch.size, 0), 0.0)
+    for attempt in range(1, _MOST_ATTEMPTS + 1):
+        slope, curvature, _, _ = profile(batch, free)
+        lagging = active & (update_scales(batch, zero, zero < 0.0) > _MOST_LAG)
+        if attempt == _MOST_ATTEMPTS or not any_lane(lagging):
+            break
+        update_scales(batch, zero, lagging)
+    return slope, curvature
 
 
 @routine
