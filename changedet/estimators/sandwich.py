@@ -47,7 +47,7 @@ def pair_weight(batch: Batch, free: int, scores: LaneArray) -> Lanes:
         for i in range(samples.shape[1]):
             m = intensity(get(samples, (x, i)), batch.counts)
             n = intensity(get(samples, (y, i)), batch.counts)
-            k = get(batch.latent, (i, 0))
+            k = get(batch.latent, (0, i))
             score = (of_m * m + of_n * n + of_k * k) * get(valid, (x, i)) * get(valid, (y, i))
             put(scores, (0, i), score)
             total += score

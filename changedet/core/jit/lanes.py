@@ -205,11 +205,17 @@ def _address(context: Any, builder: Any, signature: Any, values: Any) -> Any:
     else:
         given = zip([values[1]], [index_kind], strict=True)
     index = [context.cast(builder, value, source, types.intp) for value, source in given]
+    shape = cgutils.unpack_tuple(builder, array.shape)
+    if len(index) < kind.ndim:
+        shape[-1] = cgutils.intp_t(WIDTH)  # As a constant, it spares each loop its products.
     index += [cgutils.intp_t(0)] * (kind.ndim - len(index))
     if config.BOUNDSCHECK:
         last = [*index[:-1], builder.add(index[-1], cgutils.intp_t(WIDTH - 1))]
         cgutils.get_item_pointer(context, builder, kind, array, last, boundscheck=True)
-    pointer = cgutils.get_item_pointer(context, builder, kind, array, index)
+    strides = cgutils.unpack_tuple(builder, array.strides)
+    pointer = cgutils.get_item_pointer2(
+        context, builder, array.data, shape, strides, kind.layout, index
+    )
     return builder.bitcast(pointer, context.get_value_type(_LanesType(kind.dtype)).as_pointer())
 
 

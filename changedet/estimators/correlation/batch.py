@@ -25,7 +25,7 @@ class Batch(NamedTuple):
     fit: LaneArray  # (2, coefficients): see ``rational``
     samples: LaneArray  # (dates, samples): counts, or the square roots of power; 0 where invalid
     valid: LaneArray  # (dates, samples): 1 or 0
-    latent: LaneArray  # (samples, 2)
+    latent: LaneArray  # (2, samples)
     size: LaneArray  # (1,): the most samples that any pair has
     weights: LaneArray  # (pairs,): its samples over ``size``, or 0 for a pair that is left out
     means: LaneArray  # (pairs, 2): of each of its dates over its samples, divided by the looks
@@ -82,7 +82,7 @@ def new_batch(method: Method, pairs: Int64, precision: Any, nodes: int = 0) -> B
         fit=fit,
         samples=lanes(dates, method.window**2),
         valid=lanes(dates, method.window**2),
-        latent=lanes(method.window**2, 2),
+        latent=lanes(2, method.window**2),
         size=lanes(1),
         weights=lanes(len(pairs)),
         means=lanes(len(pairs), 2),

@@ -32,26 +32,31 @@ QUICK_DEPTH, EXACT_DEPTH = 4, 10  # Even: the levels are taken in twos.
 def latent_sums(batch: Batch, x: int, y: int, z: Lanes) -> tuple[Lanes, Lanes, Lanes]:
     """Sums over the samples of the dates x and y: of K, of its variance less K, and of K^2.
 
-    Each sample's K is left in ``batch.latent[:, 0]``. In a gap it is 0.
+    Each sample's K is left in ``batch.latent[0]``, and K K_1 in ``[1]``. In a gap they are 0.
+    The work is in short loops, not one long one: the processor then overlaps several samples.
     """
     if batch.counts or is_double(z):
-        return _by_fraction(batch, x, y, z)
-    return _by_fit(batch, x, y, z)
+        _by_fraction(batch, x, y, z)
+    else:
+        _by_fit(batch, x, y, z)
+    latent = batch.latent
+    mean = excess = square = like(z, 0.0)
+    for i in range(latent.shape[1]):
+        k = get(latent, (0, i))
+        mean, excess, square = mean + k, excess + (get(latent, (1, i)) - k * k), square + k * k
+    return mean, excess, square
 
 
 @inlined
-def _by_fit(batch: Batch, x: int, y: int, z: Lanes) -> tuple[Lanes, Lanes, Lanes]:
+def _by_fit(batch: Batch, x: int, y: int, z: Lanes) -> None:
     samples, latent, fit, unit = batch.samples, batch.latent, batch.fit, batch.looks + 1.0
     root, looks = sqrt(z) * (1.0 / unit), like(z, batch.looks / unit)
-    mean = excess = square = like(z, 0.0)
     for i in range(samples.shape[1]):
         v = root * get(samples, (x, i)) * get(samples, (y, i))
         top, bottom = _quartic(v, fit, 0) * (v * v), _quartic(v, fit, 1) * v + get(fit, (1, 0))
-        factor = v * v / (looks * bottom + top)
-        k = factor * bottom
-        put(latent, (i, 0), k * unit)
-        mean, excess, square = mean + k, excess + (factor * top - k * k), square + k * k
-    return mean * unit, excess * (unit * unit), square * (unit * unit)
+        factor = unit * (v * v) / (looks * bottom + top)
+        put(latent, (0, i), factor * bottom)
+        put(latent, (1, i), factor * (unit * top))
 
 
 @inlined
@@ -62,11 +67,8 @@ def _quartic(v: Lanes, fit: LaneArray, row: int) -> Lanes:
 
 
 @inlined
-def _by_fraction(batch: Batch, x: int, y: int, z: Lanes) -> tuple[Lanes, Lanes, Lanes]:
-    """Short loops, not one long one: the processor then overlaps several samples.
-
-    Each K_j is kept as z top / bottom, so that the whole fraction takes one division.
-    """
+def _by_fraction(batch: Batch, x: int, y: int, z: Lanes) -> None:
+    """Each K_j is kept as z top / bottom, so that the whole fraction takes one division."""
     samples, latent = batch.samples, batch.latent
     depth = EXACT_DEPTH if is_double(z) else QUICK_DEPTH
     e = 1.0 if batch.counts or not is_double(z) else 0.0
@@ -77,31 +79,31 @@ def _by_fraction(batch: Batch, x: int, y: int, z: Lanes) -> tuple[Lanes, Lanes, 
         m, n = _values(samples, x, y, i, e)
         # Counts end the fraction at a numerator of zero; what lies below need only stay finite.
         m, n = at_least(m, e * depth) - e * depth, at_least(n, e * depth) - e * depth
-        top = m * n
-        linear = ez * (m + n) + (looks + depth - ez)
-        half = _tail(wz * top, linear, w, looks + depth)
-        put(latent, (i, 0), top)
-        put(latent, (i, 1), half + sqrt(half * half + wz * top))
+        put(latent, (0, i), m * n)
+        put(latent, (1, i), ez * (m + n) + (looks + depth - ez))
+    for i in range(samples.shape[1]):
+        top, linear = get(latent, (0, i)), get(latent, (1, i))
+        put(latent, (1, i), _tail(wz * top, linear, w, looks + depth))
+    for i in range(samples.shape[1]):
+        top, half = get(latent, (0, i)), get(latent, (1, i))
+        put(latent, (1, i), half + sqrt(half * half + wz * top))
     for j in range(depth - 2, 0, -2):
         for i in range(samples.shape[1]):
             m, n = _values(samples, x, y, i, e)
             linear = ez * (m + n) + (looks - ez + rise * j)
-            top, bottom = get(latent, (i, 0)), get(latent, (i, 1))
+            top, bottom = get(latent, (0, i)), get(latent, (1, i))
             m, n = m - e * j, n - e * j
             top, bottom = (m - e) * (n - e) * bottom, (linear + rise) * bottom + wz * top
-            put(latent, (i, 0), m * n * bottom)
-            put(latent, (i, 1), linear * bottom + wz * top)
-    mean = excess = square = like(z, 0.0)
+            put(latent, (0, i), m * n * bottom)
+            put(latent, (1, i), linear * bottom + wz * top)
     for i in range(samples.shape[1]):
         m, n = _values(samples, x, y, i, e)
         linear = ez * (m + n) + (looks - ez)
-        top, bottom = get(latent, (i, 0)), get(latent, (i, 1))
+        top, bottom = get(latent, (0, i)), get(latent, (1, i))
         top, bottom = (m - e) * (n - e) * bottom, (linear + rise) * bottom + wz * top
         factor = z * (m * n) / (linear * bottom + wz * top)
-        k = factor * bottom
-        put(latent, (i, 0), k)
-        mean, excess, square = mean + k, excess + (z * factor * top - k * k), square + k * k
-    return mean, excess, square
+        put(latent, (0, i), factor * bottom)
+        put(latent, (1, i), factor * (z * top))
 
 
 @inlined
