@@ -8,12 +8,13 @@ see Rignot and van Zyl, IEEE TGRS 31, 896-906, 1993.
 
 import math
 from collections.abc import Sequence
+from itertools import permutations
 
 import numpy as np
 
 from changedet.core.arrays import Float32, Float64, Model
 from changedet.core.jit.decorators import kernel
-from changedet.estimators.smoothing import local_mean, weighted_sums
+from changedet.estimators.smoothing import local_mean, weighted_sum
 
 MAX_RATIO_DB = 60.0
 """What the ratio reads where one side of it is zero throughout the window."""
@@ -34,12 +35,10 @@ def window_ratio(images: Float32, looks: Sequence[float], window: int) -> Float3
     """
     box, shares = np.full(window, 1 / window, np.float32), _shares(looks[1:])
     later = _blend(images[1:], shares, shares)
-    before, _ = weighted_sums(images[0] + 0 * later, box)
-    after, valid = weighted_sums(later + 0 * images[0], box)
+    before, after = (weighted_sum(a + 0 * b, box) for a, b in permutations((images[0], later)))
     with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
-        ratio: Float32 = 10 * np.log10(after / before)
+        ratio: Float32 = np.log(after / before) * np.float32(10 / math.log(10))
     ratio[after == before] = 0
-    ratio[np.isnan(valid)] = np.nan
     return np.clip(ratio, -MAX_RATIO_DB, MAX_RATIO_DB, out=ratio)
 
 

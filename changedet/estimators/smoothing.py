@@ -1,9 +1,10 @@
 """Weighted sums over neighbourhoods, which skip NaN and stop at the image's edge.
 
 Each sum is taken afresh and in a fixed order, so a pixel's value does not depend on its tile, and a
-very bright pixel affects only the neighbourhoods that hold it.
+very bright pixel affects only the neighbourhoods that hold it. A pixel that is NaN stays so.
 """
 
+import functools
 import math
 
 import numpy as np
@@ -23,9 +24,7 @@ def local_mean(image: Float32, sigma: float) -> Float32:
     >>> local_mean(np.array([[2, np.nan, 2]], np.float32), 1.0)
     array([[ 2., nan,  2.]], dtype=float32)
     """
-    total, weight = weighted_sums(image, _gaussian(sigma))
-    total /= weight
-    return total
+    return weighted_sum(image, _gaussian(sigma), 1)
 
 
 def smooth(deviation: Float32, sigma: float) -> Float32:
@@ -34,50 +33,55 @@ def smooth(deviation: Float32, sigma: float) -> Float32:
     The shrinkage keeps the noise as large at edges and beside nodata as anywhere else, so that one
     threshold has one false-alarm rate.
     """
-    total, weight = weighted_sums(deviation, _gaussian(sigma))
-    total /= np.sqrt(weight, out=weight)
-    return total
+    return weighted_sum(deviation, _gaussian(sigma), 0.5)
 
 
 def gaussian_sum(image: Float32, sigma: float) -> Float32:
     """The sum under Gaussian weights that add up to 1, with zeros beyond the edge."""
-    return weighted_sums(image, _gaussian(sigma))[0]
+    return weighted_sum(image, _gaussian(sigma))
 
 
 def weighted_sums(image: Float32, taps: Float32) -> tuple[Float32, Float32]:
-    """Sums of the valid pixels and of their weights, ``taps`` times ``taps``.
+    """The sums of the valid pixels and of their weights."""
+    return weighted_sum(image, taps), weighted_sum(0 * image + 1, taps)
 
-    The weight is NaN where the pixel itself is.
+
+def weighted_sum(image: Float32, taps: Float32, exponent: float = 0) -> Float32:
+    """The sum of the valid pixels under ``taps`` times ``taps``, which are symmetric.
+
+    It is divided by the sum of their weights to an ``exponent`` of 0, 0.5 or 1.
     """
     image = np.ascontiguousarray(image, np.float32)
-    total, weight = np.zeros(image.shape, np.float32), np.zeros(image.shape, np.float32)
-    lines = np.empty((2, image.shape[1] + len(taps) - 1), np.float32)
-    _sum_rows(image, taps, lines, total, weight)
-    return total, weight
+    width = image.shape[1] + len(taps) - 1
+    recent, lines = np.zeros((2, len(taps), width), np.float32), np.ones((2, width), np.float32)
+    out = np.empty_like(image)
+    _sum_rows(image, taps, float(exponent), recent, lines, out)
+    return out
 
 
 def dilate(mask: Bool, steps: int, within: Bool | None = None) -> Bool:
     """Spread a mask to its eight neighbours ``steps`` times, never leaving ``within``.
 
-    Shifted copies are many times faster here than ``scipy.ndimage.binary_dilation``.
+    Shifts of packed bits are many times faster here than ``scipy.ndimage.binary_dilation``.
 
     >>> path = np.array([[1, 1, 1, 0, 1]], bool)
     >>> dilate(np.array([[1, 0, 0, 0, 0]], bool), 4, within=path).astype(int)
     array([[1, 1, 1, 0, 0]])
     """
-    grown = mask.copy() if within is None else mask & within
+    allowed = np.uint8(255) if within is None else np.packbits(within, axis=1)
+    grown = np.packbits(mask, axis=1) & allowed
     for _ in range(steps):
         tall = grown.copy()
         tall[1:] |= grown[:-1]
         tall[:-1] |= grown[1:]
-        grown[...] = tall
-        grown[:, 1:] |= tall[:, :-1]
-        grown[:, :-1] |= tall[:, 1:]
-        if within is not None:
-            grown &= within
-    return grown
+        grown = tall | tall * 2 | tall // 2
+        grown[:, 1:] |= tall[:, :-1] * 128
+        grown[:, :-1] |= tall[:, 1:] // 128
+        grown &= allowed
+    return np.unpackbits(grown, axis=1, count=mask.shape[1]).view(np.bool_)
 
 
+@functools.cache
 def _gaussian(sigma: float) -> Float32:
     offsets = np.arange(-reach(sigma), reach(sigma) + 1)
     taps = np.exp(-0.5 * (offsets / sigma) ** 2)
@@ -86,34 +90,55 @@ def _gaussian(sigma: float) -> Float32:
 
 @kernel
 def _sum_rows(
-    image: Float32, taps: Float32, lines: Float32, total: Float32, weight: Float32
+    image: Float32, taps: Float32, exponent: float, recent: Float32, lines: Float32, out: Float32
 ) -> None:
-    """Down the columns into two padded lines, then along them."""
+    """``recent`` is a ring of the last rows: their values, and 1 where those are valid."""
     rows, columns = image.shape
-    radius = len(taps) // 2
-    for row in range(rows):
-        for column in range(lines.shape[1]):
-            lines[0, column] = lines[1, column] = 0
-        for other in range(max(row - radius, 0), min(row + radius + 1, rows)):
-            tap = taps[other - row + radius]
-            _add_valid(image[other], tap, lines[0, radius:], lines[1, radius:])
-        for offset in range(len(taps)):
-            _add(lines[0, offset:], taps[offset], total[row])
-            _add(lines[1, offset:], taps[offset], weight[row])
+    radius, zero, one = len(taps) // 2, np.float32(0), np.float32(1)
+    line, divisor = lines[0], lines[1, :columns]
+    last_gap = -1
+    for row in range(-radius, rows):
+        ahead, gaps, inside = row + radius, np.int32(0), row + radius < rows
+        source = image[min(ahead, rows - 1)]
+        values, valid = recent[0, ahead % len(taps), radius:], recent[1, ahead % len(taps), radius:]
         for column in range(columns):
-            if math.isnan(image[row, column]):
-                weight[row, column] = math.nan
+            known = inside & (not math.isnan(source[column]))
+            values[column], valid[column] = source[column] if known else zero, one if known else zero
+            gaps |= np.int32(not known)
+        last_gap = ahead if gaps else last_gap
+        if row < 0:
+            continue
+        # Far from gaps, the weights are those of the row above.
+        if exponent > 0 and last_gap >= row - radius - 1:
+            _convolve(recent[1], row, taps, line, divisor)
+            for column in range(columns if exponent < 1 else 0):
+                divisor[column] = np.sqrt(divisor[column])
+        total, own = out[row], image[row]
+        _convolve(recent[0], row, taps, line, total)
+        for column in range(columns):
+            scaled = total[column] / divisor[column]
+            total[column] = own[column] if math.isnan(own[column]) else scaled
 
 
 @inlined
-def _add_valid(values: Float32, tap: np.float32, total: Float32, weight: Float32) -> None:
-    for index in range(len(values)):
-        missing = math.isnan(values[index])
-        total[index] += np.float32(0) if missing else tap * values[index]
-        weight[index] += np.float32(0) if missing else tap
+def _convolve(ring: Float32, row: int, taps: Float32, line: Float32, out: Float32) -> None:
+    """Down the columns into a padded line, then along it."""
+    count, radius = len(taps), len(taps) // 2
+    _scale(ring[row % count], taps[radius], line)
+    for lag in range(1, radius + 1):
+        _add_pair(ring[(row - lag) % count], ring[(row + lag) % count], taps[radius + lag], line)
+    _scale(line[radius:], taps[radius], out)
+    for lag in range(1, radius + 1):
+        _add_pair(line[radius - lag :], line[radius + lag :], taps[radius + lag], out)
 
 
 @inlined
-def _add(values: Float32, tap: np.float32, total: Float32) -> None:
+def _scale(values: Float32, tap: np.float32, out: Float32) -> None:
+    for index in range(len(out)):
+        out[index] = tap * values[index]
+
+
+@inlined
+def _add_pair(first: Float32, second: Float32, tap: np.float32, total: Float32) -> None:
     for index in range(len(total)):
-        total[index] += tap * values[index]
+        total[index] += tap * (first[index] + second[index])
