@@ -74,6 +74,7 @@ class Stack:
     looks_estimated: bool
     notes: tuple[Note, ...]
     other_files: tuple[Path, ...] = ()
+    cache_bytes: int = 0
 
     @property
     def dates(self) -> int:

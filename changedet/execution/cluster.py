@@ -154,7 +154,11 @@ def connect(address: str, local: Pool) -> Iterator[ClusterPool]:
     """Connect to a scheduler whose workers all have this version of the package."""
     if not logger.isEnabledFor(logging.DEBUG):
         logging.getLogger("distributed").setLevel(logging.CRITICAL)
+    if "@" in address:  # Dask would repeat it in its complaint.
+        raise InputError("--scheduler takes no user or password; it looks like tcp://host:8786")
     try:
+        # A client that fails on its address holds up the exit for ten seconds.
+        distributed.comm.get_address_host(address)
         with warnings.catch_warnings(action="ignore"):  # A table of every library's version.
             client = distributed.Client(address, timeout=CONNECT_SECONDS, set_as_default=False)
     except OSError:

@@ -40,11 +40,13 @@ class Load:
     """Of dates, fitted at each pixel."""
     history: tuple[int, int] = (0, 0)
     """The halo and the bytes per pixel of the work on a baseline, if there is any."""
+    cube_cache: int = 0
+    """The bytes that are kept of chunks that span several dates."""
 
     @property
     def reserved(self) -> int:
         """What a run needs whatever its tiles."""
-        return RESERVED + PICTURES * self.draws
+        return RESERVED + PICTURES * self.draws + self.cube_cache
 
     @property
     def bytes_per_pixel(self) -> int:

@@ -24,6 +24,7 @@ from changedet.io.probe.sample import SCAN
 from changedet.io.products.label import Label
 from changedet.io.products.names import polarisation_in
 from changedet.io.readers.arrays import Blank
+from changedet.io.readers.cubes.planes import CACHE_BYTES
 from changedet.io.readers.source import Band, Source
 from changedet.io.registration.check import check_registration
 from changedet.io.series import arrange_series
@@ -78,7 +79,7 @@ def probe_stack(
     )
     names, said = tuple(map(_band_name, findings)), tuple(dict.fromkeys(notes))
     stack = Stack(target.grid, names, acquisitions, tuple(findings), model, looks, estimated, said)
-    stack = replace(stack, other_files=target.files)
+    stack = replace(stack, other_files=target.files, cache_bytes=cache_bytes(passes))
     _check_overlap(stack, probes[0][1])
     return check_registration(stack, options.coregister, target.area), probes[0][1]
 
@@ -114,6 +115,12 @@ def encodings_of(stack: Stack) -> dict[str, Any]:
         for band, layer in firsts
         if isinstance(layer, Finding) and layer.valid_share
     }
+
+
+def cache_bytes(passes: Sequence[Pass]) -> int:
+    """The most that reading these keeps in memory, beside GDAL's cache."""
+    sources = {source.name: source for each in passes for source in _sources(each)}
+    return min(sum(source.cache_bytes for source in sources.values()), CACHE_BYTES)
 
 
 def _probe_bands(

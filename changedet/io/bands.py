@@ -9,7 +9,7 @@ from changedet.core.errors import InputError
 from changedet.core.sampling import sample_boxes
 from changedet.io.images import Image, with_parts_joined
 from changedet.io.products.labelling import labels_of
-from changedet.io.products.names import polarisation_in, terms, words
+from changedet.io.products.names import other_polarisation_in, polarisation_in, terms, words
 from changedet.io.readers.source import Band, Source
 
 Key = int | str
@@ -56,7 +56,9 @@ def _matches(layers: Sequence[Image], key: Key, widely: bool) -> list[Image]:
     if widely and len(found) == 1 and not found[0].source.variable:
         found = []
     if not found and words(text) and not text.isdecimal():
-        if polarisation := polarisation_in(text) if len(text) == 2 else None:
+        polarisation = text.upper()
+        is_other = other_polarisation_in(text) == polarisation and images[0].label.polarisation
+        if is_other or (len(text) == 2 and polarisation_in(text)):
             if all(image.label.polarisation for image in images):  # Perhaps another file has it.
                 return [image for image in images if image.label.polarisation == polarisation]
             found = [image for image in images if image.label.polarisation == polarisation]
@@ -88,7 +90,11 @@ def _is_ambiguous(images: Sequence[Image], alone: bool) -> bool:
     for first, *others in rivals.values():
         forms = {frozenset(QUANTITIES.intersection(terms(i.band.name))) for i in (first, *others)}
         variables = {image.source.variable for image in (first, *others)}
-        if len(forms) > 1 or len(variables) > 1 or (others and not (alone or first.band.time)):
+        # Layers of one time on a cube's axis are slices, unless their names tell them apart.
+        is_series = (
+            all(i.band.name == first.band.name for i in others) if first.band.time else alone
+        )
+        if len(forms) > 1 or len(variables) > 1 or (others and not is_series):
             return True
     return False
 

@@ -208,7 +208,8 @@ def _raster_or(open_vector: Callable[[str], Vector], source: Any) -> Source | Ve
         except NotVectorError:
             if re.search(r"(?i)\.(gpkg|gdb|sqlite)\b", name):
                 raise
-            raise error from None
+            text = str(error).replace("is not a raster", "is neither a raster nor a vector file")
+            raise InputError(text) from None
 
 
 def _read_codes(source: Source, placement: Placement, box: Box) -> tuple[Stored, Bool]:

@@ -32,7 +32,7 @@ def load_of(stack: Stack, window: int, draws: bool = False, all_pairs: bool = Fa
     bands, dates = len(stack.bands), stack.dates
     pairs = bands * (dates * (dates - 1) // 2 if all_pairs else dates - 1)
     load = Load(stack.grid.shape, stack.block_shape, bands * dates, bands, draws, window // 2)
-    return replace(load, pairs=pairs)
+    return replace(load, pairs=pairs, cube_cache=stack.cache_bytes)
 
 
 def method_of(stack: Stack, settings: Settings) -> Method:

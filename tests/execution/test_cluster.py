@@ -160,6 +160,13 @@ def test_an_unreachable_scheduler(scene, monkeypatch, tmp_path):
     assert not list(tmp_path.iterdir())
 
 
+@pytest.mark.parametrize("address", ["me:hush@127.0.0.1:x", "tcp://me:hush@[::1", "127.0.0.1:x"])
+def test_a_malformed_address_is_refused_without_its_password(scene, tmp_path, address):
+    with pytest.raises(changedet.InputError, match="it looks like tcp://host:8786") as raised:
+        changedet.detect(scene[0], tmp_path / "out", scheduler=address)
+    assert "hush" not in str(raised.value)
+
+
 def test_a_scheduler_without_workers(scene, monkeypatch, tmp_path):
     monkeypatch.setattr(cluster, "FIRST_WORKER_SECONDS", 0.3)
     with contextlib.ExitStack() as stack:

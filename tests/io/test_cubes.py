@@ -15,6 +15,7 @@ from rasterio.crs import CRS
 import changedet
 from changedet.core.errors import InputError
 from changedet.core.geometry import Box
+from changedet.workflows.inputs import load_of
 from tests.io.files import TRANSFORM, everything, power, said, save, save_dates, scene_of
 from tests.io.server import serving
 
@@ -203,3 +204,32 @@ def test_a_plain_run_imports_no_library_for_cubes_or_vectors(tmp_path):
     )
     loaded = subprocess.check_output([sys.executable, "-c", code], text=True).split()
     assert not {"h5py", "xarray", "zarr", "dask", "pyogrio", "shapely", "pyproj"} & set(loaded)
+
+
+def test_a_height_is_not_the_rows_where_there_is_a_y():
+    assert_clean(scene_of(cube().expand_dims(height=[0])))
+
+
+def test_a_numbered_axis_beside_time_is_asked_about():
+    data = cube().assign_coords(band=[1, 2])
+    with pytest.raises(InputError, match=r"Choose with --band: 1 \(backscatter_band1\)"):
+        scene_of(data)
+    assert_clean(scene_of(data, bands=["band2"]), CLEAN[1:])
+
+
+def test_groups_may_name_the_dates():
+    dates = {f"{t:%Y%m%dT%H%M%S}": cube().sel(time=t, drop=True).to_dataset("band") for t in TIMES}
+    assert_clean(scene_of(xr.DataTree.from_dict(dates)))
+
+
+@pytest.mark.parametrize("calendar", ["standard", "proleptic_gregorian"])
+@pytest.mark.parametrize("start", ["0001-01-01", "1500-03-01", "1900-01-01"])
+def test_times_count_from_any_year(start, calendar):
+    attrs = {"units": f"seconds since {start}", "calendar": calendar}
+    seconds = pytest.importorskip("cftime").date2num(TIMES, **attrs)
+    assert_clean(scene_of(cube().assign_coords(time=("time", seconds, attrs))))
+
+
+def test_the_budget_counts_the_chunks_that_are_kept():
+    plain, kept = (load_of(scene_of(cube().chunk(time=n, band=1)), 5).reserved for n in (1, 3))
+    assert kept - plain == CLEAN.nbytes

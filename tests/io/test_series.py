@@ -185,3 +185,30 @@ def test_listing_names_bad_files_and_a_pass_opens_as_earlier_ones_did(tmp_path, 
     stored = json.loads(json.dumps(encodings_of(first)))
     later = open_pass(listing.passes[2], ReadOptions(), first.grid, stored)
     assert_allclose(everything(later)[:, 0], stack[:, 2] ** 2, rtol=1e-6)
+
+
+@pytest.mark.parametrize("bands", [("C11", "C22"), ("CH", "CV"), ("RH", "RV")])
+def test_compact_polarisations_and_covariances_are_not_dates(tmp_path, bands):
+    files = named(tmp_path, [f"CH_CV_{day}_{band}.tif" for day in DAYS[:2] for band in bands])
+    stack = scene_of(files)
+    assert (stack.bands, days(stack), said(stack, "warning")) == (bands, list(DAYS[:2]), "")
+    assert_array_equal(pixels(scene_of(files, bands=bands[1:])), pixels(scene_of(files[1::2])))
+
+
+@pytest.mark.parametrize(
+    ("names", "warning"),
+    [
+        ("after before", "after.tif is given before"),
+        ("post_event pre_event", "post_event.tif is given before"),
+        ("20240502_VV 20240502_VV_filtered 20240514_VV", "seem to be of one date"),
+        ("a a", "seem to be of one date"),
+        ("20240502_sigma0 20240514_Gamma0", "Calibrate all dates alike"),
+        ("before after", ""),
+        ("post_processed_1 post_processed_2_pre", ""),
+        ("20240502_asc 20240502_desc 20240514_asc", "different orbits"),
+    ],
+)
+def test_what_a_pattern_catches_by_mistake_gets_one_warning(tmp_path, names, warning):
+    stack = scene_of(named(tmp_path, [f"{name}.tif" for name in names.split()]))
+    warnings = [note.text for note in stack.notes if note.kind == "warning"]
+    assert [warning in text for text in warnings] == [True] * bool(warning)

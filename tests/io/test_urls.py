@@ -13,6 +13,7 @@ import zipfile
 from pathlib import Path
 from urllib.parse import quote
 
+import numpy as np
 import pytest
 import rasterio
 import rasterio.shutil
@@ -33,6 +34,10 @@ from tests.io.virtual import RAW, SIMPLE, R, save_vrt, values
 def server(tmp_path, monkeypatch):
     with serving(tmp_path, monkeypatch) as running:
         yield running
+
+
+def refuse_data(_, request):
+    return 403 if not request.headers.get("Range", "bytes=0-").startswith("bytes=0-") else None
 
 
 def in_every_form(server, values):
@@ -94,9 +99,6 @@ def test_every_form_is_read_afresh_and_none_takes_a_refusal_for_zeros(server):
 
     def unsigned(_, request):
         return None if "sig=hush" in request.path else 403
-
-    def refuse_data(_, request):
-        return 403 if not request.headers.get("Range", "bytes=0-").startswith("bytes=0-") else None
 
     for content in (R, 1 - R):
         for name in in_every_form(server, content).values():
@@ -268,3 +270,15 @@ def test_a_signal_does_not_wait_for_a_stalled_server(server, tmp_path):
         assert process.communicate()[1] == b"changedet: error: stopped by SIGTERM\n"
     assert (process.returncode, time.monotonic() - sent < 10) == (143, True)
     assert not (tmp_path / "out").exists()
+
+
+@pytest.mark.parametrize("prefix", ["", "/vsicurl/"])
+def test_a_vrt_address_keeps_its_options_and_takes_no_refusal_for_zeros(server, prefix):
+    save(server.folder / "e.img", np.stack([R, 1 - R]), driver="ENVI")
+    name = f"vrt://{prefix}{server.url}/e.img?bands=2"
+    for each in (name, save_vrt(server.folder / "outer.vrt", SIMPLE, name)):
+        server.fault = lambda *_: None
+        assert_array_equal(values(each), 1 - R)
+        server.fault = refuse_data
+        with pytest.raises(InputError, match="HTTP status 403"):
+            values(each)

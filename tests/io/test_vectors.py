@@ -240,3 +240,24 @@ def test_long_edges_cost_only_their_part_in_the_scene_and_too_many_are_refused(t
     huge = Grid((17_000, 25_000), CRS.from_epsg(32735), GRID.transform)
     with pytest.raises(InputError, match="the limit is 5,000,000"):
         open_labels(tmp_path / "a.geojson", huge)
+
+
+@pytest.mark.parametrize(
+    ("right", "wrong"),
+    [('"Feature"', '"feature"'), ('"Polygon"', '"Poligon"'), ("[[[", "[[null,[")],
+)
+def test_a_malformed_feature_is_not_dropped(tmp_path, right, wrong):
+    shape = json.loads(shapely.to_geojson(on_ground(FIELD)))
+    features = [{"type": "Feature", "geometry": each} for each in (shape, shape, None)]
+    text = json.dumps({"type": "FeatureCollection", "features": features})
+    (path := tmp_path / "a.geojson").write_text(text)
+    assert_array_equal(marked(path), burnt(FIELD))
+    path.write_text(text.replace(right, wrong, 1))
+    with pytest.raises(InputError, match=r"a\.geojson"):
+        marked(path)
+
+
+def test_a_mask_in_no_known_format_might_have_been_either_kind(tmp_path):
+    (path := tmp_path / "area.wkt").write_text(FIELD.wkt)
+    with pytest.raises(InputError, match="neither a raster nor a vector file"):
+        marked(path)

@@ -12,7 +12,7 @@ from changedet.core.errors import InputError
 from changedet.core.geometry import Box, tiles
 from changedet.core.grid import ControlPoint, Grid
 from changedet.io.maps import open_map
-from changedet.io.publish.creation import WriteOptions
+from changedet.io.publish.creation import WriteOptions, check_creation
 from changedet.io.publish.writer import MapLayout, RasterWriter, verify
 from changedet.workflows.options.settings import Settings
 
@@ -91,6 +91,11 @@ def test_a_bad_creation_option_is_refused_before_a_file_is_made(tmp_path, option
 def test_an_option_that_changes_values_or_the_grid_is_refused(tmp_path, creation, cog):
     with pytest.raises(InputError, match="would change the values or the grid"):
         write(tmp_path / "r.tif", VALUES, FLOATS, creation=creation.split(), cog=cog)
+
+
+def test_a_lossy_option_is_refused_for_a_mask_too():
+    with pytest.raises(InputError, match="would change the values"):
+        check_creation(WriteOptions((("COMPRESS", "LERC"), ("MAX_Z_ERROR", "0.6"))), "uint8")
 
 
 def test_verification_sees_one_missing_byte(tmp_path):

@@ -165,3 +165,12 @@ def test_a_drawn_map_has_standard_errors(real_data):
     fit = fit_potts(real_data / "labelled" / "ottawa" / "truth.bmp")
     assert (fit.converged, fit.notes) == (True, ())
     assert all(0 < error < 0.1 for error in fit.stderr.values())
+
+
+@pytest.mark.parametrize("date", ["2024-05-{:02}", "{}/5/2024", '"May {}, 2024"'])
+def test_a_table_may_have_a_row_for_each_date(tmp_path, rng, date):
+    power = sample_series(rng, (5, 40), 0.7, 4)
+    lines = [",".join(["date", *(f"site{n}" for n in range(40))])]
+    lines += [",".join([date.format(n), *map(str, row)]) for n, row in enumerate(power, 1)]
+    (path := tmp_path / "chart.csv").write_text("\n".join(lines))
+    assert fit_series(path, units="power").estimates == fit_series(power.T, units="power").estimates

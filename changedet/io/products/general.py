@@ -40,7 +40,7 @@ _INNER_FOLDER = re.compile(r"(?i)/(measurement|imagery|imagedata|[vh]{2})$")
 
 
 def band_label(source: Source, band: Band) -> Label:
-    """What the band's place in a cube, its name and its own tags say."""
+    """What the band's place in a cube, its name, its own tags and its group say."""
     found = set(names.terms(without_part(band.name)))
     role: Role | None = None
     if "metadata/" in source.variable:
@@ -52,7 +52,8 @@ def band_label(source: Source, band: Band) -> Label:
     named = replace(_text_label(band.name), role=role)
     titles = [value for key, value in band.tags.items() if _TITLE_TAG.fullmatch(key)]
     titled = _text_label(" ".join(titles))
-    return merged(Label(time=band.time), named, tag_label(band.tags, _BAND_TIME_TAG), titled)
+    tagged, grouped = tag_label(band.tags, _BAND_TIME_TAG), os.path.dirname(source.variable)
+    return merged(Label(time=band.time), named, tagged, titled, _text_label(grouped))
 
 
 def file_label(source: Source) -> Label:

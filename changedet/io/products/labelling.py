@@ -17,6 +17,7 @@ from changedet.io.products import (
     terrasar,
 )
 from changedet.io.products.label import Label, merged
+from changedet.io.products.names import other_polarisation_in
 from changedet.io.readers.source import Source
 
 PRODUCERS = (
@@ -42,4 +43,8 @@ def labels_of(source: Source) -> Iterator[Label]:
         own = general.band_label(source, band)
         part = general.part_in(band.name or source.stem)
         # A stack keeps the name and the tags of its first date, so a band's own time outranks them.
-        yield merged(Label(time=own.time), *stated, own, of_file, part)
+        label = merged(Label(time=own.time), *stated, own, of_file, part)
+        if label.time and not label.polarisation:
+            other = other_polarisation_in(band.name) or other_polarisation_in(source.stem)
+            label = merged(label, Label(polarisation=other))
+        yield label

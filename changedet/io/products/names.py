@@ -16,6 +16,10 @@ _TIMES = (
 )
 # Doubled, it names a covariance term on the diagonal: the power of that polarisation.
 _POLARISATION = re.compile(r"(vv|vh|hh|hv)\1?")
+# Compact polarisations, and the diagonal of a covariance matrix. SNAP may append to them.
+_OTHER_POLARISATION = re.compile(
+    r"(?i)(?<![a-z0-9])(c11|c22|c33|[rc][hv]|r[rl])(?=$|_mst|_slv|_db)"
+)
 _WORD = re.compile(r"dB|[A-Z]{2,}(?![a-z]{2})|[A-Z]?[a-z]+|[A-Z]|\d+")
 
 
@@ -82,6 +86,12 @@ def polarisation_in(text: str) -> str | None:
     """VV, VH, HH or HV, if the text names just one, besides a mode such as VV+VH."""
     found = polarisations_in(re.sub(r"(?i)[vh]{2}[+ ][vh]{2}", "_", text))
     return found.pop() if len(found) == 1 else None
+
+
+def other_polarisation_in(name: str) -> str | None:
+    """RH, CV, C11 and the like. They may mean anything, so they count only at a name's end."""
+    match = _OTHER_POLARISATION.search(name)
+    return match[1].upper() if match else None
 
 
 def direction_in(text: str) -> Direction | None:

@@ -79,7 +79,8 @@ def check_creation(options: WriteOptions, dtype: str = "float32") -> None:
             raise InputError(f"--co {name}={value} would lose values or metadata. Leave it out.")
     with gdal_call(), _gdal_warnings() as complaints:
         try:
-            _trial(options, dtype)
+            for each in dict.fromkeys((dtype, "float32")):  # Small integers hide a small loss.
+                _trial(options, each)
         except (*GDAL_ERRORS, ValueError, SystemError) as error:  # The last from rasterio 1.4.0.
             complaints.append(root_cause(error))
     if complaints:

@@ -69,6 +69,7 @@ class Source:
     """Bands on one grid. Picklable, and safe to read from several threads.
 
     A container has no bands, but ``subdatasets`` to open by name. Each knows its ``variable``.
+    ``cache_bytes`` is the most that reading it keeps in memory, beside GDAL's cache.
     """
 
     name: str
@@ -80,6 +81,7 @@ class Source:
     subdatasets: Mapping[str, Callable[[], "Source"]] = field(default_factory=dict)
     variable: str = ""
     warning: str = ""
+    cache_bytes: int = 0
 
     def __post_init__(self) -> None:
         rows, columns = self.grid.shape

@@ -40,6 +40,9 @@ class Session:
         """For a local VRT too, which is then read with aliases for its sources."""
         if PREFIX in path:
             return path
+        if path.startswith("vrt://"):  # The query is GDAL's, and not the server's.
+            file, mark, options = path.removeprefix("vrt://").partition("?")
+            return f"vrt://{self.alias(file)}{mark}{options}"
         if match := _ARCHIVE_URL.match(path):
             path = f"/vsi{match[1]}/{{{_parse_path(match[2]).as_vsi()}}}/{match[3]}"
         elif "://" in path:

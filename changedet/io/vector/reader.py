@@ -30,6 +30,8 @@ Bounds = tuple[float, float, float, float]
 FeatureKey = tuple[int, int]
 """The number of a feature's layer, and its id there."""
 
+EDITED_BYTES = 2**20
+
 _NAMED_LAYER = re.compile(r"(.+?\.\w+):(.+)")
 _WHOLE_ZIP = re.compile(r"(?i)(?:/vsizip/|zip\+|zip://)\{?(.+\.zip)\}?/?")
 _DOCUMENTS = (".kmz", ".ods", ".xlsx", ".shz")  # Zip files that GDAL opens as they are.
@@ -105,6 +107,7 @@ def open_vector(name: str) -> Iterator[VectorFile]:
         layers = [layer for member in _members(path) for layer in _layers(*member)]
         files = () if paths.is_remote(file) else _files(path)
         yield (opened := VectorFile(shown, _chosen(layers, wanted, shown), files))
+        _check_features(opened.layers[0].path, shown)
     opened.notes.extend(Note("warning", f"In {shown}, GDAL says: {t}") for t in complaints[:3])
 
 
@@ -190,6 +193,23 @@ def _as_utf8(path: str) -> str | bytes:
     if encoding.startswith("utf-8"):
         return path
     return codecs.decode(Path(path).read_bytes(), encoding, "replace").encode()
+
+
+def _check_features(path: str | bytes, name: str) -> None:
+    """GDAL drops a malformed feature of GeoJSON without a word. Those come of editing by hand."""
+    content = path
+    if isinstance(path, str) and os.path.isfile(path) and os.path.getsize(path) < EDITED_BYTES:
+        content = Path(path).read_bytes() if path.lower().endswith("json") else b""
+    try:
+        shapes = [feature.get("geometry") for feature in json.loads(content)["features"]]
+        written = sum(bool(shape.get("coordinates")) for shape in shapes if shape)
+    except (ValueError, LookupError, TypeError, AttributeError):
+        return
+    if (lost := written - sum(map(bool, pyogrio.raw.read(path, columns=[])[2]))) > 0:
+        raise InputError(
+            f"{name} is not valid GeoJSON in {lost} of its {len(shapes)} features. "
+            'Check each "type" and its coordinates.'
+        )
 
 
 def _labels(layers: list[VectorLayer]) -> str:

@@ -116,7 +116,7 @@ def read_series(
     if _is_matrix(source):
         grid = np.ma.filled(np.ma.asarray(source, np.float64), np.nan)
     else:
-        grid, notes = read_grid(items[0], layout)
+        grid, notes = read_grid(items[0], layout, is_series=True)
     with naming(source):
         if grid.shape[1] > limits.MAX_DATES:
             raise InputError(

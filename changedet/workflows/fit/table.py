@@ -1,6 +1,7 @@
 """A CSV table as a grid of numbers, with or without a title, a header and row names."""
 
 import os
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -10,9 +11,12 @@ import numpy as np
 from changedet.core.arrays import FilePath, Float64
 from changedet.core.errors import InputError
 from changedet.core.notes import Note
+from changedet.io.products.names import time_in
 from changedet.io.tables import Row, Table, is_missing, is_number, read_rows
 
 _SUFFIXES = (".csv", ".tsv", ".tab", ".txt")
+# As a spreadsheet or Earth Engine writes it. Which number is the day does not matter here.
+_SPELLED_DATE = re.compile(r"\d\d?[-./]\d\d?[-./]\d{2,4}|[A-Za-z]{3} \d\d?, \d{4}")
 _SUMMARIES = {"total", "totals", "grand total", "sum", "mean", "average"}
 # A run 0, 1, 2, ... or 1, 2, 3, ... of this length is a numbering, not data.
 _SHORTEST_NUMBERING = 4
@@ -31,8 +35,13 @@ def is_table(source: Any) -> bool:
     return isinstance(source, str | os.PathLike) and str(source).lower().endswith(_SUFFIXES)
 
 
-def read_grid(path: FilePath, layout: Layout) -> tuple[Float64, tuple[Note, ...]]:
-    """The numbers ``(rows, cols)`` with NaN where one is missing, and the guesses made."""
+def read_grid(
+    path: FilePath, layout: Layout, is_series: bool = False
+) -> tuple[Float64, tuple[Note, ...]]:
+    """The numbers ``(rows, cols)`` with NaN where one is missing, and the guesses made.
+
+    A series gets a column for each date, also if its rows are the dates.
+    """
     table = read_rows(path)
     rows = _without_margins(table)
     notes = list(table.notes)
@@ -55,7 +64,17 @@ def read_grid(path: FilePath, layout: Layout) -> tuple[Float64, tuple[Note, ...]
     words = [at for at in range(named, len(columns)) if _is_remarks(columns[at])]
     notes += [Note("guess", f"column {at + 1} of {table.path} is text: skipped") for at in words]
     kept = [at for at in range(named, len(columns)) if at not in words]
-    return _numbers(table, rows, kept), tuple(notes)
+    grid = _numbers(table, rows, kept)
+    if is_series and named and _are_dates(names) and not (header and _are_dates(header.cells[1:])):
+        text = f"the rows of {table.path} are named by dates, so each column is one series"
+        return grid.T, (*notes, Note("guess", text))
+    return grid, tuple(notes)
+
+
+def _are_dates(cells: Sequence[str]) -> bool:
+    """Each its own, for the names of sites may share the date of a survey."""
+    dates = [time_in(cell) or (_SPELLED_DATE.fullmatch(cell) and cell) for cell in cells]
+    return all(dates) and len(set(dates)) == len(dates)
 
 
 def _without_margins(table: Table) -> list[Row]:

@@ -138,6 +138,7 @@ CREATION = Check(_creation_options, "NAME=VALUE")
 SIZE = Check(_size, "a size such as 800M or 2G")
 MASK = Check(lambda mask: mask, "a path or a (rows, cols) array")
 """Its reader checks it."""
+VECTOR = MASK._replace(wanted="the path of a vector file")
 MASK_LIST = MASK._replace(
     convert=lambda masks: tuple(masks) if isinstance(masks, list | tuple) else (masks,)
 )

@@ -180,7 +180,11 @@ class Settings:
         "The format of the polygons. A GeoPackage is in the scene's CRS.",
     )
     zones: Any = option(
-        None, "Output", MASK, "Add zones.csv: the change in each feature of this file.", "VECTOR"
+        None,
+        "Output",
+        parsing.VECTOR,
+        "Add zones.csv: the change in each feature of this file.",
+        "VECTOR",
     )
     only: tuple[str, ...] = option(
         (),
@@ -283,7 +287,9 @@ class Settings:
 DECLARED: dict[str, Declaration] = {f.name: f.metadata["declaration"] for f in fields(Settings)}
 DEFAULTS: dict[str, Any] = {field.name: field.default for field in fields(Settings)}
 MASKS = tuple(
-    name for name, declared in DECLARED.items() if declared.check in (MASK, parsing.MASK_LIST)
+    name
+    for name, declared in DECLARED.items()
+    if declared.check in (MASK, parsing.VECTOR, parsing.MASK_LIST)
 )
 
 

@@ -44,7 +44,7 @@ def axes_of(cube: Cube, variable: Variable) -> Axes:
         part = dims.pop()
     kinds = {at: _kind(variable.dims[at], coordinate_of(cube, variable, at)) for at in dims}
     row, column = (
-        next((at for at in dims if kinds[at] in names), None)
+        next((at for name in names for at in dims if kinds[at] == name), None)
         for names in (("y", "row"), ("x", "column"))
     )
     # The axes that nothing names are preferred to those of time and band.
@@ -91,7 +91,13 @@ def times_of(coordinate: Variable) -> list[datetime | None] | None:
     except ValueError:
         return None
     start = start.astimezone(UTC).replace(tzinfo=None) if start.tzinfo else start
+    if start.year < 1582 and "proleptic" not in calendar:  # The start is then a Julian date.
+        years = start.year - (start.month < 3)
+        shift = years // 100 - years // 400 - 2
+    else:
+        shift = 0
     seconds = coordinate.load().ravel() * float(_SECONDS[since["unit"]]) + start.microsecond / 1e6
+    seconds += shift * _SECONDS["d"]
     known = np.abs(seconds) < 7e10
     return [
         start.replace(microsecond=0) + timedelta(seconds=round(value)) if is_known else None

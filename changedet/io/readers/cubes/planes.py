@@ -42,6 +42,13 @@ class Planes:
             return np.dtype(f"u{stored.name}")
         return np.dtype({"bool": "uint8", "float16": "float32"}.get(stored.name, stored.name))
 
+    @property
+    def cache_bytes(self) -> int:
+        """The most that reading it keeps."""
+        variable = self.variable
+        is_kept = variable.chunks and any(variable.chunks[axis] > 1 for axis in self.axes.layers)
+        return variable.data.dtype.itemsize * math.prod(variable.shape) if is_kept else 0
+
     def read(self, at: tuple[int, ...], rows: slice, columns: slice) -> Stored:
         """``at`` indexes the axes of the layers."""
         axes, (grid, *flips) = self.axes, self.layout

@@ -3,6 +3,7 @@
 import math
 import re
 from collections.abc import Iterator
+from dataclasses import replace
 from datetime import datetime
 from functools import partial
 from typing import Any, NamedTuple
@@ -84,8 +85,10 @@ def _variable_source(
             f"The coordinates {error} of {name} are not evenly spaced, so it is read without "
             "georeferencing. Sort them, or resample the cube to a regular grid."
         )
-    bands = tuple(_bands(cube, Planes(variable, axes, layout), name))
-    return Source(name, layout.grid, bands, (1, 1), tags, cube.files, {}, variable.path, warning)
+    planes = Planes(variable, axes, layout)
+    bands = tuple(_bands(cube, planes, name))
+    source = Source(name, layout.grid, bands, (1, 1), tags, cube.files, {}, variable.path, warning)
+    return replace(source, cache_bytes=planes.cache_bytes)
 
 
 def _bands(cube: Cube, planes: Planes, name: str) -> Iterator[Band]:
@@ -96,6 +99,14 @@ def _bands(cube: Cube, planes: Planes, name: str) -> Iterator[Band]:
     of_group = cube.attrs.get(variable.group, {}) if variable.group else {}
     shared = {key: text(value) for key, value in {**of_group, **attrs}.items()}
     coordinates = list(_coordinates(cube, planes))
+    # An axis beside that of time holds something else, though it may not say what.
+    named = {
+        c.position
+        for c in coordinates
+        if isinstance(c.values[0], datetime | None | str) or _TIME.fullmatch(c.name)
+    }
+    unnamed = [n for n, length in enumerate(lengths) if length > 1 and n not in named]
+    unnamed *= bool(named - {None})
     nodata = _number(attrs, "_FillValue", "missing_value", "nodata")
     if nodata and nodata < 0 and planes.dtype.kind == "u":
         nodata += 256**planes.dtype.itemsize
@@ -105,6 +116,7 @@ def _bands(cube: Cube, planes: Planes, name: str) -> Iterator[Band]:
             v for c, v in own if isinstance(v, datetime) and (c.is_axis or _TIME.fullmatch(c.name))
         ]
         labels = [value for c, value in own if c.is_axis and isinstance(value, str)]
+        labels += [f"{variable.dims[planes.axes.layers[n]]}{at[n] + 1}" for n in unnamed]
         yield Band(
             index,
             Plane(planes, at),
