@@ -63,11 +63,13 @@ def files_of(folder):
     return [str(path) for path in images], str(next(folder.glob("truth.*")))
 
 
-def read_labelled(images, truth=None):
+def read_labelled(images, truth=None, phase=False):
     """Files read as ``detect`` reads them. With no truth, all is taken to be unchanged."""
     scene = open_stack(images, ReadOptions())
     whole = Box.whole(scene.grid.shape)
     labels = open_labels(truth, scene.grid).read(whole) if truth else np.zeros(whole.shape, np.int8)
+    if phase:
+        return Labelled(scene.read_complex(whole)[0], labels, "complex")
     return Labelled(scene.read(whole)[0], labels, scene.model, scene.looks)
 
 
@@ -146,8 +148,8 @@ def mostly_flooded(share, seed=0):
     return plain(gain, looks=4, seed=seed)
 
 
-def town_and_forest(forest, seed=0):
-    """A one-look triplet with r = 0.7, but 0 on a share of ``forest``.
+def town_and_forest(forest, seed=0, forest_r=0.0):
+    """A one-look triplet with r = 0.7, but ``forest_r`` on a share of ``forest``.
 
     A 60 x 60 event renews the speckle after the first date, and leaves r(J, K) high.
     """
@@ -155,7 +157,7 @@ def town_and_forest(forest, seed=0):
     truth = np.zeros((300, 300), bool)
     truth[120:180, 120:180] = True
     land = ndimage.gaussian_filter(rng.normal(size=truth.shape), 15)
-    shared = np.where((land < np.quantile(land, forest)) & ~truth, 0, np.sqrt(0.7))
+    shared = np.where((land < np.quantile(land, forest)) & ~truth, forest_r, 0.7) ** 0.5
     earlier, later, *own = rng.normal(size=(5, 2, 300, 300))
     ground = np.array([np.where(truth, earlier, later), later, later])
     fields = np.sqrt(shared) * ground + np.sqrt(1 - shared) * own

@@ -12,10 +12,11 @@ from changedet.detection import tuning
 from changedet.evaluation.confusion import Confusion
 
 GRID = {
-    "EDGE": (0.45, 0.5, 0.55),
-    "CLARITY": (3.0, 3.5, 4.2),
+    "EDGE": [tuning.EDGE | {"dB": (0.54 + step, 0.47 + step)} for step in (-0.05, 0, 0.05)],
+    "SEED_SHARE": [(0.56, 0.4), (0.66, 0.48), (0.8, 0.58)],
+    "CLARITY": [(2.2, 4.0), (2.8, 5.0), (3.5, 6.2)],
     "NOISE_FLOOR": (0.08, 0.11, 0.15),
-    "REGIONAL": (70.0, 90.0, 120.0),
+    "REGIONAL": (90.0, 128.0),
 }
 
 
@@ -125,10 +126,7 @@ def cross_validation_table(scenes):
         ["Kappa", *scenes, "Mean"],
         row("the defaults", [scene.kappa(scene.detect()) for scene in scenes.values()]),
         row("leave one scene out", kappas[chosen, range(len(scenes))]),
-        row(
-            f"best of the grid {tuple(tunings[means.argmax()].values())}",
-            kappas[means.argmax()],
-        ),
+        row("best of the grid", kappas[means.argmax()]),
         row("median of the grid", np.median(kappas, axis=0)),
         row("worst of the grid", kappas[means.argmin()]),
     ]

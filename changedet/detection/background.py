@@ -5,7 +5,6 @@ not. Wander is what rain, wind and growth add. Quiet ground shows it, or the pas
 """
 
 import math
-from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -13,15 +12,8 @@ import numpy as np
 from changedet.core.arrays import Float32
 from changedet.core.geometry import Box
 from changedet.detection import tuning
-from changedet.detection.cells import (
-    CELL,
-    nearby_mean,
-    nearby_sum,
-    quotient,
-    roughness,
-    summarise,
-)
-from changedet.detection.evidence import SIMILARITIES, WANDER_SIGMA, Evidence, Quantity
+from changedet.detection.cells import CELL, nearby_mean, nearby_sum, quotient, roughness, summarise
+from changedet.detection.evidence import WANDER_SIGMA, Evidence, Quantity, unit_of
 from changedet.detection.rule import Rule
 from changedet.estimators.ratio import AMPLITUDE_SIGMA
 from changedet.estimators.smoothing import smooth
@@ -100,37 +92,33 @@ def measure(evidence: Evidence, rule: Rule, cells: Box) -> Statistics:
 
 def fit_background(cells: Statistics, quantity: Quantity, window: int) -> Background:
     """The background of one evidence, whose estimator may have a ``window``."""
-    least, similarity = tuning.LEAST[quantity], quantity in SIMILARITIES
-    footprint = window / math.sqrt(12) if similarity else AMPLITUDE_SIGMA
+    least, unit = tuning.LEAST[quantity], unit_of(quantity)
     broad = np.stack([_smooth_cells(cells, sigma) for sigma in tuning.BROAD])
     highest, lowest = (np.concatenate([fine, broad]) for fine in (cells.highest, cells.lowest))
-    sigmas = (*tuning.SCALES, *np.hypot(tuning.BROAD, CELL / math.sqrt(12)))
-    widths = [math.hypot(sigma, footprint) for sigma in sigmas]
-    strength = _speckle_strength(cells, widths[1], widths[2])
-    speckle = np.maximum(strength / by_scale(widths), np.float32(least / 100))
+    strength, grain = _speckle(cells, AMPLITUDE_SIGMA if unit == "dB" else window / math.sqrt(12))
+    sigmas = np.array([*tuning.SCALES, *np.hypot(tuning.BROAD, CELL / math.sqrt(12))], np.float32)
+    speckle = np.maximum(strength / np.sqrt(sigmas[:, None, None] ** 2 + grain**2), least / 100)
 
     if np.isnan(cells.wander).all():
-        outlying = np.maximum(highest, -lowest) > np.maximum(
-            tuning.QUIET * speckle, least * tuning.QL
-        )
+        calm = np.maximum(highest, -lowest) < np.maximum(tuning.QUIET * speckle, least)
         # Ground without speckle, such as water that is clipped to zero, does not wander either.
-        quiet = cells.valid * ~outlying.any(axis=0) * strength
-        pairs = zip(broad, speckle[-len(broad) :], strict=True)
-        found = [_wander(values, chance, quiet, similarity) for values, chance in pairs]
+        quiet = cells.valid * calm.all(axis=0) * strength
+        sides = (1, -1) if unit == "dB" else (1,)
+        found = [_wander(broad[n], speckle[n], quiet, sides) for n in range(-len(broad), 0)]
         wander = np.stack(found[:1] * len(tuning.SCALES) + found)
-        allowed = by_scale(tuning.WANDERS_R if similarity else tuning.WANDERS) * wander
+        allowed = by_scale(tuning.WANDERS[unit]) * wander
     else:
-        excess = cells.wander**2 - (strength / math.hypot(WANDER_SIGMA, footprint)) ** 2
+        excess = cells.wander**2 - strength**2 / (WANDER_SIGMA**2 + grain**2)
         wander = np.sqrt(np.maximum(excess, 0))
         allowed = np.float32(tuning.PAST_WANDERS) * wander
-    chance = by_scale(tuning.SIGNIFICANT_R if similarity else tuning.SIGNIFICANT) * speckle
-    significant = np.maximum(np.sqrt(chance**2 + allowed**2), np.float32(least))
+    significant = np.sqrt((by_scale(tuning.SIGNIFICANT[unit]) * speckle) ** 2 + allowed**2)
     return Background(highest, lowest, speckle, np.sqrt(speckle**2 + wander**2), significant)
 
 
-def by_scale(values: Sequence[float]) -> Float32:
-    """One number for each scale, to go with maps of ``(scales, rows, cols)``."""
-    return np.array(values, np.float32)[:, None, None]
+def by_scale(ends: tuple[float, float]) -> Float32:
+    """Even steps from the finest scale to the broadest, for maps of ``(scales, rows, cols)``."""
+    count = len(tuning.SCALES) + len(tuning.BROAD)
+    return np.linspace(*ends, count, dtype=np.float32)[:, None, None]
 
 
 def _smooth_cells(cells: Statistics, sigma: float) -> Float32:
@@ -139,34 +127,35 @@ def _smooth_cells(cells: Statistics, sigma: float) -> Float32:
     return quotient(total, np.sqrt(weight)) * (cells.valid > 0)
 
 
-def _wander(values: Float32, speckle: Float32, quiet: Float32, only_falls: bool) -> Float32:
+def _wander(values: Float32, speckle: Float32, quiet: Float32, sides: tuple[int, ...]) -> Float32:
     """The spread of quiet ground beyond its speckle.
 
-    Wander goes both ways, and a faint change only one, so the calmer side counts for more.
+    Wander goes both ways, and a faint change only one, so the calmer side of 0 shows it.
     """
-    excess = values**2 - (tuning.SLACK * speckle) ** 2
-    rises, falls = (
-        nearby_mean(excess, quiet * (sign * values > 0), tuning.WREACH) for sign in (1, -1)
-    )
-    if not only_falls:
-        both = nearby_mean(excess, quiet, tuning.WREACH)
-        rises = np.float32(tuning.MINSIDE) * (np.minimum(rises, falls) - both) + both
-    return np.sqrt(np.maximum(rises, 0))
+    excess = values**2 - speckle**2
+    found = [nearby_mean(excess, quiet * (side * values > 0), tuning.WIDE) for side in sides]
+    return np.asarray(np.sqrt(np.maximum(np.min(found, axis=0), 0)))
 
 
-def _speckle_strength(cells: Statistics, narrow: float, wide: float) -> Float32:
-    """The standard deviation of the speckle after smoothing, times the width of that smoothing.
+def _speckle(cells: Statistics, footprint: float) -> tuple[Float32, Float32]:
+    """Its strength and grain: smoothing by sigma leaves ``strength / hypot(sigma, grain)`` of it.
 
-    Roughness tells precisely where speckle is stronger or weaker, but not how much of it survives
-    smoothing when neighbours are correlated. The detail between two scales does, on a wider area.
+    Roughness tells precisely where speckle is stronger or weaker. How much of it survives as
+    detail, on a wider area, tells how far neighbours are correlated.
     """
     near, around = (
-        nearby_mean(cells.roughness, cells.valid, s) for s in (tuning.NEAR, tuning.LOCAL)
+        nearby_mean(cells.roughness, cells.valid, sigma) for sigma in (tuning.NEAR, tuning.LOCAL)
     )
-    relative = np.clip(quotient(near, around), 0.25, 2.5)
+    relative = np.where(around > 0, np.clip(quotient(near, around), 1 / 3, 3), np.float32(1))
     detail = nearby_mean(cells.detail, cells.valid, tuning.LOCAL)
     for _ in range(2):  # The edges of changes hold detail too.
         capped = np.minimum(cells.detail, 1.5 * detail * relative)
         detail = nearby_mean(capped, cells.valid, tuning.LOCAL)
-    kept = math.sqrt(narrow**-2 + wide**-2 - 4 / (narrow**2 + wide**2))
-    return np.asarray(detail * relative * (1.0 / kept), np.float32)
+
+    # What Gaussian noise of unit strength would show, for a range of grains.
+    grains = footprint * np.linspace(1, 3, 12)
+    narrow, wide = (sigma**2 + grains**2 for sigma in tuning.SCALES[1:])
+    details = np.sqrt(1 / narrow + 1 / wide - 4 / (narrow + wide))
+    ratios = details * grains / (math.sqrt(8 / math.pi) * -np.expm1(-0.25 / grains**2))
+    grain, unit = (np.interp(quotient(detail, around), ratios, each) for each in (grains, details))
+    return (detail * relative / unit).astype(np.float32), grain.astype(np.float32)

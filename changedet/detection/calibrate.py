@@ -12,7 +12,7 @@ from changedet.detection import tuning
 from changedet.detection.background import Statistics, fit_background, measure
 from changedet.detection.cells import cell_shape, cells_of, expand, pixels_of, summarise
 from changedet.detection.decider import Decider, smoothing_halo
-from changedet.detection.evidence import Quantity, ReadEvidence
+from changedet.detection.evidence import Quantity, ReadEvidence, unit_of
 from changedet.detection.outlines import guide_for
 from changedet.detection.rule import Rule
 from changedet.detection.score import clear_of_change, exceeded_by, nearest_threshold, score_spread
@@ -86,11 +86,12 @@ def _fit_block(
         cells, least = Statistics(**under(name, statistics)), tuning.LEAST[quantity]
         background = fit_background(cells, quantity, rule.window)
         seeded = np.zeros(outer.shape, np.bool_)
-        found = find_seeds(cells, background, least, rule.signs(quantity), rival)
-        for sign, seeds in found.items():
-            rival = np.maximum(rival, seeds.dominant / least)
-            maps |= prefixed(f"{name}/{sign}", vars(guide_for(seeds, background)))
-            seeded |= seeds.seeded
+        for sign, seeds in find_seeds(
+            cells, background, least, rule.signs(quantity), rival
+        ).items():
+            guide = guide_for(seeds, background.speckle, unit_of(quantity))
+            maps |= prefixed(f"{name}/{sign}", vars(guide))
+            rival, seeded = np.maximum(rival, seeds.rival), seeded | seeds.seeded
         unchanged = clear_of_change(seeded, background)
         maps[f"{name}/spread"] = score_spread(cells, background, unchanged)
         valid |= cells.valid > 0

@@ -13,7 +13,7 @@ from changedet.detection import classes, tuning
 from changedet.detection.background import score_sigma
 from changedet.detection.cells import cells_of, expand, pixels_of
 from changedet.detection.evidence import ReadEvidence
-from changedet.detection.outlines import SWEEPS, Guide, outline
+from changedet.detection.outlines import SIGMAS, SWEEPS, Guide, outline
 from changedet.detection.rule import Rule
 from changedet.detection.workspace import ReadMaps, under
 from changedet.estimators.smoothing import dilate, reach, smooth
@@ -85,25 +85,23 @@ class Decider:
         """Change is an outline that holds a seed.
 
         An edge in brightness lowers the correlation of the windows that straddle it, so seeds keep
-        a window away from what an earlier evidence has outlined.
+        a window away from what an earlier evidence has outlined. Where that is brighter and darker
+        by turns, it is the texture that has changed, which correlation outlines better.
         """
-        tile = _Tile(
-            self, box, smoothing_halo(self.rule) + SWEEPS + tuning.GROWTH + self.rule.window
-        )
+        tile = _Tile(self, box, reach(SIGMAS[-1]) + SWEEPS + tuning.GROWTH + self.rule.window)
         found: dict[str, Bool] = {}
-        outlined = np.zeros(tile.outer.shape, np.bool_)
+        taken = np.zeros(tile.outer.shape, np.bool_)
         for name, evidence in tile.evidence.items():
-            changed, earlier = np.zeros_like(outlined), None
+            changed, near = np.zeros((2, *taken.shape), np.bool_)
             for sign in self.rule.signs(evidence.quantity):
                 guide = Guide(**under(f"{name}/{sign}", tile.background))
-                if guide.seeded.any():
-                    scales = [tile.smoothed(name, sigma) for sigma in tuning.SCALES]
-                    inside, seeds = outline(scales, sign, guide, self.beta)
-                    if earlier is None:
-                        earlier = dilate(outlined, self.rule.window if outlined.any() else 0)
-                    changed |= dilate(seeds & ~earlier, tuning.GROWTH, inside)
-                    outlined |= seeds & inside
+                if guide.blend.any():
+                    smoothed = functools.partial(tile.smoothed, name)
+                    inside, seeds = outline(smoothed, taken.shape, sign, guide, self.beta)
+                    changed |= dilate(seeds & ~taken, tuning.GROWTH, inside)
+                    near ^= dilate(seeds & inside, self.rule.window)
                 found[name] = changed[tile.inner]
+            taken |= near
         return tile.decision(functools.reduce(np.fmax, tile.scores().values()), found)
 
 

@@ -8,13 +8,15 @@ import numpy as np
 
 from changedet.core.arrays import Bool, Float32
 from changedet.core.geometry import Box
-from changedet.detection import tuning
 from changedet.estimators.ratio import mean_of_valid
 
 Quantity = Literal["brightness", "contrast", "correlation", "coherence"]
 
 SIMILARITIES: tuple[Quantity, ...] = ("coherence", "correlation")
 """The quantities that tell how alike the speckle of two dates is, the more precise one first."""
+
+SOFTENING = 0.96
+"""Keeps Fisher's z finite, since the r of faint counts often reaches 1 by chance."""
 
 WANDER_SIGMA = 2.0
 """The smoothing, in pixels, at which ``Evidence.wander`` is stated."""
@@ -53,17 +55,19 @@ ReadEvidence = Callable[[Box], Mapping[str, Evidence]]
 """Gives each evidence in a box by its name. Where two find a change, the first outlines it."""
 
 
+def unit_of(quantity: Quantity) -> str:
+    return "z" if quantity in SIMILARITIES else "dB"
+
+
 def stabilised(r: Float32) -> Float32:
     """Fisher's z of a correlation or a coherence, whose noise hardly depends on its value.
-
-    It is softened, so that it stays finite at 1. Small values are left as they are.
 
     >>> stabilised(np.float32([0, 0.1, 0.7, 1])).round(2)
     array([0.  , 0.1 , 0.85, 2.03], dtype=float32)
     """
-    softened = r * np.float32(tuning.FISHER)
+    softened = r * np.float32(SOFTENING)
     z: Float32 = np.log((1 + softened) / (1 - softened))
-    z *= np.float32(0.5 / tuning.FISHER)
+    z *= np.float32(0.5 / SOFTENING)
     return z
 
 

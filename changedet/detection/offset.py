@@ -35,30 +35,34 @@ def histogram(decibels: Float32, weights: Float32) -> Float64:
     return np.bincount(bins.astype(np.intp), weights[used], len(_LEVELS)).astype(np.float64)
 
 
-def find_offset(counts: Float64, calibrated: bool = True) -> Offset:
+def find_offset(counts: Float64, calibrated: bool = True, sign: int = 0) -> Offset:
     """The commonest level, unless a fair part of the ground lies at 0 dB.
 
     Most products are calibrated, so a peak at 0 dB is unchanged ground even if a flood covers more.
+    If change of one ``sign`` is sought and the peak is wide, unchanged ground is on its far side.
 
     >>> levels = np.float32([-8, -8, -8, 0.2])
     >>> offset = find_offset(histogram(levels, np.ones(4, np.float32)))
     >>> round(offset.db, 1), round(offset.rival_db, 1)
     (0.2, -8.0)
     """
-    if not counts.any():
-        return Offset()
-    taps = np.exp(-0.5 * (np.arange(-4 * _KERNEL_DB, 4 * _KERNEL_DB + _STEP / 2, _STEP) / _KERNEL_DB) ** 2)
+    taps = np.exp(-0.5 * np.linspace(-4, 4, 1 + round(8 * _KERNEL_DB / _STEP)) ** 2)
     density = np.convolve(counts, taps, "same")
     peaks = 1 + np.flatnonzero((density[1:-1] > density[:-2]) & (density[1:-1] >= density[2:]))
     if not peaks.size:
         return Offset()
     peaks = peaks[np.argsort(-density[peaks], kind="stable")]
     levels, shares = _LEVELS[peaks], density[peaks] / density[peaks[0]]
-    chosen = int(np.argmax(calibrated & (abs(levels) < tuning.CALIBRATED_DB) & (shares > tuning.MINORITY)))
-    rivals = (shares > shares[chosen] / 2) & (abs(levels - levels[chosen]) > tuning.LEAST["brightness"])
-    if not calibrated or abs(levels[0]) < tuning.CALIBRATED_DB:
-        rivals[:] = False
-    return Offset(float(levels[chosen]), float(levels[rivals][0]) if rivals.any() else None)
+    least = tuning.LEAST["brightness"]
+    doubtful = calibrated and abs(levels[0]) > least
+    at_zero = (shares > tuning.MINORITY) & (abs(levels) < tuning.CALIBRATED_DB)
+    peak = peaks[np.argmax(doubtful & at_zero)]
+    level = float(_LEVELS[peak])
+    if sign and calibrated:
+        half_width = _STEP * int(np.argmin(density[peak::-sign] > density[peak] / 2))
+        level -= sign * max(half_width - 1.6 * _KERNEL_DB, 0)
+    rivals = levels[doubtful & (abs(levels - _LEVELS[peak]) > least) & (shares > 0.5)]
+    return Offset(level, float(rivals[0]) if rivals.size else None)
 
 
 def median_of(counts: Float64) -> float:
@@ -68,9 +72,9 @@ def median_of(counts: Float64) -> float:
 
 
 def residual(departures: Float32) -> float:
-    """The centre of the peak that lies at about 0 dB, by mean shift."""
+    """The centre of the peak at about 0 dB, by mean shift. Unequal looks move it up to 0.3 dB."""
     values, centre = departures[abs(departures) < 6 * _KERNEL_DB].astype(np.float64), 0.0
     for _ in range(10 if values.size else 0):
         weights = np.exp(-0.5 * ((values - centre) / (1.5 * _KERNEL_DB)) ** 2)
-        centre = float(np.clip(np.average(values, weights=weights), -1, 1))
+        centre = float(np.clip(np.average(values, weights=weights), -0.3, 0.3))
     return centre

@@ -5,85 +5,71 @@ hysteresis: what lies above half height counts only as far as it is joined to a 
 """
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 
 from changedet.core.arrays import Bool, Float32
+from changedet.core.geometry import Shape
 from changedet.core.jit.decorators import inlined, kernel
 from changedet.detection import tuning
-from changedet.detection.background import Background
-from changedet.detection.cells import CELL
+from changedet.detection.cells import CELL, expand
 from changedet.detection.seeds import Seeds
+from changedet.estimators.smoothing import dilate
 
+SIGMAS = (*tuning.SCALES, tuning.BROAD[0])
+"""The smoothings that an outline can be drawn on."""
 SWEEPS = 5
 """Each sweep carries a label one pixel, so this is also the margin that a tile needs."""
 
 
 @dataclass(frozen=True)
 class Guide:
-    """How to outline the changes of one sign, in each cell.
+    """How to outline the changes of one sign, in each cell, in sigmas of the speckle.
 
     Attributes:
-        seeded, height: As in ``Seeds``.
-        blend: The weight of each of ``tuning.SCALES`` in the map that the edge is drawn on.
-        noise: The standard deviation of that map's speckle.
+        blend: The weight of each of ``SIGMAS`` in the map that the edge is drawn on.
+        edge: The level of that map at which the edge lies; infinite far from any seed.
+        seed: How far above the edge a pixel is a seed; infinite in a cell that has none.
     """
 
-    seeded: Float32
-    height: Float32
     blend: Float32
-    noise: Float32
+    edge: Float32
+    seed: Float32
 
 
-def guide_for(seeds: Seeds, background: Background) -> Guide:
+def guide_for(seeds: Seeds, speckle: Float32, unit: str) -> Guide:
     """Choose the least smoothing under which the change stands clear of the speckle."""
-    speckle = background.speckle[: len(tuning.SCALES)]
-    noise = np.clip(seeds.height / np.float32(tuning.CLARITY), speckle[-1], speckle[0])
-    steps = np.maximum(speckle[:-1] - speckle[1:], np.float32(1e-30))
-    passed = np.clip((speckle[:-1] - noise) / steps, 0, 1)
-    blend = -np.diff(passed, axis=0, prepend=np.float32(1), append=np.float32(0))
-    return Guide(seeds.seeded.astype(np.float32), seeds.height, blend, noise)
+    speckle, reached = speckle[: len(SIGMAS)], dilate(seeds.seeded, 1 + tuning.GROWTH // CELL)
+    # Only a change that is wide throughout bears more smoothing, hence the high power.
+    clarity = np.interp(seeds.breadth**8, (0, 1), tuning.CLARITY)
+    noise = np.clip(seeds.height / clarity, speckle[-1], speckle[0])
+    passed = np.clip((speckle[:-1] - noise) / np.maximum(-np.diff(speckle, axis=0), 1e-30), 0, 1)
+    blend = -np.diff(passed, axis=0, prepend=1, append=0) * reached / noise
+    height = seeds.height / noise
+    edge = np.where(reached, np.interp(seeds.breadth, (0, 1), tuning.EDGE[unit]) * height, np.inf)
+    seed = np.where(seeds.seeded, 0.4 * (height - edge), np.inf)
+    return Guide(blend.astype(np.float32), edge, seed)
 
 
-def outline(smoothed: Sequence[Float32], sign: int, guide: Guide, beta: float) -> tuple[Bool, Bool]:
-    """The pixels above half height, and those that are seeds, from the departure at each scale."""
-    finest, middle, widest = smoothed
-    edge = np.where(guide.height > 0, np.float32(tuning.EDGE) * guide.height, np.float32(np.inf))
-    top = np.where(guide.seeded > 0, np.float32(tuning.SEEDPIX) * guide.height, np.float32(np.inf))
-    blend, edge, top, over_noise = (
-        each.repeat(CELL, -1)
-        for each in (sign * guide.blend, edge, top, np.reciprocal(guide.noise))
-    )
-    odds, seeds = np.empty(finest.shape, np.float32), np.empty(finest.shape, np.bool_)
-    _weigh(finest, middle, widest, blend, edge, top, over_noise, odds, seeds)
-    return potts_labels(odds, beta), seeds
+def outline(
+    smoothed: Callable[[float], Float32], shape: Shape, sign: int, guide: Guide, beta: float
+) -> tuple[Bool, Bool]:
+    """The pixels above the edge, and those that are seeds. Only the scales in use are asked for."""
+    odds = np.ascontiguousarray(expand(-guide.edge, shape))
+    for sigma, weight in zip(SIGMAS, sign * guide.blend, strict=True):
+        if weight.any():
+            _add_weighted(smoothed(sigma), weight.repeat(CELL, 1), odds)
+    return potts_labels(odds, beta), odds > expand(guide.seed, shape)
 
 
 @kernel
-def _weigh(
-    finest: Float32,
-    middle: Float32,
-    widest: Float32,
-    blend: Float32,
-    edge: Float32,
-    top: Float32,
-    over_noise: Float32,
-    odds: Float32,
-    seeds: Bool,
-) -> None:
-    """The maps of cells have a row for each row of cells, and a column for each pixel."""
-    for row in range(len(odds)):
-        cell = row // CELL
-        for column in range(odds.shape[1]):
-            departure = (
-                blend[0, cell, column] * finest[row, column]
-                + blend[1, cell, column] * middle[row, column]
-                + blend[2, cell, column] * widest[row, column]
-            )
-            odds[row, column] = (departure - edge[cell, column]) * over_noise[cell, column]
-            seeds[row, column] = departure > top[cell, column]
+def _add_weighted(values: Float32, weights: Float32, total: Float32) -> None:
+    """``weights`` has a row for each row of cells, and a column for each pixel."""
+    for row in range(len(total)):
+        for column in range(total.shape[1]):
+            total[row, column] += weights[row // CELL, column] * values[row, column]
 
 
 def potts_labels(evidence: Float32, beta: float) -> Bool:

@@ -15,6 +15,7 @@ import numpy as np
 
 from changedet.core.arrays import Bool, Float32
 from changedet.core.geometry import Box, Shape
+from changedet.detection import tuning
 from changedet.detection.cells import cells_of, expand, pixels_of, roughness, summarise
 from changedet.detection.evidence import SIMILARITIES, Evidence, Quantity, polarisation_evidence
 from changedet.detection.offset import Offset
@@ -76,7 +77,10 @@ class PairEvidence:
         if name in self.offsets and reference[f"varied_{name}"].any():
             later = self.planes(f"later_{name}", box)[0] * np.float32(self.offsets[name][0].gain)
             np.copyto(usual, later, where=where(f"varied_{name}") & ~np.isnan(later))
-        return Evidence(name, self.planes(name, box)[0] - usual, credible=where(f"credible_{name}"))
+        # High values vary more by themselves, so it takes a third of one to make the least change.
+        scale = 1 / np.maximum(reference[f"usual_{name}"] / (3 * tuning.LEAST[name]), 1)
+        departure = (self.planes(name, box)[0] - usual) * expand(scale, box.shape)
+        return Evidence(name, departure, credible=where(f"credible_{name}"))
 
 
 def cell_means(planes: Maps) -> dict[str, Float32]:
@@ -88,9 +92,9 @@ def cell_means(planes: Maps) -> dict[str, Float32]:
         if name == "after":
             cells["valid"] = np.max([each.valid for each in found], axis=0)
     if "correlation" in planes:
-        before, after = (
-            planes[name][0] * expand(1 / np.fmax(cells[name][0], 1e-30), planes[name].shape[1:])
-            for name in ("before", "after")
-        )
-        cells["roughness"] = roughness((after - before) / (after + before + np.float32(0.1)))
+        before, after = (planes[name][0] for name in ("before", "after"))
+        gain = np.fmax(cells["before"][0], 1e-30) / np.fmax(cells["after"][0], 1e-30)
+        ratio = before - after * expand(np.minimum(gain, 1e12), before.shape)
+        found = [roughness(each) / np.fmax(cells["before"][0], 1e-30) for each in (ratio, before)]
+        cells["roughness"] = np.stack(found)
     return cells

@@ -15,6 +15,9 @@ from changedet.detection import tuning
 from changedet.detection.cells import CELL, nearby_mean
 from changedet.estimators.smoothing import dilate
 
+_WIDEST = np.float32(1000)
+"""Of a ratio, so that one blinding pixel does not pass for the dominant change."""
+
 _LEAST_FLOOR: dict[Model, float] = {"power": 1e-25, "counts": math.sqrt(0.5)}
 
 
@@ -25,8 +28,8 @@ def noise_floor(amplitude: Float32, model: Model = "power") -> Float32:
     """
     known = np.nan_to_num(amplitude)
     logarithm = np.log(np.maximum(known, np.float32(1e-30)))
-    typical = np.exp(nearby_mean(logarithm, known > 0, tuning.REGIONAL))
-    mean = nearby_mean(np.minimum(known, 10 * typical), ~np.isnan(amplitude), tuning.REGIONAL)
+    typical = np.exp(nearby_mean(logarithm, known > 0, tuning.WIDE))
+    mean = nearby_mean(np.minimum(known, 10 * typical), ~np.isnan(amplitude), tuning.WIDE)
     return np.asarray(np.maximum(tuning.NOISE_FLOOR * mean, _LEAST_FLOOR[model]))
 
 
@@ -48,8 +51,10 @@ def changed_late(before: Float32, after: Float32, last: Float32, floor: Float32)
     shifts = []
     for later in (after, last):
         decibels = 20 * np.log10(np.hypot(later, floor) / np.hypot(before, floor)).mean(axis=0)
-        shifts.append(abs(nearby_mean(np.nan_to_num(decibels), ~np.isnan(decibels), tuning.NEAR)))
-    return dilate(shifts[1] - shifts[0] > tuning.LEAST["brightness"] / 2, 2)
+        shifts.append(
+            abs(nearby_mean(np.nan_to_num(decibels), ~np.isnan(decibels), tuning.LOCAL / 2))
+        )
+    return dilate(shifts[1] - shifts[0] > tuning.LEAST["brightness"] / 2, 3)
 
 
 @kernel
@@ -65,4 +70,5 @@ def _power_ratio(
                 before[row, column] * scale[column],
             )
             a, b = most if a > most else a, most if b > most else b
-            out[row, column] = (one + a * a) / (one + b * b)
+            ratio = (one + a * a) / (one + b * b)
+            out[row, column] = _WIDEST if ratio > _WIDEST else max(ratio, one / _WIDEST)

@@ -27,10 +27,10 @@ def of_similar_ground(values: Float32, amplitude: Float32, floor: Float32) -> Fl
     for step in range(_SHADES):
         member = np.maximum(1 - abs(shade - step), 0)
         if (weight := member * valid).any():
-            centre = nearby_mean(known, weight, tuning.USUAL_REACH)
+            centre = nearby_mean(known, weight, tuning.REGIONAL)
             for _ in range(4):
                 closeness = 1 / ((tuning.LEAST["correlation"] / 3) ** 2 + (known - centre) ** 2)
-                centre = nearby_mean(known, weight * closeness, tuning.USUAL_REACH)
+                centre = nearby_mean(known, weight * closeness, tuning.REGIONAL)
             usual += member * centre
     return usual
 
@@ -42,23 +42,25 @@ def of_later_dates(later: Float32) -> tuple[Float32, Bool]:
     it is compared with.
     """
     valid, known = ~np.isnan(later), np.nan_to_num(later)
-    near, around = (nearby_mean(known, valid, sigma) for sigma in (tuning.BROAD[0], tuning.LOCAL))
-    noise = nearby_mean(abs(known - near), valid, tuning.LOCAL)
-    return around, ~dilate(valid & (abs(near - around) > tuning.UNIFORM * noise), 1)
+    *near, around = (nearby_mean(known, valid, sigma) for sigma in (*tuning.BROAD, tuning.LOCAL))
+    noise = nearby_mean(abs(known - near[0]), valid, tuning.LOCAL)
+    apart = np.maximum(abs(near[0] - around), 2 * abs(near[1] - around))
+    return around, ~dilate(valid & (apart > 4 * noise), 1)
 
 
 def speckle_renewed(r: Float32, usual: Float32, roughness: Float32) -> Bool:
-    """Where the dates' ratio is as much rougher than usual as a true loss of correlation makes it.
+    """Where the dates' difference is as much rougher than usual as a loss of correlation makes it.
 
     Shared texture raises r as shared speckle does, so r is also low on featureless ground that has
-    not changed. Texture cancels in a ratio, whose variance grows as 1 - r. Half of that growth, in
-    its logarithm, is asked for.
+    not changed. Texture cancels in a difference, whose variance grows as 1 - r. Most of that growth
+    is asked for, beyond what the first date, the second ``roughness``, shows by itself.
     """
     valid, known = ~np.isnan(r), np.nan_to_num(r)
     near = nearby_mean(known, valid, tuning.BROAD[0])
     intact = valid & (near > usual - tuning.LEAST["correlation"] / 2)
-    rougher = quotient(
-        nearby_mean(roughness, valid, tuning.BROAD[0]), nearby_mean(roughness, intact, tuning.USUAL_REACH)
+    rougher, own = (
+        quotient(nearby_mean(x, valid, tuning.BROAD[0]), nearby_mean(x, intact, tuning.REGIONAL))
+        for x in roughness
     )
     expected = (1 - np.tanh(near)) / np.maximum(1 - np.tanh(usual), 1e-3)
-    return np.asarray(rougher > np.maximum(expected**tuning.ROUGH_POWER, tuning.ROUGHER))
+    return np.asarray(rougher / np.maximum(own, 1) > np.maximum(expected**0.3, 1.1))

@@ -17,6 +17,7 @@ from changedet.detection.pair_brightness import changed_late, noise_floor
 from changedet.detection.pair_correlation import of_later_dates, of_similar_ground, speckle_renewed
 from changedet.detection.rule import Rule
 from changedet.detection.workspace import BLOCK, BLOCK_HALO, Maps, ReadMaps, Workspace, crop
+from changedet.estimators.smoothing import local_mean
 
 FEWEST_STABLE = 100
 """Pixels."""
@@ -64,8 +65,12 @@ def fit_pair(
             f"--stable marks {count} valid pixels, and at least {FEWEST_STABLE} are needed; "
             "mark more unchanged ground with 1, or leave the option out"
         )
+    sign = sum(rule.signs("brightness"))
     offsets = {
-        name: [find_offset(band, calibrated=not marked) for band in totals[name]]
+        name: [
+            find_offset(band, not marked, sign * (name not in SIMILARITIES))
+            for band in totals[name]
+        ]
         for name in ("after", "last", *SIMILARITIES)
         if name in totals and (name not in SIMILARITIES or _can_serve(totals, name))
     }
@@ -95,11 +100,10 @@ def _histograms(scene: _Scene, block: Box) -> dict[str, Float64]:
 
     def count(above: Float32, below: Float32 | float, used: Bool | bool = True) -> Float64:
         with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
-            decibels, weights = (
-                20 * np.log10(above / below),
-                weight * np.broadcast_to(used, above.shape),
-            )
-        return np.stack([*map(histogram, decibels[inner.index], weights[inner.index])])
+            decibels = 20 * np.log10(above / below)
+            decibels = np.where(used, decibels + 0 * decibels, np.nan)
+        planes = (local_mean(band, tuning.BROAD[0] / CELL)[inner.index] for band in decibels)
+        return np.stack([histogram(plane, weight[inner.index]) for plane in planes])
 
     lit = {
         name: cells[name] > 2 * np.stack([noise_floor(band) for band in cells[name]])

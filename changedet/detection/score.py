@@ -19,7 +19,7 @@ def clear_of_change(seeded: Bool, background: Background) -> Bool:
 
     A little missed change would fill the far tail, so faint broad patches go as well as the seeds.
     """
-    suspect = abs(background.highest[-2]) > tuning.QUIET * background.spread[-2]
+    suspect = (abs(background.highest[-2:]) > 3.3 * background.spread[-2:]).any(axis=0)
     return ~dilate(seeded | suspect, 1)
 
 
@@ -54,7 +54,7 @@ def exceeded_by(share: float, values: Float32) -> float:
 def nearest_threshold(score: Float32, wanted: Bool) -> float:
     """The threshold whose mask has the best F1 against the one that is wanted."""
     if not wanted.any():
-        return float(max(tuning.SIGNIFICANT))
+        return float(max(tuning.SIGNIFICANT["dB"]))
     candidates = np.quantile(score[wanted], np.linspace(0, 0.9, 46))
     flagged, hits = (
         values.size - np.searchsorted(np.sort(values), candidates, side="right")

@@ -7,7 +7,7 @@ from typing import Any
 from changedet.core.notes import Note
 from changedet.detection import tuning
 from changedet.detection.decider import Decider
-from changedet.detection.evidence import SIMILARITIES, Quantity
+from changedet.detection.evidence import SIMILARITIES, SOFTENING, Quantity
 from changedet.detection.pair_fit import PairFit
 from changedet.detection.rule import Rule
 
@@ -122,4 +122,4 @@ def _is_low(fit: PairFit, name: str) -> bool:
 
 
 def _plain(stabilised: float) -> float:
-    return round(math.tanh(tuning.FISHER * stabilised) / tuning.FISHER, 3)
+    return round(math.tanh(SOFTENING * stabilised) / SOFTENING, 3)

@@ -1,5 +1,6 @@
 """The first pass of ``detect``: from the images to the float maps and the decision's planes."""
 
+import math
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import asdict, dataclass, field, replace
 
@@ -26,11 +27,14 @@ from changedet.evaluation.roc import RocTally
 from changedet.io.labels import Labels
 from changedet.io.publish.writer import MapLayout
 from changedet.report.preview import PreviewTile, reduce_tile
-from changedet.workflows.correlate import correlation_maps
 from changedet.workflows.detect.needs import Needs
+from changedet.workflows.estimation import coherence_maps, correlation_maps
 from changedet.workflows.inputs import method_of
 from changedet.workflows.maps import correlation_layout, interval_layout, ratio_layout
 from changedet.workflows.options.settings import Settings
+
+_STRIDE = 4
+"""Pixels between the windows of the later dates' correlation. It divides a cell."""
 
 
 @dataclass(frozen=True)
@@ -95,9 +99,8 @@ class EvidenceTask:
 
     def __call__(self, box: Box) -> tuple[dict[str, Float32], EvidenceTile]:
         shape = self.stack.grid.shape
-        outer = box.grown(
-            max(self.settings.window // 2 + 1, reach(AMPLITUDE_SIGMA)) + 1 & ~1, shape
-        )
+        halo = max(self.settings.window // 2 + 1, reach(AMPLITUDE_SIGMA))
+        outer = box.grown(_STRIDE * math.ceil(halo / _STRIDE), shape)
         inner = box.within(outer).index
         power = self.stack.read(outer, shared_gaps=False)
         arrays = {name: values[inner] for name, values in self._from_power(power).items()}
@@ -132,7 +135,7 @@ class EvidenceTask:
         return arrays, EvidenceTile(cells, past, preview, tally)
 
     def _from_power(self, power: Float32) -> dict[str, Float32]:
-        """From ``(bands, dates, rows, cols)`` that begin on an even row and column."""
+        """From ``(bands, dates, rows, cols)`` that begin at a multiple of ``_STRIDE``."""
         needs, method, planes, model = self.needs, self.method, self.planes, self.stack.model
         looks = [date.looks for date in self.stack.acquisitions]
         arrays = {}
@@ -149,8 +152,6 @@ class EvidenceTask:
             arrays["ratio.tif"] = rounded(ratio, DECIBEL_STEP)
         if not needs.estimate or method.estimator == "coherence":
             return arrays
-        if np.isnan(power).any():
-            power = power + 0 * power.sum(axis=1, keepdims=True)
         r = arrays["correlation.tif"] = correlation_maps(power, method, self.settings.pairs)
         if "correlation" in planes:
             arrays["correlation"] = stabilised(mean_of_valid(r[: len(power)]))[None]
@@ -166,16 +167,11 @@ class EvidenceTask:
         estimated = self.needs.estimate and self.settings.estimator == "coherence"
         if not (estimated or "coherence" in (*self.needs.maps, *self.needs.similarities)):
             return {}
-        from changedet.estimators.coherence.estimate import coherence
-
         outer = box.grown(method.halo, self.stack.grid.shape)
         samples = self.stack.read_complex(outer)
 
         def of(dates: slice) -> Float32:
-            maps = [
-                coherence(band[dates], method.window, (outer.top, outer.left)) for band in samples
-            ]
-            return np.stack(maps)[box.within(outer).index]
+            return coherence_maps(samples[:, dates], method.window, outer)[box.within(outer).index]
 
         gamma = of(slice(None))
         arrays = {"coherence.tif": gamma, "coherence": stabilised(mean_of_valid(gamma))[None]}
@@ -185,10 +181,11 @@ class EvidenceTask:
 
 
 def _later_correlation(power: Float32, method: Method) -> Float32:
-    """Of the first two later dates. Windows overlap so much that one in four will do."""
-    rows, columns = power.shape[-2:]
-    centres = np.zeros((rows, columns), np.bool_)
-    centres[::2, ::2] = True
-    pairs = power[:, 1:3] + 0 * power[:, 2:0:-1]
-    r = mean_of_valid([estimate(pair, method, centres)[::2, ::2] for pair in pairs])
-    return stabilised(r).repeat(2, axis=1).repeat(2, axis=0)[:rows, :columns]
+    """Of the first two later dates. It is only used smoothed, so a lattice of windows will do."""
+    centres = np.zeros(power.shape[-2:], np.bool_)
+    lattice = np.s_[::_STRIDE, ::_STRIDE]
+    centres[lattice] = True
+    z = stabilised(mean_of_valid([estimate(band[1:3], method, centres)[lattice] for band in power]))
+    for axis in (0, 1):
+        z = z.take((np.arange(centres.shape[axis]) + _STRIDE // 2) // _STRIDE, axis, mode="clip")
+    return z

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from changedet.core.errors import InputError
 from changedet.core.stack import Stack
 from changedet.detection.rule import Rule
+from changedet.workflows.estimation import check_estimator
 from changedet.workflows.options.settings import MAPS, Settings
 
 
@@ -53,8 +54,7 @@ def needs_of(settings: Settings, stack: Stack) -> Needs:
     rule, by_coherence = rule_of(settings), settings.estimator == "coherence"
     lacking = {} if stack.is_complex else {"coherence": "complex dates, and these are real"}
     lacking |= {} if settings.uncertainty else {"interval": "--uncertainty"}
-    if by_coherence and "coherence" in lacking:
-        raise InputError(f"--estimator coherence needs {lacking['coherence']}; use ple")
+    check_estimator(stack, settings)
     for name in lacking.keys() & settings.only:
         raise InputError(f"--only {name} needs {lacking[name]}")
     maps = tuple(name for name in MAPS if name in (settings.only or MAPS) and name not in lacking)
