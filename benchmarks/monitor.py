@@ -2,7 +2,7 @@
 
 Usage: python -m benchmarks.monitor [chips] [seasons] [cost] [--stacks DIR] [--side 2048]
 
-``--stacks`` is a folder of the five real chips. ``cost`` needs about 3 GB of disk.
+``--stacks`` is a folder of the five real chips. ``cost`` needs about 5 GB of disk.
 """
 
 import argparse
@@ -45,11 +45,13 @@ def on_chips(folder: Path, stacks: Path, onsets: tuple[int, ...], size: float) -
     }
 
 
-def on_seasons(folder: Path, seed: int, fields: bool, confirm: int = 3) -> dict[str, float]:
-    """A flood on one date, and a lasting fall of 4 dB in the second year."""
-    shape = (160, 320)
-    flood, cut = scenes.disc(shape, 80, 60, 25), scenes.disc(shape, 80, 170, 20)
-    events = [(flood, range(50, 51), -10), (cut, range(40 + 7 * seed, 99), -4)]
+def on_seasons(
+    folder: Path, seed: int, fields: bool, confirm: int = 3, rows: int = 128
+) -> dict[str, float]:
+    """A flood on one date, and a lasting fall of 4 dB in the second year or the third."""
+    shape = (rows, 2 * rows)
+    flood, cut = (scenes.disc(shape, rows / 2, rows * at, rows / 7) for at in (0.4, 1.1))
+    events = [(flood, range(50, 51), -10), (cut, range(40 + 7 * seed % 45, 99), -4)]
     dates = scenes.planted(scenes.seasons(shape, seed, fields=fields), events)
     scenes.write_series(folder / "in", dates)
     alerts = changedet.monitor(folder / "in", folder / "out", confirm=confirm, jobs=1)
@@ -83,11 +85,11 @@ def cost(folder: Path, side: int, bands: int) -> None:
         shutil.copytree(saved, watch, copy_function=lambda old, new: Path(new).hardlink_to(old))
         nights.append(measure(command("monitor", files, watch)).seconds)
     idle = measure(command("monitor", files, watch))
-    size = sum(file.stat().st_size for file in (watch / "state").iterdir()) / side**2
+    size = sum(file.stat().st_size for file in (watch / "state").glob("*.npy")) / side**2
     print(
         f"{bands} band(s): 40 dates {first.seconds:.1f} s, peak {first.peak_mib:.0f} MiB; "
         f"date 41 {min(nights):.2f} s = {min(nights) / min(pairs):.2f} x detect on a pair; "
-        f"nothing new {idle.seconds:.2f} s; state {size:.0f} bytes a pixel"
+        f"nothing new {idle.seconds:.2f} s; state {size:.0f} bytes a pixel, and its checkpoint"
     )
 
 
@@ -104,14 +106,14 @@ def main() -> None:
     parser.add_argument("--side", type=int, default=2048)
     given = parser.parse_args()
     if "chips" in given.parts:
-        for onsets in ((11, 13, 15), (16, 10, 12), (14, 17, 10)):
+        for onsets in ((11, 13, 15), (16, 10, 12), (14, 17, 10), (10, 12, 14), (12, 14, 11)):
             for size in (-4, 4):
                 show(
                     f"chips, {size:+} dB from dates {onsets}", on_chips, given.stacks, onsets, size
                 )
     if "seasons" in given.parts:
-        for seed in range(4):
-            show(f"seasons {seed}{', fields' * (seed > 1)}", on_seasons, seed, seed > 1)
+        for seed in range(8):
+            show(f"seasons {seed}{', fields' * (seed > 3)}", on_seasons, seed, seed > 3)
         show("seasons 0, --confirm 1", on_seasons, 0, False, 1)
     if "cost" in given.parts:
         for bands in (1, 2):

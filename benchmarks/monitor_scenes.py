@@ -75,7 +75,7 @@ def speckle(random: np.random.Generator, shape: tuple[int, ...]) -> np.ndarray:
 
 def smooth_field(random: np.random.Generator, shape: tuple[int, int], sigma: float) -> np.ndarray:
     field = ndimage.gaussian_filter(random.normal(size=shape), sigma, mode="wrap")
-    return field / field.std()
+    return (field - field.mean()) / field.std()
 
 
 def steady(shape: tuple[int, int], count: int, seed: int = 0, bands: int = 1) -> Iterator:

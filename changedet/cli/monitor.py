@@ -40,10 +40,12 @@ def command(images: tuple[str, ...], output: str, **options: Any) -> None:
 
 
 def _closing_lines(summary: dict[str, Any], output: str) -> Iterator[str]:
+    from changedet.io.publish.sidecars import is_sidecar
     from changedet.report import monitor_wording as wording
 
     yield wording.news(summary)
     yield from wording.waiting(summary)
     if wording.has_judged(summary):
         yield wording.headline(summary)
-    yield f"Results in {os.path.join(output, '')}: {', '.join(summary['outputs'])}, summary.json"
+    names = [name for name in summary["outputs"] if not is_sidecar(name)]
+    yield f"Results in {os.path.join(output, '')}: {', '.join(names)}, summary.json"

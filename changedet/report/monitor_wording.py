@@ -28,9 +28,7 @@ def waiting(summary: Summary) -> Iterator[str]:
     """A line for each track whose baseline is not complete."""
     for track in summary["tracks"]:
         if missing := track["missing_dates"]:
-            which = (
-                f" of track {track['track']}" if summary["tracks"][1:] and track["track"] else ""
-            )
+            which = f" of {track['track']}" if summary["tracks"][1:] and track["track"] else ""
             yield f"The baseline{which} has {_dates(track['dates'])}; {missing} more missing"
 
 

@@ -30,7 +30,6 @@ NORMAL_AFTER_DATES = 5
 
 # Layover and shadow can hide a change from a track, so one that has never seen it counts little.
 MISS, MISS_OF_OTHER_TRACK, MISSES_TO_END = 8, 1, 16
-RETURN_SIGMAS = 3.0
 UNSIGNED_DB = 1.0
 
 
@@ -59,11 +58,17 @@ class Step:
 
 
 class Observation(NamedTuple):
-    """A date against its track's baseline. ``change`` and its usual ``spread`` are in dB."""
+    """A date against its track's baseline.
+
+    Attributes:
+        kind: What was flagged.
+        change: In dB.
+        stands_out: Where the change is clear, though it may be of a kind that is not sought.
+    """
 
     kind: UInt8
     change: Float32
-    spread: Float32
+    stands_out: Bool
 
 
 def advance(records: Records, seen: Observation, step: Step) -> Bool:
@@ -97,7 +102,7 @@ def _advance(records: Records, seen: Observation, step: Step) -> Bool:
     ended = _miss(confirmed, (watched & ~again & ~stays) | returns, step)
     confirmed["ended"][ended] = step.date
 
-    waits = _follow_provisional(provisional, flagged & ~again & ~returns, seen, step)
+    waits = _follow_provisional(records, flagged & ~again & ~returns, seen, step)
     promoted = provisional["detections"] >= step.confirm
     provisional["confirmed"][promoted] = step.date
     confirmed[promoted] = provisional[promoted]
@@ -108,14 +113,23 @@ def _advance(records: Records, seen: Observation, step: Step) -> Bool:
     return np.asarray(flagged | stays | returns | waits)
 
 
-def _follow_provisional(alerts: Alerts, flagged: Bool, seen: Observation, step: Step) -> Bool:
+def _follow_provisional(records: Records, flagged: Bool, seen: Observation, step: Step) -> Bool:
     """Begin, add to, or drop the provisional alerts. Tells which wait for more dates."""
+    alerts, contrary = records["provisional"], records["contrary"]
     is_open = alerts["onset"] > 0
+    # One flag of the opposite sign, such as snow on a clearing, is a miss. Two are another event.
+    opposed = is_open & flagged & ~_agrees(alerts, seen)
+    turned = opposed & (contrary > 0)
     waits = is_open & ~flagged & _stays(alerts, seen) & (alerts["onset"] > step.old)
-    lapsed = _miss(alerts, is_open & ~flagged & ~waits, step)
-    alerts[lapsed | (flagged & ~_agrees(alerts, seen))] = np.zeros((), ALERT)
+    lapsed = _miss(alerts, opposed | (is_open & ~flagged & ~waits), step)
+    alerts[lapsed | turned] = np.zeros((), ALERT)
+    alerts["onset"][turned] = contrary[turned]
+
+    doubted = opposed & ~lapsed & ~turned
+    contrary[...] = doubted * step.date
     alerts["onset"][flagged & (alerts["onset"] == 0)] = step.date
-    _detect(alerts, flagged, seen, step)
+    _detect(alerts, turned, seen, step)
+    _detect(alerts, flagged & ~doubted, seen, step)
     return np.asarray(waits)
 
 
@@ -133,8 +147,7 @@ def _stays(alerts: Alerts, seen: Observation) -> Bool:
 
 def _reverses(alerts: Alerts, seen: Observation) -> Bool:
     magnitude = alerts["magnitude"].astype(np.float32)
-    # With --kind, a change of the opposite sign is never flagged.
-    stands_out = (seen.kind != classes.UNCHANGED) | (abs(seen.change) > RETURN_SIGMAS * seen.spread)
+    stands_out = (seen.kind != classes.UNCHANGED) | seen.stands_out
     return np.asarray(stands_out & (abs(seen.change + magnitude) < abs(magnitude) / 2))
 
 

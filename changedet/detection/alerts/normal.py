@@ -1,4 +1,4 @@
-"""What a track's baseline does under an alert: it keeps to the old normal, then moves to the new.
+"""How a track's baseline moves: with the season, and in the end with a change that lasts.
 
 ``offset`` is the recent mean change, in ``(bands, rows, cols)`` dB, of the pixels that are being
 kept out of the baseline, and 0 elsewhere.
@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 
 from changedet.core.arrays import Bool
 from changedet.detection.alerts.record import Records, is_lasting, was_seen_by
+from changedet.detection.alerts.season import season_step
 from changedet.detection.history.baseline import Baseline, Departure, learn, shift
 
 Offset = NDArray[np.float16]
@@ -20,9 +21,9 @@ NEWEST_WEIGHT = 0.3
 
 
 def learn_usual(
-    baseline: Baseline, offset: Offset, departure: Departure, unusual: Bool
+    baseline: Baseline, offset: Offset, departure: Departure, unusual: Bool, days: float
 ) -> tuple[Baseline, Offset]:
-    """Take a date in. The unusual pixels learn their district's weather and season instead."""
+    """Take a date in, ``days`` after the last. Unusual pixels learn only their district's part."""
     change = departure.change[:, unusual]
     earlier = offset[:, unusual].astype(np.float32)
     mean = np.where(earlier == 0, change, earlier + NEWEST_WEIGHT * (change - earlier))
@@ -33,7 +34,9 @@ def learn_usual(
     usual = replace(departure, decibels=departure.decibels.copy(), change=departure.change.copy())
     usual.decibels[:, unusual] -= change
     usual.change[:, unusual] = np.nan
-    return learn(baseline, usual), offset
+    weather = np.where(np.isnan(departure.change), np.nan, departure.weather)
+    step, lag = season_step(baseline.climate, weather, days)
+    return replace(learn(shift(baseline, step), usual), last_weather=lag), offset
 
 
 def renewed(

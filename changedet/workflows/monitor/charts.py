@@ -27,7 +27,9 @@ def alert_series(state: State, pixels: Pixels, alerts: Sequence[Mapping[str, Any
             continue
         by_track = [_lines(state, pixels, at, place, inside) for at in range(len(state.tracks))]
         best = max(range(len(by_track)), key=lambda at: _prominence(by_track[at]))
-        track = f", track {state.tracks[best].name}" if state.tracks[1:] else ""
+        track = (
+            f", {state.tracks[best].name}" if state.tracks[1:] and state.tracks[best].name else ""
+        )
         marks = {name: alert[name] for name in ("onset", "ended") if alert[name]}
         times = {name: datetime.fromisoformat(day) for name, day in marks.items()}
         shown = {name: t for name, t in times.items() if t >= by_track[best][0].times[0]}

@@ -3,6 +3,7 @@
 import hashlib
 import json
 import os
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -10,7 +11,7 @@ import numpy as np
 
 from changedet.core.errors import InputError
 from changedet.detection.alerts.record import MOST_DETECTIONS
-from changedet.io.paths import display_name, resolve
+from changedet.io.paths import display_name, is_remote, resolve
 from changedet.io.readers.source import is_path
 from changedet.workflows.options import commands
 from changedet.workflows.options.declaration import flag_of
@@ -55,16 +56,37 @@ def _was(name: str, value: Any) -> str:
     return f"was {' '.join(map(str, value)) if isinstance(value, list) else value}"
 
 
-def digest_of(mask: Any) -> Any:
-    """A mask is known by its content, since its file may move or be edited."""
+def digest_of(mask: Any, attributes: bool = False) -> Any:
+    """A mask is known by its content, since its file may move or be edited. A URL is trusted."""
     if mask is None:
         return None
     if isinstance(mask, tuple):
         return tuple(sorted(map(digest_of, mask)))
     if not is_path(mask):
-        return hashlib.sha256(np.ma.filled(mask, 0).tobytes()).hexdigest()[:16]
-    if not Path(mask).is_file():
-        resolve(os.fspath(mask))  # Refuses a file that is not there.
-        return display_name(os.fspath(mask))
-    with open(mask, "rb") as file:
-        return hashlib.file_digest(file, "sha256").hexdigest()[:16]
+        return _short(np.ma.filled(mask, 0).tobytes())
+    name = os.fspath(mask)
+    if is_remote(name):
+        return display_name(name)
+    if not name.lower().endswith((".tif", ".tiff")):
+        with suppress(InputError):
+            return _vector_digest(name, attributes)
+    if not Path(name).is_file():
+        resolve(name)  # Refuses a file that is not there.
+        return name
+    with open(name, "rb") as file:
+        return _short(hashlib.file_digest(file, "sha256").digest())
+
+
+def _vector_digest(name: str, attributes: bool) -> str:
+    """Not of the file's bytes, which QGIS changes when it only opens a GeoPackage."""
+    from changedet.io.vector.reader import open_vector
+
+    with open_vector(name) as file:
+        shapes = file.geometries()
+        columns = [layer.read(read_geometry=False)[3] for layer in file.layers if attributes]
+    texts = [str(shapes.crs), *(str(column.tolist()) for layer in columns for column in layer)]
+    return _short(b"".join([*map(str.encode, texts), *filter(None, shapes.wkb)]))
+
+
+def _short(content: bytes) -> str:
+    return hashlib.sha256(content).hexdigest()[:16]

@@ -16,7 +16,7 @@ from changedet.io.catalogue import Failure
 from changedet.io.gdal import gdal_runtime
 from changedet.io.passes import Pass
 from changedet.workflows.monitor.intake import Fetched, fetch, take_in
-from changedet.workflows.monitor.origin import open_date, stamps_of
+from changedet.workflows.monitor.origin import open_date, share_on, stamps_of
 from changedet.workflows.monitor.schedule import Schedule
 from changedet.workflows.monitor.state import CHECKPOINT, State
 from changedet.workflows.options.settings import Settings
@@ -27,6 +27,13 @@ if TYPE_CHECKING:
 
 WORKING_MAPS = 8
 """For each band, in the plan's units of 12 bytes: the baseline twice, and the departure."""
+
+LEAST_SHARE_ON_GRID = 0.9
+BEYOND_GRID = Note(
+    "warning",
+    "Some dates reach far beyond the first, which set the extent, and that ground is not watched. "
+    "Begin with a date that covers it (--dates), or say what to watch with --aoi or --bounds.",
+)
 
 
 @dataclass
@@ -114,6 +121,8 @@ class Follower:
         notes = [note for note in date.stack.notes if first or note.kind == "warning"]
         if date.power is None:
             notes = [Note("warning", f"No pixel is valid on {name}, so it changes nothing.")]
+        elif share_on(self.run.grid, date.found, self.settings.reading) < LEAST_SHARE_ON_GRID:
+            notes.append(BEYOND_GRID)
         notes = [note for note in notes if note not in self.notes]
         announce(notes)
         self.notes += notes

@@ -3,7 +3,7 @@
 import shutil
 from collections import Counter
 from dataclasses import dataclass, replace
-from datetime import datetime
+from datetime import datetime, timedelta
 from functools import partial
 from pathlib import Path
 from typing import Literal
@@ -96,7 +96,11 @@ def take_in(run: Run, state: State, date: Fetched, scratch: Path) -> None:
     kinds = _flag(run, departures, scratch) if role == "judged" else None
 
     step = Step.last_of([*(each.time for each in state.dates), time], track, settings.confirm)
-    learning = tasks.Learning(run.grid, past, departures, kinds, step, settings.baseline)
+    one_kind = len({"brighter", "darker"} & set(settings.kind)) == 1
+    days = (time - state.dates[past.last - 1].time) / timedelta(1) if earlier else 0.0
+    learning = tasks.Learning(
+        run.grid, past, departures, kinds, step, settings.baseline, one_kind, days
+    )
     tallied = _learn(run, learning, scratch / "state", f"{date.found.name} learning")
     state.dates.append(Date(time, name, track, role, date.origin, totals(tallied, *tasks.TIMELINE)))
 

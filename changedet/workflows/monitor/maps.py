@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 from changedet.core.arrays import Bool, Float32, Int64, UInt8
 from changedet.core.geometry import Box
 from changedet.core.grid import Grid
+from changedet.detection import classes
 from changedet.detection.alerts.record import RECORD, STATUS_NAMES, Records, latest, status_of
 from changedet.io.publish.writer import MapLayout
 from changedet.report.monitor import STATUS_KEY
@@ -62,18 +63,25 @@ class AlertMaps:
     def tile(self, box: Box) -> tuple[dict[str, NDArray[Any]], tuple[Counter[str], Box, Records]]:
         """The maps; their counts, and the records that the pictures show."""
         records = self.pixels.records(box)
-        status = status_of(records)
+        seen, count = np.array(records["seen"]), np.array(records["count"])
+        flagged = count > 0  # Few pixels ever are, and only they have more to their record.
+        chosen = records[flagged]
+
+        def as_map(values: NDArray[Any], unseen: float = 0) -> NDArray[Any]:
+            whole = np.where(seen, values.dtype.type(0), values.dtype.type(unseen))
+            whole[flagged] = values
+            return whole
+
         maps = {
-            "status": status,
-            "onset": self.days[latest(records, "onset")],
-            "confirmed": self.days[latest(records, "confirmed")],
-            "magnitude": _magnitude(records),
-            "count": records["count"],
+            "status": as_map(status_of(chosen), classes.NODATA),
+            "onset": as_map(self.days[latest(chosen, "onset")]),
+            "confirmed": as_map(self.days[latest(chosen, "confirmed")]),
+            "magnitude": as_map(_magnitude(chosen), np.nan),
+            "count": count,
         }
-        masks = {"valid": records["seen"]} | {n: status == v for v, n in STATUS_NAMES.items()}
-        masks |= {
-            f"new_{name}": mask for name, mask in zip(NEW, self._new(records, box), strict=True)
-        }
+        masks = {"valid": seen} | {n: maps["status"] == v for v, n in STATUS_NAMES.items()}
+        new = zip(NEW, self._new(chosen, flagged, box), strict=True)
+        masks |= {f"new_{name}": as_map(mask) for name, mask in new}
         return maps, (tally(self.grid, box, masks), *self.pixels.picture_points.pick(box, records))
 
     def records(self, box: Box) -> Records:
@@ -93,11 +101,19 @@ class AlertMaps:
         return np.asarray(self.days[latest(self.records(box), name)])
 
     def newly_confirmed(self, box: Box) -> Bool:
-        return self._new(self.records(box), box)[NEW.index("confirmed")]
+        records = self.records(box)
+        found = np.asarray(records["confirmed"]["confirmed"] > 0)
+        found[found] = self._new(records[found], found, box)[NEW.index("confirmed")]
+        return found
 
-    def _new(self, records: Records, box: Box) -> Sequence[Bool]:
-        """By times, since going back for a late date renumbers the dates and may move an alert."""
-        old = self.earlier.pixels.records(box) if self.earlier else np.zeros(box.shape, RECORD)
+    def _new(self, records: Records, where: Bool, box: Box) -> Sequence[Bool]:
+        """Which of the ``records``, taken from ``where`` in the box, have each kind of news.
+
+        It goes by times, since going back for a late date renumbers the dates.
+        """
+        old = np.zeros(records.shape, RECORD)
+        if self.earlier and records.size:
+            old = self.earlier.pixels.records(box)[where]
         then = self.earlier.seconds if self.earlier else self.seconds
 
         def is_later(slot: str, old_field: str) -> Bool:

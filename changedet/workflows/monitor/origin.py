@@ -1,5 +1,6 @@
 """Open a date's files, and tell whether they still hold what they held when it was taken in."""
 
+import math
 import os
 from collections import Counter
 from collections.abc import Iterable, Mapping
@@ -7,11 +8,15 @@ from collections.abc import Iterable, Mapping
 import numpy as np
 
 from changedet.core.arrays import Float32
+from changedet.core.errors import InputError
 from changedet.core.geometry import Box, tiles
+from changedet.core.grid import Grid
 from changedet.core.stack import Stack
 from changedet.io.assemble import open_pass
+from changedet.io.grids.matching import NamedGrid, covered, find_placement
 from changedet.io.options import ReadOptions
 from changedet.io.passes import Pass
+from changedet.io.target import choose_target
 from changedet.workflows.monitor.state import Origin, State
 
 _MODULUS = 2**61 - 1
@@ -22,6 +27,19 @@ def open_date(found: Pass, reading: ReadOptions, state: State) -> Stack:
     """On the state's grid, and in the units of its track."""
     track = state.track_of(found.track, found.bands)
     return open_pass(found, reading, state.grid, track.encodings if track else None)
+
+
+def share_on(grid: Grid, found: Pass, reading: ReadOptions) -> float:
+    """How much of a date, within the user's area, lies on the grid."""
+    sources = list(dict.fromkeys(image.source for image in found.every_image))
+    if all(source.grid == grid for source in sources):
+        return 1.0
+    try:
+        own = choose_target([sources], reading.area).grid
+        placement = find_placement(NamedGrid("the grid", grid), NamedGrid(found.name, own))
+    except InputError:  # None of the area is on this date.
+        return 1.0
+    return math.prod(covered(placement, own).shape) / math.prod(own.shape)
 
 
 def names_of(found: Pass) -> list[str]:

@@ -57,15 +57,14 @@ def write_outputs(
     rows = list(timeline(state))
     write_rows(stage.path("timeline.csv"), list(rows[0]), [list(row.values()) for row in rows])
 
-    if settings.lists_regions or written.counts["new_confirmed_pixels"]:
+    if settings.lists_regions:
         from changedet.workflows.monitor.regions import list_alerts, list_new_alerts
 
+        path = stage.path(f"alerts.{settings.polygon_format}") if settings.polygons else None
+        written.regions, written.notes = list_alerts(run.pool, maps, path)
+        announce(written.notes)
         if written.counts["new_confirmed_pixels"]:
             written.new_alerts = list_new_alerts(run.pool, maps)
-        if settings.lists_regions:
-            path = stage.path(f"alerts.{settings.polygon_format}") if settings.polygons else None
-            written.regions, written.notes = list_alerts(run.pool, maps, path)
-            announce(written.notes)
     if zones:
         from changedet.workflows.monitor.regions import write_alert_zones
 

@@ -59,7 +59,7 @@ def _monitor(call: Call, folder: Path, stage: Stage) -> dict[str, Any]:
     with gdal_runtime(LEAST_CACHE):
         check_creation(WriteOptions(settings.co, settings.cog))
         plan = schedule(call.images, settings.reading, earlier, fixed)
-    announce(plan.notes)
+    announce(note for note in plan.notes if plan.passes or note.kind == "warning")
     if not plan.passes and not earlier:
         raise _nothing_to_take(plan)
     last = _last_summary(folder)
@@ -88,8 +88,8 @@ def _monitor(call: Call, folder: Path, stage: Stage) -> dict[str, Any]:
         written = write_outputs(run, state, earlier, follower.zones, stage)
     notes = [*plan.notes, *follower.notes, *written.notes]
     summary = describe(call, state, plan, notes, written.counts)
-    summary["new"]["alerts"] = written.new_alerts
-    summary |= {"regions": written.regions} if written.regions else {}
+    if written.regions:
+        summary["new"]["alerts"], summary["regions"] = written.new_alerts, written.regions
     draw(stage, written, state, summary)
     return stage.commit(summary)
 

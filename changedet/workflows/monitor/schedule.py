@@ -4,6 +4,7 @@ Dates are only ever taken in by time. One that is late or reprocessed therefore 
 the checkpoint or to the beginning, and that takes the files of every date from there on.
 """
 
+import glob
 import os
 from bisect import bisect_right
 from collections import Counter
@@ -16,6 +17,7 @@ from typing import NamedTuple
 from changedet.core.arrays import Images
 from changedet.core.errors import InputError
 from changedet.core.notes import Note
+from changedet.io.arguments import IMAGE, MARKERS
 from changedet.io.catalogue import Failure
 from changedet.io.options import ReadOptions
 from changedet.io.passes import LONGEST_PASS, Pass, listed
@@ -71,7 +73,7 @@ class _Revision(NamedTuple):
     @property
     def text(self) -> str:
         what = "has changed since it was taken in" if self.replaces else "has come late"
-        return f"{listed(self.found.names)} {what}"
+        return f"{self.found.name} ({listed(self.found.names)}) {what}"
 
 
 def schedule(
@@ -81,7 +83,8 @@ def schedule(
     listing = list_passes(images, reading, _tracks(dates))
     # A pass is taken whole, so one polarisation waits for the other.
     passes = [p for p in listing.passes if not any(_is_of(f, p) for f in listing.failures)]
-    plan = Schedule(state, passes, unreadable=listing.failures, notes=listing.notes)
+    failures = [failure for failure in listing.failures if not _holds_no_file(failure.name)]
+    plan = Schedule(state, passes, unreadable=failures, notes=listing.notes)
     if state is None:
         plan.passes.sort(key=order_of)
         return plan
@@ -102,7 +105,7 @@ def _start_again(plan: Schedule, state: State, at_hand: dict[int, Pass], changed
     cause = f"{state.folder.parent} was made with other settings ({changed})"
     if missing := _missing(state.dates, at_hand, 0):
         raise InputError(
-            f"{cause}, and redoing it takes the files of {missing}.\n"
+            f"{cause}. To redo it, monitor needs the files of {missing}.\n"
             "Give those files too, or the earlier settings, or another -o."
         )
     plan.notes.append(Note("warning", f"{cause}, so every date is done again."))
@@ -122,7 +125,7 @@ def _revise(plan: Schedule, state: State, given: dict[int, Pass], reading: ReadO
         if revision not in taken:
             missing = _missing(state.dates, at_hand, max(k for k in starts if k <= revision.at))
             message = (
-                f"{revision.text}, and taking it in takes the files of {missing}. "
+                f"{revision.text}. To go back for it, monitor needs the files of {missing}. "
                 "Give those files too, or leave it out."
             )
             plan.refused.append(Failure(revision.found.names[0], message, revision.found.time))
@@ -213,6 +216,14 @@ def _match(dates: Sequence[Date], passes: Iterable[Pass]) -> tuple[dict[int, Pas
         else:
             others.append(found)
     return matched, others
+
+
+def _holds_no_file(name: str) -> bool:
+    """An emptied download folder, or the ``*`` that a shell leaves for one, is no fault."""
+    if "*" in os.path.basename(name):
+        return os.path.isdir(os.path.dirname(name) or ".") and not glob.glob(name)
+    is_listed = os.path.isdir(name) and os.access(name, os.R_OK) and not IMAGE.search(name)
+    return is_listed and not set(os.listdir(name)).intersection(MARKERS)
 
 
 def _is_of(failure: Failure, found: Pass) -> bool:

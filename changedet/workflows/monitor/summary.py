@@ -71,7 +71,8 @@ def is_current(last: Mapping[str, Any], call: Call, folder: Path) -> bool:
 def _describe_call(call: Call, notes: Iterable[Note]) -> dict[str, Any]:
     summary = describe_call(call, notes)
     kept = {name: value for name, value in summary["settings"].items() if name in call.options}
-    return summary | {"settings": kept | {"zones_digest": digest_of(call.settings.zones)}}
+    zones = digest_of(call.settings.zones, attributes=True)
+    return summary | {"settings": kept | {"zones_digest": zones}}
 
 
 def _failed(failures: Iterable[Failure]) -> dict[str, Any]:

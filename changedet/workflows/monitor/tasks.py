@@ -13,10 +13,12 @@ from changedet.detection import classes
 from changedet.detection.alerts.advance import Observation, Step, advance
 from changedet.detection.alerts.normal import Offset, learn_usual, renewed
 from changedet.detection.alerts.record import Records, is_lasting
-from changedet.detection.evidence import Evidence
+from changedet.detection.alerts.season import with_drift, with_room_to_dry
+from changedet.detection.evidence import WANDER_SIGMA, Evidence
 from changedet.detection.history.baseline import HALO, Baseline, Departure, depart
 from changedet.detection.history.evidence import brightness_evidence
 from changedet.detection.history.merge import merged_change
+from changedet.estimators.smoothing import local_mean, reach
 from changedet.execution.scratch import Scratch
 from changedet.workflows.monitor.origin import box_sums
 from changedet.workflows.monitor.pixels import Piece, Pixels
@@ -24,6 +26,7 @@ from changedet.workflows.monitor.tally import tally
 
 DEPARTURE_MAPS = len(fields(Departure))
 TIMELINE = ("valid", "flagged", "newly_confirmed", "ended", "lasting")
+RETURN_SIGMAS = 3.0
 LEAST_PAST = 4
 """Ground that the first dates did not cover is judged once it has this many of its own."""
 
@@ -57,7 +60,8 @@ def depart_tile(
     past: TrackPast, power: Scratch, model: Model, box: Box
 ) -> tuple[dict[str, Float32], None]:
     outer = box.grown(HALO, power.shape)
-    departure = depart(past.read(outer)[1], power.read(outer), outer, model)
+    baseline = with_room_to_dry(past.read(outer)[1])
+    departure = depart(baseline, power.read(outer), outer, model)
     maps = [values[box.within(outer).index] for values in vars(departure).values()]
     return {"departure": np.concatenate(maps)}, None
 
@@ -67,7 +71,7 @@ def read_departure(departures: Scratch, box: Box) -> Departure:
 
 
 def read_evidence(departures: Scratch, box: Box) -> dict[str, Evidence]:
-    return brightness_evidence(read_departure(departures, box))
+    return brightness_evidence(with_drift(read_departure(departures, box)))
 
 
 @dataclass(frozen=True)
@@ -80,6 +84,9 @@ class Learning:
     kinds: Scratch | None
     step: Step
     baseline_dates: int
+    one_kind: bool
+    days: float
+    """Since the track's last date."""
 
     def __call__(self, box: Box) -> tuple[list[Piece], Counter[str]]:
         records, baseline, offset = self.past.read(box)
@@ -88,11 +95,12 @@ class Learning:
         records["seen"] |= valid
         flagged = unusual = np.zeros(box.shape, np.bool_)
         if self.kinds:
-            seen = Observation(self.kinds.read_plane(box), *merged_change(departure))
+            change = merged_change(departure).decibels
+            seen = Observation(self.kinds.read_plane(box), change, self._stands_out(records, box))
             seen.kind[~self._has_past(baseline) | np.isnan(seen.change)] = classes.NODATA
             flagged = (seen.kind != classes.UNCHANGED) & (seen.kind != classes.NODATA)
             unusual = advance(records, seen, self.step)
-        learnt = learn_usual(baseline, offset, departure, unusual)
+        learnt = learn_usual(baseline, offset, departure, unusual, self.days)
         pixels, track, alerts = self.past.pixels, self.past.track, records["confirmed"]
         today = [alerts[field] == self.step.date for field in ("confirmed", "ended")]
         masks = dict(zip(TIMELINE, [valid, flagged, *today, is_lasting(alerts)], strict=True))
@@ -101,6 +109,15 @@ class Learning:
             + pixels.report_pieces(box, track, departure),
             tally(self.grid, box, masks),
         )
+
+    def _stands_out(self, records: Records, box: Box) -> Bool:
+        """With ``--kind``, no flag tells that ground has come back from its new normal."""
+        if not (self.one_kind and records["renewed"].any()):
+            return np.zeros(box.shape, np.bool_)
+        outer = box.grown(reach(WANDER_SIGMA), self.grid.shape)
+        change, spread = merged_change(with_drift(read_departure(self.departures, outer)))
+        clear = abs(local_mean(change, WANDER_SIGMA)) > RETURN_SIGMAS * spread
+        return np.asarray(clear[box.within(outer).index])
 
     def _has_past(self, baseline: Baseline) -> Bool:
         dates = baseline.residuals.max(axis=0) + 1

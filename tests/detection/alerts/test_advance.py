@@ -14,6 +14,7 @@ DATES = {
     "D": (classes.DARKER, -7),
     "b": (classes.BRIGHTER, 4),
     "u": (classes.UNCHANGED, 4),  # Brighter, when only darker is sought.
+    "s": (classes.UNCHANGED, 3),  # Speckle.
     "~": (classes.UNCHANGED, -3),  # Still changed, but not flagged.
     ".": (classes.UNCHANGED, 0),
     "_": (classes.NODATA, np.nan),
@@ -27,7 +28,7 @@ def follow(story, confirm=3, tracks=1, days=12):
     for number, letter in enumerate(story):
         times.append(datetime(2024, 1, 1) + timedelta(days * number))
         kind, change = DATES[letter]
-        seen = Observation(np.uint8([[kind]]), np.float32([[change]]), np.float32([[0.5]]))
+        seen = Observation(np.uint8([[kind]]), np.float32([[change]]), np.array([[letter == "u"]]))
         unusual = advance(records, seen, Step.last_of(times, number % tracks, confirm))
         statuses += str(status_of(records).item())
         kept_out += "x" if unusual.item() else "."
@@ -44,6 +45,9 @@ def follow(story, confirm=3, tracks=1, days=12):
         ("d~~~dd", "111112", (1, 6, 0)),
         ("d..ddd", "110112", (4, 6, 0)),
         ("dbbb", "1112", (2, 4, 0)),
+        ("dbdd", "1112", (1, 4, 0)),
+        ("d.bbb", "11112", (3, 5, 0)),
+        ("db.", "110", (0, 0, 0)),
         ("ddd.d.~..", "112222223", (1, 3, 9)),
         ("ddd..d", "112231", (6, 0, 0)),
         ("ddd..d..", "11223113", (1, 3, 5)),
@@ -83,6 +87,7 @@ def test_a_change_becomes_the_new_normal_after_120_days_and_5_dates(days, date):
         ("b.b.", "2222", 1),
         (".bb", "223", 1),
         ("uu", "23", 1),
+        ("ss", "22", 1),
     ],
 )
 def test_after_the_new_normal_a_second_event_and_a_return_are_both_seen(story, statuses, onset):

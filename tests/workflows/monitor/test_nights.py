@@ -6,11 +6,13 @@ import shutil
 
 import numpy as np
 import pytest
+import shapely
 
 import changedet
 from benchmarks import monitor_scenes as scenes
 from changedet.cli.main import run
 from changedet.io.publish.folder import publish_folder
+from tests.io.vectors import save_vector
 from tests.workflows.monitor.series import contents, dates, results, summary_in, watch
 
 
@@ -21,7 +23,7 @@ def delete(files):
 
 
 def test_a_night_tells_only_what_it_added(whole, after_six, expected):
-    new = watch(whole[0], after_six).summary["new"]
+    new = watch(whole[0], after_six, polygons=True).summary["new"]
     assert (new["dates"], new["redone_dates"]) == (["2021-03-18", "2021-03-30"], 0)
     assert new["confirmed_pixels"] == np.sum(whole[2].confirmed >= 20210318)
     assert (new["alerts"][0]["kind"], new["alerts"][0]["onset"]) == ("darker", "2021-03-06")
@@ -43,6 +45,40 @@ def test_with_nothing_new_only_the_news_are_cleared(whole, after_six):
     before = stamps()
     watch(whole[0][4:6], after_six)
     assert stamps() == before
+
+
+@pytest.mark.parametrize("pattern", ["", "*.tif"])
+def test_an_emptied_download_folder_is_nothing_new(after_six, tmp_path, pattern):
+    (tmp_path / "downloads").mkdir()
+    assert not watch([[tmp_path / "downloads" / pattern]], after_six).summary["new"]["dates"]
+    with pytest.raises(changedet.ChangedetError, match="misspelt"):
+        watch([[tmp_path / "misspelt" / pattern]], after_six)
+
+
+def test_an_area_is_known_by_its_polygons(files, tmp_path):
+    def night(date, name, columns):
+        area = shapely.box(500_000, 4_999_000, 500_000 + 30 * columns, 5_000_000)
+        aoi = save_vector(tmp_path / name, area, "EPSG:32633", layer="forest")
+        found = watch([files[date]], tmp_path / "out", aoi=f"{aoi}:forest")
+        delete([files[date]])
+        return found.summary["new"]
+
+    night(0, "area.gpkg", 40)
+    assert night(1, "saved again.gpkg", 40)["redone_dates"] == 0
+    with pytest.raises(changedet.InputError, match="--aoi is another area"):
+        night(2, "edited.gpkg", 41)
+
+
+def test_a_reprocessed_copy_beside_the_old_file_takes_its_place(whole, tmp_path):
+    def download(date, processed, source):
+        name = f"OPERA_L2_RTC-S1_T071-151226-IW2_{date}T050000Z_{processed}T000000Z_S1A_30_v1.0"
+        shutil.copy(whole[0][source][0], tmp_path / f"{name}_VV.tif")
+        return watch([tmp_path.glob("*.tif")], tmp_path / "out", baseline=2)
+
+    download("20210105", "20210106", 0)
+    download("20210117", "20210118", 1)
+    assert download("20210129", "20210130", 7).count.any()
+    assert not download("20210129", "20220101", 2).count.any()
 
 
 def test_files_that_were_only_moved_are_not_done_again(files, after_six):

@@ -6,6 +6,7 @@ from datetime import timedelta
 import numpy as np
 import pytest
 import rasterio
+from affine import Affine
 
 import changedet
 from benchmarks import monitor as trials
@@ -101,7 +102,8 @@ def test_an_empty_date_changes_nothing(whole, files, after_six):
     assert rows_of(after_six / "timeline.csv")[6]["valid_pixels"] == "0"
 
 
-def test_a_second_event_and_a_return_are_seen_after_the_new_normal(tmp_path):
+@pytest.mark.parametrize("kind", [(), "darker"])
+def test_a_second_event_and_a_return_are_seen_after_the_new_normal(tmp_path, kind):
     events = [
         (LASTING, range(3, 99), -6),
         (LASTING, range(12, 99), -6),
@@ -109,7 +111,7 @@ def test_a_second_event_and_a_return_are_seen_after_the_new_normal(tmp_path):
     ]
     series = scenes.planted(scenes.steady(SHAPE, 17), events)
     series = [(scenes.START + timedelta(30 * at), power) for at, (_, power) in enumerate(series)]
-    alerts = watch(scenes.write_series(tmp_path / "in", series), tmp_path / "out")
+    alerts = watch(scenes.write_series(tmp_path / "in", series), tmp_path / "out", kind=kind)
     for where, status, onset in ((LASTING, 2, 12), (PASSING, 3, 3)):
         right = (alerts.status == status) & (alerts.onset == scenes.day_number(series[onset][0]))
         assert np.mean(right[where]) > 0.8
@@ -147,3 +149,17 @@ def test_changes_planted_in_real_chips_are_confirmed_and_dated(real_data, tmp_pa
     assert found["kappa"] >= 0.93
     assert found["right onset"] >= 0.88
     assert found["rest confirmed"] <= 0.002
+
+
+def test_three_years_of_seasons_rain_and_wind_confirm_only_what_lasts(tmp_path):
+    found = trials.on_seasons(tmp_path, seed=1, fields=False, rows=64)
+    assert found["rest confirmed"] < 0.005
+    assert found["flood counted"] > 0.95
+    assert found["flood confirmed"] < 0.01
+    assert found["fall lasting"] > 0.85
+
+
+def test_ground_beyond_the_first_date_is_not_dropped_in_silence(files, after_six, caplog):
+    east = Affine(30, 0, 500_000 + 30 * 20, 0, -30, 5_000_000)
+    watch([scenes.write_date(files[0][0].parent, *dates()[6], transform=east)], after_six)
+    assert "beyond the first" in caplog.text
