@@ -103,7 +103,10 @@ def _sum_rows(
         values, valid = recent[0, ahead % len(taps), radius:], recent[1, ahead % len(taps), radius:]
         for column in range(columns):
             known = inside & (not math.isnan(source[column]))
-            values[column], valid[column] = source[column] if known else zero, one if known else zero
+            values[column], valid[column] = (
+                source[column] if known else zero,
+                one if known else zero,
+            )
             gaps |= np.int32(not known)
         last_gap = ahead if gaps else last_gap
         if row < 0:

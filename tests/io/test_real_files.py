@@ -99,8 +99,10 @@ def test_envi_and_netcdf_hold_the_same_values(real_data):
         scene_of([f"NETCDF:{netcdf}:C11"] * 2),
     ):
         assert_array_equal(pixels(scene)[0], np.where(raw > 0, raw, np.nan))
-    with pytest.raises(InputError, match=r"1 \(C11\), 2 \(C12_real\)"):
-        scene_of([netcdf, netcdf])
+    # The diagonal of a covariance matrix holds powers, and its other terms do not.
+    both = scene_of([netcdf, netcdf])
+    assert both.bands == ("C11", "C22")
+    assert_array_equal(pixels(both)[0], np.where(raw > 0, raw, np.nan))
 
 
 def test_two_bands_in_decibels_with_a_label_off_by_rounding(real_data):

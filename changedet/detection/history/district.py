@@ -69,7 +69,9 @@ def district_median(
     votes, weights = np.empty((2, (2 * RADIUS + 1) ** 2, values.shape[-1]), np.float32)
     balance = np.empty(values.shape[-1], np.float32)
     for band, out in enumerate(median):
-        _medians(padded[0][band], padded[1][band], low[band], high[band], votes, weights, balance, out)
+        _medians(
+            padded[0][band], padded[1][band], low[band], high[band], votes, weights, balance, out
+        )
     median[np.isnan(level)] = np.nan
     return median
 

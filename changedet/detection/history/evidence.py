@@ -31,9 +31,7 @@ def band_evidence(bands: Sequence[Change]) -> dict[str, Evidence]:
     return evidence
 
 
-def similarity_evidence(
-    quantity: Quantity, change: Change, usual: Float32
-) -> Evidence:
+def similarity_evidence(quantity: Quantity, change: Change, usual: Float32) -> Evidence:
     """From the change in ``SIMILARITY_DB`` times r or coherence, and its usual level."""
     credible = usual > SIMILARITY_DB * tuning.LEAST_USUAL
     departure, wander = (each / SIMILARITY_DB for each in change)

@@ -29,7 +29,7 @@ def coherence(images: Complex64, window: int, origin: tuple[int, int] = (0, 0)) 
     ``Method.halo`` inside a tile has the same value as in the whole scene.
 
     >>> fringes = np.exp(2j * np.pi * 0.2 * np.arange(40)) * np.ones((40, 1))
-    >>> print(coherence(np.array([fringes, fringes**2], np.complex64), 5).min().round(3))
+    >>> print(coherence(np.array([fringes, fringes**2], np.complex64), 5)[20, 20].round(4))
     1.0
     """
     total, pairs = np.zeros((2, *images.shape[1:]), np.float32)

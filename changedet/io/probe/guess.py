@@ -231,8 +231,12 @@ def _are_alike(first: Speckle, second: Speckle) -> bool:
     levels = sorted([abs(first.median), abs(second.median)])
     if first.whole or first.median < 0:
         return levels[1] < 5 * levels[0]
-    spreads = sorted([first.log_deviation, second.log_deviation])
-    return spreads[0] >= 0.65 * spreads[1] and levels[1] < 30 * levels[0]
+    smooth, rough = sorted([first, second], key=lambda speckle: speckle.log_deviation)
+    # More looks make power smoother, but only a root also doubles the shape of its logarithm.
+    is_root = smooth.log_shape.is_below(rough.log_shape.value - 0.5 - 2 * rough.log_shape.error, 2)
+    if is_root and guess_alone(smooth).units != guess_alone(rough).units == "power":
+        return False
+    return smooth.log_deviation >= 0.65 * rough.log_deviation and levels[1] < 30 * levels[0]
 
 
 def _is_root_of(speckle: Speckle, other: Speckle, its: UnitsChoice) -> bool:
