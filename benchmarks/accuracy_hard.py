@@ -13,13 +13,24 @@ from pathlib import Path
 import numpy as np
 
 from benchmarks import accuracy_scenes as scenes
-from benchmarks.accuracy_simulated import SEEDS, kappa_table
+from benchmarks.accuracy_simulated import DISPLACED, SEEDS, kappa_table
 from benchmarks.papers import print_table
 from changedet import detect
 from changedet.core.geometry import Box
 from changedet.evaluation.confusion import Confusion
 
-COMPLEX_PAIRS = ("fringes", "sentinel1/slc")
+PATCHES = {
+    "fringes": [
+        [Box(60, 60, 120, 120)],
+        [Box(80, 200, 160, 280)],
+        [Box(200, 100, 260, 180)],
+        [Box(100, 100, 140, 140)],
+        [Box(120, 120, 220, 220)],
+        [Box(70, 43, 98, 103), Box(175, 218, 203, 278)],
+    ],
+    "sentinel1/slc": list(DISPLACED.values()),
+}
+"""The first date of ``fringes`` has no phase, so displacing the second lowers only ``r``."""
 
 SIMULATED = {
     **{
@@ -58,14 +69,12 @@ def pooled_flood_kappa(folders):
     return total.kappa
 
 
-def complex_scores(folder):
-    """The share flagged of an untouched pair, and kappa once two patches are displaced."""
-    files = sorted(folder.glob("*.tif"), key=lambda path: (path.stem == "after", path))
+def complex_scores(data, name):
+    """The share flagged of an untouched pair, and kappa with each set of patches displaced."""
+    files = sorted((data / name).glob("*.tif"), key=lambda path: (path.stem == "after", path))
     pair = scenes.read_labelled(files, phase=True)
-    rows, columns = pair.truth.shape
-    corners = ((rows // 5, columns // 8), (rows // 2, 5 * columns // 8))
-    scene = scenes.displaced(pair, [Box(top, left, top + 28, left + 60) for top, left in corners])
-    return pair.false_alarms(pair.detect()), scene.kappa(scene.detect())
+    planted = [scenes.displaced(pair, boxes) for boxes in PATCHES[name]]
+    return pair.false_alarms(pair.detect()), [each.kappa(each.detect()) for each in planted]
 
 
 def main():
@@ -78,9 +87,11 @@ def main():
         print_table(table)
         print()
     if data:
-        for name in COMPLEX_PAIRS:
-            flagged, kappa = complex_scores(data / name)
-            print(f"{name}: {flagged:.2%} flagged untouched; kappa {kappa:.3f} when displaced")
+        for name in PATCHES:
+            flagged, kappas = complex_scores(data, name)
+            print(
+                f"{name}: {flagged:.2%} flagged untouched; displaced, kappa {np.round(kappas, 2)}"
+            )
         floods = sorted(path.parent for path in data.glob("floods/*/truth.*"))
         print(f"{len(floods)} floods, --kind darker: pooled kappa {pooled_flood_kappa(floods):.3f}")
 

@@ -86,6 +86,8 @@ def _fit_block(
         cells, least = Statistics(**under(name, statistics)), tuning.LEAST[quantity]
         background = fit_background(cells, quantity, rule.window)
         seeded = np.zeros(outer.shape, np.bool_)
+        if quantity == "coherence":  # The phase is lost with the ground, not with its brightness.
+            rival = np.zeros_like(rival)
         for sign, seeds in find_seeds(
             cells, background, least, rule.signs(quantity), rival
         ).items():

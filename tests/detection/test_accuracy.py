@@ -3,11 +3,12 @@
 import numpy as np
 import pytest
 
-from benchmarks import accuracy_simulated, accuracy_variants
+from benchmarks import accuracy_hard, accuracy_simulated, accuracy_variants
 from benchmarks.accuracy_scenes import (
     disc_and_bar,
     displaced,
     files_of,
+    incoherent_disc,
     one_square,
     read_labelled,
     simulated,
@@ -34,6 +35,33 @@ def test_labelled_scenes_when_altered(real_data, name, variant):
     scene = read_labelled(*files_of(real_data / "labelled" / name))
     altered = getattr(accuracy_variants, variant)(scene)
     assert altered.kappa(altered.detect()) >= 0.80
+
+
+def test_labelled_scenes_side_by_side_and_in_quarters(real_data):
+    scenes = [read_labelled(*files_of(real_data / "labelled" / name)) for name in sorted(SCENES)]
+    frame = accuracy_variants.side_by_side(scenes)
+    assert frame.kappa(frame.detect()) >= 0.88
+    assert np.mean([accuracy_variants.kappa_of_quarters(scene) for scene in scenes]) >= 0.82
+
+
+def test_real_floods(real_data):
+    floods = sorted(path.parent for path in real_data.glob("floods/*/truth.*"))
+    assert accuracy_hard.pooled_flood_kappa(floods) >= 0.42
+
+
+@pytest.mark.parametrize("name", accuracy_hard.PATCHES)
+def test_real_fringes_are_no_change_and_displaced_patches_are(real_data, name):
+    flagged, kappas = accuracy_hard.complex_scores(real_data, name)
+    assert flagged < 0.005
+    assert np.median(kappas) > 0.8
+    assert min(kappas) > 0.5
+
+
+def test_bright_specks_do_not_hide_a_loss_of_coherence():
+    scene = incoherent_disc(0.6)
+    for row, column in ((30, 30), (40, 200), (200, 60), (210, 190)):
+        scene.images[1, row : row + 16, column : column + 16] *= 5
+    assert np.mean(scene.detect().change[scene.truth]) > 0.9
 
 
 def sentinel_kinds(real_data, place, first):
