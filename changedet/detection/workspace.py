@@ -43,7 +43,7 @@ class Workspace:
         return map(task, boxes)
 
     def keep(self, task: ReadMaps, label: str, tile: Shape | None = None) -> ReadMaps:
-        """Run ``task`` on boxes of cells, of any size unless ``tile`` is given, and keep its maps."""
+        """Run ``task`` on boxes of cells, of any size or of ``tile``, and keep its maps."""
         whole: dict[str, Float32] = {}
         for box in tiles(self.cells, tile or self.cells):
             for name, values in task(box).items():
@@ -52,7 +52,7 @@ class Workspace:
         return lambda box: crop(whole, box)
 
     def sample(self, count: int, read: ReadMaps, name: str) -> list[Box]:
-        """Boxes of pixels from all over the scene, in which the coarse map ``name`` is not all 0."""
+        """Boxes of pixels all over the scene, in which the coarse map ``name`` is not all 0."""
         if self.shape[0] * self.shape[1] <= count * PATCH[0] * PATCH[1]:
             return list(tiles(self.shape, (4 * PATCH[0], 4 * PATCH[1])))
         boxes = chain.from_iterable(lattices(self.shape, PATCH))

@@ -49,7 +49,7 @@ def local_amplitude(
 
     Power is averaged as amplitude, which bright points disturb less, and freed of the bias that
     depends on each date's looks. Counts are averaged as they are, since many may be zero.
-    ``levels`` are the dates' mean powers. With them, a gap in one date leaves no step in the result.
+    ``levels`` are the dates' mean powers. With them, a gap in one date leaves no step.
     """
     shares = _shares(looks)
     relative = np.ones(len(shares)) if levels is None else np.divide(levels, max(levels))

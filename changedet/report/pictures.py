@@ -54,7 +54,7 @@ class ColourScale:
     def labels(self) -> list[str]:
         """The values at the low end, the middle and the high end."""
         values = self.low, (self.low + self.high) / 2, self.high
-        return list(self.ticks) or [f"{value:.4g}{self.unit}" for value in values]
+        return list(self.ticks) or [f"{value:z.4g}{self.unit}" for value in values]
 
 
 @dataclass(frozen=True, eq=False)

@@ -11,7 +11,7 @@ from changedet.detection.history.baseline import Departure
 from changedet.detection.history.merge import Change, band_changes, merged
 
 SIMILARITY_DB = 20.0
-"""A baseline takes ``stabilised`` r or coherence times this, so that a fall of 0.2 is like one of 4 dB."""
+"""A baseline takes ``stabilised`` r or coherence times this: a fall of 0.2 is then like 4 dB."""
 
 
 def brightness_evidence(departure: Departure) -> dict[str, Evidence]:

@@ -68,7 +68,7 @@ class AlertMaps:
         chosen = records[flagged]
 
         def as_map(values: NDArray[Any], unseen: float = 0) -> NDArray[Any]:
-            whole = np.where(seen, values.dtype.type(0), values.dtype.type(unseen))
+            whole: NDArray[Any] = np.where(seen, values.dtype.type(0), values.dtype.type(unseen))
             whole[flagged] = values
             return whole
 

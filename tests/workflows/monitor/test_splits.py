@@ -1,4 +1,4 @@
-"""However the dates are split into runs, tiled and interrupted, the results are those of one run."""
+"""However the dates are split into runs, tiled and interrupted, they give what one run gives."""
 
 import errno
 import itertools
