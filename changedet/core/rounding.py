@@ -8,8 +8,8 @@ from numpy.typing import NDArray
 from changedet.core.arrays import Float32
 
 CORRELATION_STEP = 2.0**-12
-DECIBEL_STEP = 2.0**-9
-SCORE_STEP = 2.0**-8
+DECIBEL_STEP = 2.0**-7
+SCORE_STEP = 2.0**-7
 
 
 def rounded(values: NDArray[Any], step: float) -> Float32:

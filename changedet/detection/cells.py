@@ -8,11 +8,11 @@ from numpy.typing import NDArray
 
 from changedet.core.arrays import Float32
 from changedet.core.geometry import Box, Shape
-from changedet.core.jit.decorators import kernel
+from changedet.core.jit.decorators import inlined, kernel
 from changedet.estimators.smoothing import gaussian_sum
 
 CELL = 8
-_TINY = np.float32(1e-30)
+_TINY, _INFINITE = np.float32(1e-30), np.float32(np.inf)
 
 
 class Summary(NamedTuple):
@@ -51,7 +51,9 @@ def summarise(image: NDArray[Any]) -> Summary:
     """
     rows, columns = cell_shape(image.shape)
     out = np.empty((len(Summary._fields), rows, columns), np.float32)
-    lines = np.empty((len(out), columns * CELL), np.float32)
+    lines = np.array([[0], [0], [0], [-np.inf], [np.inf]], np.float32).repeat(
+        columns * CELL, axis=1
+    )
     _summarise(np.ascontiguousarray(image, np.float32), lines, out)
     return Summary(*out)
 
@@ -105,38 +107,34 @@ def _summarise(image: Float32, lines: Float32, out: Float32) -> None:
     zero, one = np.float32(0), np.float32(1)
     count, total, squares, highest, lowest = lines[0], lines[1], lines[2], lines[3], lines[4]
     for cell_row in range(out.shape[1]):
-        for column in range(lines.shape[1]):
-            count[column] = total[column] = squares[column] = 0
-            highest[column], lowest[column] = -math.inf, math.inf
-        for row in range(cell_row * CELL, min((cell_row + 1) * CELL, image.shape[0])):
-            values = image[row]
-            for column in range(len(values)):
-                value = values[column]
-                known = zero if math.isnan(value) else value
-                count[column] += zero if math.isnan(value) else one
-                total[column] += known
-                squares[column] += known * known
-            for column in range(len(values)):
-                value = values[column]
-                highest[column] = value if value > highest[column] else highest[column]
-                lowest[column] = value if value < lowest[column] else lowest[column]
+        top = cell_row * CELL
+        for column in range(image.shape[1]):
+            n, first, second, high, low = zero, zero, zero, -_INFINITE, _INFINITE
+            for row in range(CELL):  # Its fixed length lets the compiler unroll it.
+                value = image[np.uint64(min(top + row, len(image) - 1)), column]
+                known = (top + row < len(image)) & (not math.isnan(value))
+                high, low = value if value > high else high, value if value < low else low
+                value = value if known else zero
+                n, first, second = n + (one if known else zero), first + value, second + value**2
+            count[column], total[column], squares[column] = n, first, second
+            highest[column], lowest[column] = high, low
         for cell in range(out.shape[2]):
-            n, first, second, high, low = (
-                zero,
-                zero,
-                zero,
-                highest[cell * CELL],
-                lowest[cell * CELL],
-            )
-            for column in range(cell * CELL, (cell + 1) * CELL):
-                n, first, second = (
-                    n + count[column],
-                    first + total[column],
-                    second + squares[column],
-                )
-                high, low = max(high, highest[column]), min(low, lowest[column])
-            out[0, cell_row, cell] = n / CELL**2
-            out[1, cell_row, cell] = first / max(n, one)
-            out[2, cell_row, cell] = second / max(n, one)
-            out[3, cell_row, cell] = high if n else zero
-            out[4, cell_row, cell] = low if n else zero
+            n = _across(count, cell)
+            out[0, cell_row, cell] = n / np.float32(CELL**2)
+            out[1, cell_row, cell] = _across(total, cell) / max(n, one)
+            out[2, cell_row, cell] = _across(squares, cell) / max(n, one)
+            high, low = highest[cell * CELL], lowest[cell * CELL]
+            for step in range(1, CELL):
+                at = np.uint64(cell * CELL + step)
+                high = highest[at] if highest[at] > high else high
+                low = lowest[at] if lowest[at] < low else low
+            out[3, cell_row, cell], out[4, cell_row, cell] = (high, low) if n else (zero, zero)
+
+
+@inlined
+def _across(line: Float32, cell: int) -> np.float32:
+    """The sum across a cell. An unsigned index saves numba its test for a negative one."""
+    total = np.float32(0)
+    for step in range(CELL):
+        total += line[np.uint64(cell * CELL + step)]
+    return total

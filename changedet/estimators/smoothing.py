@@ -6,8 +6,10 @@ very bright pixel affects only the neighbourhoods that hold it. A pixel that is 
 
 import functools
 import math
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from changedet.core.arrays import Bool, Float32
 from changedet.core.jit.decorators import inlined, kernel
@@ -68,17 +70,25 @@ def dilate(mask: Bool, steps: int, within: Bool | None = None) -> Bool:
     >>> dilate(np.array([[1, 0, 0, 0, 0]], bool), 4, within=path).astype(int)
     array([[1, 1, 1, 0, 0]])
     """
-    allowed = np.uint8(255) if within is None else np.packbits(within, axis=1)
-    grown = np.packbits(mask, axis=1) & allowed
+    allowed = ~np.uint64(0) if within is None else _packed(within)
+    grown: NDArray[Any] = _packed(mask) & allowed
     for _ in range(steps):
         tall = grown.copy()
-        tall[1:] |= grown[:-1]
-        tall[:-1] |= grown[1:]
-        grown = tall | tall * 2 | tall // 2
-        grown[:, 1:] |= tall[:, :-1] * 128
-        grown[:, :-1] |= tall[:, 1:] // 128
+        tall[:, 1:] |= grown[:, :-1]
+        tall[:, :-1] |= grown[:, 1:]
+        grown = tall | tall << 1 | tall >> 1
+        grown[1:] |= tall[:-1] >> 63
+        grown[:-1] |= tall[1:] << 63
         grown &= allowed
-    return np.unpackbits(grown, axis=1, count=mask.shape[1]).view(np.bool_)
+    octets = np.ascontiguousarray(grown.T, "<u8").view(np.uint8)
+    return np.unpackbits(octets, axis=1, count=mask.shape[1], bitorder="little").view(np.bool_)
+
+
+def _packed(mask: Bool) -> NDArray[np.uint64]:
+    """``(words, rows)``, with 64 columns in a word."""
+    octets = np.zeros((len(mask), -(-mask.shape[1] // 64) * 8), np.uint8)
+    octets[:, : -(-mask.shape[1] // 8)] = np.packbits(mask, axis=1, bitorder="little")
+    return np.ascontiguousarray(octets.view("<u8").T)
 
 
 @functools.cache

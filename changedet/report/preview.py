@@ -4,6 +4,7 @@ Each square of ``step`` pixels becomes one. Maps and masks give the pixel at its
 values and histograms stay true. Dates give the mean of a few pixels, which calms the speckle.
 """
 
+import itertools
 import math
 from dataclasses import dataclass
 from typing import Any
@@ -103,16 +104,17 @@ def _centres(shape: Shape, box: Box, layer: NDArray[Any]) -> tuple[Box, NDArray[
 def _sums(shape: Shape, box: Box, images: Float32) -> tuple[Box, NDArray[Any]]:
     """Sums of sampled amplitudes for each date, and then the number of samples."""
     step = step_for(shape)
-    stride = math.ceil(step / _SAMPLES_A_SIDE)
-    rows, columns = np.arange(box.top, box.bottom), np.arange(box.left, box.right)
-    rows, columns = rows[rows % step % stride == 0], columns[columns % step % stride == 0]
-    samples = images[:MAX_DATES, rows - box.top][..., columns - box.left]
-    valid = ~np.isnan(samples[:1])
+    offsets = range(0, step, math.ceil(step / _SAMPLES_A_SIDE))
+    place = Box(box.top // step, box.left // step, -(-box.bottom // step), -(-box.right // step))
+    dates = images[:MAX_DATES]
     # So few float32 values add up exactly in float64, and so in any order.
-    sums = np.concatenate([np.sqrt(np.fmax(samples, 0)), valid], dtype=np.float64)
-    corner = []
-    for axis, positions in ((1, rows), (2, columns)):
-        cells, first = np.unique(positions // step, return_index=True)
-        sums = np.add.reduceat(sums, first, axis) if step > 1 else sums
-        corner.append(int(cells[0]) if cells.size else 0)
-    return Box.whole((sums.shape[1], sums.shape[2])).shifted(*corner), sums
+    sums = np.zeros((len(dates) + 1, *place.shape))
+    for down, across in itertools.product(offsets, repeat=2):
+        samples = dates[:, (down - box.top) % step :: step, (across - box.left) % step :: step]
+        top, left = int(down < box.top % step), int(across < box.left % step)
+        part = sums[:, top : top + samples.shape[1], left : left + samples.shape[2]]
+        samples = np.sqrt(samples)
+        valid = samples >= 0
+        np.add(part[:-1], samples, out=part[:-1], where=valid)
+        part[-1] += valid[0]
+    return place, sums

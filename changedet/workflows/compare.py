@@ -1,5 +1,7 @@
 """The paper's experiment: every estimator at three windows, against the truth."""
 
+from __future__ import annotations
+
 import contextlib
 import dataclasses
 import functools

@@ -1,5 +1,7 @@
 """The correlation map alone."""
 
+from __future__ import annotations
+
 import functools
 from pathlib import Path
 from typing import Unpack, overload

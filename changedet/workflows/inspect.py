@@ -1,5 +1,7 @@
 """How a scene will be read, and why, without computing or writing anything."""
 
+from __future__ import annotations
+
 from dataclasses import asdict
 from typing import Any, Unpack
 

@@ -1,5 +1,7 @@
 """The ROC table of a finished map."""
 
+from __future__ import annotations
+
 import functools
 import operator
 from typing import Any, Unpack

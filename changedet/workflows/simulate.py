@@ -1,5 +1,7 @@
 """Make a scene with known truth, in memory or as GeoTIFFs of any size."""
 
+from __future__ import annotations
+
 import contextlib
 import dataclasses
 import functools

@@ -1,5 +1,7 @@
 """A mask from one threshold on a finished map."""
 
+from __future__ import annotations
+
 import functools
 import math
 from collections.abc import Callable

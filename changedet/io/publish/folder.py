@@ -4,7 +4,9 @@ import hashlib
 import json
 import os
 import re
+import shutil
 from collections.abc import Iterable, Iterator, Mapping
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
@@ -59,6 +61,14 @@ class Stage:
     def scratch(self, name: str) -> Path:
         """A temporary file on the outputs' disk, removed however the run ends."""
         return self._staging.scratch / name
+
+    @contextmanager
+    def clearing_scratch(self) -> Iterator[None]:
+        """Remove the temporary files while the block runs, since freeing their pages takes time."""
+        with ThreadPoolExecutor(1) as thread:
+            for folder in list(self._staging.scratch.iterdir()):
+                thread.submit(shutil.rmtree, folder, ignore_errors=True)
+            yield
 
     def commit(self, summary: Mapping[str, Any]) -> dict[str, Any]:
         """Publish all that was written, then ``summary.json``, and return that file's content.

@@ -66,7 +66,10 @@ class RasterWriter:
                 self._offsets, self._sizes = directory.blocks()
                 block_shape = directory.block_shape
         bands = len(layout.descriptions)
-        self.compress = Compressor(self._grid.shape, block_shape, bands, layout.dtype, creation)
+        is_default = not self._options.creation and creation["COMPRESS"] == "DEFLATE"
+        self.compress = Compressor(
+            self._grid.shape, block_shape, bands, layout.dtype, creation, is_default
+        )
         return self
 
     def write(self, box: Box, array: NDArray[Any]) -> None:

@@ -1,5 +1,7 @@
 """Many runs of ``detect`` from one table, redoing only what has changed."""
 
+from __future__ import annotations
+
 import logging
 import os
 from collections.abc import Iterator

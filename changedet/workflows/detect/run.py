@@ -1,5 +1,7 @@
 """The main job: probe, evidence, decision, evaluation, pictures, publishing."""
 
+from __future__ import annotations
+
 import tempfile
 from dataclasses import replace
 from pathlib import Path
@@ -103,16 +105,17 @@ def _detect(call: Call, folder: FilePath) -> dict[str, Any]:
             else:
                 map_changes(run, task, zones, stage, found)
         summary = describe_run(call, series, found.notes) | found.summary
-        if call.output is not None and needs.picture:
-            _draw(stage, found.preview.finish(), summary, found.curves)
-        return stage.commit(summary)
+        with stage.clearing_scratch():
+            if call.output is not None and needs.picture:
+                _draw(stage, found.preview.finish(), summary, found.curves)
+            return stage.commit(summary)
 
 
 def _map_event(
     run: Run,
     task: EvidenceTask,
     past: HistoryTask,
-    zones: "Zones | None",
+    zones: Zones | None,
     stage: Stage,
     found: Findings,
 ) -> None:

@@ -1,5 +1,7 @@
 """One model for a whole sample: the functions behind ``changedet fit``."""
 
+from __future__ import annotations
+
 from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any, TypedDict, Unpack, get_args

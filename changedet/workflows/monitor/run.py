@@ -1,5 +1,7 @@
 """``monitor``: find what is new, take it in, and publish the state together with its outputs."""
 
+from __future__ import annotations
+
 import contextlib
 import json
 from pathlib import Path
