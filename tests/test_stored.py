@@ -2,6 +2,7 @@
 
 import csv
 import json
+import shutil
 from pathlib import Path
 
 import numpy as np
@@ -43,3 +44,18 @@ def test_a_new_run_keeps_every_key_and_column(tmp_path):
         for folder in (FORMAT_1 / "detect", tmp_path)
     ]
     assert np.mean(masks[0] == masks[1]) > 0.99
+
+
+def test_a_stored_watch_goes_on(tmp_path):
+    """Its first 16 columns darkened on the last date that it took in. Two more dates confirm that."""
+    stored = FORMAT_1.parent / "state1"
+    folder = shutil.copytree(stored / "watch", tmp_path / "watch")
+    earlier = (folder / "timeline.csv").read_text().splitlines()
+    alerts = changedet.monitor(stored / "later", folder, baseline=4)
+    assert alerts.summary["new"]["dates"] == ["2021-03-06", "2021-03-18"]
+    assert (alerts.status[:, :14] == 2).all()
+    assert (alerts.onset[:, :14] == 20210222).all()
+    assert not alerts.status[:, 18:].any()
+    rows = (folder / "timeline.csv").read_text().splitlines()
+    assert len(rows) == len(earlier) + 2
+    assert all(row.startswith(old) for old, row in zip(earlier, rows, strict=False))

@@ -13,10 +13,12 @@ import numpy as np
 import pytest
 
 import changedet
+from benchmarks.monitor_scenes import write_series
 from changedet.execution import cluster
 from changedet.io.publish.writer import RasterWriter
 from tests.io.files import power, save
 from tests.io.server import serving
+from tests.workflows.monitor import series
 
 DASK = Path(sys.executable).with_name("dask")
 LOCAL = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
@@ -98,6 +100,16 @@ def test_the_pixels_equal_a_local_runs(dask, scene, monkeypatch, tmp_path):
     np.testing.assert_array_equal(changedet.correlate(images, **remote), local.correlation)
     here, there = (changedet.compare(images, truth=truth, **options) for options in ({}, remote))
     assert there == here
+
+
+def test_monitor_gives_a_local_runs_alerts_and_state(dask, tmp_path):
+    files = write_series(tmp_path / "in", series.dates())
+    series.watch(files, tmp_path / "local")
+    with cluster.distributed.get_task_stream(dask.client) as stream:
+        for last in (6, 8):
+            series.watch(files[:last], tmp_path / "remote", scheduler=dask.address, tile_size=40)
+    assert len({task["worker"] for task in stream.data}) == 2
+    assert series.results(tmp_path / "remote") == series.results(tmp_path / "local")
 
 
 def test_a_worker_killed_midway_changes_nothing(dask, scene, monkeypatch):
