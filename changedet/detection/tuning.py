@@ -21,9 +21,9 @@ LEAST_USUAL = 0.25
 
 QUIET = 5.0
 """Sigmas of speckle within which ground is taken for unchanged, and so shows the wander."""
-SIGNIFICANT = {"dB": (5.5, 5.0), "z": (7.0, 5.0)}
+SIGNIFICANT = {"dB": (5.5, 5.0), "z": (7.0, 6.0)}
 """Sigmas of speckle that a seed needs, by scale. Fine scales have more trials and longer tails."""
-WANDERS = {"dB": (12.0, 4.8), "z": (7.0, 2.5)}
+WANDERS = {"dB": (12.0, 4.8), "z": (7.0, 2.0)}
 """Sigmas of wander that a seed needs, by scale. Quiet ground shows only the middle of its range."""
 PAST_WANDERS = 4.5
 """The same for the wander that each place's past has shown in full."""

@@ -16,6 +16,7 @@ from benchmarks.accuracy_scenes import (
     mostly_flooded,
     plain,
     read_labelled,
+    simulated,
     town_and_forest,
     tracks,
     vehicles,
@@ -34,6 +35,12 @@ def test_faint_and_thin_changes_are_found(name):
 def test_a_fall_of_correlation_is_found_at_one_count_a_pixel():
     scene = disc_and_bar(flux=1)
     assert scene.kappa(scene.detect()) > 0.6
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_faint_counts_of_textured_ground_are_not_change(seed):
+    scene = simulated(change="none", flux=1, texture=4, seed=seed)
+    assert scene.detect().change.mean() < 0.001
 
 
 def test_ground_that_noise_decorrelates_is_not_change():
