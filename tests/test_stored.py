@@ -47,7 +47,7 @@ def test_a_new_run_keeps_every_key_and_column(tmp_path):
 
 
 def test_a_stored_watch_goes_on(tmp_path):
-    """Its first 16 columns darkened on the last date that it took in. Two more dates confirm that."""
+    """Its first 16 columns darkened on its last date. Two more dates confirm that."""
     stored = FORMAT_1.parent / "state1"
     folder = shutil.copytree(stored / "watch", tmp_path / "watch")
     earlier = (folder / "timeline.csv").read_text().splitlines()
