@@ -117,7 +117,9 @@ def _watched(results: Results, total: int, label: str) -> Results:
                 yield from bar
         else:
             yield from results
-    logger.debug("%s: %d tasks in %.2f s", label or "sampling", total, time.perf_counter() - started)
+    logger.debug(
+        "%s: %d tasks in %.2f s", label or "sampling", total, time.perf_counter() - started
+    )
 
 
 def _shows_progress() -> bool:
