@@ -122,16 +122,26 @@ def to_decibels(power: Float32, model: Model = "power") -> Float32:
     return np.asarray(20 / math.log(10) * np.log(np.maximum(amplitude, 1e-10)))
 
 
-def depart(baseline: Baseline, power: Float32, box: Box, model: Model = "power") -> Departure:
-    """Set a date beside the baseline. ``box`` says where both lie in the scene."""
-    return depart_decibels(baseline, to_decibels(power, model), box)
+def depart(
+    baseline: Baseline, power: Float32, box: Box, model: Model = "power", water_apart: bool = False
+) -> Departure:
+    """Set a date beside the baseline. ``box`` says where both lie in the scene.
+
+    ``water_apart`` keeps windy water out of the districts of land. That reads the climate of the
+    whole halo, so the baseline must be a stored one, not one that was learnt within this box.
+    """
+    return depart_decibels(baseline, to_decibels(power, model), box, water_apart)
 
 
-def depart_decibels(baseline: Baseline, decibels: Float32, box: Box) -> Departure:
+def depart_decibels(
+    baseline: Baseline, decibels: Float32, box: Box, water_apart: bool = False
+) -> Departure:
     """The same for backscatter in dB, or for any map that is scaled to vary as much."""
     level, dates = median_level(baseline.recent)
     residual = np.clip(decibels - level, -MAX_RESIDUAL_DB, MAX_RESIDUAL_DB)
-    district, weather = weathers.district_residuals(residual, level, baseline.climate, box)
+    district, weather = weathers.district_residuals(
+        residual, level, baseline.climate, box, water_apart
+    )
 
     smoothed = _smoothed(residual, WANDER_SIGMA)
     speckle = cell_means(abs(residual - smoothed), box)

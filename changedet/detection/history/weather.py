@@ -24,6 +24,9 @@ RECOVERY_DB = 0.5
 LAND_SWING_DB, LAND_FALL_DB = 0.7, 1.0
 """Steps that any land makes."""
 
+WATER_APART = 20.0
+"""Each dB of wind sets water this far apart from land as dark, which has other weather."""
+
 REACH_PER_WIND = 7.0
 """A calm or a gale moves water this many times as far as the wind of an ordinary day."""
 
@@ -73,11 +76,13 @@ FIRST_DATES = 2
 
 
 def district_residuals(
-    residual: Float32, level: Float32, climate: Climate, box: Box
+    residual: Float32, level: Float32, climate: Climate, box: Box, water_apart: bool
 ) -> tuple[Float32, Float32]:
     """The district's median residual, and the weather: the same if it is in the weather's range."""
     cells, ground = cell_means(residual, box), cell_means(level, box)
     there = Climate(*(cell_means(plane, box) for plane in climate))
+    if water_apart:
+        ground -= WATER_APART * there.wind
     fall = LEAST_FALL_DB + REACH_PER_WIND * there.wind
     rise = np.minimum(LEAST_RISE_DB + RISE_PER_RAIN * there.rain, MOST_RISE_DB)
     # Cells out of range vote for no weather. Dropped, they would leave the vote to a flood's rim.

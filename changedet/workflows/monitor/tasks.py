@@ -61,7 +61,7 @@ def depart_tile(
 ) -> tuple[dict[str, Float32], None]:
     outer = box.grown(HALO, power.shape)
     baseline = with_room_to_dry(past.read(outer)[1])
-    departure = depart(baseline, power.read(outer), outer, model)
+    departure = depart(baseline, power.read(outer), outer, model, water_apart=True)
     maps = [values[box.within(outer).index] for values in vars(departure).values()]
     return {"departure": np.concatenate(maps)}, None
 
