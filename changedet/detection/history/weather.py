@@ -24,7 +24,7 @@ RECOVERY_DB = 0.5
 LAND_SWING_DB, LAND_FALL_DB = 0.7, 1.0
 """Steps that any land makes."""
 
-WATER_APART = 20.0
+WATER_APART = 8.0
 """Each dB of wind sets water this far apart from land as dark, which has other weather."""
 
 REACH_PER_WIND = 7.0
