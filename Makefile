@@ -18,6 +18,9 @@ demo: $(VENV)/.installed
 	@echo "    changedet detect before.tif after.tif -o result"
 	@echo "    changedet --help"
 
+# The workers fill the cores already, and the commands that tests start should find bytecode.
+test: export OPENBLAS_NUM_THREADS = 1
+test: export PYTHONDONTWRITEBYTECODE =
 test: $(VENV)/.test
 	$(BIN)/pytest -q -n auto --maxprocesses 4 --dist loadfile
 

@@ -1,3 +1,4 @@
+import gc
 import logging
 import signal
 from pathlib import Path
@@ -7,6 +8,12 @@ import pytest
 from changedet.core.notes import logger
 
 REAL_DATA = Path(__file__).resolve().parents[2] / "shared" / "data"
+
+
+def pytest_collection_finish():
+    """Compiling makes many objects, and each collection would walk every imported library."""
+    gc.freeze()
+    gc.set_threshold(20_000)
 
 
 @pytest.fixture(scope="session")
