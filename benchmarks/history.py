@@ -73,12 +73,16 @@ def last_date_table(power, times):
 
 
 def past_table(power, times):
-    yield ["Earlier dates", "Mean kappa", "Flagged, nothing planted"]
+    def mean_kappa(**options):
+        kappas = [kappa(power, times, at, *p, **options) for at in DATES for p in PLANTS.values()]
+        return f"{np.mean(kappas):.2f}"
+
+    yield ["Earlier dates", "Mean kappa", "Flagged, nothing planted", "Kappa of brightness alone"]
     runs = {"1, without `--event`": {"past": 1, "event": None}}
     for name, options in (runs | {past: {"past": past} for past in (1, 2, 4, 8)}).items():
-        kappas = [kappa(power, times, at, *p, **options) for at in DATES for p in PLANTS.values()]
         shares = [flagged(power[:, : at + 1], times, **options).mean() for at in DATES]
-        yield [name, f"{np.mean(kappas):.2f}", f"{np.mean(shares):.2%}"]
+        alone = mean_kappa(evidence="brightness", **options)
+        yield [name, mean_kappa(**options), f"{np.mean(shares):.2%}", alone]
 
 
 def cost_table(side):

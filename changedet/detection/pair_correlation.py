@@ -20,9 +20,11 @@ def of_similar_ground(values: Float32, amplitude: Float32, floor: Float32) -> Fl
     """The commonest value on ground nearby that was about as bright before the event.
 
     So dark ground, whose speckle drowns in the sensor's noise, is compared only with its like.
+    The band in which it is darkest counts: windy water is as bright as land in VV, but not in VH.
     """
     valid, known = ~np.isnan(values), np.nan_to_num(values)
-    shade = np.minimum(20 / _SHADE_DB * np.log10(np.fmax(amplitude / floor, 1)), _SHADES - 1)
+    darkest = np.fmin.reduce(amplitude / floor)
+    shade = np.minimum(20 / _SHADE_DB * np.log10(np.fmax(darkest, 1)), _SHADES - 1)
     usual = np.zeros_like(known)
     for step in range(_SHADES):
         member = np.maximum(1 - abs(shade - step), 0)

@@ -152,7 +152,7 @@ def _reference(
             similar = (
                 np.full_like(values, level)
                 if "stable" in cells
-                else of_similar_ground(values, before[0], floor[0])
+                else of_similar_ground(values, before, floor)
             )
             believed = similar > tuning.LEAST_USUAL
             if name == "correlation" and scene.rule.evidence == "both" and scene.model == "power":
