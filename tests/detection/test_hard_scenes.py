@@ -1,7 +1,6 @@
 """Scenes near the limits of the default mask, where it could find nothing or far too much."""
 
 from dataclasses import replace
-from datetime import datetime
 
 import numpy as np
 import pytest
@@ -24,8 +23,6 @@ from benchmarks.accuracy_scenes import (
 )
 from benchmarks.accuracy_simulated import DISPLACED, FAINT
 from benchmarks.accuracy_variants import faded
-from benchmarks.history_scenes import write_series
-from changedet import detect
 from changedet.detection import classes
 from changedet.detection.cells import CELL
 
@@ -61,20 +58,18 @@ def test_dark_ground_that_is_coherent_can_lose_its_correlation():
 
 
 @pytest.mark.parametrize("dark_band", [0, 1])
-def test_a_windy_lake_that_is_dark_in_either_polarisation_is_not_change(tmp_path, dark_band):
+def test_a_windy_lake_that_is_dark_in_either_polarisation_is_not_change(dark_band):
     scenes = [faint(0.1, r=(0.7, 0.0), seed=seed) for seed in (0, 1)]
     power = np.stack([scene.images[:2] for scene in scenes])
-    times = [datetime(2024, 1, 1), datetime(2024, 1, 13)]
     lake = scenes[0].truth == 1
     offshore = ndimage.distance_transform_edt(lake) > CELL  # Cells on the shore hold land too.
 
-    def flagged(name):
-        files = write_series(tmp_path / name, power, times)
-        return (detect(files, units="power").change[offshore] == 1).mean()
+    def flagged():
+        return (replace(scenes[0], images=power).detect().change[offshore] == 1).mean()
 
-    assert flagged("as_bright_as_land") > 0.9
+    assert flagged() > 0.9  # While it is as bright as the land.
     power[dark_band][:, lake] /= 30
-    assert flagged("dark") == 0
+    assert flagged() == 0
 
 
 def test_a_change_on_the_last_date_alone_is_found_and_named():
