@@ -59,3 +59,17 @@ def test_a_stored_watch_goes_on(tmp_path):
     rows = (folder / "timeline.csv").read_text().splitlines()
     assert len(rows) == len(earlier) + 2
     assert all(row.startswith(old) for old, row in zip(earlier, rows, strict=False))
+
+
+def test_a_stored_watch_of_two_tracks_keeps_each_kind_of_alert(tmp_path):
+    """Columns 4:20 are confirmed, 34:50 have ended, and 64:80 darkened on its last date."""
+    stored = FORMAT_1.parent / "state1_tracks"
+    folder = shutil.copytree(stored / "watch", tmp_path / "watch")
+    alerts = changedet.monitor(stored / "later", folder, baseline=4)
+    assert len(alerts.summary["new"]["dates"]) == 4
+    expected = {(5, 19): (2, 20210306), (35, 49): (3, 20210222), (65, 79): (2, 20210405)}
+    for (left, right), (status, onset) in expected.items():
+        assert (alerts.status[:, left:right] == status).all()
+        assert (alerts.onset[:, left:right] == onset).all()
+    for left, right in ((22, 32), (52, 62), (82, 96)):
+        assert not alerts.status[:, left:right].any()
