@@ -106,6 +106,8 @@ def _advance(records: Records, seen: Observation, step: Step) -> Bool:
     promoted = provisional["detections"] >= step.confirm
     provisional["confirmed"][promoted] = step.date
     confirmed[promoted] = provisional[promoted]
+    is_first = promoted & (records["first"]["onset"] == 0)
+    records["first"][is_first] = provisional[is_first]
     provisional[promoted] = np.zeros((), ALERT)
 
     renewed = ((again | stays) & (confirmed["onset"] <= step.old)) | (ended & absorbed)

@@ -27,6 +27,7 @@ RECORD = np.dtype(
     [
         ("confirmed", ALERT),  # The latest alert that was confirmed.
         ("provisional", ALERT),  # Kept apart, so that one which lapses erases nothing.
+        ("first", ALERT),  # The first alert, as it stood when it was confirmed.
         ("contrary", "<u2"),  # The last date, if its flag went against the provisional alert.
         ("renewed", "<u2"),  # When the ground's level last became the new normal.
         ("count", "<u2"),

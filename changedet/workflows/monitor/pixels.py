@@ -49,7 +49,13 @@ class Pixels:
 
     def records(self, box: Box) -> Records:
         found = self._read("alerts", self.shape, box)
-        return np.zeros(box.shape, RECORD) if found is None else found
+        records = np.zeros(box.shape, RECORD)
+        if found is None:
+            return records
+        records["first"] = found["confirmed"]  # Format 1 kept only the latest.
+        for name in found.dtype.names or ():
+            records[name] = found[name]
+        return records
 
     def baseline(self, track: int, bands: int, box: Box) -> tuple[Baseline, Offset]:
         offset = self._read(f"track{track}.offset", self.shape, box)
