@@ -4,43 +4,90 @@ import os
 from typing import Any
 
 from changedet.cli import options as shared
-from changedet.cli.command import command_with
+from changedet.cli.command import Option, OptionGroup, command_with
 from changedet.cli.terminal import say
 from changedet.workflows.options import commands
 
-_COLUMNS = {
-    "changed_mean": "changed",
-    "changed_sd": "sd",
-    "unchanged_mean": "unchanged",
-    "unchanged_sd": "sd",
-    "auc": "AUC",
-}
+_ESTIMATORS = Option(
+    "--estimator",
+    "--estimators",
+    "estimators",
+    multiple=True,
+    metavar="NAME,...",
+    help="Score only these of ple, ml, moments and coherence. Repeatable.",
+    show_default="all that suit the dates",
+)
+_WINDOWS = Option(
+    "-w",
+    "--window",
+    "--windows",
+    "windows",
+    multiple=True,
+    metavar="PIXELS,...",
+    help="The sides of the windows: odd, 3 to 31. Repeatable.",
+    show_default="3,5,7",
+)
+_FIGURE_FORMAT = Option(
+    "--figure-format",
+    default="png",
+    metavar="[png|pdf|svg]",
+    help="Write the figure as roc.pdf or roc.svg too.",
+)
+_MAPS = Option("--maps", is_flag=True, help="Add each map of r, such as correlation_ple_5.tif.")
+
+_ROW = "{:<9} {:>6} {:>8} {:>6} {:>10} {:>6} {:>6} {:>15} {:>6} {:>7}"
+_HEADER = _ROW.format(
+    "estimator",
+    "window",
+    "changed",
+    "sd",
+    "unchanged",
+    "sd",
+    "AUC",
+    "95% interval",
+    "at 1%",
+    "at 10%",
+)
 
 
 @command_with(
-    shared.output_option("DIR", "The folder for the tables and the plot."),
+    shared.output_option("DIR", "The folder for the tables and the figure."),
+    OptionGroup("Output", [_FIGURE_FORMAT, _MAPS]),
+    OptionGroup("Estimation", [_ESTIMATORS, _WINDOWS]),
     *shared.declared_options(commands.COMPARE, required=["truth"]),
 )
 @shared.images_argument
 def command(images: tuple[str, ...], output: str, **options: Any) -> None:
-    """Score every estimator at windows 3, 5 and 7.
+    """Score the estimators of r against the truth, as the paper does.
 
-    Prints the mean and standard deviation of the correlation r in each class of the truth, and
-    the area under its ROC curve. Complex dates are also scored by their coherence.
+    For each estimator and window, it prints the mean and standard deviation of the correlation r
+    on changed and on unchanged ground, the area under the ROC curve, and the share of the change
+    that is found at 1% and 10% of false alarms. Complex dates are also scored by their coherence.
 
     \b
-    Example:
+    Examples:
       changedet compare I.tif J.tif K.tif --truth truth.tif -o comparison
+      changedet compare I.tif J.tif --truth truth.tif -w 5,9 --figure-format pdf --maps -o paper
     """
+    from changedet.io.publish.sidecars import is_sidecar
     from changedet.workflows.compare import compare
 
     summary = compare(images, output, **options)
-    results = summary["classes"]
-    say("estimator  window" + "".join(f"{title:>11}" for title in _COLUMNS.values()))
-    for row in results:
-        cells = ("-" if row[key] is None else f"{row[key]:.3f}" for key in _COLUMNS)
-        say(f"{row['estimator']:<9}{row['window']:>8}" + "".join(f"{c:>11}" for c in cells))
-    has_coherence = any(row["estimator"] == "coherence" for row in results)
-    what = "r, or in its rows of the coherence," if has_coherence else "the correlation r"
-    say(f"The columns give the mean and sd of {what} on changed and on unchanged ground.")
-    say(f"Results in {os.path.join(output, '')}: {', '.join(summary['outputs'])}, summary.json")
+    say(_HEADER)
+    for row in summary["classes"]:
+        say(_table_line(row))
+    has_coherence = any(row["estimator"] == "coherence" for row in summary["classes"])
+    values = "r (or of the coherence)" if has_coherence else "r"
+    say(f"Shown: the mean and sd of {values}, and the share found at 1% and 10% of false alarms.")
+    names = [name for name in summary["outputs"] if not is_sidecar(name)]
+    say(f"Results in {os.path.join(output, '')}: {', '.join(names)}, summary.json")
+
+
+def _table_line(row: dict[str, Any]) -> str:
+    def cell(key: str) -> str:
+        return "-" if row[key] is None else f"{row[key]:.3f}"
+
+    moments = map(cell, ("changed_mean", "changed_sd", "unchanged_mean", "unchanged_sd"))
+    interval = f"{cell('auc_low')} to {cell('auc_high')}"
+    found = map(cell, ("pd_at_pfa_0.01", "pd_at_pfa_0.1"))
+    return _ROW.format(row["estimator"], row["window"], *moments, cell("auc"), interval, *found)

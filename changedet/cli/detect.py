@@ -18,6 +18,7 @@ _NEEDS = {
     "truth_changed": "truth",
     "truth_ignore": "truth",
     "polygon_format": "polygons",
+    "title": "report",
 }
 
 

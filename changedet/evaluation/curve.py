@@ -1,7 +1,7 @@
 """ROC curves with their names."""
 
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from changedet.core.errors import InputError
 from changedet.core.notes import Note
@@ -19,6 +19,12 @@ class Curve(NamedTuple):
     window: int
     auc: float
     points: Sequence[RocPoint]
+
+    def describe(self) -> dict[str, Any]:
+        """For JSON, with the columns of ``roc.csv`` as lists."""
+        thresholds, pfa, pd = map(list, zip(*self.points, strict=True))
+        names = {"estimator": self.estimator, "window": self.window}
+        return names | {"auc": self.auc, "threshold": thresholds, "pfa": pfa, "pd": pd}
 
 
 def no_curve_note(tally: RocTally) -> Note:

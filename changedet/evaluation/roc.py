@@ -158,6 +158,16 @@ class RocTally:
             RocPoint(self._signed(edges[i]), float(pfa[i]), float(pd[i])) for i in rows.tolist()
         ]
 
+    def detection_rate(self, false_alarm_rate: float) -> float:
+        """The height of the curve at a false-alarm rate between 0 and 1. NaN without both classes.
+
+        Across a tie the curve is a straight line, as if tied pixels were flagged at random.
+        """
+        if not self.has_both_classes:
+            return math.nan
+        pfa, pd = self._bins.cumulative
+        return float(np.interp(false_alarm_rate, pfa, pd))
+
     def _signed(self, rank: float) -> float:
         return float(rank if self.low_means_change else 0.0 - rank)
 

@@ -10,7 +10,7 @@ import numpy as np
 from changedet.core.arrays import Float32, Int8
 from changedet.evaluation.curve import Curve
 from changedet.report.markup import data_url, tag
-from changedet.report.plotting import INK, Axes, EngFormatter, svg_figure
+from changedet.report.plotting import INK, Axes, EngFormatter, saved_figure
 from changedet.report.roc_plot import draw_roc, lowest_decade
 
 _BINS = 60
@@ -63,6 +63,6 @@ def histogram(
 
 def _chart(description: str, draw: Callable[[Axes], None], height: int) -> Element:
     buffer = io.BytesIO()
-    with svg_figure(buffer, 450, height) as figure:
+    with saved_figure(buffer, "svg", 450, height) as figure:
         draw(figure.add_axes((0.15, 52 / height, 0.81, 1 - 84 / height)))
     return tag("img", src=data_url("image/svg+xml", buffer.getvalue()), alt=description)

@@ -11,7 +11,7 @@ import sys
 import threading
 from collections.abc import Iterator
 from pathlib import Path
-from typing import BinaryIO
+from typing import Any, BinaryIO
 
 from changedet.core.arrays import FilePath
 from changedet.core.jit.folder import cache_folder
@@ -59,32 +59,31 @@ with uninterrupted(), _quiet_import():
     from matplotlib.figure import Figure
     from matplotlib.ticker import EngFormatter
 
-__all__ = ["FAINT_INK", "INK", "RULE", "Axes", "EngFormatter", "Figure", "png_figure", "svg_figure"]
+__all__ = ["FAINT_INK", "INK", "RULE", "Axes", "EngFormatter", "Figure", "saved_figure"]
+
+_STYLE: dict[Any, Any] = {
+    "text.parse_math": False,  # Users' names stay text.
+    "text.color": INK,
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "date.converter": "concise",
+    "svg.hashsalt": "changedet",
+    "pdf.fonttype": 42,  # Journals refuse the default, Type 3.
+}
+# Without a date, the same run gives the same bytes.
+_METADATA = {"png": {}, "svg": {"Date": None, "Creator": None}, "pdf": {"CreationDate": None}}
 
 
 @contextlib.contextmanager
-def _figure(width: int, height: int) -> Iterator[Figure]:
-    """A figure of this many pixels, whose look no ``matplotlibrc`` changes."""
+def saved_figure(target: Target, file_format: str, width: int, height: int) -> Iterator[Figure]:
+    """A figure of this many pixels, which is saved as png, svg or pdf when the block ends.
+
+    No ``matplotlibrc`` changes its look.
+    """
     # The settings are global, and runs may share a process.
     with _drawing, matplotlib.rc_context():
         matplotlib.rcdefaults()
-        matplotlib.rcParams.update(
-            {"text.parse_math": False, "text.color": INK, "svg.hashsalt": "changedet"}
-        )
-        yield Figure(((width + 0.5) / DPI, (height + 0.5) / DPI), DPI)
-
-
-@contextlib.contextmanager
-def svg_figure(target: Target, width: int, height: int) -> Iterator[Figure]:
-    """A figure that is saved as SVG at the end."""
-    with _figure(width, height) as figure:
+        matplotlib.rcParams.update(_STYLE)
+        figure = Figure(((width + 0.5) / DPI, (height + 0.5) / DPI), DPI)
         yield figure
-        figure.savefig(target, format="svg", metadata={"Date": None, "Creator": None})
-
-
-@contextlib.contextmanager
-def png_figure(target: Target, width: int, height: int) -> Iterator[Figure]:
-    """A figure that is saved as PNG at the end."""
-    with _figure(width, height) as figure:
-        yield figure
-        figure.savefig(target, format="png")
+        figure.savefig(target, format=file_format, metadata=_METADATA[file_format])

@@ -1,12 +1,13 @@
-"""``roc.png``: a column for each window, with a closer look at low false-alarm rates below."""
+"""The figure of ``compare``: a column for each window, and a row for low false-alarm rates."""
 
 import math
 from collections.abc import Sequence
+from pathlib import Path
 from typing import Any
 
 from changedet.core.arrays import FilePath
 from changedet.evaluation.curve import Curve
-from changedet.report.plotting import FAINT_INK, RULE, Axes, png_figure
+from changedet.report.plotting import FAINT_INK, RULE, Axes, saved_figure
 
 STYLES: dict[str, tuple[str, Any]] = {
     "ple": ("#0072b2", "solid"),
@@ -22,13 +23,13 @@ _PANEL, _LEFT, _RIGHT, _TOP, _BOTTOM = 400, 70, 20, 40, 55
 
 
 def write_roc_plot(path: FilePath, curves: Sequence[Curve]) -> None:
-    """Draw at least one curve to a PNG."""
+    """Draw at least one curve, in the format that the path ends in: png, pdf or svg."""
     windows = sorted({curve.window for curve in curves})
     # One window's two views stand side by side.
     rows, columns = (2, len(windows)) if len(windows) > 1 else (1, 2)
     cell_width, cell_height = _LEFT + _PANEL + _RIGHT, _TOP + _PANEL + _BOTTOM
     width, height = columns * cell_width, rows * cell_height
-    with png_figure(path, width, height) as figure:
+    with saved_figure(path, Path(path).suffix[1:], width, height) as figure:
         for place in range(2 * len(windows)):
             row, column = divmod(place, columns)
             left, bottom = column * cell_width + _LEFT, (rows - 1 - row) * cell_height + _BOTTOM
@@ -64,4 +65,3 @@ def draw_roc(axes: Axes, curves: Sequence[Curve], decade: int | None) -> None:
         axes.minorticks_off()
     axes.set(ylim=(0, 1.01), xlabel="False-alarm rate", ylabel="Detection rate")
     axes.grid(color=RULE, linewidth=0.6)
-    axes.spines[["top", "right"]].set_visible(False)

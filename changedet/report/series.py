@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from changedet.report.markup import data_url, tag
-from changedet.report.plotting import FAINT_INK, INK, Axes, svg_figure
+from changedet.report.plotting import FAINT_INK, INK, Axes, saved_figure
 
 _COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9")
 _MOST_DOTS = 120
@@ -42,7 +42,7 @@ class Series:
 def series_chart(series: Series) -> Element:
     """An image for a ``div.charts``."""
     buffer = io.BytesIO()
-    with svg_figure(buffer, 450, 340) as figure:
+    with saved_figure(buffer, "svg", 450, 340) as figure:
         axes = figure.add_axes((0.15, 0.24, 0.81, 0.67))
         for line, colour in zip(series.lines, cycle(_COLOURS)):
             _draw_line(axes, line, colour)

@@ -1,10 +1,12 @@
-"""The paper's experiment: every estimator at three windows, against the truth."""
+"""The paper's experiment: each estimator of r at each window, scored against the truth."""
 
 from __future__ import annotations
 
 import contextlib
 import dataclasses
 import functools
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
 from typing import Any, Unpack
 
 from changedet.core.arrays import FilePath, Float32, Images, Raster
@@ -13,6 +15,7 @@ from changedet.core.geometry import Box
 from changedet.core.stack import Stack
 from changedet.estimators.correlation.estimate import ESTIMATORS
 from changedet.estimators.method import Method
+from changedet.evaluation.auc_interval import BlockTally
 from changedet.evaluation.curve import Curve, no_curve_error
 from changedet.evaluation.roc import RocTally
 from changedet.io.labels import Labels
@@ -22,30 +25,61 @@ from changedet.io.tables import write_rows
 from changedet.report.preview import Preview, PreviewBuilder, PreviewTile, reduce_tile
 from changedet.workflows.estimation import check_estimator, coherence_maps, correlation_maps
 from changedet.workflows.inputs import load_of, method_of, open_images, open_truth
-from changedet.workflows.options import commands
+from changedet.workflows.maps import correlation_layout
+from changedet.workflows.options import commands, parsing
 from changedet.workflows.options.keywords import Options
 from changedet.workflows.options.settings import Settings
-from changedet.workflows.run import start_run
+from changedet.workflows.run import MapFile, start_run
 from changedet.workflows.summary import Call, describe_run
 
-WINDOWS = (3, 5, 7)
+PAPER_WINDOWS = (3, 5, 7)
+FALSE_ALARM_RATES = (0.01, 0.1)
+FIGURE_FORMATS = ("png", "pdf", "svg")
 
-Tallies = dict[tuple[str, int], RocTally]
+
+@dataclass(frozen=True)
+class Tally:
+    """The values of one map of r in each class of the truth."""
+
+    roc: RocTally
+    blocks: BlockTally
+
+    def __add__(self, other: Tally) -> Tally:
+        return Tally(self.roc + other.roc, self.blocks + other.blocks)
+
+
+Tallies = dict[Method, Tally]
 
 
 @commands.documented(commands.COMPARE)
 def compare(
-    images: Images, output: FilePath | None = None, *, truth: Raster, **options: Unpack[Options]
+    images: Images,
+    output: FilePath | None = None,
+    *,
+    truth: Raster,
+    estimators: str | Sequence[str] = (),
+    windows: int | str | Sequence[int | str] = (),
+    figure_format: str = "png",
+    maps: bool = False,
+    curves: bool = False,
+    **options: Unpack[Options],
 ) -> dict[str, Any]:
-    """Score ple, ml, moments and, for complex dates, coherence, at windows of 3, 5 and 7.
+    """Score the estimators of the correlation r against the truth, at several windows.
 
     Args:
         images: The dates in order, as for `detect`.
         output: A folder for ``roc.csv``, ``classes.csv``, ``roc.png`` and ``summary.json``.
+        estimators: Score only these. By default they are ple, ml, moments and, for complex dates,
+            coherence. ``estimator`` is another name for this argument.
+        windows: The sides of the windows in pixels, by default 3, 5 and 7. ``window`` is another
+            name for this argument.
+        figure_format: With ``"pdf"`` or ``"svg"``, write the figure in that format too.
+        maps: Write each map that is scored, such as ``correlation_ple_5.tif``.
+        curves: Add ``curves`` to what is returned: for each ``estimator`` and ``window``, its
+            ``auc`` and the lists ``threshold``, ``pfa`` and ``pd``.
 
     Returns:
-        The content of ``summary.json``. Its ``classes`` are the rows of ``classes.csv``:
-        the mean and standard deviation of r, or of the coherence, in each class, and the AUC.
+        The content of ``summary.json``. Its ``classes`` are the rows of ``classes.csv``.
 
     >>> from changedet import simulate
     >>> images, truth = simulate(size=100, change="correlation")
@@ -53,83 +87,183 @@ def compare(
     >>> best["estimator"], best["window"]
     ('ple', 7)
     """
-    settings = Settings.of({**options, "truth": truth}, commands.COMPARE)
-    if settings.report and output is None:
-        raise InputError("--report writes report.html, so it needs an output folder")
+    given: dict[str, Any] = {**options, "truth": truth}
+    named = _each_checked("estimator", estimators, given.pop("estimator", None))
+    sides = sorted(_each_checked("window", windows, given.pop("window", None)))
+    figure_format = _checked_format(figure_format)
+    settings = Settings.of(given, commands.COMPARE)
+    if output is None and (settings.report or maps or figure_format != "png"):
+        raise InputError("report, maps and figure_format write files, so give an output folder")
+
     stack, _ = open_images(images, settings)
-    check_estimator(stack, settings)
+    methods = _methods(stack, settings, named, sides or PAPER_WINDOWS)
+    # The report's map shows the first estimator, at the window nearest to the default.
+    shown = min(methods, key=lambda method: abs(method.window - settings.window))
     labels = open_truth(truth, stack.grid, settings)
-    files = [*stack.files, *labels.files]
+
     call = Call("compare", images, output, settings, commands.COMPARE)
     summary = describe_run(call, stack, stack.notes + labels.notes)
+    choices = {"estimators": named, "windows": sides, "figure_format": figure_format, "maps": maps}
+    summary["settings"] |= {"estimator": shown.estimator, "window": shown.window, **choices}
+    summary["command_line"] += _flags(named, sides, figure_format, maps)
+
+    files = [*stack.files, *labels.files]
     with contextlib.nullcontext() if output is None else publish_folder(output, files) as stage:
-        tallies, preview = _tally(stack, labels, settings)
-        summary["classes"] = [_result(*key, tally) for key, tally in tallies.items()]
-        if stage is None:
-            return summary
-        _write(stage, tallies, preview, summary)
-        return stage.commit(summary)
+        rasters = _map_files(stage, methods, stack) if stage and maps else {}
+        tallies, preview = _tally_scene(stack, labels, settings, methods, shown, rasters)
+        summary["classes"] = [_table_row(method, tally) for method, tally in tallies.items()]
+        found = _curves(tallies)
+        if stage:
+            _write_results(stage, summary, found, preview)
+            summary = stage.commit(summary)
+    if curves:
+        summary["curves"] = [curve.describe() for curve in found]
+    return summary
 
 
-def _tally(stack: Stack, labels: Labels, settings: Settings) -> tuple[Tallies, Preview]:
-    task = functools.partial(_tally_tile, stack, labels, method_of(stack, settings))
+def _each_checked(option: str, *given: Any) -> list[Any]:
+    """The distinct values of an option that other commands take only once."""
+    split = parsing.several(parsing.Check(lambda value: value, "")).convert
+    values = [value for each in given if each is not None for value in split(each)]
+    checked = [getattr(Settings(**{option: value}), option) for value in values]
+    return list(dict.fromkeys(checked))
+
+
+def _checked_format(given: str) -> str:
+    check = parsing.word(*FIGURE_FORMATS)
+    try:
+        return str(check.convert(given))
+    except ValueError:
+        raise InputError(f"--figure-format must be {check.wanted}, not {given!r}") from None
+
+
+def _flags(estimators: list[str], windows: list[int], figure_format: str, maps: bool) -> str:
+    flags = [f" --estimator {name}" for name in estimators]
+    flags += [f" --window {side}" for side in windows]
+    if figure_format != "png":
+        flags.append(f" --figure-format {figure_format}")
+    if maps:
+        flags.append(" --maps")
+    return "".join(flags)
+
+
+def _methods(
+    stack: Stack, settings: Settings, estimators: Sequence[Any], windows: Sequence[int]
+) -> list[Method]:
+    if not estimators:
+        estimators = [*ESTIMATORS, "coherence"] if stack.is_complex else ESTIMATORS
+    methods = []
+    for window in windows:
+        for estimator in estimators:
+            chosen = dataclasses.replace(settings, estimator=estimator, window=window)
+            check_estimator(stack, chosen)
+            methods.append(method_of(stack, chosen))
+    return methods
+
+
+def _map_name(method: Method) -> str:
+    return f"correlation_{method.estimator}_{method.window}.tif"
+
+
+def _map_files(stage: Stage, methods: Iterable[Method], stack: Stack) -> dict[str, MapFile]:
+    files = {}
+    for method in methods:
+        name = _map_name(method)
+        layout = correlation_layout(method, stack.bands, "reference")
+        files[name] = MapFile(stage.path(name), layout)
+    return files
+
+
+def _tally_scene(
+    stack: Stack,
+    truth: Labels,
+    settings: Settings,
+    methods: Sequence[Method],
+    shown: Method,
+    rasters: dict[str, MapFile],
+) -> tuple[Tallies, Preview]:
+    halo = max(method.halo for method in methods)
+    load = load_of(stack, 2 * halo + 1, draws=True)
+    # A tile holds every map that is to be written.
+    load = dataclasses.replace(load, images=load.images + len(rasters) * len(stack.bands))
+    task = functools.partial(_tally_tile, stack, truth, methods, shown, bool(rasters))
     preview = PreviewBuilder(stack.grid.shape)
     totals: Tallies = {}
-    load = load_of(stack, 2 * _halo(stack) + 1, draws=True)
-    with start_run(settings, stack.grid, load, [*stack.files, *labels.files]) as run:
-        for _, (tallies, pieces) in run.each_tile(task, "comparing"):
-            totals = {k: totals[k] + tally if totals else tally for k, tally in tallies.items()}
+    with start_run(settings, stack.grid, load, [*stack.files, *truth.files]) as run:
+        for _, (tallies, pieces) in run.write_tiles(task, rasters, "comparing"):
             preview.add(pieces)
-    if not any(tally.has_both_classes for tally in totals.values()):
-        raise no_curve_error(totals["ple", 7])
+            for method, tally in tallies.items():
+                totals[method] = totals[method] + tally if method in totals else tally
+    if not any(tally.roc.has_both_classes for tally in totals.values()):
+        raise no_curve_error(totals[shown].roc)
     return totals, preview.finish()
 
 
-def _halo(stack: Stack) -> int:
-    return Method("coherence" if stack.is_complex else "ple", max(WINDOWS)).halo
-
-
 def _tally_tile(
-    stack: Stack, truth: Labels, method: Method, box: Box
-) -> tuple[Tallies, PreviewTile]:
-    outer = box.grown(_halo(stack), stack.grid.shape)
+    stack: Stack, truth: Labels, methods: Sequence[Method], shown: Method, keep: bool, box: Box
+) -> tuple[dict[str, Float32], tuple[Tallies, PreviewTile]]:
+    """The maps of a tile if they are to be kept, their tallies, and its part of the preview."""
+    outer = box.grown(max(method.halo for method in methods), stack.grid.shape)
     inner = box.within(outer).index
-    power, labels = stack.read(outer, shared_gaps=False), truth.read(box)
-    values = stack.read_complex(outer) if stack.is_complex else None
-    tallies: Tallies = {}
-    for window in WINDOWS:
-        maps: dict[str, Float32] = {}
-        for estimator in ESTIMATORS:
-            each = dataclasses.replace(method, estimator=estimator, window=window)
-            maps[estimator] = correlation_maps(power, each, "reference")
-        if values is not None:
-            maps["coherence"] = coherence_maps(values, window, outer)
-        for name, bands in maps.items():
-            r = bands[inner].mean(axis=0)
-            tallies[name, window] = RocTally.of(r, labels, low_means_change=True)
-            if (name, window) == (method.estimator, method.window):
-                shown = r
-    layers = {"images": power[0][inner], "correlation": shown, "truth": labels}
-    return tallies, reduce_tile(stack.grid.shape, box, **layers)
+    power = stack.read(outer, shared_gaps=False)
+    labels = truth.read(box)
+    if any(method.estimator == "coherence" for method in methods):
+        samples = stack.read_complex(outer)
+
+    maps, tallies = {}, {}
+    layers = {"images": power[0][inner], "truth": labels}
+    for method in methods:
+        if method.estimator == "coherence":
+            bands = coherence_maps(samples, method.window, outer)[inner]
+        else:
+            bands = correlation_maps(power, method, "reference")[inner]
+        r = bands.mean(axis=0)
+        tallies[method] = Tally(
+            RocTally.of(r, labels, low_means_change=True),
+            BlockTally.of(r, labels, box, method.window),
+        )
+        if keep:
+            maps[_map_name(method)] = bands.copy()
+        if method == shown:
+            layers["coherence" if method.estimator == "coherence" else "correlation"] = r
+    return maps, (tallies, reduce_tile(stack.grid.shape, box, **layers))
 
 
-def _result(estimator: str, window: int, tally: RocTally) -> dict[str, Any]:
-    row: dict[str, Any] = {"estimator": estimator, "window": window}
-    for name, (pixels, mean, deviation) in tally.classes.items():
+def _table_row(method: Method, tally: Tally) -> dict[str, Any]:
+    """A row of ``classes.csv``. What cannot be measured is None."""
+    row: dict[str, Any] = {"estimator": method.estimator, "window": method.window}
+    for name, (pixels, mean, deviation) in tally.roc.classes.items():
         row[f"{name}_pixels"] = pixels
-        row[f"{name}_mean"], row[f"{name}_sd"] = (mean, deviation) if pixels else (None, None)
-    return row | {"auc": tally.auc if tally.has_both_classes else None}
+        row[f"{name}_mean"] = mean if pixels else None
+        row[f"{name}_sd"] = deviation if pixels else None
+
+    scored = tally.roc.has_both_classes
+    row["auc"] = tally.roc.auc if scored else None
+    row["auc_low"], row["auc_high"] = tally.blocks.interval(row["auc"]) if scored else (None, None)
+    for rate in FALSE_ALARM_RATES:
+        row[f"pd_at_pfa_{rate}"] = tally.roc.detection_rate(rate) if scored else None
+    return row
 
 
-def _write(stage: Stage, tallies: Tallies, preview: Preview, summary: dict[str, Any]) -> None:
+def _curves(tallies: Tallies) -> list[Curve]:
+    return [
+        Curve(method.estimator, method.window, tally.roc.auc, tally.roc.curve())
+        for method, tally in tallies.items()
+        if tally.roc.has_both_classes
+    ]
+
+
+def _write_results(
+    stage: Stage, summary: dict[str, Any], curves: list[Curve], preview: Preview
+) -> None:
     from changedet.report.roc_plot import write_roc_plot
 
-    curves = [Curve(*key, t.auc, t.curve()) for key, t in tallies.items() if t.has_both_classes]
-    results = summary["classes"]
+    rows, settings = summary["classes"], summary["settings"]
     write_roc_table(stage.path("roc.csv"), curves)
-    write_rows(stage.path("classes.csv"), list(results[0]), (list(r.values()) for r in results))
-    write_roc_plot(stage.path("roc.png"), curves)
-    if summary["settings"]["report"]:
+    write_rows(stage.path("classes.csv"), list(rows[0]), [list(row.values()) for row in rows])
+    for suffix in {"png", settings["figure_format"]}:
+        write_roc_plot(stage.path(f"roc.{suffix}"), curves)
+    if settings["report"]:
         from changedet.report.page import write_compare_report
 
         write_compare_report(stage.path("report.html"), preview, summary, curves)

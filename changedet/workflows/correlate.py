@@ -4,14 +4,16 @@ from __future__ import annotations
 
 import functools
 from pathlib import Path
-from typing import Unpack, overload
+from typing import Any, Unpack, overload
 
 import numpy as np
 
 from changedet.core.arrays import FilePath, Float32, Images
+from changedet.core.errors import InputError
 from changedet.core.geometry import Box
 from changedet.core.stack import Stack
 from changedet.estimators.method import Method
+from changedet.io.xarray_output import to_dataset
 from changedet.workflows.estimation import check_estimator, coherence_maps
 from changedet.workflows.estimation import correlation_maps as correlation_maps
 from changedet.workflows.inputs import load_of, method_of, open_images
@@ -25,11 +27,17 @@ from changedet.workflows.run import start_run
 @overload
 def correlate(images: Images, output: None = None, **options: Unpack[Options]) -> Float32: ...
 @overload
+def correlate(images: Images, *, xarray: bool, **options: Unpack[Options]) -> Any: ...
+@overload
 def correlate(images: Images, output: FilePath, **options: Unpack[Options]) -> Path: ...
 @commands.documented(commands.CORRELATE)
 def correlate(
-    images: Images, output: FilePath | None = None, **options: Unpack[Options]
-) -> Float32 | Path:
+    images: Images,
+    output: FilePath | None = None,
+    *,
+    xarray: bool = False,
+    **options: Unpack[Options],
+) -> Any:
     """Estimate the correlation between the first date and the later ones, at every pixel.
 
     With ``estimator="coherence"`` the dates must be complex, and the map holds their coherence.
@@ -38,6 +46,7 @@ def correlate(
         images: The dates in order: paths, ``(rows, cols)`` arrays or masked arrays, or one
             ``(dates, rows, cols)`` array.
         output: A GeoTIFF to write, tile by tile.
+        xarray: Return the map as an ``xarray.DataArray``, with its coordinates and CRS.
 
     Returns:
         The path of ``output``, or without one the map: float32 ``(rows, cols)`` with NaN where
@@ -50,6 +59,8 @@ def correlate(
     ((64, 64), 0.8)
     """
     settings = Settings.of(options, commands.CORRELATE)
+    if xarray and output is not None:
+        raise InputError("xarray=True returns the map instead of writing it; leave out the output")
     stack, _ = open_images(images, settings)
     check_estimator(stack, settings)
     method = method_of(stack, settings)
@@ -57,7 +68,11 @@ def correlate(
     task = functools.partial(_correlate_tile, stack, method, settings.pairs)
     load = load_of(stack, 2 * method.halo + 1, all_pairs=settings.pairs == "all")
     with start_run(settings, stack.grid, load, stack.files) as run:
-        return run.make_map(task, layout, output, "correlating")
+        result = run.make_map(task, layout, output, "correlating")
+    if isinstance(result, Path) or not xarray:
+        return result
+    maps = {"correlation": (result, layout.descriptions, layout.tags)}
+    return to_dataset(maps, stack.grid)["correlation"]
 
 
 def _correlate_tile(stack: Stack, method: Method, pairs: str, box: Box) -> Float32:

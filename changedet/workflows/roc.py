@@ -72,8 +72,8 @@ def roc(
     if output is not None:
         with publish_file(output, files) as path:
             write_roc_table(path, [curve])
-    thresholds, pfa, pd = map(list, zip(*curve.points, strict=True))
-    return {"auc": curve.auc, "threshold": thresholds, "pfa": pfa, "pd": pd}
+    described = curve.describe()
+    return {key: described[key] for key in ("auc", "threshold", "pfa", "pd")}
 
 
 def _made_with(stored: StoredMap) -> tuple[str, int]:

@@ -16,7 +16,10 @@ from changedet.workflows.summary import Call, describe_call
 
 STATUSES = ("valid", "provisional", "confirmed", "over")
 NEW = ("provisional", "confirmed", "ended")
-_SHAPING_OUTPUTS = ("polygons", "polygon_format", "zones", "zones_digest", "report", "cog", "co")
+_SHAPING_OUTPUTS = (
+    *("polygons", "polygon_format", "zones", "zones_digest"),
+    *("report", "title", "cog", "co"),
+)
 
 
 def describe(

@@ -23,11 +23,11 @@ WRITING = ("cog", "co")
 DETECT = tuple(name for name in DECLARED if name not in ALERTS)
 BATCH = tuple(name for name in DETECT if name not in ("truth", "stable"))
 MONITOR = (
-    *("polygons", "polygon_format", "zones", "report", *WRITING, "strict"),
+    *("polygons", "polygon_format", "zones", "report", "title", *WRITING, "strict"),
     *(*READING, *AREA, "kind", "smooth", "min_size", *ALERTS, *RESOURCES),
 )
 CORRELATE = (*WRITING, "strict", *READING, *AREA, *ESTIMATION, *RESOURCES)
-COMPARE = ("report", "strict", *READING, *AREA, "estimator", *TRUTH, *RESOURCES)
+COMPARE = ("report", "title", *WRITING, "strict", *READING, *AREA, *TRUTH, *RESOURCES)
 THRESHOLD = (*WRITING, "strict", "kind", "min_size", "band", *RESOURCES)
 ROC = ("strict", *TRUTH, "band", *RESOURCES)
 INSPECT = ("strict", *READING, *AREA, "window")

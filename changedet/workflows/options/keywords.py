@@ -39,6 +39,7 @@ class Options(TypedDict, total=False):
     zones: Any
     only: str | Sequence[str]
     report: bool
+    title: str | None
     cog: bool
     co: Mapping[str, Any] | Sequence[str]
     strict: bool

@@ -194,6 +194,9 @@ class Settings:
         "NAME,...",
     )
     report: bool = option(False, "Output", FLAG, "Add report.html.")
+    title: str | None = option(
+        None, "Output", parsing.Check(str, "text"), "The heading of report.html.", "TEXT"
+    )
     cog: bool = option(False, "Output", FLAG, "Write cloud-optimised GeoTIFFs.")
     co: tuple[tuple[str, str], ...] = option(
         (), "Output", parsing.CREATION, "A GDAL creation option.", "NAME=VALUE"
