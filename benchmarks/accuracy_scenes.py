@@ -10,7 +10,7 @@ from scipy import ndimage
 from changedet import detect
 from changedet.core.geometry import Box
 from changedet.evaluation.confusion import Confusion
-from changedet.io.assemble import open_stack
+from changedet.io.catalogue.assemble import open_stack
 from changedet.io.labels import open_labels
 from changedet.io.options import ReadOptions
 from changedet.models.simulator.scenes import render

@@ -36,6 +36,12 @@ class Note:
         object.__setattr__(self, "text", redacted(self.text))
 
 
+def listed(names: Iterable[str]) -> str:
+    """Up to three names, or the first and how many more."""
+    first, *others = dict.fromkeys(names)
+    return ", ".join([first, *others]) if len(others) < 3 else f"{first} and {len(others)} more"
+
+
 def announce(notes: Iterable[Note]) -> None:
     """Log guesses as information and warnings as warnings."""
     for note in notes:

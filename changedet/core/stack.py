@@ -49,11 +49,15 @@ class Layer(Protocol):
 
 @dataclass(frozen=True)
 class Acquisition:
-    """One date. ``time`` is UTC without a zone. Dates of one ``track`` share their geometry."""
+    """One date. ``time`` is UTC without a zone. Dates of one ``track`` share their geometry.
+
+    A map of coherence compares two dates: ``since`` is the earlier, and ``time`` the later.
+    """
 
     looks: float
     time: datetime | None = None
     track: str | None = None
+    since: datetime | None = None
 
     def describe(self) -> dict[str, Any]:
         """The time is a day alone when no time of day is known."""
@@ -62,8 +66,29 @@ class Acquisition:
 
 
 @dataclass(frozen=True)
+class Matrix:
+    """The covariance matrix of two or three polarisations.
+
+    Attributes:
+        diagonal: The positions of its powers among the bands of the stack.
+        cross_terms: The complex elements above the diagonal, row by row, then by date.
+    """
+
+    diagonal: tuple[int, ...]
+    cross_terms: tuple[tuple[Layer, ...], ...]
+
+    @property
+    def size(self) -> int:
+        return len(self.diagonal)
+
+
+@dataclass(frozen=True)
 class Stack:
-    """Picklable, and safe to read from several threads. ``layers`` is by band, then by date."""
+    """Picklable, and safe to read from several threads. ``layers`` is by band, then by date.
+
+    The values are ``calibrated`` if they are backscatter on its absolute scale, and not a
+    picture's grey levels, counts, or a product's raw numbers.
+    """
 
     grid: Grid
     bands: tuple[str, ...]
@@ -75,6 +100,8 @@ class Stack:
     notes: tuple[Note, ...]
     other_files: tuple[Path, ...] = ()
     cache_bytes: int = 0
+    calibrated: bool = False
+    matrix: Matrix | None = None
 
     @property
     def dates(self) -> int:
@@ -83,6 +110,11 @@ class Stack:
     @property
     def is_complex(self) -> bool:
         return all(layer.is_complex for layer in self._every_layer)
+
+    @property
+    def is_coherence(self) -> bool:
+        """Whether each date is a ready-made map of coherence, which ``read`` gives from 0 to 1."""
+        return any(layer.units == "coherence" for layer in self._every_layer)
 
     @property
     def files(self) -> tuple[Path, ...]:
@@ -98,8 +130,13 @@ class Stack:
 
     def select(self, dates: Sequence[int]) -> Self:
         """The stack of these dates, counted from 0."""
-        layers = tuple(tuple(band[date] for date in dates) for band in self.layers)
-        return replace(self, layers=layers, acquisitions=tuple(self.acquisitions[d] for d in dates))
+
+        def picked(bands: Sequence[Sequence[Layer]]) -> tuple[tuple[Layer, ...], ...]:
+            return tuple(tuple(band[date] for date in dates) for band in bands)
+
+        acquisitions = tuple(self.acquisitions[date] for date in dates)
+        matrix = self.matrix and Matrix(self.matrix.diagonal, picked(self.matrix.cross_terms))
+        return replace(self, layers=picked(self.layers), acquisitions=acquisitions, matrix=matrix)
 
     def read(self, box: Box, shared_gaps: bool = True) -> Float32:
         """New ``(bands, dates, rows, cols)`` power or counts, with NaN where there are none.
@@ -120,6 +157,34 @@ class Stack:
     def read_complex(self, box: Box) -> Complex64:
         """``(bands, dates, rows, cols)`` samples of complex dates, each with its own NaN."""
         return np.array([[layer.read_complex(box) for layer in band] for band in self.layers])
+
+    def read_matrices(self, box: Box, powers: Float32 | None = None) -> Float32:
+        """The covariance matrices as ``(dates, size * size, rows, cols)`` real planes.
+
+        The planes are the upper triangle row by row, as PolSARpro lists them: C11, C12_real,
+        C12_imag, C22 for a size of 2. A pixel that lacks any element is NaN in all, on that date.
+
+        Args:
+            box: The pixels to read.
+            powers: What ``read`` gave for this box, which spares reading the diagonal again.
+        """
+        if self.matrix is None:
+            raise ValueError("the stack holds no covariance matrix")
+        if powers is None:
+            powers = self.read(box, shared_gaps=False)
+        size = self.matrix.size
+        values = np.empty((self.dates, size * size, *box.shape), np.float32)
+        for date, matrices in enumerate(values):
+            planes, cross_terms = iter(matrices), iter(self.matrix.cross_terms)
+            for row, band in enumerate(self.matrix.diagonal):
+                next(planes)[...] = powers[band, date]
+                for _ in range(row + 1, size):
+                    term = next(cross_terms)[date].read_complex(box)
+                    next(planes)[...] = term.real
+                    next(planes)[...] = term.imag
+            if (gaps := np.isnan(matrices.sum(axis=0))).any():
+                matrices[:, gaps] = np.nan
+        return values
 
     def describe(self) -> dict[str, Any]:
         return {

@@ -11,7 +11,7 @@ from changedet.core.arrays import Float32, Raster
 from changedet.core.errors import InputError
 from changedet.core.geometry import Box, Shape
 from changedet.core.grid import Grid
-from changedet.io.bands import select_band
+from changedet.io.catalogue.bands import select_band
 from changedet.io.gdal import open_dataset
 from changedet.io.readers.opening import open_source
 from changedet.io.readers.source import Band, Source

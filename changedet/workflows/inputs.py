@@ -10,7 +10,7 @@ from changedet.core.notes import announce
 from changedet.core.stack import Stack
 from changedet.estimators.method import Method
 from changedet.execution.plan import LEAST_CACHE, Load
-from changedet.io.assemble import probe_stack
+from changedet.io.catalogue.assemble import probe_stack
 from changedet.io.gdal import gdal_runtime
 from changedet.io.labels import Labels, open_labels
 from changedet.io.publish.creation import WriteOptions, check_creation

@@ -7,7 +7,7 @@ from typing import Any, Unpack
 
 from changedet.core.arrays import Images
 from changedet.core.notes import announce
-from changedet.io.assemble import probe_stack
+from changedet.io.catalogue.assemble import probe_stack
 from changedet.io.gdal import gdal_runtime
 from changedet.models.dependence import spatial_dependence
 from changedet.workflows.options import commands

@@ -8,7 +8,7 @@ from affine import Affine
 from rasterio.errors import NotGeoreferencedWarning
 
 from changedet.core.geometry import Box
-from changedet.io.assemble import open_stack
+from changedet.io.catalogue.assemble import open_stack
 from changedet.workflows.options.settings import Settings
 
 TRANSFORM = Affine(10, 0, 740_000, 0, -10, 9_830_000)

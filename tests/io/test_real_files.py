@@ -7,7 +7,7 @@ from PIL import Image
 import changedet
 from changedet.core.errors import InputError
 from changedet.core.geometry import Box
-from changedet.io.assemble import open_stack
+from changedet.io.catalogue.assemble import open_stack
 from changedet.io.labels import open_labels
 from tests.io.files import pixels, said, scene_of, units
 

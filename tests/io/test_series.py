@@ -8,10 +8,10 @@ from affine import Affine
 from numpy.testing import assert_allclose, assert_array_equal
 
 from changedet.core.errors import InputError
-from changedet.io.assemble import encodings_of, open_pass
+from changedet.io.catalogue.assemble import encodings_of, open_pass
+from changedet.io.catalogue.series import list_passes
 from changedet.io.options import ReadOptions
 from changedet.io.products.names import polarisation_in, time_in, time_of
-from changedet.io.series import list_passes
 from tests.io.files import TRANSFORM, everything, pixels, power, said, save, scene_of
 
 DAYS = ("20240502", "20240514", "20240526", "20240607")

@@ -6,7 +6,7 @@ import numpy as np
 
 from changedet.core.arrays import Float32, Float64
 from changedet.core.geometry import Box
-from changedet.io.channel import Channel
+from changedet.io.probe.channel import Channel
 
 # Border noise is darker than any ground (-35 dB), and 20 dB darker than its own scene.
 DARKEST_GROUND = 10**-3.5

@@ -8,10 +8,10 @@ import numpy as np
 
 from changedet.core.arrays import Bool, Float32
 from changedet.core.errors import InputError
-from changedet.io.channel import Channel
 from changedet.io.options import ReadOptions
 from changedet.io.probe import fill
 from changedet.io.probe.artefacts import border_noise
+from changedet.io.probe.channel import Channel
 from changedet.io.probe.findings import FEW_ZEROS, Finding
 from changedet.io.probe.guess import UnitsChoice
 from changedet.io.probe.sample import Sample, holds_data, take_samples

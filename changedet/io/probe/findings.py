@@ -8,7 +8,7 @@ import numpy as np
 
 from changedet.core.arrays import Complex64, Float32
 from changedet.core.geometry import Box, Shape
-from changedet.io.channel import Channel
+from changedet.io.probe.channel import Channel
 from changedet.io.probe.guess import UnitsChoice
 
 # Below this share of the pixels, scattered zeros do not show that noise was removed.

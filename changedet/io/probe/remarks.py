@@ -5,8 +5,7 @@ from collections import defaultdict
 from collections.abc import Iterator, Sequence
 
 from changedet.core.arrays import Float32
-from changedet.core.notes import Note
-from changedet.io.passes import listed
+from changedet.core.notes import Note, listed
 from changedet.io.probe.artefacts import has_stripes
 from changedet.io.probe.findings import FEW_ZEROS, Finding
 from changedet.io.probe.guess import STRETCHED

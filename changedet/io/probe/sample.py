@@ -10,7 +10,7 @@ import numpy as np
 from changedet.core.arrays import Bool, Float32
 from changedet.core.geometry import Box, Shape, tiles
 from changedet.core.sampling import further_boxes, lattices, sample_boxes
-from changedet.io.channel import Channel
+from changedet.io.probe.channel import Channel
 from changedet.io.readers.source import Stored
 
 ENOUGH_PIXELS = 30_000

@@ -7,8 +7,8 @@ from dataclasses import replace
 import numpy as np
 
 from changedet.core.errors import InputError
-from changedet.io.channel import Channel
 from changedet.io.options import ReadOptions
+from changedet.io.probe.channel import Channel
 from changedet.io.probe.guess import (
     MOST_DECIBELS,
     STRETCHED,

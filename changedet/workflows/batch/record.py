@@ -12,7 +12,7 @@ from typing import Any
 from changedet.core.errors import InputError
 from changedet.core.version import __version__
 from changedet.io import paths, vrt
-from changedet.io.arguments import list_arguments
+from changedet.io.catalogue.arguments import list_arguments
 from changedet.io.gdal import gdal_runtime
 from changedet.io.labels import files_of
 from changedet.io.publish.folder import SUMMARY, is_unsettled, publish_file

@@ -15,8 +15,8 @@ from changedet.core.arrays import Float32, Float64, Images, Int64, Model, Raster
 from changedet.core.errors import InputError
 from changedet.core.geometry import Box
 from changedet.core.notes import Note
-from changedet.io.assemble import open_stack
-from changedet.io.bands import only_band, select_band
+from changedet.io.catalogue.assemble import open_stack
+from changedet.io.catalogue.bands import only_band, select_band
 from changedet.io.gdal import gdal_runtime
 from changedet.io.maps import Map
 from changedet.io.options import ReadOptions

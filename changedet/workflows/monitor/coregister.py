@@ -10,7 +10,7 @@ from changedet.core.arrays import Complex64, Float32
 from changedet.core.geometry import Box, Shape
 from changedet.core.stack import Stack
 from changedet.detection.history.level import median_level
-from changedet.io.registration.check import check_registration
+from changedet.estimators.registration.check import check_registration
 from changedet.workflows.monitor.pixels import Pixels
 from changedet.workflows.monitor.state import State, Track
 from changedet.workflows.monitor.store import STRIP

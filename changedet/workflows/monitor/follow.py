@@ -12,9 +12,9 @@ from changedet.core.grid import Grid
 from changedet.core.notes import Note, announce, logger
 from changedet.detection.history.baseline import HALO
 from changedet.execution.plan import BLOCK, LEAST_CACHE, Load
-from changedet.io.catalogue import Failure
+from changedet.io.catalogue.listing import Failure
+from changedet.io.catalogue.passes import Pass
 from changedet.io.gdal import gdal_runtime
-from changedet.io.passes import Pass
 from changedet.workflows.monitor.intake import Fetched, fetch, take_in
 from changedet.workflows.monitor.origin import open_date, share_on, stamps_of
 from changedet.workflows.monitor.schedule import Schedule

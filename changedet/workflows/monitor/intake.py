@@ -12,8 +12,8 @@ from changedet.core.stack import Stack
 from changedet.detection.alerts.advance import Step
 from changedet.execution.plan import make_plan
 from changedet.execution.scratch import Scratch
-from changedet.io.assemble import encodings_of
-from changedet.io.passes import Pass
+from changedet.io.catalogue.assemble import encodings_of
+from changedet.io.catalogue.passes import Pass
 from changedet.workflows.detect.decision import decide_tiles, rule_of
 from changedet.workflows.inputs import load_of
 from changedet.workflows.monitor import tasks

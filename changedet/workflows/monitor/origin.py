@@ -12,11 +12,11 @@ from changedet.core.errors import InputError
 from changedet.core.geometry import Box, tiles
 from changedet.core.grid import Grid
 from changedet.core.stack import Stack
-from changedet.io.assemble import open_pass
+from changedet.io.catalogue.assemble import open_pass
+from changedet.io.catalogue.passes import Pass
+from changedet.io.catalogue.target import choose_target
 from changedet.io.grids.matching import NamedGrid, covered, find_placement
 from changedet.io.options import ReadOptions
-from changedet.io.passes import Pass
-from changedet.io.target import choose_target
 from changedet.workflows.monitor.state import Origin, State
 
 _MODULUS = 2**61 - 1

@@ -16,14 +16,14 @@ from typing import NamedTuple
 
 from changedet.core.arrays import Images
 from changedet.core.errors import InputError
-from changedet.core.notes import Note
-from changedet.io.arguments import IMAGE, MARKERS
-from changedet.io.catalogue import Failure
+from changedet.core.notes import Note, listed
+from changedet.io.catalogue.arguments import IMAGE, MARKERS
+from changedet.io.catalogue.listing import Failure
+from changedet.io.catalogue.passes import LONGEST_PASS, Pass
+from changedet.io.catalogue.series import list_passes
 from changedet.io.options import ReadOptions
-from changedet.io.passes import LONGEST_PASS, Pass, listed
 from changedet.io.paths import is_remote
 from changedet.io.products.names import has_clock, time_text
-from changedet.io.series import list_passes
 from changedet.workflows.monitor.fixed import differences
 from changedet.workflows.monitor.origin import (
     holds_the_same,

@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from changedet.core.notes import Note
-from changedet.io.catalogue import Failure
+from changedet.io.catalogue.listing import Failure
 from changedet.io.products.names import time_text
 from changedet.workflows.monitor.fixed import digest_of
 from changedet.workflows.monitor.schedule import Schedule, order_of

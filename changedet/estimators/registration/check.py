@@ -1,17 +1,18 @@
 """Warn of dates that do not line up, or with ``--coregister`` move them."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 
 import numpy as np
 
+from changedet.core.arrays import Bool
+from changedet.core.geometry import Box
 from changedet.core.notes import Note
 from changedet.core.stack import Layer, Stack
-from changedet.io.area import Area
-from changedet.io.registration import interpolation
-from changedet.io.registration.layer import RegisteredLayer
-from changedet.io.registration.places import Registration, measure_dates, sample_patches
-from changedet.io.registration.shift import (
+from changedet.estimators.registration import interpolation
+from changedet.estimators.registration.layer import RegisteredLayer
+from changedet.estimators.registration.places import Registration, measure_dates, sample_patches
+from changedet.estimators.registration.shift import (
     NO_SHIFT,
     Shift,
 )
@@ -19,7 +20,9 @@ from changedet.io.registration.shift import (
 MOST_NOTES = 3
 
 
-def check_registration(stack: Stack, coregister: bool, area: Area | None = None) -> Stack:
+def check_registration(
+    stack: Stack, coregister: bool, inside: Callable[[Box], Bool] | None = None
+) -> Stack:
     """The stack with each date's shift against the first, as its first band shows it."""
     found = [Registration(), *measure_dates(stack, coregister)]
     removed = [(each.shift if coregister else None) or NO_SHIFT for each in found]
@@ -28,7 +31,7 @@ def check_registration(stack: Stack, coregister: bool, area: Area | None = None)
     boxes, shape = sample_patches(stack), stack.grid.shape
 
     def registered(layer: Layer, date: int) -> RegisteredLayer:
-        wrapped = RegisteredLayer(layer, shape, found[date], removed[date], area=area)
+        wrapped = RegisteredLayer(layer, shape, found[date], removed[date], inside=inside)
         if layer.is_complex and removed[date] != NO_SHIFT:
             samples = np.array([layer.read_complex(box) for box in boxes])
             return replace(wrapped, centroid=interpolation.spectral_centroid(samples))

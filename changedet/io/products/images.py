@@ -4,11 +4,11 @@ import os
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
 from changedet.core.sampling import sample_boxes
-from changedet.io.arguments import Argument
 from changedet.io.products.general import without_part
 from changedet.io.products.label import Label
 from changedet.io.products.labelling import labels_of
@@ -40,13 +40,13 @@ class Image:
         return self.band.name or self.label.polarisation or ""
 
 
-def open_images(argument: Argument) -> list[Image]:
+def open_images(value: Any, name: str) -> list[Image]:
     """Every layer of a file or an array, masks and angles too."""
-    opened = _without_false_alpha(open_source(argument.value, argument.name))
+    opened = _without_false_alpha(open_source(value, name))
     opened = _with_parts_named(opened)
     sources = [open_variable() for open_variable in opened.subdatasets.values()] or [opened]
     return [
-        Image(source, band, label, argument.name, number or band.index)
+        Image(source, band, label, name, number or band.index)
         for number, source in enumerate(sources, 1 if opened.subdatasets else 0)
         for band, label in zip(source.data_bands, labels_of(source), strict=True)
     ]

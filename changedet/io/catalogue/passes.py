@@ -13,13 +13,13 @@ from typing import Literal
 import numpy as np
 
 from changedet.core.errors import InputError
-from changedet.core.notes import Note
+from changedet.core.notes import Note, listed
 from changedet.core.sampling import sample_boxes
 from changedet.io.area_options import AreaOptions
-from changedet.io.images import Image
+from changedet.io.catalogue.target import choose_target
+from changedet.io.catalogue.tracks import Track
+from changedet.io.products.images import Image
 from changedet.io.products.names import has_clock, time_text
-from changedet.io.target import choose_target
-from changedet.io.tracks import Track
 
 # Sentinel-1's slices are 25 seconds apart, and its next orbit comes 99 minutes later.
 LONGEST_PASS = timedelta(minutes=5)
@@ -168,9 +168,3 @@ def with_tracks(passes: Sequence[Pass], known: Iterable[str] = ()) -> list[Pass]
         tracks += [] if track else [own[at]]
         named[at] = replace(passes[at], track=(track or own[at]).name)
     return named
-
-
-def listed(names: Iterable[str]) -> str:
-    """Up to three names, or the first and how many more."""
-    first, *others = dict.fromkeys(names)
-    return ", ".join([first, *others]) if len(others) < 3 else f"{first} and {len(others)} more"

@@ -10,8 +10,8 @@ from changedet.core.arrays import Complex64, Float32
 from changedet.core.geometry import Box, Shape
 from changedet.core.sampling import PATCH, WHOLE_SCENE_PIXELS
 from changedet.core.stack import Layer, Stack
-from changedet.io.registration import interpolation
-from changedet.io.registration.shift import (
+from changedet.estimators.registration import interpolation
+from changedet.estimators.registration.shift import (
     NO_SHIFT,
     SMALLEST_SIDE,
     Shift,

@@ -9,14 +9,13 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from changedet.core.arrays import Complex64, Float32
+from changedet.core.arrays import Bool, Complex64, Float32
 from changedet.core.geometry import Box, Shape
 from changedet.core.stack import Layer
-from changedet.io.area import Area
-from changedet.io.registration import interpolation
-from changedet.io.registration.interpolation import HALO, Centroid
-from changedet.io.registration.places import Registration, power_of
-from changedet.io.registration.shift import (
+from changedet.estimators.registration import interpolation
+from changedet.estimators.registration.interpolation import HALO, Centroid
+from changedet.estimators.registration.places import Registration, power_of
+from changedet.estimators.registration.shift import (
     NO_SHIFT,
     Shift,
 )
@@ -31,7 +30,7 @@ class RegisteredLayer:
     registration: Registration
     removed: Shift = NO_SHIFT
     centroid: Centroid = (0.0, 0.0)
-    area: Area | None = None
+    inside: Callable[[Box], Bool] | None = None
 
     @property
     def units(self) -> str:
@@ -89,6 +88,6 @@ class RegisteredLayer:
         if not (inside := wanted.overlap(Box.whole(self.shape))).is_empty:
             values[inside.within(wanted).index] = read(inside)
         values = shift(values, self._fraction) if halo else values
-        if self.area:
-            values[~self.area.inside(box)] = np.nan
+        if self.inside:
+            values[~self.inside(box)] = np.nan
         return values

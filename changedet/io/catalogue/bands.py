@@ -7,7 +7,7 @@ import numpy as np
 
 from changedet.core.errors import InputError
 from changedet.core.sampling import sample_boxes
-from changedet.io.images import Image, with_parts_joined
+from changedet.io.products.images import Image, with_parts_joined
 from changedet.io.products.labelling import labels_of
 from changedet.io.products.names import other_polarisation_in, polarisation_in, terms, words
 from changedet.io.readers.source import Band, Source

@@ -8,9 +8,9 @@ import numpy as np
 from changedet.core.arrays import Bool, Complex64, Float32
 from changedet.core.errors import InputError
 from changedet.core.geometry import Box
-from changedet.io import dark
-from changedet.io.images import Image
 from changedet.io.options import Units
+from changedet.io.probe import dark
+from changedet.io.products.images import Image
 from changedet.io.readers.source import Band, Source, Stored
 
 # No backscatter is this large, and several fills are: -3.4e38, NetCDF's 9.97e36, infinity.

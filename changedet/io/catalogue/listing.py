@@ -7,12 +7,11 @@ from datetime import datetime
 from typing import NamedTuple
 
 from changedet.core.errors import InputError
-from changedet.core.notes import Note
+from changedet.core.notes import Note, listed
 from changedet.io import paths
-from changedet.io.arguments import Argument
-from changedet.io.bands import Key, pick
-from changedet.io.images import Image, open_images, with_masks, with_parts_joined
-from changedet.io.passes import listed
+from changedet.io.catalogue.arguments import Argument
+from changedet.io.catalogue.bands import Key, pick
+from changedet.io.products.images import Image, open_images, with_masks, with_parts_joined
 from changedet.io.products.names import time_in
 
 POLARISATIONS = ("VV", "HH", "VH", "HV")
@@ -52,7 +51,7 @@ def find_images(arguments: Sequence[Argument], wanted: Sequence[Key], strict: bo
     opened = []
     for argument in arguments:
         with attempt(argument.name):
-            opened.append((argument, open_images(argument)))
+            opened.append((argument, open_images(argument.value, argument.name)))
     files = _in_order(opened, found.notes)
     if strict:
         files = _with_some_image(files)

@@ -10,25 +10,25 @@ from changedet.core.arrays import Float32, Images, Model
 from changedet.core.errors import InputError
 from changedet.core.geometry import Box, tiles
 from changedet.core.grid import Grid
-from changedet.core.notes import Note
+from changedet.core.notes import Note, listed
 from changedet.core.stack import Acquisition, Stack
-from changedet.io.channel import Channel
-from changedet.io.images import Image
+from changedet.estimators.registration.check import check_registration
+from changedet.io.catalogue.passes import Pass
+from changedet.io.catalogue.series import arrange_series
+from changedet.io.catalogue.target import Target, choose_target
 from changedet.io.options import ReadOptions
-from changedet.io.passes import Pass, listed
+from changedet.io.probe.channel import Channel
 from changedet.io.probe.dates import probe_band
 from changedet.io.probe.findings import Finding
 from changedet.io.probe.guess import UnitsChoice
 from changedet.io.probe.remarks import interference, remarks
 from changedet.io.probe.sample import SCAN
+from changedet.io.products.images import Image
 from changedet.io.products.label import Label
 from changedet.io.products.names import polarisation_in
 from changedet.io.readers.arrays import Blank
 from changedet.io.readers.cubes.planes import CACHE_BYTES
 from changedet.io.readers.source import Band, Source
-from changedet.io.registration.check import check_registration
-from changedet.io.series import arrange_series
-from changedet.io.target import Target, choose_target
 from changedet.models.looks import looks_of, speckle_contrast
 
 IMPLAUSIBLE_LOOKS = 100
@@ -81,7 +81,9 @@ def probe_stack(
     stack = Stack(target.grid, names, acquisitions, tuple(findings), model, looks, estimated, said)
     stack = replace(stack, other_files=target.files, cache_bytes=cache_bytes(passes))
     _check_overlap(stack, probes[0][1])
-    return check_registration(stack, options.coregister, target.area), probes[0][1]
+    return check_registration(
+        stack, options.coregister, target.area and target.area.inside
+    ), probes[0][1]
 
 
 def open_pass(

@@ -10,19 +10,18 @@ from typing import NamedTuple
 from changedet.core import limits
 from changedet.core.arrays import Images
 from changedet.core.errors import InputError
-from changedet.core.notes import Note
-from changedet.io.arguments import Argument, list_arguments
-from changedet.io.catalogue import Catalogue, Failure, find_images
-from changedet.io.options import ReadOptions
-from changedet.io.passes import (
+from changedet.core.notes import Note, listed
+from changedet.io.catalogue.arguments import Argument, list_arguments
+from changedet.io.catalogue.listing import Catalogue, Failure, find_images
+from changedet.io.catalogue.passes import (
     LONGEST_PASS,
     Pass,
     group_passes,
-    listed,
     share_ground,
     with_tracks,
     without_repeats,
 )
+from changedet.io.options import ReadOptions
 from changedet.io.products.names import polarisation_in, terms, time_in
 
 EARLIER, LATER = {"before", "pre"}, {"after", "post"}

@@ -1,0 +1,1 @@
+"""The one way from what the user gave to a Stack: arguments, images, passes, and their assembly."""
