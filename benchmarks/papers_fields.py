@@ -7,7 +7,7 @@ from changedet.models.fields.markov import NAMES, fit_markov, markov_conditional
 from changedet.models.fields.potts import fit_potts
 from changedet.models.fields.samplers import sample_markov, sample_potts
 from changedet.models.posterior import Posterior
-from changedet.models.variogram.fit import VariogramOptions, fit_variogram
+from changedet.models.variogram.fit import fit_variogram
 from changedet.models.variogram.sampler import sample_exponential_field
 
 POTTS = np.array([0, 0, 0, np.log(3)])
@@ -39,7 +39,7 @@ def coverage(intervals, truth):
 
 def variogram_fits(runs, rng, sill=1.0):
     fields = sample_exponential_field(runs, (20, 20), 1.0, rng)
-    return [fit_variogram(field, VariogramOptions(sill)) for field in fields]
+    return [fit_variogram(field, sill) for field in fields]
 
 
 def variogram_table(runs, rng):

@@ -6,7 +6,7 @@ import numpy as np
 from scipy import stats
 
 from changedet.models.pairs import log_density, sample_series
-from changedet.models.series.fit import SeriesOptions, fit_series
+from changedet.models.series.fit import fit_series
 
 DATES = 12
 NAMES = ("sigma^2", "rho", "L")
@@ -55,8 +55,8 @@ def draw(size, rng):
 
 def spread(table, size, runs, rng):
     """The looks are known in Table 1 and fitted in Table 2."""
-    options = SeriesOptions(looks=TRUTH[2] if table == 1 else None)
-    fits = [fit_series(draw(size, rng), "counts", options) for _ in range(runs)]
+    held = TRUTH[2] if table == 1 else None
+    fits = [fit_series(draw(size, rng), "counts", held) for _ in range(runs)]
     pairwise = np.array([list(fit.estimates.values()) for fit in fits])
     moments = np.array([list(fit.details["moments"].values()) for fit in fits])
     errors = np.array([list(fit.stderr.values()) for fit in fits])
@@ -117,7 +117,7 @@ def tables(runs, rng):
 def variance_by_lag(size, rng):
     """``n`` times the sandwich variance of ``rho`` for each largest lag, from one large sample."""
     sample = draw(size, rng)
-    fits = [fit_series(sample, "counts", SeriesOptions(TRUTH[2], lag)) for lag in range(1, DATES)]
+    fits = [fit_series(sample, "counts", TRUTH[2], lag) for lag in range(1, DATES)]
     return np.array([size * fit.stderr["rho"] ** 2 for fit in fits])
 
 

@@ -5,60 +5,22 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from changedet.cli.command import Option, OptionGroup, command_with
+from changedet.cli.command import command_with
 from changedet.cli.options import PATH, declared_options
 from changedet.cli.terminal import verbosity_options
+from changedet.workflows.options import commands
+from changedet.workflows.options.fit import (
+    IntervalOptions,
+    PottsOptions,
+    SeriesOptions,
+    SinarOptions,
+    VariogramOptions,
+)
 
 if TYPE_CHECKING:
     from changedet.models.fit import Fit
 
 file_argument = click.argument("file", type=PATH)
-
-INPUT = OptionGroup(
-    "Input",
-    [
-        Option(
-            "--mask", type=PATH, help="Fit only where this raster is 1, or within these polygons."
-        ),
-        Option(
-            "--band",
-            multiple=True,
-            metavar="NUMBER|NAME",
-            help="The band to read. For a series in one file, repeat it to pick the dates.",
-        ),
-        *declared_options(["nodata"])[0].options,
-        Option(
-            "--header/--no-header",
-            default=None,
-            show_default="from the cells",
-            help="Whether a CSV file's first row holds labels.",
-        ),
-        Option(
-            "--row-names/--no-row-names",
-            default=None,
-            show_default="from the cells",
-            help="Whether its first column does.",
-        ),
-    ],
-)
-(STRICT,) = declared_options(["strict"])
-LEVEL = Option("--level", default=0.95, help="The probability inside an interval.")
-
-
-def _model(*options: Option) -> OptionGroup:
-    return OptionGroup("Model", options)
-
-
-def _choice(name: str, choices: list[str], text: str) -> Option:
-    kind = click.Choice(choices, case_sensitive=False)
-    return Option(name, type=kind, default=choices[0], help=text)
-
-
-def _numbers(_context: click.Context, _option: click.Parameter, text: str | None) -> Any:
-    try:
-        return None if text is None else [float(part) for part in text.split(",")]
-    except ValueError:
-        raise click.BadParameter("give numbers with commas between, as in 1,0.5,0.25") from None
 
 
 def _print(fit: "Fit") -> None:
@@ -80,31 +42,13 @@ def command() -> None:
 
 
 @command.add_command
-@command_with(
-    _model(
-        Option("--looks", default="auto", metavar="auto|NUMBER", help="Fitted, or held at this."),
-        Option(
-            "--max-lag", type=int, show_default="all", help="Use pairs up to so many dates apart."
-        ),
-        Option(
-            "--weights",
-            metavar="W1,W2,...",
-            callback=_numbers,
-            show_default="equal",
-            help="The weights of the pairs at the lags 1, 2, ...; later lags get none.",
-        ),
-    ),
-    *declared_options(["units"]),
-    INPUT,
-    STRICT,
-    name="series",
-)
+@command_with(*declared_options(commands.FIT_SERIES, own=SeriesOptions), name="series")
 @click.argument("files", nargs=-1, required=True, type=PATH)
 def series(files: tuple[str, ...], **options: Any) -> None:
     """A site's looks, and its correlation from date to date.
 
     FILES are rasters in order of date, one raster with dates as bands, or a CSV table with a
-    column for each date.
+    column for each date. Repeat --band to pick dates from one raster.
 
     \b
     Example:
@@ -116,12 +60,7 @@ def series(files: tuple[str, ...], **options: Any) -> None:
 
 
 @command.add_command
-@command_with(
-    _model(_choice("--windows", ["pixels", "pairs"], "Single pixels, or horizontal pairs.")),
-    INPUT,
-    STRICT,
-    name="potts",
-)
+@command_with(*declared_options(commands.FIT, own=PottsOptions), name="potts")
 @file_argument
 def potts(file: str, **options: Any) -> None:
     """How strongly neighbours share a class: the Potts model.
@@ -136,7 +75,7 @@ def potts(file: str, **options: Any) -> None:
 
 
 @command.add_command
-@command_with(_model(LEVEL), INPUT, STRICT, name="markov")
+@command_with(*declared_options(commands.FIT, own=IntervalOptions), name="markov")
 @file_argument
 def markov(file: str, **options: Any) -> None:
     """The two-state Markov field of a mask, with intervals.
@@ -151,15 +90,7 @@ def markov(file: str, **options: Any) -> None:
 
 
 @command.add_command
-@command_with(
-    _model(
-        _choice("--method", ["cml", "yule-walker"], "Conditional likelihood, or moments."),
-        Option("--diagonal/--no-diagonal", default=True, help="Include the pixel above and left."),
-    ),
-    INPUT,
-    STRICT,
-    name="sinar",
-)
+@command_with(*declared_options(commands.FIT, own=SinarOptions), name="sinar")
 @file_argument
 def sinar(file: str, **options: Any) -> None:
     """How a count depends on its neighbours: SINAR(1,1).
@@ -174,21 +105,7 @@ def sinar(file: str, **options: Any) -> None:
 
 
 @command.add_command
-@command_with(
-    _model(
-        Option("--sill", type=float, show_default="from the sample", help="The field's variance."),
-        Option(
-            "--max-distance",
-            type=float,
-            show_default="15, or half the diagonal",
-            help="The largest distance to fit, in pixels.",
-        ),
-        LEVEL,
-    ),
-    INPUT,
-    STRICT,
-    name="variogram",
-)
+@command_with(*declared_options(commands.FIT, own=VariogramOptions), name="variogram")
 @file_argument
 def variogram(file: str, **options: Any) -> None:
     """The range of spatial correlation: an exponential variogram.

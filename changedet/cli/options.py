@@ -1,4 +1,4 @@
-"""The declared options as click's. They pass their text on, for ``Settings`` to check."""
+"""The declared options as click's. They pass their text on, for an `OptionSet` to check."""
 
 from collections.abc import Sequence
 from typing import Any
@@ -6,8 +6,9 @@ from typing import Any
 import click
 
 from changedet.cli.command import Option, OptionGroup
-from changedet.workflows.options.declaration import flag_of
-from changedet.workflows.options.settings import DECLARED, DEFAULTS, MASKS
+from changedet.core.options import Declaration, OptionSet, flag_of
+from changedet.core.parsing import FLAG
+from changedet.workflows.options.commands import declarations
 
 PATH = click.Path(readable=False)
 """Completes as a path in a shell. The library checks it, and words the error."""
@@ -23,29 +24,41 @@ def output_option(metavar: str, text: str) -> OptionGroup:
     return OptionGroup("Output", [option])
 
 
-def declared_options(names: Sequence[str], required: Sequence[str] = ()) -> list[OptionGroup]:
-    return [OptionGroup(DECLARED[n].section, [_option(n, n in required)]) for n in names]
+def declared_options(
+    names: Sequence[str], required: Sequence[str] = (), own: type[OptionSet] = OptionSet
+) -> list[OptionGroup]:
+    """Click's options for all of a command's ``own`` set, and for these ``names`` of `Settings`."""
+    return [
+        OptionGroup(declared.section, [_option(name, declared, name in required)])
+        for name, declared in declarations(names, own).items()
+    ]
 
 
-def _option(name: str, required: bool) -> Option:
-    declared, default = DECLARED[name], DEFAULTS[name]
-    flags = filter(None, [declared.short, flag_of(name)])
+def _option(name: str, declared: Declaration, required: bool) -> Option:
+    check, default = declared.check, declared.default
+    flags = [declared.short, flag_of(name)] if declared.short else [flag_of(name)]
+    shown = declared.shown or True
     if default is False:
         return Option(*flags, is_flag=True, help=declared.help)
-    choices = declared.check.choices
+    if check == FLAG:
+        on_and_off = f"{flag_of(name)}/{flag_of(f'no_{name}')}"
+        return Option(on_and_off, default=default, show_default=shown, help=declared.help)
+
+    def complete(_context: click.Context, _option: click.Parameter, typed: str) -> list[str]:
+        return [choice for choice in check.choices if choice.startswith(typed)]
+
+    repeatable = default == ()
+    # Click tells an option with no default from one whose default is None.
     attributes: dict[str, Any] = {} if default in (None, ()) else {"default": default}
-    if choices:
-        attributes["shell_complete"] = lambda _, __, typed: [
-            c for c in choices if c.startswith(typed)
-        ]
     return Option(
         *flags,
-        type=PATH if name in MASKS else click.UNPROCESSED,
+        type=PATH if check.is_path else click.UNPROCESSED,
         required=required,
-        nargs=declared.check.words,
-        multiple=default == (),
-        metavar=declared.metavar or f"[{'|'.join(choices)}]",
-        show_default=declared.shown or True,
-        help=declared.help + " Repeatable." * (default == ()),
+        nargs=check.words,
+        multiple=repeatable,
+        metavar=declared.metavar or f"[{'|'.join(check.choices)}]",
+        shell_complete=complete if check.choices else None,
+        show_default=shown,
+        help=f"{declared.help} Repeatable." if repeatable else declared.help,
         **attributes,
     )

@@ -4,36 +4,16 @@ import os
 import shlex
 from typing import Any
 
-import click
-
-from changedet.cli.command import Option, OptionGroup, command_with
+from changedet.cli.command import command_with
 from changedet.cli.options import declared_options, output_option
 from changedet.cli.terminal import say
-from changedet.models.simulator.declaration import Span
-from changedet.models.simulator.settings import DECLARED, DEFAULTS
+from changedet.models.simulator.settings import Simulation
 from changedet.workflows.options import commands
-from changedet.workflows.options.declaration import flag_of
-
-
-def _option(name: str) -> Option:
-    declared = DECLARED[name]
-    default = "{}x{}".format(*DEFAULTS[name]) if name == "size" else DEFAULTS[name]
-    form: dict[str, Any]
-    match declared.allowed:
-        case Span(whole=whole):
-            form = {"type": int if whole else float}
-        case str(metavar):
-            form = {"metavar": metavar}
-        case words:
-            form = {"type": click.Choice(words, case_sensitive=False)}
-    shown = declared.shown or True
-    return Option(flag_of(name), default=default, show_default=shown, help=declared.help, **form)
 
 
 @command_with(
     output_option("DIR", "The folder for the images and truth.tif."),
-    *(OptionGroup(declared.section, [_option(name)]) for name, declared in DECLARED.items()),
-    *declared_options(commands.SIMULATE),
+    *declared_options(commands.SIMULATE, own=Simulation),
 )
 def command(output: str, **options: Any) -> None:
     """Make a georeferenced test scene with known truth.

@@ -65,12 +65,6 @@ def require_counts(values: Float64, advice: str) -> None:
         raise InputError(f"{wrong[0]:g} is not a count (a whole number from 0 up). {advice}")
 
 
-def require_level(level: float) -> None:
-    """Refuse a probability that no interval can have."""
-    if not 0 < level < 1:
-        raise InputError(f"--level must lie between 0 and 1, such as 0.95, not {level:g}.")
-
-
 def _strict(value: Any) -> Any:
     if isinstance(value, Mapping):
         return {name: _strict(item) for name, item in value.items()}

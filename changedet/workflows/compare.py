@@ -9,6 +9,7 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from typing import Any, Unpack
 
+from changedet.core import parsing
 from changedet.core.arrays import FilePath, Float32, Images, Raster
 from changedet.core.errors import InputError
 from changedet.core.geometry import Box
@@ -26,7 +27,7 @@ from changedet.report.preview import Preview, PreviewBuilder, PreviewTile, reduc
 from changedet.workflows.estimation import check_estimator, coherence_maps, correlation_maps
 from changedet.workflows.inputs import load_of, method_of, open_images, open_truth
 from changedet.workflows.maps import correlation_layout
-from changedet.workflows.options import commands, parsing
+from changedet.workflows.options import commands
 from changedet.workflows.options.keywords import Options
 from changedet.workflows.options.settings import Settings
 from changedet.workflows.run import MapFile, start_run

@@ -5,7 +5,6 @@ from __future__ import annotations
 import contextlib
 import dataclasses
 import functools
-import textwrap
 from collections.abc import Mapping, Sequence
 from datetime import date
 from typing import Any, TypedDict, Unpack, overload
@@ -24,8 +23,8 @@ from changedet.io.publish.folder import publish_folder
 from changedet.io.publish.writer import MapLayout, RasterWriter
 from changedet.models.simulator import landscape
 from changedet.models.simulator.scenes import MAX_COUNT, SimulatedScene, block_side, render
-from changedet.models.simulator.settings import DECLARED, DEFAULTS, Simulation
-from changedet.workflows.options.commands import SIMULATE, documented
+from changedet.models.simulator.settings import Simulation
+from changedet.workflows.options.commands import SIMULATE, declarations, documented
 from changedet.workflows.options.settings import Settings
 from changedet.workflows.summary import summary_header
 
@@ -71,20 +70,11 @@ class SimulateOptions(TypedDict, total=False):
     co: Mapping[str, Any] | Sequence[str]
 
 
-def _explained_scene() -> str:
-    lines = ["Options of the scene:"]
-    for name, declared in DECLARED.items():
-        default = declared.shown or repr(DEFAULTS[name])
-        text = f"{name}: {declared.help} Takes {declared.wanted}. Default: {default}."
-        lines.append(textwrap.fill(text, 96, initial_indent=" " * 4, subsequent_indent=" " * 8))
-    return "\n".join(lines) + "\n\n"
-
-
 @overload
 def simulate(output: None = None, **options: Unpack[SimulateOptions]) -> SimulatedScene: ...
 @overload
 def simulate(output: FilePath, **options: Unpack[SimulateOptions]) -> dict[str, Any]: ...
-@documented(SIMULATE, _explained_scene())
+@documented(SIMULATE, Simulation)
 def simulate(
     output: FilePath | None = None, **options: Unpack[SimulateOptions]
 ) -> SimulatedScene | dict[str, Any]:
@@ -105,8 +95,10 @@ def simulate(
     >>> images.shape, truth.shape
     ((3, 60, 40), (60, 40))
     """
-    settings = Settings.of({k: v for k, v in options.items() if k in SIMULATE}, SIMULATE)
-    simulation = Simulation.of({name: v for name, v in options.items() if name not in SIMULATE})
+    taken = declarations(SIMULATE, Simulation)
+    simulation = Simulation.of(options, taken)
+    # The scene's own units, looks and dates mean something else than those of a run.
+    settings = Settings.of({name: options.get(name) for name in SIMULATE}, taken)
     return render(simulation) if output is None else _write(simulation, output, settings)
 
 

@@ -8,12 +8,12 @@ from typing import Any
 
 from changedet.core.arrays import FilePath, Images
 from changedet.core.notes import Note
+from changedet.core.options import flag_of
 from changedet.core.stack import Stack
 from changedet.core.version import FORMAT, __version__
 from changedet.io.paths import as_argument, display_name
 from changedet.io.readers.source import is_path
 from changedet.workflows.options.commands import ALERTS, RESOURCES
-from changedet.workflows.options.declaration import flag_of
 from changedet.workflows.options.settings import DECLARED, DEFAULTS, MASKS, Settings
 
 

@@ -5,7 +5,7 @@ import pytest
 
 from changedet.core.errors import InputError
 from changedet.models.pairs import log_density, log_mass, sample_series
-from changedet.models.series.fit import SeriesOptions, fit_series
+from changedet.models.series.fit import fit_series
 from changedet.models.series.likelihood import LagPairs, Series
 
 
@@ -39,8 +39,8 @@ def test_histograms_give_the_weighted_sum_over_pairs(model, law):
 )
 @pytest.mark.parametrize("known", [True, False])
 def test_the_truth_is_recovered(model, series, known):
-    options = SeriesOptions(looks=series.looks if known else None)
-    fit = fit_series(draw(model, series, (5, 5000)), model, options)
+    held = series.looks if known else None
+    fit = fit_series(draw(model, series, (5, 5000)), model, held)
     assert (fit.converged, fit.notes) == (True, ())
     for name in Series._fields[: 2 if known else 3]:
         truth = getattr(series, name)
@@ -50,7 +50,7 @@ def test_the_truth_is_recovered(model, series, known):
 
 def test_the_sandwich_matches_the_spread_for_power():
     samples = draw("power", Series(2, 0.7, 2), (4, 100, 150)).swapaxes(0, 1)
-    fits = [fit_series(sample, "power", SeriesOptions()) for sample in samples]
+    fits = [fit_series(sample, "power") for sample in samples]
     spread = np.std([list(fit.estimates.values()) for fit in fits], axis=0)
     stderr = np.mean([list(fit.stderr.values()) for fit in fits], axis=0)
     assert stderr == pytest.approx(spread, rel=0.2)
@@ -58,21 +58,21 @@ def test_the_sandwich_matches_the_spread_for_power():
 
 def test_copies_within_groups_add_no_information():
     sample = draw("counts", Series(2, 0.7, 2), (3, 400))
-    once = fit_series(sample, "counts", SeriesOptions())
-    copied = fit_series(sample.repeat(4, 1), "counts", SeriesOptions(), np.arange(1600) // 4)
+    once = fit_series(sample, "counts")
+    copied = fit_series(sample.repeat(4, 1), "counts", groups=np.arange(1600) // 4)
     assert copied.stderr == pytest.approx(once.stderr, rel=1e-3)
 
 
 def test_the_largest_lag_is_a_choice_of_weights():
     sample = draw("counts", Series(2, 0.7, 2), (5, 300))
-    options = SeriesOptions(max_lag=2), SeriesOptions(weights=[3, 3]), SeriesOptions()
-    by_lag, by_weights, in_full = (fit_series(sample, "counts", o).estimates for o in options)
+    options = {"max_lag": 2}, {"weights": [3, 3]}, {}
+    by_lag, by_weights, in_full = (fit_series(sample, "counts", **o).estimates for o in options)
     assert by_lag == by_weights != in_full
 
 
 def test_dates_that_do_not_correlate_rest_on_the_boundary():
     sample = np.sort(draw("power", Series(1, 0, 2), (2, 500)))
-    fit = fit_series(np.array([sample[0], sample[1, ::-1]]), "power", SeriesOptions())
+    fit = fit_series(np.array([sample[0], sample[1, ::-1]]), "power")
     assert (fit.estimates["rho"], fit.to_dict()["stderr"]["rho"]) == (0, None)
     assert fit.stderr["looks"] > 0
     assert "boundary" in fit.notes[0].text
@@ -81,7 +81,7 @@ def test_dates_that_do_not_correlate_rest_on_the_boundary():
 def test_zeros_and_unequal_dates_are_reported():
     sample = draw("power", Series(1, 0.5, 2), (2, 900)) * [[1], [2]]
     sample[0, :3], sample[1, 3] = 0, np.nan
-    fit = fit_series(sample, "power", SeriesOptions())
+    fit = fit_series(sample, "power")
     assert fit.samples == 896
     assert "3 series" in fit.notes[0].text
     assert "dates 2 and 1" in fit.notes[1].text
@@ -101,4 +101,4 @@ def test_zeros_and_unequal_dates_are_reported():
 )
 def test_data_that_the_model_cannot_take(sample, model, message):
     with pytest.raises(InputError, match=message):
-        fit_series(sample, model, SeriesOptions())
+        fit_series(sample, model)

@@ -5,7 +5,7 @@ from scipy.spatial.distance import pdist
 from changedet.core.errors import InputError
 from changedet.models.contrast import by_differences
 from changedet.models.variogram.contrast import LeastSquares
-from changedet.models.variogram.fit import VariogramOptions, fit_variogram
+from changedet.models.variogram.fit import fit_variogram
 from changedet.models.variogram.sampler import sample_exponential_field
 
 
@@ -14,7 +14,7 @@ def test_the_sample_variogram_agrees_with_a_list_of_all_pairs():
     image = np.where(rng.random((9, 13)) < 0.3, np.nan, rng.normal(50, 3, (9, 13)))
     valid = np.isfinite(image)
     distances, halves = pdist(np.argwhere(valid)), pdist(image[valid][:, None]) ** 2 / 2
-    found = fit_variogram(image, VariogramOptions(max_distance=10)).details["variogram"]
+    found = fit_variogram(image, max_distance=10).details["variogram"]
     assert found["distance"] == pytest.approx(np.unique(distances[distances <= 10]))
     expected = [halves[np.isclose(distances, h)].mean() for h in found["distance"]]
     assert found["value"] == pytest.approx(expected)
@@ -37,7 +37,7 @@ def test_simulated_fields_have_the_exponential_covariance():
 def test_tiles_give_the_spread_of_a_large_field_that_is_not_gaussian(sill):
     # Squaring doubles the rate.
     fields = sample_exponential_field(60, (320, 320), 0.5, np.random.default_rng(2)) ** 2
-    fits = [fit_variogram(field, VariogramOptions(sill, max_distance=5)) for field in fields]
+    fits = [fit_variogram(field, sill, max_distance=5) for field in fields]
     rates = np.array([fit.estimates["rate"] for fit in fits])
     assert abs(rates.mean() - 1) < 3 * rates.std() / np.sqrt(rates.size)
     assert np.mean([fit.stderr["rate"] for fit in fits]) == pytest.approx(rates.std(), rel=0.25)
@@ -48,14 +48,14 @@ def test_tiles_give_the_spread_of_a_large_field_that_is_not_gaussian(sill):
 
 
 def test_uncorrelated_pixels_rest_on_the_boundary():
-    fit = fit_variogram(np.indices((20, 20)).sum(axis=0) % 2.0, VariogramOptions())
+    fit = fit_variogram(np.indices((20, 20)).sum(axis=0) % 2.0)
     assert (fit.estimates["rate"], fit.to_dict()["stderr"]["rate"]) == (4, None)
     assert "no correlation" in fit.notes[-1].text
 
 
 def test_texture_is_reported_as_a_poor_fit():
     noise = np.random.default_rng(3).normal(size=(320, 320))
-    fit = fit_variogram(noise + np.arange(320) / 80, VariogramOptions())
+    fit = fit_variogram(noise + np.arange(320) / 80)
     assert "uniform ground" in fit.notes[-1].text
 
 
@@ -69,10 +69,10 @@ def test_texture_is_reported_as_a_poor_fit():
 )
 def test_data_that_the_model_cannot_take(image, message):
     with pytest.raises(InputError, match=message):
-        fit_variogram(image, VariogramOptions())
+        fit_variogram(image)
 
 
 def test_heavy_tails_in_a_small_image_are_reported():
     field = sample_exponential_field(1, (40, 40), 0.5, np.random.default_rng(4))[0]
-    assert fit_variogram(field, VariogramOptions()).notes == ()
-    assert "heavy tails" in fit_variogram(field**2, VariogramOptions()).notes[-1].text
+    assert fit_variogram(field).notes == ()
+    assert "heavy tails" in fit_variogram(field**2).notes[-1].text

@@ -131,7 +131,7 @@ def test_fill_that_no_tag_declares_is_reported(rng):
     [
         (fit_potts, np.eye(9) / 2, {}, "image.tif: 0.5 is not a class"),
         (fit_potts, 2 * np.eye(9) - 1, {}, "fewer than two classes"),
-        (fit_potts, np.eye(9), {"windows": "rows"}, "pixels or pairs"),
+        (fit_potts, np.eye(9), {"windows": "rows"}, "one of pixels, pairs"),
         (fit_sinar, np.eye(9) / 2, {}, "image.tif: 0.5 is not a count"),
         (fit_variogram, np.full((9, 9), np.nan), {}, "image.tif: no pixel is valid"),
         (fit_variogram, np.eye(9), {"level": 95}, "--level"),

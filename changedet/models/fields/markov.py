@@ -17,7 +17,7 @@ from changedet.models.fields.potts import (
     number_colours,
     window_neighbourhoods,
 )
-from changedet.models.fit import Fit, named, require_level, standard_errors
+from changedet.models.fit import Fit, named, standard_errors
 from changedet.models.posterior import Posterior
 
 NAMES = ("intercept", "interaction")
@@ -35,7 +35,6 @@ def fit_markov(labels: Labels, level: float = 0.95) -> Fit:
     >>> round(fit_markov(field).estimates["interaction"], 1)
     0.5
     """
-    require_level(level)
     colours, image = number_colours(labels)
     if colours.size != 2:
         raise InputError(f"a two-state field has two values, not {colours.size}. Use 'fit potts'.")

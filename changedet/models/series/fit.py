@@ -14,14 +14,14 @@ import numpy as np
 
 from changedet.core.arrays import Float64, Int64, Model
 from changedet.core.errors import InputError
+from changedet.core.limits import MAX_FITTED_LOOKS
 from changedet.core.notes import Note
 from changedet.models.contrast import Bounds, by_differences, minimise
 from changedet.models.fit import Fit, named, require_counts, search_notes, standard_errors
 from changedet.models.series.likelihood import LagPairs, Series
 
 MIN_SERIES = 10
-MAX_LOOKS = 500.0
-MIN_LOOKS = 0.02
+_LEAST_LOOKS = 0.02
 _MAX_RHO = 0.999
 _STEP = 1e-4
 # With fewer groups than this, their spread is too noisy to stand for the sample's.
@@ -29,50 +29,36 @@ _MIN_GROUPS = 30
 _UNEQUAL_DB = 1.0
 
 
-@dataclass(frozen=True)
-class SeriesOptions:
-    """``looks`` is fitted when ``None``. ``weights`` are those of the lags 1, 2, ..."""
-
-    looks: float | None = None
-    max_lag: int | None = None
-    weights: Sequence[float] | None = None
-
-    def __post_init__(self) -> None:
-        if self.looks is not None and not MIN_LOOKS <= self.looks <= MAX_LOOKS:
-            raise InputError(f"--looks must be from {MIN_LOOKS} to {MAX_LOOKS:g}, or auto.")
-        if self.max_lag is not None and self.max_lag < 1:
-            raise InputError(f"--max-lag must be at least 1, not {self.max_lag}.")
-        if self.weights is not None and not all(0 <= w < math.inf for w in self.weights):
-            raise InputError("--weights must be finite and not negative, as in 1,0.5,0.25.")
-
-    def lag_weights(self, dates: int) -> Float64:
-        """The weights of the lags that ``dates`` dates have, with the largest scaled to 1."""
-        given = np.ones(dates) if self.weights is None else np.array(self.weights, np.float64)
-        weights = given[: dates - 1][: self.max_lag]
-        if not weights.any():
-            raise InputError(f"--weights leaves no pair among {dates} dates. Give lag 1 a weight.")
-        return np.asarray(weights / weights.max())
-
-
 def fit_series(
-    sample: Float64, model: Model, options: SeriesOptions, groups: Int64 | None = None
+    sample: Float64,
+    model: Model,
+    looks: float | None = None,
+    max_lag: int | None = None,
+    weights: Sequence[float] | None = None,
+    groups: Int64 | None = None,
 ) -> Fit:
-    """Fit ``scale``, ``rho`` and ``looks`` to a ``(dates, n)`` sample.
+    """Fit ``scale``, ``rho`` and ``looks`` to many series of the same dates.
 
-    Series with a NaN are left out. The standard errors allow for dependence within ``groups``
-    ``(n,)``, such as blocks of neighbouring pixels.
+    Args:
+        sample: ``(dates, n)`` counts or linear power. Series with a NaN are left out.
+        model: Which of the two the values are.
+        looks: Holds the looks at this value. By default they are fitted.
+        max_lag: Leaves out the pairs that are more dates apart.
+        weights: Those of the pairs at the lags 1, 2, ...; equal by default.
+        groups: ``(n,)`` numbers of groups, such as blocks of neighbouring pixels. The standard
+            errors allow for dependence within each.
 
     >>> from changedet.models.pairs import sample_series
     >>> power = 3 * sample_series(np.random.default_rng(0), (4, 20_000), rho=0.7, looks=2)
-    >>> fit = fit_series(power, "power", SeriesOptions())
+    >>> fit = fit_series(power, "power")
     >>> {name: round(value, 1) for name, value in fit.estimates.items()}
     {'scale': 3.0, 'rho': 0.7, 'looks': 2.0}
     """
     usable, notes = _usable(sample, model)
     sample = sample[:, usable]
-    weights = options.lag_weights(len(sample))
-    search = _Search(LagPairs.of(sample, model, weights), options.looks)
-    moments = moment_estimate(sample, model, options.looks)
+    by_lag = _lag_weights(len(sample), max_lag, weights)
+    search = _Search(LagPairs.of(sample, model, by_lag), looks)
+    moments = moment_estimate(sample, model, looks)
     contrast = by_differences(lambda point: -search.pairs.total(search.series(point)), _STEP)
     minimum = minimise(contrast, search.start(sample.mean(), moments), search.bounds())
     scores = _by_group(search.scores(minimum.point), None if groups is None else groups[usable])
@@ -89,8 +75,8 @@ def fit_series(
         {
             "values": model,
             "dates": len(sample),
-            "looks_fitted": options.looks is None,
-            "weights": weights.tolist(),
+            "looks_fitted": looks is None,
+            "weights": by_lag.tolist(),
             "moments": moments._asdict(),
             "log_likelihood": -minimum.expansion.value,
         },
@@ -128,8 +114,8 @@ class _Search:
 
     def bounds(self) -> Bounds:
         # One step above zero, so that differences never ask for a negative correlation.
-        lower = self._fitted(-200, _STEP, math.log(MIN_LOOKS))
-        return Bounds(lower, self._fitted(200, -math.log1p(-_MAX_RHO), math.log(MAX_LOOKS)))
+        lower = self._fitted(-200, _STEP, math.log(_LEAST_LOOKS))
+        return Bounds(lower, self._fitted(200, -math.log1p(-_MAX_RHO), math.log(MAX_FITTED_LOOKS)))
 
     def scores(self, point: Float64) -> Float64:
         """The gradient of each series' log-likelihood, ``(n, p)``."""
@@ -147,6 +133,15 @@ class _Search:
 
     def _fitted(self, *coordinates: float) -> Float64:
         return np.array(coordinates[: 2 if self.looks else 3])
+
+
+def _lag_weights(dates: int, max_lag: int | None, weights: Sequence[float] | None) -> Float64:
+    """The weights of the lags that ``dates`` dates have, with the largest scaled to 1."""
+    given = np.ones(dates) if weights is None else np.array(weights, np.float64)
+    used = given[: dates - 1][:max_lag]
+    if not used.any():
+        raise InputError(f"--weights leaves no pair among {dates} dates. Give lag 1 a weight.")
+    return np.asarray(used / used.max())
 
 
 def _usable(sample: Float64, model: Model) -> tuple[Int64, tuple[Note, ...]]:

@@ -8,7 +8,6 @@ From Soubeyrand, Carpentier, Desassis and Chadoeuf (2009), Statistical Methodolo
 """
 
 import math
-from dataclasses import dataclass
 from statistics import NormalDist
 
 import numpy as np
@@ -17,13 +16,12 @@ from changedet.core.arrays import Float64
 from changedet.core.errors import InputError
 from changedet.core.geometry import tiles
 from changedet.core.notes import Note
-from changedet.models.fit import Fit, require_level, search_notes
+from changedet.models.fit import Fit, search_notes
 from changedet.models.posterior import Posterior
 from changedet.models.variogram.contrast import RATES, LeastSquares
 from changedet.models.variogram.pairs import PixelPairs
 from changedet.models.variogram.spread import observed_variability, simulated_variability
 
-MAX_DISTANCE = 32.0
 DEFAULT_DISTANCE = 15.0
 MIN_PIXELS = 25
 _TILE = 64
@@ -31,55 +29,48 @@ _ENOUGH_TILES = 24
 _HEAVY_TAILS = 5.0
 
 
-@dataclass(frozen=True)
-class VariogramOptions:
-    """By default the sill is the sample's variance, and distances go to half the diagonal or 15."""
+def fit_variogram(
+    image: Float64,
+    sill: float | None = None,
+    max_distance: float | None = None,
+    level: float = 0.95,
+) -> Fit:
+    """Fit the variogram's ``rate``, per pixel of distance.
 
-    sill: float | None = None
-    max_distance: float | None = None
-    level: float = 0.95
-
-    def __post_init__(self) -> None:
-        require_level(self.level)
-        if self.sill is not None and not 0 < self.sill < math.inf:
-            raise InputError(f"--sill must be a positive variance, not {self.sill:g}.")
-        if self.max_distance is not None and not 1 <= self.max_distance <= MAX_DISTANCE:
-            raise InputError(f"--max-distance must be from 1 to {MAX_DISTANCE:g} pixels.")
-
-    def reach(self, shape: tuple[int, ...]) -> float:
-        """The largest distance to use in an image of this shape."""
-        half_diagonal = math.hypot(shape[0] - 1, shape[1] - 1) / 2
-        return self.max_distance or min(half_diagonal, DEFAULT_DISTANCE)
-
-
-def fit_variogram(image: Float64, options: VariogramOptions) -> Fit:
-    """Fit ``rate``, per pixel of distance, to a ``(rows, cols)`` image with NaN where invalid.
+    Args:
+        image: ``(rows, cols)`` values, with NaN where invalid.
+        sill: The field's variance. By default it is the sample's.
+        max_distance: The largest distance to fit, in pixels. By default it is 15, or half the
+            image's diagonal if that is less.
+        level: The probability inside the interval.
 
     >>> from changedet.models.variogram.sampler import sample_exponential_field
     >>> field = sample_exponential_field(1, (320, 320), 0.8, np.random.default_rng(0))[0]
-    >>> round(fit_variogram(field, VariogramOptions()).estimates["rate"], 1)
+    >>> round(fit_variogram(field).estimates["rate"], 1)
     0.8
     """
     values, variance = _centred_tiles(image)
-    pairs = PixelPairs(np.isfinite(values), options.reach(image.shape))
-    sill = options.sill or _unbiased_sill(pairs, values, variance)
+    half_diagonal = math.hypot(image.shape[0] - 1, image.shape[1] - 1) / 2
+    pairs = PixelPairs(np.isfinite(values), max_distance or min(half_diagonal, DEFAULT_DISTANCE))
+    sill_is_fitted = sill is None
+    sill = sill or _unbiased_sill(pairs, values, variance)
     values /= math.sqrt(sill)
     squares = LeastSquares.of(pairs, values)
     minimum = squares.minimum()
     rate = minimum.point.item()
     weights = squares.pixels * squares.slopes(rate)
     if len(values) >= _ENOUGH_TILES:
-        variability = observed_variability(pairs, values, weights, options.sill is None)
+        variability = observed_variability(pairs, values, weights, sill_is_fitted)
     else:
-        variability = simulated_variability(pairs, rate, weights, options.sill is None)
+        variability = simulated_variability(pairs, rate, weights, sill_is_fitted)
     # The expected Hessian, which unlike the observed one is always positive.
     hessian = float(weights @ squares.slopes(rate))
     error = math.sqrt(variability) / hessian if minimum.converged and minimum.free[0] else math.nan
     details = {
         "sill": sill,
         "range": 1 / rate,
-        "level": options.level,
-        **_inference(squares, rate, error, options.level),
+        "level": level,
+        **_inference(squares, rate, error, level),
         "curvature": hessian / squares.pixels,
         "gradient_variance": variability / squares.pixels,
         "variogram": {

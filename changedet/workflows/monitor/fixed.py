@@ -10,11 +10,11 @@ from typing import Any
 import numpy as np
 
 from changedet.core.errors import InputError
+from changedet.core.options import flag_of
 from changedet.detection.alerts.record import MOST_DETECTIONS
 from changedet.io.paths import display_name, is_remote, resolve
 from changedet.io.readers.source import is_path
 from changedet.workflows.options import commands
-from changedet.workflows.options.declaration import flag_of
 from changedet.workflows.options.settings import DEFAULTS, MASKS, Settings
 
 _DECIDING = (*commands.READING, *commands.AREA, "kind", "smooth", "min_size", *commands.ALERTS)

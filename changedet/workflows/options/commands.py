@@ -6,8 +6,9 @@ import textwrap
 from collections.abc import Callable, Sequence
 from typing import Any, TypeVar, cast
 
+from changedet.core.options import Declaration, OptionSet
 from changedet.core.strict import strictly
-from changedet.workflows.options.settings import DECLARED, DEFAULTS, Settings
+from changedet.workflows.options.settings import DECLARED, Settings
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -31,16 +32,25 @@ COMPARE = ("report", "title", *WRITING, "strict", *READING, *AREA, *TRUTH, *RESO
 THRESHOLD = (*WRITING, "strict", "kind", "min_size", "band", *RESOURCES)
 ROC = ("strict", *TRUTH, "band", *RESOURCES)
 INSPECT = ("strict", *READING, *AREA, "window")
+FIT = ("band", "nodata", "strict")
+FIT_SERIES = ("units", *FIT)
 SIMULATE = (*WRITING, "strict", "jobs")
 
 
-def documented(names: Sequence[str], preface: str = "") -> Callable[[Function], Function]:
-    """Explain these options in a public function's ``help()``, and make its ``strict`` work."""
+def declarations(names: Sequence[str], own: type[OptionSet] = OptionSet) -> dict[str, Declaration]:
+    """A command's options by keyword: all of its ``own`` set, then these of `Settings`."""
+    return own.declared() | {name: DECLARED[name] for name in names}
+
+
+def documented(
+    names: Sequence[str], own: type[OptionSet] = OptionSet
+) -> Callable[[Function], Function]:
+    """Explain a public function's `declarations` in its ``help()``, and make ``strict`` work."""
 
     def decorate(function: Function) -> Function:
         text, prompt, example = inspect.cleandoc(function.__doc__ or "").partition(">>>")
-        listed = "\n".join(map(_explained, names))
-        function.__doc__ = f"{text.rstrip()}\n\n{preface}Options:\n{listed}\n\n{prompt}{example}"
+        listed = "\n".join(_explained(*entry) for entry in declarations(names, own).items())
+        function.__doc__ = f"{text.rstrip()}\n\nOptions:\n{listed}\n\n{prompt}{example}"
 
         @functools.wraps(function)
         def watched(*arguments: Any, **options: Any) -> Any:
@@ -52,8 +62,8 @@ def documented(names: Sequence[str], preface: str = "") -> Callable[[Function], 
     return decorate
 
 
-def _explained(name: str) -> str:
-    declared, default = DECLARED[name], DEFAULTS[name]
+def _explained(name: str, declared: Declaration) -> str:
+    default = declared.default
     several = ", or a list" if default == () else ""
     text = f"{name}: {declared.help} Takes {declared.check.wanted}{several}."
     if default not in (None, ()) or declared.shown:

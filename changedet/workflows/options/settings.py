@@ -1,17 +1,15 @@
 """Every option of a run, declared and checked once. It imports nothing slow."""
 
 import math
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, fields
+from collections.abc import Mapping
+from dataclasses import dataclass
 from typing import Any, Literal, get_args
 
+from changedet.core import parsing
 from changedet.core.errors import InputError
 from changedet.core.limits import MAX_LOOKS, MAX_WINDOW, MIN_LOOKS, MIN_TILE, MIN_WINDOW
-from changedet.io.area_options import AreaOptions
-from changedet.io.options import ReadOptions, Units
-from changedet.workflows.options import parsing
-from changedet.workflows.options.declaration import Declaration, flag_of, option
-from changedet.workflows.options.parsing import (
+from changedet.core.options import OptionSet, option
+from changedet.core.parsing import (
     FLAG,
     MASK,
     NUMBER,
@@ -22,6 +20,8 @@ from changedet.workflows.options.parsing import (
     whole,
     word,
 )
+from changedet.io.area_options import AreaOptions
+from changedet.io.options import ReadOptions, Units
 
 Estimator = Literal["ple", "ml", "moments", "coherence"]
 Pairs = Literal["reference", "all"]
@@ -44,8 +44,8 @@ _TILE = whole(lambda n: n >= MIN_TILE, f"{MIN_TILE} pixels or more")
 
 
 @dataclass(frozen=True, eq=False)
-class Settings:
-    """Checked options. Text, as a shell or a manifest gives it, is converted."""
+class Settings(OptionSet):
+    """The options that the commands share. `commands` says which of them each one takes."""
 
     units: Units | Literal["auto"] = option(
         "auto",
@@ -226,25 +226,6 @@ class Settings:
         "to suit the memory",
     )
 
-    def __post_init__(self) -> None:
-        for name, declared in DECLARED.items():
-            value = getattr(self, name)
-            try:
-                checked = DEFAULTS[name] if value is None else declared.check.convert(value)
-            except (TypeError, ValueError, OverflowError):
-                given = " ".join(map(str, value)) if isinstance(value, tuple) else value
-                wanted = declared.check.wanted
-                raise InputError(f"{flag_of(name)} must be {wanted}, not {given!r}") from None
-            object.__setattr__(self, name, checked)
-        self._refuse_conflicts()
-
-    @classmethod
-    def of(cls, options: Mapping[str, Any], taken: Sequence[str]) -> "Settings":
-        """Check the keyword options of a function that takes those named in ``taken``."""
-        for name in options.keys() - taken:
-            raise InputError(f"{name!r} is no option here; the options are {', '.join(taken)}")
-        return cls(**options)
-
     @property
     def reading(self) -> ReadOptions:
         return ReadOptions(
@@ -287,8 +268,8 @@ class Settings:
             raise InputError("--uncertainty needs a likelihood: use --estimator ple or ml")
 
 
-DECLARED: dict[str, Declaration] = {f.name: f.metadata["declaration"] for f in fields(Settings)}
-DEFAULTS: dict[str, Any] = {field.name: field.default for field in fields(Settings)}
+DECLARED = Settings.declared()
+DEFAULTS = {name: declared.default for name, declared in DECLARED.items()}
 MASKS = tuple(
     name
     for name, declared in DECLARED.items()

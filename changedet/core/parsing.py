@@ -16,6 +16,8 @@ class Check(NamedTuple):
     choices: tuple[str, ...] = ()
     words: int = 1
     """How many follow the flag on the command line."""
+    is_path: bool = False
+    """Whether a shell should complete it as the name of a file."""
 
 
 def _require(condition: object) -> None:
@@ -23,16 +25,33 @@ def _require(condition: object) -> None:
         raise ValueError
 
 
-def number(accept: Callable[[float], bool], wanted: str, kind: type = float) -> Check:
+def number(accept: Callable[[float], bool], wanted: str) -> Check:
     def convert(value: Any) -> Any:
         _require(not isinstance(value, bool) and accept(float(value)))
-        return kind(float(value))
+        return float(value)
 
     return Check(convert, wanted)
 
 
 def whole(accept: Callable[[float], bool], wanted: str) -> Check:
-    return number(lambda n: n.is_integer() and accept(n), wanted, int)
+    def convert(value: Any) -> int:
+        _require(not isinstance(value, bool) and float(value).is_integer())
+        # A float cannot hold every digit of a large seed.
+        exact = int(value) if str(value).strip().isdecimal() else int(float(value))
+        _require(accept(exact))
+        return exact
+
+    return Check(convert, wanted)
+
+
+def between(low: float, high: float) -> Check:
+    """A number from ``low`` to ``high``, both included."""
+    return number(lambda n: low <= n <= high, f"a number from {low:g} to {high:g}")
+
+
+def whole_between(low: int, high: int) -> Check:
+    """A whole number from ``low`` to ``high``, both included."""
+    return whole(lambda n: low <= n <= high, f"a whole number from {low} to {high}")
 
 
 def word(*words: str, otherwise: Check | None = None) -> Check:
@@ -136,7 +155,7 @@ FLAG = Check(_flag, "true or false")
 BANDS = Check(_bands, "a band's number (from 1) or name, each given once")
 CREATION = Check(_creation_options, "NAME=VALUE")
 SIZE = Check(_size, "a size such as 800M or 2G")
-MASK = Check(lambda mask: mask, "a path or a (rows, cols) array")
+MASK = Check(lambda mask: mask, "a path or a (rows, cols) array", is_path=True)
 """Its reader checks it."""
 VECTOR = MASK._replace(wanted="the path of a vector file")
 MASK_LIST = MASK._replace(
