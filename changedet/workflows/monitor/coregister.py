@@ -9,11 +9,9 @@ import numpy as np
 from changedet.core.arrays import Complex64, Float32
 from changedet.core.geometry import Box, Shape
 from changedet.core.stack import Stack
-from changedet.detection.history.level import median_level
 from changedet.estimators.registration.check import check_registration
 from changedet.workflows.monitor.pixels import Pixels
 from changedet.workflows.monitor.state import State, Track
-from changedet.workflows.monitor.store import STRIP
 
 
 def coregistered(stack: Stack, state: State, track: Track) -> Stack:
@@ -35,11 +33,10 @@ class _UsualLayer:
     units: str = "power"
     is_complex: bool = False
     files: tuple[Path, ...] = ()
-    block_shape: Shape = (1, STRIP)
+    block_shape: Shape = (1, 1)
 
     def read_power(self, box: Box, out: Float32) -> bool:
-        baseline = self.pixels.baseline(self.track, self.bands, box)[0]
-        out[...] = 10 ** (median_level(baseline.recent)[0][self.band] / 10)
+        out[...] = 10 ** (self.pixels.usual(self.track, self.bands, box)[self.band] / 10)
         return bool(np.isnan(out).any())
 
     def read_complex(self, box: Box) -> Complex64:

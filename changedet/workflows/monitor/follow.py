@@ -15,8 +15,15 @@ from changedet.execution.plan import BLOCK, LEAST_CACHE, Load
 from changedet.io.catalogue.listing import Failure
 from changedet.io.catalogue.passes import Pass
 from changedet.io.gdal import gdal_runtime
+from changedet.workflows.monitor.coregister import coregistered
 from changedet.workflows.monitor.intake import Fetched, fetch, take_in
-from changedet.workflows.monitor.origin import open_date, share_on, stamps_of
+from changedet.workflows.monitor.origin import (
+    open_date,
+    origin_of,
+    read_through,
+    share_on,
+    stamps_of,
+)
 from changedet.workflows.monitor.schedule import Schedule
 from changedet.workflows.monitor.state import CHECKPOINT, State
 from changedet.workflows.options.settings import Settings
@@ -93,7 +100,12 @@ class Follower:
         self.state.grid = self.state.grid or stack.grid
         run = self.run
         try:
-            return fetch(run, self.state, found, stack, stamps, self.scratch)
+            known = self.state.track_of(found.track, found.bands)
+            if not (self.settings.coregister and known):
+                return fetch(run, self.state, found, stack, stamps, self.scratch)
+            moved = coregistered(stack, self.state, known)
+            date = fetch(run, self.state, found, moved, stamps, self.scratch)
+            return replace(date, origin=origin_of(found, stamps, stack, read_through(stack)))
         except InputError as error:
             self._fail(found, error)
             return None

@@ -17,7 +17,7 @@ from changedet.io.catalogue.passes import Pass
 from changedet.workflows.detect.decision import decide_tiles, rule_of
 from changedet.workflows.inputs import load_of
 from changedet.workflows.monitor import tasks
-from changedet.workflows.monitor.origin import origin_of, read_through
+from changedet.workflows.monitor.origin import origin_of
 from changedet.workflows.monitor.pixels import Pixels
 from changedet.workflows.monitor.schedule import order_of
 from changedet.workflows.monitor.state import Date, Origin, State, Track
@@ -34,6 +34,8 @@ class Fetched:
     track: Track
     origin: Origin
     power: Scratch | None
+    doubtful: bool = False
+    """Whether it failed a check of the input, and so must confirm nothing."""
 
     @property
     def time(self) -> datetime:
@@ -54,19 +56,14 @@ def fetch(
     )
     reading = replace(run, plan=plan)
     power = reading.scratch(scratch / "power", len(track.bands))
-    moved = stack
-    if settings.coregister and known:
-        from changedet.workflows.monitor.coregister import coregistered
-
-        moved = coregistered(stack, state, known)
-    task = partial(tasks.read_tile, moved, track.bands)
+    task = partial(tasks.read_tile, stack, track.bands)
     sums: Counter[str] = Counter()
     has_data = False
     for _, (own, valid) in reading.write_tiles(task, {"power": power}, f"{found.name} reading"):
         sums.update(own)
         has_data |= valid
-    origin = origin_of(found, stamps, stack, sums if moved is stack else read_through(stack))
-    return Fetched(found, moved, track, origin, power if has_data else None)
+    origin = origin_of(found, stamps, stack, sums)
+    return Fetched(found, stack, track, origin, power if has_data else None)
 
 
 def take_in(run: Run, state: State, date: Fetched, scratch: Path) -> None:

@@ -13,6 +13,7 @@ from changedet.core.geometry import Box, Shape
 from changedet.detection.alerts.normal import Offset
 from changedet.detection.alerts.record import RECORD, Records
 from changedet.detection.history.baseline import Baseline, Departure, empty_baseline
+from changedet.detection.history.level import median_level
 from changedet.report.preview import step_for
 from changedet.workflows.monitor.lattice import Lattice
 from changedet.workflows.monitor.store import Store
@@ -68,6 +69,10 @@ class Pixels:
             for name, others in vars(empty).items()
         )
         return Baseline(*planes), _with_bands(offset, zeros)
+
+    def usual(self, track: int, bands: int, box: Box) -> NDArray[np.float32]:
+        """The ``(bands, rows, cols)`` usual level in dB, NaN where there is none."""
+        return median_level(self.baseline(track, bands, box)[0].recent)[0]
 
     def chart(self, track: int, bands: int, place: Box) -> NDArray[Any]:
         """``(bands, CHART_DATES, rows, cols)`` chart points, the newest last."""

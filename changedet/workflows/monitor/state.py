@@ -14,7 +14,7 @@ from changedet.core.grid import Grid
 from changedet.core.version import __version__
 from changedet.workflows.monitor.store import damaged
 
-STATE_FORMAT = 1
+STATE_FORMAT = 2
 STATE, INDEX, CHECKPOINT = "state", "state.json", "checkpoint"
 
 
@@ -73,6 +73,8 @@ class State:
     grid: Grid | None = None
     tracks: list[Track] = field(default_factory=list)
     dates: list[Date] = field(default_factory=list)
+    format: int = STATE_FORMAT
+    """That of the arrays in ``folder``. An older one is migrated before any date is added."""
 
     @classmethod
     def load(cls, folder: Path) -> Self | None:
@@ -80,10 +82,10 @@ class State:
             return None
         try:
             index = json.loads((folder / INDEX).read_bytes())
-            if index["format"] != STATE_FORMAT:
+            if index["format"] not in range(1, STATE_FORMAT + 1):
                 raise InputError(
                     f"{folder} has format {index['format']}, from changedet {index['version']}; "
-                    f"this version reads format {STATE_FORMAT}. Use that version, or another -o."
+                    f"this version reads up to {STATE_FORMAT}. Use that version, or another -o."
                 )
             dates = [
                 Date(
@@ -94,20 +96,21 @@ class State:
             ]
             tracks = [Track(**track) for track in index["tracks"]]
             grid = index["grid"] and Grid.from_json(index["grid"])
-            state, sizes = cls(folder, index["settings"], grid, tracks, dates), dict(index["files"])
+            state = cls(folder, index["settings"], grid, tracks, dates, index["format"])
+            sizes = dict(index["files"])
         except InputError:
             raise
         except (FileNotFoundError, ValueError, KeyError, TypeError):
             raise damaged(folder / INDEX) from None
         found = state._sizes()
-        for name in sizes.keys() | found.keys():
-            if sizes.get(name) != found.get(name):
+        for name, size in sizes.items():
+            if found.get(name) != size:
                 raise damaged(folder / name)
         return state
 
     def save(self) -> None:
         index = {
-            "format": STATE_FORMAT,
+            "format": self.format,
             "version": __version__,
             "settings": self.settings,
             "grid": self.grid and self.grid.to_json(),
@@ -121,6 +124,7 @@ class State:
         """Without the checkpoint, and not yet saved."""
         folder.mkdir(exist_ok=True)
         for name in self._sizes():
+            (folder / name).parent.mkdir(parents=True, exist_ok=True)
             try:
                 os.link(self.folder / name, folder / name)
             except OSError:
@@ -149,4 +153,12 @@ class State:
         return [number for number, date in enumerate(self.dates, 1) if date.baseline == track]
 
     def _sizes(self) -> dict[str, int]:
-        return {path.name: path.stat().st_size for path in sorted(self.folder.glob("*.npy"))}
+        """Of each file that belongs to this state, by its path within the folder."""
+        sizes = {}
+        for entry in sorted(self.folder.iterdir()):
+            if entry.name in (INDEX, CHECKPOINT):
+                continue
+            for path in sorted(entry.rglob("*")) if entry.is_dir() else [entry]:
+                if path.is_file():
+                    sizes[path.relative_to(self.folder).as_posix()] = path.stat().st_size
+        return sizes

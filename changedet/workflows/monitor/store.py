@@ -93,8 +93,9 @@ def _raw(values: NDArray[Any]) -> NDArray[Any]:
     return values.view(f"V{values.itemsize}") if values.dtype.names else values
 
 
-def damaged(path: Path) -> ChangedetError:
-    return ChangedetError(
-        f"{path.name} in the state is missing or damaged. "
-        "Restore the folder from a backup, or remove state/ and run again on all the files."
-    )
+class DamagedError(ChangedetError):
+    """A file of the state does not hold what was written to it."""
+
+
+def damaged(path: Path) -> DamagedError:
+    return DamagedError(f"{path.name} in the state is missing or damaged.")
