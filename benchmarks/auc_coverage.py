@@ -33,7 +33,7 @@ def main() -> None:
         for seed in range(SCENES):
             images, truth = changedet.simulate(seed=seed, **LAVA, **scene)
             summary = changedet.compare(
-                images, truth=truth, estimators="ple", units="power", looks=1, jobs=1
+                images, truth=truth, estimator="ple", units="power", looks=1, jobs=1
             )
             figures.append([[r["auc_low"], r["auc"], r["auc_high"]] for r in summary["classes"]])
         low, auc, high = np.moveaxis(figures, 2, 0)

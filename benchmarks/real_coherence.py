@@ -27,7 +27,7 @@ def main() -> None:
         cells = []
         for estimator in ("ple", "moments"):
             r = changedet.correlate(dates, units="amplitude", estimator=estimator, window=window)
-            known = np.isfinite(r) & np.isfinite(true_r)
+            known = np.isfinite(r) & (true_r > 0)  # Outside the swath, the coherence is 0.
             cells.append(f"{np.corrcoef(r[known], true_r[known])[0, 1]:.2f}")
         print(f"| {window} x {window} | {' | '.join(cells)} |")
 

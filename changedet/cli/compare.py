@@ -4,36 +4,10 @@ import os
 from typing import Any
 
 from changedet.cli import options as shared
-from changedet.cli.command import Option, OptionGroup, command_with
+from changedet.cli.command import command_with
 from changedet.cli.terminal import say
 from changedet.workflows.options import commands
-
-_ESTIMATORS = Option(
-    "--estimator",
-    "--estimators",
-    "estimators",
-    multiple=True,
-    metavar="NAME,...",
-    help="Score only these of ple, ml, moments and coherence. Repeatable.",
-    show_default="all that suit the dates",
-)
-_WINDOWS = Option(
-    "-w",
-    "--window",
-    "--windows",
-    "windows",
-    multiple=True,
-    metavar="PIXELS,...",
-    help="The sides of the windows: odd, 3 to 31. Repeatable.",
-    show_default="3,5,7",
-)
-_FIGURE_FORMAT = Option(
-    "--figure-format",
-    default="png",
-    metavar="[png|pdf|svg]",
-    help="Write the figure as roc.pdf or roc.svg too.",
-)
-_MAPS = Option("--maps", is_flag=True, help="Add each map of r, such as correlation_ple_5.tif.")
+from changedet.workflows.options.compare import CompareOptions
 
 _ROW = "{:<9} {:>6} {:>8} {:>6} {:>10} {:>6} {:>6} {:>15} {:>6} {:>7}"
 _HEADER = _ROW.format(
@@ -52,9 +26,7 @@ _HEADER = _ROW.format(
 
 @command_with(
     shared.output_option("DIR", "The folder for the tables and the figure."),
-    OptionGroup("Output", [_FIGURE_FORMAT, _MAPS]),
-    OptionGroup("Estimation", [_ESTIMATORS, _WINDOWS]),
-    *shared.declared_options(commands.COMPARE, required=["truth"]),
+    *shared.declared_options(commands.COMPARE, required=["truth"], own=CompareOptions),
 )
 @shared.images_argument
 def command(images: tuple[str, ...], output: str, **options: Any) -> None:

@@ -7,9 +7,8 @@ import dataclasses
 import functools
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
-from typing import Any, Unpack
+from typing import Any
 
-from changedet.core import parsing
 from changedet.core.arrays import FilePath, Float32, Images, Raster
 from changedet.core.errors import InputError
 from changedet.core.geometry import Box
@@ -28,14 +27,13 @@ from changedet.workflows.estimation import check_estimator, coherence_maps, corr
 from changedet.workflows.inputs import load_of, method_of, open_images, open_truth
 from changedet.workflows.maps import correlation_layout
 from changedet.workflows.options import commands
-from changedet.workflows.options.keywords import Options
+from changedet.workflows.options.compare import CompareOptions
 from changedet.workflows.options.settings import Settings
 from changedet.workflows.run import MapFile, start_run
 from changedet.workflows.summary import Call, describe_run
 
 PAPER_WINDOWS = (3, 5, 7)
 FALSE_ALARM_RATES = (0.01, 0.1)
-FIGURE_FORMATS = ("png", "pdf", "svg")
 
 
 @dataclass(frozen=True)
@@ -52,30 +50,20 @@ class Tally:
 Tallies = dict[Method, Tally]
 
 
-@commands.documented(commands.COMPARE)
+@commands.documented(commands.COMPARE, CompareOptions)
 def compare(
     images: Images,
     output: FilePath | None = None,
     *,
     truth: Raster,
-    estimators: str | Sequence[str] = (),
-    windows: int | str | Sequence[int | str] = (),
-    figure_format: str = "png",
-    maps: bool = False,
     curves: bool = False,
-    **options: Unpack[Options],
+    **options: Any,
 ) -> dict[str, Any]:
     """Score the estimators of the correlation r against the truth, at several windows.
 
     Args:
         images: The dates in order, as for `detect`.
         output: A folder for ``roc.csv``, ``classes.csv``, ``roc.png`` and ``summary.json``.
-        estimators: Score only these. By default they are ple, ml, moments and, for complex dates,
-            coherence. ``estimator`` is another name for this argument.
-        windows: The sides of the windows in pixels, by default 3, 5 and 7. ``window`` is another
-            name for this argument.
-        figure_format: With ``"pdf"`` or ``"svg"``, write the figure in that format too.
-        maps: Write each map that is scored, such as ``correlation_ple_5.tif``.
         curves: Add ``curves`` to what is returned: for each ``estimator`` and ``window``, its
             ``auc`` and the lists ``threshold``, ``pfa`` and ``pd``.
 
@@ -88,29 +76,26 @@ def compare(
     >>> best["estimator"], best["window"]
     ('ple', 7)
     """
-    given: dict[str, Any] = {**options, "truth": truth}
-    named = _each_checked("estimator", estimators, given.pop("estimator", None))
-    sides = sorted(_each_checked("window", windows, given.pop("window", None)))
-    figure_format = _checked_format(figure_format)
-    settings = Settings.of(given, commands.COMPARE)
-    if output is None and (settings.report or maps or figure_format != "png"):
+    taken = commands.declarations(commands.COMPARE, CompareOptions)
+    own = CompareOptions.of(options, taken)
+    shared = {name: value for name, value in options.items() if name in commands.COMPARE}
+    settings = Settings(**shared, truth=truth)
+    if output is None and (settings.report or own.maps or own.figure_format != "png"):
         raise InputError("report, maps and figure_format write files, so give an output folder")
 
     stack, _ = open_images(images, settings)
-    methods = _methods(stack, settings, named, sides or PAPER_WINDOWS)
+    methods = _methods(stack, settings, own)
     # The report's map shows the first estimator, at the window nearest to the default.
     shown = min(methods, key=lambda method: abs(method.window - settings.window))
     labels = open_truth(truth, stack.grid, settings)
 
-    call = Call("compare", images, output, settings, commands.COMPARE)
+    call = Call("compare", images, output, settings, commands.COMPARE, own)
     summary = describe_run(call, stack, stack.notes + labels.notes)
-    choices = {"estimators": named, "windows": sides, "figure_format": figure_format, "maps": maps}
-    summary["settings"] |= {"estimator": shown.estimator, "window": shown.window, **choices}
-    summary["command_line"] += _flags(named, sides, figure_format, maps)
+    summary["settings"] |= {"estimator": shown.estimator, "window": shown.window}
 
     files = [*stack.files, *labels.files]
     with contextlib.nullcontext() if output is None else publish_folder(output, files) as stage:
-        rasters = _map_files(stage, methods, stack) if stage and maps else {}
+        rasters = _map_files(stage, methods, stack) if stage and own.maps else {}
         tallies, preview = _tally_scene(stack, labels, settings, methods, shown, rasters)
         summary["classes"] = [_table_row(method, tally) for method, tally in tallies.items()]
         found = _curves(tallies)
@@ -122,40 +107,11 @@ def compare(
     return summary
 
 
-def _each_checked(option: str, *given: Any) -> list[Any]:
-    """The distinct values of an option that other commands take only once."""
-    split = parsing.several(parsing.Check(lambda value: value, "")).convert
-    values = [value for each in given if each is not None for value in split(each)]
-    checked = [getattr(Settings(**{option: value}), option) for value in values]
-    return list(dict.fromkeys(checked))
-
-
-def _checked_format(given: str) -> str:
-    check = parsing.word(*FIGURE_FORMATS)
-    try:
-        return str(check.convert(given))
-    except ValueError:
-        raise InputError(f"--figure-format must be {check.wanted}, not {given!r}") from None
-
-
-def _flags(estimators: list[str], windows: list[int], figure_format: str, maps: bool) -> str:
-    flags = [f" --estimator {name}" for name in estimators]
-    flags += [f" --window {side}" for side in windows]
-    if figure_format != "png":
-        flags.append(f" --figure-format {figure_format}")
-    if maps:
-        flags.append(" --maps")
-    return "".join(flags)
-
-
-def _methods(
-    stack: Stack, settings: Settings, estimators: Sequence[Any], windows: Sequence[int]
-) -> list[Method]:
-    if not estimators:
-        estimators = [*ESTIMATORS, "coherence"] if stack.is_complex else ESTIMATORS
+def _methods(stack: Stack, settings: Settings, own: CompareOptions) -> list[Method]:
+    suitable: Sequence[Any] = [*ESTIMATORS, "coherence"] if stack.is_complex else ESTIMATORS
     methods = []
-    for window in windows:
-        for estimator in estimators:
+    for window in sorted(set(own.window or PAPER_WINDOWS)):
+        for estimator in dict.fromkeys(own.estimator or suitable):
             chosen = dataclasses.replace(settings, estimator=estimator, window=window)
             check_estimator(stack, chosen)
             methods.append(method_of(stack, chosen))

@@ -3,18 +3,18 @@
 import os
 import shlex
 from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, field
 from typing import Any
 
 from changedet.core.arrays import FilePath, Images
 from changedet.core.notes import Note
-from changedet.core.options import flag_of
+from changedet.core.options import OptionSet, flag_of
 from changedet.core.stack import Stack
 from changedet.core.version import FORMAT, __version__
 from changedet.io.paths import as_argument, display_name
 from changedet.io.readers.source import is_path
 from changedet.workflows.options.commands import ALERTS, RESOURCES
-from changedet.workflows.options.settings import DECLARED, DEFAULTS, MASKS, Settings
+from changedet.workflows.options.settings import DEFAULTS, MASKS, Settings
 
 
 @dataclass(frozen=True)
@@ -27,6 +27,8 @@ class Call:
     settings: Settings
     options: Sequence[str]
     """The names of those that the command takes."""
+    own: OptionSet = field(default_factory=OptionSet)
+    """The options that only this command has."""
 
 
 def summary_header(command: str) -> dict[str, Any]:
@@ -45,6 +47,7 @@ def describe_call(call: Call, notes: Iterable[Note]) -> dict[str, Any]:
     # Resources change how fast a run is, never what it gives.
     unused = RESOURCES + MASKS + tuple(name for name in ALERTS if name not in call.options)
     used = {name: getattr(settings, name) for name in DEFAULTS if name not in unused}
+    used |= {name: getattr(call.own, name) for name in call.own.declared()}
     used |= {"co": dict(settings.co), "nodata": [*map(str, settings.nodata)]}
     used |= {name: list(value) for name, value in used.items() if isinstance(value, tuple)}
     masks = {name: _name(getattr(settings, name)) for name in MASKS if name in call.options}
@@ -76,17 +79,17 @@ def _command_line(call: Call) -> str:
     for name, path in [*call.settings.masks, ("output", call.output)]:
         if path is not None:
             words += [f"--{name}", str(_name(path))]
-    return shlex.join([*words, *_flags(call.settings)])
+    return shlex.join([*words, *_flags(call.settings), *_flags(call.own)])
 
 
-def _flags(settings: Settings) -> Iterator[str]:
-    for name, default in DEFAULTS.items():
-        value, flag = getattr(settings, name), flag_of(name)
+def _flags(options: OptionSet) -> Iterator[str]:
+    for name, declared in options.declared().items():
+        value, flag = getattr(options, name), flag_of(name)
         if value is True:
             yield flag
-        elif name in RESOURCES + MASKS or value == default:
+        elif name in RESOURCES + MASKS or value == declared.default:
             continue
-        elif DECLARED[name].check.words > 1:
+        elif declared.check.words > 1:
             yield from (flag, *map(str, value))
         else:
             for item in value if isinstance(value, tuple) else [value]:

@@ -69,8 +69,8 @@ def test_a_map_comes_with_its_coordinates():
 @pytest.mark.parametrize(
     ("options", "cause"),
     [
-        ({"windows": [3, 4]}, "--window must be an odd number"),
-        ({"estimators": "ple,best"}, "--estimator must be one of"),
+        ({"window": [3, 4]}, "--window must be an odd number"),
+        ({"estimator": "ple,best"}, "--estimator must be one of"),
         ({"figure_format": "eps"}, "png, pdf, svg"),
         ({"maps": True}, "output folder"),
     ],
@@ -87,6 +87,6 @@ def test_the_likelihood_follows_real_coherence_better_than_moments_do():
     agreement = {}
     for estimator in ("ple", "moments"):
         r = changedet.correlate(dates, units="amplitude", estimator=estimator)
-        known = np.isfinite(r + true_r)
+        known = np.isfinite(r) & (true_r > 0)
         agreement[estimator] = np.corrcoef(r[known], true_r[known])[0, 1]
     assert agreement["ple"] > agreement["moments"] > 0.5

@@ -22,7 +22,6 @@ from changedet.workflows.detect.evidence import EvidenceTask
 from changedet.workflows.detect.history.dates import Timeline, split_at
 from changedet.workflows.detect.history.evidence import HistoryTask, history_task
 from changedet.workflows.detect.history.gains import stable_gains
-from changedet.workflows.detect.history.series import region_series
 from changedet.workflows.detect.history.warning import outlying_date_notes, whole_scene_notes
 from changedet.workflows.detect.needs import needs_of
 from changedet.workflows.detect.result import Detection
@@ -33,6 +32,7 @@ from changedet.workflows.options.keywords import Options
 from changedet.workflows.options.settings import Settings
 from changedet.workflows.run import Run, start_run
 from changedet.workflows.summary import Call, describe_run
+from changedet.workflows.time_series import region_series
 from changedet.workflows.zones import open_zones
 
 if TYPE_CHECKING:
@@ -125,8 +125,8 @@ def _map_event(
     if not task.stable and run.settings.threshold is None:
         found.note(*whole_scene_notes(found.summary["pixels"]))
     if found.kinds:
-        largest = found.summary["regions"]["largest"]
-        series = region_series(past, largest, found.kinds.read_plane, run.pool)
+        stack, window = past.timeline.stack, run.settings.window
+        series = region_series(stack, found.summary, found.kinds.read_plane, run.pool, window)
         found.summary["history"]["series"] = series
 
 
