@@ -5,8 +5,7 @@ import sys
 from pathlib import Path
 
 import numpy as np
-import pytest
-from numba.core import codegen, compiler, cpu
+from numba.core import compiler
 
 import changedet
 from changedet.core.jit import cache, folder
@@ -14,12 +13,12 @@ from changedet.core.jit.decorators import kernel, routine
 from changedet.core.jit.lanes import WIDTH, get, put, sqrt
 
 CALLER = """
-from changedet.callee import answer
+from changedet.core import callee
 from changedet.core.jit.decorators import kernel
 
 @kernel
 def ask():
-    return answer()
+    return callee.answer()
 """
 CALLEE = """
 from changedet.core.jit.decorators import inlined
@@ -37,7 +36,7 @@ def test_a_kernel_is_reused_until_a_callee_in_another_file_changes(tmp_path):
     (package / "caller.py").write_text(CALLER)
 
     def ask(value):
-        (package / "callee.py").write_text(CALLEE.format(value))
+        (package / "core" / "callee.py").write_text(CALLEE.format(value))
         code = (
             "import logging, changedet.caller as c; logging.basicConfig(level=20); print(c.ask())"
         )
@@ -54,39 +53,35 @@ def test_a_kernel_is_reused_until_a_callee_in_another_file_changes(tmp_path):
     assert [ask(1), ask(1), ask(2)] == [(1, True), (1, False), (2, True)]
 
 
+@routine
 def _roots(values):
     put(values, 0, sqrt(get(values, 0)))
 
 
 def _take_roots(values):
-    roots(values)  # noqa: F821
+    _roots(values)
 
 
-def _changed(*_):
-    raise TypeError("takes other arguments now")
-
-
-BREAKAGES = {
-    "_reduce": lambda patch: patch.delattr(compiler.CompileResult, "_reduce"),
-    "magic_tuple": lambda patch: patch.delattr(codegen.CPUCodegen, "magic_tuple"),
-    "import": lambda patch: patch.setitem(sys.modules, "changedet.core.jit.internals", None),
-    "pipeline": lambda patch: patch.setattr(
-        "changedet.core.jit.internals._LinkedOnly._optimize_final_module", _changed
-    ),
-    "_nrt": lambda patch: patch.delattr(cpu.CPUTargetOptions.__mro__[1], "_nrt"),
-    "cache": lambda patch: patch.setattr(cache.KernelCache, "load_overload", _changed),
-}
-
-
-@pytest.mark.parametrize("name", BREAKAGES)
-def test_a_kernel_runs_without_one_of_numbas_internals(name, monkeypatch, tmp_path):
-    monkeypatch.setattr(cache, "cache_folder", lambda: tmp_path)
-    BREAKAGES[name](monkeypatch)
-    monkeypatch.setitem(globals(), "roots", routine(_roots))
+def _roots_are_right():
     values = np.arange(WIDTH, dtype=np.float32) ** 2
     kernel(_take_roots)(values)
-    assert values.tolist() == list(range(WIDTH))
+    return values.tolist() == list(range(WIDTH))
+
+
+def test_a_kernel_runs_when_numba_cannot_store_it(monkeypatch, tmp_path):
+    monkeypatch.setattr(cache, "cache_folder", lambda: tmp_path)
+    monkeypatch.delattr(compiler.CompileResult, "_reduce")
+    assert _roots_are_right()
     assert not list(tmp_path.iterdir())
+
+
+def test_a_truncated_kernel_is_compiled_again(monkeypatch, tmp_path):
+    monkeypatch.setattr(cache, "cache_folder", lambda: tmp_path)
+    assert _roots_are_right()
+    (stored,) = tmp_path.iterdir()
+    stored.write_bytes(stored.read_bytes()[:100])
+    assert _roots_are_right()
+    assert stored.stat().st_size > 100
 
 
 def test_another_users_folder_is_passed_over(monkeypatch, tmp_path):

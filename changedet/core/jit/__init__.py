@@ -1,1 +1,1 @@
-"""Compiling kernels. All use of numba's internals is in this folder."""
+"""Compiling kernels. Only this package imports numba."""

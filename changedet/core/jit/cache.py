@@ -25,8 +25,13 @@ from changedet.core.notes import logger
 from changedet.core.signals import cleaned_up_by
 
 _PACKAGE = Path(__file__).parents[2]
-_OWN_IMPORT = re.compile(rb"^ *from changedet\.([\w.]+) import", re.MULTILINE)
+_OWN_IMPORT = re.compile(r"^ *from changedet\.([\w.]+) import (\([^)]*|.*)", re.MULTILINE)
 _CHECKSUM_SIZE = hashlib.sha256().digest_size
+
+
+def keep_on_disk(dispatcher: Any) -> None:
+    """Give a numba dispatcher this cache. If numba ignored it, each run would compile afresh."""
+    dispatcher._cache = KernelCache(dispatcher.py_func)
 
 
 class KernelCache(caching.NullCache):  # type: ignore[misc]
@@ -65,7 +70,7 @@ class KernelCache(caching.NullCache):  # type: ignore[misc]
         folder = cache_folder()
         if folder is None:
             return None
-        sources = sorted(_sources(Path(self._function.__code__.co_filename), set()))
+        sources = sorted(_sources(Path(self._function.__code__.co_filename)))
         build = (sys.version, numba.__version__, numba.config.BOUNDSCHECK, codegen.magic_tuple())
         name = f"{self._function.__module__}.{self._function.__qualname__}"
         key = hashlib.sha256(repr((str(signature), build)).encode())
@@ -74,13 +79,26 @@ class KernelCache(caching.NullCache):  # type: ignore[misc]
         return folder / f"{name}-{key.hexdigest()[:24]}.kernel"
 
 
-def _sources(module: Path, seen: set[Path]) -> set[Path]:
+def _sources(module: Path) -> set[Path]:
     """A module's file and those of the package's modules that it imports, at any depth."""
-    if module not in seen and module.is_file():
-        seen.add(module)
-        for name in _OWN_IMPORT.findall(module.read_bytes()):
-            _sources(_PACKAGE.joinpath(*name.decode().split(".")).with_suffix(".py"), seen)
-    return seen
+    found, waiting = {module}, [module]
+    while waiting:
+        imported = _imported_by(waiting.pop()) - found
+        found |= imported
+        waiting += imported
+    return found
+
+
+@functools.cache
+def _imported_by(module: Path) -> frozenset[Path]:
+    files = []
+    for origin, names in _OWN_IMPORT.findall(module.read_text("utf-8")):
+        place = _PACKAGE.joinpath(*origin.split("."))
+        if place.is_dir():
+            files += [place / f"{name}.py" for name in re.findall(r"\w+", names)]
+        else:
+            files.append(place.with_suffix(".py"))
+    return frozenset(file for file in files if file.is_file())
 
 
 @functools.cache

@@ -4,7 +4,7 @@ Kernels write ordinary arithmetic on ``Lanes``, and each operation becomes one L
 instruction, which LLVM splits to suit the processor. So the solver is vectorised by construction,
 and since every window goes through the same instructions, its result cannot depend on its tile.
 Plain numbers take the precision of the lanes that they meet. This is built on numba's interface
-for extensions, and so works with plain numba too.
+for extensions.
 """
 
 import operator

@@ -1,8 +1,8 @@
 """Pass a named tuple between compiled functions as one pointer.
 
-numba passes each array as about ten numbers. For a tuple of twenty arrays that costs a tenth of
-the solver's time, and much of the time to compile it. This is built on numba's interface for
-extensions, and so works with plain numba too.
+numba passes each array as about ten numbers. For a tuple of twenty arrays that makes the solver a
+fifth slower, and longer to compile. This is built on numba's interface for extensions. The tuple's
+fields must be numbers or arrays.
 """
 
 from typing import Any
@@ -55,6 +55,9 @@ def _load_field(context: Any, builder: Any, reference: _Reference, pointer: Any,
     position = reference.target.fields.index(name)
     value = builder.load(cgutils.gep_inbounds(builder, pointer, 0, position))
     value.set_metadata("invariant.load", builder.module.add_metadata([]))  # So it can leave loops.
-    if context.enable_nrt:
-        context.nrt.incref(builder, reference.target[position], value)
-    return value
+    field = reference.target[position]
+    if not isinstance(field, types.Array):
+        return value
+    # The tuple keeps its arrays alive. With no owner, numba need not count references to them.
+    owner = context.data_model_manager[field].get_field_position("meminfo")
+    return builder.insert_value(value, value.type.elements[owner](None), owner)
