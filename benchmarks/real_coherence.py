@@ -9,6 +9,7 @@ from pathlib import Path
 
 import numpy as np
 import rasterio
+from scipy import ndimage
 
 import changedet
 
@@ -19,16 +20,19 @@ def main() -> None:
     dates = [PAIR / "before.tif", PAIR / "after.tif"]
     with rasterio.open(PAIR / "coherence.tif") as dataset:
         # For Gaussian speckle, r is the square of the coherence.
-        true_r = dataset.read(1, masked=True).filled(np.nan) ** 2
+        true_r = dataset.read(1) ** 2
 
     print("| Window | Likelihood (`ple`) | `moments` |")
     print("|---|---|---|")
     for window in (3, 5, 7):
+        # An estimate stands for its whole window. Outside the swath, the coherence is 0.
+        mean_r = ndimage.uniform_filter(true_r, window)
+        inside = ndimage.minimum_filter(true_r, window) > 0
         cells = []
         for estimator in ("ple", "moments"):
             r = changedet.correlate(dates, units="amplitude", estimator=estimator, window=window)
-            known = np.isfinite(r) & (true_r > 0)  # Outside the swath, the coherence is 0.
-            cells.append(f"{np.corrcoef(r[known], true_r[known])[0, 1]:.2f}")
+            known = np.isfinite(r) & inside
+            cells.append(f"{np.corrcoef(r[known], mean_r[known])[0, 1]:.2f}")
         print(f"| {window} x {window} | {' | '.join(cells)} |")
 
 

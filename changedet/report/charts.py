@@ -1,6 +1,7 @@
 """The report's charts, each its own image so that they can stack on a narrow screen."""
 
 import io
+import math
 from collections.abc import Callable, Sequence
 from functools import partial
 from xml.etree.ElementTree import Element
@@ -9,9 +10,11 @@ import numpy as np
 
 from changedet.core.arrays import Float32, Int8
 from changedet.evaluation.curve import Curve
+from changedet.report.colours import CHANGE_COLOUR
 from changedet.report.markup import data_url, tag
-from changedet.report.plotting import INK, Axes, EngFormatter, saved_figure
+from changedet.report.plotting import INK, RULE, Axes, EngFormatter, saved_figure
 from changedet.report.roc_plot import draw_roc, lowest_decade
+from changedet.report.wording import Summary, area_unit
 
 _BINS = 60
 
@@ -23,7 +26,7 @@ def roc_charts(curves: Sequence[Curve]) -> Element:
         for window in sorted({curve.window for curve in curves}):
             shown = [curve for curve in curves if curve.window == window]
             draw = partial(draw_roc, curves=shown, decade=decade)
-            charts.append(_chart(f"ROC curves for a window of {window}", draw, height=420))
+            charts.append(chart(f"ROC curves for a window of {window}", draw, height=420))
     return tag("div.charts", *charts)
 
 
@@ -55,14 +58,40 @@ def histogram(
         axes.set(xlabel=name, ylabel="Pixels sampled")
         axes.yaxis.set_major_formatter(EngFormatter(sep=""))
         axes.minorticks_off()
-        axes.spines[["top", "right"]].set_visible(False)
         axes.legend(loc="upper right", ncols=2, fontsize="small", edgecolor="none", framealpha=1)
 
-    return _chart(f"Histogram of the {name.lower()}", draw, height=300)
+    return chart(f"Histogram of the {name.lower()}", draw, height=300)
 
 
-def _chart(description: str, draw: Callable[[Axes], None], height: int) -> Element:
+def month_chart(months: Sequence[Summary]) -> Element:
+    """Bars of the ``area_m2``, or else the ``pixels``, of each ``month``. Others are zero."""
+    numbers = np.array([month["month"] for month in months], "datetime64[M]")
+    axis = np.arange(numbers.min() - 1, numbers.max() + 2)
+    if any(month["area_m2"] for month in months):
+        sizes = np.array([month["area_m2"] or 0 for month in months])
+        unit, size = area_unit(sizes.max())
+        heights, label = sizes / size, f"Area ({unit})"
+    else:
+        heights, label = np.array([month["pixels"] for month in months]), "Pixels"
+
+    def draw(axes: Axes) -> None:
+        axes.bar((numbers - axis[0]).astype(int), heights, color=CHANGE_COLOUR)
+        step = math.ceil(len(axis) / 6)
+        axes.set_xticks(range(0, len(axis), step), axis[::step].astype(str).tolist())
+        axes.set(xlim=(-0.5, len(axis) - 0.5), ylabel=label)
+        axes.set_axisbelow(True)
+        axes.grid(axis="y", color=RULE, linewidth=0.6)
+
+    return chart(f"{label} by month", draw, height=260, width=640, top=12)
+
+
+def chart(
+    description: str, draw: Callable[[Axes], None], height: int, width: int = 450, top: int = 32
+) -> Element:
+    """An image of what ``draw`` puts on its axes, with ``top`` pixels of room above them."""
+    left, right, bottom = 68, 26, 52
+    place = left / width, bottom / height, 1 - (left + right) / width, 1 - (bottom + top) / height
     buffer = io.BytesIO()
-    with saved_figure(buffer, "svg", 450, height) as figure:
-        draw(figure.add_axes((0.15, 52 / height, 0.81, 1 - 84 / height)))
-    return tag("img", src=data_url("image/svg+xml", buffer.getvalue()), alt=description)
+    with saved_figure(buffer, "svg", width, height) as figure:
+        draw(figure.add_axes(place))
+    return tag("img.chart", src=data_url("image/svg+xml", buffer.getvalue()), alt=description)

@@ -2,14 +2,21 @@
 
 import base64
 import hashlib
+import io
 from collections.abc import Iterable, Mapping, Sequence
 from importlib import resources
 from pathlib import Path
 from xml.etree.ElementTree import Element, tostring
 
+from PIL import Image
+
 from changedet.core.arrays import FilePath
+from changedet.report.pictures import Picture
 
 Content = Element | str | None
+
+# Speckle hardly compresses without loss, and a report should fit in an e-mail.
+_LOSSLESS_PIXELS = 300_000
 
 
 def tag(name: str, /, *content: Content, **attributes: str) -> Element:
@@ -53,16 +60,36 @@ def data_url(media_type: str, data: bytes) -> str:
     return f"data:{media_type};base64,{base64.b64encode(data).decode()}"
 
 
-def write_page(path: FilePath, title: str, *content: Content, assets: Sequence[str] = ()) -> None:
-    """Write a page that runs its own script only, and can load nothing from elsewhere.
+def image(picture: Picture, name: str, lossy: bool = False) -> Element:
+    """A picture as the element ``name``. A large one is lossy too, unless it shows classes."""
+    is_large = picture.scale is not None and picture.rgba[..., 0].size > _LOSSLESS_PIXELS
+    kind, options = ("webp", {"quality": 85, "method": 1}) if lossy or is_large else ("png", {})
+    buffer = io.BytesIO()
+    Image.fromarray(picture.rgba).save(buffer, format=kind, **options)
+    return tag(name, src=data_url(f"image/{kind}", buffer.getvalue()), alt=picture.title)
 
-    ``assets`` names further pairs of a style sheet and a script.
-    """
+
+def key(picture: Picture) -> Element:
+    """The colour bar or the legend of a picture."""
+    if picture.scale is None:
+        return swatches(picture.legend)
+    stops = ",".join(f"#{bytes(colour).hex()}" for colour in picture.scale.ramp(16))
+    ramp = tag("div.ramp", style=f"background:linear-gradient(to right,{stops})")
+    ticks = tag("div.ticks", *(tag("span", label) for label in picture.scale.labels()))
+    return tag("div", ramp, ticks)
+
+
+def swatches(legend: Mapping[str, str]) -> Element:
+    """A legend, from the colour of each name."""
+    items = (tag("li", tag("i", style=f"background:{c}"), name) for name, c in legend.items())
+    return tag("ul.swatches", *items)
+
+
+def write_page(path: FilePath, title: str, *content: Content) -> None:
+    """Write a page that runs its own script only, and can load nothing from elsewhere."""
     folder = resources.files("changedet.report") / "assets"
-    style, script = (
-        "".join((folder / f"{name}.{suffix}").read_text("utf-8") for name in ("report", *assets))
-        for suffix in ("css", "js")
-    )
+    style = (folder / "report.css").read_text("utf-8")
+    script = (folder / "report.js").read_text("utf-8")
     digest = base64.b64encode(hashlib.sha256(script.encode()).digest()).decode()
     policy = "default-src 'none'; img-src data:; style-src 'unsafe-inline'; "
     policy += f"script-src 'sha256-{digest}'"

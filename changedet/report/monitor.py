@@ -12,7 +12,7 @@ from changedet.detection import classes
 from changedet.detection.alerts import record
 from changedet.detection.alerts.record import STATUS_NAMES, Records, latest, status_of
 from changedet.report.monitor_wording import headline, series_line
-from changedet.report.pictures import ColourScale, Picture, class_picture
+from changedet.report.pictures import ColourScale, Picture, class_picture, grey_scale
 from changedet.report.scale_bar import pixel_width
 from changedet.report.sheet import write_sheet
 from changedet.report.wording import Summary
@@ -59,11 +59,7 @@ def write_monitor_quicklook(path: FilePath, preview: AlertPreview, summary: Summ
 
 def latest_picture(preview: AlertPreview) -> Picture:
     """Each pixel on the last date that covered it."""
-    values = preview.decibels[preview.decibels > -100]
-    low, high = (
-        np.percentile(values[:: values.size // 50_000 + 1], [2, 99]) if values.size else (0, 1)
-    )
-    scale = ColourScale("gray", np.floor(low), max(np.ceil(high), np.floor(low) + 1), " dB")
+    scale = grey_scale(preview.decibels[preview.decibels > -100])
     return Picture("Latest backscatter", scale.paint(preview.decibels), scale)
 
 

@@ -1,177 +1,162 @@
-"""``report.html``, for ``detect`` and for ``compare``."""
+"""``report.html``. Each command chooses its words and layers, and `_write` lays them out."""
 
 from collections.abc import Sequence
+from dataclasses import dataclass
 from xml.etree.ElementTree import Element
 
 from changedet.core.arrays import FilePath
+from changedet.core.grid import Grid
 from changedet.evaluation.curve import Curve
-from changedet.report import wording
+from changedet.report import monitor_wording, sections, wording
+from changedet.report.changes import Change, Columns, changes_section
 from changedet.report.charts import histogram, roc_charts
-from changedet.report.history import history_section
-from changedet.report.markup import Content, pairs, section, table, tag, write_page
+from changedet.report.markup import Content, section, tag, write_page
+from changedet.report.monitor import AlertPreview
 from changedet.report.preview import Preview
-from changedet.report.viewer import viewer
-from changedet.report.wording import TIMES, Summary, area, number, percent
+from changedet.report.viewer import alert_layers, date_layers, viewer
+from changedet.report.wording import Summary, number
+from changedet.report.zones import ZoneResults, zones_section
 
-_MOST_LISTED = 12
-_MEANS = "The means and deviations are those of r, or in its own rows of the coherence."
+_REGION_COLUMNS: Columns = {
+    "Kind": lambda region: region["kind"],
+    "Change (dB)": lambda region: number(region["mean_ratio_db"], "+z.1f"),
+    "Correlation": lambda region: number(region["mean_correlation"], ".2f"),
+}
+_ALERT_COLUMNS: Columns = {
+    "Status": lambda alert: alert["status"].replace("over", "back to normal"),
+    "Began": lambda alert: alert["onset"],
+    "Confirmed": lambda alert: alert["confirmed"],
+    "Change (dB)": lambda alert: number(alert["magnitude_db"], "+z.1f"),
+}
+_PICTURES_HINT = "In the pictures, the changed ground is outlined."
+_CHART_HINT = (
+    " A chart shows the mean of that ground on each date. The shaded band is where it would lie "
+    "if nothing had changed, given the weather nearby."
+)
+_PAIRS_HINT = " Correlation is measured between two dates, and is plotted at the second of them."
+
+
+@dataclass(frozen=True)
+class Results:
+    """What the reports of ``detect`` and ``monitor`` are both made from.
+
+    Attributes:
+        months: The area that began to change in each: ``month``, ``pixels`` and ``area_m2``.
+    """
+
+    summary: Summary
+    grid: Grid
+    changes: Sequence[Change]
+    zones: ZoneResults | None
+    months: Sequence[Summary]
 
 
 def write_detect_report(
-    path: FilePath, preview: Preview, summary: Summary, curves: Sequence[Curve]
+    path: FilePath, results: Results, preview: Preview, curves: Sequence[Curve]
 ) -> None:
     """``curves`` is empty without a truth that has both classes."""
-    write_page(
+    summary, changes = results.summary, results.changes
+    method = [*wording.history_lines(summary), wording.method_line(summary)]
+    method += wording.evidence_lines(summary)
+    _write(
         path,
-        f"Change detection: {wording.headline(summary)}",
-        tag("h1", wording.headline(summary)),
-        tag("p.lead", wording.method_line(summary)),
-        *(tag("p.lead", f"{line}.") for line in wording.history_lines(summary)),
-        *(tag("p.lead", f"{line}.") for line in wording.evidence_lines(summary)),
-        notes_list(summary, "warning"),
-        viewer(preview, summary),
-        _regions(summary),
-        history_section(summary),
-        _evidence(preview, summary),
-        _accuracy(summary, curves),
-        *_provenance(summary),
+        summary,
+        wording.opening(summary),
+        tag("p.lead", wording.kinds_line(summary)),
+        sections.notes_list(summary, "warning"),
+        viewer(date_layers(preview, summary), results.grid, summary, changes, results.zones),
+        zones_section(results.zones, "Changed"),
+        sections.months_section(results.months, "changed"),
+        changes_section("Region", changes, summary, _REGION_COLUMNS, _hint(changes)),
+        sections.accuracy_section(summary, curves),
+        section(
+            "How it was decided",
+            tag("p", ". ".join(method) + "."),
+            *_histograms(preview, summary),
+        ),
+    )
+
+
+def write_monitor_report(
+    path: FilePath, results: Results, preview: AlertPreview, timeline: Sequence[Summary]
+) -> None:
+    """``timeline`` has the rows of ``timeline.csv``."""
+    summary, changes = results.summary, results.changes
+    problems = [failure["message"] for failure in summary["failed"]]
+    problems += monitor_wording.waiting(summary)
+    _write(
+        path,
+        summary,
+        monitor_wording.headline(summary),
+        tag("p.lead", f"{monitor_wording.news(summary)}. {monitor_wording.series_line(summary)}."),
+        sections.notes_list(summary, "warning", problems),
+        viewer(alert_layers(preview, timeline), results.grid, summary, changes, results.zones),
+        zones_section(results.zones, "Confirmed"),
+        sections.months_section(results.months, "confirmed"),
+        changes_section("Alert", changes, summary, _ALERT_COLUMNS, _hint(changes)),
+        sections.accuracy_section(summary),
     )
 
 
 def write_compare_report(
-    path: FilePath, preview: Preview, summary: Summary, curves: Sequence[Curve]
+    path: FilePath, summary: Summary, grid: Grid, preview: Preview, curves: Sequence[Curve]
 ) -> None:
-    """``preview`` holds the correlation of the estimator and window in the settings."""
+    """``preview`` holds the map of the estimator and window in the settings."""
+    best = max(curves, key=lambda curve: curve.auc)
+    window = f"{best.window} {wording.TIMES} {best.window}"
+    _write(
+        path,
+        summary,
+        f"The highest AUC is {best.auc:.3f}, by {best.estimator} in {window} windows.",
+        sections.notes_list(summary, "warning"),
+        sections.estimators_section(summary),
+        section("ROC curves", roc_charts(curves)),
+        section(
+            "The scene",
+            tag("p.hint", f"{wording.method_line(summary)}."),
+            viewer(date_layers(preview, summary), grid, summary),
+        ),
+    )
+
+
+def _write(path: FilePath, summary: Summary, opening: str, *content: Content) -> None:
+    """The user's title if there is one, the result in a sentence, and at the end the inputs."""
+    title = summary["settings"].get("title")
     write_page(
         path,
-        "Estimators compared",
-        tag("h1", "Estimators compared"),
-        tag("p.lead", wording.scene_line(summary)),
-        notes_list(summary, "warning"),
-        section("Correlation by class", _classes(summary), tag("p.hint", _MEANS)),
-        section("ROC curves", roc_charts(curves)),
-        section("The scene", tag("p.hint", wording.method_line(summary)), viewer(preview, summary)),
-        *_provenance(summary),
+        title or opening,
+        tag("h1", title or opening),
+        tag("p.opening", opening) if title else None,
+        *content,
+        sections.inputs_section(summary),
+        sections.repeat_section(summary),
+        tag("footer", f"Made by changedet {summary['version']}."),
     )
 
 
-def notes_list(summary: Summary, kind: str) -> Element | None:
-    items = [tag(f"li.{kind}", note["text"]) for note in summary["notes"] if note["kind"] == kind]
-    return tag("ul.notes", *items) if items else None
+def _hint(changes: Sequence[Change]) -> str:
+    hint = _PICTURES_HINT if any(change.close_up for change in changes) else ""
+    charts = [change.series for change in changes if change.series]
+    if charts:
+        hint += _CHART_HINT
+    if any("dB" not in chart.quantity for chart in charts):
+        hint += _PAIRS_HINT
+    return hint
 
 
-def _regions(summary: Summary) -> Element | None:
-    count, largest = summary["regions"]["count"], summary["regions"]["largest"]
-    if not count:
-        return None
-    placed = largest[0]["latitude"] is not None
-    centre = "Latitude, longitude" if placed else "Row, column"
-    position = "{latitude:.5f}, {longitude:.5f}" if placed else "{row:.0f}, {column:.0f}"
-    rows: list[list[Content]] = [
-        [
-            tag("a", f"Region {rank}", href=f"#region-{rank}"),
-            f"{region['pixels']:,}",
-            area(region["area_m2"]),
-            region["kind"],
-            number(region["mean_correlation"], ".2f"),
-            number(region["mean_ratio_db"], "+z.1f"),
-            position.format_map(region),
-        ]
-        for rank, region in enumerate(largest, 1)
-    ]
-    header = ["On the map", "Pixels", "Area", "Kind", "Correlation", "Ratio (dB)", centre]
-    title = f"Largest changes ({len(largest)} of {count:,})" if count > len(largest) else "Changes"
-    return section(title, table(header, rows))
-
-
-def _evidence(preview: Preview, summary: Summary) -> Element:
+def _histograms(preview: Preview, summary: Summary) -> list[Element]:
     settings = summary["settings"]
-    maps = [
+    charts = []
+    for name, values, threshold in [
         ("Change score", preview.score, summary["decision"]["threshold"]),
         ("Correlation", preview.correlation, settings["threshold"]),
-    ]
-    charts = [histogram(name, m, preview.truth, level) for name, m, level in maps if m is not None]
+    ]:
+        if values is not None:
+            charts.append(histogram(name, values, preview.truth, threshold))
     remark = "Each pixel was decided by the threshold alone."
     if settings["threshold"] is None and settings["pfa"] is None:
-        remark = "The mask also weighs each pixel's neighbours; this threshold comes nearest to it."
-    return section("Evidence", tag("div.charts", *charts), tag("p.hint", remark))
-
-
-def _accuracy(summary: Summary, curves: Sequence[Curve]) -> Element | None:
-    scores = summary.get("evaluation")
-    if not scores:
-        return None
-    figures = {
-        "Kappa": number(scores["kappa"]),
-        "F1": number(scores["f1"]),
-        "Detection rate": percent(scores["pd"]),
-        "False-alarm rate": percent(scores["pfa"]),
-        **{f"AUC, {curve.estimator}": number(curve.auc) for curve in curves},
-    }
-    cell = {name: f"{pixels:,}" for name, pixels in scores["confusion"].items()}
-    matrix = [
-        ["Truly changed", cell["true_positives"], cell["false_negatives"]],
-        ["Truly unchanged", cell["false_positives"], cell["true_negatives"]],
-    ]
-    return section(
-        "Against the truth",
-        pairs("figures", figures),
-        table(["Pixels", "Flagged", "Not flagged"], matrix),
-        roc_charts(curves) if curves else None,
-    )
-
-
-def _classes(summary: Summary) -> Element:
-    def spread(row: Summary, name: str) -> str:
-        return f"{number(row[f'{name}_mean'])} ± {number(row[f'{name}_sd'])}"
-
-    rows = [
-        [
-            row["estimator"],
-            f"{row['window']} {TIMES} {row['window']}",
-            number(row["auc"], ".4f"),
-            spread(row, "changed"),
-            spread(row, "unchanged"),
-        ]
-        for row in summary["classes"]
-    ]
-    return table(["Estimator", "Window", "AUC", "Changed", "Unchanged"], rows)
-
-
-def _inputs(summary: Summary) -> Element:
-    inputs, scene = summary["inputs"], summary["scene"]
-    facts = {}
-    bands = [band for band in scene["bands"] for _ in range(scene["dates"])]
-    named = zip(scene["images"], bands, strict=True)
-    for image, name in sorted(named, key=lambda pair: pair[0]["date"]):
-        band = f", {name}" if scene["bands"][1:] else ""
-        date = f"Date {image['date']}{band}" + (f" ({image['time'][:10]})" if image["time"] else "")
-        facts[date] = f"{image['file']}, read as {image['units']}"
-    masks = {name: given for name, given in inputs.items() if given and name != "images"}
-    facts |= {f"--{name}": m if isinstance(m, str) else "\n".join(m) for name, m in masks.items()}
-    listed = pairs("facts", facts | {"CRS": scene["grid"]["crs"] or "none"})
-    if len(bands) <= _MOST_LISTED:
-        return listed
-    return tag("details", tag("summary", f"{len(bands)} images of {scene['dates']} dates"), listed)
-
-
-def _provenance(summary: Summary) -> list[Element | None]:
-    inputs = section("Inputs", _inputs(summary), notes_list(summary, "guess"))
-    return [inputs, *how_to_repeat(summary)]
-
-
-def how_to_repeat(summary: Summary) -> list[Element | None]:
-    """The end of a page."""
-    given = {
-        name: str(value)
-        for name, value in summary["settings"].items()
-        if value not in (None, [], {}, ())
-    }
-    return [
-        section(
-            "To repeat this run",
-            tag("pre", summary["command_line"]),
-            tag("details", tag("summary", "Every setting"), pairs("facts", given)),
-        ),
-        tag("footer", f"Made by changedet {summary['version']}."),
-    ]
+        remark = (
+            "A pixel's neighbours count too, so no single threshold gives the map. "
+            "The dashed line is the one that comes nearest."
+        )
+    return [tag("div.charts", *charts), tag("p.hint", remark)]

@@ -25,7 +25,6 @@ _RAMPS = {
     "magma": "000004 140e36 3b0f70 641a80 8c2981 b73779 de4968 f7705c fe9f6d fecf92 fcfdbf",
     "blue-orange": "003a66 0072b2 8dbedb f7f7f7 f3cf80 e69f00 8a4b00",
 }
-_RATIO_RANGE_DB = 10
 
 
 @dataclass(frozen=True)
@@ -57,6 +56,10 @@ class ColourScale:
         return list(self.ticks) or [f"{value:z.4g}{self.unit}" for value in values]
 
 
+UNIT_SCALE = ColourScale("viridis", 0, 1)
+CHANGE_SCALE = ColourScale("blue-orange", -10, 10, " dB")
+
+
 @dataclass(frozen=True, eq=False)
 class Picture:
     """RGBA ``(rows, cols, 4)``, transparent for nodata, with a scale or a legend of colours."""
@@ -68,12 +71,17 @@ class Picture:
     caption: str = ""
 
 
+def grey_scale(decibels: Float32) -> ColourScale:
+    """A stretch of whole dB, which a few very dark or bright pixels do not move."""
+    low, high = _percentiles(decibels, 2, 99)
+    return ColourScale("gray", np.floor(low), max(np.ceil(high), np.floor(low) + 1), " dB")
+
+
 def date_pictures(preview: Preview, captions: Sequence[str] = ()) -> list[Picture]:
     """The dates in dB, under one stretch so that they can be compared."""
     amplitude = preview.amplitude
     decibels = 20 * np.log10(np.maximum(amplitude, np.float32(1e-30)))
-    low, high = _percentiles(decibels[amplitude > 0], 2, 99)
-    scale = ColourScale("gray", np.floor(low), max(np.ceil(high), np.floor(low) + 1), " dB")
+    scale = grey_scale(decibels[amplitude > 0])
     titles = ["Before (I)", "After (J)", "After (K)"]
     return [
         Picture(title, scale.paint(date), scale, caption=caption)
@@ -83,15 +91,14 @@ def date_pictures(preview: Preview, captions: Sequence[str] = ()) -> list[Pictur
 
 def evidence_pictures(preview: Preview) -> list[Picture]:
     """Those maps of evidence that a run made, the most telling first."""
-    unit = ColourScale("viridis", 0, 1)
-    decibels = ColourScale("blue-orange", -_RATIO_RANGE_DB, _RATIO_RANGE_DB, " dB")
     maps = [
-        ("Coherence", preview.coherence, unit),
-        ("Correlation", preview.correlation, unit),
-        ("Brightness ratio", preview.ratio, decibels),
+        ("Coherence", preview.coherence, UNIT_SCALE),
+        ("Correlation", preview.correlation, UNIT_SCALE),
+        ("Brightness ratio", preview.ratio, CHANGE_SCALE),
     ]
-    found = [Picture(title, s.paint(values), s) for title, values, s in maps if values is not None]
-    return found if preview.score is None else [*found, score_picture(preview.score)]
+    if preview.score is not None:
+        maps.append(("Change score", preview.score, score_scale(preview.score)))
+    return [Picture(title, s.paint(values), s) for title, values, s in maps if values is not None]
 
 
 def mask_pictures(preview: Preview, see_through: bool = False) -> list[Picture]:
@@ -104,12 +111,11 @@ def mask_pictures(preview: Preview, see_through: bool = False) -> list[Picture]:
     return found
 
 
-def score_picture(score: Float32) -> Picture:
+def score_scale(score: Float32) -> ColourScale:
     low, high = _percentiles(score, 1, 99.8)
     unit = 10.0 ** np.floor(np.log10(high - low) - 0.5) if high > low else 1.0
     low = np.floor(low / unit) * unit
-    scale = ColourScale("magma", low, max(np.ceil(high / unit) * unit, low + unit))
-    return Picture("Change score", scale.paint(score), scale)
+    return ColourScale("magma", low, max(np.ceil(high / unit) * unit, low + unit))
 
 
 def truth_picture(change: UInt8, truth: Int8, see_through: bool = False) -> Picture:

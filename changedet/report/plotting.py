@@ -66,7 +66,6 @@ _STYLE: dict[Any, Any] = {
     "text.color": INK,
     "axes.spines.top": False,
     "axes.spines.right": False,
-    "date.converter": "concise",
     "svg.hashsalt": "changedet",
     "pdf.fonttype": 42,  # Journals refuse the default, Type 3.
 }

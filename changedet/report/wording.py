@@ -1,16 +1,65 @@
-"""A run's summary in words, for the pictures and the pages."""
+"""A run's summary in words, for the terminal, the pictures and the report."""
 
 import os
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 Summary = Mapping[str, Any]
 TIMES = "\N{MULTIPLICATION SIGN}"
 MISSING = "\N{EN DASH}"
 
+_WHAT_HAPPENED = {
+    "brighter": "became brighter",
+    "darker": "became darker",
+    "decorrelated": "was disturbed, with no change in brightness",
+}
+_ESTIMATORS = {
+    "ple": "correlation by pairwise likelihood",
+    "ml": "correlation by two-image likelihood",
+    "moments": "correlation by moments",
+    "coherence": "coherence",
+}
+
+
+def opening(summary: Summary) -> str:
+    """The result of ``detect``, for a reader who knows nothing of radar."""
+    pixels, when = summary["pixels"], _when(summary)
+    flooded = list(summary["settings"]["kind"]) == ["flooded"]
+    if not pixels["changed"]:
+        return f"No {'flooding' if flooded else 'change'} was found {when}."
+    size = summary["changed_area_m2"]
+    amount = counted(pixels["changed"], "pixel") if size is None else area(size)
+    share = percent(pixels["changed"] / pixels["valid"])
+    verb = "flooded" if flooded else "changed"
+    return f"{amount} {verb} {when}, which is {share} of the area examined."
+
+
+def kinds_line(summary: Summary) -> str | None:
+    """What became of the changed ground."""
+    pixels = summary["pixels"]
+    kinds = sorted((kind for kind in _WHAT_HAPPENED if pixels[kind]), key=lambda k: -pixels[k])
+    if not kinds:
+        return None
+    if len(kinds) == 1:
+        return f"In the radar images, all of it {_WHAT_HAPPENED[kinds[0]]}."
+    shares = [f"{percent(pixels[k] / pixels['changed'])} {_WHAT_HAPPENED[k]}" for k in kinds]
+    return f"Of the changed ground, {'; '.join(shares)}."
+
+
+def _when(summary: Summary) -> str:
+    if history := summary.get("history"):
+        first = max(track["before"][-1] for track in history["tracks"])
+        last = max(track["after"][-1] for track in history["tracks"])
+    else:
+        times = [image["time"] or "" for image in summary["scene"]["images"]]
+        first, last = min(times), max(times)
+    if not first or first[:10] == last[:10]:
+        return "between the images"
+    return f"between {first[:10]} and {last[:10]}"
+
 
 def headline(summary: Summary) -> str:
-    """How much changed."""
+    """How much changed, in one short line."""
     changed, valid = summary["pixels"]["changed"], summary["pixels"]["valid"]
     if not changed:
         return f"No change found in {valid:,} pixels"
@@ -20,36 +69,48 @@ def headline(summary: Summary) -> str:
 
 
 def evidence_lines(summary: Summary) -> list[str]:
-    """Which evidence decided how much of the mask, and why any had no say."""
+    """Which evidence found how much of the change, and why any that was sought found none."""
     decision, changed = summary["decision"], summary["pixels"]["changed"]
-    shares = [f"{name} {percent(n / changed)}" for name, n in decision["decided_by"].items() if n]
-    lines = [f"Decided by: {', '.join(shares)}"] if shares else []
+    shares = []
+    for name, pixels in decision["decided_by"].items():
+        if pixels:
+            shares.append(f"{name} ({percent(pixels / changed)})")
+    lines = [f"The change was found by {' and '.join(shares)}"] if shares else []
+
+    settings = summary["settings"]
+    kind_is_sought = not settings["kind"] or "decorrelated" in settings["kind"]
+    if settings["evidence"] == "brightness" or not kind_is_sought:
+        return lines
     for name in ("correlation", "coherence"):
         if reason := (decision.get(name) or {}).get("silent_because"):
-            lines.append(f"{name.title()} had no say: {reason}")
+            lines.append(f"No change was found by {name}: {reason}")
     return lines
 
 
 def history_lines(summary: Summary) -> list[str]:
     """With ``--event``, which dates of each track were judged against which."""
-
-    def period(times: list[str]) -> str:
-        first, last = times[0][:10], times[-1][:10]
-        return f"{len(times)} dates ({first} to {last})" if times[1:] else first
-
     tracks = (summary.get("history") or {}).get("tracks", [])
-    return [
-        (f"Track {track['name'] or 'unknown'}: judged" if tracks[1:] else "Judged")
-        + f" {period(track['after'])} against {period(track['before'])}"
-        for track in tracks
-    ]
+    lines = []
+    for track in tracks:
+        line = f"Judged {period(track['after'])} against {period(track['before'])}"
+        lines.append(f"{line} on track {track['name'] or 'unknown'}" if tracks[1:] else line)
+    return lines
+
+
+def period(times: Sequence[str]) -> str:
+    """Some dates, from their times in order.
+
+    >>> period(["2024-09-03T05:10"]), period(["2024-09-03", "2024-09-15"])
+    ('2024-09-03', '2 dates (2024-09-03 to 2024-09-15)')
+    """
+    first, last = times[0][:10], times[-1][:10]
+    return f"{len(times)} dates ({first} to {last})" if times[1:] else first
 
 
 def method_line(summary: Summary) -> str:
-    """How it was found."""
-    settings = summary["settings"]
-    side = settings["window"]
-    return f"{scene_line(summary)}; {settings['estimator']} estimator, {side} {TIMES} {side} window"
+    """The scene, and how its correlation was estimated."""
+    side, name = summary["settings"]["window"], _ESTIMATORS[summary["settings"]["estimator"]]
+    return f"{scene_line(summary)}; {name} in {side} {TIMES} {side} windows"
 
 
 def scene_line(summary: Summary) -> str:
@@ -67,16 +128,30 @@ def date_captions(summary: Summary) -> list[str]:
     return [(image.get("time") or "")[:10] or os.path.basename(image["file"]) for image in shown]
 
 
-def area(square_metres: float | None) -> str:
-    """An area in a unit that suits it.
+def area_unit(square_metres: float) -> tuple[str, float]:
+    """The unit that suits an area, and its size in square metres."""
+    if square_metres < 1e4:
+        return "m²", 1
+    return ("ha", 1e4) if square_metres < 1e7 else ("km²", 1e6)
 
-    >>> area(500), area(123_456), area(4.2e9)
-    ('500 m²', '0.123 km²', '4,200 km²')
+
+def area(square_metres: float | None, like: float | None = None) -> str:
+    """An area in a unit that suits it, or else in the unit of the area ``like``.
+
+    >>> area(500), area(123_456), area(4.2e9), area(500, like=123_456)
+    ('500 m²', '12.3 ha', '4,200 km²', '0.05 ha')
     """
     if square_metres is None:
         return MISSING
-    value, unit = (square_metres, "m²") if square_metres < 1e5 else (square_metres / 1e6, "km²")
+    unit, size = area_unit(like or square_metres)
+    value = square_metres / size
+    if 0 < value < 0.001:
+        return f"under 0.001 {unit}"
     return f"{value:,.0f} {unit}" if value >= 100 else f"{value:.3g} {unit}"
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"
 
 
 def percent(share: float | None) -> str:

@@ -12,6 +12,7 @@ from typing import Any
 from changedet.core.arrays import FilePath, Float32, Images, Raster
 from changedet.core.errors import InputError
 from changedet.core.geometry import Box
+from changedet.core.grid import Grid
 from changedet.core.stack import Stack
 from changedet.estimators.correlation.estimate import ESTIMATORS
 from changedet.estimators.method import Method
@@ -100,7 +101,7 @@ def compare(
         summary["classes"] = [_table_row(method, tally) for method, tally in tallies.items()]
         found = _curves(tallies)
         if stage:
-            _write_results(stage, summary, found, preview)
+            _write_results(stage, summary, found, stack.grid, preview)
             summary = stage.commit(summary)
     if curves:
         summary["curves"] = [curve.describe() for curve in found]
@@ -211,7 +212,7 @@ def _curves(tallies: Tallies) -> list[Curve]:
 
 
 def _write_results(
-    stage: Stage, summary: dict[str, Any], curves: list[Curve], preview: Preview
+    stage: Stage, summary: dict[str, Any], curves: list[Curve], grid: Grid, preview: Preview
 ) -> None:
     from changedet.report.roc_plot import write_roc_plot
 
@@ -223,4 +224,4 @@ def _write_results(
     if settings["report"]:
         from changedet.report.page import write_compare_report
 
-        write_compare_report(stage.path("report.html"), preview, summary, curves)
+        write_compare_report(stage.path("report.html"), summary, grid, preview, curves)

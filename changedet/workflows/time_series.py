@@ -201,9 +201,10 @@ def _measure_pair(stack: Stack, method: Method, sample: Sample, pair: tuple[int,
 
 def _means(values: Float32, sample: Sample) -> Float64:
     """The mean of the region, and the median around it, which a few buildings do not sway."""
-    means = np.full(2, np.nan)
-    for at, (pixels, average) in enumerate([(sample.region, np.mean), (sample.around, np.median)]):
-        known = values[pixels & np.isfinite(values)]
-        if 2 * known.size > pixels.sum():
-            means[at] = average(known.astype(np.float64))
-    return means
+
+    def known(pixels: Bool) -> Float64:
+        """The values there, or just NaN if most are missing."""
+        found = values[pixels & np.isfinite(values)].astype(np.float64)
+        return found if 2 * found.size > pixels.sum() else np.array([np.nan])
+
+    return np.array([np.mean(known(sample.region)), np.median(known(sample.around))])

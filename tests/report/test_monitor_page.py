@@ -37,8 +37,7 @@ def test_the_slider_shows_the_alerts_of_each_date(tmp_path, visit):
     assert "2021-03-06" in page.locator("tbody tr").first.inner_text()
     page.get_by_role("link", name="Alert 1", exact=True).click()
     assert page.locator("#region-1").is_visible()
-    assert page.locator(".series img").count() >= 2
-    assert page.locator(".areas img").count() == 2
+    assert page.locator(".close-up .chart").count() >= 2
     assert page.evaluate("[...document.images].every((image) => image.naturalWidth > 0)")
     assert '<img src=x> "&' in page.locator("pre").inner_text()
     page.set_viewport_size({"width": 360, "height": 700})

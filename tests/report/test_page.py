@@ -95,4 +95,4 @@ def test_markup_and_undecodable_names_stay_text(visit, tmp_path):
 def test_the_page_says_which_evidence_decided(visit, runs):
     summary = summary_of(runs / "detect")
     share = summary["decision"]["decided_by"]["brightness"] / summary["pixels"]["changed"]
-    assert f"Decided by: brightness {share:.1%}" in visit(runs / "detect").inner_text("main")
+    assert f"found by brightness ({share:.1%})" in visit(runs / "detect").inner_text("main")

@@ -14,10 +14,9 @@ from changedet.core.errors import InputError
 from changedet.core.notes import Note
 from changedet.core.stack import Stack
 from changedet.estimators.intervals import Question
-from changedet.evaluation.curve import Curve
 from changedet.io.publish.folder import Stage, publish_folder
 from changedet.models.dependence import spatial_dependence
-from changedet.report.preview import MAX_DATES, Preview, PreviewBuilder
+from changedet.report.preview import MAX_DATES, PreviewBuilder
 from changedet.workflows.detect.evidence import EvidenceTask
 from changedet.workflows.detect.history.dates import Timeline, split_at
 from changedet.workflows.detect.history.evidence import HistoryTask, history_task
@@ -30,6 +29,7 @@ from changedet.workflows.inputs import load_of, open_images, open_mask, open_tru
 from changedet.workflows.options import commands
 from changedet.workflows.options.keywords import Options
 from changedet.workflows.options.settings import Settings
+from changedet.workflows.report import draw_detection
 from changedet.workflows.run import Run, start_run
 from changedet.workflows.summary import Call, describe_run
 from changedet.workflows.time_series import region_series
@@ -107,7 +107,7 @@ def _detect(call: Call, folder: FilePath) -> dict[str, Any]:
         summary = describe_run(call, series, found.notes) | found.summary
         with stage.clearing_scratch():
             if call.output is not None and needs.picture:
-                _draw(stage, found.preview.finish(), summary, found.curves)
+                draw_detection(stage, series, found.preview.finish(), summary, found.curves, None)
             return stage.commit(summary)
 
 
@@ -155,13 +155,3 @@ def _later_levels(patches: Float32) -> list[float] | None:
     shared = patches[1:, ~np.isnan(patches[1:]).any(axis=0)]
     levels = np.sqrt(shared).mean(axis=1, dtype=np.float64) ** 2 if shared.size else np.zeros(1)
     return levels.tolist() if levels.all() else None
-
-
-def _draw(stage: Stage, preview: Preview, summary: dict[str, Any], curves: list[Curve]) -> None:
-    from changedet.report.quicklook import write_quicklook
-
-    write_quicklook(stage.path("quicklook.png"), preview, summary)
-    if summary["settings"]["report"]:
-        from changedet.report.page import write_detect_report
-
-        write_detect_report(stage.path("report.html"), preview, summary, curves)

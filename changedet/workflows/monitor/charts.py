@@ -9,6 +9,7 @@ import numpy as np
 from changedet.core.arrays import Bool, Float32
 from changedet.core.geometry import Box, tiles
 from changedet.detection.alerts.record import STATUS_NAMES, status_of
+from changedet.report.changes import Change
 from changedet.report.series import Line, Series
 from changedet.workflows.monitor.pixels import CHART_DATES, Pixels
 from changedet.workflows.monitor.state import State
@@ -18,23 +19,29 @@ _WINDOW = 24
 """Chart points along a side of the part of an alert that is charted."""
 
 
-def alert_series(state: State, pixels: Pixels, alerts: Sequence[Mapping[str, Any]]) -> list[Series]:
-    """For each alert that holds a chart point, on the track that shows it best."""
-    series = []
+def alert_changes(
+    state: State, pixels: Pixels, alerts: Sequence[Mapping[str, Any]]
+) -> list[Change]:
+    """The summary's largest alerts, each with its chart."""
+    changes = []
     for rank, alert in enumerate(alerts, 1):
-        place, inside = _points_in(pixels, alert)
-        if not inside.any():
-            continue
-        by_track = [_lines(state, pixels, at, place, inside) for at in range(len(state.tracks))]
-        best = max(range(len(by_track)), key=lambda at: _prominence(by_track[at]))
-        track = (
-            f", {state.tracks[best].name}" if state.tracks[1:] and state.tracks[best].name else ""
-        )
-        marks = {name: alert[name] for name in ("onset", "ended") if alert[name]}
-        times = {name: datetime.fromisoformat(day) for name, day in marks.items()}
-        shown = {name: t for name, t in times.items() if t >= by_track[best][0].times[0]}
-        series.append(Series(f"Alert {rank}{track}", by_track[best], shown))
-    return series
+        alert = {"id": rank, **alert}
+        changes.append(Change(alert, None, _series(state, pixels, alert)))
+    return changes
+
+
+def _series(state: State, pixels: Pixels, alert: Mapping[str, Any]) -> Series | None:
+    """On the track that shows an alert best. None if the alert holds no chart point."""
+    place, inside = _points_in(pixels, alert)
+    if not inside.any():
+        return None
+    by_track = [_lines(state, pixels, at, place, inside) for at in range(len(state.tracks))]
+    lines = max(by_track, key=_prominence)
+    marks = {}
+    for label, key in (("began", "onset"), ("back to normal", "ended")):
+        if alert[key] and (time := datetime.fromisoformat(alert[key])) >= lines[0].times[0]:
+            marks[label] = time
+    return Series(f"Alert {alert['id']}", lines, marks)
 
 
 def _points_in(pixels: Pixels, alert: Mapping[str, Any]) -> tuple[Box, Bool]:

@@ -85,9 +85,9 @@ def draw(stage: Stage, written: Written, state: State, summary: dict[str, Any]) 
     preview = AlertPreview(pixels.shape, decibels, written.records, [d.time for d in state.dates])
     write_monitor_quicklook(stage.path("quicklook.png"), preview, summary)
     if summary["settings"]["report"]:
-        from changedet.report.monitor_page import write_monitor_report
-        from changedet.workflows.monitor.charts import alert_series
+        from changedet.report.page import Results, write_monitor_report
+        from changedet.workflows.monitor.charts import alert_changes
 
-        series = alert_series(state, pixels, summary["regions"]["largest"])
-        path = stage.path("report.html")
-        write_monitor_report(path, preview, summary, list(timeline(state)), series)
+        changes = alert_changes(state, pixels, summary["regions"]["largest"])
+        results = Results(summary, written.maps.grid, changes, None, summary.get("monthly", ()))
+        write_monitor_report(stage.path("report.html"), results, preview, list(timeline(state)))

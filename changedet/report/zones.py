@@ -1,0 +1,54 @@
+"""The report's table of zones."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+from xml.etree.ElementTree import Element
+
+from changedet.report.markup import section, table, tag
+from changedet.report.wording import area, number, percent
+
+
+@dataclass(frozen=True)
+class Zone:
+    """One row of ``zones.csv``. ``figures`` are by column, and None where a cell is empty."""
+
+    name: str
+    geometry: Any
+    figures: dict[str, float | None]
+
+
+@dataclass(frozen=True)
+class ZoneResults:
+    """The shapely ``geometries`` of all zones in pixels, and the zones with the most change."""
+
+    geometries: Sequence[Any]
+    listed: Sequence[Zone]
+
+
+def zones_section(zones: ZoneResults | None, changed: str) -> Element | None:
+    """``changed`` is the word for the area that counts, such as "Changed" or "Confirmed"."""
+    if zones is None:
+        return None
+    largest = max((zone.figures["changed_area_m2"] or 0 for zone in zones.listed), default=0)
+    has_area = any(zone.figures["changed_area_m2"] is not None for zone in zones.listed)
+    rows = []
+    for zone in zones.listed:
+        figures = zone.figures
+        size = area(figures["changed_area_m2"], like=largest)
+        rows.append(
+            [
+                zone.name,
+                size if has_area else number(figures["changed_pixels"], ",.0f"),
+                percent(figures["changed_share"]),
+                number(figures["mean_change_db"], "+z.1f"),
+                percent(figures["covered_share"]),
+            ]
+        )
+    amount = f"{changed} area" if has_area else f"{changed} pixels"
+    header = ["Zone", amount, "Share", "Mean change (dB)", "Imaged"]
+    title = "Zones"
+    if len(zones.geometries) > len(rows):
+        title = f"The {len(rows)} zones with the most change, of {len(zones.geometries):,}"
+    hint = "The share is that of the part of the zone that was imaged. zones.csv lists every zone."
+    return section(title, table(header, rows), tag("p.hint", hint))

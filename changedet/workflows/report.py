@@ -1,0 +1,149 @@
+"""Gather what the report shows from a run's finished maps and from its dates."""
+
+import csv
+import heapq
+from collections import Counter
+from collections.abc import Callable, Mapping, Sequence
+from datetime import datetime
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from changedet.core.geometry import Box, tiles
+from changedet.core.grid import Grid
+from changedet.core.ground import pixel_areas
+from changedet.core.stack import Stack
+from changedet.evaluation.curve import Curve
+from changedet.execution.plan import LEAST_CACHE
+from changedet.io.gdal import gdal_runtime
+from changedet.io.maps import open_map
+from changedet.io.publish.folder import Stage
+from changedet.report.preview import Preview
+from changedet.report.quicklook import write_quicklook
+from changedet.report.zones import Zone, ZoneResults
+
+if TYPE_CHECKING:
+    from changedet.io.vector.zones import Zones
+    from changedet.report.series import Series
+
+Summary = Mapping[str, Any]
+ReadMap = Callable[[Box], NDArray[Any]]
+
+_LISTED_ZONES = 25
+_ZONE_FIGURES = (
+    *("changed_pixels", "changed_area_m2", "changed_share"),
+    *("covered_share", "mean_score", "mean_change_db"),
+)
+
+
+def draw_detection(
+    stage: Stage,
+    stack: Stack,
+    preview: Preview,
+    summary: Summary,
+    curves: Sequence[Curve],
+    zones: "Zones | None",
+) -> None:
+    """Write ``quicklook.png``, and with ``--report`` also ``report.html``.
+
+    The maps and ``zones.csv`` must be complete in the ``stage``. ``stack`` has every date.
+    """
+    write_quicklook(stage.path("quicklook.png"), preview, summary)
+    if not summary["settings"]["report"]:
+        return
+    # These import matplotlib, which takes a second.
+    from changedet.report.changes import Change
+    from changedet.report.page import Results, write_detect_report
+    from changedet.workflows.close_ups import region_close_up
+
+    with gdal_runtime(LEAST_CACHE):
+        changes = []
+        for rank, region in enumerate(summary["regions"]["largest"], 1):
+            close_up = region_close_up(stage, stack, summary, region)
+            changes.append(Change({"id": rank, **region}, close_up, _chart(summary, rank)))
+        months = _area_by_month(stage.path("onset.tif"), stack.grid)
+    results = Results(summary, stack.grid, changes, zone_results(stage, zones), months)
+    write_detect_report(stage.path("report.html"), results, preview, curves)
+
+
+def zone_results(stage: Stage, zones: "Zones | None") -> ZoneResults | None:
+    """The zones with the most change, from the ``zones.csv`` in the stage."""
+    if zones is None:
+        return None
+
+    def figures_of(row: Mapping[str, str]) -> dict[str, float | None]:
+        return {name: float(row[name]) if row.get(name) else None for name in _ZONE_FIGURES}
+
+    def rank_of(numbered: tuple[int, dict[str, float | None]]) -> tuple[float, ...]:
+        figures = numbered[1]
+        is_imaged = figures["changed_share"] is not None
+        return is_imaged, figures["changed_pixels"] or 0, figures["mean_score"] or 0
+
+    with stage.path("zones.csv").open(encoding="utf-8", newline="") as file:
+        rows = map(figures_of, csv.DictReader(file))
+        best = heapq.nlargest(_LISTED_ZONES, enumerate(rows), key=rank_of)
+    names, geometries = zone_names(zones), zones.shapes.geometries
+    listed = [Zone(names[number], geometries[number], figures) for number, figures in best]
+    return ZoneResults(geometries, listed)
+
+
+def zone_names(zones: "Zones") -> list[str]:
+    """What to call each zone: the attribute that best tells them apart, preferably a name."""
+
+    def merit(column: int) -> tuple[bool, bool, int, bool]:
+        heading = zones.header[column].lower()
+        values = {str(row[column]) for row in zones.rows if row[column] is not None}
+        is_text = any(isinstance(row[column], str) for row in zones.rows)
+        tells_apart = 2 * len(values) > len(zones.rows)
+        return tells_apart, "name" in heading, is_text, len(values) == len(zones.rows)
+
+    column = max(range(len(zones.header)), key=merit)
+    names = []
+    for number, row in enumerate(zones.rows, 1):
+        value = row[column]
+        if value in (None, ""):
+            names.append(f"feature {number}")
+        else:
+            names.append(value if isinstance(value, str) else f"{zones.header[column]} {value}")
+    return names
+
+
+def _chart(summary: Summary, rank: int) -> "Series | None":
+    """One of the summary's ``history.series``."""
+    from changedet.report.series import AXIS_LABELS, Line, Series
+
+    history = summary.get("history") or {}
+    series = next((each for each in history.get("series", ()) if each["region"] == rank), None)
+    if series is None or not series["lines"]:
+        return None
+    lines = []
+    for line in series["lines"]:
+        band = line["band"] if len(summary["scene"]["bands"]) > 1 else None
+        track = line["track"] if len(history["tracks"]) > 1 else None
+        label = ", ".join(filter(None, [band, track])) or "mean"
+        times = [datetime.fromisoformat(time) for time in line["times"]]
+        lines.append(Line(label, times, line["values"], line["low"], line["high"]))
+    marks = {"event": datetime.fromisoformat(history["event"])}
+    return Series(f"Region {rank}", lines, marks, AXIS_LABELS[series["quantity"]])
+
+
+def _area_by_month(onsets: Path, grid: Grid) -> list[dict[str, Any]]:
+    """From a map of dates as YYYYMMDD, if the run wrote one."""
+    if not onsets.exists():
+        return []
+    band = open_map(onsets).band
+    pixels: Counter[int] = Counter()
+    areas: Counter[int] = Counter()
+    for box in tiles(grid.shape, (512, 2048)):
+        months = band.read(box) // 100
+        sizes = pixel_areas(grid, box)
+        for month in np.unique(months[months > 0]).tolist():
+            pixels[month] += int(np.count_nonzero(months == month))
+            if sizes is not None:
+                areas[month] += sizes[months == month].sum()
+    return [
+        {"month": f"{month // 100}-{month % 100:02}", "pixels": count, "area_m2": areas.get(month)}
+        for month, count in sorted(pixels.items())
+    ]
