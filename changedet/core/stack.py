@@ -61,8 +61,11 @@ class Acquisition:
 
     def describe(self) -> dict[str, Any]:
         """The time is a day alone when no time of day is known."""
-        time = self.time and self.time.isoformat(timespec="seconds").removesuffix("T00:00:00")
-        return {"time": time, "track": self.track}
+        time, since = (
+            when and when.isoformat(timespec="seconds").removesuffix("T00:00:00")
+            for when in (self.time, self.since)
+        )
+        return {"time": time, "track": self.track} | ({"since": since} if since else {})
 
 
 @dataclass(frozen=True)
@@ -192,6 +195,8 @@ class Stack:
             "dates": self.dates,
             "bands": list(self.bands),
             "model": self.model,
+            "calibrated": self.calibrated,
+            "matrix": self.matrix and f"C{self.matrix.size}",
             "looks": self.looks,
             "looks_estimated": self.looks_estimated,
             "images": [

@@ -5,7 +5,7 @@ from typing import Literal
 
 from changedet.io.area_options import AreaOptions
 
-Units = Literal["counts", "power", "amplitude", "db"]
+Units = Literal["counts", "power", "amplitude", "db", "coherence"]
 
 
 @dataclass(frozen=True)

@@ -26,7 +26,8 @@ def check_registration(
     """The stack with each date's shift against the first, as its first band shows it."""
     found = [Registration(), *measure_dates(stack, coregister)]
     removed = [(each.shift if coregister else None) or NO_SHIFT for each in found]
-    if stack.model == "counts":  # No fraction of a photon can be moved.
+    # No fraction of a photon can be moved, and an interpolated matrix may not be a covariance.
+    if stack.model == "counts" or stack.matrix:
         removed = [Shift(*map(float, shift.whole)) for shift in removed]
     boxes, shape = sample_patches(stack), stack.grid.shape
 
@@ -38,6 +39,9 @@ def check_registration(
         return wrapped
 
     layers = tuple(tuple(map(registered, band, range(stack.dates))) for band in stack.layers)
+    if matrix := stack.matrix:
+        terms = (tuple(map(registered, term, range(stack.dates))) for term in matrix.cross_terms)
+        stack = replace(stack, matrix=replace(matrix, cross_terms=tuple(terms)))
     notes = tuple(_notes(stack, found, removed, coregister))
     return replace(stack, layers=layers, notes=stack.notes + notes)
 

@@ -1,37 +1,36 @@
 """Assemble what the user gave into one stack."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
+from itertools import combinations
 from typing import Any
 
 import numpy as np
 
 from changedet.core.arrays import Float32, Images, Model
 from changedet.core.errors import InputError
-from changedet.core.geometry import Box, tiles
+from changedet.core.geometry import Box
 from changedet.core.grid import Grid
 from changedet.core.notes import Note, listed
-from changedet.core.stack import Acquisition, Stack
+from changedet.core.stack import Acquisition, Matrix, Stack
 from changedet.estimators.registration.check import check_registration
 from changedet.io.catalogue.passes import Pass
 from changedet.io.catalogue.series import arrange_series
 from changedet.io.catalogue.target import Target, choose_target
 from changedet.io.options import ReadOptions
 from changedet.io.probe.channel import Channel
-from changedet.io.probe.dates import probe_band
-from changedet.io.probe.findings import Finding
+from changedet.io.probe.comparison import compare_dates
+from changedet.io.probe.dates import BandSample, probe_band
 from changedet.io.probe.guess import UnitsChoice
-from changedet.io.probe.remarks import interference, remarks
-from changedet.io.probe.sample import SCAN
+from changedet.io.probe.mosaic import Mosaic
+from changedet.io.probe.remarks import remarks
 from changedet.io.products.images import Image
 from changedet.io.products.label import Label
 from changedet.io.products.names import polarisation_in
-from changedet.io.readers.arrays import Blank
 from changedet.io.readers.cubes.planes import CACHE_BYTES
-from changedet.io.readers.source import Band, Source
-from changedet.models.looks import looks_of, speckle_contrast
+from changedet.io.readers.derived import blank_band
+from changedet.io.readers.source import Source
 
-IMPLAUSIBLE_LOOKS = 100
 CO_POLARISED = ("VV", "HH")
 
 
@@ -51,39 +50,17 @@ def open_stack(images: Images, options: ReadOptions | None = None) -> Stack:
 def probe_stack(
     images: Images, options: ReadOptions, fewest_dates: int = 2
 ) -> tuple[Stack, Float32]:
-    """The stack, and the (dates, patches, rows, cols) sample of its first band."""
-    passes, bands, notes, _ = arrange_series(images, options, fewest_dates)
-    target = choose_target([_sources(each) for each in passes], options.area)
-    probes = _probe_bands(passes, bands, target, options, {})
-    kept, skipped = _usable_dates(passes, [found for found, _ in probes], fewest_dates)
-    if skipped:
-        notes += skipped
-        probes = [([found[at] for at in kept], patches[kept]) for found, patches in probes]
-    model = _one_model([finding for findings, _ in probes for finding in findings])
-    contrasts, findings, notes = [], [], [*notes, *target.notes]
-    for found, patches in probes:
-        _share_gaps(patches)
-        own = [speckle_contrast(date, model) for date in patches]
-        measured = zip(found, own, strict=True)
-        findings.append(tuple(replace(f, looks=looks_of([c])) for f, c in measured))
-        contrasts += own
-        notes += [*remarks(found), *interference(found, patches)]
-    if estimated := options.looks == "auto":
-        looks, note = _estimated_looks(looks_of(contrasts), model)
-        notes.append(note)
-    else:
-        looks = float(options.looks)
-    acquisitions = tuple(
-        Acquisition(_own_looks(own) or looks if estimated else looks, each.time, each.track)
-        for each, own in zip((passes[at] for at in kept), zip(*findings, strict=True), strict=True)
-    )
-    names, said = tuple(map(_band_name, findings)), tuple(dict.fromkeys(notes))
-    stack = Stack(target.grid, names, acquisitions, tuple(findings), model, looks, estimated, said)
-    stack = replace(stack, other_files=target.files, cache_bytes=cache_bytes(passes))
-    _check_overlap(stack, probes[0][1])
-    return check_registration(
-        stack, options.coregister, target.area and target.area.inside
-    ), probes[0][1]
+    """The stack of dates to compare, and the (dates, patches, rows, cols) sample of its first band.
+
+    Its looks are measured, and its dates are checked against each other.
+    """
+    series = arrange_series(images, options, fewest_dates)
+    stack, samples, target = assemble(series.passes, series.bands, options, fewest_dates)
+    names = tuple(_band_name(sample.layers) for sample in samples)
+    stack = replace(stack, bands=names, notes=(*series.notes, *stack.notes))
+    stack = compare_dates(stack, samples, measures_looks=options.looks == "auto")
+    inside = target.area.inside if target.area else None
+    return check_registration(stack, options.coregister, inside), samples[0].patches
 
 
 def open_pass(
@@ -92,21 +69,58 @@ def open_pass(
     grid: Grid | None = None,
     encodings: Mapping[str, Any] | None = None,
 ) -> Stack:
-    """One date, which may be empty, on ``grid``. Its looks and its shift are not measured.
+    """One date, which may be empty, on ``grid``. Its looks and its shift are not measured."""
+    options = replace(options, area=replace(options.area, grid=grid))
+    return assemble([found], found.bands, options, encodings=encodings)[0]
 
-    ``encodings``, from ``encodings_of`` an earlier date, take the place of guesses at the units.
+
+def assemble(
+    passes: Sequence[Pass],
+    bands: Sequence[str],
+    options: ReadOptions,
+    fewest_dates: int = 0,
+    encodings: Mapping[str, Any] | None = None,
+) -> tuple[Stack, list[BandSample], Target]:
+    """Put passes on one grid, and settle the units and the fill of each from a sample.
+
+    Args:
+        passes: The dates, of which the first gives the grid unless the options do.
+        bands: Those to use. A date that lacks one is empty there.
+        options: What the user has said.
+        fewest_dates: Unless it is 0, dates with no backscatter are skipped, down to this many.
+        encodings: From ``encodings_of`` an earlier date, in place of guesses at the units.
+
+    Returns:
+        The stack, the sample of each band, and the grid with its area.
     """
-    target = choose_target([_sources(found)], replace(options.area, grid=grid))
-    probes = _probe_bands([found], found.bands, target, options, encodings or {})
-    layers = [tuple(findings) for findings, _ in probes]
-    notes = [*target.notes, *(note for band in layers for note in remarks(band))]
-    model = _one_model([finding for (finding,) in layers])
+    target = choose_target([_sources(each) for each in passes], options.area)
+    samples = _probe_bands(passes, bands, target, options, encodings or {})
+    notes: list[Note] = []
+    if fewest_dates:
+        kept = _usable_dates(passes, samples, fewest_dates, notes)
+        if len(kept) < len(passes):
+            passes = [passes[at] for at in kept]
+            samples = [sample.select(kept) for sample in samples]
+    notes += target.notes
+    for sample in samples:
+        notes += remarks(sample.layers)
+    every_layer = [layer for sample in samples for layer in sample.layers]
     looks = 1.0 if options.looks == "auto" else float(options.looks)
-    date = (Acquisition(looks, found.time, found.track),)
-    said = tuple(dict.fromkeys(notes))
-    return Stack(
-        target.grid, found.bands, date, tuple(layers), model, looks, False, said, target.files
+    stack = Stack(
+        grid=target.grid,
+        bands=tuple(bands),
+        acquisitions=tuple(Acquisition(looks, p.time, p.track, p.since) for p in passes),
+        layers=tuple(sample.layers for sample in samples),
+        model=_one_model(every_layer),
+        looks=looks,
+        looks_estimated=False,
+        notes=tuple(dict.fromkeys(notes)),
+        other_files=target.files,
+        cache_bytes=_cache_bytes(passes),
+        calibrated=all(layer.is_calibrated for layer in every_layer if layer.valid_share),
+        matrix=_matrix(samples, target),
     )
+    return stack, samples, target
 
 
 def encodings_of(stack: Stack) -> dict[str, Any]:
@@ -115,11 +129,11 @@ def encodings_of(stack: Stack) -> dict[str, Any]:
     return {
         band: {"units": layer.units, "scale": layer.choice.scale if layer.units == "db" else 1.0}
         for band, layer in firsts
-        if isinstance(layer, Finding) and layer.valid_share
+        if isinstance(layer, Mosaic) and layer.valid_share
     }
 
 
-def cache_bytes(passes: Sequence[Pass]) -> int:
+def _cache_bytes(passes: Sequence[Pass]) -> int:
     """The most that reading these keeps in memory, beside GDAL's cache."""
     sources = {source.name: source for each in passes for source in _sources(each)}
     return min(sum(source.cache_bytes for source in sources.values()), CACHE_BYTES)
@@ -131,13 +145,13 @@ def _probe_bands(
     target: Target,
     options: ReadOptions,
     encodings: Mapping[str, Any],
-) -> list[tuple[list[Finding], Float32]]:
+) -> list[BandSample]:
     probes, co_polarised = {}, None
     for band in sorted(bands, key=lambda band: band not in CO_POLARISED):
         stored = encodings.get(band)
         earlier = stored and UnitsChoice(reason="as on earlier dates", basis="earlier", **stored)
         probes[band] = probe_band(_channels(passes, band, target), options, earlier, co_polarised)
-        choices = {finding.choice for finding in probes[band][0] if finding.valid_share}
+        choices = {layer.choice for layer in probes[band].layers if layer.valid_share}
         if band in CO_POLARISED and len(choices) == 1 and (one := choices.pop()).basis == "values":
             co_polarised = one
     return [probes[band] for band in bands]
@@ -157,90 +171,92 @@ def _channels(passes: Sequence[Pass], band: str, target: Target) -> list[list[Ch
         ]
         if not slices:
             dtype = np.complex64 if each.every_image[0].band.is_complex else np.float32
-            blank = Band(1, Blank(target.grid.shape, np.dtype(dtype)))
+            blank = blank_band(target.grid.shape, dtype)
             source = Source(f"{band} on {each.name}", target.grid, (blank,))
             slices = [Channel(Image(source, blank, Label()), blank, Box(0, 0, 0, 0))]
         dates.append([channel for channel in slices if not channel.covers.is_empty] or slices[:1])
     return dates
 
 
+def _matrix(samples: Sequence[BandSample], target: Target) -> Matrix | None:
+    """The cross terms between the bands, if every image of theirs is power and has them."""
+    diagonal = []
+    for at, sample in enumerate(samples):
+        channels = [channel for layer in sample.layers for channel in layer.slices]
+        if all(channel.image.cross_terms and channel.units == "power" for channel in channels):
+            diagonal.append(at)
+    if len(diagonal) < 2:
+        return None
+
+    def cross_term(row: Mosaic, column: Mosaic) -> Mosaic:
+        between = row.channel.image.label.polarisation, column.channel.image.label.polarisation
+        slices = []
+        for channel in row.slices:
+            band = channel.image.cross_terms[str(between[0]), str(between[1])]
+            slices.append(
+                Channel(channel.image, target.place(channel.source, band), channel.covers)
+            )
+        return replace(row, slices=tuple(slices))
+
+    pairs = combinations((samples[at].layers for at in diagonal), 2)
+    return Matrix(tuple(diagonal), tuple(tuple(map(cross_term, *pair)) for pair in pairs))
+
+
 def _usable_dates(
-    passes: Sequence[Pass], bands: Sequence[Sequence[Finding]], fewest: int
-) -> tuple[list[int], list[Note]]:
-    """The positions of the dates that hold backscatter, and why others are skipped."""
-    dates = list(zip(*bands, strict=True))
-    kept = [at for at, date in enumerate(dates) if any(finding.valid_share for finding in date)]
-    if len(kept) < fewest:
-        empty = next(date[0] for at, date in enumerate(dates) if at not in kept)
-        fix = "If its zeros are data, give --nodata none." if 0 in empty.undeclared else ""
-        raise InputError(
-            f"{empty.channel.name} has no valid pixel: all are fill. "
-            + (fix or "Check the file and --nodata.")
-        )
-    reasons = {"no pixel is valid": sorted(set(range(len(dates))) - set(kept))}
-    speckled = [at for at in kept if any(f.valid_share and not f.is_smooth for f in dates[at])]
-    if len(speckled) >= max(fewest, 2):
-        smooth, kept = sorted(set(kept) - set(speckled)), speckled
-        reasons["it has no speckle, and may be an angle or a mask"] = smooth
-    return kept, [
-        Note("warning", f"Skipping {listed(passes[at].name for at in skipped)}: {reason}.")
-        for reason, skipped in reasons.items()
-        if skipped
-    ]
+    passes: Sequence[Pass], samples: Sequence[BandSample], fewest: int, notes: list[Note]
+) -> list[int]:
+    """The positions of the dates that hold backscatter. ``notes`` gets why others are skipped."""
+
+    def keeping(before: Iterable[int], after: list[int], reason: str) -> list[int]:
+        if skipped := [passes[at].name for at in before if at not in after]:
+            notes.append(Note("warning", f"Skipping {listed(skipped)}: {reason}."))
+        return after
+
+    dates = list(zip(*(sample.layers for sample in samples), strict=True))
+    valid = [at for at, date in enumerate(dates) if any(layer.valid_share for layer in date)]
+    if len(valid) < fewest:
+        raise _no_valid_pixel(next(date[0] for at, date in enumerate(dates) if at not in valid))
+    keeping(range(len(dates)), valid, "no pixel is valid")
+    speckled = [at for at in valid if any(x.valid_share and not x.is_smooth for x in dates[at])]
+    if len(speckled) < max(fewest, 2):
+        return valid
+    return keeping(valid, speckled, "it has no speckle, and may be an angle or a mask")
 
 
-def _share_gaps(patches: Float32) -> None:
-    """Measure all dates on the same pixels, unless that would lose most of them."""
-    gaps = np.isnan(patches)
-    anywhere = gaps.any(axis=0)
-    if len(patches) < 3 or 2 * np.sum(~anywhere) > np.sum(~gaps[0]):
-        np.copyto(patches, np.float32(np.nan), where=anywhere)
+def _no_valid_pixel(layer: Mosaic) -> InputError:
+    channel, advice = layer.channel, "Check the file and --nodata."
+    if 0 in layer.undeclared:
+        advice = "If its zeros are data, give --nodata none."
+    elif limits := channel.image.label.valid_range:
+        advice = f"Check its valid range, which its tags give as {limits[0]:g} to {limits[1]:g}."
+    elif channel.image.band.mask is not None:
+        advice = "Check the file, its mask and --nodata."
+    return InputError(f"{channel.name} has no valid pixel: all are fill. {advice}")
 
 
-def _check_overlap(stack: Stack, patches: Float32) -> None:
-    """Refuse dates that have nothing in common. An empty sample alone does not prove that."""
-    if stack.dates < 2 or (~np.isnan(patches[0]) & ~np.isnan(patches[1:])).any():
-        return
-    for date in range(1, stack.dates):
-        pair = stack.select([0, date])
-        if any(not np.isnan(pair.read(box)).all() for box in tiles(stack.grid.shape, SCAN)):
-            return
-    names = listed(layer.describe()["file"] for layer in stack.layers[0])
-    raise InputError(f"No pixel is valid on every date of {names}. Give images of one place.")
+def _one_model(layers: Sequence[Mosaic]) -> Model:
+    """Counts and coherence each have a model of their own, and mix with nothing else."""
+    for units in ("counts", "coherence"):
+        own = [layer for layer in layers if layer.units == units]
+        others = [
+            layer for layer in layers if layer.units != units and layer.channel.image.argument
+        ]
+        if own and others:
+            first, second = (
+                f"{layer.channel.name} holds {layer.units} ({layer.choice.reason})"
+                for layer in (own[0], others[0])
+            )
+            raise InputError(
+                f"{first} but {second}, and the two cannot be mixed.\n"
+                "If all dates are in one unit, name it with --units; else convert them."
+            )
+    return "counts" if any(layer.units == "counts" for layer in layers) else "power"
 
 
-def _own_looks(bands: tuple[Finding, ...]) -> float | None:
-    return looks_of([1 / (2 * finding.looks + 1) for finding in bands if finding.looks])
-
-
-def _one_model(findings: list[Finding]) -> Model:
-    counts = [finding for finding in findings if finding.choice.units == "counts"]
-    others = [finding for finding in findings if finding.choice.units != "counts"]
-    if counts and others:
-        first, second = (
-            f"{f.channel.name} holds {f.choice.units} ({f.choice.reason})"
-            for f in (counts[0], others[0])
-        )
-        raise InputError(
-            f"{first} but {second}, and the two cannot be mixed.\n"
-            "If all dates are in one unit, name it with --units; else convert them."
-        )
-    return "counts" if counts else "power"
-
-
-def _estimated_looks(looks: float | None, model: Model) -> tuple[float, Note]:
-    if looks is None:
-        return 1.0, Note("warning", "Too little speckle to estimate looks; taking 1. Give --looks.")
-    if looks > IMPLAUSIBLE_LOOKS and model == "power":
-        advice = "If they were filtered, use the originals; else check --units, or give --looks."
-        return looks, Note("warning", f"The images show little speckle ({looks:g} looks). {advice}")
-    return looks, Note("guess", f"Estimated the number of looks as {looks:g}; --looks overrides.")
-
-
-def _band_name(dates: tuple[Finding, ...]) -> str:
+def _band_name(dates: tuple[Mosaic, ...]) -> str:
     """The name that the band has on every date, or else its polarisation or its number."""
     first, polarisation = dates[0].channel.band, dates[0].channel.image.label.polarisation
-    is_shared = {finding.channel.band.name for finding in dates} == {first.name} != {""}
+    is_shared = {layer.channel.band.name for layer in dates} == {first.name} != {""}
     if is_shared and polarisation_in(first.name) == polarisation:
         return first.name
     return polarisation or f"band {first.index}"

@@ -7,8 +7,9 @@ import numpy as np
 
 from changedet.core.errors import InputError
 from changedet.core.sampling import sample_boxes
-from changedet.io.products.images import Image, with_parts_joined
-from changedet.io.products.labelling import labels_of
+from changedet.io.catalogue.companions import with_parts_joined
+from changedet.io.products.general import file_label
+from changedet.io.products.images import Image, label_of
 from changedet.io.products.names import other_polarisation_in, polarisation_in, terms, words
 from changedet.io.readers.source import Band, Source
 
@@ -103,7 +104,7 @@ def select_band(source: Source, key: Key) -> tuple[Source, Band]:
     """The one band or variable with this number, this name, or this word in its name."""
     titles = dict(enumerate(source.subdatasets or (band.name for band in source.bands), 1))
     if len(source.bands) == 1 and not titles[1]:
-        titles[1] = next(labels_of(source)).polarisation or ""
+        titles[1] = label_of(source, source.bands[0], file_label(source)).polarisation or ""
     text = str(key).strip().lower()
     found = [number for number, title in titles.items() if text in (str(number), title.lower())]
     if not found and words(text) and not text.isdecimal():
@@ -124,6 +125,12 @@ def only_band(source: Source) -> tuple[Source, Band]:
     what = "is a colour picture" if source.is_rgb else "holds several bands"
     titles = dict(enumerate(source.subdatasets or (band.name for band in source.bands), 1))
     raise InputError(f"{source.name} {what}. {_choices(titles)}")
+
+
+def is_colour_picture(source: Source) -> bool:
+    """GDAL calls any three bands of bytes red, green and blue, so named ones are not colours."""
+    is_named = any(polarisation_in(band.name) for band in source.bands)
+    return source.is_rgb and not is_named and not _is_grey_picture(source)
 
 
 def _is_grey_picture(source: Source) -> bool:

@@ -1,20 +1,28 @@
-"""Find the images in files, folders and arrays, from their names and headers."""
+"""Open the user's files, and sort their images into bands and passes, from names and headers."""
 
-from collections.abc import Iterable, Iterator, Sequence
+import re
+from collections import defaultdict
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass, field, replace
 from datetime import datetime
 from typing import NamedTuple
 
 from changedet.core.errors import InputError
 from changedet.core.notes import Note, listed
 from changedet.io import paths
-from changedet.io.catalogue.arguments import Argument
-from changedet.io.catalogue.bands import Key, pick
-from changedet.io.products.images import Image, open_images, with_masks, with_parts_joined
-from changedet.io.products.names import time_in
+from changedet.io.catalogue.arguments import Argument, refuse_raw_product
+from changedet.io.catalogue.bands import Key, is_colour_picture, pick
+from changedet.io.catalogue.companions import acquisition_of, with_masks, with_parts_joined
+from changedet.io.catalogue.matrices import with_matrices
+from changedet.io.catalogue.passes import Pass, group_passes
+from changedet.io.products import names
+from changedet.io.products.general import may_be_ancillary
+from changedet.io.products.images import Image, open_images
 
-POLARISATIONS = ("VV", "HH", "VH", "HV")
+POLARISATIONS = ("VV", "HH", "VH", "HV", "C11", "C22", "C33")
+
+File = list[Image]
+"""The layers of one argument."""
 
 
 class Failure(NamedTuple):
@@ -25,128 +33,210 @@ class Failure(NamedTuple):
     time: datetime | None
 
 
-@dataclass
-class Catalogue:
-    """``images`` are in the order given, each with the name of its band in the stack."""
+class Series(NamedTuple):
+    """Passes and their bands, and what was said and what failed while they were found."""
 
-    images: list[tuple[str, Image]] = field(default_factory=list)
-    bands: list[str] = field(default_factory=list)
-    notes: list[Note] = field(default_factory=list)
-    failures: list[Failure] = field(default_factory=list)
+    passes: list[Pass]
+    bands: list[str]
+    notes: list[Note]
+    failures: list[Failure]
 
 
-def find_images(arguments: Sequence[Argument], wanted: Sequence[Key], strict: bool) -> Catalogue:
-    """Unless ``strict``, a bad file is listed as a failure, and no file's bands pass for dates."""
-    found = Catalogue()
+OnFailure = Callable[[Failure], None]
+"""What becomes of a file that cannot be used: it is listed, or ends the run."""
 
-    @contextmanager
-    def attempt(name: str) -> Iterator[None]:
-        try:
-            yield
-        except InputError as error:
-            if strict:
-                raise
-            found.failures.append(Failure(name, str(error), time_in(paths.base_name(name))))
 
+def open_files(arguments: Sequence[Argument], notes: list[Note], failed: OnFailure) -> list[File]:
+    """The labelled layers of each argument, in the order given, or by time within a folder."""
     opened = []
     for argument in arguments:
-        with attempt(argument.name):
-            opened.append((argument, open_images(argument.value, argument.name)))
-    files = _in_order(opened, found.notes)
-    if strict:
-        files = _with_some_image(files)
-    alone = strict and sum(any(layer.label.is_image for layer in file) for file in files) == 1
-    groups: dict[int, list[Image]] = {}
-    for layers in files:
-        with attempt(layers[0].argument):
-            for at, images in enumerate(pick(layers, wanted, alone)):
-                groups.setdefault(at, []).extend(images)
-    every_layer = [layer for layers in files for layer in layers]
+        with _reported(argument.name, failed):
+            refuse_raw_product(argument)
+            opened.append((argument, open_images(argument.value, argument.name, argument.label)))
+    files = _with_glued_polarisations(_in_order(opened, notes, failed))
+    return _with_companions_marked(files)
+
+
+def find_passes(
+    files: Sequence[File],
+    wanted: Sequence[Key],
+    notes: list[Note],
+    failed: OnFailure,
+    *,
+    bands_are_dates: bool = False,
+    known_bands: Sequence[str] = (),
+) -> tuple[list[Pass], list[str]]:
+    """The passes in the order of the files, and the names of all their bands.
+
+    Args:
+        files: From ``open_files``.
+        wanted: What ``--band`` asks for. Without it, all polarisations are used.
+        notes: Receives what is guessed and what is left out.
+        failed: Is called for each file that cannot be used.
+        bands_are_dates: Whether bands that nothing tells apart are a series.
+        known_bands: The names that earlier dates of the series had.
+    """
+    layers = [layer for file in files for layer in file]
+    groups: dict[int, list[Image]] = defaultdict(list)
+    for file in files:
+        with _reported(file[0].argument, failed):
+            for at, images in enumerate(pick(file, wanted, bands_are_dates)):
+                groups[at] += images
+    named: list[tuple[str, Image]] = []
     for at, images in groups.items():
-        if strict and wanted and not images:
-            there = listed(layer.title or layer.name for layer in every_layer)
-            raise InputError(f"There is no band {wanted[at]!r}. Choose with --band: {there}.")
-        images = with_masks(with_parts_joined(images), every_layer)
-        images = _without_companions(images, found.notes, strict)
-        _add_bands(found, images, str(wanted[at]) if wanted else "1", strict)
+        images = with_parts_joined(images)
+        if not wanted:
+            images = with_matrices(images, layers, notes)
+        images = with_masks(images, layers, notes)
+        # Each of several keys is one band, which keeps its place among the known ones.
+        known = known_bands[at : at + 1] if len(wanted) > 1 else known_bands
+        unnamed, taken = f"band {wanted[at] if wanted else 1}", {band for band, _ in named}
+        for band, image in _with_band_names(images, unnamed, known, notes, failed):
+            named.append((unnamed if band in taken else band, image))
+    bands = list(dict.fromkeys(band for band, _ in named))
     if not wanted:
-        found.bands.sort(key=lambda band: (*POLARISATIONS, band).index(band))
-    found.notes += _left_out(files)
-    doubts = dict.fromkeys(image.source.warning for _, image in found.images)
-    found.notes += [Note("warning", text) for text in doubts if text]
-    return found
+        bands.sort(key=lambda band: (*POLARISATIONS, band).index(band))
+    notes += _left_out(files)
+    for _, image in named:
+        notes += [Note("warning", t) for t in (image.source.warning, image.label.warning) if t]
+    notes[:] = dict.fromkeys(notes)
+    return group_passes(named), bands
+
+
+@contextmanager
+def _reported(name: str, failed: OnFailure) -> Iterator[None]:
+    try:
+        yield
+    except InputError as error:
+        failed(Failure(name, str(error), names.time_in(paths.base_name(name))))
 
 
 def _in_order(
-    opened: Sequence[tuple[Argument, list[Image]]], notes: list[Note]
-) -> list[list[Image]]:
-    """A folder has no order, so its dated files are sorted by time and the others left out."""
-    files, undated = [], []
-    folders: dict[str, int] = {}
-    for at, (argument, layers) in enumerate(opened):
-        time = min(filter(None, (layer.label.time for layer in layers)), default=None)
-        if argument.folder is None:
-            files.append(((at, datetime.min), layers))
-        elif time:
-            files.append(((folders.setdefault(argument.folder, at), time), layers))
-        else:
-            undated.append(argument.name)
-    if undated and not files:
-        raise InputError(
+    opened: Sequence[tuple[Argument, File]], notes: list[Note], failed: OnFailure
+) -> list[File]:
+    """A folder has no order, so its dated files are sorted by time and the others left out.
+
+    An undated folder that holds one acquisition, as PolSARpro's does, counts like one file.
+    """
+    by_folder: dict[object, list[File]] = defaultdict(list)
+    for at, (argument, file) in enumerate(opened):
+        if file:
+            by_folder[argument.folder or at].append(file)
+    ordered: list[File] = []
+    undated: list[str] = []
+    for folder, files in by_folder.items():
+        images = [file for file in files if _has_image(file)]
+        is_one = isinstance(folder, int) or len({acquisition_of(file[0]) for file in images}) == 1
+        if not is_one or any(map(_time_of, images)):
+            undated += [file[0].argument for file in images if not _time_of(file)]
+            files = [file for file in files if _time_of(file) or not _has_image(file)]
+        ordered += sorted(files, key=lambda file: _time_of(file) or datetime.min)
+    if undated and not any(map(_has_image, ordered)):
+        message = (
             f"No name or tag gives the date of {listed(undated)}, so their order is unknown. "
             "Name the files one by one, the earliest first."
         )
-    if undated:
-        notes.append(
-            Note("warning", f"Leaving out {listed(undated)}: no name or tag gives a date.")
-        )
-    return [layers for _, layers in sorted(files, key=lambda file: file[0]) if layers]
+        failed(Failure(undated[0], message, None))
+    elif undated:
+        text = f"Leaving out {listed(undated)}: no name or tag gives a date."
+        notes.append(Note("warning", text))
+    return ordered
 
 
-def _with_some_image(files: list[list[Image]]) -> list[list[Image]]:
-    """If nothing is backscatter, the user means to compare these, such as maps of coherence."""
-    if any(layer.label.is_image or layer.label.usable for file in files for layer in file):
+def _has_image(file: File) -> bool:
+    return any(layer.label.is_image for layer in file)
+
+
+def _time_of(file: File) -> datetime | None:
+    return min(filter(None, (layer.label.time for layer in file)), default=None)
+
+
+def _with_glued_polarisations(files: list[File]) -> list[File]:
+    """Letters such as VV inside a word are a polarisation if another name has VH in their place."""
+    places: dict[tuple[str, str], dict[Image, str]] = defaultdict(dict)
+    for layer in (layer for file in files for layer in file):
+        if layer.label.is_image and not layer.label.polarisation:
+            for word in re.findall(r"[a-z]+", f"{layer.source.stem} {layer.band.name}".lower()):
+                if match := names.GLUED.fullmatch(word):
+                    before, polarisation, after = (text or "" for text in match.groups())
+                    places[before, after][layer] = (polarisation or word).upper()
+    found: dict[Image, str] = {}
+    for own in places.values():
+        if len(set(own.values())) > 1:
+            found |= own
+    return [
+        [layer.labelled(polarisation=found[layer]) if layer in found else layer for layer in file]
+        for file in files
+    ]
+
+
+def _with_companions_marked(files: list[File]) -> list[File]:
+    """Mark the files that came along with the images, though their own names do not prove it.
+
+    These are colour pictures, files whose names end like those of ancillary layers, and files with
+    no polarisation at a time at which another has one. Without other images, they stay images.
+    """
+    images = [layer for file in files for layer in file if layer.label.is_image]
+    polarised = {image.label.time for image in images if image.label.polarisation} - {None}
+
+    def is_companion(file: File) -> bool:
+        own = [layer.label for layer in file if layer.label.is_image]
+        if not own:
+            return False
+        if all(not label.polarisation and label.time in polarised for label in own):
+            return True
+        return may_be_ancillary(file[0].source) or is_colour_picture(file[0].source)
+
+    companions = [is_companion(file) for file in files]
+    if not any(_has_image(f) and not marked for f, marked in zip(files, companions, strict=True)):
         return files
-    return [[replace(i, label=replace(i.label, role=None)) for i in file] for file in files]
+    return [
+        [layer.labelled(role="other") for layer in file] if marked else file
+        for file, marked in zip(files, companions, strict=True)
+    ]
 
 
-def _without_companions(images: list[Image], notes: list[Note], strict: bool) -> list[Image]:
-    """A file with no polarisation is not backscatter if another of its time has one."""
-    times = {i.label.time for i in images if i.label.polarisation} - {None}
-    others = [i for i in images if not i.label.polarisation and i.label.time in times]
-    if not others or (strict and len({image.label.time for image in images}) == 1):
-        return images
-    notes.append(_not_backscatter(image.name for image in others))
-    return [i for i in images if i.label.polarisation or i.label.time not in times]
-
-
-def _add_bands(found: Catalogue, images: Sequence[Image], key: str, strict: bool) -> None:
-    """The images of one key are one band, or one for each polarisation."""
-    named = {image.label.polarisation: image for image in reversed(images)}
-    polarisations = [name for name in reversed(named) if name]
-    if strict and len(polarisations) > 1 and None in named:
-        raise InputError(
-            f"{named[None].name} does not name its polarisation, and the others are "
-            f"{' and '.join(polarisations)}. Put it in the file's name, or leave the file out."
-        )
-    taken = set(found.bands)
+def _with_band_names(
+    images: Sequence[Image],
+    unnamed: str,
+    known: Sequence[str],
+    notes: list[Note],
+    failed: OnFailure,
+) -> Iterator[tuple[str, Image]]:
+    """Each image with its band: its polarisation, or else the only one that the series has."""
+    stated = list(dict.fromkeys(filter(None, (image.label.polarisation for image in images))))
+    if list(known) == [unnamed] and len(stated) == 1:
+        yield from ((unnamed, image) for image in images)
+        return
+    choices = [unnamed] if unnamed in known else list(dict.fromkeys([*known, *stated])) or [unnamed]
+    assumed = []
     for image in images:
-        only = polarisations[0] if strict and polarisations else None
-        name = image.label.polarisation or only
-        name = name if name and name not in taken else f"band {key}"
-        found.images.append((name, image))
-        found.bands += [] if name in found.bands else [name]
+        if image.label.polarisation:
+            yield image.label.polarisation, image
+        elif len(choices) == 1:
+            assumed.append(image.name)
+            yield choices[0], image
+        else:
+            message = (
+                f"{image.name} does not name its polarisation, and the others are "
+                f"{' and '.join(choices)}. Put it in the file's name, or leave the file out."
+            )
+            failed(Failure(image.argument, message, image.label.time))
+    if assumed and choices != [unnamed]:
+        text = f"Taking {listed(assumed)} to be {choices[0]}, as the other dates are."
+        notes.append(Note("guess", text))
 
 
-def _left_out(files: Iterable[list[Image]]) -> Iterator[Note]:
-    others = [file[0] for file in files if not any(layer.label.is_image for layer in file)]
-    if masks := [layer.argument for layer in others if layer.label.usable]:
-        yield Note(
-            "guess", f"Leaving out the layover and shadow that are marked in {listed(masks)}."
-        )
-    if unused := [layer.argument for layer in others if not layer.label.usable]:
-        yield _not_backscatter(unused)
-
-
-def _not_backscatter(names: Iterable[str]) -> Note:
-    return Note("guess", f"Not using {listed(names)}: by its name, it is not backscatter.")
+def _left_out(files: Sequence[File]) -> Iterator[Note]:
+    """Name the files that give neither an image, nor a mask, nor a part of a matrix."""
+    masks: list[str] = []
+    others: list[str] = []
+    for file in files:
+        labels = [layer.label for layer in file]
+        if not any(label.is_image or label.usable or label.between for label in labels):
+            (masks if labels[0].role == "mask" else others).append(file[0].argument)
+    if others:
+        yield Note("guess", f"Not using {listed(others)}: by its name, it is not backscatter.")
+    if masks:
+        text = "what its values mean is unknown. --exclude takes a mask of what to leave out."
+        yield Note("guess", f"Not applying the mask {listed(masks)}: {text}")

@@ -17,13 +17,12 @@ from changedet.core.notes import Note, listed
 from changedet.core.sampling import sample_boxes
 from changedet.io.area_options import AreaOptions
 from changedet.io.catalogue.target import choose_target
-from changedet.io.catalogue.tracks import Track
+from changedet.io.catalogue.tracks import Track, track_names
 from changedet.io.products.images import Image
-from changedet.io.products.names import has_clock, time_text
+from changedet.io.products.names import has_clock, time_text, without_channel
 
 # Sentinel-1's slices are 25 seconds apart, and its next orbit comes 99 minutes later.
 LONGEST_PASS = timedelta(minutes=5)
-_POLARISATION = re.compile(r"(?i)vv|vh|hh|hv")
 _STAMP = re.compile(r"\d{8}T\d{6}")
 # Earth Engine splits a large export into files that end in their first row and column.
 _EXPORT_TILE = re.compile(r"-?\d{10}-\d{10}(?=\.tif$)")
@@ -42,6 +41,16 @@ class Pass:
         return tuple(self.images)
 
     @property
+    def since(self) -> datetime | None:
+        """The earlier date, if the images are maps of coherence."""
+        return self.every_image[0].label.since
+
+    @property
+    def order(self) -> tuple[datetime, datetime]:
+        """What passes are sorted by."""
+        return self.time or datetime.min, self.since or datetime.min
+
+    @property
     def names(self) -> tuple[str, ...]:
         """The arguments that it comes from."""
         return tuple(dict.fromkeys(image.argument for image in self.every_image))
@@ -56,6 +65,8 @@ class Pass:
 
     @property
     def name(self) -> str:
+        if self.time and self.since:
+            return f"{time_text(self.since)} to {time_text(self.time)}"
         return time_text(self.time) if self.time else self.every_image[0].name
 
 
@@ -70,7 +81,7 @@ def group_passes(images: Iterable[tuple[str, Image]]) -> list[Pass]:
             keys: list[object] = [slot, slot - 1, slot + 1]
         else:  # Undated files go together if their names differ only in the polarisation.
             name = _EXPORT_TILE.sub("", os.path.normpath(image.argument))
-            name = _POLARISATION.sub("", name) if image.label.polarisation else name
+            name = _without_polarisation(name) if image.label.polarisation else name
             layers = ordinals[image.argument, band]
             keys = [(name, layers.setdefault((image.number, image.band.index), len(layers)))]
         candidates = (found for key in keys for found in near[key])
@@ -83,10 +94,16 @@ def group_passes(images: Iterable[tuple[str, Image]]) -> list[Pass]:
     return passes
 
 
+def _without_polarisation(path: str) -> str:
+    return "/".join(without_channel(part) for part in re.split(r"[/.]", path))
+
+
 def _belongs(image: Image, band: str, found: Pass) -> bool:
     time, track = image.label.time, image.label.track
     if not (time and found.time):
         return True
+    if (image.label.since or time).date() != (found.since or time).date():
+        return False
     ours, its = (Track.of(name or "", None) for name in (track, found.track))
     if abs(time - found.time) > LONGEST_PASS or ours.differs(its):
         return False
@@ -152,19 +169,9 @@ def share_ground(first: Image, second: Image) -> bool:
     return is_repeat(first, second) or _kinship(first, second) == "dates"
 
 
-def with_tracks(passes: Sequence[Pass], known: Iterable[str] = ()) -> list[Pass]:
-    """Give each track one name, however much each file says of it. ``known`` names are kept.
-
-    One that no file numbers is known by its time of day, and called ``05:10 UTC``, say.
-    """
-    tracks = [Track.of(name, None) for name in known]
-    named = list(passes)
-    own = [Track.of(each.track or "", each.time) for each in passes]
-    order = sorted(
-        range(len(own)), key=lambda n: (not own[n].orbit, passes[n].time or datetime.min)
-    )
-    for at in filter(lambda at: own[at].name, order):
-        track = next(filter(own[at].is_same, tracks), None)
-        tracks += [] if track else [own[at]]
-        named[at] = replace(passes[at], track=(track or own[at]).name)
-    return named
+def with_tracks(
+    passes: Sequence[Pass], known: Iterable[str] = (), earlier: Iterable[datetime] = ()
+) -> list[Pass]:
+    """The passes, with one name for each track. The arguments are those of ``track_names``."""
+    names = track_names([(each.time, each.track) for each in passes], known, earlier)
+    return [replace(each, track=name) for each, name in zip(passes, names, strict=True)]

@@ -1,84 +1,133 @@
-"""Arrange what the user gave as a series of passes, and say what is doubtful about it."""
+"""The passes of a run: all that are dated for ``monitor``, and those to compare for ``detect``."""
 
-from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
 from datetime import datetime
 from itertools import pairwise
-from typing import NamedTuple
+from typing import NoReturn
 
 from changedet.core import limits
 from changedet.core.arrays import Images
 from changedet.core.errors import InputError
 from changedet.core.notes import Note, listed
 from changedet.io.catalogue.arguments import Argument, list_arguments
-from changedet.io.catalogue.listing import Catalogue, Failure, find_images
+from changedet.io.catalogue.bands import Key
+from changedet.io.catalogue.doubts import doubts
+from changedet.io.catalogue.listing import Failure, File, Series, find_passes, open_files
 from changedet.io.catalogue.passes import (
     LONGEST_PASS,
     Pass,
-    group_passes,
     share_ground,
     with_tracks,
     without_repeats,
 )
 from changedet.io.options import ReadOptions
-from changedet.io.products.names import polarisation_in, terms, time_in
-
-EARLIER, LATER = {"before", "pre"}, {"after", "post"}
-CALIBRATIONS = {"sigma", "gamma", "beta"}
-
-
-class Series(NamedTuple):
-    passes: list[Pass]
-    bands: list[str]
-    notes: list[Note]
-    failures: list[Failure]
+from changedet.io.products.coherence import dates_of
+from changedet.io.products.images import Image
+from changedet.io.products.names import polarisation_in, time_in
 
 
-def list_passes(images: Images, options: ReadOptions, tracks: Iterable[str] = ()) -> Series:
+def list_passes(
+    images: Images | Sequence[Argument],
+    options: ReadOptions,
+    tracks: Iterable[str] = (),
+    bands: Sequence[str] = (),
+    times: Iterable[datetime] = (),
+) -> Series:
     """The dated passes by time. A file that is unreadable or undated is a failure, not an error.
 
-    A track that is known only by its time of day keeps its name if that is among ``tracks``.
+    Args:
+        images: What the user gave, or some of what ``list_arguments`` made of it.
+        options: Of these, the bands and the dates to pick count here.
+        tracks: The names of the tracks of the dates that were taken in before.
+        bands: The names of their bands.
+        times: Their times.
     """
-    arguments = list_arguments(images, bool(options.bands))
-    found = find_images(arguments, options.bands, strict=False)
-    undated = dict.fromkeys(image.argument for _, image in found.images if not image.label.time)
-    failures = found.failures + [Failure(name, _no_date(name), None) for name in undated]
-    passes = group_passes(pair for pair in found.images if pair[1].label.time)
+    if options.units == "coherence":
+        raise InputError("Maps of coherence are compared by detect. Drop --units coherence.")
+    notes: list[Note] = []
+    failures: list[Failure] = []
+    files = open_files(list_arguments(images, bool(options.bands), notes), notes, failures.append)
+    passes, names = find_passes(files, options.bands, notes, failures.append, known_bands=bands)
+    undated = dict.fromkeys(name for each in passes if not each.time for name in each.names)
+    failures += [Failure(name, _no_date(name), None) for name in undated]
+    passes = with_tracks(sorted((p for p in passes if p.time), key=_time), tracks, times)
     passes = [p for p in passes if not options.dates or any(_is_in(p, d) for d in options.dates)]
     for each in passes:
-        each.images = {band: each.images[band] for band in found.bands if band in each.images}
-    notes = [*found.notes, *without_repeats(passes)]
-    return Series(with_tracks(sorted(passes, key=_time), tracks), found.bands, notes, failures)
+        each.images = {band: each.images[band] for band in names if band in each.images}
+    notes += without_repeats(passes)
+    return Series(passes, names, notes, failures)
 
 
 def arrange_series(images: Images, options: ReadOptions, fewest_dates: int) -> Series:
-    """The passes to compare, the reference first."""
-    arguments = list_arguments(images, bool(options.bands))
+    """The passes to compare, the reference first. Any file that cannot be used is an error."""
+    notes: list[Note] = []
+    arguments = list_arguments(images, bool(options.bands), notes)
     if not options.dates:
         _check_limit(_least_dates(arguments))
-    found = find_images(arguments, options.bands, strict=True)
-    passes, notes = group_passes(found.images), found.notes
+    files = _with_layers_to_compare(open_files(arguments, notes, _refuse), options)
+    alone = sum(any(layer.label.is_image for layer in file) for file in files) == 1
+    passes, given = find_passes(files, options.bands, notes, _refuse, bands_are_dates=alone)
+    _check_wanted(options.bands, given, files)
     if len(passes) == 1 < fewest_dates:
         passes = _taken_apart(passes[0])
-    if len(passes) > 1 and len({each.time for each in passes}) == 1:
+    if len(passes) > 1 and len({each.order for each in passes}) == 1:
         passes = [replace(each, time=None) for each in passes]  # That of the run or of the stack.
     if options.dates or options.by_time:
         for each in passes:
             if not each.time:
                 raise InputError(_no_date(each.name))
-    passes = _picked(passes, options.dates)
-    passes = with_tracks(sorted(passes, key=_time) if options.by_time else passes)
+    passes = _picked(with_tracks(passes), options.dates)
+    if options.by_time or all(each.since for each in passes):
+        passes.sort(key=lambda each: each.order)
     _check_limit(len(passes))
     notes += without_repeats(passes)
-    bands = _comparable_bands(passes, found, fewest_dates)
-    notes += _missing_bands(passes, found.bands, bands)
+    bands = _comparable_bands(passes, given, fewest_dates)
+    if not bands:
+        raise _too_few_dates(passes, notes, options)
+    notes += _missing_bands(passes, given, bands)
     passes = [each for each in passes if set(each.bands).intersection(bands)]
-    return Series(passes, bands, [*notes, *_doubts(passes, options.by_time)], [])
+    return Series(passes, bands, [*notes, *doubts(passes, options.by_time)], [])
+
+
+def _refuse(failure: Failure) -> NoReturn:
+    raise InputError(failure.message)
 
 
 def _time(found: Pass) -> datetime:
     return found.time or datetime.min
+
+
+def _with_layers_to_compare(files: list[File], options: ReadOptions) -> list[File]:
+    """Backscatter, or else coherence. If there is neither, the user means whatever was given."""
+    roles = {layer.label.role or "image" for file in files for layer in file}
+    is_asked_for = options.units == "coherence"
+    if "coherence" in roles and (is_asked_for or "image" not in roles):
+        compared = {"coherence"}
+    elif "image" in roles:
+        compared = {"image"}
+    else:
+        compared = {"other", "mask"}
+
+    def relabelled(layer: Image) -> Image:
+        if (layer.label.role or "image") not in compared or layer.label.usable:
+            return layer.labelled(role="other") if layer.label.is_image else layer
+        if is_asked_for and not layer.label.since and (pair := dates_of(layer.source, layer.band)):
+            layer = layer.labelled(since=pair[0], time=pair[1])
+        return layer if layer.label.is_image else layer.labelled(role="image")
+
+    return [[relabelled(layer) for layer in file] for file in files]
+
+
+def _check_wanted(wanted: Sequence[Key], given: list[str], files: list[File]) -> None:
+    """A file may lack a polarisation that others have, but some file must have it."""
+    layers = [layer for file in files for layer in file]
+    stated = {layer.label.polarisation for layer in layers}
+    for key in wanted:
+        name = str(key).upper()
+        if layers and (not given or (name == polarisation_in(name) and name not in stated)):
+            there = listed(layer.title or layer.name for layer in layers)
+            raise InputError(f"There is no band {key!r}. Choose with --band: {there}.")
 
 
 def _no_date(name: str) -> str:
@@ -132,28 +181,37 @@ def _picked(passes: list[Pass], periods: Sequence[str]) -> list[Pass]:
     return [each for each in passes if not periods or any(_is_in(each, p) for p in periods)]
 
 
-def _comparable_bands(passes: Sequence[Pass], found: Catalogue, fewest: int) -> list[str]:
+def _comparable_bands(passes: Sequence[Pass], given: list[str], fewest: int) -> list[str]:
     """The bands that the reference and some later date have."""
-    counts = {band: sum(band in each.images for each in passes) for band in found.bands}
+    counts = {band: sum(band in each.images for each in passes) for band in given}
     bands = [band for band, count in counts.items() if count >= fewest and band in passes[0].images]
-    if passes and any(not each.time and len(each.bands) < len(counts) for each in passes):
+    if any(not each.time and len(each.bands) < len(counts) for each in passes):
         bands = []  # With no dates to go by, it is not known which files belong together.
-    if bands:
+    if bands or len(counts) < 2 or min(counts.values()) >= max(len(passes), fewest):
         return bands
-    if len(counts) > 1 and min(counts.values()) < max(len(passes), fewest):
-        firsts = dict(reversed(found.images))
-        sides = [f"{firsts[band].name} is {band}" for band in reversed(firsts)]
-        raise InputError(
-            f"{' but '.join(sides)}, and their difference is not change.\n"
-            "Give the same polarisation for every date, or choose it by name with --band."
-        )
-    why = ""
-    if passes and any(len(slices) > 1 for slices in passes[0].images.values()):
-        why = f" {listed(passes[0].names)} are slices of one pass."
+    firsts: dict[str, Image] = {}
+    for each in passes:
+        firsts |= {band: images[0] for band, images in each.images.items() if band not in firsts}
+    sides = " but ".join(f"{image.name} is {band}" for band, image in firsts.items())
     raise InputError(
-        f"Change needs at least two dates, and there is {len(passes) or 'none'}.{why} "
-        "Give a file for each date, or one file with the dates as bands; in Python, a list."
+        f"{sides}, and their difference is not change.\n"
+        "Give the same polarisation for every date, or choose it by name with --band."
     )
+
+
+def _too_few_dates(passes: Sequence[Pass], notes: list[Note], options: ReadOptions) -> InputError:
+    stated = [image.label.units for each in passes for image in each.every_image]
+    if passes and "coherence" in (options.units, *(units.units for units in stated if units)):
+        return InputError(
+            f"{listed(passes[0].names)} is a single map of coherence, and low coherence alone is "
+            "not change. Give also the map of a pair from before the event."
+        )
+    reasons = [note.text for note in notes if note.text.startswith(("Not using", "Leaving out"))]
+    if passes and any(len(slices) > 1 for slices in passes[0].images.values()):
+        reasons.append(f"{listed(passes[0].names)} are slices of one pass.")
+    problem = f"Change needs at least two dates, and there is {len(passes) or 'none'}."
+    advice = "Give a file for each date, or one file with the dates as bands; in Python, a list."
+    return InputError(" ".join([problem, *reasons, advice]))
 
 
 def _missing_bands(passes: Sequence[Pass], given: list[str], used: list[str]) -> Iterator[Note]:
@@ -162,58 +220,3 @@ def _missing_bands(passes: Sequence[Pass], given: list[str], used: list[str]) ->
         if lacking and len(lacking) < len(passes):
             effect = "it gives no evidence then" if band in used else "it is not used"
             yield Note("warning", f"There is no {band} on {listed(lacking)}, so {effect}.")
-
-
-def _doubts(passes: Sequence[Pass], by_time: bool) -> Iterator[Note]:
-    dated = [each for each in passes if each.time]
-    for earlier, later in pairwise(dated):
-        if _time(later) < _time(earlier):
-            yield Note(
-                "warning",
-                f"The dates run backward: {earlier.name} is given before {later.name}, and that "
-                "order is kept, so brighter and darker may swap. Reorder them, or give --event.",
-            )
-            break
-    if len(passes) > 1:
-        yield from _doubts_by_name(passes)
-    tracks = defaultdict(list)
-    for each in passes:
-        if each.track:
-            tracks[each.track].append(each.name)
-    if len(tracks) > 1 and not by_time:
-        orbits = "; ".join(f"{track}: {listed(names)}" for track, names in list(tracks.items())[:4])
-        yield Note(
-            "warning",
-            f"The dates are from different orbits ({orbits}), so slopes and buildings will look "
-            "changed. Give one track, or pick its dates with --dates.",
-        )
-
-
-def _doubts_by_name(passes: Sequence[Pass]) -> Iterator[Note]:
-    """What a pattern such as ``*.tif`` catches: a wrong order, or several forms of one date."""
-    images = [each.every_image[0] for each in passes]
-    said = [set(terms(f"{image.source.stem} {image.band.name}")) for image in images]
-    first, last = images[0].name, images[-1].name
-    if not passes[0].time and (said[0] - said[-1]) & LATER and (said[-1] - said[0]) & EARLIER:
-        text = "so brighter and darker may swap. Give the earlier date first."
-        yield Note("warning", f"{first} is given before {last}, and that order is kept, {text}")
-    seen: dict[object, str] = {}
-    for each, image in zip(passes, images, strict=True):
-        key = (each.time, each.track) if each.time else (image.name, image.band.index)
-        if key in seen:
-            yield Note(
-                "warning",
-                f"{seen[key]} and {image.name} seem to be of one date, but count as two. "
-                "Leave one out, or put its time of day or its polarisation in each name.",
-            )
-            break
-        seen[key] = image.name
-    kinds = {
-        kind.pop(): image.name
-        for image, words in zip(images, said, strict=True)
-        if "0" in words and len(kind := words & CALIBRATIONS) == 1
-    }
-    if len(kinds) > 1:
-        sides = " but ".join(f"{name} is {kind}0" for kind, name in kinds.items())
-        text = "which differ with the incidence angle. Calibrate all dates alike."
-        yield Note("warning", f"By their names, {sides}, {text}")

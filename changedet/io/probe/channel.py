@@ -109,6 +109,8 @@ class Channel:
         masks = [stored == fill for fill in self.fills if low <= fill <= high]
         if low < -HUGE or high > HUGE:
             masks.append(np.abs(stored) > HUGE)
+        if limits := self.image.label.valid_range:
+            masks.append((stored < limits[0]) | (stored > limits[1]))
         if band.palette is not None:
             greys = band.palette[:, 0] * float(band.scale) + band.offset
             greys = np.where(band.palette[:, 3] > 0, greys, NAN).astype(np.float32)
@@ -132,6 +134,8 @@ class Channel:
             np.exp(out, out=out)
         elif self.units != "unknown" and low < 0:
             np.maximum(out, 0, out=out)
+        if self.units == "coherence":
+            np.minimum(out, 1, out=out)  # Resampling overshoots.
         if self.units == "amplitude":
             np.square(out, out=out)
         can_overflow = self.band.is_complex or self.units in ("db", "amplitude")

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import replace
 from itertools import islice
+from typing import NamedTuple
 
 import numpy as np
 
@@ -12,8 +13,8 @@ from changedet.io.options import ReadOptions
 from changedet.io.probe import fill
 from changedet.io.probe.artefacts import border_noise
 from changedet.io.probe.channel import Channel
-from changedet.io.probe.findings import FEW_ZEROS, Finding
 from changedet.io.probe.guess import UnitsChoice
+from changedet.io.probe.mosaic import FEW_ZEROS, Mosaic
 from changedet.io.probe.sample import Sample, holds_data, take_samples
 from changedet.io.probe.speckle import Speckle, measure
 from changedet.io.probe.units import decide_units
@@ -22,13 +23,30 @@ from changedet.io.probe.units import decide_units
 DARKEST_LAND = 0.03
 
 
+class BandSample(NamedTuple):
+    """The dates of one band, and the (dates, patches, rows, cols) power that was looked at."""
+
+    layers: tuple[Mosaic, ...]
+    patches: Float32
+
+    def select(self, dates: list[int]) -> "BandSample":
+        return BandSample(tuple(self.layers[at] for at in dates), self.patches[dates])
+
+
 def probe_band(
     dates: Sequence[Sequence[Channel]],
     options: ReadOptions,
     earlier: UnitsChoice | None = None,
     co_polarised: UnitsChoice | None = None,
-) -> tuple[list[Finding], Float32]:
-    """A finding for each date's slices, and the sample as (dates, patches, rows, cols) power."""
+) -> BandSample:
+    """Settle the units and the fill of each date.
+
+    Args:
+        dates: The slices of each date.
+        options: What the user has said.
+        earlier: The units that an earlier run chose, in place of any guess.
+        co_polarised: The units of the co-polarised band, which a guess at another band follows.
+    """
     dates = [[_with_named_fills(channel, options) for channel in slices] for slices in dates]
     samples = take_samples(dates)
     channels = [channel for slices in dates for channel in slices]
@@ -40,7 +58,7 @@ def probe_band(
     choices = decide_units(channels, speckles, options, earlier, co_polarised)
     probed = zip(channels, samples, speckles, choices, strict=True)
     patches = np.full((len(dates), *samples[0].stored.shape), np.nan, np.float32)
-    findings = []
+    layers = []
     for slices, mosaic in zip(dates, patches, strict=True):
         own = list(islice(probed, len(slices)))
         # A map of the noise or of the angle may bear the image's time and polarisation.
@@ -48,10 +66,8 @@ def probe_band(
         parts = [_probe_slice(*each, options, mosaic) for each in own]
         settled = tuple(part.channel for part in parts)
         share = samples[0].share(~np.isnan(mosaic)) or holds_data(settled) * 1e-4
-        findings.append(
-            replace(parts[0], slices=settled, valid_share=share, median=_median(mosaic))
-        )
-    return findings, patches
+        layers.append(replace(parts[0], slices=settled, valid_share=share, median=_median(mosaic)))
+    return BandSample(tuple(layers), patches)
 
 
 def _speckle(channel: Channel, sample: Sample) -> Speckle:
@@ -66,7 +82,7 @@ def _probe_slice(
     choice: UnitsChoice,
     options: ReadOptions,
     mosaic: Float32,
-) -> Finding:
+) -> Mosaic:
     """Settle one slice, and put its values into the gaps of ``mosaic``."""
     negative = sample.share(sample.decoded(channel) < 0) if choice.units != "db" else 0.0
     band = channel.band
@@ -78,7 +94,10 @@ def _probe_slice(
     values = sample.decoded(channel)
     np.copyto(mosaic, values, where=np.isnan(mosaic))
     undeclared = _undeclared(channel, sample, np.isnan(values), options)
-    return Finding((channel,), choice, undeclared, negative, noise_zeros, speckle.is_smooth)
+    is_picture = speckle.is_picture and choice.units == "amplitude" and not channel.image.label.gain
+    return Mosaic(
+        (channel,), choice, undeclared, negative, noise_zeros, speckle.is_smooth, is_picture
+    )
 
 
 def _with_dark_fill(channel: Channel, sample: Sample, choice: UnitsChoice) -> tuple[Channel, float]:
@@ -89,7 +108,7 @@ def _with_dark_fill(channel: Channel, sample: Sample, choice: UnitsChoice) -> tu
     is_declared = channel.zero in channel.fills
     if channel.units != "db" or not fill.zero_decibels_are_data(sample.stored):
         channel = replace(channel, fills=(*channel.fills, 0.0))
-    if channel.band.is_complex:
+    if channel.band.is_complex or channel.units == "coherence":
         return channel, 0.0
     median = _median(sample.decoded(channel))
     if border := border_noise(channel, median):
@@ -102,8 +121,8 @@ def _with_dark_fill(channel: Channel, sample: Sample, choice: UnitsChoice) -> tu
 
 
 def _with_named_fills(channel: Channel, options: ReadOptions) -> Channel:
-    band = channel.band
-    return replace(channel, fills=fill.declared_fills(band, options) + fill.customary_fills(band))
+    declared = fill.declared_fills(channel, options)
+    return replace(channel, fills=declared + fill.customary_fills(channel.band))
 
 
 def _check_palette(channel: Channel, sample: Sample) -> None:
@@ -126,7 +145,7 @@ def _undeclared(
     channel: Channel, sample: Sample, invalid: Bool, options: ReadOptions
 ) -> tuple[float, ...]:
     """The fills that the sample holds although neither the file nor the user named them."""
-    named = fill.declared_fills(channel.band, options)
+    named = fill.declared_fills(channel, options)
     stored = sample.stored[invalid if sample.hidden is None else invalid & ~sample.hidden]
     guessed = dict.fromkeys(value for value in channel.fills if value not in named)
     return tuple(value for value in guessed if (stored == value).any())

@@ -6,20 +6,23 @@ import numpy as np
 
 from changedet.core.arrays import Bool, Float32
 from changedet.io.options import ReadOptions
+from changedet.io.probe.channel import Channel
 from changedet.io.readers.source import Band, Stored
 
-CUSTOMARY = (-9999.0, -32767.0, -32768.0, -99999.0, -999999.0, -2147483648.0)
+CUSTOMARY = (-9999.0, -32767.0, -32768.0, -99999.0, -999999.0, -2147483647.0, -2147483648.0)
 # In 16-bit hundredths of a decibel these would be ordinary values.
 CUSTOMARY_UNSCALED = (-99.0, -999.0)
 CUSTOMARY_HIGH = (9999.0, 32767.0, 65535.0)
 
 
-def declared_fills(band: Band, options: ReadOptions) -> tuple[float, ...]:
-    """The file's nodata value and the user's."""
-    tagged = (
-        [] if band.nodata is None or (options.keeps_zeros and not band.nodata) else [band.nodata]
-    )
-    return tuple(fill for fill in (*tagged, *options.fills) if not math.isnan(fill))
+def declared_fills(channel: Channel, options: ReadOptions) -> tuple[float, ...]:
+    """The file's nodata value, its producer's, and the user's."""
+    stated = [
+        fill for fill in (channel.band.nodata, *channel.image.label.fills) if fill is not None
+    ]
+    if options.keeps_zeros:
+        stated = [fill for fill in stated if fill != 0]
+    return tuple(fill for fill in (*stated, *options.fills) if not math.isnan(fill))
 
 
 def customary_fills(band: Band) -> tuple[float, ...]:

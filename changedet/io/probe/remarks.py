@@ -4,11 +4,9 @@ import math
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 
-from changedet.core.arrays import Float32
 from changedet.core.notes import Note, listed
-from changedet.io.probe.artefacts import has_stripes
-from changedet.io.probe.findings import FEW_ZEROS, Finding
 from changedet.io.probe.guess import STRETCHED
+from changedet.io.probe.mosaic import FEW_ZEROS, Mosaic
 
 LEVEL_GAP_DB = 10
 UNIT_NAMES = {"db": "dB"}
@@ -16,45 +14,43 @@ UNIT_NAMES = {"db": "dB"}
 FILES = "\0"
 
 
-def remarks(findings: Sequence[Finding]) -> Iterator[Note]:
+def remarks(layers: Sequence[Mosaic]) -> Iterator[Note]:
     """Notes on the dates of one band. Dates with the same story share a line."""
-    fullest = max(finding.valid_share for finding in findings)
-    given = [finding for finding in findings if finding.channel.image.argument]
+    fullest = max(layer.valid_share for layer in layers)
+    given = [layer for layer in layers if layer.channel.image.argument]
     stories = defaultdict(list)
-    for finding in given:
-        for note in (*_units(finding), *_fill(finding, fullest), *_level(finding, findings[0])):
-            stories[note].append(finding.channel.name)
+    for layer in given:
+        for note in (*_units(layer), *_fill(layer, fullest), *_level(layer, layers[0])):
+            stories[note].append(layer.channel.name)
     for note, names in stories.items():
         yield Note(note.kind, note.text.replace(FILES, listed(names)))
-    if clamped := [finding for finding in given if finding.negatives]:
-        most = max(clamped, key=lambda finding: finding.negative_share)
+    yield from _calibration(given)
+    if clamped := [layer for layer in given if layer.negatives]:
+        most = max(clamped, key=lambda layer: layer.negative_share)
         yield Note(
             "guess",
-            f"In {listed(finding.channel.name for finding in clamped)}, "
+            f"In {listed(layer.channel.name for layer in clamped)}, "
             f"{'up to ' if len(clamped) > 1 else ''}{most.negative_share:.2%} of the pixels "
             f"({most.negatives:,}) are negative and set to 0; for decibels give --units db.",
         )
 
 
-def interference(findings: Sequence[Finding], patches: Float32) -> Iterator[Note]:
-    """Other radars leave stripes, above all in the cross-polarised band, whose echo is weak."""
-    if len(findings) < 2 or findings[0].units == "counts":
+def _calibration(layers: Sequence[Mosaic]) -> Iterator[Note]:
+    """Say where a product's numbers are compared as they are."""
+    numbers = [layer for layer in layers if layer.valid_share and layer.holds_raw_numbers]
+    if not numbers:
         return
-    striped = [
-        finding.channel.name
-        for at, finding in enumerate(findings)
-        if has_stripes(patches[at], patches[0 if at else 1])
-    ]
-    if striped:
+    text = f"No calibration is applied to {listed(layer.channel.name for layer in numbers)}"
+    if any(layer.channel.image.label.gain for layer in layers):
+        yield Note("warning", f"{text}, unlike the other dates, so changes in dB will be wrong.")
+    else:
         yield Note(
-            "warning",
-            f"Bright stripes cross {listed(striped)}, as radio interference does, and may be "
-            "mapped as change. Use another band or date, or give --exclude.",
+            "guess", f"{text}, as none is known. A difference of gain shifts all changes in dB."
         )
 
 
-def _units(finding: Finding) -> Iterator[Note]:
-    choice = finding.choice
+def _units(layer: Mosaic) -> Iterator[Note]:
+    choice = layer.choice
     reading = f"Reading {FILES} as {UNIT_NAMES.get(choice.units, choice.units)} ({choice.reason})"
     if choice.reason == STRETCHED:
         fix = "Give the range of the stretch with --db-range LOW HIGH, or else --units."
@@ -65,39 +61,39 @@ def _units(finding: Finding) -> Iterator[Note]:
         yield Note("warning", f"{reading}, which is doubtful; give --units.")
 
 
-def _fill(finding: Finding, fullest: float) -> Iterator[Note]:
-    channel = finding.channel
-    if finding.undeclared:
-        values = " and ".join(f"{value:.10g}" for value in finding.undeclared)
-        override = "; --nodata none keeps zeros" if 0 in finding.undeclared else ""
+def _fill(layer: Mosaic, fullest: float) -> Iterator[Note]:
+    channel = layer.channel
+    if layer.undeclared:
+        values = " and ".join(f"{value:.10g}" for value in layer.undeclared)
+        override = "; --nodata none keeps zeros" if 0 in layer.undeclared else ""
         yield Note(
             "guess", f"In {FILES}, taking {values} for fill, which no tag declares{override}."
         )
-    if channel.darkest_land and finding.noise_zeros_share:
+    if channel.darkest_land and layer.noise_zeros_share:
         text = (
             "taking the zeros that are scattered over dark ground for data; --nodata 0 overrides."
         )
         yield Note("guess", f"In {FILES}, {text}")
-    elif finding.noise_zeros_share > FEW_ZEROS and channel.band.nodata == 0:
+    elif layer.noise_zeros_share > FEW_ZEROS and channel.band.nodata == 0:
         text = "the nodata tag removes the zeros of dark water; --nodata none keeps them."
         yield Note("warning", f"In {FILES}, {text}")
     tagged = channel.band.nodata == 0 and 0 in channel.fills
-    if tagged and channel.units == "counts" and finding.valid_share < 1:
+    if tagged and channel.units == "counts" and layer.valid_share < 1:
         text = (
             "the nodata tag removes counts of 0, which biases the rest; --nodata none keeps them."
         )
         yield Note("warning", f"In {FILES}, {text}")
-    if any(each.is_border_noise for each in finding.slices):
+    if any(each.is_border_noise for each in layer.slices):
         text = "is darker than any ground. Leaving it out as border noise; --nodata none keeps it."
         yield Note("warning", f"The margin of {FILES} {text}")
-    if finding.valid_share < fullest / 2:
+    if layer.valid_share < fullest / 2:
         text = f"Over half of the scene is empty in {FILES}, and gets no evidence there."
         yield Note("warning", text)
 
 
-def _level(finding: Finding, reference: Finding) -> Iterator[Note]:
-    if finding.median and reference.median:
-        gap = 10 * math.log10(finding.median / reference.median)
+def _level(layer: Mosaic, reference: Mosaic) -> Iterator[Note]:
+    if layer.median and reference.median and layer.units != "coherence":
+        gap = 10 * math.log10(layer.median / reference.median)
         if abs(gap) > LEVEL_GAP_DB:
             yield Note(
                 "warning",

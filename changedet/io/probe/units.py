@@ -45,7 +45,7 @@ def decide_units(
             choice = replace(co_polarised, scale=1.0) if choice.reason != STRETCHED else choice
         _check_plausible(channel, choice, speckle)
         gain = channel.image.label.gain
-        if gain and (channel.band.is_complex or choice.units == "amplitude"):
+        if isinstance(gain, float) and (channel.band.is_complex or choice.units == "amplitude"):
             choice = replace(choice, scale=math.sqrt(gain))
         choices.append(choice)
     return choices
@@ -55,23 +55,53 @@ def _stated(
     channel: Channel, speckle: Speckle, options: ReadOptions, top: float
 ) -> UnitsChoice | None:
     if channel.band.is_complex:
-        if options.units == "counts" or options.db_range:
-            what, flag = ("dB", "--db-range") if options.db_range else ("counts", "--units")
+        if options.units in ("counts", "coherence") or options.db_range:
+            what, flag = ("dB", "--db-range") if options.db_range else (options.units, "--units")
             raise InputError(f"{channel.name} is complex, so it cannot be {what}. Drop {flag}.")
         return UnitsChoice("power", "complex samples", "type")
     if options.db_range:
         return _unstretched(channel, speckle, options, top)
+    named = channel.image.label.units
     if options.units != "auto":
         choice = UnitsChoice(options.units, "--units", "option")
+    elif named and named.units == "coherence":
+        if named.by_name and not _full_coherence(speckle, top):
+            return None
+        choice = UnitsChoice(named.units, named.reason, "tag")
     elif tagged := tagged_units(channel.source, channel.band):
         choice = UnitsChoice(*tagged, "tag")
-    elif (named := channel.image.label.units) and not (
-        named.by_name and _is_converted(named.units, speckle)
-    ):
+    elif named and not (named.by_name and _is_converted(named.units, speckle)):
         choice = UnitsChoice(named.units, named.reason, "tag")
     else:
         return None
+    if choice.units == "coherence":
+        return _as_coherence(choice, channel, speckle, top)
     return in_decibels(choice, speckle) if choice.units == "db" and speckle.negative else choice
+
+
+def _full_coherence(speckle: Speckle, top: float) -> int | None:
+    """The value that stands for a coherence of 1, or None if the values cannot be coherence."""
+    if speckle.negative > 0.01:
+        return None
+    if top <= 1.05:
+        return 1
+    return next((full for full in (100, 255, 1000, 10_000) if speckle.whole and top <= full), None)
+
+
+def _as_coherence(
+    choice: UnitsChoice, channel: Channel, speckle: Speckle, top: float
+) -> UnitsChoice:
+    full = _full_coherence(speckle, top)
+    if full is None:
+        raise InputError(
+            f"{channel.name} has values from {speckle.low:g} to {speckle.high:g}, so it cannot be "
+            f"coherence ({choice.reason}), which runs from 0 to 1. Give its real --units."
+        )
+    if full == 1:
+        return choice
+    return UnitsChoice(
+        "coherence", f"whole numbers, of which {full} is taken for 1", scale=1 / full
+    )
 
 
 def _is_converted(named: str, speckle: Speckle) -> bool:

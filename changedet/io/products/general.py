@@ -3,10 +3,9 @@
 import os
 import re
 from collections.abc import Mapping
-from dataclasses import replace
 
 from changedet.io.products import names
-from changedet.io.products.label import Label, Role, StatedUnits, merged
+from changedet.io.products.label import Label, StatedUnits, merged
 from changedet.io.readers.source import Band, Source
 
 # Tags are matched in lower case, without their group and their punctuation. The times of
@@ -26,34 +25,48 @@ _DIRECTION_TAG = re.compile(
 # GDAL splits a key such as sat:orbit_state at its colon.
 _DIRECTION = re.compile(r"(?i)(orbit_state=)?(a|de)scending")
 
-MASKS = {"mask", "layover", "shadow"}
-OTHER_LAYERS = {"angle", "incidence", "inc", "lia", "dem", "elevation", "phase", "coh", "coherence"}
-# These name a layer only when they name a band. In a file's name they may mean anything.
-OTHER_BANDS = {"ratio", "area", "noise", "nesz", "latitude", "longitude", "lat", "lon", "quality"}
-_PART = re.compile(
-    r"(?i)^(i|q|re|im)(?![a-z])|_(i|q|re|im)$"
-    r"|(?<![a-z])(real|imag(inary)?|in.?phase|quadrature)(?=[vh]{2}|[^a-z]|$)"
-)
-_REAL = re.compile(r"(?i)_?(i|re|real|in.?phase)")
+MASKS = {"mask", "layover", "shadow", "datamask"}
+# Masks whose names say which values are sound: those of SNAP, Sentinel Hub, openEO and others.
+SOUND_VALUES = {
+    re.compile(r"(?i)(layover.?)?shadow.?mask|^(layover|shadow)$"): (0,),
+    re.compile(r"(?i)(?<!no)(?<!no.)data.?mask|(?<!in)valid.?mask|mask.valid"): (1, 255),
+}
+OTHER_LAYERS = {"angle", "incidence", "inc", "lia", "linci", "dem", "elevation", "phase", "ifg"}
+# These name a layer when they name a band. At the end of a file's name they may mean anything.
+ANCILLARY = {
+    *("ratio", "area", "noise", "nesz", "latitude", "longitude", "lat", "lon", "quality", "qa"),
+    *("date", "doy", "epoch", "looks", "nlooks", "theta", "slope", "height", "flags"),
+    *("preview", "thumb", "thumbnail", "browse", "quicklook", "ql", "qlk", "rgb", "overview"),
+}
+# Beside a polarisation these only describe the image, as in VV_date_1.
+_DESCRIBING = {"date", "epoch", "looks", "nlooks", "slope", "height"}
 # A folder inside a product, so that the folder above it may hold the date.
-_INNER_FOLDER = re.compile(r"(?i)/(measurement|imagery|imagedata|[vh]{2})$")
+_INNER_FOLDER = re.compile(r"(?i)(/(measurement|imagery|imagedata|[vh]{2}|[cts][2-4]))+$")
 
 
 def band_label(source: Source, band: Band) -> Label:
     """What the band's place in a cube, its name, its own tags and its group say."""
-    found = set(names.terms(without_part(band.name)))
-    role: Role | None = None
+    found = set(names.terms(names.without_part(band.name)))
+    polarisations = names.polarisations_in(band.name)
+    if polarisations or found & {"1", "2", "before", "after"} or names.time_in(band.name):
+        found -= _DESCRIBING
+    role = Label()
     if "metadata/" in source.variable:
-        role = "other"
+        role = Label("other")
     elif found & MASKS:
-        role = "mask"
-    elif found & (OTHER_LAYERS | OTHER_BANDS) or len(names.polarisations_in(band.name)) > 1:
-        role = "other"
-    named = replace(_text_label(band.name), role=role)
+        role = _mask_label(band.name)
+    elif found & (OTHER_LAYERS | ANCILLARY) or len(polarisations) > 1:
+        role = Label("other")
     titles = [value for key, value in band.tags.items() if _TITLE_TAG.fullmatch(key)]
-    titled = _text_label(" ".join(titles))
-    tagged, grouped = tag_label(band.tags, _BAND_TIME_TAG), os.path.dirname(source.variable)
-    return merged(Label(time=band.time), named, tagged, titled, _text_label(grouped))
+    return merged(
+        Label(time=band.time),
+        role,
+        _text_label(band.name),
+        tag_label(band.tags, _BAND_TIME_TAG),
+        _text_label(" ".join(titles)),
+        _text_label(os.path.dirname(source.variable)),
+        channel_label(band.name, band),
+    )
 
 
 def file_label(source: Source) -> Label:
@@ -61,18 +74,19 @@ def file_label(source: Source) -> Label:
     above, stem = os.path.dirname(source.file_name), source.stem
     folder = os.path.basename(above)
     dated = re.search(r"(\d{4}/\d\d/\d\d|[^/]*)$", _INNER_FOLDER.sub("", above))
-    last = [term for term in names.terms(stem) if term != "map" and not term.isdecimal()][-1:]
-    role: Role | None = None
-    if MASKS.intersection(last) and all("int" in band.dtype for band in source.bands):
-        role = "mask"
-    elif OTHER_LAYERS.intersection(last):
-        role = "other"
-    units = None
-    if names.words(stem) & {"amplitude", "amp"}:
-        units = StatedUnits("amplitude", "the file's name", by_name=True)
+    last, mask = _last_term(source), _mask_label(stem)
+    role = Label()
+    is_whole = all("int" in band.dtype for band in source.bands)
+    if (last in MASKS and (is_whole or mask.usable)) or stem == "mask_valid_pixels":
+        role = mask
+    elif last in OTHER_LAYERS:
+        role = Label("other")
+    elif names.words(stem) & {"amplitude", "amp"}:
+        role = Label(units=StatedUnits("amplitude", "the file's name", by_name=True))
     return merged(
         tag_label(source.tags),
-        replace(_text_label(stem), role=role, units=units),
+        role,
+        _text_label(stem),
         Label(
             time=names.time_in(dated[0] if dated else ""),
             polarisation=names.polarisation_in(folder) if len(folder) == 2 else None,
@@ -80,15 +94,31 @@ def file_label(source: Source) -> Label:
     )
 
 
-def part_in(name: str) -> Label:
-    """Whether a name such as ``i_VV`` or ``C12_imag`` marks half of a complex layer."""
-    if not (match := _PART.search(name)):
+def channel_label(name: str, band: Band) -> Label:
+    """The complex part, the compact polarisation or the element of a matrix that a name gives."""
+    if not name:
         return Label()
-    return Label(part="real" if _REAL.fullmatch(match[0]) else "imaginary")
+    if band.is_complex and (scattering := re.fullmatch(r"s([12][12])(\.bin)?", name)):
+        return Label(polarisation=scattering[1].replace("1", "H").replace("2", "V"))
+    part, between = names.part_in(name), names.cross_term_in(name)
+    if between and (part or band.is_complex):
+        return Label("cross term", between=between, part=part)
+    return Label(polarisation=names.other_polarisation_in(name), part=part)
 
 
-def without_part(name: str) -> str:
-    return _PART.sub("", name, count=1)
+def may_be_ancillary(source: Source) -> bool:
+    """Whether the file's name ends like that of a preview, or of a map of dates or of areas."""
+    return _last_term(source) in ANCILLARY
+
+
+def _last_term(source: Source) -> str:
+    terms = [term for term in names.terms(source.stem) if term != "map" and not term.isdecimal()]
+    return terms[-1] if terms else ""
+
+
+def _mask_label(name: str) -> Label:
+    usable = (values for pattern, values in SOUND_VALUES.items() if pattern.search(name))
+    return Label("mask", usable=next(usable, None))
 
 
 def _text_label(text: str) -> Label:

@@ -1,6 +1,7 @@
-"""RTC products of ASF's HyP3, such as ``S1A_IW_20240502T051012_DVP_RTC30_G_gpuned_1A2B_VV.tif``.
+"""Products of ASF's HyP3, such as ``S1A_IW_20240502T051012_DVP_RTC30_G_gpuned_1A2B_VV.tif``.
 
-The second letter of ``gpuned`` gives the scale: power, amplitude or decibels.
+The second letter of ``gpuned`` gives the scale: power, amplitude or decibels. Of an InSAR
+product only the coherence is used, which its name makes known.
 """
 
 import re
@@ -12,12 +13,15 @@ from changedet.io.readers.source import Band, Source
 NAME = re.compile(
     r"S1[A-D]_\w\w_\d{8}T\d{6}_\w{3}_RTC\d\d_\w_[gs](?P<scale>[pad])\w{4}_[0-9A-F]{4}_?(?P<layer>.*)"
 )
+INSAR = re.compile(r"S1\w*_\d{8}(T\d{6})?_\d{8}\w*_INT\d\d_\w*[0-9A-F]{4}_(?P<layer>[a-z]\w*)$")
 SCALES: dict[str, Units] = {"p": "power", "a": "amplitude", "d": "db"}
 # The layover and shadow map holds bits: 1 tested, 2 and 4 layover, 8 and 16 shadow.
 SOUND = (0, 1)
 
 
 def label(source: Source, band: Band) -> Label | None:
+    if (insar := INSAR.search(source.stem)) and insar["layer"] != "corr":
+        return Label("other")
     if not (match := NAME.search(source.stem)):
         return None
     if match["layer"].startswith("ls_map"):

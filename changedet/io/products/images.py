@@ -1,31 +1,74 @@
-"""The labelled layers of a file, with complex parts joined and the producer's masks applied."""
+"""Open a file as labelled layers. To add a producer, write a module with a ``label`` function and
+list it in ``PRODUCERS``."""
 
-import os
-from collections import defaultdict
-from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 
 from changedet.core.sampling import sample_boxes
-from changedet.io.products.general import without_part
-from changedet.io.products.label import Label
-from changedet.io.products.labelling import labels_of
-from changedet.io.readers.derived import complex_band, masked_band
+from changedet.io.products import (
+    capella,
+    cf,
+    coherence,
+    cosmo_skymed,
+    gamma,
+    general,
+    hyp3,
+    iceye,
+    nisar,
+    nrb,
+    opera,
+    palsar,
+    radarsat,
+    sentinel1,
+    sicd,
+    snap,
+    terrasar,
+)
+from changedet.io.products.label import Label, merged
+from changedet.io.readers.derived import computed_band, masked_band
 from changedet.io.readers.opening import open_source
-from changedet.io.readers.source import Band, Source
+from changedet.io.readers.source import Band, Source, Stored
+
+# Where two know the same thing, the first is believed. Conventions come after producers.
+PRODUCERS = (
+    capella,
+    cosmo_skymed,
+    gamma,
+    hyp3,
+    iceye,
+    nisar,
+    nrb,
+    opera,
+    palsar,
+    radarsat,
+    sentinel1,
+    sicd,
+    terrasar,
+    coherence,
+    snap,
+    cf,
+)
 
 
 @dataclass(frozen=True, eq=False)
 class Image:
-    """A band and what it is. ``--band`` finds it by ``number``: its own, or its variable's."""
+    """A band and what it is.
+
+    Attributes:
+        argument: What the user called its file.
+        number: What ``--band`` finds it by: the band's own, or that of its variable.
+        cross_terms: Of the matrix whose diagonal it is on, by their two polarisations.
+    """
 
     source: Source
     band: Band
     label: Label
     argument: str = ""
     number: int = 1
+    cross_terms: Mapping[tuple[str, str], Band] = field(default_factory=dict)
 
     @property
     def name(self) -> str:
@@ -39,17 +82,63 @@ class Image:
             return self.source.variable
         return self.band.name or self.label.polarisation or ""
 
+    def labelled(self, **known: Any) -> "Image":
+        """The image with these fields of its label replaced."""
+        return replace(self, label=replace(self.label, **known))
 
-def open_images(value: Any, name: str) -> list[Image]:
-    """Every layer of a file or an array, masks and angles too."""
-    opened = _without_false_alpha(open_source(value, name))
-    opened = _with_parts_named(opened)
+    def reading_also(self, *others: "Image") -> "Image":
+        """The image, with the files of the others among its own."""
+        files = [file for image in (self, *others) for file in image.source.files]
+        if set(files) == set(self.source.files):
+            return self
+        return replace(self, source=replace(self.source, files=tuple(dict.fromkeys(files))))
+
+
+def open_images(value: Any, name: str, stated: Label | None = None) -> list[Image]:
+    """Every layer of a file or an array, masks and angles too.
+
+    Args:
+        value: A path, an array or an xarray object.
+        name: What messages call it.
+        stated: What a catalogue says of it, which outranks what the file says.
+    """
+    opened = _with_parts_named(_without_false_alpha(open_source(value, name)))
     sources = [open_variable() for open_variable in opened.subdatasets.values()] or [opened]
-    return [
-        Image(source, band, label, name, number or band.index)
-        for number, source in enumerate(sources, 1 if opened.subdatasets else 0)
-        for band, label in zip(source.data_bands, labels_of(source), strict=True)
-    ]
+    images = []
+    for number, source in enumerate(sources, 1):
+        of_file = general.file_label(source)
+        for band in source.data_bands:
+            label = merged(stated, label_of(source, band, of_file))
+            found_by = number if opened.subdatasets else band.index
+            images.append(Image(source, _corrected(band, label), label, name, found_by))
+    return images
+
+
+def label_of(source: Source, band: Band, of_file: Label) -> Label:
+    """What the producer states, then what is said of the band, then what is said of its file."""
+    stated = merged(*(producer.label(source, band) for producer in PRODUCERS))
+    own = general.band_label(source, band)
+    # A stack keeps the name and the tags of its first date, so a band's own time outranks them.
+    first = None if stated.since else Label(time=own.time)
+    by_file_name = general.channel_label(source.stem, band)
+    if band.name:  # The part that a file's name gives is that of its only, unnamed band.
+        by_file_name = Label(polarisation=by_file_name.polarisation)
+    return merged(first, stated, own, of_file, by_file_name)
+
+
+def _corrected(band: Band, label: Label) -> Band:
+    """The band with what differs from pixel to pixel applied. The probe applies a constant gain."""
+    if label.valid is not None:
+        band = masked_band(band, label.valid)
+    if label.amplitude is not None:
+        band = computed_band(label.amplitude, band)
+    if not isinstance(label.gain, float | int | None):
+        band = computed_band(_calibrated, band, Band(1, label.gain))
+    return band
+
+
+def _calibrated(amplitude: Stored, gain: Stored) -> Stored:
+    return np.asarray(amplitude * np.sqrt(gain))
 
 
 def _without_false_alpha(source: Source) -> Source:
@@ -83,50 +172,3 @@ def _with_parts_named(source: Source) -> Source:
         named = (replace(band, name="iq"[at % 2]) for at, band in enumerate(bands))
         return replace(source, bands=tuple(named))
     return source
-
-
-def with_parts_joined(images: Sequence[Image]) -> list[Image]:
-    """Each real part that has its imaginary part becomes one complex image."""
-    waiting: dict[tuple[object, ...], list[Image]] = defaultdict(list)
-    for image in images:
-        if image.label.part == "imaginary" and not image.band.is_complex:
-            waiting[_whole(image)].append(image)
-    joined, used = [], set()
-    for image in images:
-        if image.label.part == "real" and (partners := waiting.get(_whole(image))):
-            used.add(partner := partners.pop(0))
-            name = without_part(image.band.name).strip("_ ")
-            files = tuple(dict.fromkeys(image.source.files + partner.source.files))
-            source = image.source
-            image = replace(
-                image,
-                source=source if files == source.files else replace(source, files=files),
-                band=complex_band(image.band, partner.band, name),
-                label=replace(image.label, part=None),
-            )
-        joined.append(image)
-    return [image for image in joined if image not in used]
-
-
-def _whole(part: Image) -> tuple[object, ...]:
-    """What the two parts of one image have in common."""
-    source = part.source
-    place = os.path.dirname(source.file_name), without_part(source.stem), source.grid.shape
-    return *place, without_part(part.band.name), part.label.time, part.label.polarisation
-
-
-def with_masks(images: Sequence[Image], layers: Iterable[Image]) -> list[Image]:
-    """Hide what the masks among ``layers`` flag, each in the images of its own time and grid."""
-    masks = defaultdict(list)
-    for layer in layers:
-        if layer.label.usable:
-            masks[layer.label.time].append(layer)
-    found = []
-    for image in images:
-        for mask in masks[image.label.time] if not image.label.usable else ():
-            if mask.source.grid == image.source.grid and mask.label.usable:
-                files = tuple(dict.fromkeys(image.source.files + mask.source.files))
-                band = masked_band(image.band, mask.band, mask.label.usable)
-                image = replace(image, source=replace(image.source, files=files), band=band)
-        found.append(image)
-    return found

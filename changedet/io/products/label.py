@@ -1,12 +1,15 @@
 """What is known of one layer, short of its values."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from datetime import datetime
-from typing import Literal, NamedTuple
+from typing import Any, Literal, NamedTuple
 
+from changedet.core.stack import Reader
 from changedet.io.options import Units
+from changedet.io.readers.source import Stored
 
-Role = Literal["image", "mask", "other"]
+Role = Literal["image", "coherence", "cross term", "mask", "other"]
 Direction = Literal["ascending", "descending"]
 
 
@@ -20,22 +23,46 @@ class StatedUnits(NamedTuple):
 
 @dataclass(frozen=True)
 class Label:
-    """None is unknown. ``time`` is UTC, and midnight when only the day is known.
+    """What a producer, a catalogue or a name states. None is unknown.
 
-    ``part`` marks one half of complex samples. The square of an amplitude, times ``gain``, is
-    calibrated backscatter.
-    ``usable`` lists the values of a mask under which the image is sound.
+    Attributes:
+        role: What the layer holds. Unless something says otherwise, it is an image of backscatter.
+        time: UTC, and midnight when only the day is known.
+        since: The earlier date of a map of coherence, whose ``time`` is the later.
+        polarisation: Such as ``VV``, ``RH`` or ``C11``.
+        between: The two polarisations of a cross term of a matrix: its row's and its column's.
+        orbit: The relative orbit.
+        frame: The burst or tile. A mask applies only to images of its own.
+        part: Marks one half of complex samples.
+        amplitude: Turns the scaled values into amplitude, where the producer has compressed them.
+        gain: The square of an amplitude, times this, is calibrated backscatter. It is a number,
+            or one for each pixel.
+        fills: Stored values that mean no data, besides the band's own nodata.
+        valid_range: The least and the greatest stored value that is data.
+        valid: 0 on the pixels that the producer's metadata declare invalid.
+        usable: The values of a mask under which the image is sound.
+        is_static: Whether a mask holds for all dates, whatever its own time.
+        warning: What the user must be told if the layer is used.
     """
 
     role: Role | None = None
     time: datetime | None = None
+    since: datetime | None = None
     polarisation: str | None = None
+    between: tuple[str, str] | None = None
     orbit: int | None = None
     direction: Direction | None = None
-    units: StatedUnits | None = None
-    gain: float | None = None
+    frame: str | None = None
     part: Literal["real", "imaginary"] | None = None
+    units: StatedUnits | None = None
+    amplitude: Callable[[Stored], Stored] | None = None
+    gain: float | Reader | None = None
+    fills: tuple[float, ...] = ()
+    valid_range: tuple[float, float] | None = None
+    valid: Reader | None = None
     usable: tuple[int, ...] | None = None
+    is_static: bool = False
+    warning: str = ""
 
     @property
     def is_image(self) -> bool:
@@ -49,5 +76,7 @@ class Label:
 
 def merged(*labels: Label | None) -> Label:
     """Each field from the first label that knows it."""
-    last_first = (vars(label).items() for label in reversed(labels) if label)
-    return Label(**{name: value for own in last_first for name, value in own if value})
+    known: dict[str, Any] = {}
+    for label in filter(None, reversed(labels)):
+        known |= {name: value for name, value in vars(label).items() if value}
+    return Label(**known)

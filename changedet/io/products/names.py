@@ -1,7 +1,9 @@
 """Times, polarisations and directions in free text, however the parts are joined."""
 
 import re
+from contextlib import suppress
 from datetime import UTC, datetime, time, timedelta
+from typing import Literal
 
 from changedet.io.products.label import Direction
 
@@ -16,10 +18,21 @@ _TIMES = (
 )
 # Doubled, it names a covariance term on the diagonal: the power of that polarisation.
 _POLARISATION = re.compile(r"(vv|vh|hh|hv)\1?")
-# Compact polarisations, and the diagonal of a covariance matrix. SNAP may append to them.
-_OTHER_POLARISATION = re.compile(
-    r"(?i)(?<![a-z0-9])(c11|c22|c33|[rc][hv]|r[rl])(?=$|_mst|_slv|_db)"
+# A processor's name for the product may run into it, as in IWGRDVH or sigmavv.
+_AFTER_PRODUCT = re.compile(r"[a-z]*(?:grd[hm]?|slc|rtc|iw|sigma|gamma|beta|pol)(vv|vh|hh|hv)[ad]?")
+# Any word that may hold one: the letters before it, itself, and those after it.
+GLUED = re.compile(r"([a-z]*?)(vv|vh|hh|hv)(?![vh])([a-z]*)|[rcl][hv]|r[rl]")
+# Compact polarisations. SNAP may append to them.
+_COMPACT = re.compile(
+    r"(?i)(?<![a-z0-9])([rcl][hv]|r[rl])\1?(?=$|_(?:mst|slv|ref|sec|db)(?![a-z]))"
 )
+_ELEMENT = re.compile(r"(?i)(?<![a-z0-9])([ct])([1-4])([1-4])(?![a-z0-9])")
+_CROSS_TERM = re.compile(r"(?i)(?<![a-z0-9])([hvrcl][hv]|r[rl])([hvrcl][hv]|r[rl])(?![a-z0-9])")
+_PART = re.compile(
+    r"(?i)^(i|q|re|im)(?![a-z])|_(i|q|re|im)$"
+    r"|(?<![a-z])(real|imag(inary)?|in.?phase|quadrature)(?=[vh]{2}|[^a-z]|$)"
+)
+_REAL = re.compile(r"(?i)_?(i|re|real|in.?phase)")
 _WORD = re.compile(r"dB|[A-Z]{2,}(?![a-z]{2})|[A-Z]?[a-z]+|[A-Z]|\d+")
 
 
@@ -43,18 +56,22 @@ def time_in(text: str) -> datetime | None:
     >>> print(time_in("S1A_20240502T051012_20240503"), time_in("Sigma0_VV_mst_02May2024"))
     2024-05-02 05:10:12 2024-05-02 00:00:00
     """
-    found = (match for pattern in _TIMES for match in pattern.finditer(text))
-    for match in sorted(found, key=re.Match.start):
-        month = match["month"].lower()
-        day = match["year"], MONTHS.index(month) + 1 if month in MONTHS else month, match["day"]
-        year, month, *rest = map(
-            int, (*day, *(match[n] or 0 for n in ("hour", "minute", "second")))
-        )
-        try:
-            return datetime(year, month, rest[0], rest[1], rest[2], rest[3])
-        except ValueError:
-            continue
-    return None
+    return next(iter(times_in(text)), None)
+
+
+def times_in(text: str) -> list[datetime]:
+    """All the dates in the text, in their order there."""
+    times = []
+    matches = (match for pattern in _TIMES for match in pattern.finditer(text))
+    for match in sorted(matches, key=re.Match.start):
+        name = match["month"].lower()
+        month = MONTHS.index(name) + 1 if name in MONTHS else int(name)
+        hour, minute, second = (int(match[unit] or 0) for unit in ("hour", "minute", "second"))
+        with suppress(ValueError):
+            times.append(
+                datetime(int(match["year"]), month, int(match["day"]), hour, minute, second)
+            )
+    return times
 
 
 def time_of(value: str) -> datetime | None:
@@ -78,8 +95,10 @@ def time_text(when: datetime) -> str:
 
 
 def polarisations_in(text: str) -> set[str]:
-    found = map(_POLARISATION.fullmatch, [*terms(text), *words(text)])
-    return {match[1].upper() for match in found if match}
+    parts = [*terms(text), *words(text)]
+    matches = [*filter(None, map(_POLARISATION.fullmatch, parts))]
+    matches = matches or [*filter(None, map(_AFTER_PRODUCT.fullmatch, parts))]
+    return {match[1].upper() for match in matches}
 
 
 def polarisation_in(text: str) -> str | None:
@@ -89,9 +108,49 @@ def polarisation_in(text: str) -> str | None:
 
 
 def other_polarisation_in(name: str) -> str | None:
-    """RH, CV, C11 and the like. They may mean anything, so they count only at a name's end."""
-    match = _OTHER_POLARISATION.search(name)
-    return match[1].upper() if match else None
+    """A compact polarisation such as RH, or a power on a matrix's diagonal such as C11.
+
+    The former may mean anything, so they count only at a name's end.
+    """
+    element = _ELEMENT.search(name)
+    if element and element[2] == element[3]:
+        return element[0].upper()
+    compact = _COMPACT.search(name)
+    return compact[1].upper() if compact else None
+
+
+def cross_term_in(name: str) -> tuple[str, str] | None:
+    """The polarisations of the row and the column of an element off a matrix's diagonal.
+
+    >>> cross_term_in("T13_real"), cross_term_in("HHHV"), cross_term_in("C11")
+    (('T11', 'T33'), ('HH', 'HV'), None)
+    """
+    if element := _ELEMENT.search(name):
+        matrix = element[1].upper()
+        row, column = matrix + 2 * element[2], matrix + 2 * element[3]
+    elif term := _CROSS_TERM.search(name):
+        row, column = term[1].upper(), term[2].upper()
+    else:
+        return None
+    return None if row == column else (row, column)
+
+
+def part_in(name: str) -> Literal["real", "imaginary"] | None:
+    """Whether a name such as ``i_VV`` or ``C12_imag`` marks half of a complex layer."""
+    if not (match := _PART.search(name)):
+        return None
+    return "real" if _REAL.fullmatch(match[0]) else "imaginary"
+
+
+def without_part(name: str) -> str:
+    return _PART.sub("", name, count=1)
+
+
+def without_channel(name: str) -> str:
+    """The name less all that tells the polarisations and the parts of one acquisition apart."""
+    for pattern in (_ELEMENT, _CROSS_TERM, _COMPACT):
+        name = pattern.sub("", name)
+    return re.sub(r"(?i)vv|vh|hh|hv", "", without_part(name))
 
 
 def direction_in(text: str) -> Direction | None:

@@ -1,16 +1,25 @@
-"""NISAR's HDF5 products: GCOV covariances, and GSLC and RSLC complex samples.
+"""NISAR's HDF5 products: GCOV covariances, GSLC and RSLC complex samples, and GUNW coherence.
 
 The images are at ``science/LSAR/<product>/<grids or swaths>/frequencyA/<polarisation>``. Frequency
 B is a narrow band with coarser pixels, and is read only when ``--band`` names it.
 """
 
 import re
+from functools import partial
 
+import numpy as np
+
+from changedet.core.arrays import Bool, Int64
+from changedet.core.geometry import Box
 from changedet.io.products.general import tag_label
 from changedet.io.products.label import Label, StatedUnits, merged
+from changedet.io.products.names import time_of
+from changedet.io.readers.derived import Surface
 from changedet.io.readers.source import Band, Source
 
 LAYER = re.compile(r"(?:grids|swaths)/frequency(?P<frequency>[AB])/(?P<name>\w+)$")
+TERM = re.compile(r"(?P<row>[HVRL][HV])(?P<column>[HVRL][HV])?")
+COHERENCE = re.compile(r"frequencyA/(unwrappedI|i)nterferogram/[HV]{2}/coherenceMagnitude$")
 # The number of a subswath. 0 is partly focused and 255 lies outside the swath.
 SOUND = tuple(range(1, 255))
 
@@ -18,18 +27,71 @@ SOUND = tuple(range(1, 255))
 def label(source: Source, band: Band) -> Label | None:
     if not re.match(r"science/[LS]SAR/", source.variable):
         return None
-    stated = tag_label({k: v for k, v in source.tags.items() if "/identification/" in k})
+    about = {k.rpartition("/")[2]: v for k, v in source.tags.items() if "/identification/" in k}
+    if COHERENCE.search(source.variable):
+        since, time = (
+            time_of(about.get(f"{which}ZeroDopplerStartTime", ""))
+            for which in ("reference", "secondary")
+        )
+        return merged(Label("coherence", time=time, since=since), tag_label(about))
+    return merged(_layer(source), tag_label(about))
+
+
+def _layer(source: Source) -> Label:
     layer = LAYER.search(source.variable)
-    if layer and layer["name"] == "mask":
-        return merged(Label("mask", usable=SOUND), stated)
-    if not (layer and (term := re.fullmatch(r"([HVRL][HV])(\1)?", layer["name"]))):
-        return merged(Label("other"), stated)
+    if not layer:
+        return Label("other")
+    frame = f"frequency {layer['frequency']}"
+    if layer["name"] == "mask":
+        return Label("mask", frame=frame, usable=SOUND)
+    if not (term := TERM.fullmatch(layer["name"])):
+        return Label("other")
+    row, column = term["row"], term["column"]
+    if column not in (None, row):
+        return Label("cross term", between=(row, column))
     has_a = "/frequencyA/" in source.tags.get("variables", "/frequencyA/")
-    return merged(
-        Label(
-            "other" if layer["frequency"] == "B" and has_a else "image",
-            polarisation=term[1],
-            units=StatedUnits("power", "a NISAR covariance") if term[2] else None,
-        ),
-        stated,
-    )
+    image = Label("other" if layer["frequency"] == "B" and has_a else "image", frame=frame)
+    if column:
+        stated = Label(units=StatedUnits("power", "a NISAR covariance"))
+    else:
+        stated = merged(_calibration(source), _valid_samples(source))
+    return merged(image, Label(polarisation=row), stated)
+
+
+def _calibration(source: Source) -> Label | None:
+    """Samples are beta nought once divided by a table, which the processor fills with ones."""
+    product = "/".join(source.variable.split("/")[:3])
+    table = source.variables.get(f"{product}/metadata/calibrationInformation/geometry/beta0")
+    values = np.empty(0) if table is None else np.asarray(table[...])
+    values = values[np.isfinite(values) & (values > 0)]
+    if not values.size:
+        return None
+    if np.ptp(values) > 0.001 * values.min():
+        text = (
+            f"The table of beta0 in {source.file_name} varies, and this calibration is not applied."
+        )
+        return Label(warning=text)
+    return Label(gain=float(values.mean()) ** -2)
+
+
+def _valid_samples(source: Source) -> Label | None:
+    """Each line of each subswath has a first valid sample, and one past the last.
+
+    A tool that crops a product may leave them stale: for other lines, or with nothing between.
+    """
+    group = source.variable.rpartition("/")[0]
+    count = int(source.tags.get(f"{group}/numberOfSubSwaths", 5))
+    paths = (f"{group}/validSamplesSubSwath{number + 1}" for number in range(count))
+    tables = [source.variables[path] for path in paths if path in source.variables]
+    rows, columns = source.grid.shape
+    if not tables or any(table.shape != (rows, 2) for table in tables):
+        return None
+    ranges = np.array([table[...] for table in tables], np.int64).clip(0, columns)
+    if not (ranges[..., 0] < ranges[..., 1]).any():
+        return None
+    return Label(valid=Surface(partial(_within, ranges), source.grid.shape, np.dtype(bool)))
+
+
+def _within(ranges: Int64, box: Box) -> Bool:
+    lines, columns = ranges[:, box.top : box.bottom], np.arange(box.left, box.right)
+    return np.asarray(((lines[..., :1] <= columns) & (columns < lines[..., 1:])).any(axis=0))

@@ -48,14 +48,3 @@ def open_array(array: Any, name: str) -> Source:
         for index, at in enumerate(np.ndindex(values.shape[:-2]), 1)
     )
     return Source(name, Grid(values.shape[-2:]), tuple(bands))
-
-
-@dataclass(frozen=True)
-class Blank:
-    """A plane of NaN that takes no memory."""
-
-    shape: tuple[int, ...]
-    dtype: np.dtype[Any]
-
-    def __getitem__(self, key: tuple[slice, ...]) -> Stored:
-        return np.broadcast_to(self.dtype.type(np.nan), self.shape)[key].copy()

@@ -1,52 +1,84 @@
-"""Bands that are made of other bands: complex samples from their parts, and masked images."""
+"""Values that are computed as they are read: from other bands, or from each pixel's position."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
+from numpy.typing import DTypeLike
 
+from changedet.core.geometry import Box, Shape
 from changedet.core.stack import Reader
 from changedet.io.readers.source import Band, Stored
 
 
-@dataclass(frozen=True, eq=False)
-class _Complex:
-    real: Reader
-    imaginary: Reader
-    dtype: np.dtype[Any] = np.dtype(np.complex64)  # noqa: RUF009
+class Computed:
+    """``function`` of the same pixels of several ``readers``. The function must be picklable."""
 
-    @property
-    def shape(self) -> tuple[int, ...]:
-        return self.real.shape
+    def __init__(self, function: Callable[..., Any], dtype: DTypeLike, *readers: Reader) -> None:
+        self.function, self.readers = function, readers
+        self.shape = readers[0].shape
+        self.dtype: np.dtype[Any] = np.dtype(dtype)
 
-    def __getitem__(self, key: tuple[slice, ...]) -> Stored:
-        values = self.real[key].astype(self.dtype)
-        values.imag = self.imaginary[key]
-        return values
+    def __getitem__(self, key: tuple[slice, slice]) -> Stored:
+        with np.errstate(invalid="ignore", over="ignore"):
+            return np.asarray(self.function(*(each[key] for each in self.readers)), self.dtype)
 
 
 @dataclass(frozen=True, eq=False)
-class _Shown:
-    """Zero where ``flags`` holds anything but a ``usable`` value, or ``mask`` is zero."""
+class Surface:
+    """``function`` of a box of the image. Its result is broadcast to the box."""
 
-    flags: Reader
-    usable: tuple[int, ...]
-    mask: Reader | None
-    dtype: np.dtype[Any] = np.dtype(np.bool_)  # noqa: RUF009
+    function: Callable[[Box], Any]
+    shape: Shape
+    dtype: np.dtype[Any]
 
-    @property
-    def shape(self) -> tuple[int, ...]:
-        return self.flags.shape
+    def __getitem__(self, key: tuple[slice, slice]) -> Stored:
+        box = Box.sliced(key, self.shape)
+        return np.broadcast_to(self.function(box), box.shape).astype(self.dtype)
 
-    def __getitem__(self, key: tuple[slice, ...]) -> Stored:
-        shown = np.isin(self.flags[key], self.usable)
-        return shown if self.mask is None else shown & (self.mask[key] != 0)
+
+def blank_band(shape: Shape, dtype: DTypeLike) -> Band:
+    """A band of NaN that takes no memory."""
+    return Band(1, Surface(_nothing, shape, np.dtype(dtype)))
 
 
 def complex_band(real: Band, imaginary: Band, name: str) -> Band:
-    return replace(real, values=_Complex(real.values, imaginary.values), name=name)
+    values = Computed(_complex, np.complex64, real.values, imaginary.values)
+    return replace(real, values=values, name=name)
 
 
-def masked_band(band: Band, flags: Band, usable: tuple[int, ...]) -> Band:
-    """``band``, hidden wherever ``flags`` on the same grid holds another value than these."""
-    return replace(band, mask=_Shown(flags.values, usable, band.mask))
+def masked_band(band: Band, shown: Reader) -> Band:
+    """The band, hidden also where ``shown`` is 0."""
+    if band.mask is not None:
+        shown = Computed(np.logical_and, bool, shown, band.mask)
+    return replace(band, mask=shown)
+
+
+def computed_band(function: Callable[..., Any], *bands: Band) -> Band:
+    """The first band, with ``function`` of the scaled values of all. Their nodata becomes NaN."""
+    first = bands[0]
+    readers = (Computed(partial(_scaled, b), _float_type(b), b.values) for b in bands)
+    values = Computed(function, _float_type(first), *readers)
+    return replace(first, values=values, nodata=None, scale=1.0, offset=0.0)
+
+
+def _nothing(box: Box) -> float:
+    return np.nan
+
+
+def _complex(real: Stored, imaginary: Stored) -> Stored:
+    values = real.astype(np.complex64)
+    values.imag = imaginary
+    return values
+
+
+def _float_type(band: Band) -> DTypeLike:
+    return np.complex64 if band.is_complex else np.float32
+
+
+def _scaled(band: Band, stored: Stored) -> Stored:
+    values = stored * band.scale + band.offset if band.is_scaled else stored
+    # A nodata of 0 stays 0: the probe tells fill from dark ground, and a cross term may be 0.
+    return np.where(stored == band.nodata, np.nan, values) if band.nodata else values

@@ -11,8 +11,8 @@ from changedet.io.readers.cubes.containers import from_xarray, is_xarray, open_c
 from changedet.io.readers.cubes.sources import cube_source
 from changedet.io.readers.cubes.zarr_store import is_zarr, store_and_array
 from changedet.io.readers.dimap import open_dimap, with_embedded_dimap
-from changedet.io.readers.gamma import open_gamma
 from changedet.io.readers.rasters import open_raster
+from changedet.io.readers.raw import open_gamma, open_polsarpro
 from changedet.io.readers.source import Source, is_path
 
 # GDAL's name for one variable of a cube.
@@ -38,7 +38,8 @@ def open_source(value: Any, array_name: str) -> Source:
         return cube_source(cube, name, spelled.get(variable, variable))
     if path.lower().endswith(".dim") and (product := open_dimap(path, name)):
         return product
-    source = open_gamma(path, name) or _with_band_titles(open_raster(path, name))
+    source = open_gamma(path, name) or open_polsarpro(path, name)
+    source = source or _with_band_titles(open_raster(path, name))
     is_unnamed = not any(band.name for band in source.bands)
     # A single band on a server is not worth the requests.
     is_worth_it = os.path.isfile(path) or (len(source.bands) > 1 and ".tif" in path.lower())

@@ -69,6 +69,7 @@ class Source:
     """Bands on one grid. Picklable, and safe to read from several threads.
 
     A container has no bands, but ``subdatasets`` to open by name. Each knows its ``variable``.
+    ``variables`` are all the arrays of its container by their paths, for a producer's metadata.
     ``cache_bytes`` is the most that reading it keeps in memory, beside GDAL's cache.
     """
 
@@ -82,6 +83,7 @@ class Source:
     variable: str = ""
     warning: str = ""
     cache_bytes: int = 0
+    variables: Mapping[str, Reader] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
         rows, columns = self.grid.shape

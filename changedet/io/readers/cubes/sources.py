@@ -88,7 +88,8 @@ def _variable_source(
     planes = Planes(variable, axes, layout)
     bands = tuple(_bands(cube, planes, name))
     source = Source(name, layout.grid, bands, (1, 1), tags, cube.files, {}, variable.path, warning)
-    return replace(source, cache_bytes=planes.cache_bytes)
+    variables = {path: each.data for path, each in cube.variables.items()}
+    return replace(source, cache_bytes=planes.cache_bytes, variables=variables)
 
 
 def _bands(cube: Cube, planes: Planes, name: str) -> Iterator[Band]:

@@ -1,4 +1,8 @@
-"""GAMMA's images: big-endian values with no header, described by a .par file beside them."""
+"""Images with no header, which a text file beside them describes.
+
+GAMMA's are big-endian, with a ``.par`` file each. PolSARpro's are little-endian, and share the
+``config.txt`` of their folder.
+"""
 
 import os
 import re
@@ -56,14 +60,36 @@ def open_gamma(path: str, name: str) -> Source | None:
         raise InputError(
             f"{name}'s parameter file has a missing or unknown value: {error}."
         ) from error
+    return _raw_source(path, name, par, grid, stored, tags)
+
+
+def open_polsarpro(path: str, name: str) -> Source | None:
+    """None unless it is an element of a matrix that has a ``config.txt`` but no ENVI header."""
+    if not path.endswith(".bin"):
+        return None
+    file = Path(path)
+    config, headers = file.with_name("config.txt"), (f"{path}.hdr", f"{path[:-4]}.hdr")
+    if not config.is_file() or any(map(os.path.isfile, headers)):
+        return None
+    sides = dict(re.findall(r"(Nrow|Ncol)\s+(\d+)", config.read_text(errors="replace")))
+    if len(sides) < 2:
+        return None
+    grid = Grid((int(sides["Nrow"]), int(sides["Ncol"])))
+    stored = np.dtype("<c8" if re.fullmatch(r"s[12][12]", file.stem) else "<f4")
+    return _raw_source(path, name, config, grid, stored, {})
+
+
+def _raw_source(
+    path: str, name: str, header: Path, grid: Grid, stored: np.dtype[Any], tags: dict[str, str]
+) -> Source:
     size, needed = os.path.getsize(path), grid.shape[0] * grid.shape[1] * stored.itemsize
     if size != needed:
         raise InputError(
             f"{name} is {'truncated' if size < needed else 'too long'}: it has {size:,} bytes and "
-            f"{par.name} promises {needed:,}. Copy it again, or give it its own parameter file."
+            f"{header.name} promises {needed:,}. Copy it again, or give it its own parameter file."
         )
     band = Band(1, _Raw(path, grid.shape, stored))
-    return Source(name, grid, (band,), (1, 1), tags, (Path(path), par))
+    return Source(name, grid, (band,), (1, 1), tags, (Path(path), header))
 
 
 def _grid(fields: dict[str, str]) -> Grid:

@@ -9,14 +9,16 @@ import numpy as np
 from changedet.core.arrays import Complex64, Float32
 from changedet.core.geometry import Box, Shape
 from changedet.io.probe.channel import Channel
-from changedet.io.probe.guess import UnitsChoice
+from changedet.io.probe.guess import STRETCHED, UnitsChoice
 
 # Below this share of the pixels, scattered zeros do not show that noise was removed.
 FEW_ZEROS = 0.002
+# The median power of a calibrated scene, from calm sea in VH (-40 dB) to a city (+5 dB).
+CALIBRATED_LEVELS = (1e-4, 3.0)
 
 
 @dataclass(frozen=True)
-class Finding:
+class Mosaic:
     """Each pixel comes from the first of the ``slices`` that has it. Shares are of the sample."""
 
     slices: tuple[Channel, ...]
@@ -25,6 +27,7 @@ class Finding:
     negative_share: float
     noise_zeros_share: float
     is_smooth: bool
+    is_picture: bool
     valid_share: float = 0.0
     median: float = 0.0
     looks: float | None = None
@@ -67,6 +70,24 @@ class Finding:
 
     def _reaching(self, box: Box) -> list[Channel]:
         return [c for c in self.slices if not c.covers.overlap(box).is_empty] or [self.channel]
+
+    @property
+    def is_calibrated(self) -> bool:
+        """Whether the values are backscatter on its absolute scale, by their kind and level."""
+        if (
+            self.is_picture
+            or self.units in ("counts", "coherence")
+            or self.choice.reason == STRETCHED
+        ):
+            return False
+        return CALIBRATED_LEVELS[0] < self.median < CALIBRATED_LEVELS[1]
+
+    @property
+    def holds_raw_numbers(self) -> bool:
+        """Whether it is a product's amplitude or complex samples, with no calibration applied."""
+        is_raw = self.is_complex or (self.units == "amplitude" and "int" in self.channel.band.dtype)
+        is_known = self.is_picture or self.is_calibrated or self.channel.image.label.gain
+        return is_raw and not is_known and self.choice.reason != STRETCHED
 
     @property
     def negatives(self) -> int:

@@ -1,0 +1,132 @@
+"""Polarimetric matrices. The powers on the diagonal are images, and carry the cross terms along.
+
+A coherency matrix T is of the Pauli vector (HH + VV, HH - VV, 2 HV) / sqrt 2, and a covariance
+matrix C of (HH, sqrt 2 HV, VV). T becomes C, so that both give the same powers.
+"""
+
+import math
+from collections import defaultdict
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import partial
+from itertools import combinations
+
+import numpy as np
+
+from changedet.core.notes import Note, listed
+from changedet.io.catalogue.companions import acquisition_of, with_parts_joined
+from changedet.io.products.images import Image
+from changedet.io.products.label import StatedUnits
+from changedet.io.readers.derived import computed_band
+from changedet.io.readers.source import Band, Stored
+
+Terms = dict[tuple[str, str], Band]
+POWER = StatedUnits("power", "the diagonal of a matrix", by_name=True)
+LARGEST = 3
+
+
+def with_matrices(
+    images: Sequence[Image], layers: Sequence[Image], notes: list[Note]
+) -> list[Image]:
+    """Give each whole matrix its cross terms from ``layers``, and warn of those that lack some."""
+    terms = with_parts_joined([layer for layer in layers if layer.label.between])
+    if not terms:
+        return list(images)
+    terms_of, powers_of = _by_matrix(terms), _by_matrix(images)
+    replaced: dict[Image, Image] = {}
+    lacking: dict[str, list[str]] = defaultdict(list)
+    for key, own in terms_of.items():
+        powers = {image.label.polarisation or "": image for image in powers_of.get(key, ())}
+        if "HV" in powers and len(powers) > LARGEST:
+            powers.pop("VH", None)  # By reciprocity it is HV again.
+        cross = _both_ways(own)
+        if problem := _problem(powers, cross, own):
+            lacking[problem].append(own[0].source.file_name)
+            continue
+        diagonal = [image.reading_also(*powers.values(), *own) for image in powers.values()]
+        diagonal = [image.labelled(units=image.label.units or POWER) for image in diagonal]
+        if "T11" in powers:
+            diagonal, cross = _as_covariance(dict(zip(powers, diagonal, strict=True)), cross)
+        for old, new in zip(powers.values(), diagonal, strict=True):
+            replaced[old] = replace(new, cross_terms=cross)
+    for problem, names in lacking.items():
+        text = f"The matrix of {listed(names)} {problem}, so only its powers are compared."
+        notes.append(Note("warning", text))
+    return [replaced.get(image, image) for image in images]
+
+
+def _by_matrix(layers: Sequence[Image]) -> dict[object, list[Image]]:
+    """The undated planes of a cube's variables go together in their order."""
+    groups = defaultdict(list)
+    seen: dict[object, int] = defaultdict(int)
+    for layer in layers:
+        acquisition = acquisition_of(layer)
+        element = acquisition, layer.label.between or layer.label.polarisation, layer.label.part
+        groups[acquisition, seen[element]].append(layer)
+        seen[element] += 1
+    return dict(groups.items())
+
+
+def _both_ways(terms: Sequence[Image]) -> Terms:
+    """The complex terms as given, and their conjugates below the diagonal."""
+    cross = {}
+    for term in terms:
+        if term.label.between and term.band.is_complex:
+            row, column = term.label.between
+            cross[row, column] = term.band
+            cross[column, row] = computed_band(np.conj, term.band)
+    return cross
+
+
+def _problem(powers: dict[str, Image], cross: Terms, terms: Sequence[Image]) -> str | None:
+    named = {name for term in terms for name in term.label.between or ()}
+    if len(powers) == LARGEST and "HV" in powers:
+        named.discard("VH")
+    if missing := sorted(named - powers.keys()):
+        return f"lacks {' and '.join(missing)}"
+    if len(powers) > LARGEST:
+        return f"is larger than {LARGEST} x {LARGEST}"
+    for row, column in combinations(sorted(powers), 2):
+        if (row, column) not in cross:
+            element = row[:2] + column[2] if row[-1].isdecimal() else row + column
+            return f"lacks {element}, or a part of it"
+    if "T11" in powers and "T22" not in powers:
+        return "lacks T22"
+    return None
+
+
+def _as_covariance(powers: dict[str, Image], cross: Terms) -> tuple[list[Image], Terms]:
+    t11, t22, t12 = powers["T11"].band, powers["T22"].band, cross["T11", "T22"]
+    vv = "C33" if "T33" in powers else "C22"
+    diagonal = {
+        "C11": computed_band(partial(_co_polarised, 1), t11, t22, t12),
+        vv: computed_band(partial(_co_polarised, -1), t22, t11, t12),
+    }
+    terms = {("C11", vv): computed_band(_hh_with_vv, t12, t11, t22)}
+    if "T33" in powers:
+        t13, t23 = cross["T11", "T33"], cross["T22", "T33"]
+        diagonal["C22"] = powers["T33"].band
+        terms["C11", "C22"] = computed_band(_hh_with_hv, t13, t23)
+        terms["C22", "C33"] = computed_band(_hv_with_vv, t13, t23)
+    origins = {"C11": "T11", vv: "T22"}
+    images = []
+    for name, band in sorted(diagonal.items()):
+        image = powers[origins.get(name, "T33")]
+        images.append(replace(image, band=replace(band, name=name)).labelled(polarisation=name))
+    return images, terms
+
+
+def _co_polarised(sign: int, one: Stored, other: Stored, t12: Stored) -> Stored:
+    return np.asarray((one + other) / 2 + sign * t12.real)
+
+
+def _hh_with_vv(t12: Stored, t11: Stored, t22: Stored) -> Stored:
+    return np.asarray((t11 - t22) / 2 - 1j * t12.imag)
+
+
+def _hh_with_hv(t13: Stored, t23: Stored) -> Stored:
+    return np.asarray((t13 + t23) / math.sqrt(2))
+
+
+def _hv_with_vv(t13: Stored, t23: Stored) -> Stored:
+    return np.asarray(np.conj(t13 - t23) / math.sqrt(2))
