@@ -1,6 +1,5 @@
 """CSV files as spreadsheets save them, and as they can safely open them."""
 
-import codecs
 import csv
 import io
 import itertools
@@ -21,13 +20,10 @@ MAX_BYTES = 256 * 2**20
 
 # The comma comes last, since it also turns up inside the numbers of the other layouts.
 _DELIMITERS = "\t;|,"
-_BYTE_ORDER_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-    (codecs.BOM_UTF8, "utf-8-sig"),
-)
+# Only these hold zero bytes. In a short file they would also pass for the others.
+_WIDE_ENCODINGS = ["utf_16", "utf_16_le", "utf_16_be", "utf_32"]
+# A few names are too little to tell one code page from another, so only the Western ones compete.
+_NARROW_ENCODINGS = ["utf_8", "cp1252", "latin_1"]
 _DECLARED_DELIMITER = re.compile(r'"?sep=([^"\r\n])"?[^\w\r\n]*(?=[\r\n])', re.IGNORECASE)
 _MISSING = frozenset({"", "na", "n/a", "#n/a", "nan", "null", "none"})
 _SPELLINGS = {
@@ -114,21 +110,24 @@ def read_rows(path: FilePath) -> Table:
 def write_rows(path: FilePath, header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
     """Write UTF-8 with commas. Text that a spreadsheet would run gets a leading apostrophe."""
     with open(path, "w", encoding="utf-8", errors="backslashreplace", newline="") as file:
+        plain = csv.writer(file, lineterminator="\n")
+        quoting = csv.writer(file, lineterminator="\n", quoting=csv.QUOTE_NONNUMERIC)
         for row in itertools.chain([header], rows):
-            cells = (_written(cell, is_first=not at) for at, cell in enumerate(row))
-            file.write(",".join(cells) + "\n")
+            cells = [_defused(cell, is_first=column == 0) for column, cell in enumerate(row)]
+            # Many spreadsheets also split at semicolons and tabs, unless they are quoted.
+            may_split = any(isinstance(cell, str) and re.search("[;\t]", cell) for cell in cells)
+            (quoting if may_split else plain).writerow(cells)
 
 
-def _written(cell: object, is_first: bool) -> str:
-    """Safe also in a spreadsheet that splits at semicolons or tabs, as many do by default."""
+def _defused(cell: object, is_first: bool) -> object:
+    """The cell, with an apostrophe before anything that a spreadsheet would run as a formula."""
     if not isinstance(cell, str | os.PathLike):
-        return "" if cell is None else str(cell)
+        return cell
     text = re.sub(r"\r\n?", "\n", str(cell))
     if text.lstrip().startswith(_FORMULA_STARTS) and not is_number(text):
         text = f"'{text}"
-    if not is_first:  # Such a spreadsheet heeds quotes only at the start of a line.
-        text = _INNER_FORMULA.sub(r"\1'", text)
-    return '"{}"'.format(text.replace('"', '""')) if re.search(r'[,;\t\n"]', text) else text
+    # One that splits at semicolons heeds our quotes only at the start of a line.
+    return text if is_first else _INNER_FORMULA.sub(r"\1'", text)
 
 
 def _readings(cell: str) -> dict[str, float]:
@@ -154,31 +153,26 @@ def _read_bytes(name: str) -> bytes:
 
 
 def _decode(content: bytes, name: str) -> tuple[str, tuple[Note, ...]]:
-    marked = _marked_encoding(content)
-    notes: tuple[Note, ...] = ()
-    try:
-        text = content.decode(marked or "utf-8")
-    except UnicodeDecodeError as error:
-        if marked:
-            raise InputError(f"{name}: not valid {marked} text. Save it as CSV UTF-8.") from error
-        # Nothing in a file names its code page, but digits and ASCII are the same in all.
-        text = content.decode("cp1252", errors="replace")
-        advice = "read as Windows-1252. If names come out wrong, save it as CSV UTF-8"
-        notes = (Note("warning", f"{name} is not UTF-8 and was {advice}"),)
-    if "\0" in text:
+    """The text, and a warning if its code page had to be assumed."""
+    from charset_normalizer import from_bytes
+
+    is_wide = b"\0" in content
+    # Columns of numbers are no prose, so no reading is dropped for looking messy.
+    readings = from_bytes(
+        content,
+        cp_isolation=_WIDE_ENCODINGS if is_wide else _NARROW_ENCODINGS,
+        threshold=math.inf,
+        preemptive_behaviour=False,
+    )
+    as_utf8 = [reading for reading in readings if "utf_8" in reading.could_be_from_charset]
+    reading = as_utf8[0] if as_utf8 else readings.best()
+    text = str(reading or "").lstrip("\ufeff").rstrip("\x1a")
+    if "\0" in text or (is_wide and not set(text) & set(_DELIMITERS + "\r\n")):
         raise InputError(f"{name}: this is not a text table. Save it as CSV UTF-8.")
-    return text.lstrip("\ufeff").rstrip("\x1a"), notes
-
-
-def _marked_encoding(content: bytes) -> str | None:
-    for mark, encoding in _BYTE_ORDER_MARKS:
-        if content.startswith(mark):
-            return encoding
-    # Without a mark, UTF-16 shows in the zero byte beside each ASCII character.
-    even, odd = content[0:4096:2].count(0), content[1:4096:2].count(0)
-    if max(even, odd) > min(len(content), 4096) / 8:
-        return "utf-16-le" if odd > even else "utf-16-be"
-    return None
+    if as_utf8 or is_wide:
+        return text, ()
+    advice = "read as Windows-1252. If names come out wrong, save it as CSV UTF-8"
+    return text, (Note("warning", f"{name} is not UTF-8 and was {advice}"),)
 
 
 def _find_delimiter(text: str) -> str:

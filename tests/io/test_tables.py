@@ -77,7 +77,7 @@ def test_missing_cells_are_nan(read):
         ("\n,,\n", "empty"),
         (b"PK\x03\x04rest", "workbook"),
         (b"II*\0" + b"binary" * 20, "not a text table"),
-        ("1,2".encode("utf-16")[:-1], "not valid utf-16"),
+        ("1,2".encode("utf-16")[:-1], "not a text table"),
     ],
 )
 def test_unclear_input_is_refused(read, content, message):
