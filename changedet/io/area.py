@@ -66,7 +66,7 @@ def open_area(grid: Grid, options: AreaOptions) -> Area:
 def _included(grid: Grid, options: AreaOptions) -> tuple[Labels, ...]:
     masks = [] if options.aoi is None else [open_area_mask(options.aoi, grid, must_touch=True)]
     if options.bounds is not None:
-        from changedet.io.vector.bounds import bounds_as_labels
+        from changedet.io.vector.masks import bounds_as_labels
 
         masks.append(bounds_as_labels(options.bounds, grid))
     return tuple(masks)

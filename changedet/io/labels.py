@@ -20,6 +20,8 @@ from changedet.io.grids.matching import NamedGrid
 from changedet.io.grids.placement import Crop, Placement, Warp
 from changedet.io.readers.opening import open_source
 from changedet.io.readers.source import Source, Stored, is_path
+from changedet.io.tables import is_table
+from changedet.io.vector.geo_interface import is_geometry
 
 MOST_VALUES = 1000
 SCAN_PIXELS = 1 << 22
@@ -62,8 +64,12 @@ class RasterLabels:
     def files(self) -> tuple[Path, ...]:
         return self.source.files
 
+    def codes(self, box: Box) -> tuple[Stored, Bool]:
+        """(rows, cols) stored values, and where they are masked, NaN or absent."""
+        return _read_codes(self.source, self.placement, box)
+
     def read(self, box: Box) -> Int8:
-        codes, missing = _read_codes(self.source, self.placement, box)
+        codes, missing = self.codes(box)
         labels = _is_among(codes, self.yes).view(np.int8)
         if self.ignored:
             missing |= _is_among(codes, self.ignored)
@@ -96,16 +102,22 @@ class RasterLabels:
 def open_labels(
     source: Any, grid: Grid, changed: Sequence[float] = (), ignore: Sequence[float] = ()
 ) -> Labels:
-    """Open ``--truth`` or ``--stable``: a raster, an array or polygons, as labels on ``grid``.
+    """Open a mask such as ``--stable``: a raster, an array or polygons, as labels on ``grid``.
 
     >>> open_labels(np.array([[0, 255, -1]]), Grid((1, 3))).read(Box(0, 0, 1, 3))
     array([[ 0,  1, -1]], dtype=int8)
     """
     labels = _open(source, grid, must_touch=True)
+    return understood(labels, changed, ignore)
+
+
+def understood(labels: Labels, changed: Sequence[float], ignore: Sequence[float]) -> Labels:
+    """Settle which values of a raster mean yes, and which are ignored. Polygons have no values."""
     if not isinstance(labels, RasterLabels):
         if changed or ignore:
-            raise InputError(f"{source} holds polygons: drop --truth-changed and --truth-ignore.")
+            raise InputError("The truth holds polygons: drop --truth-changed and --truth-ignore.")
         return labels
+    grid = labels.grid
     notes = list(labels.notes)
     if matching.covered(labels.placement, grid).shape != grid.shape:
         text = f"{labels.source.name} covers only part of the images; the rest is ignored."
@@ -142,7 +154,7 @@ def files_of(name: str) -> tuple[Path, ...]:
         with open_vector(name) as vector:
             return vector.files
 
-    opened = _raster_or(of_vector, name)
+    opened = raster_or(of_vector, name)
     return opened.files if isinstance(opened, Source) else opened
 
 
@@ -168,14 +180,19 @@ def _parts(box: Box) -> Iterator[Box]:
 def _open(source: Any, grid: Grid, must_touch: bool) -> Labels:
     """Polygons, or a raster whose values are still to be understood."""
 
-    def polygons(name: str) -> Labels:
+    def polygons(vector: Any) -> Labels:
         from changedet.io.vector.masks import open_polygon_labels
 
-        return open_polygon_labels(name, grid, must_touch)
+        return open_polygon_labels(vector, grid, must_touch)
 
-    opened = _raster_or(polygons, source)
+    opened = raster_or(polygons, source)
     if not isinstance(opened, Source):
         return opened
+    return place_raster(opened, grid, must_touch)
+
+
+def place_raster(opened: Source, grid: Grid, must_touch: bool) -> RasterLabels:
+    """A raster of one band on a grid. With ``must_touch``, one off the scene is refused."""
     data = opened.data_bands
     if (len(data) != 1 and not opened.is_rgb) or data[0].is_complex:
         raise InputError(
@@ -183,7 +200,7 @@ def _open(source: Any, grid: Grid, must_touch: bool) -> Labels:
         )
     mask, scene = NamedGrid(opened.name, opened.grid), NamedGrid("the scene", grid)
     placement = matching.find_placement(mask, scene)
-    notes = matching.assumptions(mask, scene) if is_path(source) else []
+    notes = matching.assumptions(mask, scene) if opened.files else []
     if matching.covered(placement, grid).is_empty:
         if must_touch:
             raise matching.no_overlap(mask, scene)
@@ -191,8 +208,13 @@ def _open(source: Any, grid: Grid, must_touch: bool) -> Labels:
     return RasterLabels(opened, grid, placement, notes=tuple(notes))
 
 
-def _raster_or(open_vector: Callable[[str], Vector], source: Any) -> Source | Vector:
-    """The name may tell which it is, but a GeoPackage, an archive or a folder may be either."""
+def raster_or(open_vector: Callable[[Any], Vector], source: Any) -> Source | Vector:
+    """Open a raster, or else call ``open_vector``.
+
+    A GeoPackage, a zip or a folder may be either.
+    """
+    if is_geometry(source):
+        return open_vector(source)
     name = paths.base_name(os.fspath(source)) if is_path(source) else ""
     if _ONLY_VECTOR.search(name):
         return open_vector(os.fspath(source))
@@ -208,6 +230,11 @@ def _raster_or(open_vector: Callable[[str], Vector], source: Any) -> Source | Ve
         except NotVectorError:
             if re.search(r"(?i)\.(gpkg|gdb|sqlite)\b", name):
                 raise
+            if is_table(source):
+                raise InputError(
+                    f"{name} is a table, but no raster, and it has no WKT column of polygons. "
+                    "Give a raster or a vector file; only --truth takes a table of points."
+                ) from None
             text = str(error).replace("is not a raster", "is neither a raster nor a vector file")
             raise InputError(text) from None
 

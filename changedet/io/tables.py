@@ -14,10 +14,12 @@ from functools import cached_property
 from changedet.core.arrays import FilePath
 from changedet.core.errors import InputError
 from changedet.core.notes import Note
+from changedet.io.paths import base_name
 from changedet.io.remote.download import read_file
 
 MAX_BYTES = 256 * 2**20
 
+_SUFFIXES = (".csv", ".tsv", ".txt", ".xlsx", ".xls", ".ods")
 # The comma comes last, since it also turns up inside the numbers of the other layouts.
 _DELIMITERS = "\t;|,"
 # Only these hold zero bytes. In a short file they would also pass for the others.
@@ -81,6 +83,13 @@ class Table:
         cells = (cell for row in self.rows for cell in row.cells if "." in cell or "," in cell)
         marks = {next(iter(found)) for found in map(_readings, cells) if len(found) == 1}
         return marks.pop() if len(marks) == 1 else None
+
+
+def is_table(source: object) -> bool:
+    """Whether this is the path or the URL of a table or a workbook, going by its name."""
+    if not isinstance(source, str | os.PathLike):
+        return False
+    return base_name(os.fspath(source)).lower().endswith(_SUFFIXES)
 
 
 def is_missing(cell: str) -> bool:

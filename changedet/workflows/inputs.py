@@ -1,6 +1,5 @@
 """Open the images and masks of a run, and see what work they call for."""
 
-from collections.abc import Sequence
 from dataclasses import replace
 
 from changedet.core.arrays import Float32, Images, Raster
@@ -14,6 +13,7 @@ from changedet.io.catalogue.assemble import probe_stack
 from changedet.io.gdal import gdal_runtime
 from changedet.io.labels import Labels, open_labels
 from changedet.io.publish.creation import WriteOptions, check_creation
+from changedet.io.truth import open_truth_labels
 from changedet.workflows.options.settings import Settings
 
 
@@ -39,15 +39,17 @@ def method_of(stack: Stack, settings: Settings) -> Method:
     return Method(settings.estimator, settings.window, stack.looks, stack.model)
 
 
-def open_mask(
-    source: Raster, grid: Grid, changed: Sequence[float] = (), ignore: Sequence[float] = ()
-) -> Labels:
-    """Open ``--truth`` or ``--stable``, and say what is doubtful about it."""
+def open_mask(source: Raster, grid: Grid) -> Labels:
+    """Open ``--stable``, and say what is doubtful about it."""
     with gdal_runtime(LEAST_CACHE):
-        labels = open_labels(source, grid, changed, ignore)
+        labels = open_labels(source, grid)
     announce(labels.notes)
     return labels
 
 
 def open_truth(source: Raster, grid: Grid, settings: Settings) -> Labels:
-    return open_mask(source, grid, settings.truth_changed, settings.truth_ignore)
+    """Open ``--truth``, and say what is doubtful about it."""
+    with gdal_runtime(LEAST_CACHE):
+        labels = open_truth_labels(source, grid, settings.truth_changed, settings.truth_ignore)
+    announce(labels.notes)
+    return labels

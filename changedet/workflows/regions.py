@@ -1,7 +1,7 @@
 """The regions of a finished mask: drop the small ones, count the rest, and write their polygons."""
 
 import contextlib
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -11,18 +11,16 @@ import numpy as np
 from changedet.core.grid import Grid
 from changedet.core.notes import Note
 from changedet.detection.regions import listing
-from changedet.detection.regions.measures import Region, RegionMaps, largest
+from changedet.detection.regions.measures import Region, RegionMaps, leading
 from changedet.detection.regions.outline import trace
 from changedet.detection.regions.pieces import ReadClasses, without_small_regions
-from changedet.detection.regions.table import RegionTable
 from changedet.execution.pool import Pool
 from changedet.io.grids.coordinates import is_on_earth, to_degrees
-from changedet.io.vector.polygons import PolygonWriter, open_polygons, placement_notes
 from changedet.workflows.run import Run
 
 __all__ = ["PolygonFile", "RegionMaps", "drop_small_regions", "list_regions"]
 
-LARGEST = 10
+LEADERS = 10
 
 
 @dataclass(frozen=True)
@@ -44,41 +42,75 @@ def list_regions(
     polygons: PolygonFile | None = None,
     reword: Callable[[Region], Region] = dict,
 ) -> tuple[dict[str, Any], list[Note]]:
-    """The ``count`` of regions and the ``largest``, for JSON, and warnings on ``polygons``.
+    """Number the regions from 1, rank them, and write their polygons.
 
-    Regions of different ``layers`` never join. ``reword`` may change each one's description.
+    Args:
+        layers: The maps. Regions of different layers never join.
+        reword: May change the description of each region, its ``id`` too.
+
+    Returns:
+        For JSON, the ``count`` of regions, the ``largest``, and the ``strongest`` if the maps
+        have a ``mean_score``. Then the warnings on ``polygons``.
     """
     grid, count = layers[0].grid, 0
-    notes = placement_notes(polygons.path, grid) if polygons else []
-    found: list[Region] = []
-    with contextlib.ExitStack() as files:
-        writer = polygons and files.enter_context(
-            open_polygons(polygons.path, grid, polygons.fields)
-        )
+    rankings = {"largest": "pixels"}
+    if "mean_score" in layers[0].means:
+        rankings["strongest"] = "mean_score"
+    leaders: dict[str, list[Region]] = {name: [] for name in rankings}
+    notes: list[Note] = []
+    with _polygon_writer(polygons, grid, notes) as write:
         for maps in layers:
-            best: list[RegionTable] = []
-            for batch in listing.whole_regions(pool.map, maps, outlined=bool(writer)):
-                count += len(batch.table)
-                best = [largest(RegionTable.joined([*best, batch.table]), LARGEST)]
-                if polygons and writer:
-                    regions = map(reword, maps.describe(batch.table))
-                    kept = [{name: region[name] for name in polygons.fields} for region in regions]
-                    notes += _write(writer, batch, kept)
-            found += maps.describe(best[0])
-    found.sort(key=lambda region: -region["pixels"])
-    return {"count": count, "largest": [reword(_placed(r, grid)) for r in found[:LARGEST]]}, notes
+            for batch in listing.whole_regions(pool.map, maps, outlined=polygons is not None):
+                ids = np.arange(len(batch.table)) + count + 1
+                count += ids.size
+                if write:
+                    write(batch, list(map(reword, maps.describe(batch.table, ids))))
+                for name, figure in rankings.items():
+                    best = leading(batch.table, figure, LEADERS)
+                    rivals = leaders[name] + maps.describe(batch.table[best], ids[best])
+                    leaders[name] = _ranked(rivals, figure)[:LEADERS]
+    summary: dict[str, Any] = {"count": count}
+    for name, regions in leaders.items():
+        summary[name] = [reword(_placed(region, grid)) for region in regions]
+    return summary, notes
 
 
-def _write(writer: PolygonWriter, batch: listing.Batch, regions: list[Region]) -> list[Note]:
-    ragged = batch.corner_counts > listing.MAX_CORNERS
-    if not ragged.all():
-        outlined = batch[~ragged] if ragged.any() else batch
-        writer.write(trace(outlined.corners), [regions[at] for at in np.flatnonzero(~ragged)])
-    writer.write_without_geometry([regions[at] for at in np.flatnonzero(ragged)])
-    cause = f"has over {listing.MAX_CORNERS:,} corners, so its feature has no geometry"
-    fix = "smooth the mask, or crop the scene"
-    sizes = batch.table.pixels[ragged]
-    return [Note("warning", f"a region of {size:,.0f} pixels {cause}; {fix}") for size in sizes]
+def _ranked(regions: list[Region], figure: str) -> list[Region]:
+    """The highest first, and equal ones in reading order."""
+    known = [region for region in regions if region[figure] is not None]
+    return sorted(known, key=lambda region: (-region[figure], *region["box"].values()))
+
+
+@contextlib.contextmanager
+def _polygon_writer(
+    file: PolygonFile | None, grid: Grid, notes: list[Note]
+) -> Iterator[Callable[[listing.Batch, list[Region]], None] | None]:
+    """A function that writes a batch of regions, and adds any warning to ``notes``."""
+    if file is None:
+        yield None
+        return
+    from changedet.io.vector.writer import on_map, open_features, output_crs, placement_notes
+
+    def write(batch: listing.Batch, regions: list[Region]) -> None:
+        ragged = batch.corner_counts > listing.MAX_CORNERS
+        notes.extend(map(_too_ragged, batch.table.pixels[ragged]))
+        outlines = np.full(len(regions), None, object)
+        if not ragged.all():
+            outlines[~ragged] = trace((batch[~ragged] if ragged.any() else batch).corners)
+        rows = [[region[name] for name in file.fields] for region in regions]
+        writer.write(on_map(outlines, file.path, grid), rows)
+
+    notes += placement_notes(file.path, grid)
+    with open_features(file.path, output_crs(file.path, grid), file.fields) as writer:
+        yield write
+
+
+def _too_ragged(pixels: float) -> Note:
+    return Note(
+        "warning",
+        f"a region of {pixels:,.0f} pixels has over {listing.MAX_CORNERS:,} corners, so its "
+        "feature has no geometry; smooth the mask, or crop the scene",
+    )
 
 
 def _placed(region: Region, grid: Grid) -> Region:

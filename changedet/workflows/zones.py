@@ -1,13 +1,21 @@
-"""``--zones``: how much changed in each feature of a vector file."""
+"""``--zones``: how much changed in each district, field or building.
 
-import functools
-from collections.abc import Callable, Mapping
+Areas, shares and means are weighted by the part of each pixel that is inside a zone. Counts of
+pixels are whole numbers, and go by the pixel's centre.
+"""
+
+from __future__ import annotations
+
+import math
+from collections import defaultdict
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from changedet.core.arrays import Bool, Float64, Int32
+from changedet.core.arrays import Bool, Float32, Float64, Int64
 from changedet.core.geometry import Box, tiles
 from changedet.core.grid import Grid
 from changedet.core.ground import pixel_areas
@@ -16,76 +24,169 @@ from changedet.detection import classes
 from changedet.detection.regions.pieces import ReadClasses
 from changedet.execution.pool import Pool
 from changedet.io.tables import write_rows
-from changedet.io.vector.scanlines import Edges
 
 if TYPE_CHECKING:
+    from changedet.io.vector.shapes import Coverage, Shapes
     from changedet.io.vector.zones import Zones
 
 TILE = (512, 1024)
+# A zone that follows the edges of pixels overlaps their neighbours by this much, through rounding.
+SLIVER = 1e-3
 
 Counts = Mapping[str, Callable[[Box], Bool]]
+ReadValues = Callable[[Box], Float32]
+Totals = dict[str, Float64]
+"""By name, an entry for each zone. All are sums, except ``max_score``."""
 
 
-def open_zones(source: Any, grid: Grid) -> "Zones":
-    """Open the file before the work starts, and say what is doubtful about it."""
+def open_zones(source: Any, grid: Grid, outlined: bool = False) -> Zones:
+    """Open the zones before the work starts, and say what is doubtful about them.
+
+    With ``outlined``, their whole polygons are kept, for `write_zones` to write again.
+    """
     from changedet.io.vector.zones import read_zones
 
-    zones = read_zones(source, grid)
+    zones = read_zones(source, grid, outlined)
     announce(zones.notes)
     return zones
 
 
 def write_zones(
     pool: Pool,
-    zones: "Zones",
+    zones: Zones,
     path: Path,
     read: ReadClasses,
     class_names: Mapping[int, str] = classes.KIND_NAMES,
     counts: Counts | None = None,
+    *,
+    score: ReadValues | None = None,
+    change_db: ReadValues | None = None,
+    polygons: Path | None = None,
 ) -> None:
-    """Write a row for each zone. Each of ``counts`` adds a column of the pixels that it marks."""
-    counts = counts or {}
-    counted = [f"{name}_pixels" for name in class_names.values()] + list(counts)
-    totals = np.zeros((len(zones.rows), 3 + len(counted)))
-    boxes = [
-        box for box in tiles(zones.grid.shape, TILE) if not box.overlap(zones.edges.extent).is_empty
-    ]
-    task = functools.partial(_tally, zones.edges, zones.grid, read, tuple(class_names), counts)
-    for numbers, sums in pool.map(task, boxes, "adding up zones"):
-        np.add.at(totals, numbers, sums)
-    has_area = pixel_areas(zones.grid, Box(0, 0, 1, 1)) is not None
-    rows = []
-    for attributes, (valid, changed, area, *rest) in zip(zones.rows, totals.tolist(), strict=True):
-        share = changed / valid if valid else None
-        figures = [int(valid), int(changed), share, round(area, 4) if has_area else None]
-        rows.append([*attributes, *figures, *map(int, rest)])
-    ours = ["valid_pixels", "changed_pixels", "changed_share", "changed_area_m2", *counted]
-    theirs = [_unlike(name, ours, zones.header) for name in zones.header]
-    write_rows(path, theirs + ours, rows)
+    """Write a table with a row for each zone. The readers give (rows, cols) maps of any box.
+
+    Args:
+        path: The CSV file.
+        read: The kinds of change: 0 unchanged, 255 nodata.
+        class_names: The kinds whose pixels are counted.
+        counts: Further columns, each of the pixels that its reader marks.
+        score: The evidence, for ``mean_score`` and ``max_score``.
+        change_db: The change of brightness, for ``mean_change_db``.
+        polygons: A ``.geojson`` or ``.gpkg`` for the same table with the zones' polygons.
+    """
+    means = {"score": score, "change_db": change_db}
+    maps = _ZoneMaps(zones.grid, zones.shapes, read, class_names, counts or {}, means)
+    figures = _figures(_add_up(pool, maps), maps.counted, zones)
+    ours = list(figures)
+    header = [_unlike(name, ours, zones.header) for name in zones.header] + ours
+    write_rows(path, header, _rows(zones, figures))
+    if polygons:
+        from changedet.io.vector.zones import write_outlines
+
+        write_outlines(polygons, zones, header, _types(figures), _rows(zones, figures))
 
 
-def _tally(
-    edges: Edges, grid: Grid, read: ReadClasses, codes: tuple[int, ...], counts: Counts, box: Box
-) -> tuple[Int32, Float64]:
-    """Zones and (zones, totals): valid and changed pixels, changed area, classes and counts."""
-    kind = read(box)
-    valid = kind != classes.NODATA
-    changed = valid & (kind != classes.UNCHANGED)
-    areas = pixel_areas(grid, box)
-    planes = [valid, changed, changed * (0 if areas is None else areas)]
-    planes += [kind == code for code in codes] + [marks(box) for marks in counts.values()]
-    numbers, sums = [np.empty(0, np.int32)], [np.empty((0, len(planes)))]
-    running = np.zeros((box.shape[0], box.shape[1] + 1))
-    for runs in edges.runs(box):
-        zones, zone_of_run = np.unique(runs.feature, return_inverse=True)
-        numbers.append(zones)
-        sums.append(np.empty((zones.size, len(planes))))
-        rows = slice(runs.row.min(), runs.row.max() + 1)
-        for plane, totals in zip(planes, sums[-1].T, strict=True):
-            np.cumsum(plane[rows], axis=1, out=running[rows, 1:])
-            in_runs = running[runs.row, runs.stop] - running[runs.row, runs.start]
-            totals[:] = np.bincount(zone_of_run, in_runs)
-    return np.concatenate(numbers), np.concatenate(sums)
+@dataclass(frozen=True, eq=False)
+class _ZoneMaps:
+    """What a worker needs to total the zones in one tile."""
+
+    grid: Grid
+    shapes: Shapes
+    read: ReadClasses
+    class_names: Mapping[int, str]
+    counts: Counts
+    means: Mapping[str, ReadValues | None]
+
+    @property
+    def counted(self) -> list[str]:
+        return [f"{name}_pixels" for name in self.class_names.values()] + list(self.counts)
+
+    def tile(self, box: Box) -> list[tuple[Int64, Totals]]:
+        """The numbers of the zones in a box and their totals there, in groups."""
+        kind = self.read(box)
+        valid = kind != classes.NODATA
+        changed = valid & (kind != classes.UNCHANGED)
+        areas = pixel_areas(self.grid, box)
+
+        by_centre = {"valid_pixels": valid, "changed_pixels": changed}
+        by_centre |= {f"{name}_pixels": kind == code for code, name in self.class_names.items()}
+        by_centre |= {name: marks(box) for name, marks in self.counts.items()}
+        by_share = {"valid": valid, "changed": changed}
+        by_share["changed_area"] = changed * (np.nan if areas is None else areas)
+        maps = {}
+        for name, read in self.means.items():
+            values = read(box) if read else np.full(box.shape, np.nan, np.float32)
+            known = valid & np.isfinite(values)
+            by_share |= {f"sum_{name}": np.where(known, values, 0), f"known_{name}": known}
+            maps[name] = np.where(known, values, -np.inf)
+        groups = self.shapes.coverage(box)
+        return [_totals(group, by_centre, by_share, maps["score"]) for group in groups]
+
+
+def _totals(
+    coverage: Coverage, by_centre: Mapping[str, Any], by_share: Mapping[str, Any], score: Float32
+) -> tuple[Int64, Totals]:
+    numbers, zone = np.unique(coverage.zone, return_inverse=True)
+    largest_share = np.zeros(numbers.size)
+    np.maximum.at(largest_share, zone, coverage.share)
+    substantial = coverage.share > SLIVER * largest_share[zone]
+
+    def total(values: Any, weights: Any) -> Float64:
+        weighted = values.ravel()[coverage.pixel] * weights
+        return np.bincount(zone, weighted, numbers.size).astype(np.float64)
+
+    totals = {name: total(values, coverage.centre) for name, values in by_centre.items()}
+    totals |= {name: total(values, coverage.share) for name, values in by_share.items()}
+    totals["imaged"] = total(by_share["valid"], substantial)
+    totals["max_score"] = np.full(numbers.size, -np.inf)
+    scores = score.ravel()[coverage.pixel[substantial]].astype(np.float64)
+    np.maximum.at(totals["max_score"], zone[substantial], scores)
+    return numbers, totals
+
+
+def _add_up(pool: Pool, maps: _ZoneMaps) -> Totals:
+    count = len(maps.shapes.geometries)
+    totals: Totals = defaultdict(lambda: np.zeros(count), max_score=np.full(count, -np.inf))
+    boxes = [box for box in tiles(maps.grid.shape, TILE) if maps.shapes.near(box).size]
+    for groups in pool.map(maps.tile, boxes, "adding up zones"):
+        for numbers, part in groups:
+            for name, values in part.items():
+                combine = np.maximum if name == "max_score" else np.add
+                totals[name][numbers] = combine(totals[name][numbers], values)
+    return totals
+
+
+def _figures(totals: Totals, counted: list[str], zones: Zones) -> Totals:
+    """Our columns of the table, with NaN for an empty cell."""
+    with np.errstate(invalid="ignore", divide="ignore"):
+        figures = {
+            "valid_pixels": totals["valid_pixels"],
+            "changed_pixels": totals["changed_pixels"],
+            "changed_share": (totals["changed"] / totals["valid"]).round(8),
+            "changed_area_m2": totals["changed_area"].round(2),
+            **{name: totals[name] for name in counted},
+            "covered_share": np.minimum(totals["valid"] / zones.sizes, 1).round(6),
+            "mean_score": (totals["sum_score"] / totals["known_score"]).round(4),
+            "max_score": totals["max_score"].round(4),
+            "mean_change_db": (totals["sum_change_db"] / totals["known_change_db"]).round(4),
+        }
+    imaged = totals["imaged"] > 0
+    for name, values in figures.items():
+        unseen = 0 if name in ("valid_pixels", "covered_share") else np.nan
+        figures[name] = np.where(imaged, values, unseen)
+    return figures
+
+
+def _types(figures: Totals) -> list[type]:
+    return [int if name.endswith("_pixels") else float for name in figures]
+
+
+def _rows(zones: Zones, figures: Totals) -> Iterator[list[Any]]:
+    kinds = _types(figures)
+    table = np.column_stack(list(figures.values()))
+    for attributes, values in zip(zones.rows, table, strict=True):
+        pairs = zip(kinds, values.tolist(), strict=True)
+        yield [*attributes, *(kind(v) if math.isfinite(v) else None for kind, v in pairs)]
 
 
 def _unlike(name: str, ours: list[str], theirs: list[str]) -> str:

@@ -127,17 +127,12 @@ def test_polygons_in_a_declared_crs_land_on_control_points(tmp_path):
         ({"type": "Polygon", "coordinates": rings("EPSG:32735")}, "not degrees"),
         ({"type": "Polygon", "coordinates": np.flip(rings("EPSG:4326"), 2).tolist()}, "longitude"),
         ({"type": "Polygon", "coordinates": [[[1, 2]]]}, "fewer than three"),
-        ([1, 2], "cannot be read as polygons"),
+        ([1, 2], "cannot be read as a vector file"),
     ],
 )
 def test_unusable_polygons_are_refused(tmp_path, document, message):
     with pytest.raises(InputError, match=message):
         open_labels(geojson(tmp_path, document), GRID)
-
-
-def test_polygons_need_images_with_a_crs(tmp_path):
-    with pytest.raises(InputError, match="no CRS"):
-        open_labels(geojson(tmp_path, {"type": "Polygon", "coordinates": []}), Grid((3, 3)))
 
 
 def test_a_finished_map_keeps_zeros_and_negatives(tmp_path):

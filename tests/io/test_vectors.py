@@ -15,7 +15,6 @@ from changedet.core.errors import InputError
 from changedet.core.geometry import Box, tiles
 from changedet.core.grid import WGS84, Grid
 from changedet.io.labels import files_of, open_labels
-from changedet.io.vector import rings, scanlines
 from tests.io.files import said, save
 from tests.io.server import serving
 from tests.io.vectors import GRID, burnt, on_ground, save_vector
@@ -150,9 +149,7 @@ def test_a_truncated_file_is_refused(tmp_path, suffix):
 
 
 @pytest.mark.parametrize("seed", range(8))
-def test_tangled_polygons_are_burnt_as_gdal_burns_them_in_any_tiles(tmp_path, monkeypatch, seed):
-    monkeypatch.setattr(scanlines, "MOST_CROSSINGS", 100)
-    monkeypatch.setattr(rings, "VERTICES_AT_ONCE", 1 + 9 * seed)
+def test_tangled_polygons_are_burnt_as_gdal_burns_them_in_any_tiles(tmp_path, seed):
     random = np.random.default_rng(seed)
     centres, sizes = random.uniform(0, 120, (4, 1, 2)), random.choice([10, 40, 150], (4, 1, 1))
     shapes = shapely.polygons(centres + sizes * random.normal(size=(4, 7, 2)))
@@ -261,3 +258,23 @@ def test_a_mask_in_no_known_format_might_have_been_either_kind(tmp_path):
     (path := tmp_path / "area.wkt").write_text(FIELD.wkt)
     with pytest.raises(InputError, match="neither a raster nor a vector file"):
         marked(path)
+
+
+class Layer:
+    """As a GeoDataFrame presents itself."""
+
+    def __init__(self, shape, crs):
+        self.crs = crs
+        feature = {"type": "Feature", "properties": {}, "geometry": shape.__geo_interface__}
+        self.__geo_interface__ = {"type": "FeatureCollection", "features": [feature]}
+
+
+def test_a_mask_may_be_a_geometry():
+    degrees, metres = on_ground(FIELD), on_ground(FIELD, GRID.crs)
+    layer = Layer(on_ground(FIELD, "EPSG:3857"), "EPSG:3857")
+    for source in (degrees, metres, degrees.__geo_interface__, [degrees, degrees], layer):
+        assert_array_equal(marked(source), burnt(FIELD))
+        assert said(open_labels(source, GRID), "warning") == ""
+    assert_array_equal(marked(FIELD, Grid(GRID.shape)), burnt(FIELD))
+    with pytest.raises(InputError, match="No polygon of the geometry touches"):
+        marked(shapely.box(0, 0, 1, 1))

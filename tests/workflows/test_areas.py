@@ -1,6 +1,3 @@
-import csv
-import json
-
 import numpy as np
 import pytest
 import shapely
@@ -11,9 +8,6 @@ import changedet
 from changedet.core.errors import InputError
 from changedet.core.geometry import Box
 from changedet.core.grid import Grid
-from changedet.core.ground import pixel_areas
-from changedet.execution.pool import Pool
-from changedet.workflows import zones
 from tests.io.files import PLAIN, pixels, power, said, save, save_dates, scene_of
 from tests.io.test_vectors import centres_in_degrees
 from tests.io.vectors import GRID, burnt, on_ground, save_vector
@@ -136,88 +130,3 @@ def test_a_truth_of_the_whole_scene_is_scored_inside_the_area(tmp_path, profile)
     confusion = found[0].summary["evaluation"]["confusion"]
     assert sum(confusion.values()) == burnt(AOI).sum()
     assert confusion["true_positives"] + confusion["false_negatives"] == burnt(LAKE).sum()
-
-
-def zone_table(folder, path, kind, grid=GRID):
-    zones.write_zones(
-        Pool(), zones.open_zones(path, grid), folder / "z.csv", lambda b: kind[b.index]
-    )
-    with open(folder / "z.csv", encoding="utf-8") as file:
-        return list(csv.DictReader(file))
-
-
-@pytest.mark.parametrize("grid", [GRID, Grid.projected(GRID.shape, 3857, (0, 8e6), 100)])
-def test_zones_may_overlap_or_lie_outside_and_tiles_change_nothing(tmp_path, monkeypatch, grid):
-    kind = np.random.default_rng(0).choice([0, 1, 2, 3, 255], grid.shape).astype(np.uint8)
-    twice = shapely.MultiPolygon([LAKE, shapely.box(55, 35, 140, 45)])
-    shapes = [AOI, shapely.box(9000, 9000, 9100, 9100), LAKE, twice]
-    path = save_vector(
-        tmp_path / "z.gpkg", [*on_ground(shapes, grid.crs, grid), None], grid.crs.to_wkt()
-    )
-    table = zone_table(tmp_path, path, kind, grid)
-    monkeypatch.setattr(zones, "TILE", (17, 29))
-    assert zone_table(tmp_path, path, kind, grid) == table
-    assert [row["fid"] for row in table] == list("12345")
-    assert (table[1]["valid_pixels"], table[1]["changed_share"], table[4]["valid_pixels"]) == (
-        "0",
-        "",
-        "0",
-    )
-    for at in (0, 2, 3):
-        row, inside = table[at], burnt(shapely.get_parts(shapes[at]))
-        counts = np.bincount(kind[inside])[:4]
-        assert [int(row[f"{k}_pixels"]) for k in ("brighter", "darker", "decorrelated")] == list(
-            counts[1:]
-        )
-        assert (int(row["valid_pixels"]), int(row["changed_pixels"])) == (
-            counts.sum(),
-            counts[1:].sum(),
-        )
-        assert float(row["changed_share"]) == pytest.approx(counts[1:].sum() / counts.sum())
-        area = pixel_areas(grid, Box.whole(grid.shape))[inside & (kind > 0) & (kind < 255)].sum()
-        assert float(row["changed_area_m2"]) == pytest.approx(area)
-
-
-@pytest.mark.parametrize("encoding", ["utf-8", "utf-16", "cp1252"])
-def test_attributes_of_zones_stay_as_they_were_written(tmp_path, encoding):
-    first = {
-        "name": "Léré",
-        "code": "007",
-        "big": 2**60 + 1,
-        "day": "2024/09/20",
-        "tags": ["a", "b"],
-        "valid_pixels": 5,
-    }
-    second = {"name": '=HYPERLINK("x")', "code": "1e5", "big": None, "day": None, "tags": None}
-    geometry = shapely.geometry.mapping(on_ground(LAKE))
-    features = [{"type": "Feature", "properties": p, "geometry": geometry} for p in (first, second)]
-    text = json.dumps({"type": "FeatureCollection", "features": features}, ensure_ascii=False)
-    (tmp_path / "z.geojson").write_text(text, encoding)
-    table = zone_table(tmp_path, tmp_path / "z.geojson", np.zeros(GRID.shape, np.uint8))
-    assert list(table[0].values())[:6] == [
-        "Léré",
-        "007",
-        str(2**60 + 1),
-        "2024/09/20",
-        '["a", "b"]',
-        "5",
-    ]
-    assert list(table[1].values())[:6] == ['\'=HYPERLINK("x")', "1e5", "", "", "", ""]
-    assert list(table[0])[5:7] == ["zone_valid_pixels", "valid_pixels"]
-
-
-@pytest.mark.parametrize("name", ["z.shp", "z.gpkg", "z.geojsonl"])
-def test_many_zones_keep_their_order_though_the_far_ones_are_not_read(tmp_path, name):
-    lefts = np.random.default_rng(0).permutation(np.arange(-600, 600, 10))
-    shapes = on_ground(shapely.box(lefts, 0, lefts + 10, 3 + lefts % 7))
-    columns = {"left": lefts, "town": np.full(lefts.size, "Łódź", object)}
-    path = save_vector(tmp_path / name, shapes, columns=columns)
-    (tmp_path / "z.cpg").unlink(missing_ok=True)
-    if name == "z.geojsonl":  # With one id for all.
-        lines = [
-            json.loads(line) | {"id": 1} for line in (tmp_path / name).read_bytes().splitlines()
-        ]
-        (tmp_path / name).write_text("\n".join(map(json.dumps, lines)))
-    table = zone_table(tmp_path, path, np.zeros(GRID.shape, np.uint8))
-    expected = [(left, "Łódź", 10 * (3 + left % 7) * (0 <= left < 120)) for left in lefts]
-    assert [(int(row["left"]), row["town"], int(row["valid_pixels"])) for row in table] == expected

@@ -13,8 +13,8 @@ from scipy import ndimage
 from changedet.core.grid import ControlPoint, Grid
 from changedet.detection.regions import listing
 from changedet.execution.pool import Pool
-from changedet.io.vector import geopackage_writer
-from changedet.io.vector.polygons import placement_notes
+from changedet.io.vector import writer
+from changedet.io.vector.writer import placement_notes
 from changedet.workflows.detect import regions
 from changedet.workflows.detect.run import detect
 from changedet.workflows.regions import RegionMaps, list_regions
@@ -150,7 +150,7 @@ def test_a_geopackage_holds_the_same_regions_in_the_crs_of_the_scene(
     tmp_path, monkeypatch, name, share
 ):
     monkeypatch.setattr(listing, "TILE", (20, 30))
-    monkeypatch.setattr(geopackage_writer, "BATCH_BYTES", 9000)
+    monkeypatch.setattr(writer, "BATCH_BYTES", 9000)
     grid, kind = GRIDS.get(name, Grid(SHAPE)), noise(share)
     _, expected, _ = listed(tmp_path / "a.geojson", kind, grid)
     _, found, _ = listed(tmp_path / "changes.gpkg", kind, grid)
@@ -158,7 +158,7 @@ def test_a_geopackage_holds_the_same_regions_in_the_crs_of_the_scene(
     regions.list_regions(Pool(), maps_of(kind, grid)[0], tmp_path / "now!" / "changes.gpkg")
     assert (tmp_path / "now!" / "changes.gpkg").stat().st_size > 0
     layer = pyogrio.read_info(tmp_path / "changes.gpkg", layer="changes")
-    assert list(layer["fields"]) == list(regions.FIELDS)
+    assert list(layer["fields"]) == [*regions.FIELDS, "mean_correlation", "mean_ratio_db"]
     assert layer["crs"] == (grid.crs and grid.crs.to_string())
     for ours, theirs in zip(found, expected, strict=True):
         assert {k: v if v == v else None for k, v in ours["properties"].items()} == theirs[

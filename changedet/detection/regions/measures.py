@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from changedet.core.arrays import UInt8
+from changedet.core.arrays import Float64, Int64, UInt8
 from changedet.core.geometry import Box
 from changedet.core.grid import Grid
 from changedet.core.ground import pixel_areas
@@ -53,17 +53,17 @@ class RegionMaps:
         regions = pieces.own[changed].astype(np.int64)
         return RegionTable.of(regions, pieces.count, sums, minima, votes)
 
-    def describe(self, table: RegionTable) -> list[Region]:
+    def describe(self, table: RegionTable, ids: Int64) -> list[Region]:
         """Each region, ready for JSON. Its kind is the class of most of its pixels."""
         sums, names = table.sums, list(self.class_names.values())
         classes = np.array([sums[f"class {code}"] for code in self.class_names])
         columns: dict[str, list[Any]] = {
+            "id": ids.tolist(),
             "pixels": table.pixels.astype(int).tolist(),
             "area_m2": rounded_list(sums["area"]),
             "kind": [names[at] for at in classes.argmax(axis=0).tolist()],
         }
-        with np.errstate(invalid="ignore"):
-            columns |= {n: rounded_list(sums[f"sum {n}"] / sums[f"known {n}"]) for n in self.means}
+        columns |= {name: rounded_list(_mean(table, name)) for name in self.means}
         columns |= {name: table.votes[name].winners(len(table)).tolist() for name in self.modes}
         columns |= {name: rounded_list(sums[name] / table.pixels) for name in ("row", "column")}
         columns["box"] = [
@@ -73,9 +73,15 @@ class RegionMaps:
         return [dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)]
 
 
-def largest(table: RegionTable, count: int) -> RegionTable:
-    """The largest regions first; equal ones in reading order."""
-    return table[np.lexsort((*_corners(table)[::-1], -table.pixels))[:count]]
+def leading(table: RegionTable, figure: str, count: int) -> Int64:
+    """The regions with the most ``pixels``, or the highest of a mean. Ties go in reading order."""
+    values = table.pixels if figure == "pixels" else _mean(table, figure)
+    return np.lexsort((*_corners(table)[::-1], -values))[:count]
+
+
+def _mean(table: RegionTable, name: str) -> Float64:
+    with np.errstate(invalid="ignore"):
+        return table.sums[f"sum {name}"] / table.sums[f"known {name}"]
 
 
 def _corners(table: RegionTable) -> NDArray[np.int64]:

@@ -7,11 +7,10 @@ The polygons are valid in the OGC sense. Each is 4-connected: parts of a region 
 diagonally are separate polygons, and no ring passes through a point twice.
 """
 
-from dataclasses import dataclass
-
 import numpy as np
+from numpy.typing import NDArray
 
-from changedet.core.arrays import Bool, Float64, Int32, Int64
+from changedet.core.arrays import Int32, Int64
 from changedet.core.geometry import Shape
 from changedet.core.jit.decorators import kernel
 from changedet.detection.regions.pieces import Pieces
@@ -23,34 +22,6 @@ CORNER = np.dtype(
 region lies outside the angle between them, and not within it."""
 
 Corners = np.ndarray[tuple[int, ...], np.dtype[np.void]]
-
-
-@dataclass(frozen=True, eq=False)
-class Outlines:
-    """Closed rings in order of region and polygon, each polygon's shell before its holes.
-
-    Attributes:
-        points: ``(points, 2)``: column and row. Shells run clockwise as the image is seen.
-        starts: Where each ring begins in ``points``, and last where the last one ends.
-        regions: The region of each ring.
-        shells: Whether each ring is a shell.
-    """
-
-    points: Int32
-    starts: Int64
-    regions: Int64
-    shells: Bool
-
-    def divided(self, longest: int = 32) -> tuple[Float64, Int64]:
-        """``points`` and ``starts``, with points along the long edges, which bend on other maps."""
-        points, starts = self.points, self.starts
-        steps = np.diff(points, axis=0, append=points[-1:])
-        steps[starts[1:] - 1] = 0
-        counts = np.maximum(-(-np.abs(steps).sum(axis=1) // longest), 1)
-        offsets = np.append(0, np.cumsum(counts))
-        edge = np.repeat(np.arange(len(points)), counts)
-        along = (np.arange(edge.size) - offsets[edge]) * longest
-        return points[edge] + np.sign(steps)[edge] * along[:, None].astype(float), offsets[starts]
 
 
 def find_corners(pieces: Pieces, shape: Shape) -> Corners:
@@ -73,8 +44,13 @@ def find_corners(pieces: Pieces, shape: Shape) -> Corners:
     return corners
 
 
-def trace(corners: Corners) -> Outlines:
-    """Join all the corners of some regions, of which there is at least one, into rings."""
+def trace(corners: Corners) -> NDArray[np.object_]:
+    """Join all the corners of one or more regions into a multipolygon for each, in their order.
+
+    In these x is the column and y the row.
+    """
+    import shapely  # A run without polygons is spared its import.
+
     corners = corners[np.lexsort((corners["east"], corners["column"], corners["row"]))]
     rows, columns = corners["row"].copy(), corners["column"].copy()
     # With the region on the right hand, these corners are left along a row.
@@ -105,7 +81,14 @@ def trace(corners: Corners) -> Outlines:
     along = np.arange(starts[-1]) - np.repeat(starts[:-1], lengths[order] + 1)
     visited = path[offsets[which] + along % lengths[which]]
     points = np.column_stack([columns[visited], rows[visited]])
-    return Outlines(points, starts, corners["region"][first[order]], shells[order])
+    first_rings = np.flatnonzero(np.append(shells[order], True))
+    regions = corners["region"][first[order]][shells[order]]
+    first_polygons = np.flatnonzero(np.diff(regions, prepend=-1, append=-1))
+    return shapely.from_ragged_array(
+        shapely.GeometryType.MULTIPOLYGON,
+        points.astype(np.float64),
+        (starts, first_rings, first_polygons),
+    )
 
 
 @kernel

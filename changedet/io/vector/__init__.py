@@ -1,1 +1,1 @@
-"""Polygons, read as masks and written as outlines."""
+"""Vector files: masks, zones and points are read, and polygons are written."""

@@ -1,31 +1,25 @@
-"""The polygons of a vector file on the grid of a scene."""
+"""The polygons of a vector file, or the box of ``--bounds``, as a mask on the grid of a scene."""
 
 from dataclasses import dataclass, replace
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import shapely
-from numpy.typing import NDArray
-from rasterio.crs import CRS
 
-from changedet.core.arrays import Float64, Int8
+from changedet.core.arrays import Int8
 from changedet.core.errors import InputError
 from changedet.core.geometry import Box
 from changedet.core.grid import WGS84, Grid
 from changedet.core.notes import Note
-from changedet.io.grids.coordinates import are_degrees, crs_of, described, period, whereabouts
-from changedet.io.vector.reader import Bounds, FeatureKey, VectorFile, open_vector
-from changedet.io.vector.rings import (
-    MAX_VERTICES,
-    Rings,
-    check_vertices,
-    edges_on_grid,
-    scene_bounds,
-)
-from changedet.io.vector.scanlines import Edges
+from changedet.io.grids.coordinates import are_degrees, crs_of, described, whereabouts
+from changedet.io.vector.frame import Bounds, Frame
+from changedet.io.vector.placement import MAX_VERTICES, Placed, check_vertices, place
+from changedet.io.vector.reader import FIRST_FEATURES, FeatureKey, VectorFile, open_vector
+from changedet.io.vector.shapes import Geometries, Shapes
 
-# A file of fewer is read once. Of a larger one, these show what its coordinates are.
-FIRST_FEATURES = 100
+# Placing makes several copies of each polygon, so it takes only so many at a time.
+FEATURES_AT_ONCE = 10_000
 _WKB_VERTEX_BYTES = 16
 
 
@@ -33,96 +27,120 @@ _WKB_VERTEX_BYTES = 16
 class PolygonLabels:
     """1 where a pixel's centre is inside a polygon, and 0 elsewhere."""
 
-    edges: Edges
+    shapes: Shapes
     files: tuple[Path, ...] = ()
     notes: tuple[Note, ...] = ()
 
     def read(self, box: Box) -> Int8:
-        return self.edges.inside(box).view(np.int8)
+        return self.shapes.inside(box).view(np.int8)
 
     def marked(self) -> Box:
-        return self.edges.extent
+        return self.shapes.extent
 
 
-def open_polygon_labels(name: str, grid: Grid, must_touch: bool) -> PolygonLabels:
-    with open_vector(name) as vector:
-        edges, _ = place_features(vector, grid, must_touch)
-    return PolygonLabels(edges, vector.files, tuple(vector.notes))
+def open_polygon_labels(source: Any, grid: Grid, must_touch: bool) -> PolygonLabels:
+    """Open a vector file or a geometry. With ``must_touch``, one off the scene is refused."""
+    with open_vector(source) as vector:
+        labels = polygon_labels(vector, grid, must_touch)
+    return replace(labels, notes=tuple(vector.notes))  # GDAL's warnings come as the file closes.
+
+
+def polygon_labels(vector: VectorFile, grid: Grid, must_touch: bool) -> PolygonLabels:
+    placed, _ = place_features(vector, grid, must_touch)
+    return PolygonLabels(Shapes(placed.geometries, grid.shape), vector.files)
 
 
 def place_features(
     vector: VectorFile, grid: Grid, must_touch: bool, skip_far: bool = True
-) -> tuple[Edges, list[FeatureKey]]:
-    """The edges of the features, numbered as in the list. Far ones may be left unread."""
-    if crs_of(grid) is None:
-        raise InputError(
-            f"{vector.name} holds polygons, but the images have no CRS to place them with. "
-            "Give a mask as a raster of the images' shape."
-        )
+) -> tuple[Placed, list[FeatureKey]]:
+    """The features in pixels, and which they are. With ``skip_far``, far ones may be missing."""
     read = vector.geometries(most=FIRST_FEATURES)
     within_limit = np.cumsum(_vertices(read.wkb)) <= MAX_VERTICES
-    rings = first = _rings(vector, read.wkb[within_limit])
-    crs = _checked_crs(vector, read.crs, first.points, grid)
+    first = _polygons(vector, read.wkb[within_limit])
+    frame = vector.frame(read.crs, shapely.get_coordinates(first).T, grid)
     if len(read.keys) >= FIRST_FEATURES or not within_limit.all():
-        read = vector.geometries(_surroundings(vector, grid, crs) if skip_far else None)
-        rings = _rings(vector, read.wkb)
-    edges = edges_on_grid(rings, crs, grid, vector.name)
-    if within_limit.all() and not (first.ring.size or rings.ring.size):
-        vector.notes.append(Note("warning", f"{vector.name} holds no polygon."))
-    elif edges.extent.is_empty:
-        problem = f"No polygon of {vector.name} touches the images{whereabouts(grid)}."
-        if must_touch and not grid.parents:
-            raise InputError(f"{problem} Check its CRS, and that longitude comes before latitude.")
-        if must_touch:  # It may lie in the scene, though outside the part that is used.
-            place_features(vector, replace(grid.cropped(grid.parents[0]), parents=()), must_touch)
-        vector.notes.append(Note("warning", problem))
-    vector.notes[:] = dict.fromkeys(vector.notes)
-    return edges, read.keys
+        read = vector.geometries(_surroundings(vector, frame) if skip_far else None)
+    check_vertices(sum(_vertices(read.wkb)), vector.name)
+
+    batches = np.array_split(read.wkb, len(read.wkb) // FEATURES_AT_ONCE + 1)
+    parts = [place(_polygons(vector, batch), frame, vector.name) for batch in batches]
+    placed = Placed(*map(np.concatenate, zip(*parts, strict=True)))
+    if Shapes(placed.geometries, grid.shape).extent.is_empty:
+        if within_limit.all() and not shapely.get_num_coordinates(first).any():
+            vector.warn(f"{vector.name} holds no polygon.")
+        else:
+            _report_far(vector, grid, must_touch)
+    return placed, read.keys
 
 
-def _checked_crs(vector: VectorFile, crs: CRS | None, points: Float64, grid: Grid) -> CRS | None:
-    if crs is None:
-        crs = WGS84 if are_degrees(points) else crs_of(grid)
-        text = f"{vector.name} has no CRS; taking it to be in {described(crs)}."
-        vector.notes.append(Note("warning", text))
-    elif crs.is_geographic and not are_degrees(points, period(crs) or 360):
+def bounds_as_labels(bounds: Bounds, grid: Grid) -> PolygonLabels:
+    """``--bounds``: in degrees if the numbers can be and then meet the scene, or else its own."""
+    own = crs_of(grid)
+    frames = [Frame(grid, own, in_pixels=not grid.is_located)]
+    if own and are_degrees(np.reshape(bounds, (2, 2)).T) != own.is_geographic:
+        frames = [] if own.is_geographic else [Frame(grid, WGS84), *frames]
+    if (span := bounds[0] - bounds[2]) > 0:
+        # Across 180 degrees. Swapped by mistake, the two would give the rest of the world.
+        frames = [frame for frame in frames if frame.turn and 0.5 <= span / frame.turn <= 1]
+        if not frames:
+            raise InputError("--bounds has its west to the east of its east. Give W S E N.")
+    readings = [(frame, _placed_box(bounds, frame)) for frame in frames]
+    readings = [(frame, shapes) for frame, shapes in readings if not shapes.extent.is_empty]
+    if not readings:
         raise InputError(
-            f"The coordinates of {vector.name} are not degrees of longitude and latitude, as its "
-            "format or its CRS says. Set the right CRS with ogr2ogr -a_srs."
+            f"--bounds holds no pixel of the images{whereabouts(grid)}. "
+            "Give west, south, east and north, in that order."
         )
-    return crs
+    (frame, shapes), *others = readings
+    called = "columns and rows" if frame.in_pixels else described(frame.crs)
+    note = Note("guess", f"Reading --bounds in {called}.")
+    if others:
+        text = f"--bounds fits both {called} and {described(own)}; taking the first. "
+        note = Note("warning", text + "For the other give --aoi.")
+    return PolygonLabels(shapes, notes=(note,))
 
 
-def _vertices(wkb: NDArray[np.object_]) -> list[int]:
+def _placed_box(bounds: Bounds, frame: Frame) -> Shapes:
+    west, south, east, north = bounds
+    if west > east:
+        east += frame.turn or 0
+    # With short edges, so that none passes for a jump at 180 degrees.
+    xs = np.linspace(west, east, 5)
+    polygon = shapely.Polygon([(x, south) for x in xs] + [(x, north) for x in xs[::-1]])
+    return Shapes(place(np.array([polygon]), frame, "--bounds").geometries, frame.grid.shape)
+
+
+def _report_far(vector: VectorFile, grid: Grid, must_touch: bool) -> None:
+    problem = f"No polygon of {vector.name} touches the images{whereabouts(grid)}."
+    if must_touch and not grid.parents:
+        raise InputError(f"{problem} Check its CRS, and that longitude comes before latitude.")
+    if must_touch:  # It may lie in the scene, though outside the part that is used.
+        place_features(vector, replace(grid.cropped(grid.parents[0]), parents=()), must_touch)
+    vector.warn(problem)
+
+
+def _vertices(wkb: Geometries) -> list[int]:
     """Near enough, from the size of each geometry."""
     return [len(data or b"") // _WKB_VERTEX_BYTES for data in wkb]
 
 
-def _rings(vector: VectorFile, wkb: NDArray[np.object_]) -> Rings:
-    check_vertices(sum(_vertices(wkb)), vector.name)
-    with np.errstate(invalid="ignore"):
-        geometries = shapely.from_wkb(wkb, on_invalid="fix")
-    rings = Rings.of(geometries)
-    if not np.isfinite(rings.points).all():
-        raise InputError(f"{vector.name} has a missing coordinate. Check it with ogrinfo.")
-    if (shapely.is_missing(geometries) & wkb.astype(bool)).any():
-        raise InputError(
-            f"{vector.name} has a ring of fewer than three corners, or a type of surface that "
-            "is no polygon. Mend it with ogr2ogr -makevalid -nlt MULTIPOLYGON."
-        )
-    flat = np.isin(shapely.get_dimensions(geometries), (0, 1)) & ~shapely.is_empty(geometries)
+def _polygons(vector: VectorFile, wkb: Geometries) -> Geometries:
+    """Decode some features, and check that they can stand for areas."""
+    geometries = vector.decoded(wkb)
+    dimensions = shapely.get_dimensions(geometries)
+    flat = np.isin(dimensions, (0, 1)) & ~shapely.is_empty(geometries)
     if flat.any():
         problem = f"{vector.name} holds a {geometries[flat][0].geom_type}, which has no area"
-        if not rings.ring.size and len(wkb) < FIRST_FEATURES:
+        if not (dimensions == 2).any() and len(wkb) < FIRST_FEATURES:
             raise InputError(f"{problem}, and no polygon. Buffer it first.")
-        vector.notes.append(Note("warning", f"{problem}; only its polygons count."))
-    return rings
+        vector.warn(f"{problem}; only its polygons count.")
+    return geometries
 
 
-def _surroundings(vector: VectorFile, grid: Grid, crs: CRS | None) -> Bounds:
+def _surroundings(vector: VectorFile, frame: Frame) -> Bounds:
     """Outside this box, GDAL may leave features unread."""
-    west, south, east, north = bounds = scene_bounds(grid, crs) or (0, 0, 0, 0)
-    turn = period(crs)
+    west, south, east, north = bounds = frame.scene_bounds() or (0, 0, 0, 0)
+    turn = frame.turn
     if turn and (max(-west, east) > turn / 3 or vector.farthest_x() > turn / 2 * 1.001):
         return -2 * turn, south, 2 * turn, north  # A longitude may be written a turn away.
     return bounds

@@ -1,4 +1,4 @@
-"""Features from any vector file that GDAL reads, through pyogrio."""
+"""Features from any vector file that GDAL reads, or from Python's geometries, through pyogrio."""
 
 import codecs
 import contextlib
@@ -16,21 +16,29 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import pyogrio
-from numpy.typing import NDArray
+import shapely
 from pyogrio.errors import DataLayerError, DataSourceError
 from rasterio.crs import CRS
 
+from changedet.core.arrays import Float64
 from changedet.core.errors import InputError
+from changedet.core.grid import Grid
 from changedet.core.notes import Note
 from changedet.io import paths
 from changedet.io.gdal import gdal_call
 from changedet.io.remote.download import local_copy
+from changedet.io.vector.frame import Bounds, Frame, choose_frame
+from changedet.io.vector.geo_interface import as_geojson, is_geometry
+from changedet.io.vector.shapes import Geometries
 
-Bounds = tuple[float, float, float, float]
 FeatureKey = tuple[int, int]
 """The number of a feature's layer, and its id there."""
 
+# A file of fewer is read once. Of a larger one, these show what it holds.
+FIRST_FEATURES = 100
 EDITED_BYTES = 2**20
+PIXELS_MEMBER = "coordinate_units"
+"""Marks our own GeoJSON when it is in columns and rows."""
 
 _NAMED_LAYER = re.compile(r"(.+?\.\w+):(.+)")
 _WHOLE_ZIP = re.compile(r"(?i)(?:/vsizip/|zip\+|zip://)\{?(.+\.zip)\}?/?")
@@ -65,32 +73,72 @@ class VectorLayer:
         return pyogrio.raw.read(self.path, self.name, force_2d=True, return_fids=True, **options)
 
 
-class Geometries(NamedTuple):
-    wkb: NDArray[np.object_]
+class Features(NamedTuple):
+    wkb: Geometries
     keys: list[FeatureKey]
     crs: CRS | None
 
 
 @dataclass(frozen=True)
 class VectorFile:
-    """The layers to read, which share a CRS. Several are the folders of a KML file."""
+    """The layers to read, which share a CRS. Several are the folders of a KML file.
+
+    Attributes:
+        source: The geometries from Python, if these are not from a file.
+    """
 
     name: str
     layers: list[VectorLayer]
     files: tuple[Path, ...]
     notes: list[Note] = field(default_factory=list)
+    source: Any = None
 
-    def geometries(self, bounds: Bounds | None = None, most: int | None = None) -> Geometries:
+    def warn(self, text: str) -> None:
+        self._note(Note("warning", text))
+
+    def geometries(self, bounds: Bounds | None = None, most: int | None = None) -> Features:
         """Those near ``bounds``, and at ``most`` so many of each layer."""
         parts, keys = [], []
         for at, layer in enumerate(self.layers):
             meta, ids, wkb, _ = layer.read(columns=[], bbox=bounds, max_features=most)
             parts.append(wkb)
             keys += [(at, fid) for fid in ids.tolist()]
+        stated = meta["crs"] if self.source is None else getattr(self.source, "crs", None)
         with gdal_call():
-            known = meta["crs"] and "undefined" not in meta["crs"][:40].lower()
-            crs = CRS.from_user_input(meta["crs"]) if known else None
-        return Geometries(np.concatenate(parts), keys, crs)
+            known = stated and "undefined" not in str(stated)[:40].lower()
+            crs = CRS.from_user_input(stated) if known else None
+        return Features(np.concatenate(parts), keys, crs)
+
+    def decoded(self, wkb: Geometries) -> Geometries:
+        """Shapely's geometries for some of this file's. A damaged one is refused."""
+        with np.errstate(invalid="ignore"):
+            geometries = shapely.from_wkb(wkb, on_invalid="fix")
+        if not np.isfinite(shapely.get_coordinates(geometries)).all():
+            raise InputError(f"{self.name} has a missing coordinate. Check it with ogrinfo.")
+        if (shapely.is_missing(geometries) & wkb.astype(bool)).any():
+            raise InputError(
+                f"{self.name} has a ring of fewer than three corners, or a type of surface that "
+                "is no polygon. Mend it with ogr2ogr -makevalid -nlt MULTIPOLYGON."
+            )
+        return np.asarray(geometries)
+
+    def holds_points(self) -> bool:
+        """Whether its first features are points, with nothing else among them."""
+        dimensions = shapely.get_dimensions(self.decoded(self.geometries(most=FIRST_FEATURES).wkb))
+        return bool(dimensions.size and dimensions.max() == 0)
+
+    def frame(self, crs: CRS | None, points: Float64, grid: Grid) -> Frame:
+        """What the coordinates mean, given the stated CRS and (2, n) x and y of some features."""
+        if _says_it_is_in_pixels(self.layers[0].path):
+            return Frame(grid, in_pixels=True)
+        frame, notes = choose_frame(self.name, crs, points, grid)
+        for note in notes:  # A geometry in Python seldom has a CRS, so that is no fault.
+            self._note(note if self.source is None else Note("guess", note.text))
+        return frame
+
+    def _note(self, note: Note) -> None:
+        if note not in self.notes:
+            self.notes.append(note)
 
     def farthest_x(self) -> float:
         """The largest size of any x, or infinity unless the format knows it at once."""
@@ -99,14 +147,23 @@ class VectorFile:
 
 
 @contextlib.contextmanager
-def open_vector(name: str) -> Iterator[VectorFile]:
-    """Open ``FILE`` or ``FILE:LAYER``. Within the context, GDAL's errors name the file."""
-    file, wanted = _file_and_layer(name)
+def open_vector(source: Any, points: bool = False) -> Iterator[VectorFile]:
+    """Open ``FILE``, ``FILE:LAYER`` or geometries. Within the context, GDAL's errors name it.
+
+    Among several layers, those of polygons are preferred, or with ``points`` those of points.
+    """
+    if is_geometry(source):
+        name = "the geometry"
+        with _gdal_complaints(name, name):
+            layer = VectorLayer(as_geojson(source), None, name, "Unknown")
+            yield VectorFile(name, [layer], (), source=source)
+        return
+    file, wanted = _file_and_layer(os.fspath(source))
     shown = paths.display_name(file)
     with _local(file) as path, _gdal_complaints(path, shown) as complaints:
         layers = [layer for member in _members(path) for layer in _layers(*member)]
         files = () if paths.is_remote(file) else _files(path)
-        yield (opened := VectorFile(shown, _chosen(layers, wanted, shown), files))
+        yield (opened := VectorFile(shown, _chosen(layers, wanted, shown, points), files))
         _check_features(opened.layers[0].path, shown)
     opened.notes.extend(Note("warning", f"In {shown}, GDAL says: {t}") for t in complaints[:3])
 
@@ -123,23 +180,26 @@ def _file_and_layer(name: str) -> tuple[str, str | None]:
     return file, layer or None
 
 
-def _chosen(layers: list[VectorLayer], wanted: str | None, file: str) -> list[VectorLayer]:
-    """The one layer that holds polygons. A choice among several is the user's."""
+def _chosen(
+    layers: list[VectorLayer], wanted: str | None, file: str, points: bool
+) -> list[VectorLayer]:
+    """The one layer of the right kind. A choice among several is the user's."""
     if not layers:
-        raise NotVectorError(f"{file} holds no layer of polygons. Check it with ogrinfo.")
+        raise NotVectorError(f"{file} holds no layer of polygons or points. Check it with ogrinfo.")
     if wanted is not None:
         for layer in layers:
             if wanted.lower() in (layer.label.lower(), (layer.name or "").lower()):
                 return [layer]
         raise InputError(f"{file} has no layer {wanted!r}, only {_labels(layers)}.")
-    areas = [layer for layer in layers if not re.search("Point|Line", layer.geometry_type)]
-    if len(areas) > 1 and not re.search(r"(?i)\.km[lz]$", file):
+    unwanted = "Polygon|Line" if points else "Point|Line"
+    fitting = [layer for layer in layers if not re.search(unwanted, layer.geometry_type)] or layers
+    if len(fitting) > 1 and not re.search(r"(?i)\.km[lz]$", file):
         mark = "|layername=" if paths.is_remote(file) else ":"
         raise InputError(
-            f"{file} has several layers: {_labels(areas)}. "
-            f"Name one, as in {file}{mark}{areas[0].label}"
+            f"{file} has several layers: {_labels(fitting)}. "
+            f"Name one, as in {file}{mark}{fitting[0].label}"
         )
-    return areas or layers[:1]
+    return fitting
 
 
 @contextlib.contextmanager
@@ -195,6 +255,13 @@ def _as_utf8(path: str) -> str | bytes:
     return codecs.decode(Path(path).read_bytes(), encoding, "replace").encode()
 
 
+def _says_it_is_in_pixels(path: str | bytes) -> bool:
+    if isinstance(path, str) and os.path.isfile(path):
+        with open(path, "rb") as file:
+            path = file.read(200)
+    return isinstance(path, bytes) and f'"{PIXELS_MEMBER}"'.encode() in path[:200]
+
+
 def _check_features(path: str | bytes, name: str) -> None:
     """GDAL drops a malformed feature of GeoJSON without a word. Those come of editing by hand."""
     content = path
@@ -241,10 +308,11 @@ def _gdal_complaints(path: str, name: str) -> Iterator[list[str]]:
         except (DataSourceError, DataLayerError, UnicodeError, OSError) as error:
             cause = " ".join(str(error).replace(path, name).split()).partition("; It might")[0]
             raise NotVectorError(
-                f"{name} cannot be read as polygons ({cause.rstrip('.')}). Check it with ogrinfo."
+                f"{name} cannot be read as a vector file ({cause.rstrip('.')}). "
+                "Check it with ogrinfo."
             ) from error
         finally:
             pyogrio.set_gdal_config_options(dict.fromkeys(unset))
     texts = (str(w.message) for w in caught if w.category is RuntimeWarning)
-    harmless = re.compile("open option|ring detected|winding order|same id|with id =")
+    harmless = re.compile(r"open option|ring detected|winding order|same id|with id =|\.id parsed")
     complaints += dict.fromkeys(t.replace(path, name) for t in texts if not harmless.search(t))

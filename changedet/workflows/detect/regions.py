@@ -12,13 +12,9 @@ from changedet.core.notes import Note
 from changedet.execution.pool import Pool
 from changedet.workflows import regions
 
-FIELDS = {
-    "pixels": int,
-    "area_m2": float,
-    "kind": str,
-    "mean_correlation": float,
-    "mean_ratio_db": float,
-}
+FIELDS = {"id": int, "pixels": int, "area_m2": float, "kind": str}
+
+ReadValues = Callable[[Box], Float32]
 
 
 @dataclass(frozen=True)
@@ -27,15 +23,24 @@ class ChangeMaps:
 
     grid: Grid
     kind: Callable[[Box], UInt8]
-    correlation: Callable[[Box], Float32]
-    ratio: Callable[[Box], Float32]
+    correlation: ReadValues
+    ratio: ReadValues
+    score: ReadValues | None = None
+    coherence: ReadValues | None = None
 
 
 def list_regions(
     pool: Pool, maps: ChangeMaps, polygons: Path | None = None
 ) -> tuple[dict[str, Any], list[Note]]:
-    """The ``count`` of regions and the ``largest``, for JSON, and warnings on ``polygons``."""
-    means = {"mean_correlation": maps.correlation, "mean_ratio_db": maps.ratio}
+    """The ``count``, ``largest`` and ``strongest`` regions, and warnings on ``polygons``."""
+    readers = {
+        "mean_correlation": maps.correlation,
+        "mean_ratio_db": maps.ratio,
+        "mean_score": maps.score,
+        "mean_coherence": maps.coherence,
+    }
+    means = {name: read for name, read in readers.items() if read is not None}
     layer = regions.RegionMaps(maps.grid, maps.kind, means=means)
-    file = regions.PolygonFile(polygons, FIELDS) if polygons else None
+    fields = FIELDS | dict.fromkeys(means, float)
+    file = regions.PolygonFile(polygons, fields) if polygons else None
     return regions.list_regions(pool, [layer], file)

@@ -1,0 +1,183 @@
+"""Polygons in the pixels of a grid: which centres they hold, and how much of each pixel."""
+
+import itertools
+import threading
+from collections.abc import Iterator
+from typing import Any, NamedTuple
+
+import numpy as np
+import shapely
+from affine import Affine
+from exactextract import Feature, FeatureSource, exact_extract
+from exactextract.raster import NumPyRasterSource
+from numpy.typing import NDArray
+from rasterio.features import rasterize
+
+from changedet.core.arrays import Bool, Float64, Int64
+from changedet.core.geometry import NOWHERE, Box, Shape
+from changedet.io.gdal import gdal_call
+
+Geometries = NDArray[np.object_]
+
+# A centre is tested this far to the left of itself and below, so that rounding decides no tie.
+NUDGE = 2.0**-16
+# Overlapping polygons are measured in groups of about this many pixels, which bounds the memory.
+PIXELS_AT_ONCE = 1 << 19
+POLYGONS_AT_ONCE = 5000
+
+# Rasterio changes the warning filters as it works, which is not safe in two threads at once.
+_rasterize_lock = threading.Lock()
+
+
+class Coverage(NamedTuple):
+    """An entry for each pixel of a box that a polygon reaches into.
+
+    Attributes:
+        zone: The number of the polygon.
+        pixel: The index of the pixel in the flattened box.
+        share: The part of the pixel that is inside, from 0 to 1.
+        centre: Whether the pixel's centre is inside.
+    """
+
+    zone: Int64
+    pixel: Int64
+    share: Float64
+    centre: Bool
+
+
+class Shapes:
+    """Valid polygons whose x is the column and y the row. Picklable, and safe in several threads.
+
+    Attributes:
+        geometries: A polygon or multipolygon for each feature, or None if it is far away.
+        extent: A box of the grid that holds them all, and little more.
+    """
+
+    def __init__(self, geometries: Geometries, shape: Shape) -> None:
+        self.geometries = geometries
+        self._bounds = shapely.bounds(geometries).reshape(-1, 4)
+        self.extent = NOWHERE
+        on_grid = self._bounds[self.near(Box.whole(shape))]
+        if on_grid.size:
+            left, top = np.floor(on_grid[:, :2].min(axis=0)).astype(int).tolist()
+            right, bottom = np.ceil(on_grid[:, 2:].max(axis=0)).astype(int).tolist()
+            self.extent = Box(top, left, bottom, right).overlap(Box.whole(shape))
+
+    def near(self, box: Box) -> Int64:
+        """The numbers of the polygons whose bounds meet a box."""
+        left, top, right, bottom = self._bounds.T
+        meets_columns = (left < box.right) & (right > box.left)
+        meets_rows = (top < box.bottom) & (bottom > box.top)
+        return np.flatnonzero(meets_columns & meets_rows)
+
+    def inside(self, box: Box) -> Bool:
+        """(rows, cols): whether any polygon holds the centre of the pixel."""
+        _, polygons = self._cut_to(box, self.near(box))
+        if not polygons.size:
+            return np.zeros(box.shape, np.bool_)
+        transform = Affine.translation(box.left - NUDGE, box.top + NUDGE)
+        with _rasterize_lock, gdal_call():
+            burnt = rasterize(polygons, box.shape, transform=transform, dtype="uint8")
+        return np.asarray(burnt).view(np.bool_)
+
+    def coverage(self, box: Box) -> Iterator[Coverage]:
+        """How the polygons cover the pixels of a box, a group of whole polygons at a time."""
+        numbers = self.near(box)
+        sides = np.minimum(self._bounds[numbers, 2:] - self._bounds[numbers, :2], box.shape[::-1])
+        load = np.maximum(sides.prod(axis=1), PIXELS_AT_ONCE / POLYGONS_AT_ONCE)
+        groups = np.cumsum(load) // PIXELS_AT_ONCE
+        starts = np.flatnonzero(np.diff(groups, prepend=-1, append=-1))
+        for start, stop in itertools.pairwise(starts):
+            zones, polygons = self._cut_to(box, numbers[start:stop])
+            if zones.size:
+                yield _coverage(zones, polygons, box)
+
+    def _cut_to(self, box: Box, numbers: Int64) -> tuple[Int64, Geometries]:
+        """These polygons without what is far from a box. Those with nothing left are dropped."""
+        frame = (box.left - 1, box.top - 1, box.right + 1, box.bottom + 1)
+        polygons = clipped(self.geometries[numbers], frame)
+        left_over = ~shapely.is_missing(polygons)
+        return numbers[left_over], polygons[left_over]
+
+
+def clipped(polygons: Geometries, frame: tuple[float, float, float, float]) -> Geometries:
+    """The parts of valid polygons within xmin, ymin, xmax and ymax, or None where there is none."""
+    bounds = shapely.bounds(polygons).reshape(-1, 4)
+    sticks_out = ((bounds[:, :2] < frame[:2]) | (bounds[:, 2:] > frame[2:])).any(axis=1)
+    cut = shapely.intersection(polygons[sticks_out], shapely.box(*frame))
+    result = polygons.copy()
+    result[sticks_out] = gathered(*polygon_parts(cut), cut.size)
+    return result
+
+
+def polygon_parts(geometries: Geometries) -> tuple[Geometries, Int64]:
+    """The single polygons in some geometries, however deeply collected, and the owner of each."""
+    parts, owners = geometries, np.arange(len(geometries))
+    while (shapely.get_type_id(parts) >= shapely.GeometryType.MULTIPOINT).any():
+        parts, parents = shapely.get_parts(parts, return_index=True)
+        owners = owners[parents]
+    has_area = (shapely.get_dimensions(parts) == 2) & ~shapely.is_empty(parts)
+    return parts[has_area], owners[has_area]
+
+
+def gathered(parts: Geometries, owners: Int64, count: int) -> Geometries:
+    """The inverse of `polygon_parts`: a multipolygon, or None, for each of ``count`` owners."""
+    result = np.full(count, None, object)
+    if parts.size:
+        order = np.argsort(owners, kind="stable")
+        shapely.multipolygons(parts[order], indices=owners[order], out=result)
+    return result
+
+
+def _coverage(zones: Int64, polygons: Geometries, box: Box) -> Coverage:
+    # These copies count rows upwards from the foot of the box, as exactextract does.
+    upright = shapely.transform(polygons, lambda xy: (xy - (box.left, box.bottom)) * (1, -1))
+    measured = _exact_extract(upright, box.shape)
+    pixel = np.concatenate([each["cell_id"] for each in measured])
+    share = np.concatenate([each["coverage"] for each in measured])
+    polygon = np.repeat(np.arange(zones.size), [each["cell_id"].size for each in measured])
+
+    centre = share >= 1
+    partly = ~centre
+    row, column = np.divmod(pixel[partly], box.shape[1])
+    x, y = column + 0.5 - NUDGE, box.shape[0] - row - 0.5 - NUDGE
+    shapely.prepare(upright)
+    centre[partly] = shapely.contains_xy(upright[polygon[partly]], x, y)
+    return Coverage(zones[polygon], pixel, share, centre)
+
+
+def _exact_extract(polygons: Geometries, shape: Shape) -> list[dict[str, NDArray[Any]]]:
+    """The ``cell_id`` and ``coverage`` of each polygon, on cells of one unit from the origin."""
+    cells = NumPyRasterSource(np.zeros(shape, np.uint8))
+    source = _WkbSource(polygons)
+    features = exact_extract(cells, source, ["cell_id", "coverage"])
+    return [feature["properties"] for feature in features]
+
+
+class _WkbSource(FeatureSource):  # type: ignore[misc]
+    """Polygons for exactextract, which takes three times as long over GeoJSON."""
+
+    def __init__(self, polygons: Geometries) -> None:
+        super().__init__()
+        self._polygons = polygons
+
+    def count(self) -> int:
+        return len(self._polygons)
+
+    def __iter__(self) -> Iterator["_WkbFeature"]:
+        return map(_WkbFeature, shapely.to_wkb(self._polygons))
+
+    def srs_wkt(self) -> None:
+        return None
+
+
+class _WkbFeature(Feature):  # type: ignore[misc]
+    def __init__(self, wkb: bytes) -> None:
+        super().__init__()
+        self._wkb = wkb
+
+    def geometry(self) -> bytes:
+        return self._wkb
+
+    def fields(self) -> list[str]:
+        return []
