@@ -155,9 +155,9 @@ FLAG = Check(_flag, "true or false")
 BANDS = Check(_bands, "a band's number (from 1) or name, each given once")
 CREATION = Check(_creation_options, "NAME=VALUE")
 SIZE = Check(_size, "a size such as 800M or 2G")
-MASK = Check(lambda mask: mask, "a path or a (rows, cols) array", is_path=True)
+MASK = Check(lambda mask: mask, "a path, a (rows, cols) array or a geometry", is_path=True)
 """Its reader checks it."""
-VECTOR = MASK._replace(wanted="the path of a vector file")
+VECTOR = MASK._replace(wanted="a vector file, geometries, or a raster of zone numbers")
 MASK_LIST = MASK._replace(
     convert=lambda masks: tuple(masks) if isinstance(masks, list | tuple) else (masks,)
 )

@@ -13,6 +13,7 @@ from changedet.core.stack import Stack
 from changedet.core.version import FORMAT, __version__
 from changedet.io.paths import as_argument, display_name
 from changedet.io.readers.source import is_path
+from changedet.io.vector.geo_interface import is_geometry
 from changedet.workflows.options.commands import ALERTS, RESOURCES
 from changedet.workflows.options.settings import DEFAULTS, MASKS, Settings
 
@@ -66,6 +67,8 @@ def _name(raster: Any) -> str | list[Any] | None:
         return None
     if isinstance(raster, tuple):
         return [_name(each) for each in raster]
+    if is_geometry(raster):
+        return "<geometry>"
     return display_name(os.fspath(raster)) if is_path(raster) else "<array>"
 
 

@@ -30,8 +30,6 @@ if TYPE_CHECKING:
     from changedet.io.vector.zones import Zones
 
 TILE = (512, 1024)
-# A zone that follows the edges of pixels overlaps their neighbours by this much, through rounding.
-SLIVER = 1e-3
 
 Counts = Mapping[str, Callable[[Box], Bool]]
 ReadValues = Callable[[Box], Float32]
@@ -127,9 +125,6 @@ def _totals(
     coverage: Coverage, by_centre: Mapping[str, Any], by_share: Mapping[str, Any], score: Float32
 ) -> tuple[Int64, Totals]:
     numbers, zone = np.unique(coverage.zone, return_inverse=True)
-    largest_share = np.zeros(numbers.size)
-    np.maximum.at(largest_share, zone, coverage.share)
-    substantial = coverage.share > SLIVER * largest_share[zone]
 
     def total(values: Any, weights: Any) -> Float64:
         weighted = values.ravel()[coverage.pixel] * weights
@@ -137,10 +132,9 @@ def _totals(
 
     totals = {name: total(values, coverage.centre) for name, values in by_centre.items()}
     totals |= {name: total(values, coverage.share) for name, values in by_share.items()}
-    totals["imaged"] = total(by_share["valid"], substantial)
     totals["max_score"] = np.full(numbers.size, -np.inf)
-    scores = score.ravel()[coverage.pixel[substantial]].astype(np.float64)
-    np.maximum.at(totals["max_score"], zone[substantial], scores)
+    scores = score.ravel()[coverage.pixel].astype(np.float64)
+    np.maximum.at(totals["max_score"], zone, scores)
     return numbers, totals
 
 
@@ -170,7 +164,7 @@ def _figures(totals: Totals, counted: list[str], zones: Zones) -> Totals:
             "max_score": totals["max_score"].round(4),
             "mean_change_db": (totals["sum_change_db"] / totals["known_change_db"]).round(4),
         }
-    imaged = totals["imaged"] > 0
+    imaged = totals["valid"] > 0
     for name, values in figures.items():
         unseen = 0 if name in ("valid_pixels", "covered_share") else np.nan
         figures[name] = np.where(imaged, values, unseen)

@@ -131,7 +131,7 @@ def test_figures_are_weighted_by_the_part_of_each_pixel_inside(tmp_path, monkeyp
             "changed_share": changed.sum() / weights.sum(),
             "changed_area_m2": (changed * pixel_areas(grid, Box.whole(grid.shape))).sum(),
             "mean_score": np.average(score, weights=weights),
-            "max_score": score[weights > 1e-3].max(),
+            "max_score": score[weights > 0].max(),
             "mean_change_db": np.average(change, weights=weights),
         }
         assert {n: float(row[n]) for n in expected} == pytest.approx(expected, rel=1e-4, abs=1e-4)

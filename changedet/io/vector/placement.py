@@ -17,6 +17,8 @@ from changedet.io.vector.shapes import Geometries, clipped, gathered, polygon_pa
 MAX_VERTICES = 5_000_000
 # Pixels. An edge that is straight in one CRS bends in another, so longer ones are divided.
 LONGEST_EDGE = 32
+# Pixels. A vertex this near to the edge of a pixel was meant to lie on it, and has been rounded.
+SNAP = 1e-3
 
 
 class Placed(NamedTuple):
@@ -41,7 +43,7 @@ def place(geometries: Geometries, frame: Frame, name: str) -> Placed:
         share = np.nan_to_num(_areas(near, frame) / _areas(whole, frame))
     if not frame.is_affine:
         near = _divided(near, bounds, frame, name)
-    pixels = shapely.transform(near, lambda points: frame.to_pixels(points.T)[::-1].T)
+    pixels = shapely.transform(near, lambda points: _snapped(frame.to_pixels(points.T)[::-1].T))
     if np.isnan(shapely.get_coordinates(pixels)).any():
         raise InputError(f"Part of {name} has no place in the images' CRS. Clip it to them first.")
     return Placed(_mended(*polygon_parts(pixels), count), share)
@@ -51,7 +53,7 @@ def cut_at_180(polygons: Geometries) -> Geometries:
     """Polygons in degrees, with longitudes from -180 to 180, and in parts where they cross."""
     west, _, east, _ = shapely.bounds(polygons).reshape(-1, 4).T
     crossing = (west < -180) | (east > 180) | (east - west > 180)
-    count = np.count_nonzero(crossing)
+    count = int(crossing.sum())
     parts, owners = polygon_parts(polygons[crossing])
     whole = _mended(_unwrapped(parts, 360), owners, count)
     polygons = polygons.copy()
@@ -66,6 +68,11 @@ def check_vertices(count: float, name: str) -> None:
             f"{LONGEST_EDGE} pixels of a long edge; the limit is {MAX_VERTICES:,}. "
             "Simplify it (ogr2ogr -simplify), or give it as a raster."
         )
+
+
+def _snapped(points: Float64) -> Float64:
+    nearest = points.round()
+    return np.where(np.abs(points - nearest) < SNAP, nearest, points)
 
 
 def _mended(parts: Geometries, owners: Int64, count: int) -> Geometries:

@@ -17,6 +17,7 @@ from typing import Any
 import numpy as np
 import pyogrio
 import shapely
+from numpy.typing import NDArray
 from pyogrio.errors import DataLayerError, DataSourceError
 from rasterio.crs import CRS
 
@@ -79,7 +80,8 @@ class FeatureWriter:
         return degrees.T.round(DECIMALS)
 
     def _flush(self) -> None:
-        columns, nulls = [], []
+        columns: list[NDArray[Any]] = []
+        nulls = []
         for at, kind in enumerate(self._fields.values()):
             cells = [row[at] for row in self._rows]
             filled = [kind() if cell is None else kind(cell) for cell in cells]

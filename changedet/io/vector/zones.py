@@ -55,9 +55,9 @@ class Zones:
     notes: tuple[Note, ...]
 
     @property
-    def geometries(self) -> Geometries:
+    def geometries(self) -> list[Any]:
         """A polygon for each zone, with the column as x and the row as y; None if it is far."""
-        return self.shapes.geometries
+        return list(self.shapes.geometries)
 
 
 def read_zones(source: Any, grid: Grid, outlined: bool = False) -> Zones:

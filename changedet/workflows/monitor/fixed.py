@@ -14,6 +14,7 @@ from changedet.core.options import flag_of
 from changedet.detection.alerts.record import MOST_DETECTIONS
 from changedet.io.paths import display_name, is_remote, resolve
 from changedet.io.readers.source import is_path
+from changedet.io.vector.geo_interface import as_geojson, is_geometry
 from changedet.workflows.options import commands
 from changedet.workflows.options.settings import DEFAULTS, MASKS, Settings
 
@@ -62,6 +63,8 @@ def digest_of(mask: Any, attributes: bool = False) -> Any:
         return None
     if isinstance(mask, tuple):
         return tuple(sorted(map(digest_of, mask)))
+    if is_geometry(mask):
+        return _short(as_geojson(mask))
     if not is_path(mask):
         return _short(np.ma.filled(mask, 0).tobytes())
     name = os.fspath(mask)
