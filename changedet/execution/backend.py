@@ -3,13 +3,14 @@
 import contextlib
 from collections.abc import Iterator
 
-from changedet.execution.pool import Pool, ThreadPool, usable_cores
+from changedet.execution.plan import default_jobs
+from changedet.execution.pool import Pool, ThreadPool
 
 
 @contextlib.contextmanager
 def open_pool(jobs: int | None = None, scheduler: str | None = None) -> Iterator[Pool]:
     """A pool whose work has all ended when the block is left."""
-    jobs = jobs or usable_cores()
+    jobs = jobs or default_jobs()
     with contextlib.closing(ThreadPool(jobs) if jobs > 1 else Pool()) as local:
         if scheduler is None:
             yield local

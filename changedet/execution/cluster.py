@@ -26,13 +26,17 @@ except ImportError:
     raise InputError("--scheduler needs Dask: install changedet with its extra [cluster]") from None
 
 CONNECT_SECONDS = 5
-FIRST_WORKER_SECONDS = 15
-NO_WORKER_SECONDS = 60
-_LOST = (OSError, concurrent.futures.CancelledError)
+POLL_SECONDS = 1
+NO_WORKER_SECONDS = 15
+MANAGED_START_SECONDS = 600
+"""For the first worker of a cluster that can start its own, perhaps through a queue of jobs."""
+
+TASKS_PER_THREAD = 32
+"""An adaptive cluster grows only while it sees several seconds of work for each thread."""
 
 
 @dataclass(frozen=True)
-class _Refusal:
+class _Failure:
     """A task's error as its result. Dask loses the type of one whose cause does not pickle."""
 
     kind: type[Exception]
@@ -40,11 +44,16 @@ class _Refusal:
 
 
 class ClusterPool(Pool):
-    """A task is a pure function of its tile, so Dask can run it again if a worker dies."""
+    """A task is a pure function of its tile, so Dask can run it again if a worker dies.
+
+    ``jobs`` follows the number of the workers' threads, as workers join and leave.
+    """
 
     def __init__(self, client: Any, address: str, local: Pool) -> None:
         super().__init__(sum(client.nthreads().values()))
         self._client, self._address, self._local = client, address, local
+        self._counted = time.monotonic()
+        self._empty_since: float | None = None
 
     def require_files(self, files: Iterable[Path]) -> None:
         for worker, file in self._unseen(files):
@@ -72,53 +81,87 @@ class ClusterPool(Pool):
             yield from ((worker, name) for name in names if sizes[name] != expected[name])
 
     def _results(self, function: Callable[[Any], Any], work: Sequence[Any]) -> Results:
-        submit = self._client.submit
         # Sent once, as a task: scattered data would be lost with the worker that held it.
-        shared = submit(pickle.loads, pickle.dumps(function), pure=False)
+        shared = self._client.submit(pickle.loads, pickle.dumps(function), pure=False)
         pending: collections.deque[Any] = collections.deque()
-        for item in work:
-            pending.append(submit(_call, __version__, shared, item, pure=False))
-            if len(pending) > 2 * self.jobs:
-                yield self._wait(pending.popleft())
-        while pending:
-            yield self._wait(pending.popleft())
-
-    def _wait(self, future: Any) -> Any:
-        if isinstance(result := self._outcome(future), _Refusal):
-            raise result.kind(*result.arguments)
-        return result
-
-    def _outcome(self, future: Any) -> Any:
-        last_seen = time.monotonic()
+        sent = 0
         try:
-            while time.monotonic() - last_seen < NO_WORKER_SECONDS:
-                with contextlib.suppress(TimeoutError):
-                    return future.result(timeout=2)
-                if self._client.status != "running":
-                    raise ConnectionError
-                if self._client.nthreads():
-                    last_seen = time.monotonic()
+            while pending or sent < len(work):
+                backlog = TASKS_PER_THREAD * max(self.jobs, 1)
+                if len(pending) <= backlog // 2 and sent < len(work):
+                    items = work[sent : sent + backlog - len(pending)]
+                    sent += len(items)
+                    pending += self._client.map(
+                        _call, items, function=shared, version=__version__, pure=False
+                    )
+                with self._naming_the_cluster():
+                    outcome = _outcome(pending[0])
+                    self._count_threads()
+                if isinstance(outcome, _Failure):
+                    raise outcome.kind(*outcome.arguments)
+                if outcome is not _UNFINISHED:
+                    pending.popleft()
+                    yield outcome
+        finally:
+            for future in pending:
+                future.release()
+
+    def _count_threads(self) -> None:
+        """Notice the workers that have joined, and give up once all have long been gone."""
+        now = time.monotonic()
+        if now - self._counted < POLL_SECONDS:
+            return
+        if self._client.status != "running":
+            raise ConnectionError
+        self.jobs, self._counted = sum(self._client.nthreads().values()), now
+        if self.jobs:
+            self._empty_since = None
+        elif self._empty_since is None:
+            self._empty_since = now
+        elif now - self._empty_since >= NO_WORKER_SECONDS:
+            raise self._error(f"no worker has been there for {NO_WORKER_SECONDS} s")
+
+    @contextlib.contextmanager
+    def _naming_the_cluster(self) -> Iterator[None]:
+        try:
+            yield
         except distributed.KilledWorker:
             cause = "one task killed several workers, which may be short of memory"
-        except _LOST as error:
-            cause = "the connection was lost" if future.status != "error" else str(error)
-        else:
-            cause = f"no worker has been there for {NO_WORKER_SECONDS} s"
-        raise ChangedetError(f"the cluster at {self._address} failed: {cause}; see its logs")
+            raise self._error(cause) from None
+        except ImportError as error:
+            raise self._error(f"a worker lacks a package that the work needs ({error})") from None
+        except (OSError, concurrent.futures.CancelledError):
+            raise self._error("the connection was lost") from None
+
+    def _error(self, cause: str) -> ChangedetError:
+        return ChangedetError(f"the cluster at {self._address} failed: {cause}; see its logs")
 
 
-def _call(version: str, function: Callable[[Any], Any], item: Any) -> Any:
-    """Workers may join after the start, so each task checks the version again."""
+_UNFINISHED = object()
+
+
+def _outcome(future: Any) -> Any:
+    """What a task returned, or `_UNFINISHED` if it has not after a short wait."""
+    try:
+        return future.result(timeout=POLL_SECONDS)
+    except TimeoutError:
+        if future.status == "error":  # The task raised it, so waiting would not help.
+            raise future.exception() from None
+        return _UNFINISHED
+
+
+def _call(item: Any, function: Callable[[Any], Any], version: str) -> Any:
+    """Run one task on a worker. Workers may join at any time, so it checks the version again."""
     if version != __version__:
-        raise InputError(_other_version("a worker", __version__, version))
+        return _Failure(InputError, (_other_version("a worker", __version__, version),))
     try:
         return function(item)
     except ChangedetError as error:
-        return _Refusal(type(error), error.args)
+        return _Failure(type(error), error.args)
     except OSError as error:
         if error.errno is None:
-            raise
-        return _Refusal(OSError, (error.errno, error.strerror, error.filename))
+            return _Failure(ChangedetError, (f"a worker failed with {error!r}",))
+        return _Failure(OSError, (error.errno, error.strerror, error.filename))
 
 
 def _sizes(names: Sequence[str]) -> dict[str, int | None]:
@@ -130,7 +173,21 @@ def _other_version(worker: str, theirs: str | None, ours: str) -> str:
     return f"{worker} {has}; install version {ours}, which this machine has, on every worker"
 
 
-def _check_workers(client: Any, address: str) -> None:
+def _wait_for_a_worker(client: Any, address: str) -> None:
+    if client.nthreads():
+        return
+    is_managed = client.get_metadata(["cluster-manager-info"], default=None) is not None
+    seconds = MANAGED_START_SECONDS if is_managed else NO_WORKER_SECONDS
+    logger.info("Waiting up to %g s for the cluster's first worker.", seconds)
+    try:
+        client.wait_for_workers(1, timeout=seconds)
+    except TimeoutError:
+        raise ChangedetError(
+            f"the scheduler at {address} has no workers; start one with `dask worker {address}`"
+        ) from None
+
+
+def _check_versions(client: Any) -> None:
     # A nested function travels by value, so it runs where the package is missing.
     def installed_version() -> str | None:
         try:
@@ -138,29 +195,19 @@ def _check_workers(client: Any, address: str) -> None:
         except ImportError:
             return None
 
-    try:
-        client.wait_for_workers(1, timeout=FIRST_WORKER_SECONDS)
-    except TimeoutError:
-        raise ChangedetError(
-            f"the scheduler at {address} has no workers; start one with `dask worker {address}`"
-        ) from None
     for worker, version in client.run(installed_version, on_error="ignore").items():
         if version != __version__:
             raise InputError(_other_version(f"worker {worker}", version, __version__))
 
 
-@contextlib.contextmanager
-def connect(address: str, local: Pool) -> Iterator[ClusterPool]:
-    """Connect to a scheduler whose workers all have this version of the package."""
-    if not logger.isEnabledFor(logging.DEBUG):
-        logging.getLogger("distributed").setLevel(logging.CRITICAL)
+def _open_client(address: str) -> Any:
     if "@" in address:  # Dask would repeat it in its complaint.
         raise InputError("--scheduler takes no user or password; it looks like tcp://host:8786")
     try:
         # A client that fails on its address holds up the exit for ten seconds.
         distributed.comm.get_address_host(address)
         with warnings.catch_warnings(action="ignore"):  # A table of every library's version.
-            client = distributed.Client(address, timeout=CONNECT_SECONDS, set_as_default=False)
+            return distributed.Client(address, timeout=CONNECT_SECONDS, set_as_default=False)
     except OSError:
         raise ChangedetError(
             f"no Dask scheduler answers at {address}; check the address, and that it is running"
@@ -169,7 +216,22 @@ def connect(address: str, local: Pool) -> Iterator[ClusterPool]:
         raise InputError(
             f"--scheduler {address} cannot be used ({error}); it looks like tcp://host:8786"
         ) from None
-    with client:
-        _check_workers(client, address)
+
+
+@contextlib.contextmanager
+def connect(address: str, local: Pool) -> Iterator[ClusterPool]:
+    """Connect to a scheduler whose workers all have this version of the package.
+
+    ``local`` does the work that needs a folder which the workers do not see.
+    """
+    if not logger.isEnabledFor(logging.DEBUG):
+        logging.getLogger("distributed").setLevel(logging.CRITICAL)
+    with _open_client(address) as client:
+        # An adaptive cluster starts a worker only for a waiting task. It then keeps the worker
+        # that holds the result, also while the client works alone between two stages.
+        demand = client.submit(os.getpid, pure=False)
+        _wait_for_a_worker(client, address)
+        _check_versions(client)
         with contextlib.closing(ClusterPool(client, address, local)) as pool:
             yield pool
+        demand.release()

@@ -5,7 +5,8 @@ from dataclasses import dataclass
 
 from changedet.core.errors import InputError
 from changedet.core.geometry import Box, Shape, tiles
-from changedet.execution.pool import usable_cores
+from changedet.core.notes import logger
+from changedet.execution.machine import memory_limit, usable_cores
 
 MIB = 2**20
 RESERVED = 230 * MIB
@@ -15,6 +16,9 @@ PICTURES = 110 * MIB
 """The sample of the scene, its preview, and drawing."""
 
 DEFAULT_PER_JOB = 160 * MIB
+SHARE_OF_LIMIT = 0.8
+"""Of the memory that the process may hold. The rest is for what the plan does not count."""
+
 LEAST_CACHE, MOST_CACHE = 16 * MIB, 128 * MIB
 
 BLOCK = 256
@@ -96,7 +100,7 @@ def make_plan(
     count = math.ceil(load.shape[0] / choices[0][0]) * math.ceil(load.shape[1] / choices[0][1])
     jobs = min(jobs or usable_cores(), count)
     least = load.reserved + LEAST_CACHE + load.cost(choices[-1])
-    budget = memory or max(load.reserved + DEFAULT_PER_JOB * max(jobs, 2), least)
+    budget = memory or _default_budget(load.reserved + DEFAULT_PER_JOB * max(jobs, 2), least)
     if budget < least:
         raise InputError(
             f"--memory {budget / MIB:.0f}M is too little for this run; "
@@ -113,6 +117,26 @@ def make_plan(
     rows = min(_rows_for_strips(load, cache, load.halo), tile[0])
     columns = max(load.pixels(tile) // rows // BLOCK, 1) * BLOCK
     return Plan(load.shape, (rows, columns), jobs, cache, block_rows=rows)
+
+
+def default_jobs() -> int:
+    """For work that has no plan: a job for each core, as far as the memory goes."""
+    budget = _default_budget(RESERVED + DEFAULT_PER_JOB * usable_cores(), RESERVED)
+    return max((budget - RESERVED) // DEFAULT_PER_JOB, 1)
+
+
+def _default_budget(wanted: int, least: int) -> int:
+    """The bytes ``wanted``, within what the machine or its container allows."""
+    limit = memory_limit()
+    if limit is None:
+        return max(wanted, least)
+    if limit < least:
+        logger.warning(
+            "this run needs about %dM of memory and may have only %dM, so the system may stop it",
+            math.ceil(least / MIB),
+            limit // MIB,
+        )
+    return max(min(wanted, int(SHARE_OF_LIMIT * limit)), least)
 
 
 def _rows_for_strips(load: Load, cache: int, halo: int) -> int:

@@ -124,10 +124,3 @@ def _watched(results: Results, total: int, label: str) -> Results:
 
 def _shows_progress() -> bool:
     return logger.isEnabledFor(logging.INFO) and sys.stderr is not None and sys.stderr.isatty()
-
-
-def usable_cores() -> int:
-    """The cores that this process may use, allowing for affinity and container quotas."""
-    import joblib
-
-    return int(joblib.cpu_count())

@@ -15,6 +15,7 @@ import pytest
 import changedet
 from benchmarks.monitor_scenes import write_series
 from changedet.execution import cluster
+from changedet.execution.backend import open_pool
 from changedet.io.publish.writer import RasterWriter
 from tests.io.files import power, save
 from tests.io.server import serving
@@ -180,11 +181,61 @@ def test_a_malformed_address_is_refused_without_its_password(scene, tmp_path, ad
 
 
 def test_a_scheduler_without_workers(scene, monkeypatch, tmp_path):
-    monkeypatch.setattr(cluster, "FIRST_WORKER_SECONDS", 0.3)
+    monkeypatch.setattr(cluster, "NO_WORKER_SECONDS", 0.3)
     with contextlib.ExitStack() as stack:
         address = Cluster(tmp_path, stack).address
         with pytest.raises(changedet.ChangedetError, match="has no workers"):
             changedet.correlate(scene[0], scheduler=address)
+
+
+def test_a_tasks_own_timeout_ends_the_run(dask):
+    with open_pool(1, dask.address) as pool:
+        with pytest.raises(changedet.ChangedetError, match=r"TimeoutError.*slow disk"):
+            list(pool.map(exec, ["raise TimeoutError('slow disk')"]))
+        assert list(pool.map(abs, [-1])) == [1]
+
+
+@pytest.fixture
+def managed(monkeypatch):
+    """A cluster with no workers yet, which starts them in this process."""
+    monkeypatch.setattr(cluster, "POLL_SECONDS", 0.05)
+    local = {"host": "127.0.0.1", "protocol": "tcp", "dashboard_address": "127.0.0.1:0"}
+    with cluster.distributed.LocalCluster(
+        n_workers=0, threads_per_worker=1, processes=False, **local
+    ) as running:
+        yield running
+
+
+def worker_after(seconds):
+    time.sleep(seconds)
+    return cluster.distributed.get_worker().address
+
+
+def test_an_adaptive_cluster_starts_and_keeps_a_worker_between_stages(managed):
+    managed.adapt(minimum=0, maximum=1, interval="20ms", wait_count=1)
+    with open_pool(1, managed.scheduler_address) as pool:
+        first = list(pool.map(worker_after, [0]))
+        time.sleep(0.5)
+        assert list(pool.map(worker_after, [0])) == first
+
+
+def test_workers_that_join_later_are_kept_busy(managed, monkeypatch):
+    monkeypatch.setattr(cluster, "TASKS_PER_THREAD", 2)
+    managed.scale(1)
+    with open_pool(1, managed.scheduler_address) as pool:
+        managed.scale(4)
+        managed.wait_for_workers(4)
+        assert len(set(pool.map(worker_after, [0.05] * 40))) == pool.jobs == 4
+
+
+def test_the_loss_of_the_last_worker_ends_the_run(managed, monkeypatch):
+    managed.scale(1)
+    with open_pool(1, managed.scheduler_address) as pool:
+        monkeypatch.setattr(cluster, "NO_WORKER_SECONDS", 0.2)
+        (worker,) = managed.workers.values()
+        managed.sync(worker.close)
+        with pytest.raises(changedet.ChangedetError, match="no worker has been there"):
+            list(pool.map(abs, [1]))
 
 
 def test_the_missing_extra(scene, monkeypatch):

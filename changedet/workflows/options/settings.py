@@ -212,7 +212,7 @@ class Settings(OptionSet):
         parsing.SIZE,
         "A budget for the whole run, in bytes or such as 1G.",
         "SIZE",
-        "660M on two cores",
+        "660M on two cores, within a container's limit",
     )
     scheduler: str | None = option(
         None, "Resources", parsing.Check(str, "an address"), "Run on this Dask cluster.", "ADDRESS"
