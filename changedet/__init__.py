@@ -27,6 +27,7 @@ if TYPE_CHECKING:
     from changedet.workflows.inspect import inspect
     from changedet.workflows.monitor.result import Alerts
     from changedet.workflows.monitor.run import monitor
+    from changedet.workflows.profile import profile
     from changedet.workflows.roc import roc
     from changedet.workflows.simulate import simulate
     from changedet.workflows.threshold import threshold
@@ -49,6 +50,7 @@ __all__ = [
     "fit_variogram",
     "inspect",
     "monitor",
+    "profile",
     "roc",
     "simulate",
     "threshold",

@@ -19,6 +19,7 @@ from changedet.core.version import __version__
 COMMANDS = (
     "detect",
     "monitor",
+    "profile",
     "compare",
     "correlate",
     "threshold",

@@ -143,6 +143,7 @@ def _period(value: Any) -> str:
 DATE = Check(_date, "a date such as 2024-09-20 or 20240920")
 PERIOD = Check(_period, "a date such as 2024-09-20, or a period such as 2024-06-01/2024-09-30")
 RANGE = _numbers(2, lambda low, high: low < high, "two numbers, the lower first")
+POINT = _numbers(2, lambda x, y: True, "two numbers, x and y")
 BOUNDS = _numbers(
     4,
     lambda west, south, east, north: west != east and south < north,

@@ -17,11 +17,15 @@ from changedet.io.truth import open_truth_labels
 from changedet.workflows.options.settings import Settings
 
 
-def open_images(images: Images, settings: Settings) -> tuple[Stack, Float32]:
-    """Open the dates and say what was guessed. Also gives the patches that were looked at."""
+def open_images(images: Images, settings: Settings, by_time: bool = False) -> tuple[Stack, Float32]:
+    """Open the dates and say what was guessed. Also gives the patches that were looked at.
+
+    With ``by_time`` or an event, the images must have dates, and are sorted by them.
+    """
+    reading = replace(settings.reading, by_time=True) if by_time else settings.reading
     with gdal_runtime(LEAST_CACHE):
         check_creation(WriteOptions(settings.co, settings.cog))
-        stack, patches = probe_stack(images, settings.reading)
+        stack, patches = probe_stack(images, reading)
     if settings.pairs == "all" and stack.dates < 3:
         raise InputError("--pairs all needs two dates after the event; give I, J and K")
     announce(stack.notes)
