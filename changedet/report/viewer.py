@@ -77,7 +77,7 @@ def date_layers(preview: Preview, summary: Summary) -> Layers:
     """A slider between the dates, under a choice of the mask and the maps of evidence."""
     before, *after = pictures.date_pictures(preview, date_captions(summary))
     overlays = pictures.evidence_pictures(preview) + pictures.mask_pictures(preview, True)
-    shown = "Change" if preview.kind is not None else "None"
+    shown = "Change" if preview.kind is not None else overlays[0].title
 
     layers = [image(before, "img")]
     captions = [tag("span", f"Before: {before.caption}")]
