@@ -11,7 +11,7 @@ from changedet.cli.terminal import say
 from changedet.workflows.options import commands
 from changedet.workflows.options.profile import ProfileOptions
 
-_ZONES = Option("--zones", type=shared.PATH, metavar="VECTOR", help="Each polygon of this file.")
+_ZONES = Option("--zones", type=shared.PATH, metavar="VECTOR", help="Each polygon or point here.")
 
 
 @command_with(

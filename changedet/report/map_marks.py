@@ -1,12 +1,13 @@
 """What is drawn over the report's map: coordinates, the outlines of zones, and a scale bar."""
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from typing import Any
 from xml.etree.ElementTree import Element
 
 import numpy as np
 import shapely
+from numpy.typing import NDArray
 from PIL import Image, ImageDraw
 
 from changedet.core.arrays import Float64
@@ -94,8 +95,8 @@ def _round_values(low: float, high: float, room: float) -> tuple[Float64, int]:
     return values, max(-math.floor(math.log10(step) + 1e-9), 0)
 
 
-def zone_outlines(geometries: Sequence[Any], shape: Shape) -> Picture:
-    """The outlines of shapely geometries, given in columns and rows. None is skipped.
+def zone_outlines(polygons: NDArray[np.object_], shape: Shape) -> Picture:
+    """The outlines of shapely polygons, given in columns and rows. None is skipped.
 
     They are a picture, whose size does not grow with 100,000 buildings as a drawing's would.
     """
@@ -104,18 +105,13 @@ def zone_outlines(geometries: Sequence[Any], shape: Shape) -> Picture:
     image = Image.new("RGBA", size)
     draw = ImageDraw.Draw(image)
     # Clipped well outside the picture, so that its edge is not taken for a border.
-    near = shapely.clip_by_rect(geometries, -shape[1], -shape[0], 2 * shape[1], 2 * shape[0])
-    parts = shapely.get_parts(shapely.get_parts(near))
-    is_polygon = shapely.get_dimensions(parts) == 2
-    lines = [*shapely.get_rings(parts[is_polygon]), *parts[~is_polygon]]
+    near = shapely.clip_by_rect(polygons, -shape[1], -shape[0], 2 * shape[1], 2 * shape[0])
+    lines = shapely.get_rings(shapely.get_parts(near))
     strokes = [("#1d2329", 5), (ZONE_COLOUR, 3)] if len(lines) <= _FEW_ZONES else [(ZONE_COLOUR, 1)]
     for colour, width in strokes:
         for line in lines:
             points = shapely.get_coordinates(line) * zoom
-            if len(points) == 1:
-                draw.ellipse([*(points[0] - width), *(points[0] + width)], colour)
-            else:
-                draw.line(points.ravel().tolist(), colour, width)
+            draw.line(points.ravel().tolist(), colour, width)
     return Picture("Zones", np.asarray(image), legend={"zones": ZONE_COLOUR})
 
 

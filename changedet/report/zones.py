@@ -5,6 +5,9 @@ from dataclasses import dataclass
 from typing import Any
 from xml.etree.ElementTree import Element
 
+import numpy as np
+from numpy.typing import NDArray
+
 from changedet.report.markup import section, table, tag
 from changedet.report.wording import area, number, percent
 
@@ -22,7 +25,7 @@ class Zone:
 class ZoneResults:
     """The shapely ``geometries`` of all zones in pixels, and the zones with the most change."""
 
-    geometries: Sequence[Any]
+    geometries: NDArray[np.object_]
     listed: Sequence[Zone]
 
 

@@ -10,16 +10,13 @@ from datetime import datetime
 from typing import Any
 
 import numpy as np
-import shapely
 
 from changedet.core.arrays import Bool, FilePath, Float64, Images, Int64
 from changedet.core.errors import InputError
 from changedet.core.geometry import Box
-from changedet.core.grid import WGS84, Grid
 from changedet.core.notes import Note, announce
 from changedet.core.stack import Stack
 from changedet.evaluation.usual_range import usual_range
-from changedet.io.grids.coordinates import is_on_earth, to_pixels, whereabouts
 from changedet.io.publish.folder import Stage, publish_folder
 from changedet.io.tables import write_rows
 from changedet.io.vector.shapes import Shapes
@@ -27,11 +24,10 @@ from changedet.workflows.inputs import load_of, open_images
 from changedet.workflows.options import commands
 from changedet.workflows.options.profile import ProfileOptions
 from changedet.workflows.options.settings import Settings
-from changedet.workflows.report import zone_names
+from changedet.workflows.places import place_at, places_of
 from changedet.workflows.run import Run, start_run
 from changedet.workflows.summary import Call, describe_run
 from changedet.workflows.time_series import to_decibels
-from changedet.workflows.zones import open_zones
 
 MOST_ROWS = 1_000_000
 """Of the table, which is held in memory. A spreadsheet opens no more."""
@@ -69,7 +65,7 @@ def profile(
     Args:
         images: A dated series, as for `monitor`.
         output: A folder for ``profile.csv``, ``profile.png`` and ``summary.json``.
-        zones: A vector file of polygons. Give either this or ``at``.
+        zones: A vector file of polygons or points, or a table of points, instead of ``at``.
 
     Returns:
         The rows of ``profile.csv``: one for each place, date and polarisation.
@@ -81,15 +77,11 @@ def profile(
         raise InputError("profile needs a place: give either --at X Y or --zones VECTOR")
 
     stack, _ = open_images(images, settings, by_time=True)
-    files, notes = list(stack.files), list(stack.notes)
-    if own.at is not None:
-        names = [f"{own.at[0]:.10g} {own.at[1]:.10g}"]
-        shapes = _square_at(own.at, own.window, stack.grid)
+    if own.at is None:
+        places = places_of(zones, own.window, stack.grid)
     else:
-        opened = open_zones(zones, stack.grid)
-        names, shapes = zone_names(opened), opened.shapes
-        files += opened.files
-        notes += opened.notes
+        places = place_at(own.at, own.window, stack.grid)
+    names, files = places.names, [*stack.files, *places.files]
     _refuse_too_many(len(names), stack)
     baseline = _baseline_dates(stack, own)
 
@@ -97,7 +89,7 @@ def profile(
         # A tile is read one date at a time.
         load = replace(load_of(stack.select([0]), 1), draws=True)
         with start_run(settings, stack.grid, load, files) as run:
-            pixels, values = _measure(run, stack, shapes, len(names))
+            pixels, values = _measure(run, stack, places.shapes)
         profiles = Profiles(stack, names, pixels, values, *_usual(stack, values, baseline))
         doubts = list(_doubts(profiles, charted=stage is not None))
         announce(doubts)
@@ -106,36 +98,16 @@ def profile(
             write_rows(stage.path("profile.csv"), list(rows[0]), (list(r.values()) for r in rows))
             _draw(stage, profiles, own.event)
             call = Call("profile", images, output, settings, (*commands.PROFILE, "zones"), own)
-            stage.commit(describe_run(call, stack, notes + doubts))
+            stage.commit(describe_run(call, stack, [*stack.notes, *places.notes, *doubts]))
     return rows
-
-
-def _square_at(point: tuple[float, float], side: int, grid: Grid) -> Shapes:
-    """A square of pixels around a point, which is in degrees if that puts it in the scene."""
-
-    def pixel_at(x: float, y: float) -> Float64 | None:
-        for crs in [WGS84, None] if is_on_earth(grid) and abs(x) <= 360 else [None]:
-            pixel = np.floor(to_pixels(grid, np.array([[x], [y]]), crs)[:, 0])
-            if ((pixel >= 0) & (pixel < grid.shape)).all():
-                return np.asarray(pixel)
-        return None
-
-    pixel = pixel_at(*point)
-    if pixel is None:
-        problem = f"--at {point[0]:.10g} {point[1]:.10g} is outside the images{whereabouts(grid)}."
-        if pixel_at(*point[::-1]) is not None:
-            problem += " The two numbers seem to be swapped: give the longitude or x first."
-        raise InputError(problem)
-    top, left = pixel - side // 2
-    return Shapes(np.array([shapely.box(left, top, left + side, top + side)]), grid.shape)
 
 
 def _refuse_too_many(places: int, stack: Stack) -> None:
     rows = places * stack.dates * len(stack.bands)
     if rows > MOST_ROWS:
         raise InputError(
-            f"{places:,} zones on {stack.dates} dates would give {rows:,} rows, and profile.csv "
-            f"holds at most {MOST_ROWS:,}. Give fewer zones, or choose dates with --dates."
+            f"{places:,} places on {stack.dates} dates would give {rows:,} rows, and profile.csv "
+            f"holds at most {MOST_ROWS:,}. Give fewer places, or choose dates with --dates."
         )
 
 
@@ -167,11 +139,11 @@ def _baseline_dates(stack: Stack, own: ProfileOptions) -> Bool:
     return np.array([time < event for time in times])
 
 
-def _measure(run: Run, stack: Stack, shapes: Shapes, places: int) -> tuple[Float64, Float64]:
+def _measure(run: Run, stack: Stack, shapes: Shapes) -> tuple[Float64, Float64]:
     """`Profiles.pixels` and `Profiles.values`."""
     boxes = [box.overlap(shapes.extent) for box in run.plan.boxes]
     boxes = [box for box in boxes if not box.is_empty and shapes.near(box).size]
-    totals = np.zeros((2, places, len(stack.bands), stack.dates))
+    totals = np.zeros((2, len(shapes.geometries), len(stack.bands), stack.dates))
     task = functools.partial(_sum_tile, stack, shapes)
     for groups in run.pool.map(task, boxes, "measuring"):
         for numbers, sums in groups:
@@ -217,10 +189,10 @@ def _usual(stack: Stack, values: Float64, baseline: Bool) -> tuple[Float64, Floa
 def _doubts(profiles: Profiles, charted: bool) -> Iterator[Note]:
     imaged = profiles.pixels.any(axis=(1, 2))
     if not imaged.all():
-        text = f"{np.count_nonzero(~imaged):,} of {imaged.size:,} zones have no data on any date"
+        text = f"{np.count_nonzero(~imaged):,} of {imaged.size:,} places have no data on any date"
         yield Note("guess", f"{text}, so their cells are empty.")
     if charted and imaged.sum() > _CHARTED_PLACES:
-        text = f"profile.png shows the {_CHARTED_PLACES} zones that departed most from their level"
+        text = f"profile.png shows the {_CHARTED_PLACES} places that departed most from their level"
         yield Note("guess", f"{text}; profile.csv has them all.")
 
 

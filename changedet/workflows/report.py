@@ -62,7 +62,7 @@ def draw_detection(
         changes = []
         for rank, region in enumerate(summary["regions"]["largest"], 1):
             close_up = region_close_up(stage, stack, summary, region)
-            changes.append(Change({"id": rank, **region}, close_up, _chart(summary, rank)))
+            changes.append(Change(region, close_up, _chart(summary, rank, region)))
         months = _area_by_month(stage.path("onset.tif"), stack.grid)
     results = Results(summary, stack.grid, changes, zone_results(stage, zones), months)
     write_detect_report(stage.path("report.html"), results, preview, curves)
@@ -72,6 +72,7 @@ def zone_results(stage: Stage, zones: "Zones | None") -> ZoneResults | None:
     """The zones with the most change, from the ``zones.csv`` in the stage."""
     if zones is None:
         return None
+    from changedet.workflows.places import names_of  # It imports the vector libraries.
 
     def figures_of(row: Mapping[str, str]) -> dict[str, float | None]:
         return {name: float(row[name]) if row.get(name) else None for name in _ZONE_FIGURES}
@@ -84,33 +85,12 @@ def zone_results(stage: Stage, zones: "Zones | None") -> ZoneResults | None:
     with stage.path("zones.csv").open(encoding="utf-8", newline="") as file:
         rows = map(figures_of, csv.DictReader(file))
         best = heapq.nlargest(_LISTED_ZONES, enumerate(rows), key=rank_of)
-    names, geometries = zone_names(zones), zones.shapes.geometries
+    names, geometries = names_of(zones.header, zones.rows), zones.shapes.geometries
     listed = [Zone(names[number], geometries[number], figures) for number, figures in best]
     return ZoneResults(geometries, listed)
 
 
-def zone_names(zones: "Zones") -> list[str]:
-    """What to call each zone: the attribute that best tells them apart, preferably a name."""
-
-    def merit(column: int) -> tuple[bool, bool, int, bool]:
-        heading = zones.header[column].lower()
-        values = {str(row[column]) for row in zones.rows if row[column] is not None}
-        is_text = any(isinstance(row[column], str) for row in zones.rows)
-        tells_apart = 2 * len(values) > len(zones.rows)
-        return tells_apart, "name" in heading, is_text, len(values) == len(zones.rows)
-
-    column = max(range(len(zones.header)), key=merit)
-    names = []
-    for number, row in enumerate(zones.rows, 1):
-        value = row[column]
-        if value in (None, ""):
-            names.append(f"feature {number}")
-        else:
-            names.append(value if isinstance(value, str) else f"{zones.header[column]} {value}")
-    return names
-
-
-def _chart(summary: Summary, rank: int) -> "Series | None":
+def _chart(summary: Summary, rank: int, region: Summary) -> "Series | None":
     """One of the summary's ``history.series``."""
     from changedet.report.series import AXIS_LABELS, Line, Series
 
@@ -126,7 +106,7 @@ def _chart(summary: Summary, rank: int) -> "Series | None":
         times = [datetime.fromisoformat(time) for time in line["times"]]
         lines.append(Line(label, times, line["values"], line["low"], line["high"]))
     marks = {"event": datetime.fromisoformat(history["event"])}
-    return Series(f"Region {rank}", lines, marks, AXIS_LABELS[series["quantity"]])
+    return Series(f"Region {region['id']}", lines, marks, AXIS_LABELS[series["quantity"]])
 
 
 def _area_by_month(onsets: Path, grid: Grid) -> list[dict[str, Any]]:

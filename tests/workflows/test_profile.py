@@ -102,3 +102,14 @@ def test_zones_are_weighted_by_the_part_of_each_pixel_inside(series, tmp_path):
 def test_a_place_that_cannot_be_profiled_is_refused(series, options, cause):
     with pytest.raises(changedet.InputError, match=cause):
         changedet.profile(series[1], **options)
+
+
+def test_a_table_of_points_as_a_spreadsheet_saves_it(series, tmp_path):
+    places = {"Mühle": degrees(60.5, 30.5), "well": degrees(0.5, 0.5)}
+    lines = [f"{name};{y:.7f};{x:.7f}".replace(".", ",") for name, (x, y) in places.items()]
+    (tmp_path / "p.csv").write_text("\r\n".join(["Name;Lat;Lon", *lines]), encoding="utf-8-sig")
+    rows = changedet.profile(series[1], zones=tmp_path / "p.csv")
+    alone = changedet.profile(series[1], at=places["Mühle"])
+    found = column(rows, "backscatter_db", place="Mühle")
+    np.testing.assert_array_equal(found, column(alone, "backscatter_db"))
+    assert set(column(rows, "pixels", place="well")) == {9}

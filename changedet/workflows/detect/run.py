@@ -107,7 +107,7 @@ def _detect(call: Call, folder: FilePath) -> dict[str, Any]:
         summary = describe_run(call, series, found.notes) | found.summary
         with stage.clearing_scratch():
             if call.output is not None and needs.picture:
-                draw_detection(stage, series, found.preview.finish(), summary, found.curves, None)
+                draw_detection(stage, series, found.preview.finish(), summary, found.curves, zones)
             return stage.commit(summary)
 
 

@@ -21,7 +21,7 @@ class ProfileOptions(OptionSet):
         "X Y",
     )
     window: int = option(
-        5, "Place", _SIDE, "Average a square of this side around the point.", "PIXELS", short="-w"
+        5, "Place", _SIDE, "Average a square of this side around a point.", "PIXELS", short="-w"
     )
     baseline: int = option(
         8, "Usual level", parsing.POSITIVE, "Learn it from each track's first dates.", "N"
