@@ -13,7 +13,7 @@ from changedet.core.arrays import Bool, Float32
 from changedet.core.geometry import Box
 from changedet.report import pictures
 from changedet.report.colours import INK, to_rgba
-from changedet.report.markup import Content, image, key, section, table, tag
+from changedet.report.markup import Content, image, key, prose, section, table, tag
 from changedet.report.pictures import ColourScale, Picture
 from changedet.report.scale_bar import pixel_width, scale_bar
 from changedet.report.series import Series, series_chart
@@ -163,7 +163,7 @@ def _panels(close_up: CloseUp, summary: Summary) -> list[Element]:
             rgba[outline] = to_rgba(_OUTLINE_COLOURS[scale.colours])
         picture = Picture(title, rgba, scale)
         shown = tag("div.panel", image(picture, "img", lossy=True), None if figures else bar)
-        legend = tag("figcaption", tag("b", title), caption)
+        legend = tag("figcaption", tag("b", title), prose("span", caption))
         figures.append(tag("figure", shown, key(picture), legend))
     return figures
 

@@ -107,7 +107,7 @@ def zone_outlines(polygons: NDArray[np.object_], shape: Shape) -> Picture:
     # Clipped well outside the picture, so that its edge is not taken for a border.
     near = shapely.clip_by_rect(polygons, -shape[1], -shape[0], 2 * shape[1], 2 * shape[0])
     lines = shapely.get_rings(shapely.get_parts(near))
-    strokes = [("#1d2329", 5), (ZONE_COLOUR, 3)] if len(lines) <= _FEW_ZONES else [(ZONE_COLOUR, 1)]
+    strokes = [("#1d2329", 8), (ZONE_COLOUR, 4)] if len(lines) <= _FEW_ZONES else [(ZONE_COLOUR, 2)]
     for colour, width in strokes:
         for line in lines:
             points = shapely.get_coordinates(line) * zoom

@@ -3,6 +3,7 @@
 import base64
 import hashlib
 import io
+import re
 from collections.abc import Iterable, Mapping, Sequence
 from importlib import resources
 from pathlib import Path
@@ -39,6 +40,13 @@ def tag(name: str, /, *content: Content, **attributes: str) -> Element:
     return element
 
 
+def prose(name: str, text: str | None) -> Element:
+    """An element whose lines do not break at the hyphens of a date or an option."""
+    parts = re.split(r"(\d{4}-\d\d-\d\d|(?<!\S)--[a-z-]{1,20})", text or "")
+    content = [tag("span.whole", part) if at % 2 else part for at, part in enumerate(parts)]
+    return tag(name, *content)
+
+
 def section(title: str, *content: Content) -> Element:
     return tag("section", tag("h2", title), *content)
 
@@ -52,7 +60,7 @@ def table(header: Sequence[str], rows: Iterable[Sequence[Content]]) -> Element:
 
 def pairs(style: str, values: Mapping[str, Content]) -> Element:
     """Named values, laid out by the class ``style``."""
-    items = (tag("div", tag("dt", name), tag("dd", value)) for name, value in values.items())
+    items = (tag("div", prose("dt", name), tag("dd", value)) for name, value in values.items())
     return tag(f"dl.{style}", *items)
 
 

@@ -10,7 +10,7 @@ from changedet.evaluation.curve import Curve
 from changedet.report import monitor_wording, sections, wording
 from changedet.report.changes import Change, Columns, changes_section
 from changedet.report.charts import histogram, roc_charts
-from changedet.report.markup import Content, section, tag, write_page
+from changedet.report.markup import Content, prose, section, tag, write_page
 from changedet.report.monitor import AlertPreview
 from changedet.report.preview import Preview
 from changedet.report.viewer import alert_layers, date_layers, viewer
@@ -62,7 +62,7 @@ def write_detect_report(
         path,
         summary,
         wording.opening(summary),
-        tag("p.lead", wording.kinds_line(summary)),
+        prose("p.lead", wording.kinds_line(summary)),
         sections.notes_list(summary, "warning"),
         viewer(date_layers(preview, summary), results.grid, summary, changes, results.zones),
         zones_section(results.zones, "Changed"),
@@ -71,7 +71,7 @@ def write_detect_report(
         sections.accuracy_section(summary, curves),
         section(
             "How it was decided",
-            tag("p", ". ".join(method) + "."),
+            prose("p", ". ".join(method) + "."),
             *_histograms(preview, summary),
         ),
     )
@@ -88,7 +88,9 @@ def write_monitor_report(
         path,
         summary,
         monitor_wording.headline(summary),
-        tag("p.lead", f"{monitor_wording.news(summary)}. {monitor_wording.series_line(summary)}."),
+        prose(
+            "p.lead", f"{monitor_wording.news(summary)}. {monitor_wording.series_line(summary)}."
+        ),
         sections.notes_list(summary, "warning", problems),
         viewer(alert_layers(preview, timeline), results.grid, summary, changes, results.zones),
         zones_section(results.zones, "Confirmed"),
@@ -125,8 +127,8 @@ def _write(path: FilePath, summary: Summary, opening: str, *content: Content) ->
     write_page(
         path,
         title or opening,
-        tag("h1", title or opening),
-        tag("p.opening", opening) if title else None,
+        prose("h1", title or opening),
+        prose("p.opening", opening) if title else None,
         *content,
         sections.inputs_section(summary),
         sections.repeat_section(summary),

@@ -5,7 +5,7 @@ from xml.etree.ElementTree import Element
 
 from changedet.evaluation.curve import Curve
 from changedet.report.charts import month_chart, roc_charts
-from changedet.report.markup import pairs, section, table, tag
+from changedet.report.markup import pairs, prose, section, table, tag
 from changedet.report.wording import TIMES, Summary, counted, number, percent
 
 _MOST_IMAGES_LISTED = 12
@@ -14,7 +14,7 @@ _MOST_IMAGES_LISTED = 12
 def notes_list(summary: Summary, kind: str, more: Iterable[str] = ()) -> Element | None:
     """The run's guesses or its warnings."""
     texts = [*more, *(note["text"] for note in summary["notes"] if note["kind"] == kind)]
-    return tag("ul.notes", *(tag(f"li.{kind}", text) for text in texts)) if texts else None
+    return tag("ul.notes", *(prose(f"li.{kind}", text) for text in texts)) if texts else None
 
 
 def months_section(months: Sequence[Summary], what: str) -> Element | None:

@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Mapping, Sequence
+from datetime import date
 from typing import Any
 
 Summary = Mapping[str, Any]
@@ -55,7 +56,8 @@ def _when(summary: Summary) -> str:
         first, last = min(times), max(times)
     if not first or first[:10] == last[:10]:
         return "between the images"
-    return f"between {first[:10]} and {last[:10]}"
+    start, end = (date.fromisoformat(time[:10]) for time in (first, last))
+    return f"between {start.day} {start:%B %Y} and {end.day} {end:%B %Y}"
 
 
 def headline(summary: Summary) -> str:
@@ -145,9 +147,9 @@ def area(square_metres: float | None, like: float | None = None) -> str:
         return MISSING
     unit, size = area_unit(like or square_metres)
     value = square_metres / size
-    if 0 < value < 0.001:
-        return f"under 0.001 {unit}"
-    return f"{value:,.0f} {unit}" if value >= 100 else f"{value:.3g} {unit}"
+    if 0 < value < 0.005:
+        return f"under 0.01 {unit}"
+    return f"{value:,.0f} {unit}" if value >= 100 else f"{round(value, 2):.3g} {unit}"
 
 
 def counted(count: int, noun: str) -> str:

@@ -80,7 +80,8 @@ def zone_results(stage: Stage, zones: "Zones | None") -> ZoneResults | None:
     def rank_of(numbered: tuple[int, dict[str, float | None]]) -> tuple[float, ...]:
         figures = numbered[1]
         is_imaged = figures["changed_share"] is not None
-        return is_imaged, figures["changed_pixels"] or 0, figures["mean_score"] or 0
+        changed = figures["changed_area_m2"] or figures["changed_pixels"] or 0
+        return is_imaged, changed, figures["mean_score"] or 0
 
     with stage.path("zones.csv").open(encoding="utf-8", newline="") as file:
         rows = map(figures_of, csv.DictReader(file))

@@ -68,7 +68,7 @@ def test_it_opens_with_the_title_and_the_area_and_fits_the_screen(visit, flood, 
     found, folder = flood
     page = visit(folder, width)
     assert page.title() == page.inner_text("h1") == TITLE
-    hectares = re.match(r"([\d.]+) ha changed between 2024-02-10", page.inner_text(".opening"))
+    hectares = re.match(r"([\d.]+) ha changed between 10 February", page.inner_text(".opening"))
     assert float(hectares[1]) == pytest.approx(np.sum(found.change == 1) / 100, rel=0.01)
     assert page.evaluate("document.documentElement.scrollWidth") <= width
     assert page.evaluate("[...document.images].every(image => image.naturalWidth > 0)")

@@ -71,9 +71,10 @@ def test_change_overlay_covers_the_changed_share(visit, runs):
 
 def test_a_listed_region_is_framed_on_the_map(visit, runs):
     page = visit(runs / "detect")
-    page.get_by_role("link", name="Region 2", exact=True).click()
+    region = summary_of(runs / "detect")["regions"]["largest"][1]
+    page.get_by_role("link", name=f"Region {region['id']}", exact=True).click()
     frame, stage = (page.locator(name).bounding_box() for name in (".frame:visible", ".stage"))
-    box = summary_of(runs / "detect")["regions"]["largest"][1]["box"]
+    box = region["box"]
     assert (frame["x"] - stage["x"]) / stage["width"] * 220 == pytest.approx(box["left"], abs=0.5)
     assert (frame["y"] - stage["y"]) / stage["height"] * 150 == pytest.approx(box["top"], abs=0.5)
 
