@@ -40,6 +40,6 @@ def _next_command(output: str, summary: dict[str, Any]) -> str:
         return shlex.quote(os.path.join(output, name))
 
     made, images = summary["settings"], summary["images"]
-    if made["start"] and made["onset"] > 1:
+    if made["start"] and made["onset"] > 1 and made["units"] != "coherence":
         return f"monitor {path('sim_')}*.tif --baseline {made['onset']}"
     return f"detect {' '.join(map(path, images))} --truth {path('truth.tif')}"

@@ -7,6 +7,7 @@ import dataclasses
 import functools
 from collections.abc import Mapping, Sequence
 from datetime import date
+from itertools import pairwise
 from typing import Any, TypedDict, Unpack, overload
 
 import numpy as np
@@ -22,6 +23,7 @@ from changedet.io.publish.creation import WriteOptions
 from changedet.io.publish.folder import publish_folder
 from changedet.io.publish.writer import MapLayout, RasterWriter
 from changedet.models.simulator import landscape
+from changedet.models.simulator.multilook import element_names
 from changedet.models.simulator.scenes import MAX_COUNT, SimulatedScene, block_side, render
 from changedet.models.simulator.settings import Simulation
 from changedet.workflows.options.commands import SIMULATE, declarations, documented
@@ -30,11 +32,8 @@ from changedet.workflows.summary import summary_header
 
 # Pixels of 10 m in UTM zone 35 south, near the Nyiragongo volcano.
 _PLACE: dict[str, Any] = {"epsg": 32735, "origin": (748_000, 9_828_000), "pixel_size": 10}
-_STORAGE = {
-    "counts": ("uint16", MAX_COUNT + 1),
-    "power": ("float32", np.nan),
-    "complex": ("complex64", np.nan),
-}
+# The type and the nodata value of the files that do not hold float32 with NaN.
+_STORAGE = {"counts": ("uint16", MAX_COUNT + 1), "complex": ("complex64", np.nan)}
 
 
 class SimulateOptions(TypedDict, total=False):
@@ -84,12 +83,14 @@ def simulate(
         output: A folder for ``I.tif``, ``J.tif``, ``K.tif``, ... and ``truth.tif``. With
             ``start`` it gets ``sim_YYYYMMDD.tif`` for each date, and also ``truth_onset.tif``
             and ``truth_end.tif``: the first changed date and the first date after the change,
-            as YYYYMMDD, or 0 for none.
+            as YYYYMMDD, or 0 for none. Maps of coherence are named after their two dates, as in
+            ``coh_I_J.tif`` or ``coh_20240105_20240117.tif``.
         **options: Listed below. ``size`` may also be ``(rows, cols)``.
 
     Returns:
         With ``output``, the content of ``summary.json``. Without, ``images``
         ``(dates, rows, cols)`` and ``truth`` ``(rows, cols)``, with NaN and -1 where invalid.
+        Matrices are ``(dates, elements, rows, cols)``, and coherence has one map less than dates.
 
     >>> images, truth = simulate(size=(60, 40), units="power", looks=4.4, seed=1)
     >>> images.shape, truth.shape
@@ -105,9 +106,13 @@ def simulate(
 def _write(simulation: Simulation, output: FilePath, settings: Settings) -> dict[str, Any]:
     grid = Grid.projected(simulation.size, **_PLACE)
     described = dataclasses.asdict(simulation) | {"later_correlation": simulation.between_later}
-    layers = _layers(simulation, described)
+    # Prefixed, so that no reader takes the looks from a tag instead of from the pixels.
+    tags = {f"simulated_{k}": v for k, v in described.items() if k not in ("units", "start")}
+    images = _image_files(simulation, tags)
+    layers = images | _truth_files(simulation, tags)
     side = block_side(simulation)
-    rows, columns = (2 * side, 8 * side) if simulation.dates < 8 else (side, 256)
+    planes = sum(len(layout.descriptions) for layout in images.values())
+    rows, columns = (2 * side, 8 * side) if planes < 8 else (side, 256)
     boxes = list(tiles(grid.shape, (rows, columns)))
     changed = valid = 0
     with publish_folder(output) as stage, gdal_runtime():
@@ -121,7 +126,7 @@ def _write(simulation: Simulation, output: FilePath, settings: Settings) -> dict
             for box, arrays in zip(boxes, scenes, strict=True):
                 for writer, array in zip(writers, arrays, strict=True):
                     writer.write(box, array)
-                truth = arrays[simulation.dates]
+                truth = arrays[len(images)]
                 changed += int(np.count_nonzero(truth == 1))
                 valid += int(np.count_nonzero(truth != NODATA))
         return stage.commit(
@@ -129,7 +134,7 @@ def _write(simulation: Simulation, output: FilePath, settings: Settings) -> dict
                 **summary_header("simulate"),
                 "settings": described | {"size": list(simulation.size)},
                 "grid": grid.describe(),
-                "images": list(layers)[: simulation.dates],
+                "images": list(images),
                 "pixels": {"valid": valid, "changed": changed},
             }
         )
@@ -138,7 +143,7 @@ def _write(simulation: Simulation, output: FilePath, settings: Settings) -> dict
 def _stored(simulation: Simulation, box: Box) -> list[NDArray[Any]]:
     """A box of each layer, as its file holds it."""
     images, truth = render(simulation, box)
-    images[:, truth < 0] = _STORAGE[simulation.units][1]
+    images[..., truth < 0] = _storage(simulation)[1]
     arrays = [*images, truth.view(np.uint8)]
     if days := simulation.days:
         events = landscape.events(simulation, box)
@@ -147,21 +152,35 @@ def _stored(simulation: Simulation, box: Box) -> list[NDArray[Any]]:
     return arrays
 
 
-def _layers(simulation: Simulation, described: dict[str, Any]) -> dict[str, MapLayout]:
-    """The dates' files and then the truth's, by name."""
-    # Prefixed, so that no reader takes the looks from a tag instead of from the pixels.
-    tags = {f"simulated_{k}": v for k, v in described.items() if k not in ("units", "start")}
+def _storage(simulation: Simulation) -> tuple[str, float]:
+    return _STORAGE.get(simulation.units, ("float32", np.nan))
 
-    def image(**more: Any) -> MapLayout:
-        own = tags | {"units": simulation.units} | more
-        return MapLayout([simulation.units], *_STORAGE[simulation.units], tags=own)
 
-    truth = {"truth.tif": MapLayout(["changed"], "uint8", NODATA, tags=tags)}
-    if not (days := simulation.days):
-        return {f"{name}.tif": image() for name in _letters(simulation.dates)} | truth
-    for edge in ("onset", "end"):
-        truth[f"truth_{edge}.tif"] = MapLayout([edge], "uint32", tags=tags)
-    return {f"sim_{day:%Y%m%d}.tif": image(ACQUISITION_DATE=day) for day in days} | truth
+def _image_files(simulation: Simulation, tags: dict[str, Any]) -> dict[str, MapLayout]:
+    """A file for each date, or for each two successive dates' coherence, by name."""
+    if simulation.matrix_size:
+        bands, units = element_names(simulation), "power"
+    else:
+        bands, units = [simulation.units], simulation.units
+
+    def layout(**more: Any) -> MapLayout:
+        return MapLayout(bands, *_storage(simulation), tags=tags | {"units": units} | more)
+
+    days = simulation.days
+    names = [f"{day:%Y%m%d}" for day in days] or _letters(simulation.dates)
+    if simulation.units == "coherence":
+        return {f"coh_{first}_{second}.tif": layout() for first, second in pairwise(names)}
+    if days:
+        return {f"sim_{day:%Y%m%d}.tif": layout(ACQUISITION_DATE=day) for day in days}
+    return {f"{name}.tif": layout() for name in names}
+
+
+def _truth_files(simulation: Simulation, tags: dict[str, Any]) -> dict[str, MapLayout]:
+    files = {"truth.tif": MapLayout(["changed"], "uint8", NODATA, tags=tags)}
+    if simulation.days:
+        for edge in ("onset", "end"):
+            files[f"truth_{edge}.tif"] = MapLayout([edge], "uint32", tags=tags)
+    return files
 
 
 def _letters(dates: int) -> list[str]:

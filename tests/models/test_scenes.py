@@ -132,6 +132,9 @@ def test_invalid_pixels_are_invalid_everywhere():
         ({"layout": "lava", "changed_share": 0.8}, "lava"),
         ({"units": "complex", "looks": 4}, "--looks must be 1"),
         ({"fringes": 0.1}, "--units complex"),
+        ({"units": "c3", "looks": 4.4}, "a whole number"),
+        ({"units": "coherence", "looks": 1}, "at least 2"),
+        ({"change": "phase"}, "c2, c3 or t3"),
         ({"onset": 3}, "--onset must"),
         ({"dates": 6, "onset": 3, "onset_spread": 3}, "at most 2"),
         ({"start": "soon"}, "--start"),
@@ -208,3 +211,27 @@ def test_seasons_swing_within_their_limit_and_return_in_a_year():
 def test_a_seed_gives_what_it_gave_in_the_first_release(options, pixels):
     images, _ = render(Simulation(size=(40, 40), seed=7, **options))
     assert images.sum(axis=(1, 2), dtype=float) == pytest.approx(pixels, abs=0.01)
+
+
+def test_matrices_have_their_looks_and_a_change_of_phase_leaves_the_powers():
+    options = {"size": (120, 120), "texture": 0, "changed_share": 0.5, "dates": 2, "looks": 4}
+    images, truth = render(Simulation(**options, units="c3", change="phase", correlation=0))
+    c11, c13, c33 = images[:, 0], images[:, 3] + 1j * images[:, 4], images[:, 8]
+    assert c11.mean() ** 2 / c11.var() == pytest.approx(4, rel=0.05)
+    assert c33[1, truth == 1].mean() == pytest.approx(c33[0].mean(), rel=0.03)
+    turns = [np.angle(c13[1, truth == label].mean() / c13[0].mean(), deg=True) for label in (0, 1)]
+    assert np.abs(turns) == pytest.approx([0, 90], abs=2)
+
+
+def test_a_coherency_matrix_shows_the_same_ground_as_a_covariance_matrix():
+    c3, t3 = (render(Simulation(size=20, units=u, looks=2)).images for u in ("c3", "t3"))
+    np.testing.assert_allclose(t3[:, 0], (c3[:, 0] + c3[:, 8]) / 2 + c3[:, 3], rtol=1e-3)
+    np.testing.assert_allclose(t3[:, 8], c3[:, 5], rtol=1e-5)
+
+
+def test_the_last_map_of_coherence_spans_the_change():
+    options = {"correlation": 0.64, "changed_correlation": 0.25, "changed_share": 0.5}
+    maps, truth = render(Simulation(size=64, units="coherence", dates=4, **options))
+    assert maps[:, truth == 0].mean(axis=1) == pytest.approx([0.8] * 3, abs=0.01)
+    # Twenty looks overstate a coherence of 0.5 by 0.015.
+    assert maps[:, truth == 1].mean(axis=1) == pytest.approx([0.8, 0.8, 0.515], abs=0.01)

@@ -12,7 +12,7 @@ from changedet.models.simulator.lattice import Stream, assemble, cells, generato
 from changedet.models.simulator.settings import Simulation
 
 # The events that can befall a pixel, as flags.
-DECORRELATED, CONTRAST, OPPOSITE_CONTRAST = 1, 2, 4
+DECORRELATED, CONTRAST, OPPOSITE_CONTRAST, PHASE = 1, 2, 4, 8
 
 Events = NDArray[np.void]
 """For each pixel: its ``flags``, and the dates from ``onset`` to before ``end`` that they hold."""
@@ -22,6 +22,7 @@ _EVENT = np.dtype([("flags", np.uint8), ("onset", np.int16), ("end", np.int16)])
 _EVENTS = {
     "correlation": [DECORRELATED],
     "brightness": [CONTRAST, OPPOSITE_CONTRAST],
+    "phase": [PHASE],
     "both": [DECORRELATED | CONTRAST, DECORRELATED | OPPOSITE_CONTRAST],
 }
 _EVENTS["mixed"] = [*_EVENTS["correlation"] * 2, *_EVENTS["brightness"], *_EVENTS["both"]]
@@ -55,9 +56,12 @@ def _shapes(simulation: Simulation, district: Box) -> Events:
     rng = generator(simulation.seed, Stream.SHAPES, district.top, district.left)
     timing = generator(simulation.seed, Stream.TIMING, district.top, district.left)
     found = np.zeros(district.shape, _EVENT)
+    choices = _EVENTS[simulation.change]
+    if simulation.change == "mixed" and simulation.matrix_size:
+        choices = [*choices, PHASE, PHASE]
     for plot in _plots(rng, Box.whole(district.shape)):
         distance = _distance(rng, plot)
-        flags = rng.choice(_EVENTS[simulation.change])
+        flags = rng.choice(choices)
         onset = simulation.onset + int(timing.random() * (simulation.onset_spread + 1))
         passes = timing.random() < simulation.passing_share
         end = min(onset + simulation.duration, simulation.dates) if passes else simulation.dates

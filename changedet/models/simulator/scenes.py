@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 from changedet.core.arrays import Int8
 from changedet.core.errors import InputError
 from changedet.core.geometry import Box
-from changedet.models.simulator import landscape, surfaces
+from changedet.models.simulator import landscape, multilook, surfaces
 from changedet.models.simulator.lattice import Stream, assemble, cells, generator
 from changedet.models.simulator.settings import Simulation
 from changedet.models.simulator.speckle import complex_speckle, speckle
@@ -22,7 +22,8 @@ class SimulatedScene(NamedTuple):
 
     Attributes:
         images: ``(dates, rows, cols)`` float32 counts or power, or complex64 values, with NaN
-            where invalid. Date 0 is the reference.
+            where invalid. Date 0 is the reference. Matrices are ``(dates, elements, rows, cols)``,
+            and maps of coherence ``(dates - 1, rows, cols)``.
         truth: ``(rows, cols)``: 1 changed on any date, 0 unchanged, -1 invalid.
     """
 
@@ -57,7 +58,7 @@ def render(simulation: Simulation, box: Box | None = None) -> SimulatedScene:
     images = assemble(box, iter(blocks), draw)
     truth = (events[box.within(cover).index]["flags"] > 0).astype(np.int8)
     invalid = landscape.outside_swath(simulation, box)
-    images[:, invalid] = np.nan
+    images[..., invalid] = np.nan
     truth[invalid] = -1
     return SimulatedScene(images, truth)
 
@@ -66,6 +67,8 @@ def _images(simulation: Simulation, block: Box, events: landscape.Events) -> NDA
     date = np.arange(simulation.dates)[:, None, None]
     flags = events["flags"] * ((events["onset"] <= date) & (date < events["end"]))
     decorrelated = flags & landscape.DECORRELATED > 0
+    if simulation.units == "coherence":
+        return multilook.coherence_maps(simulation, block, decorrelated).astype(np.float32)
     contrast = 10 ** (simulation.contrast / 10)
     gain = np.select(
         [flags & landscape.CONTRAST > 0, flags & landscape.OPPOSITE_CONTRAST > 0],
@@ -75,6 +78,9 @@ def _images(simulation: Simulation, block: Box, events: landscape.Events) -> NDA
     if simulation.season:
         gain *= surfaces.seasonal_gain(simulation, block)
     ground = surfaces.brightness(simulation, block)
+    if simulation.matrix_size:
+        matrices = multilook.matrices(simulation, block, decorrelated, flags & landscape.PHASE > 0)
+        return np.asarray(matrices * (ground * gain)[:, None], np.float32)
     if simulation.units == "complex":
         values = complex_speckle(simulation, block, decorrelated) * np.sqrt(ground * gain)
         values *= np.exp(1j * surfaces.fringe_phase(simulation, block))

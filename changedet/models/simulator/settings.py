@@ -10,12 +10,15 @@ from changedet.core.limits import MAX_DATES, MAX_LOOKS, MAX_PIXELS, MAX_SIDE, MI
 from changedet.core.options import OptionSet, option
 from changedet.core.parsing import Check, between, whole_between, word
 
-Units = Literal["counts", "power", "complex"]
-Change = Literal["both", "correlation", "brightness", "mixed", "none"]
+Units = Literal["counts", "power", "complex", "coherence", "c2", "c3", "t3"]
+Change = Literal["both", "correlation", "brightness", "phase", "mixed", "none"]
 Layout = Literal["shapes", "lava", "eruption"]
 
 MAX_FIELD_CORRELATION = 0.95
 MAX_LAVA_SHARE = 0.5
+
+_MATRIX_SIZES = {"c2": 2, "c3": 3, "t3": 3}
+_USUAL_LOOKS = {"coherence": 20.0, "c2": 9.0, "c3": 9.0, "t3": 9.0}
 
 
 def _size(value: Any) -> Shape:
@@ -55,7 +58,8 @@ class Simulation(OptionSet):
         "counts",
         "Scene",
         word(*get_args(Units)),
-        "Photon counts as uint16, power as float32, or single-look complex values.",
+        "Photon counts as uint16, power as float32, single-look complex values, the coherence of "
+        "each date with the next, or a polarimetric matrix with a band for each element.",
     )
     flux: float = option(
         20.0, "Scene", between(1e-12, 1e12), "The mean count, or linear power.", "NUMBER"
@@ -72,11 +76,12 @@ class Simulation(OptionSet):
     )
 
     looks: float = option(
-        1.0,
+        None,
         "Speckle",
         between(MIN_LOOKS, MAX_LOOKS),
-        "The number of looks; need not be whole.",
+        "The number of looks. For counts and power it need not be whole.",
         "NUMBER",
+        "1; 9 for a matrix; 20 for coherence",
     )
     correlation: float = option(
         0.8,
@@ -105,7 +110,8 @@ class Simulation(OptionSet):
         "both",
         "Change",
         word(*get_args(Change)),
-        "What changes; with 'mixed' it varies from shape to shape.",
+        "What changes; with 'mixed' it varies from shape to shape. 'phase' is that between the "
+        "polarisations of a matrix.",
     )
     contrast: float = option(
         6.0,
@@ -131,7 +137,14 @@ class Simulation(OptionSet):
     interval: int = option(
         12, "Series", whole_between(1, 366), "From one date to the next.", "DAYS"
     )
-    onset: int = option(1, "Series", _SOME_DATES, "The number of dates before any change.", "N")
+    onset: int = option(
+        None,
+        "Series",
+        _SOME_DATES,
+        "The number of dates before any change.",
+        "N",
+        "1; all but the last for coherence",
+    )
     onset_spread: int = option(
         0,
         "Series",
@@ -146,6 +159,11 @@ class Simulation(OptionSet):
     season: float = option(
         0.0, "Series", between(0, 20), "The most that brightness rises and falls in a year.", "DB"
     )
+
+    @property
+    def matrix_size(self) -> int:
+        """The number of polarisations in each date's matrix, or 0 if the dates are not matrices."""
+        return _MATRIX_SIZES.get(self.units, 0)
 
     @property
     def days(self) -> list[date]:
@@ -163,7 +181,8 @@ class Simulation(OptionSet):
     @property
     def highest_correlation(self) -> float:
         """The highest correlation with the reference anywhere in the scene."""
-        if self.change == "none" or (self.change == "brightness" and self.layout != "eruption"):
+        keeps_speckle = self.change in ("brightness", "phase") and self.layout != "eruption"
+        if self.change == "none" or keeps_speckle:
             return self.correlation
         return max(self.correlation, self.changed_correlation)
 
@@ -180,19 +199,42 @@ class Simulation(OptionSet):
         return math.floor(2 * self.looks) / 2 if self.speckle_correlation else 0.0
 
     def _refuse_conflicts(self) -> None:
+        self._fill_in_defaults()
         if math.prod(self.size) > MAX_PIXELS:
             raise self._refusal("size", f"at most {MAX_PIXELS:,} pixels")
         duration = timedelta(self.interval * (self.dates - 1))
         if self.start and date.fromisoformat(self.start) > date.max - duration:
             raise self._refusal("start", f"early enough for the series to end by {date.max}")
+        self._check_units()
         self._check_speckle()
         self._check_changes()
 
-    def _check_speckle(self) -> None:
+    def _fill_in_defaults(self) -> None:
+        """Those that depend on the units."""
+        last_date = self.dates - 1
+        defaults = {
+            "looks": _USUAL_LOOKS.get(self.units, 1.0),
+            "onset": last_date if self.units == "coherence" else 1,
+        }
+        for name, value in defaults.items():
+            if getattr(self, name) is None:
+                object.__setattr__(self, name, value)
+
+    def _check_units(self) -> None:
+        if self.units in _USUAL_LOOKS and not self.looks.is_integer():
+            raise self._refusal("looks", f"a whole number with --units {self.units}")
+        if self.change == "phase" and not self.matrix_size:
+            raise self._refusal("units", "c2, c3 or t3 for a change of phase")
+        if self.units == "coherence" and self.looks < 2:
+            raise self._refusal("looks", "at least 2, since the coherence of one look is always 1")
+        if self.units == "coherence" and self.change in ("brightness", "mixed"):
+            raise self._refusal("change", "correlation or none, as coherence shows no brightness")
         if self.units == "complex" and self.looks != 1:
             raise self._refusal("looks", "1 for complex values")
         if self.units != "complex" and self.fringes:
             raise self._refusal("fringes", "0 without --units complex")
+
+    def _check_speckle(self) -> None:
         least = self.highest_correlation**2
         if self.between_later < least - 1e-12:
             reason = f"for dates that each correlate at {self.highest_correlation:g} with the first"

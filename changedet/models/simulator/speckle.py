@@ -42,10 +42,16 @@ def speckle(
     return total / simulation.looks
 
 
-def complex_speckle(simulation: Simulation, box: Box, decorrelated: Bool) -> NDArray[np.complex128]:
-    """Circular Gaussian values ``(dates, rows, cols)``, whose intensities are as `speckle`'s."""
+def complex_speckle(
+    simulation: Simulation, box: Box, decorrelated: Bool, draw: int = 0
+) -> NDArray[np.complex128]:
+    """Circular Gaussian values ``(dates, rows, cols)``, whose intensities are as `speckle`'s.
+
+    Each ``draw`` is independent of the others: one look of one polarisation.
+    """
     real, imaginary = (
-        np.array(list(_gaussian_dates(simulation, box, decorrelated, part))) for part in range(2)
+        np.array(list(_gaussian_dates(simulation, box, decorrelated, component)))
+        for component in (2 * draw, 2 * draw + 1)
     )
     return np.asarray((real + 1j * imaginary) / math.sqrt(2))
 
