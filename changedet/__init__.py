@@ -12,6 +12,7 @@ from changedet.core.version import __version__
 
 if TYPE_CHECKING:
     from changedet.models.fit import Fit
+    from changedet.workflows.assess import assess
     from changedet.workflows.batch.run import batch
     from changedet.workflows.compare import compare
     from changedet.workflows.correlate import correlate
@@ -29,6 +30,7 @@ if TYPE_CHECKING:
     from changedet.workflows.monitor.run import monitor
     from changedet.workflows.profile import profile
     from changedet.workflows.roc import roc
+    from changedet.workflows.sample import sample
     from changedet.workflows.simulate import simulate
     from changedet.workflows.threshold import threshold
 
@@ -39,6 +41,7 @@ __all__ = [
     "Fit",
     "InputError",
     "__version__",
+    "assess",
     "batch",
     "compare",
     "correlate",
@@ -52,6 +55,7 @@ __all__ = [
     "monitor",
     "profile",
     "roc",
+    "sample",
     "simulate",
     "threshold",
 ]

@@ -24,6 +24,8 @@ COMMANDS = (
     "correlate",
     "threshold",
     "roc",
+    "sample",
+    "assess",
     "batch",
     "inspect",
     "simulate",

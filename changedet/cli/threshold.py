@@ -24,10 +24,12 @@ def command(correlation: str, output: str, **options: Any) -> None:
     That is below T for correlation or coherence, and above T for score.tif. For ratio.tif it is T
     dB either way, or only darker if T is negative.
 
+    Beside flood.tif, --polygons writes flood.geojson and --zones writes flood_zones.csv.
+
     \b
     Examples:
       changedet threshold r.tif --threshold 0.5 -o mask.tif
-      changedet threshold out/ratio.tif --threshold -3 --min-size 20 -o flood.tif
+      changedet threshold out/ratio.tif --threshold -3 --min-size 20 --polygons -o flood.tif
     """
     from changedet.workflows.threshold import threshold
 

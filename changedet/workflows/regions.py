@@ -18,9 +18,11 @@ from changedet.execution.pool import Pool
 from changedet.io.grids.coordinates import is_on_earth, to_degrees
 from changedet.workflows.run import Run
 
-__all__ = ["PolygonFile", "RegionMaps", "drop_small_regions", "list_regions"]
+__all__ = ["FIELDS", "PolygonFile", "RegionMaps", "drop_small_regions", "list_regions"]
 
 LEADERS = 10
+FIELDS = {"id": int, "pixels": int, "area_m2": float, "kind": str}
+"""What is known of every region."""
 
 
 @dataclass(frozen=True)

@@ -2,26 +2,40 @@
 
 from __future__ import annotations
 
+import contextlib
 import functools
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, Unpack, overload
+from typing import TYPE_CHECKING, Any, Unpack, overload
 
 import numpy as np
 
 from changedet.core.arrays import FilePath, Raster, UInt8
 from changedet.core.errors import InputError
 from changedet.core.geometry import Box
-from changedet.core.notes import logger
-from changedet.detection.classes import NODATA
+from changedet.core.notes import announce, logger
+from changedet.detection import classes
+from changedet.io.maps import Map, open_map
+from changedet.io.publish.folder import publish_file
 from changedet.workflows.maps import change_layout
 from changedet.workflows.options import commands
 from changedet.workflows.options.keywords import Options
 from changedet.workflows.options.settings import Settings
-from changedet.workflows.run import start_run
+from changedet.workflows.regions import (
+    FIELDS,
+    PolygonFile,
+    RegionMaps,
+    drop_small_regions,
+    list_regions,
+)
+from changedet.workflows.run import Run, start_run
 from changedet.workflows.stored_map import StoredMap
+from changedet.workflows.zones import open_zones, write_zones
+
+if TYPE_CHECKING:
+    from changedet.io.vector.zones import Zones
 
 
 @overload
@@ -40,7 +54,8 @@ def threshold(
     Args:
         correlation: The path of a map from `correlate` or `detect`, or a ``(rows, cols)`` array
             of correlation.
-        output: A GeoTIFF to write, tile by tile.
+        output: A GeoTIFF to write, tile by tile. Beside ``flood.tif``, the polygons go to
+            ``flood.geojson`` and the zones to ``flood_zones.csv``.
 
     Returns:
         The path of ``output``, or without one the mask: 0 unchanged, 1 changed, 255 nodata.
@@ -54,12 +69,84 @@ def threshold(
     unchanged = _unchanged_range(stored, level, settings)
     task: Callable[[Box], UInt8] = functools.partial(_threshold_tile, stored, unchanged)
     layout = change_layout(threshold=level)
-    with start_run(settings, stored.first.grid, stored.load, stored.first.files) as run:
+    grid, files = stored.first.grid, list(stored.first.files)
+    tables = _table_paths(output, settings)
+    zones = None
+    if settings.zones is not None:
+        zones = open_zones(settings.zones, grid, outlined=settings.polygons)
+        files += zones.files
+    with contextlib.ExitStack() as outputs:
+        staged = {
+            name: outputs.enter_context(publish_file(path, files)) for name, path in tables.items()
+        }
+        run = outputs.enter_context(start_run(settings, grid, stored.load, files))
         if settings.min_size > 1:
-            from changedet.workflows.regions import drop_small_regions
-
             task = drop_small_regions(run, task, settings.min_size)
-        return run.make_map(task, layout, output, "thresholding")
+        if output is None or not staged:
+            return run.make_map(task, layout, output, "thresholding")
+        # The mask too is published only once the tables have been made from it.
+        mask = outputs.enter_context(publish_file(output, files))
+        run.make_map(task, layout, mask, "thresholding")
+        _write_tables(run, stored, open_map(mask), zones, staged)
+    logger.info("Also wrote %s.", ", ".join(map(str, tables.values())))
+    return Path(output)
+
+
+def _table_paths(output: FilePath | None, settings: Settings) -> dict[str, Path]:
+    """The files that go beside the mask. They take its name, so that masks can share a folder."""
+    endings = {}
+    if settings.polygons:
+        endings["polygons"] = f".{settings.polygon_format}"
+    if settings.zones is not None:
+        endings["zones"] = "_zones.csv"
+        if settings.polygons:
+            endings["zone_polygons"] = f"_zones.{settings.polygon_format}"
+    if output is None:
+        if endings:
+            raise InputError("polygons and zones are files; give threshold a path for its mask")
+        return {}
+    paths = {name: Path(output).parent / (Path(output).stem + end) for name, end in endings.items()}
+    if Path(output) in paths.values():
+        raise InputError(f"-o names the mask, and the polygons go beside it; end {output} in .tif")
+    return paths
+
+
+def _write_tables(
+    run: Run, stored: StoredMap, mask: Map, zones: Zones | None, paths: dict[str, Path]
+) -> None:
+    """A ratio tells brighter from darker, and a low correlation means decorrelated."""
+    kinds = functools.partial(_kinds, stored, mask)
+    names, mean = classes.KIND_NAMES, "mean_correlation"
+    score = change_db = None
+    if stored.is_score:
+        names, mean, score = {classes.CHANGED: "changed"}, "mean_score", stored.read
+    elif stored.content == "ratio":
+        mean, change_db = "mean_ratio_db", stored.read
+    if "polygons" in paths:
+        maps = RegionMaps(run.grid, kinds, names, means={mean: stored.read})
+        file = PolygonFile(paths["polygons"], FIELDS | {mean: float})
+        announce(list_regions(run.pool, [maps], file)[1])
+    if zones is not None:
+        write_zones(
+            run.pool,
+            zones,
+            paths["zones"],
+            kinds,
+            {} if stored.is_score else names,
+            score=score,
+            change_db=change_db,
+            polygons=paths.get("zone_polygons"),
+        )
+
+
+def _kinds(stored: StoredMap, mask: Map, box: Box) -> UInt8:
+    kinds = np.nan_to_num(mask.read(box), nan=classes.NODATA).astype(np.uint8)
+    changed = kinds == classes.CHANGED
+    if stored.content == "ratio":
+        kinds[changed] = np.where(stored.read(box)[changed] > 0, classes.BRIGHTER, classes.DARKER)
+    elif not stored.is_score:
+        kinds[changed] = classes.DECORRELATED
+    return kinds
 
 
 @dataclass(frozen=True)
@@ -113,4 +200,4 @@ def _threshold_tile(stored: StoredMap, unchanged: _Range, box: Box) -> UInt8:
             "is no correlation; give a map from `changedet correlate` or `changedet detect`"
         )
     changed = (values < np.float32(unchanged.low)) | (values > np.float32(unchanged.high))
-    return np.where(np.isnan(values), np.uint8(NODATA), changed)
+    return np.where(np.isnan(values), np.uint8(classes.NODATA), changed)

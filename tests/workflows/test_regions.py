@@ -17,7 +17,7 @@ from changedet.io.vector import writer
 from changedet.io.vector.writer import placement_notes
 from changedet.workflows.detect import regions
 from changedet.workflows.detect.run import detect
-from changedet.workflows.regions import RegionMaps, list_regions
+from changedet.workflows.regions import FIELDS, RegionMaps, list_regions
 from changedet.workflows.simulate import simulate
 
 SHAPE = (36, 44)
@@ -158,7 +158,7 @@ def test_a_geopackage_holds_the_same_regions_in_the_crs_of_the_scene(
     regions.list_regions(Pool(), maps_of(kind, grid)[0], tmp_path / "now!" / "changes.gpkg")
     assert (tmp_path / "now!" / "changes.gpkg").stat().st_size > 0
     layer = pyogrio.read_info(tmp_path / "changes.gpkg", layer="changes")
-    assert list(layer["fields"]) == [*regions.FIELDS, "mean_correlation", "mean_ratio_db"]
+    assert list(layer["fields"]) == [*FIELDS, "mean_correlation", "mean_ratio_db"]
     assert layer["crs"] == (grid.crs and grid.crs.to_string())
     for ours, theirs in zip(found, expected, strict=True):
         assert {k: v if v == v else None for k, v in ours["properties"].items()} == theirs[

@@ -1,5 +1,9 @@
+import csv
+import json
+
 import numpy as np
 import pytest
+import shapely
 from scipy import ndimage
 
 import changedet
@@ -73,3 +77,44 @@ def test_small_regions_are_dropped_however_they_lie_across_tiles(tile):
     mask = changedet.threshold(r, threshold=0.35, min_size=20, tile_size=tile)
     assert 0 < large.sum() < (labels > 0).sum()
     np.testing.assert_array_equal(mask, np.where(np.isnan(r), 255, large))
+
+
+@pytest.mark.parametrize(
+    ("name", "level", "mean"),
+    [
+        ("ratio", 2, "mean_ratio_db"),
+        ("score", 3, "mean_score"),
+        ("correlation", 0.3, "mean_correlation"),
+    ],
+)
+def test_polygons_and_zones_go_beside_the_mask(run, tmp_path, name, level, mean):
+    folder, found = run
+    options = {"threshold": level, "min_size": 5}
+    changed = changedet.threshold(folder / f"{name}.tif", **options) == 1
+    size, _, west, _, _, north = found.transform[:6]
+    top = shapely.box(west, north - 60 * size, west + 120 * size, north)
+    changedet.threshold(
+        folder / f"{name}.tif", tmp_path / "a.tif", polygons=True, zones=top, **options
+    )
+    assert {"a.tif", "a.qml", "a.geojson", "a_zones.geojson"} < {p.name for p in tmp_path.iterdir()}
+
+    regions = [
+        f["properties"] for f in json.loads((tmp_path / "a.geojson").read_text())["features"]
+    ]
+    assert [region["id"] for region in regions] == list(
+        range(1, ndimage.label(changed, np.ones((3, 3)))[1] + 1)
+    )
+    values = getattr(found, name)
+    total = sum(region[mean] * region["pixels"] for region in regions)
+    assert total == pytest.approx(values[changed].sum(), abs=1e-4 * changed.sum())
+    (zone,) = csv.DictReader((tmp_path / "a_zones.csv").read_text().splitlines())
+    assert int(zone["changed_pixels"]) == changed[:60].sum() > 0
+    if name == "ratio":
+        assert int(zone["darker_pixels"]) == (changed & (values < 0))[:60].sum()
+        assert float(zone["mean_change_db"]) == pytest.approx(np.nanmean(values[:60]), abs=1e-4)
+
+
+def test_polygons_need_a_mask_to_go_beside(run, tmp_path):
+    for output in (None, tmp_path / "a.geojson"):
+        with pytest.raises(changedet.InputError, match="polygons"):
+            changedet.threshold(run[0] / "score.tif", output, threshold=3, polygons=True)

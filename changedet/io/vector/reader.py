@@ -129,7 +129,8 @@ class VectorFile:
 
     def frame(self, crs: CRS | None, points: Float64, grid: Grid) -> Frame:
         """What the coordinates mean, given the stated CRS and (2, n) x and y of some features."""
-        if _says_it_is_in_pixels(self.layers[0].path):
+        is_marked = isinstance(self.source, dict) and PIXELS_MEMBER in self.source
+        if is_marked or _says_it_is_in_pixels(self.layers[0].path):
             return Frame(grid, in_pixels=True)
         frame, notes = choose_frame(self.name, crs, points, grid)
         for note in notes:  # A geometry in Python seldom has a CRS, so that is no fault.

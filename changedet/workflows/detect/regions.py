@@ -12,8 +12,6 @@ from changedet.core.notes import Note
 from changedet.execution.pool import Pool
 from changedet.workflows import regions
 
-FIELDS = {"id": int, "pixels": int, "area_m2": float, "kind": str}
-
 ReadValues = Callable[[Box], Float32]
 
 
@@ -41,6 +39,6 @@ def list_regions(
     }
     means = {name: read for name, read in readers.items() if read is not None}
     layer = regions.RegionMaps(maps.grid, maps.kind, means=means)
-    fields = FIELDS | dict.fromkeys(means, float)
+    fields = regions.FIELDS | dict.fromkeys(means, float)
     file = regions.PolygonFile(polygons, fields) if polygons else None
     return regions.list_regions(pool, [layer], file)

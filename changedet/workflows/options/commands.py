@@ -29,7 +29,11 @@ MONITOR = (
 )
 CORRELATE = (*WRITING, "strict", *READING, *AREA, *ESTIMATION, *RESOURCES)
 COMPARE = ("report", "title", *WRITING, "strict", *READING, *AREA, *TRUTH, *RESOURCES)
-THRESHOLD = (*WRITING, "strict", "kind", "min_size", "band", *RESOURCES)
+THRESHOLD = (
+    *("polygons", "polygon_format", "zones", *WRITING, "strict"),
+    *("kind", "min_size", "band", *RESOURCES),
+)
+ASSESS = ("strict",)
 ROC = ("strict", *TRUTH, "band", *RESOURCES)
 PROFILE = ("strict", *READING, *RESOURCES)
 INSPECT = ("strict", *READING, *AREA, "window")

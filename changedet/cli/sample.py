@@ -1,0 +1,29 @@
+"""``changedet sample``."""
+
+from typing import Any
+
+import click
+
+from changedet.cli import options as shared
+from changedet.cli.command import command_with
+from changedet.workflows.options.sample import PointOptions
+
+
+@command_with(
+    shared.output_option("FILE", "The points to write, as .geojson, .gpkg or .csv."),
+    *shared.declared_options((), own=PointOptions),
+)
+@click.argument("mask", metavar="MAP", type=shared.PATH)
+def command(mask: str, output: str, **options: Any) -> None:
+    """Draw random points of a change.tif or a status.tif, to be labelled.
+
+    Fill in each point's reference with 1 if the ground changed and 0 if it did not, from better
+    evidence than the map. Then give the file to assess.
+
+    \b
+    Example:
+      changedet sample out/change.tif -n 300 -o points.geojson
+    """
+    from changedet.workflows.sample import sample
+
+    sample(mask, output, **options)
