@@ -47,5 +47,9 @@ def _closing_lines(summary: dict[str, Any], output: str) -> Iterator[str]:
     yield from wording.waiting(summary)
     if wording.has_judged(summary):
         yield wording.headline(summary)
+        yield from filter(None, [wording.standing(summary)])
+    scores = summary.get("evaluation", {})
+    if scores.get("kappa") is not None:
+        yield f"Against the truth: kappa {scores['kappa']:.3f}, F1 {scores['f1']:.3f}"
     names = [name for name in summary["outputs"] if not is_sidecar(name)]
     yield f"Results in {os.path.join(output, '')}: {', '.join(names)}, summary.json"

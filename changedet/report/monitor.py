@@ -18,7 +18,8 @@ from changedet.report.sheet import write_sheet
 from changedet.report.wording import Summary
 
 _COLOURS = {record.PROVISIONAL: "#f0c419", record.CONFIRMED: "#d55e00", record.OVER: "#56b4e9"}
-STATUS_KEY = {status: (name, _COLOURS[status]) for status, name in STATUS_NAMES.items()}
+_LABELS = STATUS_NAMES | {record.OVER: "back to normal"}
+STATUS_KEY = {status: (name, _COLOURS[status]) for status, name in _LABELS.items()}
 
 
 @dataclass(frozen=True, eq=False)

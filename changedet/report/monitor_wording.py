@@ -1,18 +1,31 @@
 """The summary of ``monitor`` in words."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping, Sequence
 
 from changedet.report.wording import TIMES, Summary, area
 
+_MOST_IDS = 10
+
 
 def headline(summary: Summary) -> str:
-    """What stands now."""
+    """All that was ever confirmed, and how much of it is new."""
     if not has_judged(summary):
         return "Learning what is usual: no date has been judged yet"
-    found = _amounts(
-        summary["status"], confirmed="confirmed", over="over", provisional="provisional"
-    )
-    return f"Alerts on {summary['scene']['last'][:10]}: {found or 'none'}"
+    status, new, last = summary["status"], summary["new"], summary["scene"]["last"][:10]
+    if not status["ever_confirmed_pixels"]:
+        return f"Nothing confirmed up to {last}"
+    like = status["ever_confirmed_area_m2"]
+    part = amount(new, "confirmed", like) if new["confirmed_pixels"] else "none"
+    return f"{amount(status, 'ever_confirmed')} confirmed up to {last}, {part} of it new"
+
+
+def standing(summary: Summary) -> str:
+    """What the status map shows, in the headline's unit. It is empty if there is no alert."""
+    status = summary["status"]
+    words = {"confirmed": "still changed", "over": "back to normal", "provisional": "provisional"}
+    like = status["ever_confirmed_area_m2"] or status["provisional_area_m2"]
+    found = _amounts(status, words, like)
+    return found and f"Now {found}"
 
 
 def news(summary: Summary) -> str:
@@ -20,8 +33,23 @@ def news(summary: Summary) -> str:
     new = summary["new"]
     dates = _dates(len(new["dates"]), "new ") if new["dates"] else "No new date"
     dates += f", and {new['redone_dates']} done again" if new["redone_dates"] else ""
-    found = _amounts(new, confirmed="newly confirmed", ended="ended")
+    words = {"confirmed": "newly confirmed", "ended": "back to normal"}
+    found = _amounts(new, words, summary["status"]["ever_confirmed_area_m2"])
     return f"{dates}: {found}" if found else dates
+
+
+def notice(summary: Summary, new_ids: Sequence[int], grown_ids: Sequence[int]) -> str:
+    """One line on a run that confirmed something."""
+    status = summary["status"]
+    added = amount(summary["new"], "confirmed", status["ever_confirmed_area_m2"])
+    sentences = [f"{summary['scene']['last'][:10]}: {added} newly confirmed"]
+    sentences[0] += f", {amount(status, 'ever_confirmed')} in all."
+    for label, ids in (("New", new_ids), ("Grown", grown_ids)):
+        more = f" and {len(ids) - _MOST_IDS:,} more" if ids[_MOST_IDS:] else ""
+        if ids:
+            noun = "alerts" if ids[1:] else "alert"
+            sentences.append(f"{label}: {noun} {', '.join(map(str, ids[:_MOST_IDS]))}{more}.")
+    return " ".join(sentences)
 
 
 def waiting(summary: Summary) -> Iterator[str]:
@@ -29,7 +57,8 @@ def waiting(summary: Summary) -> Iterator[str]:
     for track in summary["tracks"]:
         if missing := track["missing_dates"]:
             which = f" of {track['track']}" if summary["tracks"][1:] and track["track"] else ""
-            yield f"The baseline{which} has {_dates(track['dates'])}; {missing} more missing"
+            have = _dates(track["dates"])
+            yield f"The baseline{which} has {have}; {missing} more missing, so it is not judged yet"
 
 
 def has_judged(summary: Summary) -> bool:
@@ -43,15 +72,15 @@ def series_line(summary: Summary) -> str:
     return f"{_dates(scene['dates'])} {span}{f', {tracks} tracks' * (tracks > 1)}; {size}"
 
 
-def amount(counts: Summary, name: str) -> str:
-    """An area, or pixels where that is not known."""
+def amount(counts: Summary, name: str, like: float | None = None) -> str:
+    """An area, in the unit of the area ``like`` if given, or pixels where that is not known."""
     size = counts[f"{name}_area_m2"]
-    return f"{counts[f'{name}_pixels']:,} pixels" if size is None else area(size)
+    return f"{counts[f'{name}_pixels']:,} pixels" if size is None else area(size, like)
 
 
-def _amounts(counts: Summary, **words: str) -> str:
-    found = (f"{amount(counts, n)} {word}" for n, word in words.items() if counts[f"{n}_pixels"])
-    return ", ".join(found)
+def _amounts(counts: Summary, words: Mapping[str, str], like: float | None) -> str:
+    present = [name for name in words if counts[f"{name}_pixels"]]
+    return ", ".join(f"{amount(counts, name, like)} {words[name]}" for name in present)
 
 
 def _dates(count: int, adjective: str = "") -> str:

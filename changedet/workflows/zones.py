@@ -8,7 +8,7 @@ from __future__ import annotations
 
 import math
 from collections import defaultdict
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -75,8 +75,7 @@ def write_zones(
     means = {"score": score, "change_db": change_db}
     maps = _ZoneMaps(zones.grid, zones.shapes, read, class_names, counts or {}, means)
     figures = _figures(_add_up(pool, maps), maps.counted, zones)
-    ours = list(figures)
-    header = [_unlike(name, ours, zones.header) for name in zones.header] + ours
+    header = joined_header(zones, list(figures))
     write_rows(path, header, _rows(zones, figures))
     if polygons:
         from changedet.io.vector.zones import write_outlines
@@ -181,6 +180,11 @@ def _rows(zones: Zones, figures: Totals) -> Iterator[list[Any]]:
     for attributes, values in zip(zones.rows, table, strict=True):
         pairs = zip(kinds, values.tolist(), strict=True)
         yield [*attributes, *(kind(v) if math.isfinite(v) else None for kind, v in pairs)]
+
+
+def joined_header(zones: Zones, ours: Sequence[str]) -> list[str]:
+    """The names of the zones' attributes, and then of our own columns."""
+    return [*(_unlike(name, list(ours), zones.header) for name in zones.header), *ours]
 
 
 def _unlike(name: str, ours: list[str], theirs: list[str]) -> str:

@@ -130,12 +130,22 @@ class Stage:
 
 
 @contextmanager
-def publish_folder(folder: FilePath, inputs: Inputs = ()) -> Iterator[Stage]:
+def publish_folder(
+    folder: FilePath, inputs: Inputs = (), is_watch: bool = False
+) -> Iterator[Stage]:
     """Stage outputs for ``folder``. Without ``commit`` the folder stays as it was."""
     with _staged(_local(folder), FOLDER_KEY, os.fspath(folder)) as staging:
         stage = Stage(staging, inputs)
         stage.path(SUMMARY)
+        if not is_watch and _holds_watch(staging.folder):
+            raise InputError(f"{folder} holds the results of monitor. Choose another -o.")
         yield stage
+
+
+def _holds_watch(folder: Path) -> bool:
+    """Its record may be of files that are long gone, so no other command may replace it."""
+    marks = ["state/state.json"], ["status.tif", "timeline.csv"]
+    return any(all((folder / name).is_file() for name in names) for names in marks)
 
 
 @contextmanager

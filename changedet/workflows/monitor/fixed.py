@@ -18,8 +18,9 @@ from changedet.io.vector.geo_interface import as_geojson, is_geometry
 from changedet.workflows.options import commands
 from changedet.workflows.options.settings import DEFAULTS, MASKS, Settings
 
-_DECIDING = (*commands.READING, *commands.AREA, "kind", "smooth", "min_size", *commands.ALERTS)
-FIXED = tuple(name for name in _DECIDING if name not in ("dates", "looks"))
+_DECIDING = (*commands.READING, *commands.AREA, *commands.section("Decision"), *commands.ALERTS)
+_FREE = ("dates", "looks", "forget")
+FIXED = tuple(name for name in _DECIDING if name in commands.MONITOR and name not in _FREE)
 
 
 def check_settings(settings: Settings) -> None:

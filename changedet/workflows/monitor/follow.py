@@ -2,28 +2,29 @@
 
 import contextlib
 import shutil
+from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
+from datetime import datetime, timedelta
 from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 from changedet.core.errors import ChangedetError, InputError
-from changedet.core.grid import Grid
-from changedet.core.notes import Note, announce, logger
+from changedet.core.notes import Note, announce, listed, logger
 from changedet.detection.history.baseline import HALO
 from changedet.execution.plan import BLOCK, LEAST_CACHE, Load
 from changedet.io.catalogue.listing import Failure
 from changedet.io.catalogue.passes import Pass
 from changedet.io.gdal import gdal_runtime
-from changedet.workflows.monitor.coregister import coregistered
+from changedet.io.labels import Labels
+from changedet.io.products.names import time_text
+from changedet.workflows.inputs import open_truth
+from changedet.workflows.monitor.checks import Checked, check_date
+from changedet.workflows.monitor.extent import grid_over_area, share_on
+from changedet.workflows.monitor.files import Files
 from changedet.workflows.monitor.intake import Fetched, fetch, take_in
-from changedet.workflows.monitor.origin import (
-    open_date,
-    origin_of,
-    read_through,
-    share_on,
-    stamps_of,
-)
+from changedet.workflows.monitor.logbook import log_confirmed
+from changedet.workflows.monitor.origin import open_date, origin_of, read_through
 from changedet.workflows.monitor.schedule import Schedule
 from changedet.workflows.monitor.state import CHECKPOINT, State
 from changedet.workflows.options.settings import Settings
@@ -39,8 +40,9 @@ LEAST_SHARE_ON_GRID = 0.9
 BEYOND_GRID = Note(
     "warning",
     "Some dates reach far beyond the first, which set the extent, and that ground is not watched. "
-    "Begin with a date that covers it (--dates), or say what to watch with --aoi or --bounds.",
+    "Say what to watch with --aoi or --bounds, or begin with a date that covers it (--dates).",
 )
+SUSPECT_GAP = timedelta(days=180)
 
 
 @dataclass
@@ -48,74 +50,95 @@ class Follower:
     """Moves ``state`` on. The workers start once the grid is known, and stop with ``running``."""
 
     settings: Settings
+    files: Files
     plan: Schedule
     state: State
     scratch: Path
     running: contextlib.ExitStack
     notes: list[Note] = field(default_factory=list)
     zones: "Zones | None" = None
+    truth: Labels | None = None
 
     @cached_property
     def run(self) -> Run:
-        grid = self.state.grid
-        assert isinstance(grid, Grid)
+        grid, settings = self.state.grid, self.settings
+        assert grid is not None
         given = [len(found.bands) for found in self.plan.passes]
         bands = max([1, *given, *(len(track.bands) for track in self.state.tracks)])
         load = Load(grid.shape, (BLOCK, BLOCK), WORKING_MAPS * bands, bands, True, HALO)
-        run = self.running.enter_context(start_run(self.settings, grid, load, self.plan.files))
-        if self.settings.zones is not None:  # Now, so that a bad file fails before the work.
+        run = self.running.enter_context(start_run(settings, grid, load, self.plan.files))
+        # These are opened now, so that a bad file fails before the work.
+        if settings.zones is not None:
             from changedet.workflows.zones import open_zones
 
-            self.zones = open_zones(self.settings.zones, grid)
+            self.zones = open_zones(settings.zones, grid, outlined=settings.polygons)
             self.notes += self.zones.notes
+        if settings.truth is not None:
+            self.truth = open_truth(settings.truth, grid, settings)
+            self.notes += self.truth.notes
         return replace(run, pool=run.pool.that_sees(self.state.folder))
 
     def follow(self) -> None:
         """Take each readable date in, and save the state with its checkpoint."""
         saved = self.plan.start.checkpoint if self.plan.start else None
         checkpoint = saved and self._as_checkpoint(saved)
+        if self.state.grid is None:
+            with gdal_runtime(LEAST_CACHE):
+                self.state.grid = grid_over_area(self.plan.passes, self.settings.reading.area)
         for number, found in enumerate(self.plan.passes, 1):
-            if not (date := self._fetch(found)):
+            if not (read := self._read(found)):
                 continue
             if not (checkpoint and self._awaits_file(checkpoint)):
                 checkpoint = self._as_checkpoint(self.state)
-            self._remark(date)
-            take_in(self.run, self.state, date, self.scratch)
-            taken = self.state.dates[-1]
-            flagged = f"{taken.counts['flagged_pixels']:,} pixels flagged"
-            outcome = {"baseline": "baseline", "judged": flagged, "empty": "empty"}[taken.role]
+            outcome = self._take_in(*read)
             logger.info("%s (%d of %d): %s", found.name, number, len(self.plan.passes), outcome)
+        self._tell(list(self._new_tracks()))
         self.state.save()
         if checkpoint:
             checkpoint.save()
 
-    def _fetch(self, found: Pass) -> Fetched | None:
-        stamps = stamps_of(found)  # First, so that a file which is still growing is seen to change.
-        try:
-            with gdal_runtime(LEAST_CACHE) if self.state.grid is None else contextlib.nullcontext():
-                stack = open_date(found, self.settings.reading, self.state)
-        except InputError as error:
-            self._fail(found, error)
+    def _read(self, found: Pass) -> tuple[Fetched, Checked] | None:
+        """A date that is checked and read to its end, or None if it cannot be."""
+        reading, state = self.settings.reading, self.state
+        stamps = self.files.stamps_of(found)
+        if state.grid is None:
+            with self._noting_failure(found), gdal_runtime(LEAST_CACHE):
+                state.grid = open_date(found, reading, state).grid
+        if state.grid is None:
             return None
-        self.state.grid = self.state.grid or stack.grid
         run = self.run
-        try:
-            known = self.state.track_of(found.track, found.bands)
-            if not (self.settings.coregister and known):
-                return fetch(run, self.state, found, stack, stamps, self.scratch)
-            moved = coregistered(stack, self.state, known)
-            date = fetch(run, self.state, found, moved, stamps, self.scratch)
-            return replace(date, origin=origin_of(found, stamps, stack, read_through(stack)))
-        except InputError as error:
-            self._fail(found, error)
-            return None
+        with self._noting_failure(found):
+            checked = check_date(found, reading, state)
+            date = fetch(run, state, found, checked.stack, stamps, self.scratch)
+            if checked.stack is not checked.as_read:
+                sums = read_through(checked.as_read)
+                date = replace(date, origin=origin_of(found, stamps, checked.as_read, sums))
+            return date, checked
+        return None
 
-    def _fail(self, found: Pass, error: InputError) -> None:
-        if any(found is each for each in self.plan.again):
-            raise ChangedetError(
-                f"{error}\nThat date has to be done again, so nothing was changed."
-            )
-        self.plan.unreadable.append(Failure(found.names[0], str(error), found.time))
+    @contextlib.contextmanager
+    def _noting_failure(self, found: Pass) -> Iterator[None]:
+        try:
+            yield
+        except InputError as error:
+            if any(found is each for each in self.plan.again):
+                raise ChangedetError(
+                    f"{error}\nThat date has to be done again, so nothing was changed."
+                ) from None
+            self.plan.unreadable.append(Failure(found.names[0], str(error), found.time))
+
+    def _take_in(self, date: Fetched, checked: Checked) -> str:
+        """Returns what became of the date, in words."""
+        if not any(date.found is each for each in self.plan.unaltered):
+            self._tell([*checked.notes, *self._remarks(date)])
+        power = None if checked.is_unusable else date.power
+        log_confirmed(self.run.pool, self.state)
+        date = replace(date, power=power, doubtful=checked.is_doubtful)
+        take_in(self.run, self.state, date, self.scratch)
+        taken = self.state.dates[-1]
+        role = "skipped" if checked.is_unusable else taken.role
+        self.state.dates[-1] = replace(taken, role=role, traits=checked.traits)
+        return f"{taken.counts['flagged_pixels']:,} pixels flagged" if role == "judged" else role
 
     def _awaits_file(self, checkpoint: State) -> bool:
         """Whether an unreadable file belongs among the dates that have come since."""
@@ -127,14 +150,45 @@ class Follower:
         shutil.rmtree(folder, ignore_errors=True)
         return state.copy_to(folder) if state.dates else None
 
-    def _remark(self, date: Fetched) -> None:
-        """Guesses are made on the first date of a track; the others follow it."""
-        first, name = date.track not in self.state.tracks, date.found.name
-        notes = [note for note in date.stack.notes if first or note.kind == "warning"]
+    def _remarks(self, date: Fetched) -> Iterator[Note]:
+        """On a date that is about to be taken in."""
+        found, earlier = date.found, self.state.dates
         if date.power is None:
-            notes = [Note("warning", f"No pixel is valid on {name}, so it changes nothing.")]
-        elif share_on(self.run.grid, date.found, self.settings.reading) < LEAST_SHARE_ON_GRID:
-            notes.append(BEYOND_GRID)
-        notes = [note for note in notes if note not in self.notes]
+            yield Note("warning", f"No pixel is valid on {found.name}, so it changes nothing.")
+            return
+        # Guesses are made on the first date of a track, and the others follow it.
+        is_first = date.track not in self.state.tracks
+        yield from (note for note in date.stack.notes if is_first or note.kind == "warning")
+        if share_on(self.run.grid, found, self.settings.reading.area) < LEAST_SHARE_ON_GRID:
+            yield BEYOND_GRID
+        name = f"{found.name} ({listed(found.names)})"
+        remedy = "If a name is mistyped, withdraw that date with --forget."
+        if earlier and date.time > max(datetime.now(), earlier[-1].time + SUSPECT_GAP):
+            yield Note("warning", f"{name} lies in the future. {remedy}")
+        checksums = date.origin.checksums
+        if twin := next((each for each in earlier if each.origin.checksums == checksums), None):
+            yield Note("warning", f"{name} has the very pixels of {time_text(twin.time)}. {remedy}")
+
+    def _new_tracks(self) -> Iterator[Note]:
+        """Those that this run began beside a judged one, and that still only teach."""
+        state, baseline = self.state, self.settings.baseline
+        judged = [number for number, date in enumerate(state.dates, 1) if date.role == "judged"]
+        old_times = {found.time for found in self.plan.unaltered}
+        first_new = len(self.plan.start.dates) + 1 if self.plan.start else 1
+        for at, track in enumerate(state.tracks):
+            numbers = state.dates_of(at)
+            first = state.dates[numbers[0] - 1].time
+            if numbers[0] < first_new or first in old_times or len(numbers) > baseline:
+                continue
+            if judged and judged[0] < numbers[0]:
+                name = ", ".join(filter(None, [track.name, *track.bands]))
+                yield Note(
+                    "warning",
+                    f"{time_text(first)} begins a new track ({name}), which is not judged yet. "
+                    f"Its first {baseline} dates only teach what is usual.",
+                )
+
+    def _tell(self, notes: list[Note]) -> None:
+        notes = [note for note in dict.fromkeys(notes) if note not in self.notes]
         announce(notes)
         self.notes += notes

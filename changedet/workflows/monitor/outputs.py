@@ -1,8 +1,9 @@
 """Write what the user sees of a state: maps, tables, polygons and pictures."""
 
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -10,10 +11,17 @@ import numpy as np
 from changedet.core.geometry import Box
 from changedet.core.notes import Note, announce
 from changedet.detection.alerts.record import RECORD, Records
+from changedet.evaluation.confusion import Confusion
+from changedet.io.labels import Labels
 from changedet.io.publish.folder import Stage
 from changedet.io.tables import write_rows
 from changedet.report.monitor import AlertPreview, write_monitor_quicklook
+from changedet.workflows.monitor.listing import ALERT_COLUMNS, MONTH_COLUMNS, Alert, Listing
+from changedet.workflows.monitor.logbook import AlertLog
 from changedet.workflows.monitor.maps import AlertMaps, layouts
+from changedet.workflows.monitor.notices import NOTICES
+from changedet.workflows.monitor.published import ALERTS_TABLE
+from changedet.workflows.monitor.recovery import TIMELINE
 from changedet.workflows.monitor.state import State
 from changedet.workflows.options.settings import Settings
 from changedet.workflows.run import MapFile, Run
@@ -24,62 +32,89 @@ if TYPE_CHECKING:
 
 @dataclass
 class Written:
-    """What the summary and the pictures need of the maps."""
+    """What the summary and the pictures need of the outputs."""
 
+    listing: Listing
     maps: AlertMaps
     records: Records
     counts: Counter[str] = field(default_factory=Counter)
+    confusion: Confusion | None = None
     regions: dict[str, Any] | None = None
-    new_alerts: list[dict[str, Any]] = field(default_factory=list)
+    new_alerts: list[Alert] = field(default_factory=list)
+    grown_alerts: list[Alert] = field(default_factory=list)
     notes: list[Note] = field(default_factory=list)
 
 
 def output_names(settings: Settings) -> list[str]:
-    names = [f"{name}.tif" for name in layouts()] + ["timeline.csv", "quicklook.png"]
+    names = [f"{name}.tif" for name in layouts()]
+    names += [TIMELINE, ALERTS_TABLE, "monthly.csv", NOTICES, "quicklook.png"]
+    has_zones = settings.zones is not None
     wanted = {
         f"alerts.{settings.polygon_format}": settings.polygons,
-        "zones.csv": settings.zones is not None,
+        "zones.csv": has_zones,
+        "zones_monthly.csv": has_zones,
+        f"zones.{settings.polygon_format}": has_zones and settings.polygons,
         "report.html": settings.report,
     }
     return names + [name for name, asked in wanted.items() if asked]
 
 
 def write_outputs(
-    run: Run, state: State, earlier: State | None, zones: "Zones | None", stage: Stage
+    run: Run,
+    state: State,
+    listing: Listing,
+    zones: "Zones | None",
+    truth: Labels | None,
+    stage: Stage,
 ) -> Written:
-    settings, maps = run.settings, AlertMaps.of(state, earlier)
-    written = Written(maps, np.zeros(maps.pixels.picture_points.shape, RECORD))
-    tags = {"baseline": settings.baseline, "confirm": settings.confirm, "last_date": maps.days[-1]}
+    """All but the pictures, which need the summary."""
+    settings, log = run.settings, AlertLog.of(state)
+    maps = AlertMaps(run.grid, log.pixels, listing.entries, log.days, truth)
+    written = Written(listing, maps, np.zeros(maps.pixels.picture_points.shape, RECORD))
+    tags = {"baseline": settings.baseline, "confirm": settings.confirm, "last_date": log.days[-1]}
     files = {name: MapFile(stage.path(f"{name}.tif"), own) for name, own in layouts(**tags).items()}
-    for _, (counts, place, records) in run.write_tiles(maps.tile, files, "writing maps"):
-        written.counts.update(counts)
-        written.records[place.index] = records
-    rows = list(timeline(state))
-    write_rows(stage.path("timeline.csv"), list(rows[0]), [list(row.values()) for row in rows])
+    confusion = Confusion()
+    for _, tile in run.write_tiles(maps.tile, files, "writing maps"):
+        written.counts.update(tile.counts)
+        written.records[tile.place.index] = tile.records
+        confusion += tile.confusion
+    written.confusion = confusion if truth else None
+
+    dates = list(timeline(state))
+    _write_table(stage.path(TIMELINE), list(dates[0]), dates)
+    _write_table(stage.path(ALERTS_TABLE), ALERT_COLUMNS, listing.describe())
+    _write_table(stage.path("monthly.csv"), MONTH_COLUMNS, listing.months())
 
     if settings.lists_regions:
-        from changedet.workflows.monitor.regions import list_alerts, list_new_alerts
+        from changedet.workflows.monitor.regions import largest_alerts, list_polygons
 
         path = stage.path(f"alerts.{settings.polygon_format}") if settings.polygons else None
-        written.regions, written.notes = list_alerts(run.pool, maps, path)
+        written.regions, written.notes = list_polygons(run.pool, run.grid, listing, path)
         announce(written.notes)
-        if written.counts["new_confirmed_pixels"]:
-            written.new_alerts = list_new_alerts(run.pool, maps)
+        written.new_alerts = largest_alerts(run.pool, run.grid, listing, listing.is_new)
+        written.grown_alerts = largest_alerts(run.pool, run.grid, listing, listing.has_grown)
     if zones:
-        from changedet.workflows.monitor.regions import write_alert_zones
+        from changedet.workflows.monitor.zones import write_alert_zones
 
-        write_alert_zones(run.pool, maps, zones, stage.path("zones.csv"))
+        write_alert_zones(run, maps, zones, stage)
     return written
 
 
 def timeline(state: State) -> Iterator[dict[str, Any]]:
     """The rows of ``timeline.csv``."""
     for date in state.dates:
-        when = {"date": f"{date.time:%Y-%m-%d}", "time": f"{date.time:%H:%M:%S}"}
-        yield when | {"track": date.track, "role": date.role} | date.counts
+        row = {"date": f"{date.time:%Y-%m-%d}", "time": f"{date.time:%H:%M:%S}"}
+        bands = "+".join(date.origin.checksums)
+        yield {**row, "track": date.track, "role": date.role, **date.counts, "bands": bands}
 
 
-def draw(stage: Stage, written: Written, state: State, summary: dict[str, Any]) -> None:
+def _write_table(path: Path, columns: Sequence[str], rows: Iterable[Mapping[str, Any]]) -> None:
+    write_rows(path, columns, ([row.get(name) for name in columns] for row in rows))
+
+
+def draw(
+    stage: Stage, written: Written, state: State, summary: dict[str, Any], zones: "Zones | None"
+) -> None:
     pixels = written.maps.pixels
     decibels = pixels.picture(Box.whole(written.records.shape)).astype(np.float32)
     preview = AlertPreview(pixels.shape, decibels, written.records, [d.time for d in state.dates])
@@ -87,7 +122,10 @@ def draw(stage: Stage, written: Written, state: State, summary: dict[str, Any]) 
     if summary["settings"]["report"]:
         from changedet.report.page import Results, write_monitor_report
         from changedet.workflows.monitor.charts import alert_changes
+        from changedet.workflows.report import zone_results
 
         changes = alert_changes(state, pixels, summary["regions"]["largest"])
-        results = Results(summary, written.maps.grid, changes, None, summary.get("monthly", ()))
+        results = Results(
+            summary, written.maps.grid, changes, zone_results(stage, zones), summary["monthly"]
+        )
         write_monitor_report(stage.path("report.html"), results, preview, list(timeline(state)))

@@ -1,76 +1,85 @@
-"""Alerts as regions of touching pixels with one status, and their totals in zones."""
+"""The listed alerts as polygons, and the largest of them for the summary."""
 
-from collections.abc import Callable
-from functools import partial
+from collections.abc import Mapping
+from dataclasses import dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
-from changedet.core.arrays import Bool, UInt8
+from changedet.core.arrays import Bool, Int64
 from changedet.core.geometry import Box
+from changedet.core.grid import Grid
 from changedet.core.notes import Note
-from changedet.detection import classes
-from changedet.detection.alerts.record import OVER, STATUS_NAMES, kind_of, latest, status_of
+from changedet.detection.alerts.entries import pixels_of
 from changedet.detection.regions.measures import Region
 from changedet.execution.pool import Pool
-from changedet.workflows.monitor.maps import AlertMaps
+from changedet.workflows.monitor.listing import Alert, Listing
+from changedet.workflows.monitor.logbook import Logbook
 from changedet.workflows.regions import PolygonFile, RegionMaps, list_regions
 
-if TYPE_CHECKING:
-    from changedet.io.vector.zones import Zones
-
-_KINDS = {kind: classes.KIND_NAMES[kind] for kind in (classes.BRIGHTER, classes.DARKER)}
-_FIELDS = {"status": str, "onset": str, "confirmed": str, "ended": str, "kind": str}
-_FIGURES = {"magnitude_db": float, "area_m2": float, "pixels": int}
-_DATES = ("onset", "confirmed", "ended")
+_FIELDS = {
+    **{"id": int, "status": str, "onset": str, "confirmed": str, "ended": str, "kind": str},
+    **{"magnitude_db": float, "area_m2": float, "pixels": int, "merged_ids": str},
+}
+_MOST_IN_SUMMARY = 10
 
 
-def list_alerts(
-    pool: Pool, maps: AlertMaps, path: Path | None
+def list_polygons(
+    pool: Pool, grid: Grid, listing: Listing, path: Path | None
 ) -> tuple[dict[str, Any], list[Note]]:
     """The ``count`` of alerts and the ``largest``, and warnings on the polygons at ``path``."""
-    layers = [_layer(maps, partial(_has_status, maps, status)) for status in STATUS_NAMES]
-    file = PolygonFile(path, _FIELDS | _FIGURES) if path else None
-    return list_regions(pool, layers, file, _in_words)
+    if path:
+        chosen = np.ones(listing.ids.size, np.bool_)
+        return _list(pool, grid, listing, chosen, PolygonFile(path, _FIELDS))
+    return {"count": listing.ids.size, "largest": largest_alerts(pool, grid, listing)}, []
 
 
-def list_new_alerts(pool: Pool, maps: AlertMaps) -> list[Region]:
-    """The largest regions that this run confirmed."""
-    listing = list_regions(pool, [_layer(maps, maps.newly_confirmed)], None, _in_words)[0]
-    return list(listing["largest"])
+def largest_alerts(
+    pool: Pool, grid: Grid, listing: Listing, among: Bool | None = None
+) -> list[Alert]:
+    """The largest of all alerts, or of those that ``among`` marks, with their places."""
+    sizes = listing.table.pixels if among is None else listing.table.pixels * among
+    chosen = np.zeros(sizes.size, np.bool_)
+    chosen[np.argsort(-sizes, kind="stable")[:_MOST_IN_SUMMARY]] = True
+    chosen &= sizes > 0
+    return _list(pool, grid, listing, chosen, None)[0]["largest"] if chosen.any() else []
 
 
-def write_alert_zones(pool: Pool, maps: AlertMaps, zones: "Zones", path: Path) -> None:
-    """Changed means confirmed, whether it is over or not."""
-    from changedet.workflows.zones import write_zones
+def _list(
+    pool: Pool, grid: Grid, listing: Listing, chosen: Bool, file: PolygonFile | None
+) -> tuple[dict[str, Any], list[Note]]:
+    layers = []
+    for number in np.unique(listing.layers[chosen]).tolist() or [1]:
+        layer = _Layer(listing.entries, listing.ids[chosen & (listing.layers == number)])
+        layers.append(RegionMaps(grid, layer.kinds, modes={"alert": layer.ids}))
+    alerts: Mapping[int, Alert] = {alert["id"]: alert for alert in listing.describe(chosen)}
 
-    counts = {f"{n}_pixels": partial(_has_status, maps, value) for value, n in STATUS_NAMES.items()}
-    write_zones(pool, zones, path, partial(_confirmed_kind, maps), _KINDS, counts)
+    def as_alert(region: Region) -> Region:
+        alert = alerts[region["alert"]]
+        described = {name: alert[name] for name in (*_FIELDS, "new_pixels", "new_area_m2")}
+        return described | {n: v for n, v in region.items() if n not in (*described, "alert")}
 
-
-def _layer(maps: AlertMaps, chosen: Callable[[Box], Bool]) -> RegionMaps:
-    modes = {name: partial(maps.day, name) for name in _DATES} | {"status": maps.status}
-    means = {"magnitude_db": maps.magnitude}
-    return RegionMaps(maps.grid, partial(_latest_kind, maps, chosen), _KINDS, means, modes)
-
-
-def _has_status(maps: AlertMaps, status: int, box: Box) -> Bool:
-    return np.asarray(status_of(maps.records(box)) == status)
-
-
-def _latest_kind(maps: AlertMaps, chosen: Callable[[Box], Bool], box: Box) -> UInt8:
-    return kind_of(latest(maps.records(box), "magnitude")) * chosen(box)
+    return list_regions(pool, layers, file, as_alert)
 
 
-def _confirmed_kind(maps: AlertMaps, box: Box) -> UInt8:
-    records = maps.records(box)
-    return np.where(records["seen"], kind_of(records["confirmed"]["magnitude"]), classes.NODATA)
+@dataclass(frozen=True, eq=False)
+class _Layer:
+    """Maps of some alerts, none of which touches another."""
 
+    entries: Logbook
+    chosen: Int64
 
-def _in_words(region: Region) -> Region:
-    days = {name: str(region[name]) for name in _DATES}
-    dates = {n: f"{day[:4]}-{day[4:6]}-{day[6:]}" if day[1:] else None for n, day in days.items()}
-    if region["status"] != OVER:  # A few of its pixels may have ended.
-        dates["ended"] = None
-    return region | dates | {"status": STATUS_NAMES[region["status"]]}
+    def kinds(self, box: Box) -> NDArray[Any]:
+        return self._map("kind", box)
+
+    def ids(self, box: Box) -> NDArray[Any]:
+        return self._map("id", box)
+
+    def _map(self, name: str, box: Box) -> NDArray[Any]:
+        entries = self.entries.read(box)
+        entries = entries[(entries["layer"] > 0) & np.isin(entries["id"], self.chosen)]
+        values = np.zeros(box.shape, entries.dtype[name])
+        values[pixels_of(entries, box)] = entries[name]
+        return values

@@ -21,7 +21,7 @@ class Alerts(RunResult):
 
     @property
     def status(self) -> UInt8:
-        """0 nothing, 1 provisional, 2 confirmed and lasting, 3 confirmed and over, 255 nodata."""
+        """0 nothing, 1 provisional, 2 confirmed and lasting, 3 back to normal, 255 nodata."""
         return self._map("status.tif")
 
     @property
@@ -35,8 +35,13 @@ class Alerts(RunResult):
         return self._map("confirmed.tif")
 
     @property
+    def first_onset(self) -> NDArray[np.uint32]:
+        """The first date of each pixel's first confirmed alert, or 0. Nothing later erases it."""
+        return self._map("first_onset.tif")
+
+    @property
     def magnitude(self) -> Float32:
-        """That alert's mean change in dB; 0 without one."""
+        """The latest alert's mean change in dB; 0 without one."""
         return self._map("magnitude.tif")
 
     @property

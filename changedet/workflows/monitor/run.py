@@ -4,6 +4,8 @@ from __future__ import annotations
 
 import contextlib
 import json
+import shutil
+from dataclasses import replace
 from pathlib import Path
 from typing import Any, Unpack
 
@@ -15,11 +17,15 @@ from changedet.io.gdal import gdal_runtime
 from changedet.io.publish.creation import WriteOptions, check_creation
 from changedet.io.publish.folder import SUMMARY, Stage, publish_folder
 from changedet.io.readers.source import is_path
+from changedet.workflows.monitor.files import Files
 from changedet.workflows.monitor.fixed import check_settings, fixed_settings
+from changedet.workflows.monitor.recovery import Earlier
+from changedet.workflows.monitor.register import Register
 from changedet.workflows.monitor.result import Alerts, IncompleteError
-from changedet.workflows.monitor.schedule import Schedule, schedule
-from changedet.workflows.monitor.state import STATE, State
-from changedet.workflows.monitor.summary import describe, describe_idle, is_current
+from changedet.workflows.monitor.schedule import Schedule, Scheduler
+from changedet.workflows.monitor.state import STATE, UNREPORTED, State
+from changedet.workflows.monitor.store import DamagedError
+from changedet.workflows.monitor.summary import add_news, describe, describe_idle, is_current
 from changedet.workflows.options import commands
 from changedet.workflows.options.keywords import Options
 from changedet.workflows.options.settings import Settings
@@ -47,63 +53,100 @@ def monitor(images: Images, output: FilePath, **options: Unpack[Options]) -> Ale
     settings = Settings.of(options, commands.MONITOR)
     check_settings(settings)
     call = Call("monitor", images, output, settings, commands.MONITOR)
-    with publish_folder(output) as stage:
-        summary = _monitor(call, Path(output), stage)
-    alerts = Alerts(summary, Path(output))
+    folder, fixed = Path(output), fixed_settings(settings)
+    with publish_folder(output, is_watch=True) as stage:
+        earlier = Earlier.read(folder, fixed)
+        try:
+            summary = _update(call, fixed, earlier, stage)
+        except DamagedError as error:  # Some damage shows only when the state is read.
+            if earlier.damage or not earlier.state:
+                raise
+            summary = _update(call, fixed, replace(earlier, damage=str(error)), stage)
+        alerts = Alerts(summary, folder)
+    # The last act of a run, so that the next one repeats the news of one that is killed before.
+    (folder / STATE / UNREPORTED).unlink(missing_ok=True)
     if summary["failed"]:
         raise IncompleteError(alerts)
     return alerts
 
 
-def _monitor(call: Call, folder: Path, stage: Stage) -> dict[str, Any]:
-    settings, fixed = call.settings, fixed_settings(call.settings)
-    earlier = State.load(folder.absolute() / STATE)
+def _update(call: Call, fixed: dict[str, Any], earlier: Earlier, stage: Stage) -> dict[str, Any]:
+    """Publish what the call adds, and return the summary."""
+    settings, register = call.settings, earlier.register()
     with gdal_runtime(LEAST_CACHE):
         check_creation(WriteOptions(settings.co, settings.cog))
-        plan = schedule(call.images, settings.reading, earlier, fixed)
-    announce(note for note in plan.notes if plan.passes or note.kind == "warning")
-    if not plan.passes and not earlier:
+        files = Files(call.images, settings.reading, earlier.state.dates if earlier.state else [])
+        plan = Scheduler(files, settings, earlier.state, register).schedule(fixed, earlier.damage)
+    has_work = bool(plan.passes or plan.withdrawn or plan.restamped)
+    has_work |= not plan.settled.items() <= register.seen.items()
+    announce(note for note in plan.notes if has_work or note.kind == "warning")
+    if not (plan.passes or plan.start):
         raise _nothing_to_take(plan)
-    last = _last_summary(folder)
-    if not (plan.passes or plan.restamped) and is_current(last, call, folder):
-        summary = describe_idle(last, plan.failures)
-        if summary != last:  # Or a script would send the last run's notice again.
-            stage.path(SUMMARY).write_text(json.dumps(summary, indent=2) + "\n", "utf-8")
-            stage.publish([SUMMARY], [])
-        return summary
+    if has_work or not is_current(earlier.summary, call, earlier.folder):
+        return _work(call, fixed, earlier, files, plan, register, stage)
 
+    summary = describe_idle(earlier.summary, plan.failures)
+    summary["new"] = add_news(earlier.unreported_news, summary["new"])
+    if summary != earlier.summary:  # Or a script would take the last run's news for this one's.
+        stage.path(SUMMARY).write_text(json.dumps(summary, indent=2) + "\n", "utf-8")
+        stage.publish([SUMMARY], [])
+    return summary
+
+
+def _work(
+    call: Call,
+    fixed: dict[str, Any],
+    earlier: Earlier,
+    files: Files,
+    plan: Schedule,
+    register: Register,
+    stage: Stage,
+) -> dict[str, Any]:
     # These imports take longer than a run that finds nothing new.
     from changedet.workflows.monitor.follow import Follower
+    from changedet.workflows.monitor.listing import list_alerts
+    from changedet.workflows.monitor.notices import write_notices
     from changedet.workflows.monitor.outputs import draw, output_names, write_outputs
+    from changedet.workflows.monitor.published import Published
 
+    settings = call.settings
     stage.protect([*plan.files, *(mask for _, mask in settings.masks if is_path(mask))])
     for name in output_names(settings):
         stage.path(name)  # Refuses now, not after the work, to replace an input.
     staged = stage.folder(STATE)
-    state = plan.start.copy_to(staged) if plan.start else State(staged, fixed)
+    shutil.rmtree(staged)  # An attempt that met with damage may have left something.
+    state = (
+        replace(plan.start.copy_to(staged), settings=fixed) if plan.start else State(staged, fixed)
+    )
+    staged.mkdir(exist_ok=True)
+
     with contextlib.ExitStack() as running:
-        follower = Follower(settings, plan, state, stage.scratch("date"), running)
+        follower = Follower(settings, files, plan, state, stage.scratch("date"), running)
         follower.follow()
         if not state.dates:
             raise _nothing_to_take(plan)
         run = follower.run
-        written = write_outputs(run, state, earlier, follower.zones, stage)
+        published = Published.of(earlier, register, run.grid)
+        listing = list_alerts(run.pool, state, published, settings.min_size, stage.scratch("list"))
+        written = write_outputs(run, state, listing, follower.zones, follower.truth, stage)
+
+    register.seen = files.still_there(register.seen) | plan.settled
+    register.periods = list(settings.dates)
+    register.last_id, register.merged = listing.last_id, listing.merged
+    register.save(staged)
+    (staged / UNREPORTED).touch()
+
     notes = [*plan.notes, *follower.notes, *written.notes]
-    summary = describe(call, state, plan, notes, written.counts)
-    if written.regions:
-        summary["new"]["alerts"], summary["regions"] = written.new_alerts, written.regions
-    draw(stage, written, state, summary)
+    summary = describe(call, state, plan, register, notes, written)
+    write_notices(stage, earlier.folder, summary, listing)
+    summary["new"] = add_news(earlier.unreported_news, summary["new"])
+    draw(stage, written, state, summary, follower.zones)
     return stage.commit(summary)
-
-
-def _last_summary(folder: Path) -> dict[str, Any]:
-    try:
-        return dict(json.loads((folder / SUMMARY).read_bytes()))
-    except (OSError, ValueError, TypeError):
-        return {}
 
 
 def _nothing_to_take(plan: Schedule) -> InputError:
     if plan.failures:
         return InputError(IncompleteError.listing([failure.message for failure in plan.failures]))
+    if plan.withdrawn:
+        return InputError("--forget would leave no date. To begin anew, choose another -o.")
     return InputError("There is no dated image to monitor. Check the files, --dates and --band.")

@@ -1,38 +1,28 @@
-"""Set the files of a call beside the state: which dates are new, late or reprocessed.
+"""Set the files of a call beside the state: which dates are new, late, reprocessed or withdrawn.
 
-Dates are only ever taken in by time. One that is late or reprocessed therefore means going back, to
-the checkpoint or to the beginning, and that takes the files of every date from there on.
+Dates are only ever taken in by time. Any change to the past therefore means going back, to the
+checkpoint or to the beginning, and that takes the files of every date from there on.
 """
 
-import glob
-import os
-from bisect import bisect_right
-from collections import Counter
+from bisect import bisect_left, bisect_right
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field, replace
-from datetime import datetime
+from datetime import datetime, timedelta
 from pathlib import Path
 from typing import NamedTuple
 
-from changedet.core.arrays import Images
 from changedet.core.errors import InputError
 from changedet.core.notes import Note, listed
-from changedet.io.catalogue.arguments import IMAGE, MARKERS
 from changedet.io.catalogue.listing import Failure
 from changedet.io.catalogue.passes import LONGEST_PASS, Pass
-from changedet.io.catalogue.series import list_passes
-from changedet.io.options import ReadOptions
 from changedet.io.paths import is_remote
 from changedet.io.products.names import has_clock, time_text
+from changedet.workflows.monitor.files import Files, Stamp, key_of
 from changedet.workflows.monitor.fixed import differences
-from changedet.workflows.monitor.origin import (
-    holds_the_same,
-    names_of,
-    open_date,
-    read_through,
-    stamps_of,
-)
-from changedet.workflows.monitor.state import Date, State
+from changedet.workflows.monitor.origin import names_of, open_date, read_through
+from changedet.workflows.monitor.register import Register
+from changedet.workflows.monitor.state import MOST_DATES, Date, State
+from changedet.workflows.options.settings import Settings
 
 
 @dataclass
@@ -41,17 +31,25 @@ class Schedule:
 
     Attributes:
         again: Those of ``passes`` that were taken in before, and so must not be lost now.
+        unaltered: Those of ``again`` of which there is nothing new to say.
+        withdrawn: The dates that this run forgets.
         unreadable: What may be mended, so that a checkpoint before it is worth keeping.
-        refused: Why each late or reprocessed date cannot be taken in.
+        refused: Why each change to the past cannot be made.
+        looked_at: The stamps of the new and changed inputs.
+        opened: The passes that those hold.
         restamped: Whether files were moved or touched, and found to hold the same.
     """
 
     start: State | None
-    passes: list[Pass]
+    passes: list[Pass] = field(default_factory=list)
     again: list[Pass] = field(default_factory=list)
+    unaltered: list[Pass] = field(default_factory=list)
+    withdrawn: list[Date] = field(default_factory=list)
     unreadable: list[Failure] = field(default_factory=list)
     refused: list[Failure] = field(default_factory=list)
     notes: list[Note] = field(default_factory=list)
+    looked_at: dict[str, Stamp] = field(default_factory=dict)
+    opened: list[Pass] = field(default_factory=list)
     restamped: bool = False
 
     @property
@@ -62,177 +60,311 @@ class Schedule:
     def files(self) -> list[Path]:
         return list(dict.fromkeys(file for found in self.passes for file in found.files))
 
+    @property
+    def settled(self) -> dict[str, Stamp]:
+        """The inputs that need no second look. Those of a pass that failed are tried again."""
+        failures = self.failures
+        waiting = {key_of(failure.name) for failure in failures}
+        for found in self.opened:
+            if any(_is_of(failure, found) for failure in failures):
+                waiting.update(names_of(found))
+        return {key: stamp for key, stamp in self.looked_at.items() if key not in waiting}
+
 
 class _Revision(NamedTuple):
-    """A pass that comes before the state's date number ``at``, from 0, or ``replaces`` it."""
+    """A reason to go back to the state's date number ``at``, from 0. A ``late`` pass is added."""
 
-    found: Pass
     at: int
-    replaces: bool
+    text: str
+    name: str
+    time: datetime | None
+    late: Pass | None = None
+    is_optional: bool = False
 
-    @property
-    def text(self) -> str:
-        what = "has changed since it was taken in" if self.replaces else "has come late"
-        return f"{self.found.name} ({listed(self.found.names)}) {what}"
 
+class Scheduler:
+    """Makes the schedule of one call. It notes in ``register`` which dates stay withdrawn."""
 
-def schedule(
-    images: Images, reading: ReadOptions, state: State | None, settings: dict[str, object]
-) -> Schedule:
-    dates = state.dates if state else []
-    listing = list_passes(images, reading, _tracks(dates))
-    # A pass is taken whole, so one polarisation waits for the other.
-    passes = [p for p in listing.passes if not any(_is_of(f, p) for f in listing.failures)]
-    failures = [failure for failure in listing.failures if not _holds_no_file(failure.name)]
-    plan = Schedule(state, passes, unreadable=failures, notes=listing.notes)
-    if state is None:
+    def __init__(
+        self, files: Files, settings: Settings, state: State | None, register: Register
+    ) -> None:
+        self._files = files
+        self._settings = settings
+        self._state = state
+        self._register = register
+        self._dates = state.dates if state else []
+        self._forgotten = {at for at, each in enumerate(self._dates) if self._is_forgotten(each)}
+        self._given: dict[int, Pass] = {}
+        self._plan = Schedule(state)
+
+    def schedule(self, fixed: dict[str, object], damage: str | None = None) -> Schedule:
+        """``fixed`` has the settings of this call. With ``damage``, the state is built anew."""
+        state, plan = self._state, self._plan
+        changed = differences(state.settings, fixed) if state else ""
+        if damage or changed or self._register.periods != list(self._settings.dates):
+            self._register.seen = {}
+        if damage or changed:  # Checksums depend on how the images are read.
+            self._register.withdrawn = {time: [] for time in self._register.withdrawn}
+        self._open_inputs()
+        if state and damage:
+            self._rebuild(damage)
+        elif state and changed:
+            self._change_settings(state, fixed, changed)
+        elif state:
+            self._revise(state)
         plan.passes.sort(key=order_of)
+        if len(self._dates) + len(plan.passes) - len(plan.again) > MOST_DATES:
+            raise InputError(f"A watch can number {MOST_DATES:,} dates. Begin another, with -o.")
         return plan
-    given, plan.passes = _match(dates, passes)
-    if changed := differences(state.settings, settings):
-        _start_again(plan, state, _recall(dates, given, reading), changed)
-    else:
-        _revise(plan, state, given, reading)
-    plan.passes.sort(key=order_of)
-    return plan
+
+    def _open_inputs(self) -> None:
+        plan = self._plan
+        series, plan.looked_at = self._files.open_changed(self._register.seen)
+        plan.opened, plan.unreadable = series.passes, series.failures
+        plan.notes = self._files.notes + series.notes
+        # A pass is taken whole, so one polarisation waits for the other.
+        whole = [p for p in series.passes if not any(_is_of(f, p) for f in series.failures)]
+        plan.unreadable = [f for f in plan.unreadable if not self._is_forgotten(f)]
+        self._given, unknown = _match(self._dates, whole)
+        plan.passes = [found for found in unknown if not self._stays_out(found)]
+
+    def _is_forgotten(self, dated: Date | Pass | Failure) -> bool:
+        return any(_is_named(dated.time, text) for text in self._settings.forget)
+
+    def _stays_out(self, found: Pass) -> bool:
+        """Whether the pass is to be forgotten, or was, and has not been replaced since."""
+        withdrawn, time = self._register.withdrawn, time_text(order_of(found)[0])
+        if self._is_forgotten(found):
+            withdrawn.setdefault(time, [])
+        elif time not in withdrawn:
+            return False
+        elif any(_is_named(found.time, text) for text in self._settings.dates) or (
+            withdrawn[time] and not self._holds(found, withdrawn[time])
+        ):
+            del withdrawn[time]
+            return False
+        text = f"Leaving out {listed(found.names)}, since {time} was withdrawn by --forget."
+        self._plan.notes.append(Note("guess", f"{text} A run with --dates {time} takes it back."))
+        return True
+
+    def _holds(self, found: Pass, checksums: Iterable[int]) -> bool:
+        assert self._state is not None
+        try:
+            stack = open_date(found, self._settings.reading, self._state)
+            return set(read_through(stack).values()) <= set(checksums)
+        except InputError:
+            return False
+
+    def _rebuild(self, damage: str) -> None:
+        at_hand = self._recall(0)
+        if missing := self._missing(at_hand, 0):
+            raise InputError(
+                f"{damage} To rebuild the watch, monitor needs the files of {missing}.\n"
+                "Nothing was changed. Give those files too, or restore the folder from a backup, "
+                "or begin a new watch with another -o."
+            )
+        self._plan.notes.append(Note("warning", f"{damage} Every date is done again."))
+        self._go_back(None, at_hand)
+
+    def _change_settings(self, state: State, fixed: dict[str, object], changed: str) -> None:
+        cause = f"{state.folder.parent} was made with other settings ({changed})"
+        at_hand = self._recall(0)
+        if not (missing := self._missing(at_hand, 0)):
+            self._plan.notes.append(Note("warning", f"{cause}, so every date is done again."))
+            self._go_back(None, at_hand)
+        elif state.settings | {"coregister": True} == fixed:  # Old dates were lined up anyway.
+            self._plan.notes.append(Note("guess", "--coregister applies from this run on."))
+            self._plan.restamped = True
+            self._revise(state)
+        else:
+            raise InputError(
+                f"{cause}. To redo it, monitor needs the files of {missing}.\n"
+                "Give those files too, or the earlier settings, or another -o."
+            )
+
+    def _revise(self, state: State) -> None:
+        """Go back as far as the revisions need and the files allow."""
+        plan = self._plan
+        revisions = sorted(self._revisions(state), key=lambda revision: revision.at)
+        checkpoint = state.checkpoint if revisions else None
+        at_hand: dict[int, dict[int, Pass]] = {}
+        for number, revision in enumerate(revisions):
+            start = checkpoint if checkpoint and len(checkpoint.dates) <= revision.at else None
+            first = len(start.dates) if start else 0
+            if first not in at_hand:
+                at_hand[first] = self._recall(first)
+            if not (missing := self._missing(at_hand[first], first)):
+                self._make(revisions[number:], start, at_hand[first])
+                return
+            if not revision.is_optional:
+                message = (
+                    f"{revision.text}. To go back for it, monitor needs the files of {missing}"
+                )
+                remedy = "Give those files too, or leave it out."
+                plan.refused.append(Failure(revision.name, f"{message}. {remedy}", revision.time))
+
+    def _make(
+        self, revisions: list[_Revision], start: State | None, at_hand: dict[int, Pass]
+    ) -> None:
+        plan = self._plan
+        self._go_back(start, at_hand)
+        plan.passes += [revision.late for revision in revisions if revision.late]
+        revised = {each.at for each in revisions if not (each.late or each.is_optional)}
+        plan.unaltered = [found for at, found in at_hand.items() if at not in revised]
+        since = time_text(self._dates[min(at_hand)].time) if at_hand else None
+        effect = f", so the dates from {since} on are done again." if since else "."
+        plan.notes += [Note("guess", revision.text + effect) for revision in revisions]
+
+    def _go_back(self, start: State | None, at_hand: dict[int, Pass]) -> None:
+        plan, first = self._plan, len(start.dates) if start else 0
+        plan.start, plan.again = start, list(at_hand.values())
+        plan.passes += plan.again
+        plan.withdrawn = [self._dates[at] for at in sorted(self._forgotten) if at >= first]
+        for each in plan.withdrawn:
+            self._register.withdrawn[time_text(each.time)] = list(each.origin.checksums.values())
+
+    def _revisions(self, state: State) -> Iterable[_Revision]:
+        """The changes to the past whose files are readable. Late passes leave ``plan.passes``."""
+        plan, dates = self._plan, self._dates
+        for at in self._forgotten:
+            name = time_text(dates[at].time)
+            yield _Revision(at, f"{name} is withdrawn", name, dates[at].time)
+        yield from self._regrouped()
+
+        order = [order_of(each) for each in dates]
+        unknown, plan.passes = plan.passes, []
+        for found in unknown:
+            at = bisect_right(order, order_of(found))
+            if at == len(dates):
+                plan.passes.append(found)
+            elif self._checksums(found, state) is not None:
+                text = f"{found.name} ({listed(found.names)}) has come late"
+                yield _Revision(at, text, found.names[0], found.time, late=found)
+
+        for at, found in list(self._given.items()):
+            if at in self._forgotten or not self._is_touched(dates[at], found):
+                continue
+            origin, stamps = dates[at].origin, self._files.stamps_of(found)
+            if (checksums := self._checksums(found, state, dates[at])) is None:
+                del self._given[at]
+            elif set(checksums) <= set(origin.checksums.values()):  # A band may have been deleted.
+                moved = replace(origin, names=names_of(found), stamps=stamps)
+                plan.restamped |= moved != origin
+                dates[at] = replace(dates[at], origin=moved)
+            else:
+                text = f"{found.name} ({listed(found.names)}) has changed since it was taken in"
+                yield _Revision(at, text, found.names[0], found.time)
+
+    def _regrouped(self) -> Iterable[_Revision]:
+        """Dates of no known track may get one, from new names or from the days of later dates."""
+        known = {each.track for each in self._dates}
+        if None not in known or all(found.track in known for found in self._plan.opened):
+            return
+        trackless = [each for each in self._dates if each.track is None]
+        for at, found in _match(self._dates, self._files.open_given(trackless))[0].items():
+            if found.track and not self._dates[at].track:
+                text = f"{found.name} turns out to be of the track {found.track}"
+                yield _Revision(at, text, found.names[0], found.time, is_optional=True)
+                return
+
+    def _checksums(self, found: Pass, state: State, taken: Date | None = None) -> list[int] | None:
+        """Of the pass's bands, read as the date that it was ``taken`` for. None if unreadable."""
+        try:
+            encodings = taken.origin.encodings if taken else None
+            stack = open_date(found, self._settings.reading, state, encodings)
+            return list(read_through(stack).values())
+        except InputError as error:
+            self._plan.unreadable.append(Failure(found.names[0], str(error), found.time))
+            return None
+
+    def _is_touched(self, taken: Date, found: Pass) -> bool:
+        """Whether its files may have changed. A URL is trusted to keep its content."""
+        if stamps := self._files.stamps_of(found):
+            return any(taken.origin.stamps.get(name) != stamp for name, stamp in stamps.items())
+        return not all(is_remote(name) and name in taken.origin.names for name in found.names)
+
+    def _recall(self, first: int) -> dict[int, Pass]:
+        """The dates from ``first`` on that can be read whole: from the call, or where they were."""
+        dates = self._dates
+        wanted = [at for at in range(first, len(dates)) if at not in self._forgotten]
+        unopened = [dates[at] for at in wanted if at not in self._given]
+        given = _match(dates, self._files.open_given(unopened))[0] | self._given
+        at_hand = {
+            at: given[at] for at in wanted if at in given and _is_whole(dates[at], given[at])
+        }
+
+        others = [at for at in wanted if at not in at_hand]
+        names = [name for at in others for name in dates[at].origin.names]
+        names += [name for at in others if at in given for name in names_of(given[at])]
+        recalled = _match(dates, self._files.open_named(names))[0]
+        for at in others:
+            if at in recalled and _is_whole(dates[at], recalled[at]):
+                at_hand[at] = recalled[at]
+        return dict(sorted(at_hand.items()))
+
+    def _missing(self, at_hand: dict[int, Pass], first: int) -> str:
+        """The dates from ``first`` on whose files are gone or unreadable, in words."""
+        needed = set(range(first, len(self._dates))) - self._forgotten
+        gone = [time_text(self._dates[at].time) for at in sorted(needed - at_hand.keys())]
+        return f"{len(gone)} dates from {gone[0]} to {gone[-1]}" if gone[3:] else ", ".join(gone)
 
 
 def order_of(date: Pass | Date) -> tuple[datetime, str]:
     return date.time or datetime.min, date.track or ""
 
 
-def _start_again(plan: Schedule, state: State, at_hand: dict[int, Pass], changed: str) -> None:
-    cause = f"{state.folder.parent} was made with other settings ({changed})"
-    if missing := _missing(state.dates, at_hand, 0):
-        raise InputError(
-            f"{cause}. To redo it, monitor needs the files of {missing}.\n"
-            "Give those files too, or the earlier settings, or another -o."
-        )
-    plan.notes.append(Note("warning", f"{cause}, so every date is done again."))
-    plan.start, plan.again = None, list(at_hand.values())
-    plan.passes += plan.again
-
-
-def _revise(plan: Schedule, state: State, given: dict[int, Pass], reading: ReadOptions) -> None:
-    revisions = _revisions(plan, state, given, reading)
-    if not revisions:
-        return
-    at_hand = _recall(state.dates, given, reading)
-    starts = {0: None} | ({len(saved.dates): saved} if (saved := state.checkpoint) else {})
-    possible = [kept for kept in starts if not _missing(state.dates, at_hand, kept)]
-    taken = [r for r in revisions if possible and r.at >= min(possible)]
-    for revision in revisions:
-        if revision not in taken:
-            missing = _missing(state.dates, at_hand, max(k for k in starts if k <= revision.at))
-            message = (
-                f"{revision.text}. To go back for it, monitor needs the files of {missing}. "
-                "Give those files too, or leave it out."
-            )
-            plan.refused.append(Failure(revision.found.names[0], message, revision.found.time))
-    if taken:
-        kept = max(k for k in possible if k <= min(revision.at for revision in taken))
-        plan.start, plan.again = starts[kept], [p for at, p in at_hand.items() if at >= kept]
-        plan.passes += plan.again + [r.found for r in taken if not r.replaces]
-        since = time_text(state.dates[kept].time)
-        plan.notes += [
-            Note("guess", f"{r.text}, so the dates from {since} on are done again.") for r in taken
-        ]
-
-
-def _revisions(
-    plan: Schedule, state: State, given: dict[int, Pass], reading: ReadOptions
-) -> list[_Revision]:
-    """The late and the reprocessed passes that are readable. Late ones leave ``plan.passes``."""
-    order = [order_of(date) for date in state.dates]
-    unknown = [_Revision(p, bisect_right(order, order_of(p)), False) for p in plan.passes]
-    plan.passes = [r.found for r in unknown if r.at == len(order)]
-    doubtful = [r for r in unknown if r.at < len(order)]
-    doubtful += [_Revision(p, at, True) for at, p in given.items() if _touched(state.dates[at], p)]
-    # A cube changes with every new date, and reading all of it each night would take too long.
-    dates_in = Counter(name for p in [*given.values(), *plan.passes] for name in p.names)
-    revisions = []
-    for found, at, replaces in doubtful:
-        date = state.dates[at]
-        try:
-            stamps, stack = stamps_of(found), open_date(found, reading, state)
-            if replaces and holds_the_same(date.origin, stack, dates_in[found.names[0]] == 1):
-                origin = replace(date.origin, names=names_of(found), stamps=stamps)
-                plan.restamped |= origin != date.origin
-                state.dates[at] = replace(date, origin=origin)
-                continue
-            read_through(stack)
-            revisions.append(_Revision(found, at, replaces))
-        except InputError as error:
-            plan.unreadable.append(Failure(found.names[0], str(error), found.time))
-            if replaces:
-                del given[at]
-    return revisions
-
-
-def _touched(date: Date, found: Pass) -> bool:
-    """Whether its files may have changed. A URL is trusted to keep its content."""
-    if stamps := stamps_of(found):
-        return any(date.origin.stamps.get(name) != stamp for name, stamp in stamps.items())
-    return not all(is_remote(name) and name in date.origin.names for name in found.names)
-
-
-def _recall(dates: Sequence[Date], given: dict[int, Pass], reading: ReadOptions) -> dict[int, Pass]:
-    """The dates that can be read whole: from the call, or else from where they were."""
-    at_hand = {at: found for at, found in given.items() if _is_whole(dates[at], found)}
-    others = [at for at in range(len(dates)) if at not in at_hand]
-    names = [name for at in others for name in dates[at].origin.names]
-    names += [name for at in others if at in given for name in names_of(given[at])]
-    if names := [name for name in dict.fromkeys(names) if os.path.exists(name)]:
-        listing = list_passes(names, replace(reading, dates=()), _tracks(dates))
-        recalled = _match(dates, listing.passes)[0]
-        at_hand |= {a: p for a, p in recalled.items() if a in others and _is_whole(dates[a], p)}
-    return at_hand
-
-
 def _is_whole(date: Date, found: Pass) -> bool:
     """Whether a pass has all that the date had, or stands in its place."""
-    enough = found.time == date.time and len(found.names) >= len(date.origin.names)
-    enough &= date.origin.checksums.keys() <= set(found.bands)
-    return enough or set(date.origin.names) <= set(names_of(found))
-
-
-def _missing(dates: Sequence[Date], at_hand: dict[int, Pass], first: int) -> str:
-    """The dates from ``first`` on whose files are gone, in words."""
-    gone = [time_text(dates[at].time) for at in range(first, len(dates)) if at not in at_hand]
-    return f"{len(gone)} dates from {gone[0]} to {gone[-1]}" if gone[3:] else ", ".join(gone)
+    if date.origin.names and set(date.origin.names) <= set(names_of(found)):
+        return True
+    if not date.origin.checksums.keys() <= set(found.bands):
+        return False
+    lacks_first_slice = has_clock(date.time) and order_of(found)[0] > date.time
+    return not lacks_first_slice and len(found.every_image) >= len(date.origin.names)
 
 
 def _match(dates: Sequence[Date], passes: Iterable[Pass]) -> tuple[dict[int, Pass], list[Pass]]:
-    """The pass of each date that has one, by its place from 0, and the other passes."""
+    """The pass of each date that has one, by its place from 0, and the other passes.
+
+    A file that was renamed may have gained or lost its time of day, and with it its track.
+    """
     matched: dict[int, Pass] = {}
-    others = []
     times = [date.time for date in dates]
-    for found in passes:
-        time = order_of(found)[0]
-        near = range(*(bisect_right(times, time + sign * LONGEST_PASS) for sign in (-1, 1)))
-        free = [at for at in near if dates[at].track == found.track and at not in matched]
-        if free:
-            matched[free[0]] = found
-        else:
-            others.append(found)
+    others = list(passes)
+    for is_same in (_is_same_pass, _may_be_same_pass):
+        unmatched, others = others, []
+        for found in unmatched:
+            time = order_of(found)[0]
+            near = range(*(bisect_left(times, time + timedelta(days)) for days in (-1, 1)))
+            free = [at for at in near if at not in matched and is_same(dates[at], found)]
+            if free:
+                matched[free[0]] = found
+            else:
+                others.append(found)
     return matched, others
 
 
-def _holds_no_file(name: str) -> bool:
-    """An emptied download folder, or the ``*`` that a shell leaves for one, is no fault."""
-    if "*" in os.path.basename(name):
-        return os.path.isdir(os.path.dirname(name) or ".") and not glob.glob(name)
-    is_listed = os.path.isdir(name) and os.access(name, os.R_OK) and not IMAGE.search(name)
-    return is_listed and not set(os.listdir(name)).intersection(MARKERS)
+def _is_same_pass(date: Date, found: Pass) -> bool:
+    return date.track == found.track and abs(date.time - order_of(found)[0]) <= LONGEST_PASS
+
+
+def _may_be_same_pass(date: Date, found: Pass) -> bool:
+    return not (date.track and found.track) and _coincide(date.time, found.time)
 
 
 def _is_of(failure: Failure, found: Pass) -> bool:
-    if not (failure.time and found.time):
+    return _coincide(failure.time, found.time)
+
+
+def _is_named(time: datetime | None, text: str) -> bool:
+    """Whether a date of ``--forget`` or ``--dates``, and not a period, names this time."""
+    return "/" not in text and _coincide(datetime.fromisoformat(text), time)
+
+
+def _coincide(one: datetime | None, other: datetime | None) -> bool:
+    """A day alone stands for all its times."""
+    if not (one and other):
         return False
-    if has_clock(failure.time):
-        return abs(failure.time - found.time) <= LONGEST_PASS
-    return failure.time.date() == found.time.date()
-
-
-def _tracks(dates: Sequence[Date]) -> list[str]:
-    return list(dict.fromkeys(date.track for date in dates if date.track))
+    if has_clock(one) and has_clock(other):
+        return abs(one - other) <= LONGEST_PASS
+    return one.date() == other.date()

@@ -1,4 +1,4 @@
-"""``state/``: what the next run needs. ``state.json`` tells what the NumPy files beside it hold."""
+"""``state/``: what the next run needs. ``state.json`` tells what the files beside it hold."""
 
 import json
 import os
@@ -12,10 +12,15 @@ from typing import Any, Literal, Self
 from changedet.core.errors import InputError
 from changedet.core.grid import Grid
 from changedet.core.version import __version__
-from changedet.workflows.monitor.store import damaged
+from changedet.workflows.monitor.store import DamagedError, damaged
 
 STATE_FORMAT = 2
-STATE, INDEX, CHECKPOINT = "state", "state.json", "checkpoint"
+MOST_DATES = 65_535
+"""The records number the dates in 16 bits, which lasts for 179 years of daily images."""
+
+STATE, INDEX, LOG = "state", "state.json", "log"
+# These lie in the folder too, but are no part of what the dates have made.
+CHECKPOINT, REGISTER, LISTED, UNREPORTED = "checkpoint", "register.json", "listed", "unreported"
 
 
 @dataclass(frozen=True)
@@ -26,28 +31,46 @@ class Origin:
         names: The arguments that gave it.
         stamps: The size and the time of each local file.
         checksums: Of each band's values.
-        samples: The same of a few patches.
+        encodings: The units in which each band was read.
     """
 
     names: list[str]
     stamps: dict[str, list[int]]
     checksums: dict[str, int]
-    samples: dict[str, int]
+    encodings: dict[str, Any]
 
 
 @dataclass(frozen=True)
 class Date:
     """One that has been taken in. ``counts`` holds its pixels and areas for the timeline.
 
-    ``baseline`` is the place in ``State.tracks`` of the one that it taught, unless it was empty.
+    ``baseline`` is the place in ``State.tracks`` of the one that it taught, unless it was empty or
+    skipped. ``traits`` holds, by name and band, what later dates are checked against.
     """
 
     time: datetime
     track: str | None
     baseline: int | None
-    role: Literal["baseline", "judged", "empty"]
+    role: Literal["baseline", "judged", "empty", "skipped"]
     origin: Origin
     counts: dict[str, float | None]
+    traits: dict[str, dict[str, float]] = field(default_factory=dict)
+
+    @classmethod
+    def from_json(cls, stored: dict[str, Any]) -> Self:
+        kept = stored["origin"]
+        # Format 1 read every date in the units of its track.
+        origin = Origin(kept["names"], kept["stamps"], kept["checksums"], kept.get("encodings", {}))
+        stored = stored | {"time": datetime.fromisoformat(stored["time"]), "origin": origin}
+        return cls(**stored)
+
+    def to_json(self) -> dict[str, Any]:
+        return vars(self) | {"time": self.time.isoformat(), "origin": vars(self.origin)}
+
+    @property
+    def day(self) -> int:
+        """As the maps have it: YYYYMMDD."""
+        return self.time.year * 10_000 + self.time.month * 100 + self.time.day
 
 
 @dataclass(frozen=True)
@@ -75,9 +98,11 @@ class State:
     dates: list[Date] = field(default_factory=list)
     format: int = STATE_FORMAT
     """That of the arrays in ``folder``. An older one is migrated before any date is added."""
+    _stored_sizes: dict[str, int] = field(default_factory=dict)
 
     @classmethod
     def load(cls, folder: Path) -> Self | None:
+        """Read the index, if the folder holds anything. The other files are not looked at."""
         if not folder.is_dir() or not any(folder.iterdir()):
             return None
         try:
@@ -87,13 +112,7 @@ class State:
                     f"{folder} has format {index['format']}, from changedet {index['version']}; "
                     f"this version reads up to {STATE_FORMAT}. Use that version, or another -o."
                 )
-            dates = [
-                Date(
-                    **d
-                    | {"time": datetime.fromisoformat(d["time"]), "origin": Origin(**d["origin"])}
-                )
-                for d in index["dates"]
-            ]
+            dates = [Date.from_json(date) for date in index["dates"]]
             tracks = [Track(**track) for track in index["tracks"]]
             grid = index["grid"] and Grid.from_json(index["grid"])
             state = cls(folder, index["settings"], grid, tracks, dates, index["format"])
@@ -102,11 +121,15 @@ class State:
             raise
         except (FileNotFoundError, ValueError, KeyError, TypeError):
             raise damaged(folder / INDEX) from None
-        found = state._sizes()
-        for name, size in sizes.items():
-            if found.get(name) != size:
-                raise damaged(folder / name)
+        state._stored_sizes = sizes
         return state
+
+    def check_files(self) -> None:
+        """Raise `DamagedError` unless every file is there, at the size that it was saved with."""
+        found = self._sizes()
+        for name, size in self._stored_sizes.items():
+            if found.get(name) != size:
+                raise damaged(self.folder / name)
 
     def save(self) -> None:
         index = {
@@ -116,7 +139,7 @@ class State:
             "grid": self.grid and self.grid.to_json(),
             "files": self._sizes(),
             "tracks": [asdict(track) for track in self.tracks],
-            "dates": [asdict(date) | {"time": date.time.isoformat()} for date in self.dates],
+            "dates": [date.to_json() for date in self.dates],
         }
         (self.folder / INDEX).write_text(json.dumps(index, separators=(",", ":")) + "\n", "utf-8")
 
@@ -134,7 +157,13 @@ class State:
     @property
     def checkpoint(self) -> Self | None:
         """The state from before the newest date, or from before a file that was unreadable."""
-        return self.load(self.folder / CHECKPOINT)
+        try:
+            checkpoint = self.load(self.folder / CHECKPOINT)
+            if checkpoint:
+                checkpoint.check_files()
+        except DamagedError:  # It only saves time, and the next date makes another.
+            return None
+        return checkpoint
 
     def track_of(self, name: str | None, bands: Sequence[str]) -> Track | None:
         """An orbit that is flown in VV and in HH makes two tracks."""
@@ -156,7 +185,7 @@ class State:
         """Of each file that belongs to this state, by its path within the folder."""
         sizes = {}
         for entry in sorted(self.folder.iterdir()):
-            if entry.name in (INDEX, CHECKPOINT):
+            if entry.name in (INDEX, CHECKPOINT, REGISTER, LISTED, UNREPORTED):
                 continue
             for path in sorted(entry.rglob("*")) if entry.is_dir() else [entry]:
                 if path.is_file():

@@ -30,6 +30,7 @@ class Options(TypedDict, total=False):
     min_size: int
     baseline: int
     confirm: int
+    forget: str | date | Sequence[str | date]
     truth_changed: float | Sequence[float]
     truth_ignore: float | Sequence[float]
     uncertainty: bool

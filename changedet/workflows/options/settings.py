@@ -157,6 +157,9 @@ class Settings(OptionSet):
         8, "Alerts", POSITIVE, "The first dates, which only teach what is usual.", "N"
     )
     confirm: int = option(3, "Alerts", POSITIVE, "Detections that confirm an alert.", "N")
+    forget: tuple[str, ...] = option(
+        (), "Alerts", several(parsing.DATE), "Withdraw a date that was taken in.", "DATE"
+    )
 
     truth: Any = option(
         None, "Truth", MASK, "What really changed, to score the result against.", "MASK"

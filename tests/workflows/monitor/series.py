@@ -1,7 +1,13 @@
 """A small series with a lasting and a passing change, and ways to compare its results."""
 
 import csv
+import itertools
 import json
+import os
+import shutil
+from contextlib import suppress
+from pathlib import Path
+from unittest import mock
 
 import changedet
 from benchmarks import monitor_scenes as scenes
@@ -11,7 +17,7 @@ SHAPE = (48, 72)
 LASTING, PASSING = scenes.disc(SHAPE, 24, 16, 10), scenes.disc(SHAPE, 24, 54, 9)
 EVENTS = [(LASTING, range(5, 99), -7), (PASSING, range(3, 5), 8)]
 OPTIONS = {"baseline": 3, "confirm": 2, "jobs": 1}
-MAPS = ("status", "onset", "confirmed", "magnitude", "count")
+MAPS = ("status", "onset", "confirmed", "first_onset", "magnitude", "count")
 
 
 def dates(count=8):
@@ -26,8 +32,40 @@ def watch(files, folder, **options):
 def results(folder):
     """All that must not depend on how the dates came in."""
     maps = {name: read_whole(folder / f"{name}.tif").tobytes() for name in MAPS}
-    state = {file.name: file.read_bytes() for file in (folder / "state").glob("*.npy")}
-    return maps | state | {"timeline": (folder / "timeline.csv").read_text()}
+    return maps | {name: (folder / name).read_text() for name in ("timeline.csv", "monthly.csv")}
+
+
+def delete(files):
+    for date in files:
+        for file in date:
+            file.unlink()
+
+
+def killed(step, work, folder):
+    """Leave ``folder`` as SIGKILL would just before rename number ``step`` of ``work``.
+
+    A step one past the last rename comes just after it. Returns False if there is no such step.
+    """
+    renames, rename = itertools.count(), os.replace
+    frozen = folder.with_name(f"{folder.name} frozen")
+
+    def renaming(*names):
+        number = next(renames)
+        if number == step:
+            shutil.rmtree(frozen, ignore_errors=True)
+            shutil.copytree(folder, frozen)
+            raise KeyboardInterrupt
+        rename(*names)
+        if number + 1 == step and Path(names[1]) == folder / "summary.json":
+            shutil.copytree(folder, frozen)
+
+    with mock.patch("os.replace", renaming), suppress(KeyboardInterrupt):
+        work()
+    if not frozen.exists():
+        return False
+    shutil.rmtree(folder, ignore_errors=True)
+    frozen.rename(folder)
+    return True
 
 
 def contents(folder):
@@ -36,6 +74,10 @@ def contents(folder):
 
 def summary_in(folder):
     return json.loads((folder / "summary.json").read_text())
+
+
+def warnings_of(alerts):
+    return [note["text"] for note in alerts.summary["notes"] if note["kind"] == "warning"]
 
 
 def rows_of(path):

@@ -1,7 +1,6 @@
 """Runs that follow one another: new, late, reprocessed and broken files, and other settings."""
 
 import os
-import re
 import shutil
 
 import numpy as np
@@ -13,13 +12,7 @@ from benchmarks import monitor_scenes as scenes
 from changedet.cli.main import run
 from changedet.io.publish.folder import publish_folder
 from tests.io.vectors import save_vector
-from tests.workflows.monitor.series import contents, dates, results, summary_in, watch
-
-
-def delete(files):
-    for date in files:
-        for file in date:
-            file.unlink()
+from tests.workflows.monitor.series import contents, dates, delete, results, summary_in, watch
 
 
 def test_a_night_tells_only_what_it_added(whole, after_six, expected):
@@ -28,10 +21,6 @@ def test_a_night_tells_only_what_it_added(whole, after_six, expected):
     assert new["confirmed_pixels"] == np.sum(whole[2].confirmed >= 20210318)
     assert (new["alerts"][0]["kind"], new["alerts"][0]["onset"]) == ("darker", "2021-03-06")
     assert results(after_six) == expected
-    sizes = [
-        {f.name: f.stat().st_size for f in d.glob("state/*.npy")} for d in (whole[1], after_six)
-    ]
-    assert sizes[0] == sizes[1]
 
 
 def test_with_nothing_new_only_the_news_are_cleared(whole, after_six):
@@ -165,25 +154,11 @@ def test_the_last_two_dates_may_come_in_either_order(files, after_six, expected)
 
 
 def test_a_second_run_on_the_folder_stops(whole, after_six):
-    with publish_folder(after_six), pytest.raises(changedet.ChangedetError, match="Another run"):
+    with (
+        publish_folder(after_six, is_watch=True),
+        pytest.raises(changedet.ChangedetError, match="Another run"),
+    ):
         watch(whole[0], after_six)
-
-
-@pytest.mark.parametrize(
-    ("name", "edit", "message"),
-    [
-        ("state.json", lambda data: re.sub(rb'"format":\d+', b'"format":99', data), "format 99"),
-        ("state.json", lambda data: data[:-9], "state.json.*damaged"),
-        ("alerts.npy", lambda data: data[:-1], "alerts.npy.*damaged"),
-    ],
-)
-def test_a_state_that_cannot_be_trusted_is_left_alone(whole, after_six, name, edit, message):
-    file = after_six / "state" / name
-    file.write_bytes(edit(file.read_bytes()))
-    before = contents(after_six)
-    with pytest.raises(changedet.ChangedetError, match=message):
-        watch(whole[0], after_six)
-    assert contents(after_six) == before
 
 
 def test_lost_outputs_are_made_again_from_the_state(whole, tmp_path, expected):

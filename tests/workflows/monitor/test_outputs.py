@@ -118,17 +118,6 @@ def test_a_second_event_and_a_return_are_seen_after_the_new_normal(tmp_path, kin
     assert np.median(alerts.magnitude[LASTING]) == pytest.approx(-6, abs=0.6)
 
 
-def test_a_shifted_date_is_lined_up_with_the_baseline(tmp_path):
-    random = np.random.default_rng(0)
-    ground = 10 ** (scenes.smooth_field(random, (128, 128), 1.5) / 5 - 1)[None]
-    ground[:, 30:90, 60:66] *= 30
-    series = [(time, ground * scenes.speckle(random, ground.shape)) for time, _ in dates(4)]
-    series[3] = series[3][0], np.roll(series[3][1], 3, axis=2)
-    files = scenes.write_series(tmp_path / "in", series)
-    assert watch(files, tmp_path / "moved", coregister=True).count.sum() < 20
-    assert watch(files, tmp_path / "as it is").count.sum() > 200
-
-
 @pytest.mark.parametrize(
     ("options", "message"),
     [

@@ -1,0 +1,306 @@
+"""Check a new date against the past of its track, as ``detect`` checks its dates together.
+
+No old file need exist, so the past is the track's usual level, at a fixed sample of the scene.
+What can be put right is, with a warning: other units, another calibration, or a shift.
+"""
+
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+from statistics import median
+from typing import Any
+
+import numpy as np
+
+from changedet.core.arrays import Complex64, Float32
+from changedet.core.geometry import Box, Shape
+from changedet.core.notes import Note, listed
+from changedet.core.sampling import sample_boxes
+from changedet.core.stack import Layer, Stack
+from changedet.estimators.registration.check import check_registration
+from changedet.estimators.registration.shift import NO_SHIFT, Shift
+from changedet.io.catalogue.assemble import encodings_of
+from changedet.io.catalogue.passes import Pass
+from changedet.io.options import ReadOptions
+from changedet.io.probe.artefacts import has_stripes
+from changedet.workflows.monitor.origin import open_date
+from changedet.workflows.monitor.pixels import Pixels
+from changedet.workflows.monitor.state import State, Track
+
+OTHER_UNITS = {"power": ("amplitude", 2.0), "amplitude": ("power", 0.5)}
+"""What a date that was read in these units may really hold, and the factor on its decibels."""
+LEAST_GAP_DB = 1.5
+SAME_ROUGHNESS = 1.33
+CALIBRATION_DB = 10.0
+"""A scene that moves by this much all over, and keeps its pattern, has another calibration."""
+EVEN_DB = 2.5
+SAME_GAIN_DB = 5.0
+IMPOSSIBLE_DB = 20.0
+"""No flood or frost moves most of a scene by this much."""
+CELL = 8
+FEWEST_PIXELS = 100
+RECENT_DATES = 8
+
+
+@dataclass
+class Checked:
+    """A date, and what the checks made of it.
+
+    Attributes:
+        as_read: The values of its files, of which the checksums are taken.
+        stack: The same, put right.
+        traits: In dB for each band: its ``roughness``, by which neighbouring pixels differ, its
+            median ``gap`` to the usual level, and the ``gain`` that was taken from it.
+        is_doubtful: It may show change that is none, and so must confirm nothing.
+        is_unusable: It is nothing like the past, and so is skipped.
+    """
+
+    as_read: Stack
+    stack: Stack
+    traits: dict[str, dict[str, float]] = field(default_factory=dict)
+    notes: list[Note] = field(default_factory=list)
+    is_doubtful: bool = False
+    is_unusable: bool = False
+
+
+def check_date(found: Pass, reading: ReadOptions, state: State) -> Checked:
+    """Open a date on the state's grid, and check it if its track has a past."""
+    stack = open_date(found, reading, state)
+    date = Checked(stack, stack)
+    power = _sample(stack)
+    if track := state.track_of(found.track, found.bands):
+        checks = _Checks(found, reading, state, track, date, power)
+        if stack.model == "power":
+            checks.check_units()
+            checks.check_level()
+        if not date.is_unusable:
+            checks.check_stripes()
+            checks.check_position()
+        power = checks.power
+    if not date.is_unusable:
+        roughness = {band: _roughness(values) for band, values in power.items()}
+        date.traits["roughness"] = {band: value for band, value in roughness.items() if value}
+    return date
+
+
+class _Checks:
+    """``power`` and ``usual`` hold the ``(patches, rows, cols)`` sample of each band."""
+
+    def __init__(
+        self,
+        found: Pass,
+        reading: ReadOptions,
+        state: State,
+        track: Track,
+        date: Checked,
+        power: dict[str, Float32],
+    ) -> None:
+        self.found, self.reading, self.state, self.track = found, reading, state, track
+        self.date, self.power = date, power
+        self.name = f"{found.name} ({listed(found.names)})"
+        self.pixels = Pixels(state.folder, date.stack.grid.shape)
+        self.number = state.tracks.index(track)
+        boxes = sample_boxes(date.stack.grid.shape)
+        levels = np.stack([self.pixels.usual(self.number, len(track.bands), b) for b in boxes], 1)
+        self.usual = dict(zip(track.bands, 10 ** (levels / 10), strict=True))
+        self.bands = [band for band in date.stack.bands if self._can_compare(band)]
+
+    def check_units(self) -> None:
+        """Amplitude has half the level and half the speckle of power, in dB."""
+        encodings = encodings_of(self.date.stack)
+        others = {band: self._other_units(band, encodings) for band in self.bands}
+        wanted = {band: {"units": units, "scale": 1.0} for band, units in others.items() if units}
+        if wanted:
+            stack = open_date(self.found, self.reading, self.state, encodings | wanted)
+            encodings = encodings_of(stack)
+            if any(encodings[band] != wanted[band] for band in wanted):
+                units = next(iter(wanted.values()))["units"]
+                self._skip(f"seems to hold {units}, against its name, its tags or --units")
+                return
+            self.date.as_read = self.date.stack = stack
+            self.power = _sample(stack)
+        for band, layers in zip(self.date.stack.bands, self.date.stack.layers, strict=True):
+            own, earlier = encodings.get(band), self.track.encodings.get(band)
+            is_guess = band in wanted or layers[0].describe()["guessed"]
+            if own and earlier and own["units"] != earlier["units"] and is_guess:
+                self._warn(
+                    f"seems to hold {own['units']}, and is read so, while the earlier dates held "
+                    f"{earlier['units']}. Export all dates alike."
+                )
+                return
+
+    def check_level(self) -> None:
+        gains, gaps = {}, {}
+        for band in self.bands:
+            change = _decibels(self.power[band]) - _decibels(self.usual[band])
+            gaps[band] = float(np.nanmedian(change))
+            # Speckle keeps the median of any date a little off the usual level.
+            gain = gaps[band] - median(self._recent("gap", band) or [0])
+            known = self._recent("gain", band)[-1:]
+            if known and abs(gain - known[0]) < min(abs(gain), SAME_GAIN_DB):
+                gains[band] = known[0]  # A new estimate for each date would take out the weather.
+            elif abs(gain) > CALIBRATION_DB and _is_even(change):
+                gains[band] = round(gain, 2)
+            elif abs(gain) > IMPOSSIBLE_DB:
+                self._skip(f"is {_in_words(gain)}, so its units or its calibration must be others")
+                return
+        self.date.traits["gap"] = {b: round(gap - gains.get(b, 0), 2) for b, gap in gaps.items()}
+        if not gains:
+            return
+        self.date.traits["gain"] = gains
+        self._warn(
+            f"is {_in_words(max(gains.values(), key=abs))} all over, as with another calibration, "
+            "and is scaled back. Calibrate all dates alike."
+        )
+        stack = self.date.stack
+        factors = {band: 10 ** (-gains.get(band, 0) / 10) for band in stack.bands}
+        layers = tuple(
+            (_ScaledLayer(layer, factors[band]),)
+            for band, (layer,) in zip(stack.bands, stack.layers, strict=True)
+        )
+        self.date.stack = replace(stack, layers=layers)
+        self.power = {band: power * factors[band] for band, power in self.power.items()}
+
+    def check_stripes(self) -> None:
+        if any(has_stripes(self.power[band], self.usual[band]) for band in self.bands):
+            self._doubt("has bright stripes, as radio interference leaves")
+
+    def check_position(self) -> None:
+        stack = self.date.stack
+        band = next(band for band in stack.bands if band in self.track.bands)
+        place = self.track.bands.index(band)
+        usual = _UsualLayer(self.pixels, self.number, len(self.track.bands), place)
+        # The shift is measured on the first band.
+        layers = tuple((usual, layer) for (layer,) in stack.layers)
+        pair = replace(stack, layers=layers, acquisitions=stack.acquisitions * 2)
+        lined_up = check_registration(pair, coregister=True).select([1])
+        found = lined_up.layers[0][0].describe()
+        shift = Shift(**found["shift_removed"]) if found["shift_removed"] else NO_SHIFT
+        if self.reading.coregister and shift != NO_SHIFT:
+            self.date.notes.append(Note("guess", f"Removed a shift of {shift} from {self.name}."))
+            self.date.stack = replace(lined_up, notes=stack.notes)
+        elif shift.differs_from(NO_SHIFT):
+            self._warn(
+                f"is shifted by {shift} against the earlier dates, and is moved back. "
+                "--coregister does so with no warning, and for smaller shifts too."
+            )
+            self.date.stack = replace(lined_up, notes=stack.notes)
+        for part in found["local_shifts"][:1]:
+            box, own = Box(**part["box"]), Shift(part["rows"], part["columns"])
+            where = f"rows {box.top} to {box.bottom} and columns {box.left} to {box.right}"
+            self._doubt(f"is shifted by {own} in {where} alone")
+
+    def _other_units(self, band: str, encodings: dict[str, Any]) -> str | None:
+        """The units that would bring both the level and the speckle near to the usual ones."""
+        if encodings.get(band, {}).get("units") not in OTHER_UNITS:
+            return None
+        units, factor = OTHER_UNITS[encodings[band]["units"]]
+        own, usual = _decibels(self.power[band]), _decibels(self.usual[band])
+        gap, other_gap = (abs(np.nanmedian(each * own - usual)) for each in (1, factor))
+        if gap < LEAST_GAP_DB or other_gap > gap / 2:
+            return None
+        if not (recent := self._recent("roughness", band)):  # Format 1 did not keep it.
+            return units
+        ratio = factor * _roughness(self.power[band]) / median(recent)
+        return units if 1 / SAME_ROUGHNESS < ratio < SAME_ROUGHNESS else None
+
+    def _recent(self, trait: str, band: str) -> list[float]:
+        """Its values on the track's last few dates that have one."""
+        numbers = self.state.dates_of(self.number)[-RECENT_DATES:]
+        traits = [self.state.dates[number - 1].traits.get(trait, {}) for number in numbers]
+        return [values[band] for values in traits if band in values]
+
+    def _can_compare(self, band: str) -> bool:
+        if band not in self.usual:
+            return False
+        shared = (self.power[band] > 0) & (self.usual[band] > 0)
+        return int(shared.sum()) >= FEWEST_PIXELS
+
+    def _warn(self, text: str) -> None:
+        self.date.notes.append(Note("warning", f"{self.name} {text}"))
+
+    def _doubt(self, cause: str) -> None:
+        self.date.is_doubtful = True
+        self._warn(f"{cause}, so it confirms nothing. --forget {self.found.name} withdraws it.")
+
+    def _skip(self, cause: str) -> None:
+        self.date.is_unusable = True
+        self.bands = []
+        self._warn(f"{cause}, so it is skipped. Replace the file, and it will be taken in.")
+
+
+def _sample(stack: Stack) -> dict[str, Float32]:
+    patches = [stack.read(box, shared_gaps=False)[:, 0] for box in sample_boxes(stack.grid.shape)]
+    return dict(zip(stack.bands, np.stack(patches, axis=1), strict=True))
+
+
+def _in_words(gain: float) -> str:
+    return f"{abs(gain):.0f} dB {'brighter' if gain > 0 else 'darker'} than usual"
+
+
+def _decibels(power: Float32) -> Float32:
+    return np.asarray(10 * np.log10(np.where(power > 0, power, np.float32(np.nan))))
+
+
+def _roughness(power: Float32) -> float:
+    """The median difference in dB between neighbours in a row, or 0 if that is not known."""
+    steps = np.abs(np.diff(_decibels(power[:, ::4])))
+    steps = steps[steps > 0]  # Repeated pixels tell nothing.
+    return round(float(np.median(steps)), 3) if steps.size >= FEWEST_PIXELS else 0.0
+
+
+def _is_even(change: Float32) -> bool:
+    """Whether nearly all cells of the (patches, rows, cols) have changed by about the same."""
+    count, rows, columns = change.shape[0], change.shape[1] // CELL, change.shape[2] // CELL
+    whole_cells = change[:, : rows * CELL, : columns * CELL]
+    cells = whole_cells.reshape(count, rows, CELL, columns, CELL).mean(axis=(2, 4))
+    cells = cells[np.isfinite(cells)]
+    return bool(cells.size and np.ptp(np.percentile(cells, [10, 90])) < EVEN_DB)
+
+
+@dataclass(frozen=True)
+class _PowerLayer:
+    """A layer that no file holds. Subclasses give ``read_power``."""
+
+    units = "power"
+    is_complex = False
+
+    @property
+    def files(self) -> tuple[Path, ...]:
+        return ()
+
+    @property
+    def block_shape(self) -> Shape:
+        return 1, 1
+
+    def read_complex(self, box: Box) -> Complex64:
+        raise TypeError("this layer has no phase")
+
+    def describe(self) -> dict[str, Any]:
+        return {"file": "the watch", "band": 1}
+
+
+@dataclass(frozen=True)
+class _UsualLayer(_PowerLayer):
+    pixels: Pixels
+    track: int
+    bands: int
+    band: int
+
+    def read_power(self, box: Box, out: Float32) -> bool:
+        out[...] = 10 ** (self.pixels.usual(self.track, self.bands, box)[self.band] / 10)
+        return bool(np.isnan(out).any())
+
+
+@dataclass(frozen=True)
+class _ScaledLayer(_PowerLayer):
+    layer: Layer
+    gain: float
+
+    @property
+    def block_shape(self) -> Shape:
+        return self.layer.block_shape
+
+    def read_power(self, box: Box, out: Float32) -> bool:
+        has_gaps = self.layer.read_power(box, out)
+        out *= np.float32(self.gain)
+        return has_gaps

@@ -1,0 +1,71 @@
+"""The grid of a new watch: the pixels of its first date, carried on over the user's area."""
+
+import functools
+import math
+from collections.abc import Sequence
+from dataclasses import replace
+
+from changedet.core.errors import InputError
+from changedet.core.geometry import Box
+from changedet.core.grid import Grid
+from changedet.core.limits import MAX_SIDE
+from changedet.io.area import crop_to_area, open_area
+from changedet.io.area_options import AreaOptions
+from changedet.io.catalogue.passes import Pass
+from changedet.io.catalogue.target import choose_target
+from changedet.io.grids.matching import NamedGrid, covered, find_placement
+from changedet.io.readers.source import Source
+
+LARGEST_AREA, MOST_DATES_IN_AREA = 25_000_000, 64
+"""An area of more pixels than this, and more than so many first dates, is a rough hint such as a
+country's border. It only crops the first date."""
+
+
+def grid_over_area(passes: Sequence[Pass], area: AreaOptions) -> Grid | None:
+    """On the pixels of the first pass that meets the area. None if the first date is to set it."""
+    if area.aoi is None and area.bounds is None:
+        return None
+    for found in passes:
+        try:
+            own = choose_target([_sources(found)], AreaOptions()).grid
+            shared = crop_to_area(own, area)
+        except InputError:  # Should no date meet the area, opening the first will say so.
+            continue
+        return _extended(own, area) or shared
+    return None
+
+
+def share_on(grid: Grid, found: Pass, area: AreaOptions) -> float:
+    """How much of a date, within the user's area, lies on the grid."""
+    if all(source.grid == grid for source in _sources(found)):
+        return 1.0
+    try:
+        own = choose_target([_sources(found)], area).grid
+        placement = find_placement(NamedGrid("the grid", grid), NamedGrid(found.name, own))
+    except InputError:  # None of the area is on this date.
+        return 1.0
+    return math.prod(covered(placement, own).shape) / math.prod(own.shape)
+
+
+def _extended(own: Grid, area: AreaOptions) -> Grid | None:
+    """The grid that holds all of the area, or None if that cannot be told or is out of reason."""
+    if not own.georeferenced:
+        return None
+    most = max(LARGEST_AREA, MOST_DATES_IN_AREA * math.prod(own.shape))
+    margin = min(2 * math.isqrt(most), MAX_SIDE // 4)
+    wide = own.cropped(Box(-margin, -margin, own.shape[0] + margin, own.shape[1] + margin))
+    try:
+        masks = open_area(wide, replace(area, exclude=())).included
+        box = functools.reduce(Box.overlap, (mask.marked() for mask in masks))
+        if math.prod(box.shape) > most:
+            return None
+        fitted = crop_to_area(wide, area)
+    except InputError:  # A mask with no georeferencing has only the first date's shape.
+        return None
+    # Cut from the date's own grid, so that such a mask given to another option still fits.
+    date = fitted.parents[len(own.parents)]
+    return own.cropped(Box.whole(fitted.shape).within(date))
+
+
+def _sources(found: Pass) -> list[Source]:
+    return list(dict.fromkeys(image.source for image in found.every_image))

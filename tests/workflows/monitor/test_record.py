@@ -1,0 +1,115 @@
+"""Nothing that was confirmed is erased, and one event is one alert with one id."""
+
+import json
+import shutil
+
+import numpy as np
+import pytest
+import shapely
+
+from benchmarks import monitor_scenes as scenes
+from changedet.cli.main import run
+from tests.io.vectors import save_vector
+from tests.workflows.monitor.series import LASTING, PASSING, SHAPE, rows_of, watch
+
+TIMES = [time for time, _ in scenes.steady((2, 2), 19)]
+PIXEL = 900
+
+
+def polygons(folder):
+    features = json.loads((folder / "alerts.geojson").read_text())["features"]
+    return {feature["properties"]["id"]: feature["properties"] for feature in features}
+
+
+def large(alerts):
+    return {id_: alert for id_, alert in alerts.items() if alert["pixels"] > 100}
+
+
+@pytest.fixture(scope="module")
+def floods(tmp_path_factory):
+    """One place is flooded three times, and on the last date again. Another is cleared between."""
+    folder = tmp_path_factory.mktemp("floods")
+    events = [(PASSING, [3, 4, 8, 9, 13, 14, 18], -12), (LASTING, range(6, 99), -10)]
+    files = scenes.write_series(folder / "in", scenes.planted(scenes.steady(SHAPE, 19), events))
+    west = shapely.box(500_000, 4_998_000, 500_000 + 30 * 54.5, 5_000_000)
+    zones = save_vector(folder / "zones.gpkg", west, "EPSG:32633")
+    nights = []
+    for end in (7, 12, 19):
+        alerts = watch(files[:end], folder / "out", polygons=True, zones=zones)
+        nights.append((alerts.summary, alerts.first_onset, polygons(folder / "out")))
+    return files, folder / "out", nights
+
+
+def test_every_confirmed_alert_is_listed_under_the_id_that_it_first_had(floods):
+    nights = [large(alerts) for _, _, alerts in floods[2]]
+    last = sorted(nights[-1].values(), key=lambda alert: alert["onset"])
+    assert [(alert["status"], alert["onset"]) for alert in last] == [
+        (status, f"{TIMES[at]:%Y-%m-%d}")
+        for status, at in zip(
+            ("over", "confirmed", "over", "over", "provisional"), (3, 6, 8, 13, 18), strict=True
+        )
+    ]
+    assert [len(night) for night in nights] == [2, 3, 5]
+    for night in nights:
+        assert all(nights[-1][id_]["onset"] == alert["onset"] for id_, alert in night.items())
+    announced = [a["id"] for s, _, _ in floods[2] for a in s["new"]["alerts"] if a["pixels"] > 100]
+    assert sorted(announced) == sorted(alert["id"] for alert in last[:4])
+
+
+def test_the_first_onset_and_the_headline_outlast_later_alerts(floods):
+    (_, early, _), _, (summary, late, _) = floods[2]
+    assert np.array_equal(late[early > 0], early[early > 0])
+    assert np.mean(late[PASSING] == scenes.day_number(TIMES[3])) > 0.9
+    assert summary["status"]["ever_confirmed_area_m2"] == PIXEL * np.count_nonzero(late)
+    assert summary["status"]["provisional_pixels"] > 0.8 * PASSING.sum()
+
+
+def test_the_months_add_up_to_the_polygons_and_are_split_by_zone(floods):
+    months = {row["month"]: row for row in rows_of(floods[1] / "monthly.csv")}
+    in_zone = {row["month"]: row for row in rows_of(floods[1] / "zones_monthly.csv")}
+    for at, where, share in ((3, PASSING, 0.5), (6, LASTING, 1), (8, PASSING, 0.5)):
+        month = f"{TIMES[at]:%Y-%m}"
+        area = float(months[month]["area_m2"])
+        assert area == pytest.approx(PIXEL * where.sum(), rel=0.2)
+        assert float(months[month]["area_ha"]) == pytest.approx(area / 10_000)
+        assert float(in_zone[month]["area_m2"]) == pytest.approx(share * area, rel=0.08)
+    confirmed = [alert for alert in floods[2][-1][2].values() if alert["confirmed"]]
+    total = sum(float(row["area_m2"]) for row in months.values())
+    assert total == sum(alert["area_m2"] for alert in confirmed)
+
+
+def test_a_rebuilt_watch_keeps_its_ids_and_repeats_no_notice(floods, tmp_path):
+    out = shutil.copytree(floods[1], tmp_path / "out", ignore=shutil.ignore_patterns("state"))
+    new = watch(floods[0], out, polygons=True).summary["new"]
+    assert (new["dates"], new["redone_dates"], new["confirmed_pixels"]) == ([], 19, 0)
+    assert polygons(out) == floods[2][-1][2]
+    assert (out / "notices.txt").read_text() == (floods[1] / "notices.txt").read_text()
+
+
+def test_no_alert_is_under_the_smallest_size_in_any_output(tmp_path):
+    """Two wide changes, a date apart, share a small patch. Only that is detected twice."""
+    left, right = np.zeros((2, *SHAPE), bool)
+    left[2:14, 2:20], right[11:23, 17:35], right[30:44, 40:70] = True, True, True
+    left[30:44, 40:70] = True
+    events = [(left, [3], -12), (right, [4], -12)]
+    files = scenes.write_series(tmp_path / "in", scenes.planted(scenes.steady(SHAPE, 5), events))
+    alerts = watch(files, tmp_path / "out", min_size=60, polygons=True)
+    listed = polygons(tmp_path / "out").values()
+    assert min(alert["pixels"] for alert in listed) >= 60
+    confirmed = sum(alert["pixels"] for alert in listed if alert["confirmed"])
+    assert confirmed == np.count_nonzero(alerts.first_onset) == np.sum(alerts.status > 1) > 300
+
+
+def test_the_truth_scores_all_that_was_ever_confirmed(whole, tmp_path, capsys):
+    out, truth = shutil.copytree(whole[3], tmp_path / "out"), LASTING | PASSING
+    (file,) = scenes.write_date(tmp_path / "truth", TIMES[0], truth[None])
+    options = ["--baseline", "3", "--confirm", "2", "--truth", str(file), "-o", str(out)]
+    assert run(["monitor", str(whole[0][0][0].parent), *options]) == 0
+    matrix = json.loads((out / "summary.json").read_text())["evaluation"]["confusion"]
+    assert matrix["true_positives"] == np.sum(truth & (whole[2].first_onset > 0))
+    assert matrix["true_positives"] > 0.85 * truth.sum()
+    said = capsys.readouterr().out
+    assert "ha confirmed up to 2021-03-30, none of it new" in said
+    assert "ha back to normal" in said
+    assert "Against the truth: kappa" in said
+    assert watch(whole[0], out, truth=~truth).summary["evaluation"]["kappa"] < 0
