@@ -86,7 +86,7 @@ def zone_results(stage: Stage, zones: "Zones | None") -> ZoneResults | None:
     with stage.path("zones.csv").open(encoding="utf-8", newline="") as file:
         rows = map(figures_of, csv.DictReader(file))
         best = heapq.nlargest(_LISTED_ZONES, enumerate(rows), key=rank_of)
-    names, geometries = names_of(zones.header, zones.rows), zones.shapes.geometries
+    names, geometries = names_of(zones.header, zones.rows), zones.geometries
     listed = [Zone(names[number], geometries[number], figures) for number, figures in best]
     return ZoneResults(geometries, listed)
 
