@@ -10,6 +10,7 @@ from collections import Counter
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from pathlib import PurePath
 
 from changedet.core.arrays import FilePath
 from changedet.core.errors import InputError
@@ -36,6 +37,7 @@ _SPELLINGS = {
     )
     for decimal, other in (".,", ",.")
 }
+_SPREADSHEET_ERROR = re.compile(r"#[A-Z/0]+[!?]|#N/[ADV]")
 _FORMULA_STARTS = ("=", "+", "-", "@")
 _INNER_FORMULA = re.compile(r'([;\t\n][ "]*)(?=[=+@-])(?![+-][\d.]+(;|$))')
 
@@ -46,6 +48,11 @@ class Row:
 
     line: int
     cells: tuple[str, ...]
+
+    @property
+    def is_comment(self) -> bool:
+        """Whether it starts with #, other than in a spreadsheet's error such as #REF!."""
+        return self.cells[0].startswith("#") and not _SPREADSHEET_ERROR.fullmatch(self.cells[0])
 
 
 @dataclass(frozen=True)
@@ -130,7 +137,7 @@ def write_rows(path: FilePath, header: Sequence[str], rows: Iterable[Sequence[ob
 
 def _defused(cell: object, is_first: bool) -> object:
     """The cell, with an apostrophe before anything that a spreadsheet would run as a formula."""
-    if not isinstance(cell, str | os.PathLike):
+    if not isinstance(cell, (str, PurePath)):
         return cell
     text = re.sub(r"\r\n?", "\n", str(cell))
     if text.lstrip().startswith(_FORMULA_STARTS) and not is_number(text):

@@ -49,7 +49,7 @@ def place_at(point: tuple[float, float], side: int, grid: Grid) -> Places:
         if pixel_at(*point[::-1]) is not None:
             problem += " The two numbers seem to be swapped: give the longitude or x first."
         raise InputError(problem)
-    return Places([name], Shapes(_squares(pixel, side), grid.shape))
+    return Places([name], Shapes.of(_squares(pixel, side), grid.shape))
 
 
 def places_of(source: Any, side: int, grid: Grid) -> Places:
@@ -64,7 +64,7 @@ def places_of(source: Any, side: int, grid: Grid) -> Places:
     squares = np.where(points.on_grid, _squares(points.indices, side), np.array(None))
     is_named = any(map(_is_for_names, points.header))
     names = names_of(points.header, points.rows) if is_named else points.places
-    return Places(names, Shapes(squares, grid.shape), points.files, points.notes)
+    return Places(names, Shapes.of(squares, grid.shape), points.files, points.notes)
 
 
 def names_of(header: Sequence[str], rows: Sequence[Sequence[Any]]) -> list[str]:

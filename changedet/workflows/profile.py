@@ -143,7 +143,7 @@ def _measure(run: Run, stack: Stack, shapes: Shapes) -> tuple[Float64, Float64]:
     """`Profiles.pixels` and `Profiles.values`."""
     boxes = [box.overlap(shapes.extent) for box in run.plan.boxes]
     boxes = [box for box in boxes if not box.is_empty and shapes.near(box).size]
-    totals = np.zeros((2, len(shapes.geometries), len(stack.bands), stack.dates))
+    totals = np.zeros((2, len(shapes), len(stack.bands), stack.dates))
     task = functools.partial(_sum_tile, stack, shapes)
     for groups in run.pool.map(task, boxes, "measuring"):
         for numbers, sums in groups:

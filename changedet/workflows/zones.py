@@ -138,7 +138,7 @@ def _totals(
 
 
 def _add_up(pool: Pool, maps: _ZoneMaps) -> Totals:
-    count = len(maps.shapes.geometries)
+    count = len(maps.shapes)
     totals: Totals = defaultdict(lambda: np.zeros(count), max_score=np.full(count, -np.inf))
     boxes = [box for box in tiles(maps.grid.shape, TILE) if maps.shapes.near(box).size]
     for groups in pool.map(maps.tile, boxes, "adding up zones"):

@@ -94,6 +94,7 @@ def test_other_values_can_be_named(tmp_path):
         ("lat,lon,reference", {}, "swapped"),
         ("lon,lat,reference", {"reference": [1, 2, 0]}, "line 3: the reference is '2'"),
         ("lon,lat,reference", {"reference": ["", "", ""]}, "No point .* has a reference"),
+        ("lon,lat,reference\n#REF!,1,1", {}, "line 2: '#REF!' is not a number"),
         ("lon,lat,reference", {"mark": ","}, "more cells than headings"),
     ],
 )

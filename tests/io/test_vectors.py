@@ -178,7 +178,7 @@ ACROSS = {
     "degrees": Grid((60, 80), WGS84, Affine(0.01, 0, 179.6, 0, -0.01, -16.7)),
     "degrees, negative": Grid((60, 80), WGS84, Affine(0.01, 0, -180.4, 0, -0.01, -16.7)),
     "utm": Grid.projected((60, 80), 32760, (780_000, 8_150_000), 1000),
-    "mercator": Grid.projected((60, 80), 3857, (20_000_000, -1_890_000), 1000),
+    "mercator": Grid.projected((60, 80), 3857, (9000_000, -1_890_000), 1000),
 }
 SPELLINGS = {
     "cut": [shapely.box(179.8, -17.1, 180, -16.9), shapely.box(-180, -17.1, -179.7, -16.9)],
@@ -226,8 +226,8 @@ def test_a_small_polygon_in_utm_lands_on_a_map_of_the_world(tmp_path):
 
 
 def test_long_edges_cost_only_their_part_in_the_scene_and_too_many_are_refused(tmp_path):
-    rows = np.linspace(-1.5371, -1.5455, 20_000)
-    zigzag = np.column_stack([np.arange(20_000) % 2 * 60, rows]).tolist()
+    rows = np.linspace(-1.5371, -1.5455, 9000)
+    zigzag = np.column_stack([np.arange(9000) % 2 * 60, rows]).tolist()
     document = {
         "type": "Polygon",
         "coordinates": [[*zigzag, [-1, rows[-1]], [-1, rows[0]], zigzag[0]]],

@@ -221,3 +221,21 @@ def test_jobs_run_on_a_cluster(manifest, tmp_path):
         remote = batch(jobs, tmp_path / "remote", scheduler=cluster.scheduler_address)
     assert remote == batch(jobs, tmp_path / "local")
     assert [row["status"] for row in remote] == ["done", "done", "failed"]
+
+
+@pytest.mark.parametrize(
+    ("cell", "expected"),
+    [
+        ("2024/09/02", "2024-09-02"),
+        ("2.9.2024", "2024-09-02"),
+        ("2 Sep 2024", "2024-09-02"),
+        ("9/20/2024 0:00", "2024-09-20"),
+        ("20/09/2024", "2024-09-20"),
+        ("02/09/2024", "may mean 2024-02-09 or 2024-09-02"),
+    ],
+)
+def test_an_event_as_a_spreadsheet_rewrites_it(tmp_path, cell, expected):
+    (tmp_path / "jobs.csv").write_text(f"name,before,event\na,a.tif,{cell}\n#REF!,b.tif,\n# no,,")
+    job, broken = read_manifest(tmp_path / "jobs.csv")
+    assert expected in (job.problem or job.options["event"])
+    assert "cannot name a folder" in broken.problem

@@ -1,5 +1,6 @@
 """The attributes of a vector file's features, exactly as they were written."""
 
+import contextlib
 import json
 import math
 import os
@@ -61,7 +62,9 @@ def _stored_ids(layer: VectorLayer, ids: list[int], columns: Columns) -> Columns
     if isinstance(path, str) and path.lower().endswith("json") and os.path.isfile(path):
         path = Path(path).read_bytes()
     if isinstance(path, bytes):
-        return _ids_in_geojson(path, len(ids), columns)
+        # GDAL forgives more than Python does, such as a comma at the end of a list.
+        with contextlib.suppress(ValueError):
+            return _ids_in_geojson(path, len(ids), columns)
     info = pyogrio.read_info(path, layer.name)
     name = info["fid_column"]
     if info["driver"].startswith("GeoJSON"):
@@ -80,10 +83,7 @@ def _ids_in_geojson(content: bytes, count: int, columns: Columns) -> Columns:
             in_properties.append(member.get("properties"))
         return "id" in member
 
-    try:
-        json.loads(content.decode("utf-8-sig", "replace"), object_hook=has_id, strict=False)
-    except ValueError:  # GDAL forgives more, such as a comma at the end of a list.
-        return {}
+    json.loads(content.decode("utf-8-sig", "replace"), object_hook=has_id, strict=False)
     if len(ids) != count or all(each is None for each in ids):
         return {}
     if not any(in_properties):

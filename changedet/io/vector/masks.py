@@ -2,20 +2,20 @@
 
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import shapely
 
-from changedet.core.arrays import Int8
+from changedet.core.arrays import Float64, Int8
 from changedet.core.errors import InputError
 from changedet.core.geometry import Box
 from changedet.core.grid import WGS84, Grid
 from changedet.core.notes import Note
 from changedet.io.grids.coordinates import are_degrees, crs_of, described, whereabouts
 from changedet.io.vector.frame import Bounds, Frame
-from changedet.io.vector.placement import MAX_VERTICES, Placed, check_vertices, place
-from changedet.io.vector.reader import FIRST_FEATURES, FeatureKey, VectorFile, open_vector
+from changedet.io.vector.placement import MAX_VERTICES, check_vertices, place
+from changedet.io.vector.reader import FIRST_FEATURES, Features, VectorFile, open_vector
 from changedet.io.vector.shapes import Geometries, Shapes
 
 # Placing makes several copies of each polygon, so it takes only so many at a time.
@@ -38,6 +38,15 @@ class PolygonLabels:
         return self.shapes.extent
 
 
+class Placed(NamedTuple):
+    """The features that were read: in pixels, with their whole areas in pixels, and as written."""
+
+    shapes: Shapes
+    sizes: Float64
+    features: Features
+    frame: Frame
+
+
 def open_polygon_labels(source: Any, grid: Grid, must_touch: bool) -> PolygonLabels:
     """Open a vector file or a geometry. With ``must_touch``, one off the scene is refused."""
     with open_vector(source) as vector:
@@ -46,14 +55,13 @@ def open_polygon_labels(source: Any, grid: Grid, must_touch: bool) -> PolygonLab
 
 
 def polygon_labels(vector: VectorFile, grid: Grid, must_touch: bool) -> PolygonLabels:
-    placed, _ = place_features(vector, grid, must_touch)
-    return PolygonLabels(Shapes(placed.geometries, grid.shape), vector.files)
+    return PolygonLabels(place_features(vector, grid, must_touch).shapes, vector.files)
 
 
 def place_features(
     vector: VectorFile, grid: Grid, must_touch: bool, skip_far: bool = True
-) -> tuple[Placed, list[FeatureKey]]:
-    """The features in pixels, and which they are. With ``skip_far``, far ones may be missing."""
+) -> Placed:
+    """Read the features and take them to pixels. With ``skip_far``, far ones may be missing."""
     read = vector.geometries(most=FIRST_FEATURES)
     within_limit = np.cumsum(_vertices(read.wkb)) <= MAX_VERTICES
     first = _polygons(vector, read.wkb[within_limit])
@@ -64,13 +72,13 @@ def place_features(
 
     batches = np.array_split(read.wkb, len(read.wkb) // FEATURES_AT_ONCE + 1)
     parts = [place(_polygons(vector, batch), frame, vector.name) for batch in batches]
-    placed = Placed(*map(np.concatenate, zip(*parts, strict=True)))
-    if Shapes(placed.geometries, grid.shape).extent.is_empty:
+    shapes = Shapes.joined([shapes for shapes, _ in parts])
+    if shapes.extent.is_empty:
         if within_limit.all() and not shapely.get_num_coordinates(first).any():
             vector.warn(f"{vector.name} holds no polygon.")
         else:
             _report_far(vector, grid, must_touch)
-    return placed, read.keys
+    return Placed(shapes, np.concatenate([sizes for _, sizes in parts]), read, frame)
 
 
 def bounds_as_labels(bounds: Bounds, grid: Grid) -> PolygonLabels:
@@ -107,7 +115,7 @@ def _placed_box(bounds: Bounds, frame: Frame) -> Shapes:
     # With short edges, so that none passes for a jump at 180 degrees.
     xs = np.linspace(west, east, 5)
     polygon = shapely.Polygon([(x, south) for x in xs] + [(x, north) for x in xs[::-1]])
-    return Shapes(place(np.array([polygon]), frame, "--bounds").geometries, frame.grid.shape)
+    return place(np.array([polygon]), frame, "--bounds")[0]
 
 
 def _report_far(vector: VectorFile, grid: Grid, must_touch: bool) -> None:

@@ -4,7 +4,6 @@ They are clipped to the scene first, for far outside its zone a projection gives
 """
 
 import functools
-from typing import NamedTuple
 
 import numpy as np
 import shapely
@@ -12,7 +11,7 @@ import shapely
 from changedet.core.arrays import Float64, Int64
 from changedet.core.errors import InputError
 from changedet.io.vector.frame import Bounds, Frame
-from changedet.io.vector.shapes import Geometries, clipped, gathered, polygon_parts
+from changedet.io.vector.shapes import Geometries, Shapes, clipped, gathered, polygon_parts
 
 MAX_VERTICES = 5_000_000
 # Pixels. An edge that is straight in one CRS bends in another, so longer ones are divided.
@@ -21,32 +20,31 @@ LONGEST_EDGE = 32
 SNAP = 1e-3
 
 
-class Placed(NamedTuple):
-    """For each feature: its polygons near the scene, in pixels, and their share of its area."""
+def place(geometries: Geometries, frame: Frame, name: str) -> tuple[Shapes, Float64]:
+    """Place the polygons among some geometries.
 
-    geometries: Geometries
-    share: Float64
-
-
-def place(geometries: Geometries, frame: Frame, name: str) -> Placed:
-    """Place the polygons among some geometries. A feature with none near the scene gets None."""
-    count = len(geometries)
+    Returns:
+        What is near the scene of each feature, and each one's whole area in pixels, with the part
+        that was cut off. That is 0 if nothing is left.
+    """
+    count, shape = len(geometries), frame.grid.shape
     bounds = frame.scene_bounds()
     if bounds is None:
-        return Placed(np.full(count, None, object), np.zeros(count))
+        return Shapes.of(np.full(count, None, object), shape), np.zeros(count)
     parts, owners = polygon_parts(geometries)
     if frame.turn:
         parts = _unwrapped(parts, frame.turn)
     whole = _mended(parts, owners, count)
     near = _near(whole, bounds, frame.turn)
     with np.errstate(invalid="ignore", divide="ignore"):
-        share = np.nan_to_num(_areas(near, frame) / _areas(whole, frame))
+        whole_over_near = _areas(whole, frame) / _areas(near, frame)
     if not frame.is_affine:
         near = _divided(near, bounds, frame, name)
     pixels = shapely.transform(near, lambda points: _snapped(frame.to_pixels(points.T)[::-1].T))
     if np.isnan(shapely.get_coordinates(pixels)).any():
         raise InputError(f"Part of {name} has no place in the images' CRS. Clip it to them first.")
-    return Placed(_mended(*polygon_parts(pixels), count), share)
+    placed = _mended(*polygon_parts(pixels), count)
+    return Shapes.of(placed, shape), np.nan_to_num(shapely.area(placed) * whole_over_near)
 
 
 def cut_at_180(polygons: Geometries) -> Geometries:

@@ -197,7 +197,7 @@ def _coordinate_columns(header: Row, grid: Grid) -> tuple[str, list[int]] | None
 
 
 def _is_data(row: Row, header: Row) -> bool:
-    return row.cells != header.cells and not row.cells[0].startswith("#")
+    return row.cells != header.cells and not row.is_comment
 
 
 def _placed(name: str, xy: Float64, kind: str, grid: Grid) -> tuple[Float64, tuple[Note, ...]]:

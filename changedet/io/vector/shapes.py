@@ -1,9 +1,11 @@
 """Polygons in the pixels of a grid: which centres they hold, and how much of each pixel."""
 
+import functools
 import itertools
 import threading
-from collections.abc import Iterator
-from typing import Any, NamedTuple
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 import shapely
@@ -45,27 +47,47 @@ class Coverage(NamedTuple):
     centre: Bool
 
 
+@dataclass(frozen=True, eq=False)
 class Shapes:
     """Valid polygons whose x is the column and y the row. Picklable, and safe in several threads.
 
     Attributes:
-        geometries: A polygon or multipolygon for each feature, or None if it is far away.
-        extent: A box of the grid that holds them all, and little more.
+        wkb: Each feature's polygons, or None. So packed, they take a fifth of the memory.
+        bounds: (features, 4) left, top, right and bottom; NaN for None.
+        shape: That of the grid.
     """
 
-    def __init__(self, geometries: Geometries, shape: Shape) -> None:
-        self.geometries = geometries
-        self._bounds = shapely.bounds(geometries).reshape(-1, 4)
-        self.extent = NOWHERE
-        on_grid = self._bounds[self.near(Box.whole(shape))]
-        if on_grid.size:
-            left, top = np.floor(on_grid[:, :2].min(axis=0)).astype(int).tolist()
-            right, bottom = np.ceil(on_grid[:, 2:].max(axis=0)).astype(int).tolist()
-            self.extent = Box(top, left, bottom, right).overlap(Box.whole(shape))
+    wkb: Geometries
+    bounds: Float64
+    shape: Shape
+
+    @classmethod
+    def of(cls, geometries: Geometries, shape: Shape) -> Self:
+        wkb = np.asarray(shapely.to_wkb(geometries), object)
+        return cls(wkb, shapely.bounds(geometries).reshape(-1, 4), shape)
+
+    @classmethod
+    def joined(cls, parts: Sequence[Self]) -> Self:
+        wkb = np.concatenate([part.wkb for part in parts])
+        return cls(wkb, np.concatenate([part.bounds for part in parts]), parts[0].shape)
+
+    def __len__(self) -> int:
+        return len(self.wkb)
+
+    @functools.cached_property
+    def extent(self) -> Box:
+        """A box of the grid that holds them all, and little more. It may be empty."""
+        grid = Box.whole(self.shape)
+        on_grid = self.bounds[self.near(grid)]
+        if not on_grid.size:
+            return NOWHERE
+        left, top = np.floor(on_grid[:, :2].min(axis=0)).astype(int).tolist()
+        right, bottom = np.ceil(on_grid[:, 2:].max(axis=0)).astype(int).tolist()
+        return Box(top, left, bottom, right).overlap(grid)
 
     def near(self, box: Box) -> Int64:
         """The numbers of the polygons whose bounds meet a box."""
-        left, top, right, bottom = self._bounds.T
+        left, top, right, bottom = self.bounds.T
         meets_columns = (left < box.right) & (right > box.left)
         meets_rows = (top < box.bottom) & (bottom > box.top)
         return np.flatnonzero(meets_columns & meets_rows)
@@ -83,7 +105,7 @@ class Shapes:
     def coverage(self, box: Box) -> Iterator[Coverage]:
         """How the polygons cover the pixels of a box, a group of whole polygons at a time."""
         numbers = self.near(box)
-        sides = np.minimum(self._bounds[numbers, 2:] - self._bounds[numbers, :2], box.shape[::-1])
+        sides = np.minimum(self.bounds[numbers, 2:] - self.bounds[numbers, :2], box.shape[::-1])
         load = np.maximum(sides.prod(axis=1), PIXELS_AT_ONCE / POLYGONS_AT_ONCE)
         groups = np.cumsum(load) // PIXELS_AT_ONCE
         starts = np.flatnonzero(np.diff(groups, prepend=-1, append=-1))
@@ -95,7 +117,7 @@ class Shapes:
     def _cut_to(self, box: Box, numbers: Int64) -> tuple[Int64, Geometries]:
         """These polygons without what is far from a box. Those with nothing left are dropped."""
         frame = (box.left - 1, box.top - 1, box.right + 1, box.bottom + 1)
-        polygons = clipped(self.geometries[numbers], frame)
+        polygons = clipped(shapely.from_wkb(self.wkb[numbers]), frame)
         left_over = ~shapely.is_missing(polygons)
         return numbers[left_over], polygons[left_over]
 
@@ -130,7 +152,7 @@ def gathered(parts: Geometries, owners: Int64, count: int) -> Geometries:
 
 
 def _coverage(zones: Int64, polygons: Geometries, box: Box) -> Coverage:
-    # These copies count rows upwards from the foot of the box, as exactextract does.
+    # These count rows upwards from the foot of the box, as exactextract does.
     upright = shapely.transform(polygons, lambda xy: (xy - (box.left, box.bottom)) * (1, -1))
     measured = _exact_extract(upright, box.shape)
     pixel = np.concatenate([each["cell_id"] for each in measured])

@@ -26,7 +26,7 @@ from changedet.io.vector.attributes import read_attributes
 from changedet.io.vector.frame import Frame
 from changedet.io.vector.masks import FEATURES_AT_ONCE, place_features
 from changedet.io.vector.placement import check_vertices
-from changedet.io.vector.reader import VectorFile, open_vector
+from changedet.io.vector.reader import FeatureKey, open_vector
 from changedet.io.vector.shapes import Geometries, Shapes, gathered, polygon_parts
 from changedet.io.vector.writer import on_map, open_features, output_crs
 
@@ -42,7 +42,7 @@ class Zones:
         rows: The attributes of each zone. A null is None.
         shapes: What is near the scene of each zone, in pixels.
         sizes: The whole area of each zone in pixels, with any part that is off the scene.
-        outlines: The whole polygons and the frame of their coordinates, if they were asked for.
+        outlines: The WKB of each whole zone and the frame of its coordinates, if asked for.
     """
 
     grid: Grid
@@ -55,9 +55,9 @@ class Zones:
     notes: tuple[Note, ...]
 
     @property
-    def geometries(self) -> list[Any]:
+    def geometries(self) -> Geometries:
         """A polygon for each zone, with the column as x and the row as y; None if it is far."""
-        return list(self.shapes.geometries)
+        return np.asarray(shapely.from_wkb(self.shapes.wkb))
 
 
 def read_zones(source: Any, grid: Grid, outlined: bool = False) -> Zones:
@@ -78,26 +78,30 @@ def write_outlines(
         while name.lower() in map(str.lower, fields):
             name = f"zone_{name}"
         fields = {name: kind, **fields}
-    polygons, crs = _for_file(path, *zones.outlines)
+    wkb, frame = zones.outlines
+    crs = output_crs(path, zones.grid)
+    if crs and frame.crs and path.suffix != ".gpkg":
+        crs = frame.crs  # Straight from there to degrees, which every place has.
     rows = iter(rows)
     with open_features(path, crs, fields) as writer:
-        for start in range(0, len(polygons), FEATURES_AT_ONCE):
+        for start in range(0, len(wkb), FEATURES_AT_ONCE):
             batch = list(itertools.islice(rows, FEATURES_AT_ONCE))
-            writer.write(polygons[start : start + FEATURES_AT_ONCE], batch)
+            features = shapely.from_wkb(wkb[start : start + FEATURES_AT_ONCE], on_invalid="fix")
+            polygons = gathered(*polygon_parts(features), len(batch))
+            writer.write(_moved(polygons, frame, crs, path), batch)
 
 
-def _for_file(path: Path, polygons: Geometries, frame: Frame) -> tuple[Geometries, CRS | None]:
-    """The polygons as they are to be written, and their CRS."""
-    crs = output_crs(path, frame.grid)
+def _moved(polygons: Geometries, frame: Frame, crs: CRS | None, path: Path) -> Geometries:
+    """From their own frame to the coordinates of a file."""
     if frame.crs is None or crs is None:
         pixels = shapely.transform(polygons, lambda points: frame.to_pixels(points.T)[::-1].T)
-        return on_map(pixels, path, frame.grid), crs
-    if path.suffix == ".gpkg":
-        moved = shapely.transform(polygons, lambda points: reproject(points.T, frame.crs, crs).T)
-        # A zone on the far side of the world may have no place in the scene's CRS.
-        if np.isfinite(shapely.get_coordinates(moved)).all():
-            return moved, crs
-    return polygons, frame.crs
+        return on_map(pixels, path, frame.grid)
+    points, owners = shapely.get_coordinates(polygons, return_index=True)
+    moved = reproject(points.T, frame.crs, crs).T
+    polygons = shapely.set_coordinates(polygons, np.nan_to_num(moved))
+    # A zone on the far side of the world may have no place in the scene's CRS.
+    polygons[owners[np.isnan(moved[:, 0])]] = None
+    return polygons
 
 
 def _type_of(cells: Iterable[Any]) -> type:
@@ -111,20 +115,22 @@ def _vector_zones(source: Any, grid: Grid, outlined: bool) -> Zones:
         numbers = {key: number for number, key in enumerate(keys)}
         # Only ids that are all different can tell which features were left unread.
         unique = len(numbers) == len(keys)
-        placed, read = place_features(vector, grid, must_touch=False, skip_far=unique)
-        outlines = _whole_outlines(vector, grid) if outlined else None
-    in_file = [numbers[key] for key in read] if unique else slice(None)
-    geometries, share = np.full(len(rows), None, object), np.zeros(len(rows))
-    geometries[in_file], share[in_file] = placed
-    sizes = np.divide(shapely.area(geometries), share, np.zeros(len(rows)), where=share > 0)
-    shapes = Shapes(geometries, grid.shape)
+        placed = place_features(vector, grid, must_touch=False, skip_far=unique)
+        whole = placed.features
+        if outlined and len(whole.keys) < len(keys):
+            whole = vector.geometries()
+
+    def in_file_order(values: Any, read: list[FeatureKey], missing: Any) -> Any:
+        ordered = np.full((len(keys), *values.shape[1:]), missing, values.dtype)
+        ordered[[numbers[key] for key in read] if unique else slice(None)] = values
+        return ordered
+
+    read = placed.features.keys
+    wkb = in_file_order(placed.shapes.wkb, read, None)
+    shapes = Shapes(wkb, in_file_order(placed.shapes.bounds, read, np.nan), grid.shape)
+    sizes = in_file_order(placed.sizes, read, 0)
+    outlines = (in_file_order(whole.wkb, whole.keys, None), placed.frame) if outlined else None
     return Zones(grid, header, rows, shapes, sizes, outlines, vector.files, tuple(vector.notes))
-
-
-def _whole_outlines(vector: VectorFile, grid: Grid) -> tuple[Geometries, Frame]:
-    read = vector.geometries()
-    polygons = gathered(*polygon_parts(vector.decoded(read.wkb)), len(read.wkb))
-    return polygons, vector.frame(read.crs, shapely.get_coordinates(polygons).T, grid)
 
 
 def _raster_zones(source: Source, grid: Grid) -> Zones:
@@ -146,9 +152,9 @@ def _raster_zones(source: Source, grid: Grid) -> Zones:
         grid,
         ["zone"],
         [(number,) for number in numbers],
-        Shapes(placed, grid.shape),
+        Shapes.of(placed, grid.shape),
         shapely.area(placed),
-        (whole, Frame(grid, in_pixels=True)),
+        (np.asarray(shapely.to_wkb(whole), object), Frame(grid, in_pixels=True)),
         raster.files,
         raster.notes,
     )

@@ -14,6 +14,9 @@ from changedet.workflows.options.settings import DECLARED, DEFAULTS
 _BETWEEN_PATHS = re.compile(r"[;\n]|\|(?!layername=)")
 _BETWEEN_VALUES = re.compile(r"[\s,;|]+(?!\d\d?:\d\d)")  # Not before the time of a date.
 _BETWEEN_NUMBERS = re.compile(r",?[\s;|]+")  # A comma alone may be a decimal mark.
+_LOCAL_DATE = re.compile(
+    r"(\d{4}[/.]\d\d?[/.]\d\d?|\w{1,9}[ /.-]\w{1,9},?[ /.-]\d{4})( \d\d?:[\d:]+( [AP]M)?)?"
+)
 _PATTERN = re.compile(r"[*?\[]")
 
 
@@ -42,6 +45,8 @@ def expanded(name: str, folder: Path) -> list[str]:
 
 def option_value(table: Table, line: int, name: str, cell: str) -> Any:
     count = DECLARED[name].check.words
+    if name == "event":
+        return _iso_date(cell)
     if count == 1 and DEFAULTS[name] != ():
         return _plain(table, line, cell)
     cell = re.sub(r"['\"]", "", cell[1:-1]) if re.fullmatch(r"\[.*\]|\(.*\)", cell) else cell
@@ -56,6 +61,26 @@ def option_value(table: Table, line: int, name: str, cell: str) -> Any:
 def _plain(table: Table, line: int, cell: str) -> str:
     """A number in the spelling that the command line takes."""
     return f"{table.number(cell, line):.17g}" if is_number(cell) else cell
+
+
+def _iso_date(cell: str) -> str:
+    """A spreadsheet rewrites dates in its own language. What is no such date is left as it is."""
+    from dateutil import parser
+
+    if not _LOCAL_DATE.fullmatch(cell):
+        return cell
+    # With dots the day comes first, and after a year the month does.
+    orders = [False] if cell[:4].isdecimal() else [True] if cell.count(".") == 2 else [True, False]
+    try:
+        readings = sorted({parser.parse(cell, dayfirst=order).isoformat() for order in orders})
+    except (ValueError, OverflowError):
+        return cell
+    if len(readings) > 1:
+        first, second = (reading[:10] for reading in readings)
+        raise InputError(
+            f"the date {cell!r} may mean {first} or {second}. Write it as one of these."
+        )
+    return readings[0]
 
 
 def _matches(pattern: str, folder: Path) -> list[str]:

@@ -82,7 +82,7 @@ def _split_header(table: Table) -> tuple[Row, list[Row]]:
         keys = [_key(cell) for cell in header.cells]
         if "name" in keys and any(map(_is_image, keys)):
             rows = [row for row in table.rows[at + 1 :] if row.cells != header.cells]
-            return header, [row for row in rows if not row.cells[0].startswith("#")]
+            return header, [row for row in rows if not row.is_comment]
     raise InputError(
         f"{table.path} has no header that names the jobs and their images. "
         "Start it with a line such as: name,before,after,after2,truth"
@@ -120,7 +120,7 @@ def _check_row(row: Row, columns: list[str]) -> None:
 def _check_name(name: str) -> None:
     if not name:
         raise InputError("the job has no name. Give it one; it names the job's folder.")
-    unsafe = name[0] in ".=+-@~" or set(name) & set("/\\") or not name.isprintable()
+    unsafe = name[0] in ".=+-@~#" or set(name) & set("/\\") or not name.isprintable()
     if unsafe or name.casefold() == RESULTS or len(name.encode()) > LONGEST_NAME_BYTES:
         raise InputError(
             f"{redacted(name)[:60]!r} cannot name a folder. "
