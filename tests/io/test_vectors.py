@@ -178,7 +178,7 @@ ACROSS = {
     "degrees": Grid((60, 80), WGS84, Affine(0.01, 0, 179.6, 0, -0.01, -16.7)),
     "degrees, negative": Grid((60, 80), WGS84, Affine(0.01, 0, -180.4, 0, -0.01, -16.7)),
     "utm": Grid.projected((60, 80), 32760, (780_000, 8_150_000), 1000),
-    "mercator": Grid.projected((60, 80), 3857, (9000_000, -1_890_000), 1000),
+    "mercator": Grid.projected((60, 80), 3857, (20_000_000, -1_890_000), 1000),
 }
 SPELLINGS = {
     "cut": [shapely.box(179.8, -17.1, 180, -16.9), shapely.box(-180, -17.1, -179.7, -16.9)],

@@ -238,4 +238,4 @@ def test_an_event_as_a_spreadsheet_rewrites_it(tmp_path, cell, expected):
     (tmp_path / "jobs.csv").write_text(f"name,before,event\na,a.tif,{cell}\n#REF!,b.tif,\n# no,,")
     job, broken = read_manifest(tmp_path / "jobs.csv")
     assert expected in (job.problem or job.options["event"])
-    assert "cannot name a folder" in broken.problem
+    assert broken.name == "#REF!"

@@ -80,7 +80,7 @@ def _iso_date(cell: str) -> str:
         raise InputError(
             f"the date {cell!r} may mean {first} or {second}. Write it as one of these."
         )
-    return readings[0]
+    return str(readings[0])
 
 
 def _matches(pattern: str, folder: Path) -> list[str]:

@@ -120,7 +120,7 @@ def _check_row(row: Row, columns: list[str]) -> None:
 def _check_name(name: str) -> None:
     if not name:
         raise InputError("the job has no name. Give it one; it names the job's folder.")
-    unsafe = name[0] in ".=+-@~#" or set(name) & set("/\\") or not name.isprintable()
+    unsafe = name[0] in ".=+-@~" or set(name) & set("/\\") or not name.isprintable()
     if unsafe or name.casefold() == RESULTS or len(name.encode()) > LONGEST_NAME_BYTES:
         raise InputError(
             f"{redacted(name)[:60]!r} cannot name a folder. "
