@@ -43,22 +43,25 @@ class CloseUp:
     Attributes:
         changed: The pixels to outline.
         before: The mean of the earlier period, in dB or, for maps of coherence, from 0 to 1.
+            It is None if a watch no longer has those dates, and ``after`` is then the latest date.
         after: The same for the later period.
         periods: The two periods in words.
         band: The polarisation and the track that are shown, if the run has several.
         similarity: "Correlation" or "Coherence" and its map, if that decided.
         score: The part of ``score.tif``, if there is one.
+        magnitude: Without ``before``, the change in dB that the watch recorded.
     """
 
     box: Box
     changed: Bool
-    before: Float32
+    before: Float32 | None
     after: Float32
     periods: tuple[str, str]
     band: str = ""
+    in_decibels: bool = True
     similarity: tuple[str, Float32] | None = None
     score: Float32 | None = None
-    in_decibels: bool = True
+    magnitude: Float32 | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -124,11 +127,13 @@ def _card(title: str, change: Change, summary: Summary) -> Element | None:
     panels = None
     if close_up:
         if close_up.band:
-            remarks.append(f"{close_up.band} is shown.")
+            remarks.append(f"Shown: {close_up.band}.")
+        if close_up.before is None:
+            remarks.append("The images from the time of the change are not on this computer.")
         bounds = Box(**change.region["box"])
         if bounds.overlap(close_up.box) != bounds:
             remarks.append("The pictures show only a part of it.")
-        panels = tag("div.panels", *_panels(close_up, summary))
+        panels = tag("div.panels", *_figures(close_up, summary))
     return tag(
         "article.close-up",
         tag("h3", title, " ", tag("small", " ".join(remarks))),
@@ -138,26 +143,36 @@ def _card(title: str, change: Change, summary: Summary) -> Element | None:
     )
 
 
-def _panels(close_up: CloseUp, summary: Summary) -> list[Element]:
+def _panels(close_up: CloseUp) -> list[Panel]:
     """Before, after, the evidence that decided, and the score that it led to."""
+    before, after = close_up.before, close_up.after
+    if before is None:
+        assert close_up.magnitude is not None
+        return [
+            Panel("Latest", close_up.periods[1], after, pictures.grey_scale(after)),
+            _change_panel("as the watch recorded it", close_up.magnitude, close_up.changed),
+        ]
     grey = pictures.UNIT_SCALE
     if close_up.in_decibels:
-        grey = pictures.grey_scale(np.stack([close_up.before, close_up.after]))
+        grey = pictures.grey_scale(np.stack([before, after]))
     panels = [
-        Panel("Before", close_up.periods[0], close_up.before, grey),
-        Panel("After", close_up.periods[1], close_up.after, grey),
-        _evidence_panel(close_up),
+        Panel("Before", close_up.periods[0], before, grey),
+        Panel("After", close_up.periods[1], after, grey),
+        _evidence_panel(close_up, before),
     ]
     if close_up.score is not None:
         scale = pictures.score_scale(close_up.score)
         panels.append(Panel("Score", "all the evidence together", close_up.score, scale))
+    return panels
 
+
+def _figures(close_up: CloseUp, summary: Summary) -> list[Element]:
     share, length = scale_bar(close_up.box.shape[1], pixel_width(summary))
     bar = tag("span.scale-bar", tag("b", length), style=f"width:{share:.3%}")
     inside = _resized(close_up.changed.astype(np.float32)) > 0.3
     outline = ndimage.binary_dilation(inside, iterations=2) & ~inside
     figures: list[Element] = []
-    for title, caption, values, scale in panels:
+    for title, caption, values, scale in _panels(close_up):
         rgba = scale.paint(_resized(values))
         if title != "After":  # An outline there would suggest an edge that the image may lack.
             rgba[outline] = to_rgba(_OUTLINE_COLOURS[scale.colours])
@@ -168,20 +183,24 @@ def _panels(close_up: CloseUp, summary: Summary) -> list[Element]:
     return figures
 
 
-def _evidence_panel(close_up: CloseUp) -> Panel:
+def _evidence_panel(close_up: CloseUp, before: Float32) -> Panel:
     if close_up.similarity:
         name, values = close_up.similarity
         return Panel(name, "low where the ground was disturbed", values, pictures.UNIT_SCALE)
     caption = "after minus before, smoothed"
     if not close_up.in_decibels:
-        difference = _smoothed(close_up.after - close_up.before)
+        difference = _smoothed(close_up.after - before)
         return Panel("Change", caption, difference, ColourScale("blue-orange", -1, 1))
     # Smoothed as amplitudes: in dB, a single date reads lower than a mean of the same ground.
-    before, after = (_smoothed(10 ** (db / 20)) for db in (close_up.before, close_up.after))
-    difference = 20 * np.log10(after / before)
-    sizes = np.abs(difference[close_up.changed & np.isfinite(difference)])
+    ratio = _smoothed(10 ** (close_up.after / 20)) / _smoothed(10 ** (before / 20))
+    return _change_panel(caption, 20 * np.log10(ratio), close_up.changed)
+
+
+def _change_panel(caption: str, decibels: Any, changed: Bool) -> Panel:
+    """On a scale that the change itself fills, so that a faint one can be seen."""
+    sizes = np.abs(decibels[changed & np.isfinite(decibels)])
     reach = max(np.ceil(np.percentile(sizes, 98)) if sizes.size else 0, _LEAST_CHANGE_SCALE_DB)
-    return Panel("Change", caption, difference, ColourScale("blue-orange", -reach, reach, " dB"))
+    return Panel("Change", caption, decibels, ColourScale("blue-orange", -reach, reach, " dB"))
 
 
 def _smoothed(values: Any) -> Float32:

@@ -63,10 +63,11 @@ def histogram(
     return chart(f"Histogram of the {name.lower()}", draw, height=300)
 
 
-def month_chart(months: Sequence[Summary]) -> Element:
-    """Bars of the ``area_m2``, or else the ``pixels``, of each ``month``. Others are zero."""
+def month_chart(months: Sequence[Summary], until: str | None) -> Element:
+    """Bars of the ``area_m2``, or else the ``pixels``, of each ``month`` up to ``until``."""
     numbers = np.array([month["month"] for month in months], "datetime64[M]")
-    axis = np.arange(numbers.min() - 1, numbers.max() + 2)
+    last = np.datetime64(until[:7]) if until else numbers.max() + 1
+    axis = np.arange(numbers.min() - 1, last + 1)
     if any(month["area_m2"] for month in months):
         sizes = np.array([month["area_m2"] or 0 for month in months])
         unit, size = area_unit(sizes.max())

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 
-from changedet.report.wording import TIMES, Summary, area
+from changedet.report.wording import TIMES, Summary, area, long_date
 
 _MOST_IDS = 10
 
@@ -17,6 +17,21 @@ def headline(summary: Summary) -> str:
     like = status["ever_confirmed_area_m2"]
     part = amount(new, "confirmed", like) if new["confirmed_pixels"] else "none"
     return f"{amount(status, 'ever_confirmed')} confirmed up to {last}, {part} of it new"
+
+
+def opening(summary: Summary) -> str:
+    """The headline as a sentence, for a reader who knows nothing of the watch."""
+    if not has_judged(summary):
+        return "The watch is still learning what is usual, and has judged no date yet."
+    status, new, last = summary["status"], summary["new"], long_date(summary["scene"]["last"])
+    if not status["ever_confirmed_pixels"]:
+        return f"No change had been confirmed by {last}."
+    total = f"By {last}, {amount(status, 'ever_confirmed')} of change had been confirmed"
+    if new["confirmed_pixels"] == status["ever_confirmed_pixels"]:
+        return f"{total}."
+    like = status["ever_confirmed_area_m2"]
+    part = amount(new, "confirmed", like) if new["confirmed_pixels"] else "none"
+    return f"{total}, {part} of it in the latest update."
 
 
 def standing(summary: Summary) -> str:

@@ -84,17 +84,16 @@ def write_monitor_report(
     summary, changes = results.summary, results.changes
     problems = [failure["message"] for failure in summary["failed"]]
     problems += monitor_wording.waiting(summary)
+    lines = [monitor_wording.standing(summary), monitor_wording.series_line(summary)]
     _write(
         path,
         summary,
-        monitor_wording.headline(summary),
-        prose(
-            "p.lead", f"{monitor_wording.news(summary)}. {monitor_wording.series_line(summary)}."
-        ),
+        monitor_wording.opening(summary),
+        prose("p.lead", " ".join(f"{line}." for line in lines if line)),
         sections.notes_list(summary, "warning", problems),
         viewer(alert_layers(preview, timeline), results.grid, summary, changes, results.zones),
         zones_section(results.zones, "Confirmed"),
-        sections.months_section(results.months, "confirmed"),
+        sections.months_section(results.months, "confirmed", summary["scene"]["last"]),
         changes_section("Alert", changes, summary, _ALERT_COLUMNS, _hint(changes)),
         sections.accuracy_section(summary),
     )

@@ -17,13 +17,15 @@ def notes_list(summary: Summary, kind: str, more: Iterable[str] = ()) -> Element
     return tag("ul.notes", *(prose(f"li.{kind}", text) for text in texts)) if texts else None
 
 
-def months_section(months: Sequence[Summary], what: str) -> Element | None:
-    """``months`` have a ``month`` as YYYY-MM, ``pixels`` and ``area_m2``."""
+def months_section(
+    months: Sequence[Summary], what: str, until: str | None = None
+) -> Element | None:
+    """``months`` have a ``month`` as YYYY-MM, ``pixels`` and ``area_m2``. ``until`` is a time."""
     if not any(month["pixels"] for month in months):
         return None
     hint = f"The {what} area, by the month in which the images first showed the change."
     return section(
-        "Area by month", tag("div.charts.months", month_chart(months)), tag("p.hint", hint)
+        "Area by month", tag("div.charts.months", month_chart(months, until)), tag("p.hint", hint)
     )
 
 

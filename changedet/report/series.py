@@ -53,7 +53,7 @@ def series_chart(series: Series) -> Element:
         axes.legend(
             loc="lower left",
             bbox_to_anchor=(-0.15, 1),
-            ncols=3,
+            ncols=4,
             columnspacing=1,
             fontsize="small",
             frameon=False,

@@ -56,8 +56,13 @@ def _when(summary: Summary) -> str:
         first, last = min(times), max(times)
     if not first or first[:10] == last[:10]:
         return "between the images"
-    start, end = (date.fromisoformat(time[:10]) for time in (first, last))
-    return f"between {start.day} {start:%B %Y} and {end.day} {end:%B %Y}"
+    return f"between {long_date(first)} and {long_date(last)}"
+
+
+def long_date(time: str) -> str:
+    """Such as "5 March 2024", from an ISO time."""
+    day = date.fromisoformat(time[:10])
+    return f"{day.day} {day:%B %Y}"
 
 
 def headline(summary: Summary) -> str:

@@ -1,6 +1,7 @@
 """The report's pictures of one change: the means of the periods before and after it."""
 
 import os
+from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
@@ -27,10 +28,10 @@ Summary = Mapping[str, Any]
 
 @dataclass(frozen=True)
 class Periods:
-    """The dates of one track on either side of a change, as positions in a stack."""
+    """The dates of one track on either side of a change, each as a stack of one date."""
 
-    before: Sequence[int]
-    after: Sequence[int]
+    before: Sequence[Stack]
+    after: Sequence[Stack]
     track: str | None = None
 
 
@@ -51,7 +52,9 @@ def region_close_up(
     if stage.path("onset.tif").exists():
         days = open_map(stage.path("onset.tif")).band.read(box)
         onset = _commonest_day(days[own & (days > 0)])
-    close_up = best_close_up(stack, list(_periods(stack, summary, onset)), box, own)
+    close_up = best_close_up(list(_periods(stack, summary, onset)), box, own)
+    if close_up is None:
+        return None
     changed = np.isin(read_mask(box), list(classes.KIND_NAMES))
     score = stage.path("score.tif")
     return replace(
@@ -75,33 +78,44 @@ def square_around(bounds: Box, part: Box, shape: Shape) -> Box:
     return Box(top, left, top + height, left + width)
 
 
-def best_close_up(stack: Stack, tracks: Sequence[Periods], box: Box, region: Bool) -> CloseUp:
-    """Of the track and polarisation in which the pixels of ``region`` changed most."""
-    candidates = []
+def best_close_up(tracks: Sequence[Periods], box: Box, region: Bool) -> CloseUp | None:
+    """Of the track and polarisation in which the pixels of ``region`` changed most.
+
+    None if no track has seen any of them both before and after.
+    """
+    best, largest = None, -1.0
     for periods in tracks:
-        before, after = (_mean(stack, dates, box) for dates in (periods.before, periods.after))
-        captions = _caption(stack, periods.before), _caption(stack, periods.after)
-        for at, band in enumerate(stack.bands):
-            names = [band] if len(stack.bands) > 1 else []
+        before, after = _means(periods.before, box), _means(periods.after, box)
+        captions = _caption(periods.before), _caption(periods.after)
+        in_decibels = not periods.before[0].is_coherence
+        for band in filter(after.__contains__, before):
+            changes = (after[band] - before[band])[region]
+            # A sum, so that a track which sees only a corner of the region loses.
+            size = abs(np.nansum(changes))
+            if np.isnan(changes).all() or size <= largest:
+                continue
+            names = [band] if len(before) > 1 else []
             if periods.track and len(tracks) > 1:
                 names.append(f"track {periods.track}")
-            close_up = CloseUp(box, region, before[at], after[at], captions, " of ".join(names))
-            candidates.append(replace(close_up, in_decibels=not stack.is_coherence))
-    # A sum, so that a track which sees only a corner of the region loses.
-    return max(candidates, key=lambda each: abs(np.nansum((each.after - each.before)[region])))
+            shown = ", ".join(names)
+            best = CloseUp(box, region, before[band], after[band], captions, shown, in_decibels)
+            largest = size
+    return best
 
 
 def _periods(stack: Stack, summary: Summary, onset: str) -> Iterator[Periods]:
+    singles = [stack.select([date]) for date in range(stack.dates)]
     if not summary.get("history"):
         # Of several maps of coherence the last is judged, but of images the first is the reference.
         split = stack.dates - 1 if stack.is_coherence else 1
-        yield Periods(range(split), range(split, stack.dates))
+        yield Periods(singles[:split], singles[split:])
         return
     for track in summary["history"]["tracks"]:
         dates = dates_by_time(stack, track)
         since_onset = [time for time in track["after"] if time >= onset] or track["after"]
-        before = [dates[time] for time in track["before"]]
-        yield Periods(before, [dates[time] for time in since_onset], track["name"])
+        before = [singles[dates[time]] for time in track["before"]]
+        after = [singles[dates[time]] for time in since_onset]
+        yield Periods(before, after, track["name"])
 
 
 def _commonest_day(days: Any) -> str:
@@ -113,33 +127,38 @@ def _commonest_day(days: Any) -> str:
     return f"{day[:4]}-{day[4:6]}-{day[6:]}"
 
 
-def _mean(stack: Stack, dates: Sequence[int], box: Box) -> Float32:
-    """``(bands, rows, cols)`` in dB, or as they are for coherence. It holds one date at a time."""
-    sums = np.zeros((len(stack.bands), *box.shape))
-    counts = np.zeros(sums.shape)
+def _means(dates: Sequence[Stack], box: Box) -> dict[str, Float32]:
+    """``(rows, cols)`` by polarisation: in dB, or for maps of coherence as they are."""
+    is_coherence = dates[0].is_coherence
+    totals: dict[str, Any] = defaultdict(lambda: np.zeros((2, *box.shape)))
     for date in dates:
-        values = stack.select([date]).read(box)[:, 0]
-        # A mean of amplitudes is swayed less by a passing ship than a mean of power.
-        sums += np.nan_to_num(values if stack.is_coherence else np.sqrt(values))
-        counts += np.isfinite(values)
-    mean = sums / np.where(counts > 0, counts, np.nan)
-    if not stack.is_coherence:
-        # True zeros, as in pictures and counts, are drawn as the darkest value that there is.
-        mean = 20 * np.log10(np.maximum(mean, mean[mean > 0].min(initial=np.inf)))
-    return np.asarray(np.where(np.isfinite(mean), mean, np.nan), np.float32)
+        for band, values in zip(date.bands, date.read(box)[:, 0], strict=True):
+            # A mean of amplitudes is swayed less by a passing ship than a mean of power.
+            totals[band][0] += np.nan_to_num(values if is_coherence else np.sqrt(values))
+            totals[band][1] += np.isfinite(values)
+    means = {}
+    for band, (sums, counts) in totals.items():
+        mean = sums / np.where(counts > 0, counts, np.nan)
+        if not is_coherence:
+            # True zeros, as in pictures and counts, are drawn as the darkest value that there is.
+            darkest = mean[mean > 0].min() if (mean > 0).any() else 1
+            mean = 20 * np.log10(np.maximum(mean, darkest))
+        means[band] = mean.astype(np.float32)
+    return means
 
 
-def _caption(stack: Stack, dates: Sequence[int]) -> str:
-    def name(date: int) -> str:
-        if time := stack.acquisitions[date].time:
+def _caption(dates: Sequence[Stack]) -> str:
+    def name(date: Stack) -> str:
+        if time := date.acquisitions[0].time:
             return f"{time:%Y-%m-%d}"
-        return os.path.basename(str(stack.layers[0][date].describe()["file"]))
+        return os.path.basename(str(date.layers[0][0].describe()["file"]))
 
+    first, last = name(dates[0]), name(dates[-1])
     if len(dates) == 1:
-        return name(dates[0])
+        return first
     if len(dates) == 2:
-        return f"mean of {name(dates[0])} and {name(dates[1])}"
-    return f"mean of {len(dates)} dates, {name(dates[0])} to {name(dates[-1])}"
+        return f"mean of {first} and {last}"
+    return f"mean of {len(dates)} dates, {first} to {last}"
 
 
 def _similarity(

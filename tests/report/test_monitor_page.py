@@ -2,6 +2,7 @@
 
 import numpy as np
 
+import changedet
 from benchmarks import monitor_scenes as scenes
 from tests.workflows.monitor.series import dates, watch
 
@@ -42,3 +43,27 @@ def test_the_slider_shows_the_alerts_of_each_date(tmp_path, visit):
     assert '<img src=x> "&' in page.locator("pre").inner_text()
     page.set_viewport_size({"width": 360, "height": 700})
     assert page.evaluate("document.documentElement.scrollWidth") <= 360
+
+
+def test_alerts_are_shown_before_and_after_while_their_files_are_there(tmp_path, visit):
+    scene = {"units": "power", "looks": 4.4, "correlation": 0, "changed_correlation": 0}
+    scene |= {"change": "brightness", "contrast": -10, "layout": "lava", "flux": 0.1}
+    changedet.simulate(tmp_path / "in", size=80, dates=10, start="2024-01-05", onset=5, **scene)
+    *earlier, last = sorted((tmp_path / "in").glob("sim_*.tif"))
+    options = {"baseline": 4, "report": True, "title": "Block 7"}
+    summary = changedet.monitor(earlier, tmp_path / "out", **options).summary
+    page = visit(tmp_path / "out", width=360)
+    assert page.inner_text("h1") == "Block 7"
+    hectares = summary["status"]["ever_confirmed_area_m2"] / 1e4
+    assert f"{hectares:.3g} ha of change had been confirmed" in page.inner_text(".opening")
+    assert page.get_by_alt_text("by month").is_visible()
+    assert page.evaluate("document.documentElement.scrollWidth") <= 360
+    captions = page.locator(".close-up").first.locator("figcaption").all_inner_texts()
+    assert captions[0].endswith("5 dates, 2024-01-05 to 2024-02-22")
+    assert captions[1].endswith("4 dates, 2024-03-05 to 2024-04-10")
+
+    for file in earlier:
+        file.unlink()
+    changedet.monitor([last], tmp_path / "out", **options)
+    card = visit(tmp_path / "out").locator(".close-up").first
+    assert card.locator("figcaption b").all_inner_texts() == ["Latest", "Change"]

@@ -1,4 +1,4 @@
-"""The time series of the largest alerts, from the points that the state keeps for them."""
+"""The largest alerts for the report, with time series from the points that the state keeps."""
 
 from collections.abc import Mapping, Sequence
 from datetime import datetime
@@ -8,31 +8,44 @@ import numpy as np
 
 from changedet.core.arrays import Bool, Float32
 from changedet.core.geometry import Box, tiles
-from changedet.detection.alerts.record import STATUS_NAMES, status_of
-from changedet.report.changes import Change
+from changedet.report.changes import Change, CloseUp
 from changedet.report.series import Line, Series
+from changedet.workflows.close_ups import square_around
+from changedet.workflows.monitor.close_ups import AlertPictures
+from changedet.workflows.monitor.logbook import Logbook
 from changedet.workflows.monitor.pixels import CHART_DATES, Pixels
 from changedet.workflows.monitor.state import State
 
 USUAL_SPREADS = 2.0
-_WINDOW = 24
-"""Chart points along a side of the part of an alert that is charted."""
+_PART = 256
 
 
 def alert_changes(
-    state: State, pixels: Pixels, alerts: Sequence[Mapping[str, Any]]
+    pictures: AlertPictures, pixels: Pixels, listed: Logbook, alerts: Sequence[Mapping[str, Any]]
 ) -> list[Change]:
-    """The summary's largest alerts, each with its chart."""
+    """The summary's largest alerts, each with its pictures and its chart."""
     changes = []
-    for rank, alert in enumerate(alerts, 1):
-        alert = {"id": rank, **alert}
-        changes.append(Change(alert, None, _series(state, pixels, alert)))
+    for alert in alerts:
+        box = square_around(Box(**alert["box"]), _central_part(listed, alert), pixels.shape)
+        entries = listed.read(box)
+        close_up = pictures.close_up(alert, box, entries[entries["id"] == alert["id"]])
+        changes.append(Change(alert, close_up, _series(pictures.state, pixels, alert, close_up)))
     return changes
 
 
-def _series(state: State, pixels: Pixels, alert: Mapping[str, Any]) -> Series | None:
+def _central_part(listed: Logbook, alert: Mapping[str, Any]) -> Box:
+    """The square nearest to an alert's centre that holds some of it."""
+    box = Box(**alert["box"])
+    parts = [part.shifted(box.top, box.left) for part in tiles(box.shape, (_PART, _PART))]
+    parts.sort(key=lambda part: _distance(part, alert["row"], alert["column"]))
+    return next(part for part in parts if alert["id"] in listed.read(part)["id"])
+
+
+def _series(
+    state: State, pixels: Pixels, alert: Mapping[str, Any], close_up: CloseUp
+) -> Series | None:
     """On the track that shows an alert best. None if the alert holds no chart point."""
-    place, inside = _points_in(pixels, alert)
+    place, inside = pixels.chart_points.pick(close_up.box, close_up.changed)
     if not inside.any():
         return None
     by_track = [_lines(state, pixels, at, place, inside) for at in range(len(state.tracks))]
@@ -42,19 +55,6 @@ def _series(state: State, pixels: Pixels, alert: Mapping[str, Any]) -> Series | 
         if alert[key] and (time := datetime.fromisoformat(alert[key])) >= lines[0].times[0]:
             marks[label] = time
     return Series(f"Alert {alert['id']}", lines, marks)
-
-
-def _points_in(pixels: Pixels, alert: Mapping[str, Any]) -> tuple[Box, Bool]:
-    """A window of chart points in the alert's box, and those of them that have its status."""
-    points, box = pixels.chart_points, Box(**alert["box"])
-    status = next(value for value, name in STATUS_NAMES.items() if name == alert["status"])
-    parts = [t.shifted(box.top, box.left) for t in tiles(box.shape, (_WINDOW * points.step,) * 2)]
-    parts.sort(key=lambda part: _distance(part, alert["row"], alert["column"]))
-    for part in parts:
-        place, statuses = points.pick(part, status_of(pixels.records(part)))
-        if (statuses == status).any():
-            break
-    return place, statuses == status
 
 
 def _distance(box: Box, row: float, column: float) -> float:

@@ -33,7 +33,7 @@ class Files:
         arguments = list_arguments(images, bool(reading.bands), self.notes)
         self._arguments = [each for each in arguments if not _holds_no_file(each)]
         self._keys = [key_of(argument.name) for argument in self._arguments]
-        self._reading = reading
+        self.reading = reading
         self._dates = dates
         self._stamps: dict[str, Stamp | None] = {}
 
@@ -55,22 +55,22 @@ class Files:
         if not changed:
             return Series([], [], [], []), {}
         opened = self._with_others_of(changed, map(_time_by_name, changed))
-        series = self._open(opened, self._reading)
+        series = self._open(opened, self.reading)
         whole = self._with_others_of(opened, (found.time for found in series.passes))
         if len(whole) > len(opened):
-            series = self._open(whole, self._reading)
+            series = self._open(whole, self.reading)
         return series, stamps
 
     def open_given(self, dates: Iterable[Date]) -> list[Pass]:
         """The passes of this call on the days of these dates, whatever ``--dates`` says."""
         arguments = self._with_others_of([], (each.time for each in dates))
-        return self._open(arguments, replace(self._reading, dates=())).passes
+        return self._open(arguments, replace(self.reading, dates=())).passes
 
     def open_named(self, names: Iterable[str]) -> list[Pass]:
         """The passes in those of these local files that still exist."""
         there = [name for name in dict.fromkeys(names) if self._stamp(name)]
         arguments = [Argument(name, name) for name in there]
-        return self._open(arguments, replace(self._reading, dates=())).passes
+        return self._open(arguments, replace(self.reading, dates=())).passes
 
     def stamps_of(self, found: Pass) -> dict[str, Stamp]:
         """Of the local files of a pass. Ask before reading, so that a growing file is noticed."""

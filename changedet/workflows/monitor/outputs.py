@@ -12,10 +12,13 @@ from changedet.core.geometry import Box
 from changedet.core.notes import Note, announce
 from changedet.detection.alerts.record import RECORD, Records
 from changedet.evaluation.confusion import Confusion
+from changedet.execution.plan import LEAST_CACHE
+from changedet.io.gdal import gdal_runtime
 from changedet.io.labels import Labels
 from changedet.io.publish.folder import Stage
 from changedet.io.tables import write_rows
 from changedet.report.monitor import AlertPreview, write_monitor_quicklook
+from changedet.workflows.monitor.files import Files
 from changedet.workflows.monitor.listing import ALERT_COLUMNS, MONTH_COLUMNS, Alert, Listing
 from changedet.workflows.monitor.logbook import AlertLog
 from changedet.workflows.monitor.maps import AlertMaps, layouts
@@ -113,7 +116,12 @@ def _write_table(path: Path, columns: Sequence[str], rows: Iterable[Mapping[str,
 
 
 def draw(
-    stage: Stage, written: Written, state: State, summary: dict[str, Any], zones: "Zones | None"
+    stage: Stage,
+    written: Written,
+    state: State,
+    summary: dict[str, Any],
+    zones: "Zones | None",
+    files: Files,
 ) -> None:
     pixels = written.maps.pixels
     decibels = pixels.picture(Box.whole(written.records.shape)).astype(np.float32)
@@ -122,9 +130,13 @@ def draw(
     if summary["settings"]["report"]:
         from changedet.report.page import Results, write_monitor_report
         from changedet.workflows.monitor.charts import alert_changes
+        from changedet.workflows.monitor.close_ups import AlertPictures
         from changedet.workflows.report import zone_results
 
-        changes = alert_changes(state, pixels, summary["regions"]["largest"])
+        pictures = AlertPictures(state, files, preview)
+        listed, alerts = written.listing.entries, summary["regions"]["largest"]
+        with gdal_runtime(LEAST_CACHE):
+            changes = alert_changes(pictures, pixels, listed, alerts)
         results = Results(
             summary, written.maps.grid, changes, zone_results(stage, zones), summary["monthly"]
         )

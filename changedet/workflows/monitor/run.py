@@ -140,7 +140,7 @@ def _work(
     summary = describe(call, state, plan, register, notes, written)
     write_notices(stage, earlier.folder, summary, listing)
     summary["new"] = add_news(earlier.unreported_news, summary["new"])
-    draw(stage, written, state, summary, follower.zones)
+    draw(stage, written, state, summary, follower.zones, files)
     return stage.commit(summary)
 
 

@@ -125,7 +125,7 @@ class Scheduler:
         # A pass is taken whole, so one polarisation waits for the other.
         whole = [p for p in series.passes if not any(_is_of(f, p) for f in series.failures)]
         plan.unreadable = [f for f in plan.unreadable if not self._is_forgotten(f)]
-        self._given, unknown = _match(self._dates, whole)
+        self._given, unknown = match_passes(self._dates, whole)
         plan.passes = [found for found in unknown if not self._stays_out(found)]
 
     def _is_forgotten(self, dated: Date | Pass | Failure) -> bool:
@@ -261,7 +261,7 @@ class Scheduler:
         if None not in known or all(found.track in known for found in self._plan.opened):
             return
         trackless = [each for each in self._dates if each.track is None]
-        for at, found in _match(self._dates, self._files.open_given(trackless))[0].items():
+        for at, found in match_passes(self._dates, self._files.open_given(trackless))[0].items():
             if found.track and not self._dates[at].track:
                 text = f"{found.name} turns out to be of the track {found.track}"
                 yield _Revision(at, text, found.names[0], found.time, is_optional=True)
@@ -288,7 +288,7 @@ class Scheduler:
         dates = self._dates
         wanted = [at for at in range(first, len(dates)) if at not in self._forgotten]
         unopened = [dates[at] for at in wanted if at not in self._given]
-        given = _match(dates, self._files.open_given(unopened))[0] | self._given
+        given = match_passes(dates, self._files.open_given(unopened))[0] | self._given
         at_hand = {
             at: given[at] for at in wanted if at in given and _is_whole(dates[at], given[at])
         }
@@ -296,7 +296,7 @@ class Scheduler:
         others = [at for at in wanted if at not in at_hand]
         names = [name for at in others for name in dates[at].origin.names]
         names += [name for at in others if at in given for name in names_of(given[at])]
-        recalled = _match(dates, self._files.open_named(names))[0]
+        recalled = match_passes(dates, self._files.open_named(names))[0]
         for at in others:
             if at in recalled and _is_whole(dates[at], recalled[at]):
                 at_hand[at] = recalled[at]
@@ -323,7 +323,9 @@ def _is_whole(date: Date, found: Pass) -> bool:
     return not lacks_first_slice and len(found.every_image) >= len(date.origin.names)
 
 
-def _match(dates: Sequence[Date], passes: Iterable[Pass]) -> tuple[dict[int, Pass], list[Pass]]:
+def match_passes(
+    dates: Sequence[Date], passes: Iterable[Pass]
+) -> tuple[dict[int, Pass], list[Pass]]:
     """The pass of each date that has one, by its place from 0, and the other passes.
 
     A file that was renamed may have gained or lost its time of day, and with it its track.
