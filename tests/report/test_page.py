@@ -51,6 +51,8 @@ def test_page_fits_and_shows_its_pictures_notes_and_file_names(visit, runs, comm
 def test_slider_trades_one_date_for_the_other(visit, runs):
     page = visit(runs / "detect")
     page.get_by_label("None").check()
+    # The smoothed edges of the labels vary by one grey level each time that they are drawn.
+    page.get_by_label("Labels and lines").uncheck()
     halved = seen(page)
     height, width, _ = halved.shape
     page.locator(".slider").click(position={"x": width * 0.9, "y": height / 2})
