@@ -8,16 +8,16 @@ import time
 
 import numpy as np
 
-from benchmarks import papers_fields, papers_series, papers_sinar
+from tests.models.papers import fields, series, sinar
 
 # Each part with its number of runs, which is the paper's where it gives one.
 PARTS = {
-    "series": (papers_series.tables, 1000),
-    "lags": (papers_series.lag_table, 200_000),
-    "potts": (papers_fields.potts_table, 500),
-    "variogram": (papers_fields.variogram_table, 1000),
-    "markov": (papers_fields.markov_table, 1000),
-    "sinar": (papers_sinar.table, 300),
+    "series": (series.tables, 1000),
+    "lags": (series.lag_table, 200_000),
+    "potts": (fields.potts_table, 500),
+    "variogram": (fields.variogram_table, 1000),
+    "markov": (fields.markov_table, 1000),
+    "sinar": (sinar.table, 300),
 }
 
 

@@ -9,34 +9,34 @@ from changedet.core.errors import ChangedetError
 
 
 @dataclass(frozen=True)
-class _Watch:
+class _Warnings:
     is_strict: bool
-    warnings: list[str]
+    texts: list[str]
 
 
-_watch: ContextVar[_Watch | None] = ContextVar("watch", default=None)
+_current: ContextVar[_Warnings | None] = ContextVar("warnings", default=None)
 
 
 @contextmanager
 def strictly(is_strict: bool, apart: bool = False) -> Iterator[None]:
     """Note the warnings of a block. It shares them with the block around it, unless ``apart``."""
-    outer = None if apart else _watch.get()
-    token = _watch.set(_Watch(is_strict, outer.warnings if outer else []))
+    outer = None if apart else _current.get()
+    token = _current.set(_Warnings(is_strict, outer.texts if outer else []))
     try:
         yield
         fail_if_warned()
     finally:
-        _watch.reset(token)
+        _current.reset(token)
 
 
 def note_warning(text: str) -> None:
-    if watch := _watch.get():
-        watch.warnings.append(text)
+    if noted := _current.get():
+        noted.texts.append(text)
 
 
 def fail_if_warned() -> None:
-    if (watch := _watch.get()) and watch.is_strict and watch.warnings:
-        raise strict_failure(watch.warnings[0])
+    if (noted := _current.get()) and noted.is_strict and noted.texts:
+        raise strict_failure(noted.texts[0])
 
 
 def strict_failure(warning: str) -> ChangedetError:

@@ -37,12 +37,16 @@ from changedet.core.jit.reference import by_reference
 from changedet.estimators.correlation.batch import (
     MIN_CORRELATION,
     Batch,
+    Windows,
+    as_map,
+    fill,
     new_batch,
     reference_pairs,
+    scatter,
 )
-from changedet.estimators.correlation.climb import first_guess, reset_scales
+from changedet.estimators.correlation.profile import reset_scales
 from changedet.estimators.correlation.scan import scan
-from changedet.estimators.correlation.windows import Windows, as_map, fill, scatter
+from changedet.estimators.correlation.search import first_guess
 from changedet.estimators.method import Method
 from changedet.estimators.sandwich import independent_share, pair_weight
 
@@ -53,7 +57,13 @@ _SHARPEST = 100
 
 @dataclass(frozen=True)
 class Question:
-    """What to read from the posterior, and the speckle's correlation down and across."""
+    """What to read from the posterior.
+
+    Attributes:
+        level: The probability inside the interval.
+        threshold: A value of r, under which the probability is wanted.
+        neighbours: The correlation of the speckle with the next pixel down, and across.
+    """
 
     level: float = 0.9
     threshold: float | None = None
@@ -73,9 +83,17 @@ class _Cells(NamedTuple):
 
 
 def intervals(images: Float32, r: Float32, method: Method, question: Question) -> Float32:
-    """Lower and upper bound, mean, standard deviation and, given a threshold, P(r < threshold).
+    """Summarise the posterior of r in the window of each pixel.
 
-    ``images`` is (dates, rows, columns) and ``r`` their map of estimates, where NaN carries over.
+    Args:
+        images: ``(dates, rows, cols)`` counts or linear power, with NaN where invalid.
+        r: ``(rows, cols)``: their estimates by ``method``. A NaN carries over.
+        method: One of the likelihoods, with its window and looks.
+        question: The interval's level, any threshold, and the speckle's correlation.
+
+    Returns:
+        ``(4, rows, cols)``: the lower and upper bound, the mean and the standard deviation. With
+        a threshold, a fifth plane holds the probability that r is below it.
     """
     images = images[:2] if method.estimator == "ml" else images
     valid = r >= 0

@@ -14,7 +14,15 @@ FRINGE_CELL, FRINGE_PATCH = 16, 32
 
 @dataclass(frozen=True)
 class Method:
-    """An estimator, the side of its window, and the model of the data."""
+    """An estimator, and what it needs to know of the data.
+
+    Attributes:
+        estimator: The pairwise likelihood, the likelihood of the first two dates, Pearson's
+            moments, or the coherence of complex dates.
+        window: The window's side in pixels, an odd number.
+        looks: The equivalent number of looks, which need not be whole.
+        model: Whether the values are counts or linear power.
+    """
 
     estimator: Literal["ple", "ml", "moments", "coherence"] = "ple"
     window: int = 5

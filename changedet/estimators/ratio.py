@@ -26,8 +26,13 @@ AMPLITUDE_SIGMA = 0.6
 def window_ratio(images: Float32, looks: Sequence[float], window: int) -> Float32:
     """Mean of the later dates over the mean of the reference in each window, in dB.
 
-    ``images`` is ``(dates, rows, cols)``. Later dates are weighted by their ``looks``, one for each
-    date. A window that is zero on every date reads 0.
+    Args:
+        images: ``(dates, rows, cols)`` counts or linear power, with NaN where invalid.
+        looks: Those of each date, by which the later dates are weighted.
+        window: The window's side in pixels, an odd number.
+
+    Returns:
+        ``(rows, cols)`` within 60 dB either way. A window that is zero on every date reads 0.
 
     >>> images = np.array([[[1, 3]], [[10, 30]]], np.float32)
     >>> window_ratio(images, (1, 1), 3).round(3)

@@ -10,8 +10,7 @@ from changedet.core.arrays import Float32
 from changedet.core.jit.decorators import routine
 from changedet.core.jit.lanes import LaneArray, Lanes, at_least, at_most, get, like, put, where
 from changedet.estimators.correlation.batch import Batch, intensity
-from changedet.estimators.correlation.latent import latent_sums
-from changedet.estimators.correlation.pair import linked, pair_terms
+from changedet.estimators.correlation.likelihood import latent_sums, linked, pair_terms
 from changedet.estimators.correlation.profile import profile, update_scales
 from changedet.estimators.method import Method
 

@@ -2,6 +2,9 @@
 
 Each sum is taken afresh and in a fixed order, so a pixel's value does not depend on its tile, and a
 very bright pixel affects only the neighbourhoods that hold it. A pixel that is NaN stays so.
+
+Images are float32 ``(rows, cols)``, and so are the results. ``sigma`` is the standard deviation of
+Gaussian weights in pixels, and ``taps`` are an odd number of weights along one axis.
 """
 
 import functools
@@ -16,7 +19,7 @@ from changedet.core.jit.decorators import inlined, kernel
 
 
 def reach(sigma: float) -> int:
-    """How far the Gaussian weights of ``smooth`` and ``local_mean`` extend."""
+    """How many pixels the Gaussian weights extend to each side: the halo that a tile needs."""
     return math.ceil(2.5 * sigma)
 
 

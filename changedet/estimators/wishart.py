@@ -96,7 +96,7 @@ def _mean_of_unit_trace(matrices: Float32) -> Float32:
     count = np.zeros(matrices.shape[2:], np.float32)
     with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
         for planes in matrices:
-            trace = sum(planes[at] for at in diagonal)
+            trace = planes[list(diagonal)].sum(axis=0)
             valid = (trace > 0) & (trace < np.inf)
             np.add(total, planes / trace, out=total, where=True if valid.all() else valid)
             count += valid

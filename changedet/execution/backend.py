@@ -9,7 +9,12 @@ from changedet.execution.pool import Pool, ThreadPool
 
 @contextlib.contextmanager
 def open_pool(jobs: int | None = None, scheduler: str | None = None) -> Iterator[Pool]:
-    """A pool whose work has all ended when the block is left."""
+    """A pool whose work on this machine has all ended when the block is left.
+
+    Args:
+        jobs: The threads on this machine. By default, as many as its cores and memory allow.
+        scheduler: The address of a Dask scheduler, whose workers then do the work instead.
+    """
     jobs = jobs or default_jobs()
     with contextlib.closing(ThreadPool(jobs) if jobs > 1 else Pool()) as local:
         if scheduler is None:

@@ -80,6 +80,15 @@ class Load:
 
 @dataclass(frozen=True)
 class Plan:
+    """How to work through a grid.
+
+    Attributes:
+        shape, tile: The rows and columns of the grid, and of a tile.
+        jobs: The tiles to work on at a time.
+        cache_bytes: The size of GDAL's cache of blocks.
+        block_rows: The height of the outputs' blocks, which divides that of a tile.
+    """
+
     shape: Shape
     tile: Shape
     jobs: int
@@ -94,7 +103,18 @@ class Plan:
 def make_plan(
     load: Load, jobs: int | None = None, memory: int | None = None, tile_size: int | None = None
 ) -> Plan:
-    """The most jobs, and then the largest tiles, that fit in the budget."""
+    """The most jobs, and then the largest tiles, that fit in the budget.
+
+    Args:
+        load: The work to be done.
+        jobs: The most tiles at a time. By default, one for each usable core.
+        memory: The budget in bytes. By default it grows with the jobs, as far as the machine or
+            its container allows.
+        tile_size: The side of a square tile in pixels, in place of the largest that fits.
+
+    Raises:
+        InputError: If ``memory`` is too little for one job on the smallest tile.
+    """
     given = ((tile_size, tile_size),) if tile_size else ()
     choices = given or load.tiles
     count = math.ceil(load.shape[0] / choices[0][0]) * math.ceil(load.shape[1] / choices[0][1])

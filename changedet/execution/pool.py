@@ -29,7 +29,8 @@ class Pool:
     ) -> Iterator[Result]:
         """Yield ``function(item)`` in order, with a progress bar on a terminal.
 
-        Workers run only a little ahead of the consumer, so results never pile up.
+        Workers run only so far ahead of the consumer, so results never pile up. For a cluster,
+        the function and the items must pickle. ``label`` names the bar; without one there is none.
         """
         work = list(items)
         results = _watched(self._results(function, work), len(work), label)

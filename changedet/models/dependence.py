@@ -78,7 +78,12 @@ class Dependence:
 def spatial_dependence(
     patches: Sequence[Float32 | Float64], model: Model, window: int
 ) -> Dependence:
-    """Measure the dependence in ``(rows, cols)`` patches of counts or power, NaN where invalid.
+    """Measure how far neighbouring pixels share their speckle.
+
+    Args:
+        patches: ``(rows, cols)`` samples of a scene, with NaN where invalid.
+        model: Whether they are counts or linear power.
+        window: The side, in pixels, of the window whose independent samples are to be counted.
 
     >>> speckle = np.random.default_rng(0).exponential(size=(200, 200))
     >>> spatial_dependence([speckle], "power", window=5).verdict

@@ -19,16 +19,18 @@ import numpy as np
 
 from changedet.core.arrays import Bool, Float32, Float64, Model
 
-CELL = 8
+_CELL_SIDE = 8
 LONGEST_LAG = 5
-# Rises of the contrast from one lag to the next, as ratios.
+
 INDEPENDENT = 1.03
+"""Neighbours are independent if the contrast at lag 2 is at most this many times that at lag 1."""
 PLATEAU = 1.08
-SLOW = 1.15
-# A rise that keeps this share of the one before is steady.
-STEADY = 0.7
-# In deviations.
+"""The contrast has stopped rising when a further lag multiplies it by less than this."""
+SLOW, STEADY = 1.15, 0.7
+"""Texture, not speckle: a rise by less than the first factor, which keeps that share next time."""
 CLIP = 3.5
+"""Standard deviations above the typical cell at which a cell is dropped."""
+
 FEWEST_PAIRS = 12
 FEWEST_CELLS = 50
 LEAST_LOOKS, MOST_LOOKS = 0.2, 200.0
@@ -43,7 +45,12 @@ class _Cells(NamedTuple):
 
 
 def speckle_contrast(patches: Float32, model: Model) -> float | None:
-    """``1 / (2 L + 1)`` for (patches, rows, cols) values with NaN; None if they show no speckle."""
+    """The contrast of speckle, ``1 / (2 L + 1)`` for L looks, or None if the values show none.
+
+    Args:
+        patches: ``(patches, rows, cols)`` samples of one date, with NaN where invalid.
+        model: Whether they are counts or linear power.
+    """
     if model == "power":
         # A zero in power is clipped noise, and says nothing about the speckle.
         positive = np.where(patches > 0, patches, np.float32(np.nan))
@@ -137,7 +144,7 @@ def _away_from_edges(total: Float32, usable: Bool) -> Bool:
 def _sum_cells(values: Float32 | Bool) -> Float64:
     """(patches, cells down, cells across)."""
     count, rows, columns = values.shape
-    height, width = min(CELL, rows), min(CELL, columns)
+    height, width = min(_CELL_SIDE, rows), min(_CELL_SIDE, columns)
     whole = values[:, : rows - rows % height, : columns - columns % width]
     strips = whole.reshape(count, -1, height, whole.shape[2]).sum(axis=2, dtype=np.float32)
     cells = np.einsum("pdaw->pda", strips.reshape(*strips.shape[:2], -1, width))

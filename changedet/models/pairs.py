@@ -120,22 +120,6 @@ def sample_correlated(
     return np.where(r < 1, s / 2 * rng.noncentral_chisquare(2 * looks, 2 * r * x / s), x)
 
 
-def sample_series(
-    rng: np.random.Generator, shape: tuple[int, ...], rho: ArrayLike, looks: float
-) -> Float64:
-    """Intensities ``(dates, ...)`` of scale 1, with correlation ``rho ** lag`` between dates.
-
-    >>> series = sample_series(np.random.default_rng(0), (3, 100_000), rho=0.8, looks=2.5)
-    >>> np.corrcoef(series)[0].round(1)
-    array([1. , 0.8, 0.6])
-    """
-    series = np.empty(shape)
-    series[0] = rng.standard_gamma(looks, shape[1:])
-    for date in range(1, shape[0]):
-        series[date] = sample_correlated(rng, series[date - 1], rho, looks)
-    return series
-
-
 def _floats(*values: ArrayLike) -> list[Float64]:
     return [np.asarray(value, np.float64) for value in values]
 

@@ -34,15 +34,9 @@ class Posterior:
     log_density: Float64
 
     @classmethod
-    def of(
-        cls,
-        contrast: Callable[[Float64], Float64],
-        axes: Sequence[Float64],
-        log_prior: Callable[[Float64], Float64] | None = None,
-    ) -> Self:
-        """Both functions map points ``(n, p)`` to ``(n,)``. The default prior is uniform."""
-        nodes = _nodes(axes)
-        log_density = -contrast(nodes) + (log_prior(nodes) if log_prior else 0.0)
+    def of(cls, contrast: Callable[[Float64], Float64], axes: Sequence[Float64]) -> Self:
+        """Under a prior that is uniform on the axes. ``contrast`` maps ``(n, p)`` to ``(n,)``."""
+        log_density = -contrast(_nodes(axes))
         return cls(tuple(axes), log_density.reshape([axis.size for axis in axes]))
 
     @property

@@ -8,8 +8,7 @@ from changedet.core.geometry import Box
 from changedet.core.rounding import CORRELATION_STEP, rounded
 from changedet.core.stack import Stack
 from changedet.estimators.coherence.estimate import coherence
-from changedet.estimators.correlation.all_pairs import estimate_all_pairs
-from changedet.estimators.correlation.estimate import estimate
+from changedet.estimators.correlation.estimate import estimate, estimate_all_pairs
 from changedet.estimators.method import Method
 from changedet.workflows.options.settings import Settings
 

@@ -8,8 +8,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from changedet.core.rounding import CORRELATION_STEP
-from changedet.estimators.correlation.all_pairs import estimate_all_pairs
-from changedet.estimators.correlation.estimate import ESTIMATORS, estimate
+from changedet.estimators.correlation.estimate import ESTIMATORS, estimate, estimate_all_pairs
 from changedet.estimators.method import Method
 from tests.estimators.reference import Window, estimate_at, samples_at
 from tests.estimators.scenes import model_of, speckle

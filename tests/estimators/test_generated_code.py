@@ -6,7 +6,6 @@ import re
 import subprocess
 import sys
 
-import llvmlite.binding
 import numpy as np
 import pytest
 
@@ -27,29 +26,24 @@ scenes = np.load(sys.argv[1])
 np.savez(sys.argv[2], **{model: estimate(scenes[model], Method(model=model)) for model in scenes})
 print(next(iter(_fit_windows.inspect_asm().values())))
 """
-PROCESSORS = {"sse2": ("x86-64", "+sse2", "xmm"), "avx2": ("haswell", "+avx2,+fma", "ymm")}
 
 
-@pytest.mark.parametrize("name", PROCESSORS)
-def test_older_processors(name, tmp_path, monkeypatch):
+def test_the_oldest_processor_with_every_index_checked(tmp_path, monkeypatch):
     # The first attempt alone, here and there: compiling the float64 one would double the time.
     monkeypatch.setattr(f"{estimate.__module__}.RETRIES", ())
-    if not llvmlite.binding.get_host_cpu_features()[name]:
-        pytest.skip(f"this processor has no {name}")
-    cpu, features, register = PROCESSORS[name]
     scenes = {model_of(flux): speckle((64, 64), flux=flux) for flux in (None, 5)}
     np.savez(tmp_path / "in.npz", **scenes)
     environment = os.environ | {
-        "NUMBA_CPU_NAME": cpu,
-        "NUMBA_CPU_FEATURES": features,
-        "NUMBA_BOUNDSCHECK": "1" if name == "avx2" else "0",
+        "NUMBA_CPU_NAME": "x86-64",
+        "NUMBA_CPU_FEATURES": "+sse2",
+        "NUMBA_BOUNDSCHECK": "1",
         "CHANGEDET_CACHE_DIR": str(tmp_path),
     }
     command = [sys.executable, "-c", SCRIPT, tmp_path / "in.npz", tmp_path / "out.npz"]
     assembly = subprocess.check_output(command, env=environment, text=True)
 
-    assert re.search(rf"sqrtps\s.*%{register}", assembly)
-    assert "zmm" not in assembly
+    assert re.search(r"sqrtps\s.*%xmm", assembly)
+    assert not re.search("%[yz]mm", assembly)
     assert not re.search(r"\bv?(sqrt|div)ss\b", assembly)
     with np.load(tmp_path / "out.npz") as found:
         for model, images in scenes.items():

@@ -63,9 +63,8 @@ def test_the_sandwich_of_a_mean_is_its_usual_variance():
 
 def test_a_likelihood_and_a_prior_give_the_classical_posterior():
     posterior = Posterior.of(
-        lambda p: -stats.binom.logpmf(3, 20, p[:, 0]),
+        lambda p: -stats.binom.logpmf(3, 20, p[:, 0]) - stats.beta.logpdf(p[:, 0], 2, 2),
         [np.linspace(1e-4, 1 - 1e-4, 4000)],
-        log_prior=lambda p: stats.beta.logpdf(p[:, 0], 2, 2),
     )
     assert posterior.interval(0.9) == pytest.approx(stats.beta(5, 19).interval(0.9), abs=1e-4)
     assert posterior.mode == pytest.approx(4 / 22, abs=3e-4)

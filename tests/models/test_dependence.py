@@ -5,7 +5,7 @@ import pytest
 from scipy import ndimage
 
 from changedet.models.dependence import spatial_dependence
-from changedet.models.sinar.process import sample_sinar
+from tests.models.samplers import sample_sinar
 
 SHAPE = (256, 256)
 

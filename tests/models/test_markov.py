@@ -6,7 +6,7 @@ from scipy import ndimage, special, stats
 
 from changedet.core.errors import InputError
 from changedet.models.fields.markov import fit_markov, markov_conditionals
-from changedet.models.fields.samplers import sample_markov
+from tests.models.samplers import sample_markov
 
 THETA = np.array([-0.21, 0.38])
 

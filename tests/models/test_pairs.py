@@ -6,6 +6,7 @@ import pytest
 from scipy import stats
 
 from changedet.models import pairs
+from tests.models import samplers
 
 CASES = [(2, 3, 0.6, 1.5), (0.3, 4, 0.95, 0.5), (1, 1, 0, 1), (0.2, 0.1, 0.999, 50)]
 
@@ -40,7 +41,7 @@ def test_mass_of_high_counts_tends_to_the_density():
 @pytest.mark.parametrize("looks", [0.5, 1, 4.4, 50, 300])
 @pytest.mark.parametrize("r", [0.01, 0.6, 0.999])
 def test_density_is_a_gamma_times_a_noncentral_chi_square(looks, r):
-    x, y = pairs.sample_series(np.random.default_rng(1), (2, 200), r, looks) * [[2], [3]]
+    x, y = samplers.sample_series(np.random.default_rng(1), (2, 200), r, looks) * [[2], [3]]
     given = stats.ncx2.logpdf(y, 2 * looks, r * x / (1 - r), scale=1.5 * (1 - r))
     expected = stats.gamma.logpdf(x, looks, scale=2) + given
     assert pairs.log_density(x, y, 2, 3, r, looks) == pytest.approx(expected, abs=1e-6)
@@ -54,7 +55,7 @@ def test_likelihood_is_finite_at_zero_and_far_out():
 @pytest.mark.parametrize(("p", "q", "r", "looks"), CASES)
 def test_sampled_counts_follow_the_mass(p, q, r, looks):
     rng = np.random.default_rng(2)
-    m, n = rng.poisson(pairs.sample_series(rng, (2, 100_000), r, looks) * [[p], [q]])
+    m, n = rng.poisson(samplers.sample_series(rng, (2, 100_000), r, looks) * [[p], [q]])
     seen = np.histogram2d(m, n, np.arange(31) - 0.5)[0]
     expected = m.size * np.exp(pairs.log_mass(*np.ogrid[:30, :30], p, q, r, looks))
     common = expected > 10
@@ -63,10 +64,10 @@ def test_sampled_counts_follow_the_mass(p, q, r, looks):
 
 
 def test_series_correlation_falls_with_the_lag():
-    series = pairs.sample_series(np.random.default_rng(3), (5, 200_000), 0.8, 0.3)
+    series = samplers.sample_series(np.random.default_rng(3), (5, 200_000), 0.8, 0.3)
     assert np.corrcoef(series)[0] == pytest.approx(0.8 ** np.arange(5), abs=0.015)
 
 
 def test_full_correlation_copies_the_date():
-    series = pairs.sample_series(np.random.default_rng(4), (2, 10), 1, 2)
+    series = samplers.sample_series(np.random.default_rng(4), (2, 10), 1, 2)
     assert np.array_equal(series[0], series[1])

@@ -8,7 +8,7 @@ from scipy import special, stats
 from changedet.core.errors import InputError
 from changedet.models.contrast import by_differences
 from changedet.models.fields.potts import canonical_statistics, fit_potts, potts_conditionals
-from changedet.models.fields.samplers import sample_potts
+from tests.models.samplers import sample_potts
 
 THETA = np.array([0.3, -0.2, 0.7])
 

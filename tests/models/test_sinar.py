@@ -6,7 +6,7 @@ from changedet.core.errors import InputError
 from changedet.models.contrast import by_differences
 from changedet.models.sinar.fit import fit_sinar
 from changedet.models.sinar.likelihood import Transitions
-from changedet.models.sinar.process import sample_sinar
+from tests.models.samplers import sample_sinar
 
 
 def draw(theta, shape, seed=0):

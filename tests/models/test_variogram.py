@@ -4,9 +4,8 @@ from scipy.spatial.distance import pdist
 
 from changedet.core.errors import InputError
 from changedet.models.contrast import by_differences
-from changedet.models.variogram.contrast import LeastSquares
-from changedet.models.variogram.fit import fit_variogram
-from changedet.models.variogram.sampler import sample_exponential_field
+from changedet.models.variogram.fit import LeastSquares, fit_variogram
+from changedet.models.variogram.semivariances import sample_exponential_field
 
 
 def test_the_sample_variogram_agrees_with_a_list_of_all_pairs():

@@ -4,12 +4,10 @@ import rasterio
 from rasterio.transform import Affine
 
 from changedet.core.errors import InputError
-from changedet.models.fields.samplers import sample_potts
-from changedet.models.pairs import sample_series
-from changedet.models.sinar.process import sample_sinar
-from changedet.models.variogram.sampler import sample_exponential_field
+from changedet.models.variogram.semivariances import sample_exponential_field
 from changedet.workflows.fit import sample as fit_sample
 from changedet.workflows.fit.run import fit_potts, fit_series, fit_sinar, fit_variogram
+from tests.models.samplers import sample_potts, sample_series, sample_sinar
 
 
 @pytest.fixture

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from changedet.core.errors import InputError
-from changedet.workflows.fit.table import Layout, read_grid
+from changedet.workflows.fit.table import Headings, read_grid
 
 GRID = [[3, 0, 2, 5], [1, 4, 4, 0], [2, 2, 7, 1], [0, 6, 1, 3]]
 
@@ -14,10 +14,10 @@ def csv(header=None, names=None, grid=GRID):
 
 @pytest.fixture
 def read(tmp_path):
-    def read(text, **layout):
+    def read(text, **headings):
         path = tmp_path / "grid.csv"
         path.write_text(text)
-        return read_grid(path, Layout(**layout))
+        return read_grid(path, Headings(**headings))
 
     return read
 

@@ -23,10 +23,17 @@ from changedet.estimators.smoothing import weighted_sums
 
 
 def coherence(images: Complex64, window: int, origin: tuple[int, int] = (0, 0)) -> Float32:
-    """The map of coherence for (dates, rows, columns) images that are NaN where invalid.
+    """The coherence of the first date with the later ones, in the window of each pixel.
 
-    ``origin`` is the row and column in the scene of the first pixel. With it, a pixel that lies
-    ``Method.halo`` inside a tile has the same value as in the whole scene.
+    Args:
+        images: ``(dates, rows, cols)`` complex samples, with NaN where invalid.
+        window: The window's side in pixels, an odd number.
+        origin: The row and column of the first pixel in the scene. With it, a pixel that lies
+            ``Method.halo`` inside a tile has the same value as in the whole scene.
+
+    Returns:
+        ``(rows, cols)`` from 0 to 1, with NaN where the pixel is invalid or its window has fewer
+        than 4 valid pixels.
 
     >>> fringes = np.exp(2j * np.pi * 0.2 * np.arange(40)) * np.ones((40, 1))
     >>> print(coherence(np.array([fringes, fringes**2], np.complex64), 5)[20, 20].round(4))

@@ -1,15 +1,18 @@
-"""A batch of windows side by side, one in each lane."""
+"""A batch of windows side by side, one in each lane of a vector.
+
+The windows go from an image into the lanes, and their results from the lanes back to a map.
+"""
 
 import itertools
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from changedet.core.arrays import Float64, Int64
-from changedet.core.jit.decorators import inlined
-from changedet.core.jit.lanes import WIDTH, LaneArray, Lanes
+from changedet.core.arrays import Bool, Float32, Float64, Int64
+from changedet.core.jit.decorators import inlined, routine
+from changedet.core.jit.lanes import WIDTH, LaneArray, Lanes, at_least, get, like, put, sqrt, where
 from changedet.estimators.correlation.rational import DEGREE, fit_fraction
-from changedet.estimators.method import MAX_CORRELATION, Method
+from changedet.estimators.method import MAX_CORRELATION, MIN_PIXELS, Method
 
 # The search stops just short of r = 0, where the score is 0 / 0.
 MIN_CORRELATION = 1e-5
@@ -97,3 +100,122 @@ def new_batch(method: Method, pairs: Int64, precision: Any, nodes: int = 0) -> B
         heights=lanes(nodes),
         slopes=lanes(nodes),
     )
+
+
+class Windows(NamedTuple):
+    """Where to find the window of each pixel of a tile."""
+
+    images: Float32  # (dates, pixels): the tile with a margin of NaN, flattened
+    offsets: Int64  # from a window's centre to each of its samples
+
+    @classmethod
+    def over(cls, images: Float32, method: Method, chosen: Bool) -> tuple["Windows", Int64]:
+        """The windows of (dates, rows, columns) images, and the centres of the chosen ones."""
+        halo = method.window // 2
+        margins = ((0, 0), (halo, halo), (halo, halo))
+        padded = np.pad(images, margins, constant_values=np.nan)
+        if method.estimator != "moments":  # As a batch holds them.
+            (np.rint if method.model == "counts" else np.sqrt)(padded, out=padded)
+        steps = np.arange(-halo, halo + 1)
+        offsets = steps[:, None] * padded.shape[2] + steps
+        centres = np.flatnonzero(np.pad(chosen, halo))
+        return cls(padded.reshape(len(images), -1), offsets.ravel()), centres
+
+
+def paired(images: Float32) -> Bool:
+    """The pixels that the first date and at least one later date have."""
+    return np.asarray((images[0] >= 0) & (np.fmax.reduce(images[1:]) >= 0))
+
+
+def as_map(values: Float32, chosen: Bool) -> Float32:
+    """Put one value for each chosen pixel back on the grid."""
+    grid = np.full(chosen.shape, np.nan, np.float32)
+    grid[chosen] = values
+    return grid
+
+
+@routine
+def fill(batch: Batch, windows: Windows, centres: Int64, first: int) -> None:
+    """Load the windows of ``centres[first:]`` into the lanes, and take their means."""
+    samples, valid, means = batch.samples, batch.valid, batch.means
+    gather(samples, windows, centres, first)
+    _weigh_pairs(batch)
+    one = like(get(batch.size, 0), 1.0)
+    if not batch.counts:  # Power is divided by its mean, so its units drop out.
+        for pair in range(len(means)):
+            for side in range(2):
+                unit = get(batch.start, batch.pairs[pair, side])
+                used = get(batch.weights, pair) > 0.0
+                put(means, (pair, side), where(used, get(means, (pair, side)) / unit, 1.0))
+    for date in range(len(samples)):
+        factor = one
+        if not batch.counts:
+            factor = 1.0 / sqrt(get(batch.start, date))
+            put(batch.start, date, one)
+        for i in range(samples.shape[1]):
+            value = get(samples, (date, i))
+            put(valid, (date, i), where(value >= 0.0, one, 0.0))
+            put(samples, (date, i), at_least(value, 0.0) * factor)
+
+
+@inlined
+def gather(samples: LaneArray, windows: Windows, centres: Int64, first: int) -> None:
+    """Copy the windows of ``centres[first:]`` to (dates, samples) lanes."""
+    images, offsets = windows
+    last = min(first + WIDTH, len(centres)) - 1
+    corner = centres[first]
+    if centres[last] - corner == WIDTH - 1 == last - first:
+        for date in range(len(samples)):
+            for i in range(len(offsets)):
+                put(samples, (date, i), get(images, (date, corner + offsets[i])))
+        return
+    for lane in range(WIDTH):
+        centre = centres[min(first + lane, last)]
+        for date in range(len(samples)):
+            for i in range(len(offsets)):
+                samples[date, i, lane] = images[date, np.uint64(centre + offsets[i])]
+
+
+@inlined
+def _weigh_pairs(batch: Batch) -> None:
+    """A pair has the samples that are valid on both its dates, so a gap costs no other pair."""
+    samples, weights, totals, sizes = batch.samples, batch.weights, batch.start, batch.scales
+    most = zero = like(get(batch.size, 0), 0.0)
+    for date in range(len(samples)):
+        put(totals, date, zero)
+        put(sizes, date, zero)
+    for pair in range(len(weights)):
+        x, y = batch.pairs[pair, 0], batch.pairs[pair, 1]
+        size = of_x = of_y = zero
+        for i in range(samples.shape[1]):
+            m, n = get(samples, (x, i)), get(samples, (y, i))
+            both = (m >= 0.0) & (n >= 0.0)
+            size += where(both, zero + 1.0, 0.0)
+            of_x += where(both, intensity(m, batch.counts), 0.0)
+            of_y += where(both, intensity(n, batch.counts), 0.0)
+        usable = (size >= MIN_PIXELS) & (of_x > 0.0) & (of_y > 0.0)
+        for side, date, total in ((0, x, of_x), (1, y, of_y)):
+            put(batch.means, (pair, side), where(usable, total / (size * batch.looks), 1.0))
+            put(totals, date, get(totals, date) + total)
+            put(sizes, date, get(sizes, date) + size)
+        put(weights, pair, where(usable, size, 0.0))
+        most = at_least(most, get(weights, pair))
+    for date in range(len(samples)):
+        # A date that is empty or all zero gets a stand-in; none of its pairs has any weight.
+        mean = get(totals, date) / (get(sizes, date) * batch.looks)
+        put(batch.start, date, where(mean > 0.0, mean, 1.0))
+    most = at_least(most, 1.0)
+    put(batch.size, 0, most)
+    for pair in range(len(weights)):
+        put(weights, pair, get(weights, pair) / most)
+
+
+@inlined
+def scatter(batch: Batch, values: Lanes, out: Float32, first: int) -> None:
+    """Copy lanes to ``out[first:]``, as far as ``out`` goes."""
+    if first + WIDTH <= len(out):
+        put(out, first, values)
+    else:
+        put(batch.steps, 0, values)  # Free between solves, and a whole row long.
+        for lane in range(len(out) - first):
+            out[first + lane] = batch.steps[0, lane]

@@ -24,7 +24,7 @@ from changedet.core.jit.lanes import (
     sqrt,
     where,
 )
-from changedet.estimators.correlation.windows import Windows, gather
+from changedet.estimators.correlation.batch import Windows, gather
 from changedet.estimators.method import MIN_PIXELS
 
 

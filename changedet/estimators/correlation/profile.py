@@ -14,8 +14,7 @@ from changedet.core.jit.lanes import (
     where,
 )
 from changedet.estimators.correlation.batch import Batch
-from changedet.estimators.correlation.latent import latent_sums
-from changedet.estimators.correlation.pair import pair_terms
+from changedet.estimators.correlation.likelihood import latent_sums, pair_terms
 
 
 @routine
@@ -129,3 +128,10 @@ def update_scales(batch: Batch, shift: Lanes, moving: Lanes) -> Lanes:
         growth = (even + 6.0 * step) / (even - 6.0 * step)  # exp(step)
         put(batch.scales, date, where(moving, scale * growth, scale))
     return largest
+
+
+@inlined
+def reset_scales(batch: Batch) -> None:
+    """Start from the means: the exact answer for one pair, and for r = 0."""
+    for date in range(len(batch.scales)):
+        put(batch.scales, date, get(batch.start, date))

@@ -1,4 +1,4 @@
-"""For power, the continued fraction of ``latent`` is a function of one variable: fit it once.
+"""For power, the continued fraction of ``likelihood`` is a function of one variable: fit it once.
 
     K_1 = v^2 / (L + 1 + v^2 / (L + 2 + ...)) = v I_(L+1)(2v) / I_L(2v),      v^2 = z m n
 

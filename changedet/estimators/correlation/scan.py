@@ -5,8 +5,7 @@ import math
 from changedet.core.jit.decorators import inlined, routine
 from changedet.core.jit.lanes import Lanes, any_lane, at_least, at_most, get, like, put, where
 from changedet.estimators.correlation.batch import MIN_CORRELATION, Batch
-from changedet.estimators.correlation.climb import reset_scales
-from changedet.estimators.correlation.profile import profile, update_scales
+from changedet.estimators.correlation.profile import profile, reset_scales, update_scales
 
 # This far under a peak, in log-likelihood for each sample of each pair, nothing rises again.
 # Further down the best scales can jump, and a scan could no longer follow them.

@@ -29,11 +29,6 @@ def fit_markov(labels: Labels, level: float = 0.95) -> Fit:
     """Fit ``(rows, cols)`` labels with two values, the larger being 1. Negative ones are ignored.
 
     The intervals are those of the posterior, under a flat prior, rescaled to the sandwich.
-
-    >>> from changedet.models.fields.samplers import sample_markov
-    >>> field = sample_markov((1, 150, 150), np.array([-1.0, 0.5]), np.random.default_rng(0))[0]
-    >>> round(fit_markov(field).estimates["interaction"], 1)
-    0.5
     """
     colours, image = number_colours(labels)
     if colours.size != 2:

@@ -18,7 +18,7 @@ from changedet.core.limits import MAX_FITTED_LOOKS
 from changedet.core.notes import Note
 from changedet.models.contrast import Bounds, by_differences, minimise
 from changedet.models.fit import Fit, named, require_counts, search_notes, standard_errors
-from changedet.models.series.likelihood import LagPairs, Series
+from changedet.models.series.likelihood import LagPairs, Parameters
 
 MIN_SERIES = 10
 _LEAST_LOOKS = 0.02
@@ -47,12 +47,6 @@ def fit_series(
         weights: Those of the pairs at the lags 1, 2, ...; equal by default.
         groups: ``(n,)`` numbers of groups, such as blocks of neighbouring pixels. The standard
             errors allow for dependence within each.
-
-    >>> from changedet.models.pairs import sample_series
-    >>> power = 3 * sample_series(np.random.default_rng(0), (4, 20_000), rho=0.7, looks=2)
-    >>> fit = fit_series(power, "power")
-    >>> {name: round(value, 1) for name, value in fit.estimates.items()}
-    {'scale': 3.0, 'rho': 0.7, 'looks': 2.0}
     """
     usable, notes = _usable(sample, model)
     sample = sample[:, usable]
@@ -69,7 +63,7 @@ def fit_series(
     return Fit(
         "series",
         estimates,
-        named(Series._fields, standard_errors(covariance)),
+        named(Parameters._fields, standard_errors(covariance)),
         minimum.converged,
         sample.shape[1],
         {
@@ -80,11 +74,13 @@ def fit_series(
             "moments": moments._asdict(),
             "log_likelihood": -minimum.expansion.value,
         },
-        notes + search_notes(Series._fields[: minimum.point.size], minimum) + _level_notes(sample),
+        notes
+        + search_notes(Parameters._fields[: minimum.point.size], minimum)
+        + _level_notes(sample),
     )
 
 
-def moment_estimate(sample: Float64, model: Model, looks: float | None) -> Series:
+def moment_estimate(sample: Float64, model: Model, looks: float | None) -> Parameters:
     """Match the mean, the covariance at lag 1 and, if ``looks`` is unknown, the variance.
 
     All is NaN for counts that vary no more than Poisson's, and ``rho`` may fall outside [0, 1].
@@ -94,7 +90,9 @@ def moment_estimate(sample: Float64, model: Model, looks: float | None) -> Serie
     if looks is None:
         variance = float(np.mean(centred**2)) - (mean if model == "counts" else 0)
         looks = mean**2 / variance if variance > 0 else math.nan
-    return Series(mean / looks, float(np.mean(centred[1:] * centred[:-1])) * looks / mean**2, looks)
+    return Parameters(
+        mean / looks, float(np.mean(centred[1:] * centred[:-1])) * looks / mean**2, looks
+    )
 
 
 @dataclass(frozen=True)
@@ -104,11 +102,11 @@ class _Search:
     pairs: LagPairs
     looks: float | None
 
-    def series(self, point: Float64) -> Series:
+    def series(self, point: Float64) -> Parameters:
         looks = self.looks or math.exp(point[2])
-        return Series(math.exp(point[0]) / looks, -math.expm1(-point[1]), float(looks))
+        return Parameters(math.exp(point[0]) / looks, -math.expm1(-point[1]), float(looks))
 
-    def start(self, mean: float, moments: Series) -> Float64:
+    def start(self, mean: float, moments: Parameters) -> Float64:
         rho = np.clip(np.nan_to_num(moments.rho), 0.1, 0.9)
         return self._fitted(math.log(mean), -math.log1p(-rho), math.log(np.fmin(moments.looks, 50)))
 

@@ -20,7 +20,7 @@ _MAX_TERMS = 2e7
 _MAX_COUNT = 10**6
 
 
-class Series(NamedTuple):
+class Parameters(NamedTuple):
     """Dates with one ``scale``, and a correlation of ``rho ** lag`` between their intensities."""
 
     scale: float
@@ -78,19 +78,19 @@ class LagPairs:
         lag_index = np.repeat(np.arange(lags.size), sizes)
         return cls(model, lags, weights[lags - 1], *cells, lag_index, list(cell), gaps, gaps.sum(1))
 
-    def total(self, series: Series) -> float:
+    def total(self, series: Parameters) -> float:
         """The log-likelihood of the sample."""
         of_cells, of_gaps = self._terms(series)
         return float(self.counts @ of_cells + self.total_gaps @ of_gaps)
 
-    def each(self, series: Series) -> Float64:
+    def each(self, series: Parameters) -> Float64:
         """The log-likelihood of each series, ``(n,)``."""
         of_cells, of_gaps = self._terms(series)
         return np.asarray(
             sum(of_cells[cell].sum(axis=0) for cell in self.cell) + of_gaps @ self.gaps
         )
 
-    def _terms(self, series: Series) -> tuple[Float64, Float64]:
+    def _terms(self, series: Parameters) -> tuple[Float64, Float64]:
         scale, rho, looks = series
         r = rho**self.lags
         law = log_mass if self.model == "counts" else log_density

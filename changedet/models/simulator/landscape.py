@@ -28,7 +28,7 @@ _EVENTS = {
 _EVENTS["mixed"] = [*_EVENTS["correlation"] * 2, *_EVENTS["brightness"], *_EVENTS["both"]]
 
 # Not a power of two, so that shapes lie across the seams of the tiles that later read them.
-_DISTRICT = 360
+_SQUARE = 360
 _SMALLEST_PLOT = 32
 
 
@@ -38,8 +38,8 @@ def events(simulation: Simulation, box: Box) -> Events:
         return np.zeros(box.shape, _EVENT)
     if simulation.layout != "shapes":
         return _eruption(simulation, box)
-    districts = cells(box, _DISTRICT, Box.whole(simulation.size))
-    return assemble(box, districts, lambda district: _shapes(simulation, district))
+    squares = cells(box, _SQUARE, Box.whole(simulation.size))
+    return assemble(box, squares, lambda square: _shapes(simulation, square))
 
 
 def outside_swath(simulation: Simulation, box: Box) -> Bool:
@@ -51,15 +51,15 @@ def outside_swath(simulation: Simulation, box: Box) -> Bool:
     return np.asarray(np.arange(box.left, box.right) + 0.5 < edge)
 
 
-def _shapes(simulation: Simulation, district: Box) -> Events:
-    """One shape in each plot of a district, grown until it covers the changed share."""
-    rng = generator(simulation.seed, Stream.SHAPES, district.top, district.left)
-    timing = generator(simulation.seed, Stream.TIMING, district.top, district.left)
-    found = np.zeros(district.shape, _EVENT)
+def _shapes(simulation: Simulation, square: Box) -> Events:
+    """One shape in each plot of a square, grown until it covers the changed share."""
+    rng = generator(simulation.seed, Stream.SHAPES, square.top, square.left)
+    timing = generator(simulation.seed, Stream.TIMING, square.top, square.left)
+    found = np.zeros(square.shape, _EVENT)
     choices = _EVENTS[simulation.change]
     if simulation.change == "mixed" and simulation.matrix_size:
         choices = [*choices, PHASE, PHASE]
-    for plot in _plots(rng, Box.whole(district.shape)):
+    for plot in _plots(rng, Box.whole(square.shape)):
         distance = _distance(rng, plot)
         flags = rng.choice(choices)
         onset = simulation.onset + int(timing.random() * (simulation.onset_spread + 1))

@@ -12,7 +12,7 @@ from changedet.core.parsing import Check, between, whole_between, word
 
 Units = Literal["counts", "power", "complex", "coherence", "c2", "c3", "t3"]
 Change = Literal["both", "correlation", "brightness", "phase", "mixed", "none"]
-Layout = Literal["shapes", "lava", "eruption"]
+Pattern = Literal["shapes", "lava", "eruption"]
 
 MAX_FIELD_CORRELATION = 0.95
 MAX_LAVA_SHARE = 0.5
@@ -123,10 +123,10 @@ class Simulation(OptionSet):
     changed_share: float = option(
         0.15, "Change", _SHARE, "The share of the scene that changes.", "SHARE"
     )
-    layout: Layout = option(
+    layout: Pattern = option(
         "shapes",
         "Change",
-        word(*get_args(Layout)),
+        word(*get_args(Pattern)),
         "Shapes of many kinds and sizes, one lava flow, or the flow and a patch of ash in which "
         "only the correlation changes.",
     )

@@ -23,9 +23,9 @@ def brightness(simulation: Simulation, box: Box) -> Float64:
 def seasonal_gain(simulation: Simulation, box: Box) -> Float64:
     """Factors ``(dates, rows, cols)`` on the power: a yearly sine in dB, stronger in places."""
     field = _waves(generator(simulation.seed, Stream.SEASON), box, shortest=100, longest=1000)
-    swing = simulation.season * (1 + np.tanh(field)) / 2
+    amplitude = simulation.season * (1 + np.tanh(field)) / 2
     cycle = np.sin(2 * np.pi * np.arange(simulation.dates) * simulation.interval / _YEAR)
-    return np.asarray(10 ** (np.multiply.outer(cycle, swing) / 10))
+    return np.asarray(10 ** (np.multiply.outer(cycle, amplitude) / 10))
 
 
 def fringe_phase(simulation: Simulation, box: Box) -> Float64:

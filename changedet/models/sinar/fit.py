@@ -20,15 +20,14 @@ _OVERDISPERSED = 1.2
 
 
 def fit_sinar(image: Float64, method: SinarMethod = "cml", diagonal: bool = True) -> Fit:
-    """Fit the alphas and ``lambda`` to ``(rows, cols)`` counts, with NaN where one is missing.
+    """Fit the shares that a count takes from its neighbours, and the mean of its innovation.
 
-    >>> from changedet.models.sinar.process import sample_sinar
-    >>> counts = sample_sinar((1, 200, 200), np.array([0.4, 0.2, 0, 1]), np.random.default_rng(0))
-    >>> fit = fit_sinar(counts[0].astype(float), "yule-walker", diagonal=False)
-    >>> {name: round(value, 1) for name, value in fit.estimates.items()}
-    {'alpha_up': 0.4, 'alpha_left': 0.2, 'lambda': 1.0}
+    Args:
+        image: ``(rows, cols)`` counts, with NaN where one is missing.
+        method: Conditional maximum likelihood, or Yule and Walker's moments.
+        diagonal: Whether the neighbour above and to the left has a share too.
     """
-    planes = _families(image, diagonal)
+    planes = _with_neighbours(image, diagonal)
     names = [*ALPHAS[: len(planes) - 1], "lambda"]
     moments = yule_walker(image, diagonal)
     fit = (_by_likelihood if method == "cml" else _by_moments)(planes, moments, names)
@@ -41,7 +40,7 @@ def fit_sinar(image: Float64, method: SinarMethod = "cml", diagonal: bool = True
     )
 
 
-def _families(image: Float64, diagonal: bool) -> Float64:
+def _with_neighbours(image: Float64, diagonal: bool) -> Float64:
     """``(3 or 4, pixels)``: each count whose parents are known, then those parents."""
     require_counts(image[np.isfinite(image)], "For power, use 'fit variogram'.")
     views = [image[1:, 1:], image[:-1, 1:], image[1:, :-1], image[:-1, :-1]][: 4 if diagonal else 3]

@@ -6,44 +6,18 @@ where ``alpha o X`` is Binomial(X, alpha) and the noise is Poisson(lambda). From
 autoregressive (SINAR(1,1)) model".
 """
 
-import math
 from collections.abc import Mapping
 from typing import Literal
 
 import numpy as np
 
-from changedet.core.arrays import Float64, Int64
-from changedet.core.errors import InputError
+from changedet.core.arrays import Float64
 
 SinarMethod = Literal["cml", "yule-walker"]
 Offset = tuple[int, int]
 
 ALPHAS = ("alpha_up", "alpha_left", "alpha_diagonal")
 OFFSETS = ((1, 0), (0, 1), (1, 1), (1, -1))
-
-
-def sample_sinar(shape: tuple[int, int, int], theta: Float64, rng: np.random.Generator) -> Int64:
-    """Stationary fields ``(fields, rows, cols)``. ``theta`` is the three alphas, then lambda.
-
-    >>> fields = sample_sinar((1, 200, 200), np.array([0.3, 0.1, 0.1, 2]), np.random.default_rng(0))
-    >>> round(float(fields.mean()), 1)
-    4.0
-    """
-    alphas, innovation = theta[:3], theta[3]
-    if theta.min() < 0 or alphas.sum() >= 1:
-        raise InputError("SINAR needs parameters from 0 up, with alphas that add to less than 1.")
-    # The first row and column are a guess, whose influence falls by sum(alphas) at each step.
-    margin = math.ceil(5 / (1 - alphas.sum()))
-    rows, columns = shape[1] + margin, shape[2] + margin
-    counts = rng.poisson(innovation / (1 - alphas.sum()), (shape[0], rows, columns))
-    # The pixels of one antidiagonal depend only on earlier antidiagonals.
-    for total in range(2, rows + columns - 1):
-        i = np.arange(max(1, total - columns + 1), min(rows, total))
-        j = total - i
-        parents = np.stack([counts[:, i - 1, j], counts[:, i, j - 1], counts[:, i - 1, j - 1]], -1)
-        survivors = rng.binomial(parents, alphas).sum(axis=-1)
-        counts[:, i, j] = survivors + rng.poisson(innovation, survivors.shape)
-    return counts[:, margin:, margin:]
 
 
 def yule_walker(image: Float64, diagonal: bool = True) -> Float64:

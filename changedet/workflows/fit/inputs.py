@@ -26,7 +26,7 @@ from changedet.io.probe.speckle import measure
 from changedet.io.readers.opening import open_source
 from changedet.io.readers.source import Band, Source, is_path
 from changedet.workflows.fit.sample import MaskedImage
-from changedet.workflows.fit.table import Layout, is_table, read_grid
+from changedet.workflows.fit.table import Headings, is_table, read_grid
 
 Notes = tuple[Note, ...]
 
@@ -49,7 +49,7 @@ def naming(source: Any) -> Iterator[None]:
 
 
 def read_image(
-    source: Any, mask: Raster | None, reading: ReadOptions, layout: Layout, classes: bool
+    source: Any, mask: Raster | None, reading: ReadOptions, headings: Headings, classes: bool
 ) -> tuple[Float64, Notes]:
     """One band ``(rows, cols)`` as it is stored, with NaN where invalid.
 
@@ -57,7 +57,7 @@ def read_image(
     """
     if len(reading.bands) > 1:
         raise InputError(_ONE_BAND)
-    values, notes = read_grid(source, layout) if is_table(source) else (source, ())
+    values, notes = read_grid(source, headings) if is_table(source) else (source, ())
     with gdal_runtime():
         opened = open_source(values, "image 1")
         opened, band = select_band(opened, *reading.bands) if reading.bands else only_band(opened)
@@ -102,7 +102,7 @@ def _fill_notes(image: Float64) -> Notes:
 
 
 def read_series(
-    source: Any, mask: Raster | None, reading: ReadOptions, layout: Layout
+    source: Any, mask: Raster | None, reading: ReadOptions, headings: Headings
 ) -> tuple[Float64, Model, Int64 | None, Notes]:
     """The sample ``(dates, n)``, what its values are, and the block of each pixel of a raster."""
     items = list(source) if isinstance(source, list | tuple) else [source]
@@ -116,7 +116,7 @@ def read_series(
     if _is_matrix(source):
         grid = np.ma.filled(np.ma.asarray(source, np.float64), np.nan)
     else:
-        grid, notes = read_grid(items[0], layout, is_series=True)
+        grid, notes = read_grid(items[0], headings, is_series=True)
     with naming(source):
         if grid.shape[1] > limits.MAX_DATES:
             raise InputError(

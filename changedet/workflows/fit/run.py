@@ -18,7 +18,7 @@ from changedet.models.series import fit as series
 from changedet.models.sinar import fit as sinar
 from changedet.models.variogram import fit as variogram
 from changedet.workflows.fit.inputs import naming, read_image, read_series
-from changedet.workflows.fit.table import Layout
+from changedet.workflows.fit.table import Headings
 from changedet.workflows.options.commands import FIT, FIT_SERIES, declarations, documented
 from changedet.workflows.options.fit import (
     IntervalOptions,
@@ -68,7 +68,9 @@ def fit_series(
     """
     given = dict(reading, looks=looks, max_lag=max_lag, weights=weights, units=units, mask=mask)
     options, read_options = _checked(given, SeriesOptions, FIT_SERIES)
-    sample, model, blocks, notes = read_series(images, options.mask, read_options, _layout(options))
+    sample, model, blocks, notes = read_series(
+        images, options.mask, read_options, _headings(options)
+    )
     announce(notes)
     held = None if options.looks == "auto" else options.looks
     with naming(images):
@@ -184,14 +186,14 @@ def _checked(
     return options, Settings.of({name: given.get(name) for name in shared}, taken).reading
 
 
-def _layout(options: SampleOptions) -> Layout:
-    return Layout(options.header, options.row_names)
+def _headings(options: SampleOptions) -> Headings:
+    return Headings(options.header, options.row_names)
 
 
 def _image(
     image: Raster, options: SampleOptions, reading: ReadOptions, classes: bool = False
 ) -> tuple[Float64, tuple[Note, ...]]:
-    values, notes = read_image(image, options.mask, reading, _layout(options), classes)
+    values, notes = read_image(image, options.mask, reading, _headings(options), classes)
     announce(notes)
     return values, notes
 

@@ -23,7 +23,7 @@ _SHORTEST_NUMBERING = 4
 
 
 @dataclass(frozen=True)
-class Layout:
+class Headings:
     """Whether the first row and the first column are labels. ``None`` looks at the cells."""
 
     header: bool | None = None
@@ -36,7 +36,7 @@ def is_table(source: Any) -> bool:
 
 
 def read_grid(
-    path: FilePath, layout: Layout, is_series: bool = False
+    path: FilePath, headings: Headings, is_series: bool = False
 ) -> tuple[Float64, tuple[Note, ...]]:
     """The numbers ``(rows, cols)`` with NaN where one is missing, and the guesses made.
 
@@ -46,17 +46,19 @@ def read_grid(
     rows = _without_margins(table)
     notes = list(table.notes)
     header: Row | None = None
-    if layout.header or (layout.header is None and _is_text(rows[0].cells[1:] or rows[0].cells)):
+    if headings.header or (
+        headings.header is None and _is_text(rows[0].cells[1:] or rows[0].cells)
+    ):
         header, *rows = rows
-    elif layout.header is None and _numbers_as_header(table, rows):
+    elif headings.header is None and _numbers_as_header(table, rows):
         header, *rows = rows
         text = f"line {header.line} of {table.path} is read as a header (--no-header overrides)"
         notes.append(Note("guess", text))
     _check_rows(table, header, rows)
     names = [row.cells[0] for row in rows]
     corner = header.cells[0] if header and len(header.cells) == len(rows[0].cells) else None
-    named = bool(layout.row_names) or (layout.row_names is None and _is_text(names))
-    if layout.row_names is None and not named and _numbers_as_names(names, header, corner):
+    named = bool(headings.row_names) or (headings.row_names is None and _is_text(names))
+    if headings.row_names is None and not named and _numbers_as_names(names, header, corner):
         named = True
         text = f"the first column of {table.path} is read as row names (--no-row-names overrides)"
         notes.append(Note("guess", text))

@@ -1,11 +1,14 @@
-"""Draws from the Potts model and from the two-state field."""
+"""Samples of the models that ``fit`` estimates, at known parameters."""
+
+import math
 
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
 
 from changedet.core.arrays import Float64, Int8, Int64
-from changedet.core.errors import InputError
+from changedet.models.pairs import sample_correlated
 
 
 def sample_potts(
@@ -20,8 +23,6 @@ def sample_potts(
     (1, 3, 4)
     """
     terms, beta = np.append(0.0, theta[:-1]), theta[-1]
-    if beta < 0:
-        raise InputError(f"beta is {beta:g}, but clusters can only be drawn for beta >= 0.")
     index = np.arange(np.prod(shape)).reshape(shape)
     first = np.append(index[:, 1:], index[:, :, 1:])
     second = np.append(index[:, :-1], index[:, :, :-1])
@@ -50,3 +51,41 @@ def sample_markov(
         )
         np.copyto(fields, rng.random(shape) < chances[ones], where=squares)
     return fields.copy()
+
+
+def sample_series(
+    rng: np.random.Generator, shape: tuple[int, ...], rho: ArrayLike, looks: float
+) -> Float64:
+    """Intensities ``(dates, ...)`` of scale 1, with correlation ``rho ** lag`` between dates.
+
+    >>> series = sample_series(np.random.default_rng(0), (3, 100_000), rho=0.8, looks=2.5)
+    >>> np.corrcoef(series)[0].round(1)
+    array([1. , 0.8, 0.6])
+    """
+    series = np.empty(shape)
+    series[0] = rng.standard_gamma(looks, shape[1:])
+    for date in range(1, shape[0]):
+        series[date] = sample_correlated(rng, series[date - 1], rho, looks)
+    return series
+
+
+def sample_sinar(shape: tuple[int, int, int], theta: Float64, rng: np.random.Generator) -> Int64:
+    """Stationary fields ``(fields, rows, cols)``. ``theta`` is the three alphas, then lambda.
+
+    >>> fields = sample_sinar((1, 200, 200), np.array([0.3, 0.1, 0.1, 2]), np.random.default_rng(0))
+    >>> round(float(fields.mean()), 1)
+    4.0
+    """
+    alphas, innovation = theta[:3], theta[3]
+    # The first row and column are a guess, whose influence falls by sum(alphas) at each step.
+    margin = math.ceil(5 / (1 - alphas.sum()))
+    rows, columns = shape[1] + margin, shape[2] + margin
+    counts = rng.poisson(innovation / (1 - alphas.sum()), (shape[0], rows, columns))
+    # The pixels of one antidiagonal depend only on earlier antidiagonals.
+    for total in range(2, rows + columns - 1):
+        i = np.arange(max(1, total - columns + 1), min(rows, total))
+        j = total - i
+        parents = np.stack([counts[:, i - 1, j], counts[:, i, j - 1], counts[:, i - 1, j - 1]], -1)
+        survivors = rng.binomial(parents, alphas).sum(axis=-1)
+        counts[:, i, j] = survivors + rng.poisson(innovation, survivors.shape)
+    return counts[:, margin:, margin:]

@@ -3,7 +3,7 @@
 import numpy as np
 
 from changedet.models.sinar.fit import fit_sinar
-from changedet.models.sinar.process import sample_sinar
+from tests.models.samplers import sample_sinar
 
 METHODS = ("cml", "yule-walker")
 SETS = {"i": (0.4, 0.3, 0.1, 1), "ii": (0.2, 0.2, 0.5, 1), "iii": (0.1, 0.1, 0.1, 1)}

@@ -5,8 +5,9 @@ from typing import NamedTuple
 import numpy as np
 from scipy import stats
 
-from changedet.models.pairs import log_density, sample_series
+from changedet.models.pairs import log_density
 from changedet.models.series.fit import fit_series
+from tests.models.samplers import sample_series
 
 DATES = 12
 NAMES = ("sigma^2", "rho", "L")

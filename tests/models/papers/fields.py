@@ -5,10 +5,10 @@ import numpy as np
 from changedet.models.contrast import sandwich
 from changedet.models.fields.markov import NAMES, fit_markov, markov_conditionals
 from changedet.models.fields.potts import fit_potts
-from changedet.models.fields.samplers import sample_markov, sample_potts
 from changedet.models.posterior import Posterior
 from changedet.models.variogram.fit import fit_variogram
-from changedet.models.variogram.sampler import sample_exponential_field
+from changedet.models.variogram.semivariances import sample_exponential_field
+from tests.models.samplers import sample_markov, sample_potts
 
 POTTS = np.array([0, 0, 0, np.log(3)])
 POTTS_PUBLISHED = {"pixels": 1.214, "pairs": 1.139}

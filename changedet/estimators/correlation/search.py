@@ -1,4 +1,10 @@
-"""Newton's method for the nearest peak of the likelihood, and a good place to start it."""
+"""The search for the maximum of the likelihood in a batch of windows.
+
+Newton's method climbs to the nearest peak from a first guess, or from the highest peak that a scan
+has found. Each window gets a status, which says whether another attempt is needed.
+"""
+
+import math
 
 from changedet.core.jit.decorators import inlined, routine
 from changedet.core.jit.lanes import (
@@ -14,16 +20,69 @@ from changedet.core.jit.lanes import (
     sqrt,
     where,
 )
-from changedet.estimators.correlation.batch import Batch, intensity
-from changedet.estimators.correlation.pair import linked
-from changedet.estimators.correlation.profile import profile, update_scales
+from changedet.estimators.correlation.batch import MIN_CORRELATION, Batch, intensity
+from changedet.estimators.correlation.likelihood import linked
+from changedet.estimators.correlation.profile import profile, reset_scales, update_scales
+from changedet.estimators.correlation.scan import highest_peak, scan
 from changedet.estimators.method import MAX_CORRELATION
+
+# The status of a window after an attempt.
+CONVERGED, IMPRECISE, AMBIGUOUS = 0.0, 1.0, 2.0
+
+# A coarse scan tells two peaks apart when they differ by this much, over the looks.
+MIN_MARGIN = 3e-3
 
 # A Newton step this small ends a climb: what it leaves is about its square.
 QUICK_TOLERANCE, EXACT_TOLERANCE = 6e-3, 2e-5
 QUICK_STEPS, EXACT_STEPS = 8, 80
 # How far rounding may move r, and the curvature as a share of itself, before float64 takes over.
 TOLERATED_ERROR, TOLERATED_SHARE = 4e-4, 0.2
+
+
+@routine
+def maximise(batch: Batch, free: int, moving: Lanes) -> Lanes:
+    """In the lanes ``moving``, find the best correlation ``free``, and return the status.
+
+    A batch with nodes scans them for the highest peak first; one without climbs from a guess.
+    """
+    before = get(batch.correlations, free)
+    r, covariance, noise = first_guess(batch, free)
+    low, high = like(r, MIN_CORRELATION), like(r, MAX_CORRELATION)
+    margin = high
+    if len(batch.nodes):
+        scan(batch, free)
+        r, low, high, margin = highest_peak(batch)
+    reset_scales(batch)
+    wanted = moving & defined(batch, free)
+    put(batch.correlations, free, where(wanted, r, before))
+    unconverged, imprecise = climb(batch, free, (low, high), noise, wanted)
+    if len(batch.nodes):
+        ambiguous = margin * batch.looks < MIN_MARGIN
+    else:
+        # The slope at r = 0 has the sign of the covariance, which tells if r = 0 is a peak.
+        inside = get(batch.correlations, free) > 2.0 * MIN_CORRELATION
+        ambiguous = (inside & (covariance < 1e-6)) | (~inside & (covariance > 1e-4))
+    status = where(ambiguous, like(r, AMBIGUOUS), CONVERGED)
+    status = where(unconverged, AMBIGUOUS if is_double(r) else IMPRECISE, status)
+    if not is_double(r):
+        status = where(imprecise, IMPRECISE, status)
+    return where(wanted, status, CONVERGED)
+
+
+@inlined
+def defined(batch: Batch, free: int) -> Lanes:
+    """The lanes in which a pair with any weight bears on the correlation ``free``."""
+    pairs = like(get(batch.size, 0), 0.0)
+    for pair in range(len(batch.pairs)):
+        pairs += linked(batch, pair, free)
+    return pairs > 0.0
+
+
+@inlined
+def fitted(batch: Batch, free: int) -> Lanes:
+    """The correlation as it is reported: 0 on the lower boundary, NaN where undefined."""
+    r = get(batch.correlations, free)
+    return where(defined(batch, free), where(r > 2.0 * MIN_CORRELATION, r, 0.0), math.nan)
 
 
 @routine
@@ -99,10 +158,3 @@ def climb(
         if not any_lane(moving):
             break
     return moving, imprecise
-
-
-@inlined
-def reset_scales(batch: Batch) -> None:
-    """Start from the means: the exact answer for one pair, and for r = 0."""
-    for date in range(len(batch.scales)):
-        put(batch.scales, date, get(batch.start, date))

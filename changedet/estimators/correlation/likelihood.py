@@ -1,7 +1,17 @@
-"""The one place where a window's samples enter the likelihood.
+"""The likelihood of one pair of dates: the terms that its derivatives are built from.
 
-The series F(z) of the pair's law weighs a latent count k. Newton's method needs its mean
-K = z F'/F and its variance, never F itself. The differential equation of F gives
+One set of formulas serves both models. With e = 1 for counts and 0 for power, s = 1 - r,
+
+    A = e + p s,    B = e + q s,    D = e (1 + p + q) + p q s,    z = r / (A B),
+
+and mu, nu the means over the looks, the pair's log-likelihood over looks times size is
+
+    counts:  mu log(p B / D) + nu log(q A / D) - log D + mean(log F(z)) / L
+    power:   -mu / A         - nu / B          - log D + mean(log F(z)) / L
+
+A window's samples enter only through the series F(z), which weighs a latent count k. Newton's
+method needs its mean K = z F'/F and its variance, never F itself. The differential equation of F
+gives
 
     K_j = z (m - j)(n - j) / (L + j + z (m + n - 2j - 1) + (1 - z) K_(j+1)),      K = K_0,
 
@@ -10,6 +20,8 @@ a continued fraction of positive terms, and the variance K + K K_1 - K^2. For po
 give K to about 1e-5 for any counts and looks, with no table and at a fixed cost. For power in
 float32, a fit of the whole fraction is faster still (see ``rational``).
 """
+
+from typing import NamedTuple
 
 from changedet.core.jit.decorators import inlined
 from changedet.core.jit.lanes import (
@@ -26,6 +38,41 @@ from changedet.core.jit.lanes import (
 from changedet.estimators.correlation.batch import Batch
 
 QUICK_DEPTH, EXACT_DEPTH = 4, 10  # Even: the levels are taken in twos.
+
+
+class DateTerms(NamedTuple):
+    """The terms of the date whose scale is p. ``_p`` is a derivative in log p, ``_r`` in -r."""
+
+    mean: Lanes  # mu
+    a_p: Lanes  # of log A
+    a_r: Lanes
+    rest: Lanes  # 1 - a_p
+    d_p: Lanes  # of log D
+    own: Lanes  # of the factor of mu, in log p
+    cross: Lanes  # of the factor of nu, in -log p
+
+
+@inlined
+def pair_terms(batch: Batch, pair: int) -> tuple[Lanes, Lanes, Lanes, Lanes, DateTerms, DateTerms]:
+    """z, 1 / r, the derivatives of -log D and of log z in r, and the terms of each date."""
+    x, y, link = batch.pairs[pair, 0], batch.pairs[pair, 1], batch.pairs[pair, 2]
+    e = 1.0 if batch.counts else 0.0
+    p, q = get(batch.scales, x), get(batch.scales, y)
+    r = get(batch.correlations, link)
+    s = 1.0 - r
+    a, b = e + p * s, e + q * s
+    by_r, by_a, by_b, by_d = 1.0 / r, 1.0 / a, 1.0 / b, 1.0 / (e * (1.0 + p + q) + p * q * s)
+    a_r, b_r, coupling = p * by_a, q * by_b, e * r * by_d
+    mu, nu = get(batch.means, (pair, 0)), get(batch.means, (pair, 1))
+    one = DateTerms(mu, a_r * s, a_r, e * by_a, p * b * by_d, (e + q) * by_d, coupling * a_r)
+    other = DateTerms(nu, b_r * s, b_r, e * by_b, q * a * by_d, (e + p) * by_d, coupling * b_r)
+    return r * by_a * by_b, by_r, p * q * by_d, by_r + a_r + b_r, one, other
+
+
+@inlined
+def linked(batch: Batch, pair: int, free: int) -> Lanes:
+    """A pair's weight if it tells something about the correlation ``free``, else 0."""
+    return get(batch.weights, pair) * (1.0 if batch.pairs[pair, 2] == free else 0.0)
 
 
 @inlined
