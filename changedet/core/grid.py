@@ -8,7 +8,6 @@ import numpy as np
 import rasterio
 from affine import Affine
 from rasterio import warp
-from rasterio._err import CPLE_BaseError
 from rasterio.control import GroundControlPoint
 from rasterio.crs import CRS
 from rasterio.rpc import RPC
@@ -145,7 +144,7 @@ class Grid:
         try:
             with uninterrupted(), rasterio.Env():
                 points = np.transpose(warp.transform(self.crs, GEOCENTRIC, x, y, np.zeros(x.size)))
-        except CPLE_BaseError:
+        except Exception:  # Rasterio does not export the classes of GDAL's errors.
             return None
         ends = points.reshape(2, 2, -1, 3)
         return (ends[:, 0] - ends[:, 1]) / step if np.isfinite(points).all() else None

@@ -4,6 +4,8 @@ import re
 from urllib.parse import unquote
 
 _ENCODED = re.compile(r"/vsicurl\?(?:\S*?&)??url=([^&\s\"'}]*)[^\s\"'}]*|/vsicurl\?\S+")
+# GDAL may quote only the end of such a name.
+_ENCODED_ALONE = re.compile(r"(?:https?|ftps?)%3A%2F%2F[\w%.~-]*", re.IGNORECASE)
 # pathlib folds the double slash. A password may hold "@" or "/", but a port is no password.
 _USER = re.compile(
     r"(\b[a-z][a-z0-9+]*://|\b(?:https?|ftps?):/)(?:[^/\s?]*|[^/\s:@]*:(?!\d+/)[^\s?]*?)@(?![^/\s?]*@)",
@@ -30,6 +32,7 @@ def redacted(text: str) -> str:
     '/vsicurl/https://host/a.tif'
     """
     text = _ENCODED.sub(lambda url: "/vsicurl/" + unquote(url[1] or "").replace(" ", "%20"), text)
+    text = _ENCODED_ALONE.sub(lambda url: unquote(url[0]).replace(" ", "%20"), text)
     return _QUERY.sub(_without_secrets, _USER.sub(r"\1", text))
 
 

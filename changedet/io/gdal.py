@@ -1,37 +1,26 @@
-"""GDAL's settings for a run, and dataset handles that threads can share safely."""
+"""The context for calls to GDAL: its settings, its errors and its messages."""
 
-import functools
-import os
-import resource
+import logging
 import threading
 import warnings
 import weakref
-from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
+from collections.abc import Callable, Iterator
+from contextlib import AbstractContextManager, ExitStack, contextmanager
 from typing import Any
 
 import rasterio
-from rasterio._err import CPLE_BaseError
 from rasterio.errors import NotGeoreferencedWarning, RasterioError
-from rasterio.io import DatasetReader
-from rasterio.session import Session as Credentials
+from rasterio.session import Session
 
-from changedet.core.errors import InputError
-from changedet.core.signals import abandonable, uninterrupted
-from changedet.io import paths, vrt, vsi
-from changedet.io.remote import filesystem, retries
-from changedet.io.remote.aliases import PREFIX, Session
-from changedet.io.remote.download import not_fetched
-from changedet.io.remote.netcdf import made_local
+from changedet.core.redaction import redacted
+from changedet.core.signals import uninterrupted
 
-GDAL_ERRORS = (RasterioError, CPLE_BaseError)
-MOST_OPEN_DATASETS = 512
-# NetCDF that was not known by its name, and so not copied, is refused rather than read unchecked.
-_REMOTE_DEFAULTS = retries.DEFAULTS | {"CPL_ENABLE_USERFAULTFD": "NO"}
+GDAL_ERRORS = (RasterioError,)
+"""What `gdal_call` raises. Catch it outside that block."""
 
-_warnings_lock = threading.RLock()
-_open_handles: "weakref.WeakSet[Handle]" = weakref.WeakSet()
-_registry_lock = threading.Lock()
+open_handles: "weakref.WeakSet[Any]" = weakref.WeakSet()
+"""What `gdal_runtime` closes at its end. Change it only under ``handles_lock``."""
+handles_lock = threading.Lock()
 
 
 @contextmanager
@@ -49,28 +38,74 @@ def gdal_runtime(cache_bytes: int = 64 * 2**20) -> Iterator[None]:
 
 
 def _close_handles() -> None:
-    with _registry_lock:
-        everything = list(_open_handles)
+    with handles_lock:
+        everything = list(open_handles)
     for handle in everything:
         handle.close()
 
 
 @contextmanager
-def gdal_call(**options: str) -> Iterator[None]:
+def gdal_call(url: str = "", **options: str) -> Iterator[None]:
     """Context for calls to GDAL. It keeps GDAL's messages off stderr, in any thread.
 
-    Ctrl-C waits for its end: rasterio rebuilds the outer environment as it leaves an inner one,
-    and would be left with none.
+    With an ``s3://`` ``url``, rasterio takes the credentials from boto3, if that is installed.
+    Ctrl-C waits for the end of the block: rasterio rebuilds the outer environment as it leaves an
+    inner one, and would be left with none.
     """
     # The whole-image PNG decoder returns made-up rows for a truncated file.
-    with uninterrupted(), rasterio.Env(GDAL_PNG_WHOLE_IMAGE_OPTIM="NO", **options):
+    options["GDAL_PNG_WHOLE_IMAGE_OPTIM"] = "NO"
+    with uninterrupted(), rasterio.Env(_credentials(url), **options):
+        try:
+            yield
+        except Exception as error:
+            # Some calls let GDAL's errors through in classes that rasterio does not export.
+            if type(error).__name__.startswith("CPLE_"):
+                raise RasterioError(str(error)) from error
+            raise
+
+
+def _credentials(url: str) -> Any:
+    if not url.startswith("s3:"):
+        return None
+    kind = Session.cls_from_path(url)
+    return None if rasterio.env.hasenv() and kind.hascreds(rasterio.env.getenv()) else kind()
+
+
+class _Shared:
+    """A context for the whole process, entered by the first thread in it and left by the last.
+
+    A lock around it would make threads wait in turn for their servers.
+    """
+
+    def __init__(self, context: Callable[[], AbstractContextManager[None]]) -> None:
+        self._context, self._entered = context, ExitStack()
+        self._users, self._lock = 0, threading.Lock()
+
+    def __enter__(self) -> None:
+        with self._lock:
+            if not self._users:
+                self._entered.enter_context(self._context())
+            self._users += 1
+
+    def __exit__(self, *_: object) -> None:
+        with self._lock:
+            self._users -= 1
+            if not self._users:
+                self._entered.close()
+
+
+@_Shared
+@contextmanager
+def georeferencing_optional() -> Iterator[None]:
+    """Without rasterio's warning that a picture has no georeferencing."""
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", NotGeoreferencedWarning)
         yield
 
 
 def open_dataset(path: str, mode: str = "r", **profile: Any) -> Any:
-    """``rasterio.open``, without the warning that a picture has no georeferencing."""
-    with _warnings_lock, warnings.catch_warnings():
-        warnings.simplefilter("ignore", NotGeoreferencedWarning)
+    """``rasterio.open``, for files that need not be georeferenced."""
+    with georeferencing_optional:
         return rasterio.open(path, mode, **profile)
 
 
@@ -81,105 +116,47 @@ def root_cause(error: BaseException) -> str:
     return " ".join(str(error).split()).rstrip(".")
 
 
-class _Reader(DatasetReader):  # type: ignore[misc]
-    """Rasterio asks GDAL for every band's mask flags on each read, which is slow in a stack."""
+class _Listener(logging.Handler):
+    """Hears what GDAL says through rasterio's log, before the application's handlers do."""
 
-    @functools.cached_property
-    def mask_flag_enums(self) -> Any:
-        return super().mask_flag_enums
+    def __init__(self) -> None:
+        super().__init__(logging.INFO)
+        self.heard: dict[int, list[str]] = {}  # By thread.
+
+    def emit(self, record: logging.LogRecord) -> None:
+        messages = self.heard.get(threading.get_ident())
+        if messages is not None and record.args and isinstance(record.args, tuple):
+            messages.append(str(record.args[-1]).rstrip("."))  # GDAL's own words come last.
+        record.msg, record.args = redacted(record.getMessage()), ()
 
 
-class Handle:
-    """The one open handle on a dataset, lent to one thread at a time.
+_listener = _Listener()
 
-    Two threads inside a handle crash or get wrong pixels. A handle for each thread would have its
-    own cache, and each would decompress the same strips. (GDAL's own decoding threads make
-    strips of one row slower.) A pickled copy starts closed, and asks a server afresh.
+
+@_Shared
+@contextmanager
+def _listening() -> Iterator[None]:
+    log = logging.getLogger("rasterio")
+    users_level = log.level
+    log.setLevel(min(log.getEffectiveLevel(), logging.INFO))  # The level of GDAL's errors.
+    log.addHandler(_listener)
+    try:
+        yield
+    finally:
+        log.removeHandler(_listener)
+        log.setLevel(users_level)
+
+
+@contextmanager
+def gdal_messages() -> Iterator[list[str]]:
+    """Collect GDAL's warnings in this thread, and the errors from which it carried on.
+
+    Meanwhile the addresses in rasterio's log lose their secrets.
     """
-
-    def __init__(self, path: str, name: str) -> None:
-        self.path, self.name = path, name
-        self._dataset: Any = None
-        self._lock = threading.RLock()
-        self._session = Session() if vrt.reads_remote(path) else None
-
-    def __reduce__(self) -> tuple[type["Handle"], tuple[str, str]]:
-        return Handle, (self.path, self.name)
-
-    @contextmanager
-    def borrow(self, problem: str = "is truncated or damaged") -> Iterator[Any]:
-        """The dataset. GDAL's errors become ones that name the file and this ``problem``."""
-        with self._lock, self._environment(), abandonable():
-            try:
-                yield self._dataset or self._open()
-            except (*GDAL_ERRORS, UnicodeError) as error:
-                raise self._explained(error, problem) from error
-            finally:
-                if len(_open_handles) > _open_limit():
-                    self.close()  # Dates are read in turn, so the latest is needed last.
-                if self._session and (failure := self._session.failure()):
-                    raise not_fetched(self.name, failure)
-
-    def real_name(self, text: str) -> str:
-        """A name from the dataset as GDAL's anywhere. For a server, the dataset has aliases."""
-        return self._session.real_name(text) if self._session else text
-
-    def close(self) -> None:
-        with self._lock:
-            if self._dataset is not None:
-                self._dataset.close()
-                self._dataset = None
-                with _registry_lock:
-                    _open_handles.discard(self)
-
-    @contextmanager
-    def _environment(self) -> Iterator[None]:
-        defaults = _REMOTE_DEFAULTS if self._session else {}
-        unset = {k: v for k, v in defaults.items() if rasterio.env.get_gdal_config(k) is None}
-        with gdal_call(**unset):
-            yield
-
-    def _open(self) -> Any:
-        self._dataset = (
-            self._open_remote(self._session) if self._session else open_dataset(self.path)
-        )
-        if type(self._dataset) is DatasetReader:
-            self._dataset.__class__ = _Reader
-        with _registry_lock:
-            _open_handles.add(self)
-        return self._dataset
-
-    def _open_remote(self, session: Session) -> Any:
-        filesystem.install()
-        if PREFIX not in (alias := session.alias(self.path)):
-            retries.forget_all()
-            return open_dataset(alias)
-        # Rasterio takes a store's credentials from boto3, but cannot tell the store by an alias.
-        kind = Credentials.cls_from_path(self.path if self.path.startswith("s3:") else "")
-        credentials = None if kind.hascreds(rasterio.env.getenv()) else kind()
-        with rasterio.Env(credentials):
-            stem, suffix = os.path.splitext(alias)
-            if suffix.lower() == ".hdr" and vsi.exists(alias):
-                alias = next(filter(vsi.exists, (stem + s for s in paths.ENVI_DATA)), alias)
-            return open_dataset(made_local(alias, session))
-
-    def _explained(self, error: Exception, problem: str) -> InputError:
-        cause = root_cause(error)
-        if isinstance(error, UnicodeError):
-            problem, fix = "has a name or tags that are not UTF-8", "Rename or rewrite it."
-        else:
-            fix = "Check it with gdalinfo -checksum, or copy it again."
-        if self._session:
-            alias = self._session.alias(self.path)
-            if missing := self._session.missing(f"{alias} {cause}"):
-                return not_fetched(self.name, missing)
-            if PREFIX not in alias:
-                return not_fetched(self.name, cause)
-            cause = self.real_name(cause.replace(alias, self.name))
-        return InputError(f"{self.name} {problem} ({cause.replace(self.path, self.name)}).\n{fix}")
-
-
-def _open_limit() -> int:
-    """A dataset may hold two files open, and a run needs others besides."""
-    files, _ = resource.getrlimit(resource.RLIMIT_NOFILE)
-    return MOST_OPEN_DATASETS if files < 0 else min(files // 3, MOST_OPEN_DATASETS)
+    thread = threading.get_ident()
+    messages = _listener.heard[thread] = []
+    try:
+        with _listening:
+            yield messages
+    finally:
+        del _listener.heard[thread]

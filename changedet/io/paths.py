@@ -3,6 +3,7 @@
 import os
 import re
 import zipfile
+from collections.abc import Callable
 from pathlib import Path
 
 from changedet.core.errors import InputError
@@ -64,12 +65,17 @@ def relative_to(name: str, folder: Path) -> str:
 
 def joined(folder: str, name: str) -> str:
     """A file or a subdataset, with the file's name taken from ``folder``."""
+    return with_file(name, lambda file: os.path.join(folder, file))
+
+
+def with_file(name: str, rename: Callable[[str], str]) -> str:
+    """A file or a subdataset, with the file renamed unless it is on a server."""
     if is_remote(name):
         return name
     if match := _SUBDATASET.match(name):
-        file = os.path.join(folder, match["file"].strip('"'))
+        file = rename(match["file"].strip('"'))
         return f'{match["head"]}"{file}"{match["tail"] or ""}'
-    return os.path.join(folder, name)
+    return rename(name)
 
 
 def is_remote(path: str) -> bool:

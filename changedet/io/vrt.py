@@ -10,19 +10,24 @@ from changedet.io import paths
 
 MAX_BYTES = 2**30
 _RELATIVE = re.compile(rb"relativeToVRT\s*=\s*.1", re.IGNORECASE)
-_SOURCE = re.compile(rb"(<Source(?:Filename|Dataset)\b[^>]*>)\s*([^<]+?)\s*(?=</)", re.IGNORECASE)
+_SOURCE = re.compile(
+    rb"<(?P<tag>Source(?:Filename|Dataset))\b(?P<attributes>[^>]*)>\s*(?P<name>[^<]+?)\s*(?=</)",
+    re.IGNORECASE,
+)
 
 
-def with_sources_renamed(content: bytes, folder: str, rename: Callable[[str], str]) -> bytes:
+def with_sources_renamed(content: bytes, rename: Callable[[str, bool], str], folder: str) -> bytes:
+    """A VRT that will lie in ``folder``. ``rename`` gets a source's name and if it is relative."""
+
     def renamed(match: re.Match[bytes]) -> bytes:
         name = _name(match)
         if name.startswith(("http:", "https:")):  # GDAL downloads these whole, and checks them.
             return match[0]
-        if _RELATIVE.search(match[1]):
-            name = paths.joined(folder, name)
-        if (new := rename(name)) == name:
-            return match[0]
-        return match[1] + os.fsencode(html.escape(new, quote=False))
+        name = rename(name, bool(_RELATIVE.search(match["attributes"])))
+        # From version 3.12, GDAL reads a raw band only from below the VRT, by a relative name.
+        is_below = name.startswith(folder + os.sep)
+        text = os.fsencode(html.escape(name.removeprefix(folder + os.sep), quote=False))
+        return b'<%b relativeToVRT="%d">%b' % (match["tag"], is_below, text)
 
     return _SOURCE.sub(renamed, content)
 
@@ -76,5 +81,5 @@ def _located(source: ElementTree.Element, path: str) -> str:
 
 def _name(match: re.Match[bytes]) -> str:
     # Not html.unescape, which would take the "&reg" of "&region=" in a query for a character.
-    name = os.fsdecode(match[2]).replace("&quot;", '"').replace("&apos;", "'")
+    name = os.fsdecode(match["name"]).replace("&quot;", '"').replace("&apos;", "'")
     return name.replace("&lt;", "<").replace("&gt;", ">").replace("&amp;", "&")

@@ -1,10 +1,12 @@
 """A web server on loopback for the files of one folder, which fails when it is told to."""
 
+import base64
 import contextlib
 import http.server
 import re
 import threading
-from urllib.parse import unquote, urlsplit
+import uuid
+from urllib.parse import quote, unquote, urlsplit
 
 
 class Files(http.server.BaseHTTPRequestHandler):
@@ -16,16 +18,36 @@ class Files(http.server.BaseHTTPRequestHandler):
         server.requests.append(f"{self.command} {self.path}")
         fault = server.fault(len(server.requests) - 1, self)
         file = server.folder / unquote(url.path).lstrip("/")
-        if isinstance(fault, int) or not file.is_file():
-            self.send_response(fault if isinstance(fault, int) else server.status_of_missing)
-            self.send_header("Content-Length", "0")
-            self.end_headers()
+        if server.password and server.cookie not in self.headers.get("Cookie", ""):
+            self.log_in(url)
+        elif isinstance(fault, int) or not file.is_file():
+            self.answer(fault if isinstance(fault, int) else server.status_of_missing)
         elif fault == "silence" or (fault and self.command == "HEAD"):
             self.misbehave(fault)
         elif server.on_demand:
             self.send_in_chunks(file.read_bytes(), fault)
         else:
             self.send(file.read_bytes(), fault)
+
+    def answer(self, status, headers=()):
+        self.send_response(status)
+        for name, value in {"Content-Length": "0", **dict(headers)}.items():
+            self.send_header(name, value)
+        self.end_headers()
+
+    def log_in(self, url):
+        """As Earthdata does: to a login host and back, and then to the file with a cookie."""
+        server = self.server
+        login = "Basic " + base64.b64encode(f"me:{server.password}".encode()).decode()
+        if url.path == "/login" and self.headers["Authorization"] != login:
+            self.answer(401, {"WWW-Authenticate": 'Basic realm="files"'})
+        elif url.path == "/login":
+            self.answer(302, {"Location": f"{server.url}/granted?{url.query}"})
+        elif url.path == "/granted":
+            self.answer(302, {"Location": unquote(url.query), "Set-Cookie": server.cookie})
+        else:
+            target = f"http://localhost:{server.server_port}/login?{quote(self.path, safe='')}"
+            self.answer(302, {"Location": target})
 
     def send(self, content, fault):
         span = re.match(r"bytes=(\d+)-(\d+)", self.headers.get("Range", ""))
@@ -63,11 +85,13 @@ class Server(http.server.ThreadingHTTPServer):
     """``fault(number, request)`` gives a status, "cut", "stall", "silence" or None."""
 
     status_of_missing = 404
+    password = None  # If set, files need a login.
     on_demand = False  # As a web service, which tells no size and serves no ranges.
 
     def __init__(self, folder):
         super().__init__(("127.0.0.1", 0), Files)
         self.folder, self.requests, self.stalled = folder, [], threading.Event()
+        self.cookie = f"session={uuid.uuid4().hex}"
         self.fault = lambda number, request: None
         self.host = f"127.0.0.1:{self.server_port}"
         self.url = f"http://{self.host}"
@@ -78,7 +102,7 @@ class Server(http.server.ThreadingHTTPServer):
 
 @contextlib.contextmanager
 def serving(folder, monkeypatch):
-    monkeypatch.setenv("no_proxy", "127.0.0.1")
+    monkeypatch.setenv("no_proxy", "127.0.0.1,localhost")
     monkeypatch.setenv("GDAL_HTTP_RETRY_DELAY", "0")
     with Server(folder) as server:
         threading.Thread(target=server.serve_forever, args=[0.01], daemon=True).start()

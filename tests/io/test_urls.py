@@ -1,9 +1,11 @@
 """Files on a server that this test starts, and that fails in every way."""
 
 import gc
+import itertools
 import json
 import logging
 import os
+import re
 import signal
 import subprocess
 import sys
@@ -23,6 +25,7 @@ from numpy.testing import assert_array_equal
 import changedet
 from changedet.cli.main import run
 from changedet.core.errors import InputError
+from changedet.io.gdal import gdal_runtime
 from changedet.io.remote.download import local_copy, read_file
 from tests.io import forms
 from tests.io.files import pixels, power, save, save_dates, scene_of
@@ -37,7 +40,9 @@ def server(tmp_path, monkeypatch):
 
 
 def refuse_data(_, request):
-    return 403 if not request.headers.get("Range", "bytes=0-").startswith("bytes=0-") else None
+    """Headers are served, and pixels are not."""
+    is_start = request.headers.get("Range", "").startswith("bytes=0-") or request.command == "HEAD"
+    return 403 if not is_start and re.search(r"\.(tif|img|zip)($|\?)", request.path) else None
 
 
 def in_every_form(server, values):
@@ -75,7 +80,8 @@ def test_a_fault_at_any_request_gives_the_right_map_or_spares_the_old(
     assert_array_equal(values(mask), R < 0.5)
     right, asked = mask.read_bytes(), list(server.requests)
     once = [range(number, number + 1) for number in range(len(asked))]
-    from_then_on = [range(number, 1000) for number, line in enumerate(asked) if "GET" in line]
+    is_needed = re.compile(r"GET /(r\.tif|e\.img|e\.hdr)\?").match
+    from_then_on = [range(number, 1000) for number, line in enumerate(asked) if is_needed(line)]
     for failing in once + from_then_on:
         server.fault = lambda number, _, failing=failing: fault if number in failing else None
         server.requests.clear()
@@ -162,15 +168,22 @@ def test_the_users_gdal_settings_stay_in_force(server, tmp_path):
         assert len(server.requests) == 1 + retries
 
 
-def test_a_bucket_is_read_afresh_and_retried(server, tmp_path, monkeypatch):
+@pytest.fixture
+def bucket(server, tmp_path, monkeypatch):
     settings = {"S3_ENDPOINT": server.host, "HTTPS": "NO", "VIRTUAL_HOSTING": "FALSE"}
     for name, value in {**settings, "NO_SIGN_REQUEST": "YES"}.items():
         monkeypatch.setenv(f"AWS_{name}", value)
     (tmp_path / "bucket").mkdir()
+    return tmp_path / "bucket"
+
+
+@pytest.mark.parametrize(("file", "driver"), [("r.tif", "GTiff"), ("e.img", "ENVI")])
+def test_a_bucket_is_read_afresh_and_retried(server, bucket, file, driver):
     server.fault = lambda number, _: 503 if number % 3 == 2 else None
     for content in (R, 1 - R):
-        save(tmp_path / "bucket/e.img", content, driver="ENVI")
-        assert_array_equal(values("/vsis3/bucket/e.img"), content)
+        save(bucket / file, content, driver=driver)
+        with gdal_runtime():
+            assert_array_equal(values(f"/vsis3/bucket/{file}"), content)
 
 
 @pytest.mark.parametrize("kind", ["NC", "NC4"])
@@ -282,3 +295,77 @@ def test_a_vrt_address_keeps_its_options_and_takes_no_refusal_for_zeros(server, 
         server.fault = refuse_data
         with pytest.raises(InputError, match="HTTP status 403"):
             values(each)
+
+
+def test_a_zipped_geotiff_is_read_from_a_server(server, tmp_path):
+    with zipfile.ZipFile(tmp_path / "a.zip", "w") as archive:
+        archive.write(save(tmp_path / "a.tif", R), "a.tif")
+    for name in (f"/vsizip//vsicurl/{server.url}/a.zip/a.tif", f"zip+{server.url}/a.zip?s=1!a.tif"):
+        assert_array_equal(values(name), R)
+
+
+def test_a_cut_header_does_not_lose_the_nodata_value_or_the_mask(server, tmp_path):
+    """Tags that were added later stand at the end of the file, where GDAL may do without them."""
+    path = save(tmp_path / "r.tif", R)
+    with rasterio.Env(GDAL_TIFF_INTERNAL_MASK="YES"), rasterio.open(path, "r+") as dataset:
+        dataset.update_tags(history="x" * 40_000)
+        dataset.nodata = R[0, 0]
+        dataset.write_mask(R < 0.9)
+    expected = values(path)
+    assert np.isnan(expected[0, 0])
+    assert_array_equal(values(f"{server.url}/r.tif"), expected)
+    for at, fault in itertools.product(range(len(server.requests)), ["cut", 403]):
+        server.requests.clear()
+        server.fault = lambda number, _, at=at, fault=fault: fault if number == at else None
+        assert_array_equal(values(f"{server.url}/r.tif"), expected, f"{fault} at {at}")
+
+
+def test_what_the_program_read_earlier_is_not_reused(server, tmp_path):
+    save(tmp_path / "r.tif", 1 - R)
+    alone = rasterio.Env(GDAL_DISABLE_READDIR_ON_OPEN="EMPTY_DIR")
+    with alone, rasterio.open(f"{server.url}/r.tif") as earlier:
+        earlier.read()
+    save(tmp_path / "r.tif", R)
+    with rasterio.Env(CPL_VSIL_CURL_ALLOWED_EXTENSIONS=".tif"):
+        assert_array_equal(values(f"{server.url}/r.tif"), R)
+
+
+def test_statistics_beside_a_geotiff_do_not_cause_a_download(server, tmp_path):
+    with rasterio.open(save(tmp_path / "r.tif", R)) as dataset:
+        dataset.stats()
+    assert (tmp_path / "r.tif.aux.xml").exists()
+    server.fault = lambda _, request: 500 if is_whole_geotiff(request) else None
+    assert_array_equal(values(f"{server.url}/r.tif"), R)
+
+
+def is_whole_geotiff(request):
+    is_get = request.command == "GET"
+    return is_get and request.path.endswith(".tif") and "Range" not in request.headers
+
+
+@pytest.mark.parametrize(("file", "driver"), [("r.tif", "GTiff"), ("e.img", "ENVI")])
+def test_a_login_by_netrc_and_a_cookie_needs_no_setup(server, tmp_path, monkeypatch, file, driver):
+    save(tmp_path / file, R, driver=driver)
+    monkeypatch.setenv("HOME", str(tmp_path))
+    server.password = "wrong"
+    (tmp_path / ".netrc").write_text("machine localhost login me password hush\n")
+    with pytest.raises(InputError, match=r"(?s)status 401.*machine localhost.*netrc") as refusal:
+        values(f"{server.url}/{file}")
+    assert "hush" not in str(refusal.value)
+    server.password = "hush"
+    server.requests.clear()
+    assert_array_equal(values(f"{server.url}/{file}"), R)
+    assert 1 <= sum("/login" in request for request in server.requests) <= 2
+
+
+@pytest.mark.parametrize("fault", [503, 403, "cut"])
+def test_a_table_in_a_bucket_is_whole_or_refused(server, tmp_path, bucket, fault):
+    content = np.random.default_rng(0).bytes(50_000)
+    (bucket / "a.csv").write_bytes(content)
+    assert read_file("s3://bucket/a.csv", 10**6) == content
+    assert read_file("s3://bucket/a.csv", 4) == content[:4]
+    for first in range(3):
+        server.requests.clear()
+        server.fault = lambda number, _, first=first: fault if number >= first else None
+        with pytest.raises(InputError, match=r"a\.csv cannot be fetched"):
+            read_file("s3://bucket/a.csv", 10**6)

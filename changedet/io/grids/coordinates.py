@@ -164,7 +164,9 @@ def _sensor_model(grid: Grid) -> Iterator[Any]:
     with gdal_call(), warnings.catch_warnings(), contextlib.ExitStack() as stack:
         warnings.simplefilter("ignore", TransformWarning)
         try:
-            model = stack.enter_context(_by_control_points(grid) if grid.gcps else _by_rpcs(grid))
+            with gdal_call():
+                transformer = _by_control_points(grid) if grid.gcps else _by_rpcs(grid)
+            model = stack.enter_context(transformer)
         except (*GDAL_ERRORS, ValueError):
             model = None
         yield model

@@ -1,9 +1,5 @@
 """GDAL creation options: the defaults, and a trial of the user's before any work is done."""
 
-import logging
-import threading
-from collections.abc import Iterator
-from contextlib import contextmanager
 from dataclasses import dataclass
 
 import numpy as np
@@ -12,7 +8,7 @@ from rasterio.io import MemoryFile
 
 from changedet.core.errors import InputError
 from changedet.core.grid import Grid
-from changedet.io.gdal import GDAL_ERRORS, gdal_call, open_dataset, root_cause
+from changedet.io.gdal import GDAL_ERRORS, gdal_call, gdal_messages, open_dataset, root_cause
 
 BLOCK = "256"
 
@@ -77,10 +73,11 @@ def check_creation(options: WriteOptions, dtype: str = "float32") -> None:
     for name, value in chosen.items():
         if name in _REFUSED + _RESERVED or (name.endswith("COMPRESS") and value in _LOSSY):
             raise InputError(f"--co {name}={value} would lose values or metadata. Leave it out.")
-    with gdal_call(), _gdal_warnings() as complaints:
+    with gdal_messages() as complaints:  # Of an unknown option, GDAL only warns.
         try:
-            for each in dict.fromkeys((dtype, "float32")):  # Small integers hide a small loss.
-                _trial(options, each)
+            with gdal_call():
+                for each in dict.fromkeys((dtype, "float32")):  # Small integers hide a small loss.
+                    _trial(options, each)
         except (*GDAL_ERRORS, ValueError, SystemError) as error:  # The last from rasterio 1.4.0.
             complaints.append(root_cause(error))
     if complaints:
@@ -118,25 +115,3 @@ def _trial(options: WriteOptions, dtype: str) -> None:
         with open_dataset(cog.name if options.cog else tiled.name) as dataset:
             if dataset.transform != grid.transform or not np.array_equal(dataset.read(), values):
                 raise ValueError("this would change the values or the grid")
-
-
-@contextmanager
-def _gdal_warnings() -> Iterator[list[str]]:
-    """Collect what GDAL says in this thread: of an unknown option it only warns."""
-    messages: list[str] = []
-    thread = threading.get_ident()
-
-    def collect(record: logging.LogRecord) -> bool:
-        if record.thread != thread or record.levelno < logging.WARNING:
-            return True
-        messages.append(record.getMessage().split(" in ", 1)[-1].rstrip("."))
-        return False
-
-    loggers = [logging.getLogger(name) for name in ("rasterio._env", "rasterio._err")]
-    for logger in loggers:
-        logger.addFilter(collect)
-    try:
-        yield messages
-    finally:
-        for logger in loggers:
-            logger.removeFilter(collect)

@@ -1,11 +1,9 @@
 """Write a tiled, compressed GeoTIFF box by box, and prove that all of it reached the disk."""
 
-import ctypes
 import os
 from collections.abc import Iterator, Mapping, Sequence
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from dataclasses import dataclass, field
-from functools import cache
 from pathlib import Path
 from types import TracebackType
 from typing import Any, Self
@@ -58,7 +56,6 @@ class RasterWriter:
     def __enter__(self) -> Self:
         layout, creation = self._layout, tiff_options(self._options, self._layout.dtype)
         check_creation(self._options, layout.dtype)
-        _silence_libtiff()
         with self._reporting(), gdal_call():
             self._write_header(creation)
             with open(self._tiled, "rb") as file:
@@ -184,10 +181,3 @@ def _system_cause(*files: Path) -> str | None:
         except OSError as error:
             return error.strerror
     return None
-
-
-@cache
-def _silence_libtiff() -> None:
-    """libtiff prints a line to stderr for every failed block, past GDAL's error handler."""
-    with suppress(OSError, AttributeError):
-        ctypes.CDLL(rasterio.shutil.__file__).TIFFSetErrorHandler(None)

@@ -16,7 +16,7 @@ from changedet.io import paths
 from changedet.io.gdal import gdal_call
 from changedet.io.readers.rasters import open_raster
 from changedet.io.readers.source import Band, Source
-from changedet.io.remote.download import RemoteFile, read_file
+from changedet.io.remote.download import open_file, read_file
 
 TIFF_TAG = 65_000
 MOST_XML_BYTES = 2**28
@@ -114,7 +114,7 @@ def _grid(document: Element, of_header: Grid) -> Grid:
 
 
 def _tiff_tag(path: str) -> bytes:
-    with open(path, "rb") if os.path.isfile(path) else RemoteFile(path) as stream:
+    with open_file(path) as stream:
         head = stream.read(16) or b""
         if head[:2] not in (b"II", b"MM"):
             return b""

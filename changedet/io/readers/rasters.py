@@ -12,7 +12,7 @@ from rasterio.windows import Window
 
 from changedet.core.geometry import Shape
 from changedet.core.grid import Grid
-from changedet.io.gdal import Handle
+from changedet.io.handle import Handle
 from changedet.io.readers.source import Band, Source, Stored
 from changedet.io.readers.truncation import checked_files
 
@@ -30,30 +30,38 @@ class RasterBand:
     is_mask: bool = False
 
     def __getitem__(self, key: tuple[slice, slice]) -> Stored:
-        with self.handle.borrow() as dataset:
-            read = dataset.read_masks if self.is_mask else dataset.read
-            return np.asarray(read(self.index, window=Window.from_slices(*key, *self.shape)))
+        window = Window.from_slices(*key, *self.shape)
+
+        def read(dataset: Any) -> Stored:
+            method = dataset.read_masks if self.is_mask else dataset.read
+            return np.asarray(method(self.index, window=window))
+
+        return self.handle.use(read)
 
 
 def open_raster(path: str, name: str, variable: str = "") -> Source:
     handle = Handle(path, name)
-    with handle.borrow("is not a raster that GDAL can open") as dataset:
-        tags = dataset.tags()
-        if dataset.driver == "ENVI":
-            tags["description"] = dataset.tags(ns="ENVI").get("description", "")
-        # Rasterio's own list drops the quotes that a path with a colon needs.
-        inner = [v for key, v in dataset.tags(ns="SUBDATASETS").items() if key.endswith("_NAME")]
-        source = Source(
-            name,
-            Grid.of(dataset),
-            tuple(_bands(dataset, handle, variable)),
-            dataset.block_shapes[0] if dataset.count else (1, 1),
-            tags,
-            (),
-            {} if dataset.count else _subdatasets(inner, handle),
-            variable,
-        )
+    describe = partial(_source, handle=handle, variable=variable)
+    source = handle.use(describe, "is not a raster that GDAL can open")
     return replace(source, files=checked_files(handle))
+
+
+def _source(dataset: Any, handle: Handle, variable: str) -> Source:
+    tags = dataset.tags()
+    if dataset.driver == "ENVI":
+        tags["description"] = dataset.tags(ns="ENVI").get("description", "")
+    # Rasterio's own list drops the quotes that a path with a colon needs.
+    inner = [v for key, v in dataset.tags(ns="SUBDATASETS").items() if key.endswith("_NAME")]
+    return Source(
+        handle.name,
+        Grid.of(dataset),
+        tuple(_bands(dataset, handle, variable)),
+        dataset.block_shapes[0] if dataset.count else (1, 1),
+        tags,
+        (),
+        {} if dataset.count else _subdatasets(inner, handle),
+        variable,
+    )
 
 
 def _subdatasets(inner: list[str], handle: Handle) -> dict[str, Callable[[], Source]]:

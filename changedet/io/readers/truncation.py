@@ -1,5 +1,6 @@
 """Find files that were cut short, above all those whose missing part GDAL reads as zeros."""
 
+import io
 import os
 import re
 from collections.abc import Iterator
@@ -11,34 +12,36 @@ import numpy as np
 from rasterio.windows import Window
 
 from changedet.core.errors import InputError
-from changedet.io import paths, vrt, vsi
-from changedet.io.gdal import Handle, gdal_call, open_dataset
-from changedet.io.remote import filesystem
-from changedet.io.remote.aliases import Session
+from changedet.io import archives, paths, vrt
+from changedet.io.gdal import gdal_call, open_dataset
+from changedet.io.handle import Handle
+from changedet.io.remote.download import open_file
 
 _NETCDF_TYPE_BYTES = {1: 1, 2: 1, 3: 2, 4: 4, 5: 4, 6: 8}
 _PCIDSK_BLOCK = 512
-# These report a short read themselves, and a mosaic may have thousands of them.
-_REMOTE_TIFF = re.compile(r"/vsi(?!zip|tar|gzip).*\.tiff?$", re.IGNORECASE)
 
 
 def checked_files(handle: Handle) -> tuple[Path, ...]:
     """The local files of a dataset, through VRTs to any depth. Refuses one that is cut short."""
-    with handle.borrow() as dataset:
-        names = [handle.path, *_check(dataset, handle, set())]
+
+    def check(dataset: Any) -> list[str]:
+        names = list(_check(dataset, handle, set()))
         if dataset.driver != "GTiff":
             handle.close()  # A raw dataset would go on reading whole lines.
-    files = (paths.local_file(handle.real_name(name)) for name in dict.fromkeys(names))
+        return names
+
+    names = dict.fromkeys([handle.path, *handle.use(check)])
+    files = (paths.local_file(name) for name in names if not handle.is_copy(name))
     return tuple(dict.fromkeys(filter(None, files)))
 
 
 def _check(dataset: Any, handle: Handle, seen: set[str]) -> Iterator[str]:
     """Yields the names of the files."""
-    # To list a GeoTIFF's files, GDAL would ask its server for two dozen kinds of sidecar.
-    if dataset.driver != "GTiff" or not paths.is_remote(handle.real_name(dataset.name)):
-        yield from dataset.files
-        for file, needed in _promised_sizes(dataset):
-            _require(handle, file, needed)
+    if dataset.driver != "VRT" and paths.is_remote(dataset.name):
+        return  # Only formats that report a short read are read from a server.
+    yield from dataset.files
+    for file, needed in _promised_sizes(dataset):
+        _require(handle, file, needed)
     if dataset.driver == "VRT":
         sources = vrt.sources(_document(dataset), dataset.name)
     else:
@@ -46,7 +49,7 @@ def _check(dataset: Any, handle: Handle, seen: set[str]) -> Iterator[str]:
         sources = [file for file in dataset.files if file.endswith(".img")] if is_dimap else []
         _read_corners(dataset)
     for source in sources:
-        if (real := os.path.normpath(source)) not in seen and not _REMOTE_TIFF.match(source):
+        if (real := os.path.normpath(source)) not in seen and not paths.is_remote(source):
             seen.add(real)
             with open_dataset(source) as inner:
                 yield from _check(inner, handle, seen)
@@ -63,7 +66,7 @@ def _read_corners(dataset: Any) -> None:
 def _promised_sizes(dataset: Any) -> Iterator[tuple[str, int]]:
     """Files whose missing part would read as zeros, and the bytes that each must have."""
     for member in (file for file in dataset.files if file.startswith("/vsitar/")):
-        with suppress(FileNotFoundError), vsi.File(member) as file:
+        with suppress(FileNotFoundError, *archives.DAMAGE), open_file(member) as file:
             yield member, file.seek(0, os.SEEK_END)
     if dataset.driver == "ENVI":
         packed = dataset.tags(ns="ENVI").get("file_compression", "0") != "0"
@@ -81,13 +84,13 @@ def _promised_sizes(dataset: Any) -> Iterator[tuple[str, int]]:
 def _require(handle: Handle, file: str, needed: int) -> None:
     """By reading the last byte: an archive that was cut still lists its members' full sizes."""
     try:
-        with vsi.File(file) as stream:
-            if "/vsizip/" in file:  # Its list stands at its end, and seeking in it is slow.
-                complete = stream.seek(0, os.SEEK_END) >= needed
-            else:
+        if file.startswith("/vsizip/") and "/vsi" not in file[len("/vsizip") :]:
+            complete = archives.zipped_size(file) >= needed  # Its list stands at its end.
+        else:
+            with open_file(file) as stream:
                 stream.seek(max(needed - 1, 0))
                 complete = not needed or bool(stream.read(1))
-    except FileNotFoundError:
+    except (FileNotFoundError, *archives.DAMAGE):
         complete = False
     if not complete:
         part = "it" if os.path.basename(file) == paths.base_name(handle.name) else file
@@ -107,7 +110,7 @@ def _sample_bytes(dtype: str) -> int:
 
 def _pcidsk_sizes(dataset: Any) -> Iterator[tuple[str, int]]:
     """The header gives the file's size in blocks. Bands may be in raw files beside it."""
-    with vsi.File(dataset.name) as file:
+    with open_file(dataset.name) as file:
         promised = int((file.read(32) or b"")[16:]) * _PCIDSK_BLOCK
         is_short = file.seek(0, os.SEEK_END) < promised
     # A tiled file may end in blocks that were set aside and never written.
@@ -120,15 +123,23 @@ def _pcidsk_sizes(dataset: Any) -> Iterator[tuple[str, int]]:
 
 
 def _reads_past_end(path: str) -> bool:
-    filesystem.install()
-    session = Session()
-    with open_dataset(session.local_alias(path)) as dataset:
-        (server,) = session.servers.values()
+    if not os.path.isfile(path):
+        return False
+    short_reads = []
+
+    class WatchedFile(io.FileIO):
+        def read(self, size: int | None = -1, /) -> bytes:
+            content = super().read(size)
+            if size and len(content) < size:
+                short_reads.append(size)
+            return content
+
+    with open_dataset(path, opener=lambda name, mode="rb": WatchedFile(name)) as dataset:
         for _, window in dataset.block_windows(1):
-            if server.read_past_end:
+            if short_reads:
                 break
             dataset.read(window=window)
-    return server.read_past_end
+    return bool(short_reads)
 
 
 def _envi_size(dataset: Any) -> int:

@@ -1,1 +1,1 @@
-"""Files on servers: read through GDAL, with retries, and never cut short in silence."""
+"""Files on servers. GDAL reads GeoTIFFs by blocks; other files are downloaded whole and checked."""

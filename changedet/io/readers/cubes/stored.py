@@ -8,7 +8,7 @@ from contextlib import contextmanager
 from dataclasses import dataclass, field
 from functools import lru_cache
 from pathlib import Path
-from typing import Any
+from typing import Any, BinaryIO
 from zipfile import BadZipFile
 
 import numpy as np
@@ -16,7 +16,7 @@ from numpy.typing import NDArray
 
 from changedet.core.errors import InputError
 from changedet.io import paths
-from changedet.io.remote.download import RemoteFile
+from changedet.io.remote.download import open_file
 
 _lock = threading.RLock()
 
@@ -72,6 +72,6 @@ def damage_named(name: str) -> Iterator[None]:
 
 
 @lru_cache(maxsize=32)
-def _remote(path: str, token: str) -> RemoteFile:
+def _remote(path: str, token: str) -> BinaryIO:
     """Kept, because it holds the parts that were fetched, and the header is among them."""
-    return RemoteFile(path)
+    return open_file(path)

@@ -1,0 +1,61 @@
+"""GDAL's settings for servers. The requests that do not go through GDAL follow them too."""
+
+import atexit
+import functools
+import os
+import shutil
+import tempfile
+
+from rasterio.env import get_gdal_config
+
+from changedet.core.signals import clean_up_at_stop
+
+# Left to itself, GDAL would wait for ever and never retry.
+_DEFAULTS = {
+    "GDAL_HTTP_CONNECTTIMEOUT": "15",
+    "GDAL_HTTP_LOW_SPEED_TIME": "15",
+    "GDAL_HTTP_LOW_SPEED_LIMIT": "1",
+    "GDAL_HTTP_MAX_RETRY": "4",
+    "GDAL_HTTP_RETRY_DELAY": "0.5",
+}
+_SHORTEST_DELAY = 0.001  # GDAL takes a delay of zero to mean that it should not retry.
+
+
+def setting(name: str) -> str:
+    """The user's value, from the environment or ``rasterio.Env``, or else the default."""
+    value = get_gdal_config(name, normalize=False)
+    return _DEFAULTS.get(name, "") if value is None else str(value)
+
+
+def number(name: str) -> float:
+    try:
+        return max(float(setting(name)), 0)
+    except ValueError:
+        return float(_DEFAULTS.get(name, 0))
+
+
+def gdal_options() -> dict[str, str]:
+    """The options for each call to GDAL that may reach a server."""
+    options = {name: setting(name) for name in _DEFAULTS}
+    options["GDAL_HTTP_RETRY_DELAY"] = str(max(number("GDAL_HTTP_RETRY_DELAY"), _SHORTEST_DELAY))
+    # GDAL would keep a file's content, or its absence, for the life of the process.
+    options["CPL_VSIL_CURL_NON_CACHED"] = "/vsi"
+    # NetCDF read in this way fills a failed transfer with whatever its buffer held.
+    options["CPL_ENABLE_USERFAULTFD"] = "NO"
+    if allowed := setting("CPL_VSIL_CURL_ALLOWED_EXTENSIONS"):
+        options["CPL_VSIL_CURL_ALLOWED_EXTENSIONS"] = allowed + ",{noext}"  # For "/vsicurl?...".
+    for name in ("GDAL_HTTP_COOKIEFILE", "GDAL_HTTP_COOKIEJAR"):
+        options[name] = setting(name) or _cookie_jar()
+    # Rasterio would pin a value of the user's that it had replaced, even if by the same.
+    current = {name: get_gdal_config(name, normalize=False) for name in options}
+    return {name: value for name, value in options.items() if value != current[name]}
+
+
+@functools.cache
+def _cookie_jar() -> str:
+    """GDAL keeps a login between requests only in a file. Nobody else can read this one."""
+    folder = tempfile.mkdtemp(prefix="changedet-login-")
+    remove = functools.partial(shutil.rmtree, folder, ignore_errors=True)
+    atexit.register(remove)
+    clean_up_at_stop(remove)
+    return os.path.join(folder, "cookies")
