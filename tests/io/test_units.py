@@ -15,7 +15,7 @@ def test_untagged_floats_are_told_apart(looks, mean):
     for expected, stored in [("power", dates), ("amplitude", dates**0.5), ("db", decibels(dates))]:
         scene = scene_of(stored)
         assert units(scene) == [expected] * 2
-        assert "--units" in said(scene, "guess")
+        assert "--units" in said(scene)
 
 
 @pytest.mark.parametrize("seed", range(20))

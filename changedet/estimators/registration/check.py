@@ -11,7 +11,12 @@ from changedet.core.notes import Note
 from changedet.core.stack import Layer, Stack
 from changedet.estimators.registration import interpolation
 from changedet.estimators.registration.layer import RegisteredLayer
-from changedet.estimators.registration.places import Registration, measure_dates, sample_patches
+from changedet.estimators.registration.places import (
+    Registration,
+    measure_dates,
+    name_of,
+    sample_patches,
+)
 from changedet.estimators.registration.shift import (
     NO_SHIFT,
     Shift,
@@ -49,7 +54,7 @@ def check_registration(
 def _notes(
     stack: Stack, found: list[Registration], removed: list[Shift], coregister: bool
 ) -> Iterator[Note]:
-    reference, *names = (_name(layer) for layer in stack.layers[0])
+    reference, *names = (name_of(layer) for layer in stack.layers[0])
     done, whole, unknown, local = [], [], [], []
     for name, registration, taken in zip(names, found[1:], removed[1:], strict=True):
         shift = registration.shift
@@ -74,8 +79,3 @@ def _notes(
         more = f" So with {len(texts) - 1} more dates, as inspect shows."
         for text in texts if len(texts) <= MOST_NOTES else [texts[0] + more]:
             yield Note("guess" if texts is done else "warning", text)
-
-
-def _name(layer: Layer) -> str:
-    described = layer.describe()
-    return f"{described['file']} band {described['band']}".removesuffix(" band 1")

@@ -82,6 +82,11 @@ def power_of(layer: Layer, box: Box) -> Float32:
     return power
 
 
+def name_of(layer: Layer) -> str:
+    described = layer.describe()
+    return f"{described['file']} band {described['band']}".removesuffix(" band 1")
+
+
 def sample_patches(stack: Stack) -> list[Box]:
     """A small scene whole, or patches of one shape from all over a large one."""
     shape, pixels = stack.grid.shape, MOST_PIXELS // stack.dates

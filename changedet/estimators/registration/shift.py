@@ -15,6 +15,7 @@ REACH = 0.4
 # The highest of some 10,000 unrelated lags stands about 4 deviations above the rest.
 SIGNIFICANT = 7.0
 WIDESPREAD = 5.5
+NEIGHBOURS = 3
 # Twice the log-likelihood by which a fraction of a pixel must beat none, and aliasing beat none.
 FRACTION_GAIN = 9.0
 ALIASING_GAIN = 2.0
@@ -91,7 +92,11 @@ def _agreement(reference: Complex64, date: Complex64, shape: Shape, shift: Shift
     """
     first, second = np.fft.irfft2(np.array([reference, date]), shape)
     terms = np.roll(first, shift.whole, axis=(0, 1)) * second
-    return float(terms.sum() / np.linalg.norm(terms))
+    # Resampled neighbours repeat each other's term, which sums over a few of them reveal.
+    sums = terms - terms.mean()
+    for axis in (0, 1):
+        sums = sum(np.roll(sums, lag, axis) for lag in range(NEIGHBOURS))
+    return float(terms.sum() / max(np.linalg.norm(terms), np.linalg.norm(sums) / NEIGHBOURS))
 
 
 def _near_zero(surfaces: NDArray[Any]) -> Float32:
@@ -102,7 +107,9 @@ def _near_zero(surfaces: NDArray[Any]) -> Float32:
 
 def _peak(near: Float32) -> Shift | None:
     row, column = np.add(np.unravel_index(near[1:-1, 1:-1].argmax(), np.subtract(near.shape, 2)), 1)
-    noise = max(float(near.std()), _noise_around(near, row, column))
+    noise = max(
+        float(near.std()), _noise_around(near, row, column), _sparse_noise(near, row, column)
+    )
     if not near[row, column] > SIGNIFICANT * noise:
         return None
     around = np.pad(near, _LAGS[-1])[row : row + _LAGS.size, column : column + _LAGS.size]
@@ -123,6 +130,17 @@ def _noise_around(near: Float32, row: int, column: int) -> float:
     ring = (distance > 2) & (distance <= 8)
     lines = [(distance > 2) & (offset == 0) for offset in (down, across)]
     return max(float(np.sqrt(np.mean(np.square(near[part])))) for part in (ring, *lines))
+
+
+def _sparse_noise(near: Float32, row: int, column: int) -> float:
+    """The deviation of the lags that hold the noise, from the fourth moment of all but the peak.
+
+    Where pixels are repeated, as by resampling to a finer grid, only the multiples of their size
+    hold any. For noise that is spread evenly, this is its plain deviation.
+    """
+    squares = np.square(near, dtype=np.float64)
+    squares[max(row - 2, 0) : row + 3, max(column - 2, 0) : column + 3] = 0
+    return float(np.sqrt(np.square(squares).sum() / (3 * squares.sum() + 1e-30)))
 
 
 def _fraction(around: NDArray[np.floating]) -> float:

@@ -10,6 +10,7 @@ from changedet.core.errors import InputError
 from changedet.core.geometry import tiles
 from changedet.core.notes import Note, listed
 from changedet.core.stack import Stack
+from changedet.estimators.seams import seam_warnings
 from changedet.io.probe.artefacts import has_stripes
 from changedet.io.probe.dates import BandSample
 from changedet.io.probe.sample import SCAN
@@ -29,6 +30,8 @@ def compare_dates(stack: Stack, samples: Sequence[BandSample], measures_looks: b
     if stack.is_coherence:
         return stack
     notes = [note for sample in samples for note in _interference(sample)]
+    if not notes and stack.model == "power":
+        notes += seam_warnings(stack)
     contrasts = [[speckle_contrast(date, stack.model) for date in s.patches] for s in samples]
     layers = [
         [replace(layer, looks=looks_of([c])) for layer, c in zip(sample.layers, own, strict=True)]

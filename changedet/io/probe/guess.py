@@ -21,9 +21,13 @@ AMPLITUDE_TAIL = 1.65
 STRAY_NEGATIVES = 1e-4
 # The deviation of log power at ten looks, and a median power (-7.5 dB) that few scenes reach.
 TEN_LOOKS = 0.32
+FIVE_LOOKS = 0.47
 BRIGHT_LAND = 0.18
+# A median power (-5.7 dB) that only a city reaches.
+CITY = 0.27
 # As an amplitude this is -40 dB, which is below any radar's noise.
 FAINT = 0.01
+UNKNOWN = "linear values, which may be power or amplitude"
 STRETCHED = "dB stretched for display, it seems"
 LIKE_THE_OTHERS = "values like those of the other dates"
 
@@ -168,19 +172,26 @@ def _guess_linear(dates: Sequence[Speckle]) -> UnitsChoice:
     rayleigh = (
         spread > 0.55 and tail.is_below(AMPLITUDE_TAIL) and tail.value < -1.7 * dark_shape.value
     )
-    if rayleigh or (shape.value < AMPLITUDE_SHAPE and shape.is_below(-1, errors=2.5)):
+    is_shaped_so = rayleigh or (shape.value < AMPLITUDE_SHAPE and shape.is_below(-1, errors=2.5))
+    # A filter or an interpolation can give power that shape, and makes it as smooth.
+    is_smoothed = any(date.is_smoothed for date in dates)
+    if is_shaped_so and not is_smoothed:
         return UnitsChoice("amplitude", "speckle shaped like amplitude's")
     # Real texture hides the shape, and amplitude then passes for power of ten looks or more.
     # Only the level is left to go by: that of calibrated backscatter, or of a GRD's numbers.
+    is_smooth = spread < TEN_LOOKS
     textured = shape.value > TEXTURED_SHAPE
-    if spread < TEN_LOOKS and (textured or AMPLITUDE_SHAPE <= shape.value < -1.15):
-        if textured and (BRIGHT_LAND < level < 0.7 or SMALL_MEAN < level < 5000):
-            reason = "smoother than power, and at amplitude's level"
-            return UnitsChoice("amplitude", reason, sure=False)
-        if level > 0.03:
-            reason = "linear values, though smooth enough for amplitude"
-            return UnitsChoice("power", reason, sure=False)
-    return UnitsChoice("power", "linear values, with no sign of amplitude")
+    is_bright = BRIGHT_LAND < level < 0.7
+    if is_smoothed:
+        has_signs = is_shaped_so or (is_smooth and level > CITY)
+        is_doubtful = (is_bright and spread < FIVE_LOOKS) or is_shaped_so
+    else:
+        has_signs = is_smooth and textured
+        has_hints = (textured or AMPLITUDE_SHAPE <= shape.value < -1.15) and level > 0.03
+        is_doubtful = is_smooth and (is_bright or has_hints)
+    if has_signs and (is_bright or SMALL_MEAN < level < 5000):
+        return UnitsChoice("amplitude", "smoother than power, and at amplitude's level", sure=False)
+    return UnitsChoice("power", UNKNOWN, sure=not is_doubtful)
 
 
 def _joint(dates: Sequence[Speckle], own: Sequence[UnitsChoice]) -> UnitsChoice:

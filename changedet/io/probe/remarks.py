@@ -5,11 +5,15 @@ from collections import defaultdict
 from collections.abc import Iterator, Sequence
 
 from changedet.core.notes import Note, listed
-from changedet.io.probe.guess import STRETCHED
+from changedet.io.probe.guess import STRETCHED, UNKNOWN
 from changedet.io.probe.mosaic import FEW_ZEROS, Mosaic
 
 LEVEL_GAP_DB = 10
 UNIT_NAMES = {"db": "dB"}
+IF_WRONG = {
+    "power": "If they are amplitude, changes in dB are twice those reported: give --units.",
+    "amplitude": "If they are power, changes in dB are half those reported: give --units.",
+}
 # Stands for the files in a line that several dates share.
 FILES = "\0"
 
@@ -55,10 +59,14 @@ def _units(layer: Mosaic) -> Iterator[Note]:
     if choice.reason == STRETCHED:
         fix = "Give the range of the stretch with --db-range LOW HIGH, or else --units."
         yield Note("warning", f"{reading}, so changes in dB will be wrong. {fix}")
-    elif choice.basis == "values" and choice.sure:
-        yield Note("guess", f"{reading}; --units overrides.")
+    elif choice.reason == UNKNOWN or not choice.sure:
+        yield Note(
+            "guess" if choice.sure else "warning",
+            f"The units of {FILES} are unknown. Reading them as {choice.units} ({choice.reason})"
+            f"{'' if choice.sure else ', which is doubtful'}. {IF_WRONG[choice.units]}",
+        )
     elif choice.basis == "values":
-        yield Note("warning", f"{reading}, which is doubtful; give --units.")
+        yield Note("guess", f"{reading}; --units overrides.")
 
 
 def _fill(layer: Mosaic, fullest: float) -> Iterator[Note]:

@@ -21,6 +21,9 @@ from changedet.core.arrays import Bool, Float32, Float64
 CELL = 8
 MOST_CELLS = 2048
 MOST_VALUES = 65_536
+# Speckle is independent at a spacing where pixels differ this much, against those twice as far.
+INDEPENDENT = 0.78
+WIDEST_SPACING = 8
 
 
 @dataclass(frozen=True)
@@ -50,7 +53,10 @@ class Ratio:
 
 @dataclass(frozen=True)
 class Speckle:
-    """The second group is of all values but zeros; the third is typical of a small cell."""
+    """The second group is of all values but zeros; the third is typical of a small cell.
+
+    An image ``is_smoothed`` if it was filtered or resampled, so that neighbours share speckle.
+    """
 
     dtype: str = "float32"
     has_colours: bool = False
@@ -72,6 +78,7 @@ class Speckle:
     dark_tail: Ratio = Ratio()
     dark_log_shape: Ratio = Ratio()
     is_clipped: bool = False
+    is_smoothed: bool = False
 
     @property
     def is_picture(self) -> bool:
@@ -92,7 +99,8 @@ def measure(patches: Float32, dtype: str = "float32", has_colours: bool = False)
         return Speckle(dtype, has_colours)
     ordered = np.sort(values[:: -(-values.size // MOST_VALUES)])
     low, median, high = (float(ordered[int(q * ordered.size)]) for q in (0.001, 0.5, 0.999))
-    cells = _cells(patches, values)
+    spacing = _independent_spacing(patches)
+    cells = _cells(patches[:, ::spacing, ::spacing], values)
     mean, variance, third = _cumulants(cells)
     # Dark water is mostly noise and rounding, so variation is judged on the brighter half.
     bright = (mean >= np.median(mean)) & (mean > 0)
@@ -124,7 +132,29 @@ def measure(patches: Float32, dtype: str = "float32", has_colours: bool = False)
         dark_tail=Ratio.of(third[dark] / mean[dark] ** 3, (variance[dark] / mean[dark] ** 2) ** 2),
         dark_log_shape=Ratio.of(log_third[log_dark], np.square(log_variance[log_dark])),
         is_clipped=bool(np.count_nonzero(cells == cells.min()) > 2 + cells.size / 2000),
+        is_smoothed=spacing > 1,
     )
+
+
+def _independent_spacing(patches: Float32) -> int:
+    """How far apart to take pixels. Within a shorter distance the shape of speckle is distorted."""
+    widest = min(WIDEST_SPACING, min(patches.shape[1:]) // CELL, math.isqrt(patches[0].size // 512))
+    some = patches[:: 1 + len(patches) // 4, :128, :256]
+
+    def difference(lag: int) -> float:
+        across = some[:, ::4, lag:] - some[:, ::4, :-lag]
+        down = some[:, lag:, ::4] - some[:, :-lag, ::4]
+        steps = np.abs(np.concatenate([across.ravel(), down.ravel()]))
+        steps = steps[np.isfinite(steps)]
+        # A quantile is not swayed by edges, and this one not by repeated pixels or some fill.
+        return float(np.quantile(steps, 0.6)) if steps.size else 0.0
+
+    with np.errstate(invalid="ignore", over="ignore"):
+        for spacing in range(1, widest):
+            near, far = difference(spacing), difference(2 * spacing)
+            if near >= INDEPENDENT * far and (far or not difference(widest)):
+                return spacing
+    return max(widest, 1)
 
 
 def _cells(patches: Float32, values: Float32) -> Float64:
