@@ -20,7 +20,7 @@ import numpy as np
 
 from changedet.core.arrays import Float32
 from changedet.core.jit.decorators import inlined, kernel
-from changedet.estimators.smoothing import gaussian_sum
+from changedet.estimators.smoothing import gaussian_sum, reach
 
 DIAGONAL_LOAD = 1e-3
 """The share of a matrix's trace that is added to its diagonal. It acts as a noise floor at -30 dB,
@@ -58,23 +58,29 @@ def log_likelihood_ratio(before: Float32, after: Float32, share: float = 0.5) ->
     return np.asarray(np.minimum(np.float32(share) * (of_before - of_after) + of_after, 0))
 
 
-def mechanism_distance(before: Float32, after: Float32, sigma: float) -> Float32:
-    """How far the way in which the ground scatters has changed, whatever its total power did.
+def polarimetric_similarity(before: Float32, after: Float32, window: int) -> Float32:
+    """How alike the ground scatters on two sets of dates, whatever its total power did.
 
     Each pixel's matrix is divided by its trace, and these are averaged over the dates and under
-    Gaussian weights. A bright point then counts for no more than its neighbours, and a change of
-    brightness or calibration counts for nothing. The Wishart test compares the two averages.
+    Gaussian weights as wide as the window. A bright point then counts for no more than its
+    neighbours, and a change of brightness or calibration counts for nothing. The Wishart test
+    compares the two averages. Its Q would depend on the looks, so the result is
+
+        exp(-d^2),      d^2 = -2 ln Q (n + m) / (n m).
+
+    For a small change, d^2 is the sum of the squared natural logarithms of the factors by which p
+    independent polarisations changed. Speckle alone gives about (p^2 - 1) (n + m) / (n m).
 
     Args:
         before, after: ``(dates, p * p, rows, cols)`` matrices, with NaN where there are none.
-        sigma: The width of the Gaussian weights in pixels. They must hold at least p looks.
+        window: The side in pixels of a square that smooths as much as the weights do.
 
     Returns:
-        ``(rows, cols)`` in dB: for small changes, the root sum of squares of the changes in the p
-        polarisations that change independently. Speckle keeps it above 0, by the same amount at
-        an edge or a gap as elsewhere. It is NaN where a side has no valid date, or where its
-        average is not positive definite.
+        ``(rows, cols)`` from 0 to 1. Speckle keeps it under 1, by as much at an edge or a gap as
+        elsewhere. It is NaN where a side has no valid date, or where its average is not positive
+        definite.
     """
+    sigma = _sigma(window)
     first, second = _mean_of_unit_trace(before), _mean_of_unit_trace(after)
     gaps = np.isnan(first[0]) | np.isnan(second[0])
     for planes in (first, second):
@@ -86,7 +92,16 @@ def mechanism_distance(before: Float32, after: Float32, sigma: float) -> Float32
     squared = log_likelihood_ratio(first, second, share) * np.float32(-2 / (share * (1 - share)))
     # Where neighbours are missing, the averages have fewer looks and differ more by chance.
     squared *= gaussian_sum(np.where(gaps, np.float32(np.nan), np.float32(1)), sigma)
-    return np.asarray(np.sqrt(squared) * np.float32(10 / math.log(10)))
+    return np.asarray(np.exp(-squared))
+
+
+def similarity_halo(window: int) -> int:
+    """How many pixels away the data for a pixel's `polarimetric_similarity` reach."""
+    return reach(_sigma(window))
+
+
+def _sigma(window: int) -> float:
+    return window / math.sqrt(12)
 
 
 def _mean_of_unit_trace(matrices: Float32) -> Float32:

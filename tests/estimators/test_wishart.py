@@ -4,8 +4,11 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from changedet.estimators.smoothing import reach
-from changedet.estimators.wishart import log_likelihood_ratio, mechanism_distance
+from changedet.estimators.wishart import (
+    log_likelihood_ratio,
+    polarimetric_similarity,
+    similarity_halo,
+)
 
 PAULI = np.array([[1, 0, 1], [1, 0, -1], [0, 2**0.5, 0]]) / 2**0.5
 
@@ -60,40 +63,40 @@ def test_a_matrix_that_is_not_positive_definite_has_no_ratio(diagonal):
     assert np.isnan(log_likelihood_ratio(right, wrong)).all()
 
 
-def distance(x, y, sigma=1.5):
-    return mechanism_distance(planes_of(x)[None], planes_of(y)[None], sigma)
+def similarity(x, y):
+    return polarimetric_similarity(planes_of(x)[None], planes_of(y)[None], 5)
 
 
-def test_the_distance_ignores_the_basis_and_the_brightness():
+def test_the_similarity_ignores_the_basis_and_the_brightness():
     rng = np.random.default_rng(1)
     x, y = wishart(rng, 3, 4), wishart(rng, 3, 4)
-    expected = distance(x, y)
-    in_pauli_basis = distance(PAULI @ x @ PAULI.T, PAULI @ y @ PAULI.T)
+    expected = similarity(x, y)
+    in_pauli_basis = similarity(PAULI @ x @ PAULI.T, PAULI @ y @ PAULI.T)
     np.testing.assert_allclose(in_pauli_basis, expected, rtol=1e-4)
     gains = rng.lognormal(0, 2, (*x.shape[:2], 1, 1))
-    np.testing.assert_allclose(distance(x, gains * y), expected, rtol=1e-4)
+    np.testing.assert_allclose(similarity(x, gains * y), expected, rtol=1e-4)
 
 
-def test_the_distance_is_in_decibels():
+def test_the_similarity_follows_the_logarithms_of_the_changes():
     x, y = (np.full((9, 9, 2, 2), np.diag(powers)) for powers in ([1, 1], [10**0.1, 10**-0.1]))
-    assert distance(x, y)[4, 4] == pytest.approx(2**0.5, rel=0.02)
+    assert similarity(x, y)[4, 4] == pytest.approx(np.exp(-2 * np.log(10**0.1) ** 2), abs=0.002)
 
 
-def test_single_looks_and_an_empty_channel_still_give_a_distance():
+def test_single_looks_and_an_empty_channel_still_give_a_similarity():
     rng = np.random.default_rng(2)
     x, y = wishart(rng, 3, 1), wishart(rng, 3, 1)
-    assert np.isfinite(distance(x, y)).all()
+    assert np.isfinite(similarity(x, y)).all()
     for matrices in (x, y):
         matrices[..., 1, :] = matrices[..., :, 1] = 0
-    assert np.isfinite(distance(x, y)).all()
+    assert np.isfinite(similarity(x, y)).all()
 
 
 def test_gaps_stay_put_and_tiles_change_nothing():
     rng = np.random.default_rng(3)
     dates = np.array([planes_of(wishart(rng, 2, 4)) for _ in range(3)])
     dates[0, :, 20, 20] = dates[1, :, 25, 25] = np.nan
-    whole = mechanism_distance(dates[:1], dates[1:], 1.5)
+    whole = polarimetric_similarity(dates[:1], dates[1:], 5)
     assert np.argwhere(np.isnan(whole)).tolist() == [[20, 20]]
-    tile, halo = dates[..., 7:, 11:], reach(1.5)
-    part = mechanism_distance(tile[:1], tile[1:], 1.5)
+    tile, halo = dates[..., 7:, 11:], similarity_halo(5)
+    part = polarimetric_similarity(tile[:1], tile[1:], 5)
     np.testing.assert_array_equal(part[halo:, halo:], whole[7 + halo :, 11 + halo :])
