@@ -235,3 +235,18 @@ def test_a_georeferenced_raster_gives_zones(tmp_path):
     half = str(burnt(LAKE).sum() // 2)
     found = [(row["zone"], row["valid_pixels"], row["changed_share"]) for row in table]
     assert found == [("500", half, "0.0"), ("501", half, "1.0")]
+
+
+@pytest.mark.parametrize("seed", [0, 231, 267, 299, 319])
+def test_awkward_polygons_on_the_corners_of_pixels(tmp_path, monkeypatch, seed):
+    monkeypatch.setattr(zones, "TILE", (13, 11))
+    random = np.random.default_rng(seed)
+    tangled = shapely.polygons(random.integers(-10, 60, (3, 9, 2)) / random.choice([1, 1, 2]))
+    holes = shapely.box(np.arange(1, 40, 3), 13, np.arange(2, 41, 3), 14)
+    shapes = [*tangled, shapely.box(0, 0, 45, 30).difference(shapely.union_all(holes))]
+    grid = Grid.projected((40, 50), 32735, (500_000, 9_000_000), 1)
+    table = zone_table(tmp_path, on_ground(shapes, grid.crs, grid), np.ones((40, 50), "u1"), grid)
+    expected = shapely.area(
+        shapely.intersection(shapely.make_valid(shapes), shapely.box(0, 0, 50, 40))
+    )
+    assert [float(row["changed_area_m2"]) for row in table] == pytest.approx(expected, abs=0.02)

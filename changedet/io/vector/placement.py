@@ -11,7 +11,7 @@ import shapely
 from changedet.core.arrays import Float64, Int64
 from changedet.core.errors import InputError
 from changedet.io.vector.frame import Bounds, Frame
-from changedet.io.vector.shapes import Geometries, Shapes, clipped, gathered, polygon_parts
+from changedet.io.vector.shapes import Geometries, Shapes, gathered, polygon_parts
 
 MAX_VERTICES = 5_000_000
 # Pixels. An edge that is straight in one CRS bends in another, so longer ones are divided.
@@ -86,16 +86,26 @@ def _mended(parts: Geometries, owners: Int64, count: int) -> Geometries:
 def _near(features: Geometries, bounds: Bounds, turn: float | None) -> Geometries:
     """What lies within ``bounds``, also a whole turn or two east or west of where it is written."""
     if not turn:
-        return clipped(features, bounds)
+        return _clipped(features, bounds)
     west, _, east, _ = shapely.bounds(features).reshape(-1, 4).T
     parts, owners = [], []
     for shift in turn * np.arange(-2, 3):
         meeting = np.flatnonzero((east + shift > bounds[0]) & (west + shift < bounds[2]))
         moved = shapely.transform(features[meeting], functools.partial(np.add, (shift, 0)))
-        pieces, numbers = polygon_parts(clipped(moved, bounds))
+        pieces, numbers = polygon_parts(_clipped(moved, bounds))
         parts.append(pieces)
         owners.append(meeting[numbers])
     return gathered(np.concatenate(parts), np.concatenate(owners), len(features))
+
+
+def _clipped(polygons: Geometries, frame: Bounds) -> Geometries:
+    """The parts of valid polygons within a box, or None where there is none."""
+    bounds = shapely.bounds(polygons).reshape(-1, 4)
+    sticks_out = ((bounds[:, :2] < frame[:2]) | (bounds[:, 2:] > frame[2:])).any(axis=1)
+    cut = shapely.intersection(polygons[sticks_out], shapely.box(*frame))
+    result = polygons.copy()
+    result[sticks_out] = gathered(*polygon_parts(cut), cut.size)
+    return result
 
 
 def _areas(features: Geometries, frame: Frame) -> Float64:

@@ -2,6 +2,7 @@
 
 import functools
 import itertools
+import math
 import threading
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
@@ -22,10 +23,16 @@ from changedet.io.gdal import gdal_call
 Geometries = NDArray[np.object_]
 
 # A centre is tested this far to the left of itself and below, so that rounding decides no tie.
-NUDGE = 2.0**-16
+# The two differ, or it would stay on a diagonal edge.
+NUDGE_LEFT, NUDGE_DOWN = 2.0**-16, 2.0**-16 / math.pi
 # Overlapping polygons are measured in groups of about this many pixels, which bounds the memory.
 PIXELS_AT_ONCE = 1 << 19
 POLYGONS_AT_ONCE = 5000
+# The quick clipping of GEOS can fail where an edge meets a corner of the frame, and exactextract
+# where one meets a corner of a pixel. These (x, y) keep both away from round numbers.
+_CLIP_MARGIN = (math.sqrt(2), math.sqrt(3))
+_OFF_CORNERS = (1e-9, 1e-9 / math.e)
+_LEAST_SHARE = 1e-8
 
 # Rasterio changes the warning filters as it works, which is not safe in two threads at once.
 _rasterize_lock = threading.Lock()
@@ -97,7 +104,7 @@ class Shapes:
         _, polygons = self._cut_to(box, self.near(box))
         if not polygons.size:
             return np.zeros(box.shape, np.bool_)
-        transform = Affine.translation(box.left - NUDGE, box.top + NUDGE)
+        transform = Affine.translation(box.left - NUDGE_LEFT, box.top + NUDGE_DOWN)
         with _rasterize_lock, gdal_call():
             burnt = rasterize(polygons, box.shape, transform=transform, dtype="uint8")
         return np.asarray(burnt).view(np.bool_)
@@ -116,20 +123,14 @@ class Shapes:
 
     def _cut_to(self, box: Box, numbers: Int64) -> tuple[Int64, Geometries]:
         """These polygons without what is far from a box. Those with nothing left are dropped."""
-        frame = (box.left - 1, box.top - 1, box.right + 1, box.bottom + 1)
-        polygons = clipped(shapely.from_wkb(self.wkb[numbers]), frame)
-        left_over = ~shapely.is_missing(polygons)
+        low = np.subtract((box.left, box.top), _CLIP_MARGIN)
+        high = np.add((box.right, box.bottom), _CLIP_MARGIN)
+        polygons = shapely.from_wkb(self.wkb[numbers])
+        bounds = self.bounds[numbers]
+        sticks_out = ((bounds[:, :2] < low) | (bounds[:, 2:] > high)).any(axis=1)
+        polygons[sticks_out] = shapely.clip_by_rect(polygons[sticks_out], *low, *high)
+        left_over = ~shapely.is_empty(polygons)
         return numbers[left_over], polygons[left_over]
-
-
-def clipped(polygons: Geometries, frame: tuple[float, float, float, float]) -> Geometries:
-    """The parts of valid polygons within xmin, ymin, xmax and ymax, or None where there is none."""
-    bounds = shapely.bounds(polygons).reshape(-1, 4)
-    sticks_out = ((bounds[:, :2] < frame[:2]) | (bounds[:, 2:] > frame[2:])).any(axis=1)
-    cut = shapely.intersection(polygons[sticks_out], shapely.box(*frame))
-    result = polygons.copy()
-    result[sticks_out] = gathered(*polygon_parts(cut), cut.size)
-    return result
 
 
 def polygon_parts(geometries: Geometries) -> tuple[Geometries, Int64]:
@@ -152,20 +153,29 @@ def gathered(parts: Geometries, owners: Int64, count: int) -> Geometries:
 
 
 def _coverage(zones: Int64, polygons: Geometries, box: Box) -> Coverage:
-    # These count rows upwards from the foot of the box, as exactextract does.
-    upright = shapely.transform(polygons, lambda xy: (xy - (box.left, box.bottom)) * (1, -1))
-    measured = _exact_extract(upright, box.shape)
-    pixel = np.concatenate([each["cell_id"] for each in measured])
+    # Exactextract crashes on a ring that touches its raster from outside, so that holds them whole.
+    pad = math.ceil(max(_CLIP_MARGIN)) + 1
+    height, width = box.shape
+    # It counts rows upwards from the foot of the raster.
+    origin = np.add((box.left - pad, box.bottom + pad), _OFF_CORNERS)
+    upright = shapely.transform(polygons, lambda points: (points - origin) * (1, -1))
+    measured = _exact_extract(upright, (height + 2 * pad, width + 2 * pad))
+    cell = np.concatenate([each["cell_id"] for each in measured])
     share = np.concatenate([each["coverage"] for each in measured])
     polygon = np.repeat(np.arange(zones.size), [each["cell_id"].size for each in measured])
 
+    row, column = np.subtract(np.divmod(cell, width + 2 * pad), pad)
+    in_box = (row >= 0) & (row < height) & (column >= 0) & (column < width)
+    kept = in_box & (share > _LEAST_SHARE)
+    row, column, share, polygon = row[kept], column[kept], share[kept], polygon[kept]
+
     centre = share >= 1
     partly = ~centre
-    row, column = np.divmod(pixel[partly], box.shape[1])
-    x, y = column + 0.5 - NUDGE, box.shape[0] - row - 0.5 - NUDGE
+    x = pad + column[partly] + 0.5 - NUDGE_LEFT
+    y = pad + height - row[partly] - 0.5 - NUDGE_DOWN
     shapely.prepare(upright)
     centre[partly] = shapely.contains_xy(upright[polygon[partly]], x, y)
-    return Coverage(zones[polygon], pixel, share, centre)
+    return Coverage(zones[polygon], row * width + column, share, centre)
 
 
 def _exact_extract(polygons: Geometries, shape: Shape) -> list[dict[str, NDArray[Any]]]:
