@@ -6,12 +6,13 @@ import click
 
 from changedet.cli import options as shared
 from changedet.cli.command import command_with
+from changedet.workflows.options import commands
 from changedet.workflows.options.sample import PointOptions
 
 
 @command_with(
     shared.output_option("FILE", "The points to write, as .geojson, .gpkg or .csv."),
-    *shared.declared_options((), own=PointOptions),
+    *shared.declared_options(commands.SAMPLE, own=PointOptions),
 )
 @click.argument("mask", metavar="MAP", type=shared.PATH)
 def command(mask: str, output: str, **options: Any) -> None:

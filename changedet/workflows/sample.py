@@ -31,12 +31,10 @@ SUFFIXES = (".geojson", ".json", ".gpkg", ".csv")
 
 
 @overload
-def sample(
-    mask: Raster, output: None = None, *, n: int = ..., seed: int = ...
-) -> dict[str, Any]: ...
+def sample(mask: Raster, output: None = None, **options: Any) -> dict[str, Any]: ...
 @overload
-def sample(mask: Raster, output: FilePath, *, n: int = ..., seed: int = ...) -> Path: ...
-@commands.documented((), PointOptions)
+def sample(mask: Raster, output: FilePath, **options: Any) -> Path: ...
+@commands.documented(commands.SAMPLE, PointOptions)
 def sample(mask: Raster, output: FilePath | None = None, **options: Any) -> dict[str, Any] | Path:
     """Draw a stratified random sample of points, with an empty ``reference`` to fill in.
 
@@ -53,7 +51,7 @@ def sample(mask: Raster, output: FilePath | None = None, **options: Any) -> dict
     >>> len(points["features"]), sorted(points["features"][0]["properties"])
     (20, ['id', 'reference', 'stratum'])
     """
-    wanted = PointOptions.of(options, commands.declarations((), PointOptions))
+    wanted = PointOptions.of(options, commands.declarations(commands.SAMPLE, PointOptions))
     if output is not None and Path(output).suffix.lower() not in SUFFIXES:
         raise InputError(f"End the name {output} in .geojson, .gpkg or .csv.")
     with gdal_runtime():
