@@ -14,8 +14,8 @@ def headline(summary: Summary) -> str:
     status, new, last = summary["status"], summary["new"], summary["scene"]["last"][:10]
     if not status["ever_confirmed_pixels"]:
         return f"Nothing confirmed up to {last}"
-    like = status["ever_confirmed_area_m2"]
-    part = amount(new, "confirmed", like) if new["confirmed_pixels"] else "none"
+    part = amount(new, "confirmed", like=status["ever_confirmed_area_m2"])
+    part = {0: "none", status["ever_confirmed_pixels"]: "all"}.get(new["confirmed_pixels"], part)
     return f"{amount(status, 'ever_confirmed')} confirmed up to {last}, {part} of it new"
 
 

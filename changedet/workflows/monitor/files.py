@@ -141,7 +141,8 @@ def _stamp_of(name: str) -> Stamp | None:
 
 
 def _time_by_name(argument: Argument) -> datetime | None:
-    return time_in(paths.base_name(argument.name)) or time_in(argument.name)
+    stated = argument.label.time if argument.label else None
+    return stated or time_in(paths.base_name(argument.name)) or time_in(argument.name)
 
 
 def _days_around(time: datetime | None) -> set[date]:
