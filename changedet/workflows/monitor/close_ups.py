@@ -22,8 +22,8 @@ from changedet.report.monitor import AlertPreview
 from changedet.report.preview import step_for
 from changedet.workflows.close_ups import Periods, best_close_up
 from changedet.workflows.monitor.files import Files
+from changedet.workflows.monitor.matching import match_passes
 from changedet.workflows.monitor.origin import open_date
-from changedet.workflows.monitor.schedule import match_passes
 from changedet.workflows.monitor.state import State
 
 _DATES_IN_PERIOD = 6

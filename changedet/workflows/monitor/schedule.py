@@ -4,21 +4,24 @@ Dates are only ever taken in by time. Any change to the past therefore means goi
 checkpoint or to the beginning, and that takes the files of every date from there on.
 """
 
-from bisect import bisect_left, bisect_right
-from collections.abc import Iterable, Sequence
+import functools
+from bisect import bisect_right
+from collections.abc import Iterable
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
-from datetime import datetime, timedelta
+from datetime import datetime
 from pathlib import Path
 from typing import NamedTuple
 
 from changedet.core.errors import InputError
 from changedet.core.notes import Note, listed
 from changedet.io.catalogue.listing import Failure
-from changedet.io.catalogue.passes import LONGEST_PASS, Pass
+from changedet.io.catalogue.passes import Pass
 from changedet.io.paths import is_remote
-from changedet.io.products.names import has_clock, time_text
+from changedet.io.products.names import time_text
 from changedet.workflows.monitor.files import Files, Stamp, key_of
 from changedet.workflows.monitor.fixed import differences
+from changedet.workflows.monitor.matching import is_named, is_of, match_passes, recall
 from changedet.workflows.monitor.origin import names_of, open_date, read_through
 from changedet.workflows.monitor.register import Register
 from changedet.workflows.monitor.state import MOST_DATES, Date, State
@@ -66,7 +69,7 @@ class Schedule:
         failures = self.failures
         waiting = {key_of(failure.name) for failure in failures}
         for found in self.opened:
-            if any(_is_of(failure, found) for failure in failures):
+            if any(is_of(failure, found) for failure in failures):
                 waiting.update(names_of(found))
         return {key: stamp for key, stamp in self.looked_at.items() if key not in waiting}
 
@@ -123,41 +126,42 @@ class Scheduler:
         plan.opened, plan.unreadable = series.passes, series.failures
         plan.notes = self._files.notes + series.notes
         # A pass is taken whole, so one polarisation waits for the other.
-        whole = [p for p in series.passes if not any(_is_of(f, p) for f in series.failures)]
+        whole = [p for p in series.passes if not any(is_of(f, p) for f in series.failures)]
         plan.unreadable = [f for f in plan.unreadable if not self._is_forgotten(f)]
         self._given, unknown = match_passes(self._dates, whole)
         plan.passes = [found for found in unknown if not self._stays_out(found)]
 
     def _is_forgotten(self, dated: Date | Pass | Failure) -> bool:
-        return any(_is_named(dated.time, text) for text in self._settings.forget)
+        return any(is_named(dated.time, text) for text in self._settings.forget)
 
     def _stays_out(self, found: Pass) -> bool:
         """Whether the pass is to be forgotten, or was, and has not been replaced since."""
         withdrawn, time = self._register.withdrawn, time_text(order_of(found)[0])
         if self._is_forgotten(found):
-            withdrawn.setdefault(time, [])
+            withdrawn[time] = withdrawn.get(time) or self._content_of(found)
         elif time not in withdrawn:
             return False
-        elif any(_is_named(found.time, text) for text in self._settings.dates) or (
-            withdrawn[time] and not self._holds(found, withdrawn[time])
-        ):
-            del withdrawn[time]
-            return False
+        else:
+            is_asked_for = any(is_named(found.time, text) for text in self._settings.dates)
+            is_replaced = withdrawn[time] and set(self._content_of(found)) - set(withdrawn[time])
+            if is_asked_for or is_replaced:
+                del withdrawn[time]
+                return False
         text = f"Leaving out {listed(found.names)}, since {time} was withdrawn by --forget."
         self._plan.notes.append(Note("guess", f"{text} A run with --dates {time} takes it back."))
         return True
 
-    def _holds(self, found: Pass, checksums: Iterable[int]) -> bool:
-        assert self._state is not None
-        try:
-            stack = open_date(found, self._settings.reading, self._state)
-            return set(read_through(stack).values()) <= set(checksums)
-        except InputError:
-            return False
+    def _content_of(self, found: Pass) -> list[int]:
+        """The checksums of a withdrawn pass, or none if they cannot be taken."""
+        if self._state and self._state.grid:
+            with suppress(InputError):
+                stack = open_date(found, self._settings.reading, self._state)
+                return list(read_through(stack).values())
+        return []
 
     def _rebuild(self, damage: str) -> None:
-        at_hand = self._recall(0)
-        if missing := self._missing(at_hand, 0):
+        at_hand, missing = self._recall(0)
+        if missing:
             raise InputError(
                 f"{damage} To rebuild the watch, monitor needs the files of {missing}.\n"
                 "Nothing was changed. Give those files too, or restore the folder from a backup, "
@@ -168,8 +172,8 @@ class Scheduler:
 
     def _change_settings(self, state: State, fixed: dict[str, object], changed: str) -> None:
         cause = f"{state.folder.parent} was made with other settings ({changed})"
-        at_hand = self._recall(0)
-        if not (missing := self._missing(at_hand, 0)):
+        at_hand, missing = self._recall(0)
+        if not missing:
             self._plan.notes.append(Note("warning", f"{cause}, so every date is done again."))
             self._go_back(None, at_hand)
         elif state.settings | {"coregister": True} == fixed:  # Old dates were lined up anyway.
@@ -187,14 +191,12 @@ class Scheduler:
         plan = self._plan
         revisions = sorted(self._revisions(state), key=lambda revision: revision.at)
         checkpoint = state.checkpoint if revisions else None
-        at_hand: dict[int, dict[int, Pass]] = {}
+        recall_from = functools.cache(self._recall)
         for number, revision in enumerate(revisions):
             start = checkpoint if checkpoint and len(checkpoint.dates) <= revision.at else None
-            first = len(start.dates) if start else 0
-            if first not in at_hand:
-                at_hand[first] = self._recall(first)
-            if not (missing := self._missing(at_hand[first], first)):
-                self._make(revisions[number:], start, at_hand[first])
+            at_hand, missing = recall_from(len(start.dates) if start else 0)
+            if not missing:
+                self._make(revisions[number:], start, at_hand)
                 return
             if not revision.is_optional:
                 message = (
@@ -247,7 +249,7 @@ class Scheduler:
             origin, stamps = dates[at].origin, self._files.stamps_of(found)
             if (checksums := self._checksums(found, state, dates[at])) is None:
                 del self._given[at]
-            elif set(checksums) <= set(origin.checksums.values()):  # A band may have been deleted.
+            elif checksums.items() <= origin.checksums.items():  # A band may have been deleted.
                 moved = replace(origin, names=names_of(found), stamps=stamps)
                 plan.restamped |= moved != origin
                 dates[at] = replace(dates[at], origin=moved)
@@ -267,12 +269,14 @@ class Scheduler:
                 yield _Revision(at, text, found.names[0], found.time, is_optional=True)
                 return
 
-    def _checksums(self, found: Pass, state: State, taken: Date | None = None) -> list[int] | None:
+    def _checksums(
+        self, found: Pass, state: State, taken: Date | None = None
+    ) -> dict[str, int] | None:
         """Of the pass's bands, read as the date that it was ``taken`` for. None if unreadable."""
         try:
             encodings = taken.origin.encodings if taken else None
             stack = open_date(found, self._settings.reading, state, encodings)
-            return list(read_through(stack).values())
+            return read_through(stack)
         except InputError as error:
             self._plan.unreadable.append(Failure(found.names[0], str(error), found.time))
             return None
@@ -283,90 +287,15 @@ class Scheduler:
             return any(taken.origin.stamps.get(name) != stamp for name, stamp in stamps.items())
         return not all(is_remote(name) and name in taken.origin.names for name in found.names)
 
-    def _recall(self, first: int) -> dict[int, Pass]:
-        """The dates from ``first`` on that can be read whole: from the call, or where they were."""
-        dates = self._dates
-        wanted = [at for at in range(first, len(dates)) if at not in self._forgotten]
-        unopened = [dates[at] for at in wanted if at not in self._given]
-        given = match_passes(dates, self._files.open_given(unopened))[0] | self._given
-        at_hand = {
-            at: given[at] for at in wanted if at in given and _is_whole(dates[at], given[at])
-        }
-
-        others = [at for at in wanted if at not in at_hand]
-        names = [name for at in others for name in dates[at].origin.names]
-        names += [name for at in others if at in given for name in names_of(given[at])]
-        recalled = match_passes(dates, self._files.open_named(names))[0]
-        for at in others:
-            if at in recalled and _is_whole(dates[at], recalled[at]):
-                at_hand[at] = recalled[at]
-        return dict(sorted(at_hand.items()))
-
-    def _missing(self, at_hand: dict[int, Pass], first: int) -> str:
-        """The dates from ``first`` on whose files are gone or unreadable, in words."""
-        needed = set(range(first, len(self._dates))) - self._forgotten
-        gone = [time_text(self._dates[at].time) for at in sorted(needed - at_hand.keys())]
-        return f"{len(gone)} dates from {gone[0]} to {gone[-1]}" if gone[3:] else ", ".join(gone)
+    def _recall(self, first: int) -> tuple[dict[int, Pass], str]:
+        """The dates from ``first`` on that can be done again, and the others in words."""
+        wanted = [at for at in range(first, len(self._dates)) if at not in self._forgotten]
+        at_hand = recall(self._dates, wanted, self._files, self._given)
+        gone = [time_text(self._dates[at].time) for at in wanted if at not in at_hand]
+        if len(gone) > 3:
+            return at_hand, f"{len(gone)} dates from {gone[0]} to {gone[-1]}"
+        return at_hand, ", ".join(gone)
 
 
 def order_of(date: Pass | Date) -> tuple[datetime, str]:
     return date.time or datetime.min, date.track or ""
-
-
-def _is_whole(date: Date, found: Pass) -> bool:
-    """Whether a pass has all that the date had, or stands in its place."""
-    if date.origin.names and set(date.origin.names) <= set(names_of(found)):
-        return True
-    if not date.origin.checksums.keys() <= set(found.bands):
-        return False
-    lacks_first_slice = has_clock(date.time) and order_of(found)[0] > date.time
-    return not lacks_first_slice and len(found.every_image) >= len(date.origin.names)
-
-
-def match_passes(
-    dates: Sequence[Date], passes: Iterable[Pass]
-) -> tuple[dict[int, Pass], list[Pass]]:
-    """The pass of each date that has one, by its place from 0, and the other passes.
-
-    A file that was renamed may have gained or lost its time of day, and with it its track.
-    """
-    matched: dict[int, Pass] = {}
-    times = [date.time for date in dates]
-    others = list(passes)
-    for is_same in (_is_same_pass, _may_be_same_pass):
-        unmatched, others = others, []
-        for found in unmatched:
-            time = order_of(found)[0]
-            near = range(*(bisect_left(times, time + timedelta(days)) for days in (-1, 1)))
-            free = [at for at in near if at not in matched and is_same(dates[at], found)]
-            if free:
-                matched[free[0]] = found
-            else:
-                others.append(found)
-    return matched, others
-
-
-def _is_same_pass(date: Date, found: Pass) -> bool:
-    return date.track == found.track and abs(date.time - order_of(found)[0]) <= LONGEST_PASS
-
-
-def _may_be_same_pass(date: Date, found: Pass) -> bool:
-    return not (date.track and found.track) and _coincide(date.time, found.time)
-
-
-def _is_of(failure: Failure, found: Pass) -> bool:
-    return _coincide(failure.time, found.time)
-
-
-def _is_named(time: datetime | None, text: str) -> bool:
-    """Whether a date of ``--forget`` or ``--dates``, and not a period, names this time."""
-    return "/" not in text and _coincide(datetime.fromisoformat(text), time)
-
-
-def _coincide(one: datetime | None, other: datetime | None) -> bool:
-    """A day alone stands for all its times."""
-    if not (one and other):
-        return False
-    if has_clock(one) and has_clock(other):
-        return abs(one - other) <= LONGEST_PASS
-    return one.date() == other.date()

@@ -1,0 +1,96 @@
+"""Tell which pass is which date of the state, and find the files of old dates again."""
+
+from bisect import bisect_left
+from collections.abc import Iterable, Mapping, Sequence
+from datetime import datetime, timedelta
+
+from changedet.io.catalogue.listing import Failure
+from changedet.io.catalogue.passes import LONGEST_PASS, Pass
+from changedet.io.products.names import has_clock
+from changedet.workflows.monitor.files import Files
+from changedet.workflows.monitor.origin import names_of
+from changedet.workflows.monitor.state import Date
+
+
+def match_passes(
+    dates: Sequence[Date], passes: Iterable[Pass]
+) -> tuple[dict[int, Pass], list[Pass]]:
+    """The pass of each date that has one, by its place from 0, and the other passes.
+
+    A file that was renamed may have gained or lost its time of day, and with it its track.
+    """
+    matched: dict[int, Pass] = {}
+    times = [date.time for date in dates]
+    others = list(passes)
+    for is_same in (_is_same_pass, _may_be_same_pass):
+        unmatched, others = others, []
+        for found in unmatched:
+            time = _time_of(found)
+            near = range(*(bisect_left(times, time + timedelta(days)) for days in (-1, 1)))
+            free = [at for at in near if at not in matched and is_same(dates[at], found)]
+            if free:
+                matched[free[0]] = found
+            else:
+                others.append(found)
+    return matched, others
+
+
+def recall(
+    dates: Sequence[Date], wanted: Sequence[int], files: Files, opened: Mapping[int, Pass]
+) -> dict[int, Pass]:
+    """Those of the ``wanted`` dates that can be read whole: from the call, or where they were.
+
+    Dates go by their place from 0. ``opened`` has the passes that are already known.
+    """
+    unopened = [dates[at] for at in wanted if at not in opened]
+    given = match_passes(dates, files.open_given(unopened))[0] | dict(opened)
+    at_hand = {at: given[at] for at in wanted if at in given and _is_whole(dates[at], given[at])}
+
+    others = [at for at in wanted if at not in at_hand]
+    names = [name for at in others for name in dates[at].origin.names]
+    names += [name for at in others if at in given for name in names_of(given[at])]
+    recalled = match_passes(dates, files.open_named(names))[0]
+    for at in others:
+        if at in recalled and _is_whole(dates[at], recalled[at]):
+            at_hand[at] = recalled[at]
+    return dict(sorted(at_hand.items()))
+
+
+def is_of(failure: Failure, found: Pass) -> bool:
+    return _coincide(failure.time, found.time)
+
+
+def is_named(time: datetime | None, text: str) -> bool:
+    """Whether a date of ``--forget`` or ``--dates``, and not a period, names this time."""
+    return "/" not in text and _coincide(datetime.fromisoformat(text), time)
+
+
+def _is_whole(date: Date, found: Pass) -> bool:
+    """Whether a pass has all that the date had, or stands in its place."""
+    if date.origin.names and set(date.origin.names) <= set(names_of(found)):
+        return True
+    if not date.origin.checksums.keys() <= set(found.bands):
+        return False
+    lacks_first_slice = has_clock(date.time) and _time_of(found) > date.time
+    return not lacks_first_slice and len(found.every_image) >= len(date.origin.names)
+
+
+def _is_same_pass(date: Date, found: Pass) -> bool:
+    return date.track == found.track and abs(date.time - _time_of(found)) <= LONGEST_PASS
+
+
+def _may_be_same_pass(date: Date, found: Pass) -> bool:
+    return not (date.track and found.track) and _coincide(date.time, found.time)
+
+
+def _coincide(one: datetime | None, other: datetime | None) -> bool:
+    """A day alone stands for all its times."""
+    if not (one and other):
+        return False
+    if has_clock(one) and has_clock(other):
+        return abs(one - other) <= LONGEST_PASS
+    return one.date() == other.date()
+
+
+def _time_of(found: Pass) -> datetime:
+    return found.time or datetime.min
