@@ -1,7 +1,7 @@
 """What is doubtful about a series by its names and times: its order, tracks and calibration."""
 
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from itertools import pairwise
 
 from changedet.core.notes import Note, listed
@@ -56,9 +56,14 @@ def _doubts_by_name(passes: Sequence[Pass]) -> Iterator[Note]:
             )
             break
         seen[key] = image.name
+    yield from mixed_calibrations(zip((image.name for image in images), said, strict=True))
+
+
+def mixed_calibrations(files: Iterable[tuple[str, set[str]]]) -> Iterator[Note]:
+    """A warning if sigma0, gamma0 and beta0 are mixed, from the name and the terms of each file."""
     kinds = {
-        kind.pop(): image.name
-        for image, words in zip(images, said, strict=True)
+        kind.pop(): name
+        for name, words in files
         if "0" in words and len(kind := words & CALIBRATIONS) == 1
     }
     if len(kinds) > 1:

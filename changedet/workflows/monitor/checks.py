@@ -19,9 +19,12 @@ from changedet.core.stack import Layer, Stack
 from changedet.estimators.registration.check import check_registration
 from changedet.estimators.registration.shift import NO_SHIFT, Shift
 from changedet.io.catalogue.assemble import encodings_of
+from changedet.io.catalogue.doubts import mixed_calibrations
 from changedet.io.catalogue.passes import Pass
 from changedet.io.options import ReadOptions
+from changedet.io.paths import base_name
 from changedet.io.probe.artefacts import has_stripes
+from changedet.io.products.names import terms
 from changedet.workflows.monitor.origin import open_date
 from changedet.workflows.monitor.pixels import Pixels
 from changedet.workflows.monitor.state import State, Track
@@ -73,6 +76,7 @@ def check_date(found: Pass, reading: ReadOptions, state: State) -> Checked:
             checks.check_units()
             checks.check_level()
         if not date.is_unusable:
+            checks.check_names()
             checks.check_stripes()
             checks.check_position()
         power = checks.power
@@ -159,6 +163,13 @@ class _Checks:
         )
         self.date.stack = replace(stack, layers=layers)
         self.power = {band: power * factors[band] for band, power in self.power.items()}
+
+    def check_names(self) -> None:
+        last = self.state.dates[self.state.dates_of(self.number)[-1] - 1]
+        names = [base_name(last.origin.names[0]), base_name(self.found.names[0])]
+        if notes := list(mixed_calibrations((name, set(terms(name))) for name in names)):
+            self.date.is_doubtful = True
+            self.date.notes += notes
 
     def check_stripes(self) -> None:
         if any(has_stripes(self.power[band], self.usual[band]) for band in self.bands):

@@ -24,6 +24,7 @@ from changedet.workflows.monitor.extent import grid_over_area, share_on
 from changedet.workflows.monitor.files import Files
 from changedet.workflows.monitor.intake import Fetched, fetch, take_in
 from changedet.workflows.monitor.logbook import log_confirmed
+from changedet.workflows.monitor.matching import continue_track
 from changedet.workflows.monitor.origin import open_date, origin_of, read_through
 from changedet.workflows.monitor.schedule import Schedule
 from changedet.workflows.monitor.state import CHECKPOINT, State
@@ -101,6 +102,7 @@ class Follower:
         """A date that is checked and read to its end, or None if it cannot be."""
         reading, state = self.settings.reading, self.state
         stamps = self.files.stamps_of(found)
+        self._tell(list(continue_track(state, found)))
         if state.grid is None:
             with self._noting_failure(found), gdal_runtime(LEAST_CACHE):
                 state.grid = open_date(found, reading, state).grid

@@ -1,15 +1,18 @@
 """Tell which pass is which date of the state, and find the files of old dates again."""
 
 from bisect import bisect_left
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import replace
 from datetime import datetime, timedelta
 
+from changedet.core.notes import Note
 from changedet.io.catalogue.listing import Failure
 from changedet.io.catalogue.passes import LONGEST_PASS, Pass
+from changedet.io.catalogue.tracks import PAIRED_CYCLE_DAYS
 from changedet.io.products.names import has_clock
 from changedet.workflows.monitor.files import Files
 from changedet.workflows.monitor.origin import names_of
-from changedet.workflows.monitor.state import Date
+from changedet.workflows.monitor.state import Date, State
 
 
 def match_passes(
@@ -54,6 +57,31 @@ def recall(
         if at in recalled and _is_whole(dates[at], recalled[at]):
             at_hand[at] = recalled[at]
     return dict(sorted(at_hand.items()))
+
+
+def continue_track(state: State, found: Pass) -> Iterator[Note]:
+    """Keep a track going when the names of its files gain or lose the orbit or the time of day.
+
+    A new baseline would learn any change as normal. The repeat cycle tells which track it is. The
+    pass or the track, whichever has no name, is given that of the other.
+    """
+    if found.track in {track.name for track in state.tracks}:
+        return
+    day, fitting = _time_of(found).toordinal(), []
+    for at, track in enumerate(state.tracks):
+        gaps = [day - state.dates[number - 1].time.toordinal() for number in state.dates_of(at)]
+        is_one_orbit = not any(gap % PAIRED_CYCLE_DAYS for gap in gaps) and gaps[-1] > 0
+        if is_one_orbit and not (track.name and found.track) and {*track.bands} & {*found.bands}:
+            fitting.append(at)
+    if len(fitting) != 1:
+        return
+    track = state.tracks[fitting[0]]
+    found.track = found.track or track.name
+    state.tracks[fitting[0]] = replace(track, name=found.track)
+    for number in state.dates_of(fitting[0]):
+        state.dates[number - 1] = replace(state.dates[number - 1], track=found.track)
+    text = f"By its day of the repeat cycle, {found.name} continues the track of the earlier dates"
+    yield Note("guess", f"{text} ({found.track}).")
 
 
 def is_of(failure: Failure, found: Pass) -> bool:

@@ -76,6 +76,16 @@ def test_a_flood_over_most_of_the_scene_is_not_taken_for_other_units(series, tmp
     assert not [text for text in warnings_of(alerts) if any(fault in text for fault in faults)]
 
 
+def test_a_change_from_sigma0_to_gamma0_is_named(series, tmp_path):
+    files = scenes.write_series(tmp_path, series[:2])
+    named = [
+        [file.rename(file.with_name(f"{kind}_{file.name}"))]
+        for (file,), kind in zip(files, ("Sigma0", "Gamma0"), strict=True)
+    ]
+    (said,) = warnings_of(watch(named, tmp_path / "out"))
+    assert "Gamma0_20210117_VV.tif is gamma0" in said
+
+
 def test_a_date_with_interference_confirms_nothing(series, tmp_path):
     stripes = np.isin(np.arange(SHAPE[0]) % 30, (10, 11))[:, None]
     alerts, _ = spoilt(series, tmp_path, lambda power: power * np.where(stripes, 10, 1))

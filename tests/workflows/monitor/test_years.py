@@ -1,12 +1,12 @@
 """What goes wrong over the years: names, withdrawn and corrected dates, the grid, the state."""
 
+import os
 import re
 import shutil
-from datetime import datetime, timedelta
+from datetime import timedelta
 
 import numpy as np
 import pytest
-import rasterio
 import shapely
 import xarray
 from affine import Affine
@@ -36,9 +36,18 @@ def test_names_that_lose_their_polarisation_continue_the_track(files, tmp_path):
     assert alerts.summary["new"]["redone_dates"] == 0
 
 
+def test_names_that_gain_and_lose_the_time_of_day_continue_the_track(files, after_six, whole):
+    delete(files[:6])
+    timed = [file.rename(str(file).replace("0318_", "0318T051012_")) for file in files[6]]
+    watch([timed], after_six)
+    alerts = watch(files[7:], after_six)
+    assert [track["dates"] for track in alerts.summary["tracks"]] == [8]
+    assert np.array_equal(alerts.confirmed, whole[2].confirmed)
+
+
 def test_a_new_track_says_once_that_it_is_not_judged(after_six, tmp_path):
     for count, (time, power) in zip((1, 0), dates()[6:], strict=True):
-        evening = scenes.write_date(tmp_path / "in", time + timedelta(hours=17), power)
+        evening = scenes.write_date(tmp_path / "in", time + timedelta(2, hours=17), power)
         said = warnings_of(watch([evening], after_six))
         assert sum("not judged yet" in text for text in said) == count
 
@@ -159,24 +168,16 @@ def test_no_other_command_writes_into_a_watch(whole, after_six, capsys):
     assert contents(after_six) == before
 
 
-def test_only_new_files_are_opened(files, tmp_path, monkeypatch):
+def test_only_new_files_are_opened(files, tmp_path):
+    """The old ones are spoilt in a way that neither their sizes nor their times show."""
     folder, out = tmp_path / "in", tmp_path / "out"
     delete(files[2:])
-    scenes.write_date(folder, datetime(2021, 1, 5), np.ones((1, *SHAPE)))[0].rename(
-        folder / "20210105_local_incidence_angle.tif"
-    )
-    scenes.write_date(folder, *dates()[0])
+    shutil.copy(files[0][0], folder / "20210105_local_incidence_angle.tif")
     watch([[folder]], out)
-    opened, open_raster = set(), rasterio.open
-
-    def opening(name, *arguments, **options):
-        opened.update([str(name)] if str(folder) in str(name) else [])
-        return open_raster(name, *arguments, **options)
-
-    new = scenes.write_date(tmp_path / "next", *dates()[2])
-    monkeypatch.setattr(rasterio, "open", opening)
-    watch([[folder]], out)
-    assert not opened
-    new = [file.rename(folder / file.name) for file in new]
-    watch([[folder]], out)
-    assert opened == set(map(str, new))
+    for file in folder.iterdir():
+        status = file.stat()
+        file.write_bytes(bytes(status.st_size))
+        os.utime(file, ns=(status.st_atime_ns, status.st_mtime_ns))
+    assert not watch([[folder]], out).summary["new"]["dates"]
+    scenes.write_date(folder, *dates()[2])
+    assert watch([[folder]], out).summary["new"]["dates"] == ["2021-01-29"]
