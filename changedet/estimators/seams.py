@@ -81,7 +81,8 @@ def find_seam(reference: Layer, layer: Layer, shape: Shape) -> Seam | None:
     if min(abs(_step_across(date, offsets)) for date in (before, after)) > SHORE_DB:
         return None
     on_line = (np.argwhere((offsets == 0) & ~np.isnan(after - before)) * cell + cell // 2).tolist()
-    return Seam(step, tuple(on_line[0]), tuple(on_line[-1])) if on_line else None
+    cells = [(row, column) for row, column in on_line]
+    return Seam(step, cells[0], cells[-1]) if cells else None
 
 
 def _overview(layer: Layer, shape: Shape, cell: int) -> Float64:
@@ -165,7 +166,9 @@ def _clearest_line(change: Float64) -> tuple[int, int, float] | None:
         shows = own > max(SIGNIFICANT * deviation, step / 2)
         # A real change may lie on the line, but the step must reach both edges of the scene.
         is_whole = shows[0] and shows[-1] and np.sum(~shows) <= shows.size // 6
-        is_wide = np.median(sign * far[angle, line, on_line]) > step / 2
+        is_wide = all(
+            np.median(sign * each[angle, line, on_line]) > 0.75 * step for each in (near, far)
+        )
         if is_whole and is_wide and step > least and (best is None or step > best[2]):
             best = int(angle), int(line) + 2, step
     return best

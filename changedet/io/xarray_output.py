@@ -6,7 +6,6 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from changedet.core.errors import ChangedetError
 from changedet.core.grid import Grid
 
 NamedBands = tuple[NDArray[Any], Sequence[str], Mapping[str, Any]]
@@ -14,12 +13,8 @@ NamedBands = tuple[NDArray[Any], Sequence[str], Mapping[str, Any]]
 
 
 def to_dataset(maps: Mapping[str, NamedBands], grid: Grid) -> Any:
-    try:
-        import xarray
-    except ImportError:
-        raise ChangedetError(
-            "to_xarray needs xarray. Install it with: pip install 'changedet[xarray]'"
-        ) from None
+    import xarray
+
     coordinates = _coordinates(grid)
     placed = {"grid_mapping": "spatial_ref"} if "spatial_ref" in coordinates else {}
     variables = {}

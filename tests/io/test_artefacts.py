@@ -3,9 +3,10 @@
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
+from scipy import ndimage
 
 from changedet.core.geometry import tiles
-from tests.io.files import pixels, power, said, scene_of
+from tests.io.files import pixels, power, said, scene_of, units
 
 SHAPE = (128, 160)
 ROW, COLUMN = np.indices(SHAPE)
@@ -65,3 +66,55 @@ def test_stripes_are_told_from_a_road_and_from_fields(bright, is_interference):
     dates = power(SHAPE, mean=0.02)
     dates[1][bright] *= 6
     assert ("stripes cross image 2" in said(scene_of(dates), "warning")) == is_interference
+
+
+@pytest.mark.parametrize("degrees", [0, 20, 45, 90, 112, 160])
+@pytest.mark.parametrize("width", [24, 1000])
+def test_a_straight_step_is_named_as_a_seam_or_a_strip(degrees, width):
+    dates = power(SHAPE)
+    across = (ROW - 60) * np.sin(np.radians(degrees)) + (COLUMN - 70) * np.cos(np.radians(degrees))
+    dates[1][(across > 0) & (across < width)] *= 2
+    assert "seam of a mosaic or a strip of noise" in said(scene_of(dates), "warning")
+
+
+def test_a_seam_is_found_in_a_scene_that_is_only_sampled():
+    dates = power((1100, 1000))
+    rows, columns = np.indices(dates.shape[1:])
+    dates[0][columns > 400 + 0.2 * rows] *= 1.6
+    assert "steps by 2.0 dB" in said(scene_of(dates), "warning")
+
+
+@pytest.mark.parametrize(
+    "changed",
+    [
+        (ROW > 30) & (COLUMN > 50),
+        np.hypot(ROW, COLUMN - 80) < 90,
+        60 + 10 * np.sin(COLUMN / 12) < ROW,
+        abs(ROW - 60) < 2,
+    ],
+)
+def test_corners_curves_and_roads_are_no_seams(changed):
+    dates = power(SHAPE)
+    dates[1][changed] /= 4
+    assert not said(scene_of(dates), "warning")
+
+
+def test_a_straight_shore_is_no_seam():
+    dates = power(SHAPE)
+    dates[:, :, 90:] *= [[[0.05]], [[0.2]]]
+    assert not said(scene_of(dates), "warning")
+
+
+RESAMPLINGS = {
+    "repeated": lambda dates: dates.repeat(4, axis=1).repeat(4, axis=2),
+    "bilinear": lambda dates: ndimage.zoom(dates, (1, 3, 3), order=1),
+    "cubic": lambda dates: ndimage.zoom(dates, (1, 3, 3), order=3),
+    "boxcar": lambda dates: ndimage.uniform_filter(dates, (1, 5, 5)),
+}
+
+
+@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("resampling", RESAMPLINGS)
+def test_resampled_power_is_neither_amplitude_nor_shifted(resampling, seed):
+    stack = scene_of(RESAMPLINGS[resampling](power((80, 90), seed=seed)))
+    assert (units(stack), said(stack, "warning")) == (["power"] * 2, "")

@@ -53,6 +53,7 @@ def opened(patterns, **options):
         ("xee-transposed", "cube.nc", None),
         ("xee-transposed", "bare.nc", None),
         ("netcdf-no-axes", "cube.nc", None),
+        ("interpolated-export", PAIR, None),
         ("hyp3-amplitude", "S1A*_VH.tif", None),
         ("mask-in-glob", "flat/OPERA*.tif", None),
         ("same-day-slices", "S1A*.tif", None),
@@ -75,6 +76,7 @@ def test_a_product_is_the_clean_scene(enter, folder, patterns, band):
     [
         ("nisar-gcov", "before.h5 after_50km_east.h5", "50.0 km apart"),
         ("truncated-vrt", "before.tif after.vrt", "truncated"),
+        ("glued-polarisation", "SIG0*VV*.tif SIG0*VH*.tif", "is VV but .* is VH"),
         ("rpc-only", "before.tif elsewhere.tif", "does not overlap"),
     ],
 )
@@ -92,6 +94,7 @@ def test_refusals(enter, folder, patterns, cause):
         ("opposite-orbits", PAIR, "ascending 44: before.tif; descending 95: after.tif"),
         ("one-burst-shifted", PAIR, "2 columns against before.tif, in rows 96 to 128"),
         ("rfi-stripes", "before_VH.tif after_VH.tif", "stripes cross after_VH.tif"),
+        ("two-pass-mosaic", PAIR, "seam"),
         ("border-noise", PAIR, "margin of after.tif"),
     ],
 )
@@ -107,6 +110,46 @@ def test_both_polarisations_are_used_and_never_the_angle(enter, folder, name):
     both = everything(opened(name))
     assert both.shape[:2] == (2, 2)
     assert_allclose(both[0], pixels(opened(CLEAN)), rtol=1e-5)
+
+
+@pytest.mark.parametrize(
+    ("folder", "patterns"),
+    [
+        ("iceye-amplitude-mapping", "*.tif"),
+        ("iceye-folder", "*.tif"),
+        ("sicd-amplitude-table", "before.nitf after.nitf"),
+        ("sicd-beta-only", "before.nitf after.nitf"),
+        ("cosmo-rescaling", "*.h5"),
+        ("snap-ref-sec", "stack.tif"),
+        ("zarr-transposed", "cube.zarr"),
+    ],
+)
+def test_the_square_falls_by_six_decibels(enter, folder, patterns):
+    enter(folder)
+    stack = opened(patterns)
+    before, after = pixels(stack)
+    for place, expected in ((np.s_[40:100, 40:100], -6), (np.s_[110:, :], 0)):
+        change = 10 * np.log10(np.nanmean(after[place]) / np.nanmean(before[place]))
+        assert change == pytest.approx(expected, abs=0.3)
+    assert (stack.calibrated, said(stack, "warning")) == (True, "")
+
+
+@pytest.mark.parametrize(
+    ("folder", "patterns", "share"),
+    [
+        ("opera-static-mask", "*.tif", (60 / 192) ** 2),
+        ("cf-valid-range", "cube.nc", (60 / 192) ** 2),
+        ("nisar-valid-samples", "before.h5 after.h5", 40 / 192),
+    ],
+)
+def test_what_a_product_calls_invalid_is_nodata(enter, folder, patterns, share):
+    enter(folder)
+    assert np.isnan(pixels(opened(patterns))).mean() == pytest.approx(share)
+
+
+def test_repeated_pixels_are_no_shift(enter):
+    enter("repeated-pixels")
+    assert not said(opened(PAIR, units="power"), "warning")
 
 
 def test_the_fourth_of_four_bytes_is_a_date(enter):

@@ -5,10 +5,12 @@ import sys
 from datetime import datetime
 from itertools import pairwise
 
+import cftime
 import dask.array
 import numpy as np
 import pytest
 import xarray as xr
+import zarr
 from numpy.testing import assert_allclose, assert_array_equal
 from rasterio.crs import CRS
 
@@ -190,11 +192,59 @@ def test_a_store_on_a_server_may_lack_chunks_but_not_deny_them(tmp_path, monkeyp
             scene_of(f"{server.url}/other.zarr")
 
 
-def test_a_missing_extra_is_named(tmp_path, monkeypatch):
-    path = stored(cube(), "zarr3", tmp_path / "c")
-    monkeypatch.setitem(sys.modules, "zarr", None)
-    with pytest.raises(InputError, match=r"pip install 'changedet\[xarray\]'"):
-        scene_of(path)
+@pytest.mark.parametrize("version", [2, 3])
+def test_arrays_whose_axes_have_no_names_are_dates_rows_and_columns(tmp_path, version):
+    zarr.save_array(tmp_path / "a.zarr", CLEAN[0], zarr_format=version)
+    zarr.save_group(tmp_path / "g.zarr", vv=CLEAN[0], vh=CLEAN[1], zarr_format=version)
+    assert_array_equal(everything(scene_of(tmp_path / "a.zarr")), CLEAN[:1])
+    assert_array_equal(everything(scene_of(tmp_path / "g.zarr")), CLEAN)
+
+
+def test_a_classic_cube_in_a_zip_or_on_a_server(tmp_path, monkeypatch):
+    stored(cube(), "scipy", tmp_path / "c")
+    archive = shutil.make_archive(tmp_path / "a", "zip", tmp_path, "c.nc")
+    assert_clean(scene_of(f"/vsizip/{archive}/c.nc"))
+    with serving(tmp_path, monkeypatch) as server:
+        assert_clean(pickle.loads(pickle.dumps(scene_of(f"{server.url}/c.nc"))))
+
+
+MARKED = np.indices(SHAPE)[0] < 5
+
+
+@pytest.mark.parametrize("container", ["h5netcdf", "scipy", "zarr3", "xarray"])
+@pytest.mark.parametrize(
+    ("value", "attrs"),
+    [
+        (50, {"valid_range": [0.0, 10.0]}),
+        (50, {"valid_max": 10.0}),
+        (1e-9, {"valid_min": 1e-6}),
+        (7.7, {"missing_value": [5.5, 7.7]}),
+    ],
+)
+def test_each_way_of_cf_to_mark_invalid_values(tmp_path, container, value, attrs):
+    data = cube(np.where(MARKED, np.float32(value), CLEAN)).assign_attrs(attrs)
+    assert_clean(scene_of(stored(data, container, tmp_path / "c")), np.where(MARKED, np.nan, CLEAN))
+
+
+@pytest.mark.parametrize("limits", [np.int16([-5000, 1000]), np.float32([-50, 10])])
+def test_a_valid_range_of_packed_values_also_after_xarray_has_unpacked_them(tmp_path, limits):
+    packed = np.where(MARKED, np.int16(2000), UNITS["dB x 100"](CLEAN))
+    data = cube(packed).assign_attrs(scale_factor=0.01, valid_range=limits)
+    with xr.open_dataset(path := stored(data, "scipy", tmp_path / "c")) as unpacked:
+        for images in (path, unpacked):
+            assert_clean(scene_of(images), np.where(MARKED, np.nan, CLEAN), rtol=0.002)
+
+
+@pytest.mark.parametrize(
+    ("sound", "unsound", "attrs"),
+    [
+        (3, 0, {"flag_values": [0, 3, 4], "flag_meanings": "shadow no_layover_or_shadow water"}),
+        (1, 5, {"flag_masks": [1, 2, 4], "flag_meanings": "land layover invalid"}),
+    ],
+)
+def test_flags_that_mean_harm_are_applied(sound, unsound, attrs):
+    flags = ("y", "x"), np.where(MARKED, unsound, sound).astype(np.uint8), attrs
+    assert_clean(scene_of(cube().to_dataset().assign(state=flags)), np.where(MARKED, np.nan, CLEAN))
 
 
 def test_a_plain_run_imports_no_library_for_cubes_or_vectors(tmp_path):
@@ -226,7 +276,7 @@ def test_groups_may_name_the_dates():
 @pytest.mark.parametrize("start", ["0001-01-01", "1500-03-01", "1900-01-01"])
 def test_times_count_from_any_year(start, calendar):
     attrs = {"units": f"seconds since {start}", "calendar": calendar}
-    seconds = pytest.importorskip("cftime").date2num(TIMES, **attrs)
+    seconds = cftime.date2num(TIMES, **attrs)
     assert_clean(scene_of(cube().assign_coords(time=("time", seconds, attrs))))
 
 

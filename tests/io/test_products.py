@@ -1,6 +1,7 @@
 """Each producer's files, built as its documentation lays them out."""
 
 import json
+import re
 import shutil
 import struct
 from datetime import datetime
@@ -23,6 +24,7 @@ SAMPLES = np.sqrt(VV) * np.exp(2j * np.pi * np.random.default_rng(0).random(VV.s
 SAMPLES = SAMPLES.astype(np.complex64)
 ANGLE = np.tile(np.linspace(30, 45, COLUMNS, dtype=np.float32), (ROWS, 1))
 FLAGGED = np.indices(SHAPE).sum(axis=0) < 12
+COLOURS = np.random.default_rng(0).integers(0, 256, (3, *SHAPE), np.uint8)
 X, Y = 740_005.0 + 10 * np.arange(COLUMNS), 9_829_995.0 - 10 * np.arange(ROWS)
 
 
@@ -186,6 +188,18 @@ def test_nisar_gslc_and_rslc_in_half_floats():
     check(nisar("RSLC", {"HH": halves}), VV, located=False, rtol=0.002)
 
 
+def test_nisar_valid_samples_unless_they_are_stale():
+    files, column = nisar("RSLC", {"HH": 2 * SAMPLES}), np.arange(COLUMNS)
+    for name, ranges in zip(files, [[(0, 0)], [(5, 30), (34, 900)]], strict=True):
+        with h5py.File(name, "a") as file:
+            product = file["science/LSAR/RSLC"]
+            product["metadata/calibrationInformation/geometry/beta0"] = np.full((3, 3), 2.0)
+            for number, limits in enumerate(ranges, 1):
+                product[f"swaths/frequencyA/validSamplesSubSwath{number}"] = [limits] * ROWS
+    is_valid = ((column >= 5) & (column < 30)) | (column >= 34)
+    check(files, [VV[0], np.where(is_valid, VV[1], np.nan)], located=False)
+
+
 @pytest.mark.parametrize(
     ("names", "times"),
     [
@@ -223,20 +237,78 @@ def test_gamma(suffix, par, form, stored, gain):
         scene_of(every_file())
 
 
-def test_sicd():
+def sicd(parts, kinds, elements):
     for at, time in enumerate(TIMES):
-        parts = np.array([SAMPLES[at].real, SAMPLES[at].imag]) * (at + 1)
+        Path(f"{at}.nitf").unlink(missing_ok=True)
         with rasterio.Env(GDAL_PAM_ENABLED="NO"):
-            write(f"{at}.nitf", parts, driver="NITF", ISUBCAT="I,Q", IREP="NODISPLY", **PLAIN)
+            write(f"{at}.nitf", parts[at], driver="NITF", ISUBCAT=kinds, IREP="NODISPLY", **PLAIN)
         with open(f"{at}.nitf", "a") as file:
             file.write(
-                f"<SICD><NumRows>{ROWS}</NumRows><CollectStart>{time.isoformat()}Z</CollectStart>"
-                "<TxRcvPolarizationProc>V:V</TxRcvPolarizationProc><SigmaZeroSFPoly>"
-                f'<Coef exponent1="0" exponent2="0">{(at + 1) ** -2}</Coef>'
-                "</SigmaZeroSFPoly></SICD>"
+                f'<SICD xmlns="urn:SICD:1.3.0"><CollectStart>{time.isoformat()}Z</CollectStart>'
+                f"<TxRcvPolarizationProc>V:V</TxRcvPolarizationProc>{elements[at]}</SICD>"
             )
-    stack = check(every_file(), VV, located=False)
+    return every_file()
+
+
+def polynomial(name, coefficients):
+    terms = (f'<Coef exponent1="{i}" exponent2="{j}">{c}</Coef>' for (i, j), c in coefficients)
+    return f"<{name}SFPoly>{''.join(terms)}</{name}SFPoly>"
+
+
+def i_and_q(samples):
+    return np.stack([samples.real, samples.imag], axis=1).astype(np.float32)
+
+
+@pytest.mark.parametrize(
+    ("name", "factor"), [("SigmaZero", 1), ("BetaZero", 2), ("GammaZero", 2), ("RCS", 2 / 8)]
+)
+def test_sicd_gives_sigma_nought_from_any_polynomial(name, factor):
+    geometry = (
+        "<SlopeAng>60</SlopeAng><GrazeAng>30</GrazeAng><Grid><Row><ImpRespBW>2</ImpRespBW></Row>"
+        "<Col><ImpRespBW>4</ImpRespBW></Col></Grid>"
+    )
+    elements = [
+        geometry + polynomial("SigmaZero", [((0, 0), 1)]),
+        geometry + polynomial(name, [((0, 0), factor / 9)]),
+    ]
+    stack = check(sicd(i_and_q(SAMPLES * [[[1]], [[3]]]), "I,Q", elements), VV, located=False)
     assert (stack.bands, stack.layers[0][0].is_complex) == (("VV",), True)
+
+
+def test_sicd_calibrates_each_pixel_and_keeps_to_its_polygon():
+    row, column = np.indices(SHAPE)
+    gain = 1 + 0.004 * 2 * (100 + row - 130) + 1e-5 * (3 * (column - 36)) ** 2
+    corners = [(110, 0), (110, 71), (163, 71), (163, 0)]
+    vertices = "".join(
+        f'<Vertex index="{n}"><Row>{r}</Row><Col>{c}</Col></Vertex>'
+        for n, (r, c) in enumerate(corners)
+    )
+    element = (
+        "<ImageData><FirstRow>100</FirstRow><SCPPixel><Row>130</Row><Col>36</Col></SCPPixel>"
+        f"<ValidData>{vertices}</ValidData></ImageData>"
+        "<Grid><Row><SS>2</SS></Row><Col><SS>3</SS></Col></Grid>"
+    ) + polynomial("SigmaZero", [((0, 0), 1), ((1, 0), 0.004), ((0, 2), 1e-5)])
+    files = sicd(i_and_q(SAMPLES / np.sqrt(gain)), "I,Q", [element] * 2)
+    check(files, np.where(row < 10, np.nan, VV), located=False)
+
+
+def test_sicd_with_a_table_of_amplitudes():
+    table = np.geomspace(0.001, 3, 256)
+    codes = np.searchsorted(table, np.sqrt(VV)).astype(np.uint8)
+    entries = "".join(
+        f'<Amplitude index="{n}">{value}</Amplitude>' for n, value in enumerate(table)
+    )
+    files = sicd(np.stack([codes, codes], axis=1), "M,P", [f"<AmpTable>{entries}</AmpTable>"] * 2)
+    check(files, table[codes] ** 2, located=False)
+
+
+def test_the_run_says_where_no_calibration_is_applied():
+    parts, known = i_and_q(100 * SAMPLES), polynomial("SigmaZero", [((0, 0), 1e-4)])
+    assert "No calibration is applied to 0.nitf" in said(scene_of(sicd(parts, "I,Q", ["", ""])))
+    stack = scene_of(sicd(parts, "I,Q", [known, ""]))
+    assert "No calibration is applied to 1.nitf" in said(stack, "warning")
+    assert not stack.calibrated
+    assert scene_of(sicd(parts, "I,Q", [known, known])).calibrated
 
 
 def numbers(at, gain):
@@ -283,6 +355,113 @@ def test_iceye():
     check(sorted(Path().glob("*.h5")), VV, located=False)
 
 
+@pytest.mark.parametrize("function", ["power", "logarithm"])
+def test_iceye_maps_its_amplitude_and_comes_with_pictures(function):
+    mapping = {"function": function, "parameters": {"scale": 2, "exponent": 0.25}}
+    for at, day in enumerate(DAYS):
+        properties = {"iceye:calibration_factor": 1e-4, "iceye:amplitude_mapping": mapping}
+        profile = {"tags": {"ICEYE_PROPERTIES": json.dumps(properties)}}
+        stored = np.round(1e4 * (2 * np.sqrt(VV[at] / 1e-4)) ** 0.25).astype(np.uint16)
+        save(f"ICEYE_{day}T051012_SLC.tif", stored, attributes={"scales": [1e-4]}, **profile)
+        write(f"ICEYE_{day}T051012_CSI.tif", COLOURS, **profile)
+    if function == "power":
+        check(every_file(), VV, rtol=5e-4)
+    else:
+        assert "calibration is not applied" in said(scene_of(every_file()), "warning")
+
+
+def test_radarsat():
+    gains = np.linspace(2e7, 4e7, COLUMNS)
+    for at, day in enumerate(DAYS):
+        stored = np.round(np.sqrt(VV[at] * gains * (at + 1) - 500)).astype(np.uint16)
+        for image, table, step, first in [
+            (f"RS2_{day}_051012/imagery_HH.tif", f"RS2_{day}_051012/lutSigma.xml", 1, 0),
+            (
+                f"RCM_{day}_051012/imagery/1_HH.tif",
+                f"RCM_{day}_051012/metadata/calibration/lutSigma_HH.xml",
+                -71,
+                71,
+            ),
+        ]:
+            write(image, stored)
+            Path(table).parent.mkdir(parents=True, exist_ok=True)
+            Path(table).write_text(
+                f'<lut xmlns="rcm"><pixelFirstLutValue>{first}</pixelFirstLutValue>'
+                f"<stepSize>{step}</stepSize><offset>500</offset>"
+                f"<gains>{' '.join(map(str, (at + 1) * gains[::step]))}</gains></lut>"
+            )
+    check(sorted(Path().glob("RS2*/*.tif")), VV, rtol=0.004)
+    check(sorted(Path().glob("RCM*")), VV, rtol=0.004)
+
+
+def test_palsar_mosaics():
+    mask = np.where(FLAGGED, 150, np.where(np.indices(SHAPE)[0] > 50, 50, 255)).astype(np.uint8)
+    for at, year in enumerate(("2019", "20")):
+        layers = {"sl_HH": numbers(at, 10**-8.3), "date": numbers(0, 1e-8), "linci": mask + 1}
+        for layer, values in (layers | {"mask": mask}).items():
+            write(f"N00E100_{year}_{layer}_F02DAR.tif", values)
+    check(".", unflagged(VV), [datetime(2019, 1, 1), datetime(2020, 1, 1)], rtol=0.002)
+
+
+@pytest.mark.parametrize(
+    ("pattern", "mask", "sound", "unsound"),
+    [
+        ("s1_rtc_0171A6_N00E005_{day}T051012_{band}.tif", "MASK", 1, 2),
+        ("s1a-iw-nrb-{day}t051012-053694-0685a1-33uuu-{band}.tif", "dm", 4, 1),
+        ("{day}T051012_{band}.tif", "dataMask", 1, 0),
+        ("{day}T051012_{band}.tif", "shadowMask", 0, 1),
+        ("{day}T051012_{band}.tif", "layoverShadowMask", 0, 3),
+    ],
+)
+def test_each_mask_has_its_producers_meaning(pattern, mask, sound, unsound):
+    for at, day in enumerate(DAYS):
+        write(pattern.format(day=day, band="vv"), VV[at])
+        write(pattern.format(day=day, band=mask), np.where(FLAGGED, unsound, sound).astype("uint8"))
+    assert "marked in" in said(check(every_file(), unflagged(VV)))
+
+
+def test_a_mask_of_unknown_meaning_is_named_and_not_applied():
+    for at, day in enumerate(DAYS):
+        write(f"{day}T051012_VV.tif", VV[at])
+        write(f"{day}T051012_mask.tif", FLAGGED.astype(np.uint8))
+    assert "Not applying the mask" in said(check(every_file(), VV))
+
+
+def test_a_static_mask_holds_for_all_dates_of_its_burst_on_any_grid():
+    for at, day in enumerate(DAYS):
+        write(f"OPERA_L2_RTC-S1_T044-092345-IW2_{day}T051012Z_S1A_30_v1.0_VV.tif", VV[at])
+    name = "OPERA_L2_RTC-S1-STATIC_T044-{}-IW2_20140403_S1A_30_v1.0_mask.tif"
+    larger = {"transform": TRANSFORM @ TRANSFORM.translation(-3, -3)}
+    write(name.format("092345"), np.pad(2 * FLAGGED.astype(np.uint8), 3), **larger)
+    write(name.format("092346"), np.full(SHAPE, 255, np.uint8))
+    for images in (every_file(), "."):
+        text = said(check(images, unflagged(VV)))
+        assert re.search(r"marked in \S*092345.*Not applying the mask \S*092346", text)
+
+
+@pytest.mark.parametrize("layer", ["date", "area", "preview", "thumbnail", "colours"])
+def test_what_comes_with_the_images_never_stops_a_run(layer):
+    for at, day in enumerate(DAYS):
+        write(f"{day}T051012.tif", VV[at])
+        write(f"{day}T051012_{layer}.tif", COLOURS if layer == "colours" else numbers(at, 1e-3))
+    assert f"_{layer}.tif: by its name" in said(check(every_file(), VV))
+
+
+def test_files_whose_names_all_end_like_an_ancillary_layer_are_the_images():
+    check([write(f"{day}T051012_study_area.tif", VV[at]) for at, day in enumerate(DAYS)], VV)
+
+
+@pytest.mark.parametrize("given", ["{}.SAFE", "{}.SAFE/manifest.safe", "renamed.zip", "."])
+def test_a_raw_grd_is_refused_with_where_to_get_better(given):
+    name = "S1A_IW_GRDH_1SDV_20240502T051012_20240502T051037_053694_0685A1_9F2C"
+    for band in ("vv", "vh"):
+        write(f"{name}.SAFE/measurement/s1a-iw-grd-{band}-20240502t051012.tiff", numbers(0, 1e-6))
+    Path(f"{name}.SAFE/manifest.safe").write_text("<XFDU/>")
+    shutil.make_archive("renamed", "zip", ".", f"{name}.SAFE")
+    with pytest.raises(InputError, match=r"(?s)raw Sentinel-1 GRD.*terrain-corrected.*SNAP"):
+        scene_of([given.format(name)] * 2)
+
+
 def test_terrasar():
     for at, gain in enumerate((1e-8, 4e-9)):
         name = f"TSX1_SAR__EEC_RE___SM_S_SRA_{DAYS[at]}T051012_{DAYS[at]}T051020"
@@ -306,6 +485,20 @@ def test_cosmo_skymed():
             file["S01/QLK"] = np.ones((9, 9), np.uint8)
             file["S01"].attrs["Polarisation"] = b"HH"
     assert check(every_file(), VV, located=False).bands == ("HH",)
+    with h5py.File("1.h5", "a") as file:
+        file["S01"].attrs["Calibration Constant"] = 5.0
+        file.attrs.update(
+            {
+                "Rescaling Factor": 10.0,
+                "Calibration Constant Compensation Flag": 0,
+                "Range Spreading Loss Compensation Geometry": b"ZERO DOPPLER",
+                "Reference Slant Range": 8.0,
+                "Reference Slant Range Exponent": 1.5,
+                "Incidence Angle Compensation Geometry": b"ELLIPSOID",
+                "Reference Incidence Angle": 30.0,
+            }
+        )
+    check(every_file(), [VV[0], VV[1] * 8**3 * 0.5 / 10**2 / 5], located=False)
 
 
 @pytest.mark.parametrize(

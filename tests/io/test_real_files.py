@@ -139,3 +139,16 @@ def test_all_dates_of_a_real_product_get_one_guess(real_data):
     assert "--db-range" in said(scene_of(paths), "warning")
     undone, stretched = pixels(scene_of(paths, db_range=(-25, 5))), stored(paths[1])[0]
     assert_allclose(undone[1][stretched > 0], 10 ** (3 * stretched[stretched > 0] - 2.5), rtol=1e-4)
+
+
+def test_units_that_the_values_cannot_tell_are_called_unknown(real_data):
+    warning = said(
+        scene_of([real_data / f"morocco/{n}.tif" for n in ("before", "after")]), "warning"
+    )
+    assert "are unknown" in warning
+    assert "If they are amplitude, changes in dB are twice" in warning
+
+
+def test_raw_products_are_refused(real_data):
+    with pytest.raises(InputError, match="raw Sentinel-1 GRD"):
+        scene_of(sorted((real_data / "products").glob("*.zip")))

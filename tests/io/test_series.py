@@ -1,6 +1,8 @@
 import json
 import shutil
-from datetime import datetime
+import zipfile
+from datetime import datetime, timedelta
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -10,6 +12,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from changedet.core.errors import InputError
 from changedet.io.catalogue.assemble import encodings_of, open_pass
 from changedet.io.catalogue.series import list_passes
+from changedet.io.catalogue.tracks import track_names
 from changedet.io.options import ReadOptions
 from changedet.io.products.names import polarisation_in, time_in, time_of
 from tests.io.files import TRANSFORM, everything, pixels, power, said, save, scene_of
@@ -212,3 +215,81 @@ def test_what_a_pattern_catches_by_mistake_gets_one_warning(tmp_path, names, war
     stack = scene_of(named(tmp_path, [f"{name}.tif" for name in names.split()]))
     warnings = [note.text for note in stack.notes if note.kind == "warning"]
     assert [warning in text for text in warnings] == [True] * bool(warning)
+
+
+@pytest.mark.parametrize(
+    "names",
+    [
+        "IWGRDVV_20240502 IWGRDVH_20240514",
+        "S1AIWGRDH1VVA_20240502 S1AIWGRDH1VHA_20240514",
+        "farmvv1 farmvh2",
+        "RH_20240502 RV_20240514",
+        "C11 C22",
+    ],
+)
+def test_polarisations_are_never_compared_however_they_are_spelled(tmp_path, names):
+    with pytest.raises(InputError, match="their difference is not change"):
+        scene_of(named(tmp_path, [f"{name}.tif" for name in names.split()]))
+
+
+def listed_days(folder, **known):
+    listing = list_passes(folder, ReadOptions(), **known)
+    return [f"{each.time:%Y%m%d}" for each in listing.passes], listing
+
+
+def test_a_folder_gives_its_zips_its_subfolders_and_its_files_once_each(tmp_path):
+    (tmp_path / "2024/june").mkdir(parents=True)
+    places = ["", "", "", "2024/june/"]
+    for day, place in zip(DAYS, places, strict=True):
+        files = named(tmp_path, [f"{place}{day}_{band}.tif" for band in ("VV", "VH")])
+        if day in DAYS[:2]:
+            with zipfile.ZipFile(tmp_path / f"{day}.zip", "w") as archive:
+                for file in map(Path, files):
+                    archive.write(file, file.name)
+                    if day == DAYS[0]:  # The second stays unzipped beside its zip.
+                        file.unlink()
+    (tmp_path / "out").mkdir()
+    (tmp_path / "out/summary.json").write_text('{"format": 1, "version": "1", "command": "detect"}')
+    named(tmp_path, ["out/ratio.tif"])
+    (tmp_path / "2024/loop").symlink_to(tmp_path)
+    found, listing = listed_days(tmp_path)
+    assert (found, listing.notes, listing.failures) == (list(DAYS), [], [])
+    assert days(scene_of(tmp_path)) == list(DAYS)
+
+
+def test_every_file_of_a_folder_is_taken_in_or_named(tmp_path):
+    named(tmp_path, [f"{DAYS[0]}.tif", "undated.tif"])
+    for name in (f"{DAYS[1]}.zip", f"{DAYS[2]}.tar.gz", f"{DAYS[0]}.png"):
+        (tmp_path / name).write_bytes(b"PK broken")
+    found, listing = listed_days(tmp_path)
+    assert (found, [Path(f.name).name for f in listing.failures]) == ([DAYS[0]], [f"{DAYS[1]}.zip"])
+    assert all(name in said(listing, "warning") for name in ("undated.tif", f"{DAYS[2]}.tar.gz"))
+    assert f"{DAYS[0]}.png" in said(listing, "guess")
+
+
+def test_a_name_that_loses_or_gains_its_polarisation_continues_its_band(tmp_path):
+    stated, plain = named(tmp_path, [f"s_{DAYS[0]}_VV.tif", f"s_{DAYS[1]}.tif"])
+    assert listed_days([stated, plain])[1].bands == ["VV"]
+    assert listed_days([plain], bands=["VV"])[1].bands == ["VV"]
+    assert listed_days([stated], bands=["band 1"])[1].bands == ["band 1"]
+    found, listing = listed_days([plain], bands=["VV", "VH"])
+    assert not found
+    assert "does not name its polarisation" in listing.failures[0].message
+
+
+@pytest.mark.parametrize(
+    ("offsets", "tracks"),
+    [
+        ([0, 5, 12, 17, 24, 29], 2),
+        ([0, 2, 7, 12, 19, 24, 26, 31, 36, 38, 43], 3),
+        ([0, 1, 6, 7, 12, 13, 18, 19, 24, 25], 2),
+        ([0, 6, 12, 24, 48, 60, 72], 1),
+        ([0, 12, 24, 36, 41, 53, 65, 77], 1),
+        *((range(0, 14 * step, step), 1) for step in (1, 2, 3, 4, 7, 10, 11, 14, 16, 30)),
+    ],
+)
+def test_days_alone_tell_tracks_by_the_repeat_cycle(offsets, tracks):
+    times = [datetime(2024, 5, 2) + timedelta(offset) for offset in offsets]
+    names = track_names([(time, None) for time in times])
+    assert len(set(names)) == tracks
+    assert track_names([(times[-1], None)], earlier=times[:-1]) == names[-1:]

@@ -17,6 +17,7 @@ from changedet.estimators.registration.shift import (
     Shift,
     common_shift,
     own_shifts,
+    repetition,
     whitened_spectra,
 )
 
@@ -43,7 +44,7 @@ def measure_dates(stack: Stack, finely: bool) -> Iterator[Registration]:
         yield from [Registration()] * len(later)
         return
     first = np.array([power_of(reference, box) for box in boxes])
-    spectra = whitened_spectra(first)
+    spectra, repeats = whitened_spectra(first), repetition(first)
 
     @functools.lru_cache(maxsize=2)
     def reference_places(offset: Shape) -> tuple[list[Box], Complex64]:
@@ -59,7 +60,7 @@ def measure_dates(stack: Stack, finely: bool) -> Iterator[Registration]:
         places, theirs = reference_places(offset)
         if places[0].shape != shape:
             own = whitened_spectra(_places(patches, boxes, offset)[1])
-        local = own_shifts(theirs, own, places[0].shape)
+        local = own_shifts(theirs, own, places[0].shape, repeats)
         totals = (
             (places[at], Shift(round(s.rows + offset[0], 2), round(s.columns + offset[1], 2)))
             for at, s in local.items()

@@ -15,7 +15,6 @@ REACH = 0.4
 # The highest of some 10,000 unrelated lags stands about 4 deviations above the rest.
 SIGNIFICANT = 7.0
 WIDESPREAD = 5.5
-NEIGHBOURS = 3
 # Twice the log-likelihood by which a fraction of a pixel must beat none, and aliasing beat none.
 FRACTION_GAIN = 9.0
 ALIASING_GAIN = 2.0
@@ -56,9 +55,11 @@ def whitened_spectra(patches: Float32) -> Complex64:
     """Of (patches, rows, cols) power. Speckle and sharp edges line up at one lag or not at all."""
     valid = np.isfinite(patches)
     values = np.sqrt(np.sqrt(np.where(valid, patches, np.float32(0))))
-    # Unclipped, one ship that has moved would outweigh all the ground.
+    # Unclipped, one ship that has moved would outweigh all the ground. So would the few zeros
+    # that an interpolation leaves where it overshoots.
     some = values[:, ::3, ::5]
-    np.minimum(values, np.quantile(some[some > 0], 0.98) if some.any() else 0, out=values)
+    limits = np.quantile(some[some > 0], (0.02, 0.98)) if some.any() else (0, 0)
+    np.clip(values, *limits, out=values, where=valid)
     counts = np.maximum(valid.sum(axis=(1, 2), keepdims=True), 1)
     values -= (values.sum(axis=(1, 2), keepdims=True) / counts).astype(np.float32)
     taper = np.outer(*(np.sqrt(np.hanning(side + 2)[1:-1]) for side in patches.shape[1:]))
@@ -71,8 +72,21 @@ def common_shift(reference: Complex64, date: Complex64, shape: Shape) -> Shift |
     return _peak(_near_zero(np.fft.irfft2((reference.conj() * date).sum(axis=0), shape)))
 
 
-def own_shifts(reference: Complex64, date: Complex64, shape: Shape) -> dict[int, Shift]:
-    """The patches that line up a pixel or more away from zero, by their numbers."""
+def repetition(patches: Float32) -> float:
+    """The side of the squares of equal pixels that resampling to a finer grid leaves, or 1."""
+    some = patches[:8, :64]
+    pairs = (some[:, 1:], some[:, :-1]), (some[..., 1:], some[..., :-1])
+    repeated = [np.mean((pixels == neighbours) & (pixels > 0)) for pixels, neighbours in pairs]
+    return float(max((1 - repeated[0]) * (1 - repeated[1]), 0.001) ** -0.5)
+
+
+def own_shifts(
+    reference: Complex64, date: Complex64, shape: Shape, repeats: float
+) -> dict[int, Shift]:
+    """The patches that line up a pixel or more away from zero, by their numbers.
+
+    Pixels that are ``repeats`` times as many a side as their values agree that much more by chance.
+    """
     surfaces = _near_zero(np.fft.irfft2(reference.conj() * date, shape))
     highest = surfaces.max(axis=(1, 2))
     at_zero = surfaces[:, surfaces.shape[1] // 2, surfaces.shape[2] // 2]
@@ -81,7 +95,7 @@ def own_shifts(reference: Complex64, date: Complex64, shape: Shape) -> dict[int,
     return {
         at: shift
         for at, shift in shifts.items()
-        if shift and _agreement(reference[at], date[at], shape, shift) > WIDESPREAD
+        if shift and _agreement(reference[at], date[at], shape, shift) > WIDESPREAD * repeats
     }
 
 
@@ -92,11 +106,7 @@ def _agreement(reference: Complex64, date: Complex64, shape: Shape, shift: Shift
     """
     first, second = np.fft.irfft2(np.array([reference, date]), shape)
     terms = np.roll(first, shift.whole, axis=(0, 1)) * second
-    # Resampled neighbours repeat each other's term, which sums over a few of them reveal.
-    sums = terms - terms.mean()
-    for axis in (0, 1):
-        sums = sum(np.roll(sums, lag, axis) for lag in range(NEIGHBOURS))
-    return float(terms.sum() / max(np.linalg.norm(terms), np.linalg.norm(sums) / NEIGHBOURS))
+    return float(terms.sum() / np.linalg.norm(terms))
 
 
 def _near_zero(surfaces: NDArray[Any]) -> Float32:

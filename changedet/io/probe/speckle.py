@@ -55,7 +55,7 @@ class Ratio:
 class Speckle:
     """The second group is of all values but zeros; the third is typical of a small cell.
 
-    An image ``is_smoothed`` if it was filtered or resampled, so that neighbours share speckle.
+    The pixels of a cell lie ``spacing`` apart, so that their speckle is independent.
     """
 
     dtype: str = "float32"
@@ -78,7 +78,12 @@ class Speckle:
     dark_tail: Ratio = Ratio()
     dark_log_shape: Ratio = Ratio()
     is_clipped: bool = False
-    is_smoothed: bool = False
+    spacing: int = 1
+
+    @property
+    def is_smoothed(self) -> bool:
+        """Whether neighbours share their speckle, as after a filter or resampling."""
+        return self.spacing > 1
 
     @property
     def is_picture(self) -> bool:
@@ -89,7 +94,8 @@ class Speckle:
     @property
     def is_smooth(self) -> bool:
         """Whether there are values but no speckle, as in angles and masks."""
-        return self.low > 0 and self.variation < 0.03 and self.log_deviation < 0.002
+        is_flat = self.variation < 0.03 * self.spacing and self.log_deviation < 0.002 * self.spacing
+        return self.low > 0 and is_flat
 
 
 def measure(patches: Float32, dtype: str = "float32", has_colours: bool = False) -> Speckle:
@@ -132,7 +138,7 @@ def measure(patches: Float32, dtype: str = "float32", has_colours: bool = False)
         dark_tail=Ratio.of(third[dark] / mean[dark] ** 3, (variance[dark] / mean[dark] ** 2) ** 2),
         dark_log_shape=Ratio.of(log_third[log_dark], np.square(log_variance[log_dark])),
         is_clipped=bool(np.count_nonzero(cells == cells.min()) > 2 + cells.size / 2000),
-        is_smoothed=spacing > 1,
+        spacing=spacing,
     )
 
 

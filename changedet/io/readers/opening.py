@@ -7,9 +7,14 @@ from typing import Any
 
 from changedet.io import paths
 from changedet.io.readers.arrays import open_array
-from changedet.io.readers.cubes.containers import from_xarray, is_xarray, open_container
+from changedet.io.readers.cubes.containers import (
+    from_xarray,
+    is_xarray,
+    is_zarr,
+    open_container,
+    store_and_array,
+)
 from changedet.io.readers.cubes.sources import cube_source
-from changedet.io.readers.cubes.zarr_store import is_zarr, store_and_array
 from changedet.io.readers.dimap import open_dimap, with_embedded_dimap
 from changedet.io.readers.rasters import open_raster
 from changedet.io.readers.raw import open_gamma, open_polsarpro

@@ -1,10 +1,13 @@
 """Tell a variable's axes apart by their names and coordinates, and decode its times."""
 
 import re
-from datetime import UTC, datetime, timedelta
-from typing import NamedTuple
+import warnings
+from contextlib import suppress
+from datetime import datetime
+from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from changedet.io.readers.cubes.variable import Cube, Variable, text
 
@@ -20,11 +23,6 @@ _ATTRIBUTES = {
     "x": {"X", "projection_x_coordinate", "longitude", "degrees_east"},
     "y": {"Y", "projection_y_coordinate", "latitude", "degrees_north"},
 }
-_SECONDS = {"d": 86_400, "h": 3600, "min": 60, "s": 1, "mil": 1e-3, "mic": 1e-6, "n": 1e-9}
-_SINCE = re.compile(
-    r"\s*(?P<unit>d|h|min|s|mil|mic|n)\w* since "
-    r"(?P<y>\d{1,4})-(?P<m>\d\d?)-(?P<d>\d\d?)[ T]?(?P<clock>.*)"
-)
 
 
 class Axes(NamedTuple):
@@ -77,32 +75,33 @@ def map_coordinate(cube: Cube, variable: Variable, at: int, axis: str) -> Variab
 
 
 def times_of(coordinate: Variable) -> list[datetime | None] | None:
-    """The times in UTC, or None if the values are none."""
-    if coordinate.data.dtype.kind == "M":
-        return list(coordinate.load().astype("datetime64[s]").ravel().tolist())
-    since = _SINCE.fullmatch(text(coordinate.attrs.get("units", "")))
-    calendar = text(coordinate.attrs.get("calendar", "standard")).lower()
-    if not since or not re.search("standard|gregorian", calendar):
+    """The times in UTC, to the second, or None if the values are none."""
+    is_counted = " since " in text(coordinate.attrs.get("units", ""))
+    if coordinate.data.dtype.kind not in ("Miuf" if is_counted else "MO"):
         return None
-    clock = re.sub(r"\b(\d)\b", r"0\1", since["clock"].replace("UTC", "").replace(" ", ""))
-    try:
-        day = f"{since['y']:0>4}-{since['m']:0>2}-{since['d']:0>2}"
-        start = datetime.fromisoformat(f"{day}T{clock or '00'}")
-    except ValueError:
+    values = np.ravel(coordinate.data[...])
+    if values.dtype.kind in "iuf":
+        values = _decoded(values, coordinate.attrs)
+    if values.dtype.kind == "M":
+        return list((values + np.timedelta64(500, "ms")).astype("datetime64[s]").tolist())
+    if not all(hasattr(value, "timetuple") for value in values):
         return None
-    start = start.astimezone(UTC).replace(tzinfo=None) if start.tzinfo else start
-    if start.year < 1582 and "proleptic" not in calendar:  # The start is then a Julian date.
-        years = start.year - (start.month < 3)
-        shift = years // 100 - years // 400 - 2
-    else:
-        shift = 0
-    seconds = coordinate.load().ravel() * float(_SECONDS[since["unit"]]) + start.microsecond / 1e6
-    seconds += shift * _SECONDS["d"]
-    known = np.abs(seconds) < 7e10
-    return [
-        start.replace(microsecond=0) + timedelta(seconds=round(value)) if is_known else None
-        for value, is_known in zip(seconds.tolist(), known, strict=True)
-    ]
+    with suppress(ValueError):  # A model's calendar may have a 30th of February.
+        return [datetime(*value.timetuple()[:6]) for value in values]
+    return None
+
+
+def _decoded(counts: NDArray[Any], attrs: dict[str, Any]) -> NDArray[Any]:
+    """CF's counts from an epoch, in any calendar. They stay numbers if the units are no time."""
+    import xarray
+
+    rules = {key: text(attrs[key]) for key in ("units", "calendar") if key in attrs}
+    fills = {key: np.ravel(attrs[key])[0] for key in ["_FillValue"] if key in attrs}
+    encoded = xarray.Dataset({"times": ("index", counts, rules | fills)})
+    with suppress(ValueError, OverflowError), warnings.catch_warnings():
+        warnings.simplefilter("ignore")  # Of early years and of rounding.
+        return np.asarray(xarray.decode_cf(encoded)["times"])
+    return counts
 
 
 def _kind(name: str, coordinate: Variable | None) -> str | None:

@@ -1,6 +1,7 @@
 """Reach the bytes of a cube's file, here or on a server, and name the file when they are bad."""
 
 import os
+import shutil
 import threading
 import uuid
 from collections.abc import Callable, Iterator
@@ -16,7 +17,7 @@ from numpy.typing import NDArray
 
 from changedet.core.errors import InputError
 from changedet.io import paths
-from changedet.io.remote.download import open_file
+from changedet.io.remote.download import Downloads, open_file
 
 _lock = threading.RLock()
 
@@ -32,6 +33,10 @@ class File:
     @property
     def local(self) -> tuple[Path, ...]:
         return tuple(filter(None, [paths.local_file(self.path)]))
+
+    def on_disk(self) -> str:
+        """Its own path, or that of a copy if it is on a server or in an archive."""
+        return self.path if os.path.exists(self.path) else _copied(self)[1]
 
     @contextmanager
     def seekable(self) -> Iterator[Any]:
@@ -75,3 +80,13 @@ def damage_named(name: str) -> Iterator[None]:
 def _remote(path: str, token: str) -> BinaryIO:
     """Kept, because it holds the parts that were fetched, and the header is among them."""
     return open_file(path)
+
+
+@lru_cache(maxsize=512)
+def _copied(file: File) -> tuple[Downloads, str]:
+    """A copy, and what keeps it from being removed."""
+    downloads = Downloads()
+    path = os.path.join(downloads.path, "cube.nc")
+    with open_file(file.path) as source, open(path, "wb") as copy:
+        shutil.copyfileobj(source, copy, 2**22)
+    return downloads, path
