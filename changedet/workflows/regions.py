@@ -73,7 +73,7 @@ def list_regions(
                     leaders[name] = _ranked(rivals, figure)[:LEADERS]
     summary: dict[str, Any] = {"count": count}
     for name, regions in leaders.items():
-        summary[name] = [reword(_placed(region, grid)) for region in regions]
+        summary[name] = [reword(placed(region, grid)) for region in regions]
     return summary, notes
 
 
@@ -115,7 +115,8 @@ def _too_ragged(pixels: float) -> Note:
     )
 
 
-def _placed(region: Region, grid: Grid) -> Region:
+def placed(region: Region, grid: Grid) -> Region:
+    """The region with the longitude and latitude of its centre, or None for each."""
     centre = np.array([[region["row"]], [region["column"]]]) + 0.5
     degrees = to_degrees(grid, centre)[:, 0].round(6).tolist() if is_on_earth(grid) else [None] * 2
     return region | {"longitude": degrees[0], "latitude": degrees[1]}

@@ -74,7 +74,7 @@ def or_never(days: NDArray[Any]) -> Int64:
 
 def in_order(*parts: Entries) -> Entries:
     entries = np.concatenate([no_entries(), *parts])
-    return entries[np.lexsort((or_never(entries["confirmed"]), places_of(entries)))]
+    return entries.take(np.lexsort((or_never(entries["confirmed"]), places_of(entries))))
 
 
 def updated(known: Entries, current: Entries) -> Entries:

@@ -17,6 +17,7 @@ from changedet.detection.alerts.entries import (
     entries_of,
     in_order,
     no_entries,
+    places_of,
     updated,
 )
 from changedet.execution.pool import Pool
@@ -59,7 +60,8 @@ class Logbook:
             inside = (box.top <= entries["row"]) & (entries["row"] < box.bottom)
             inside &= (box.left <= entries["column"]) & (entries["column"] < box.right)
             parts.append(entries[inside])
-        return in_order(*parts)
+        entries = np.concatenate([no_entries(), *parts])
+        return entries.take(np.argsort(places_of(entries), kind="stable"))
 
     def _read_block(self, block: Box) -> Entries:
         file = self._file(block)

@@ -89,13 +89,15 @@ def write_outputs(
     _write_table(stage.path("monthly.csv"), MONTH_COLUMNS, listing.months())
 
     if settings.lists_regions:
-        from changedet.workflows.monitor.regions import largest_alerts, list_polygons
+        from changedet.workflows.monitor.regions import largest_alerts, write_polygons
 
-        path = stage.path(f"alerts.{settings.polygon_format}") if settings.polygons else None
-        written.regions, written.notes = list_polygons(run.pool, run.grid, listing, path)
-        announce(written.notes)
-        written.new_alerts = largest_alerts(run.pool, run.grid, listing, listing.is_new)
-        written.grown_alerts = largest_alerts(run.pool, run.grid, listing, listing.has_grown)
+        written.regions = {"count": listing.ids.size, "largest": largest_alerts(run.grid, listing)}
+        written.new_alerts = largest_alerts(run.grid, listing, listing.is_new)
+        written.grown_alerts = largest_alerts(run.grid, listing, listing.has_grown)
+        if settings.polygons:
+            path = stage.path(f"alerts.{settings.polygon_format}")
+            written.notes = write_polygons(run.pool, run.grid, listing, path)
+            announce(written.notes)
     if zones:
         from changedet.workflows.monitor.zones import write_alert_zones
 

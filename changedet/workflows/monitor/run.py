@@ -104,7 +104,7 @@ def _work(
 ) -> dict[str, Any]:
     # These imports take longer than a run that finds nothing new.
     from changedet.workflows.monitor.follow import Follower
-    from changedet.workflows.monitor.listing import list_alerts
+    from changedet.workflows.monitor.grouping import list_alerts
     from changedet.workflows.monitor.notices import write_notices
     from changedet.workflows.monitor.outputs import draw, output_names, write_outputs
     from changedet.workflows.monitor.published import Published

@@ -29,14 +29,13 @@ def grouped(entries, block):
     for box in blocks:
         inside = np.isin(entries["row"], range(box.top, box.bottom))
         own = entries[inside & np.isin(entries["column"], range(box.left, box.right))]
-        patches, own["id"] = events.find_patches(own, box)
-        found.append(patches)
+        grouping, own["id"] = events.group_block(own, box)
+        found.append(grouping)
         parts.append(own)
-    patches, numbers = events.join_patches(found)
-    event = events.group_events(patches, 1)
-    layers = events.separate(event[patches.contacts], event.max() + 1)
-    for own, patch in zip(parts, numbers, strict=True):
-        own["id"] = event[patch[own["id"]]]
+    scene, numbers = events.group_scene(found, 1)
+    layers = events.separate(scene)
+    for own, event in zip(parts, numbers, strict=True):
+        own["id"] = event[own["id"]]
         own["layer"] = layers[own["id"]]
     return in_order(*parts)
 
@@ -83,3 +82,10 @@ def test_neighbouring_ground_is_the_same_event_if_its_kind_and_time_agree(width,
     first = entries_in(columns(0, 20), 20240105, ended=20241001)
     entries = in_order(first, entries_in(columns(20, 20 + width), **later))
     assert len(set(grouped(entries, (16, 20))["id"])) == count
+
+
+@pytest.mark.parametrize("block", [SHAPE, (30, 15), (7, 6)])
+def test_provisional_ground_does_not_join_two_events(block):
+    sides = entries_in(columns(0, 10) | columns(20, 30), 20240105)
+    entries = grouped(in_order(sides, entries_in(columns(10, 20), 20240201, confirmed=0)), block)
+    assert len(set(entries["id"])) == len(set(entries["id"][entries["confirmed"] > 0])) == 2
