@@ -18,6 +18,7 @@ from changedet.core.sampling import sample_boxes
 from changedet.core.stack import Layer, Stack
 from changedet.estimators.registration.check import check_registration
 from changedet.estimators.registration.shift import NO_SHIFT, Shift
+from changedet.estimators.seams import find_seam
 from changedet.io.catalogue.assemble import encodings_of
 from changedet.io.catalogue.doubts import mixed_calibrations
 from changedet.io.catalogue.passes import Pass
@@ -39,6 +40,7 @@ EVEN_DB = 2.5
 SAME_GAIN_DB = 5.0
 IMPOSSIBLE_DB = 20.0
 """No flood or frost moves most of a scene by this much."""
+LARGEST_SEAM_DB = 4.0
 CELL = 8
 FEWEST_PIXELS = 100
 RECENT_DATES = 8
@@ -52,7 +54,8 @@ class Checked:
         as_read: The values of its files, of which the checksums are taken.
         stack: The same, put right.
         traits: In dB for each band: its ``roughness``, by which neighbouring pixels differ, its
-            median ``gap`` to the usual level, and the ``gain`` that was taken from it.
+            median ``gap`` to the usual level, the ``gain`` that was taken from it, and the step
+            at any ``seam``.
         is_doubtful: It may show change that is none, and so must confirm nothing.
         is_unusable: It is nothing like the past, and so is skipped.
     """
@@ -79,6 +82,7 @@ def check_date(found: Pass, reading: ReadOptions, state: State) -> Checked:
             checks.check_names()
             checks.check_stripes()
             checks.check_position()
+            checks.check_seam()
         power = checks.power
     if not date.is_unusable:
         roughness = {band: _roughness(values) for band, values in power.items()}
@@ -177,9 +181,7 @@ class _Checks:
 
     def check_position(self) -> None:
         stack = self.date.stack
-        band = next(band for band in stack.bands if band in self.track.bands)
-        place = self.track.bands.index(band)
-        usual = _UsualLayer(self.pixels, self.number, len(self.track.bands), place)
+        usual = self._usual_layer(next(band for band in stack.bands if band in self.track.bands))
         # The shift is measured on the first band.
         layers = tuple((usual, layer) for (layer,) in stack.layers)
         pair = replace(stack, layers=layers, acquisitions=stack.acquisitions * 2)
@@ -199,6 +201,20 @@ class _Checks:
             box, own = Box(**part["box"]), Shift(part["rows"], part["columns"])
             where = f"rows {box.top} to {box.bottom} and columns {box.left} to {box.right}"
             self._doubt(f"is shifted by {own} in {where} alone")
+
+    def check_seam(self) -> None:
+        """A dyke or a border can make a real change as straight, so only a new seam is named."""
+        stack = self.date.stack
+        for band in self.bands[:1]:
+            (layer,) = stack.layers[stack.bands.index(band)]
+            seam = find_seam(self._usual_layer(band), layer, stack.grid.shape)
+            self.date.traits["seam"] = {band: round(seam.step, 2) if seam else 0.0}
+            if seam and seam.step < LARGEST_SEAM_DB and not any(self._recent("seam", band)):
+                self._doubt(f"steps by {seam.step:.1f} dB along a straight line, as a mosaic does")
+
+    def _usual_layer(self, band: str) -> "_UsualLayer":
+        bands = self.track.bands
+        return _UsualLayer(self.pixels, self.number, len(bands), bands.index(band))
 
     def _other_units(self, band: str, encodings: dict[str, Any]) -> str | None:
         """The units that would bring both the level and the speckle near to the usual ones."""

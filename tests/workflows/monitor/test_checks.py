@@ -86,6 +86,13 @@ def test_a_change_from_sigma0_to_gamma0_is_named(series, tmp_path):
     assert "Gamma0_20210117_VV.tif is gamma0" in said
 
 
+def test_the_seam_of_a_mosaic_is_named_when_it_appears(series, tmp_path):
+    other_pass = np.arange(SHAPE[1]) < 50
+    alerts, _ = spoilt(series, tmp_path, lambda power: power * np.where(other_pass, 1.8, 1))
+    (said,) = [text for text in warnings_of(alerts) if "mosaic" in text]
+    assert said.startswith("2021-02-22")
+
+
 def test_a_date_with_interference_confirms_nothing(series, tmp_path):
     stripes = np.isin(np.arange(SHAPE[0]) % 30, (10, 11))[:, None]
     alerts, _ = spoilt(series, tmp_path, lambda power: power * np.where(stripes, 10, 1))
