@@ -31,6 +31,7 @@ if TYPE_CHECKING:
     from changedet.workflows.profile import profile
     from changedet.workflows.roc import roc
     from changedet.workflows.sample import sample
+    from changedet.workflows.search import search
     from changedet.workflows.simulate import simulate
     from changedet.workflows.threshold import threshold
 
@@ -56,6 +57,7 @@ __all__ = [
     "profile",
     "roc",
     "sample",
+    "search",
     "simulate",
     "threshold",
 ]

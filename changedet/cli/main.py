@@ -17,6 +17,7 @@ from changedet.core.notes import logger
 from changedet.core.version import __version__
 
 COMMANDS = (
+    "search",
     "detect",
     "monitor",
     "profile",

@@ -24,6 +24,7 @@ from changedet.io.gdal import (
     open_handles,
     root_cause,
 )
+from changedet.io.remote.blocks import BlockStore, shared_store
 from changedet.io.remote.failures import repeated
 from changedet.io.remote.rasters import RemoteRaster
 from changedet.io.remote.settings import gdal_options
@@ -55,13 +56,13 @@ class Handle:
         """``name`` stands for ``path`` in messages. ``original`` is set only by pickling."""
         self.path, self.name = path, name
         self.is_remote = vrt.reads_remote(path)
-        self._original, self._identity = original, original or uuid.uuid4().hex
+        self._original, self.identity = original, original or uuid.uuid4().hex
         self._remote: RemoteRaster | None = None
         self._dataset: Any = None
         self._lock = threading.RLock()
 
     def __reduce__(self) -> tuple[type["Handle"], tuple[str, str, str]]:
-        return Handle, (self.path, self.name, self._identity)
+        return Handle, (self.path, self.name, self.identity)
 
     def use(self, task: Callable[[Any], T], problem: str = "is truncated or damaged") -> T:
         """Call ``task`` with the dataset, and again if a transfer from a server was cut.
@@ -84,6 +85,15 @@ class Handle:
             finally:
                 if len(open_handles) > _open_limit():
                     self.close()  # Dates are read in turn, so the latest is needed last.
+
+    @property
+    def is_streamed(self) -> bool:
+        """Whether reading it may need a server. Until it is opened, that is assumed."""
+        return self.is_remote and (self._remote is None or bool(self._remote.streamed))
+
+    @functools.cached_property
+    def kept_blocks(self) -> BlockStore:
+        return shared_store()
 
     def real_name(self, text: str) -> str:
         """``text`` with the address of each file on a server in place of its temporary copy."""

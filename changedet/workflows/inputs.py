@@ -15,6 +15,7 @@ from changedet.io.labels import Labels, open_labels
 from changedet.io.publish.creation import WriteOptions, check_creation
 from changedet.io.truth import open_truth_labels
 from changedet.workflows.options.settings import Settings
+from changedet.workflows.searched_area import with_searched_area
 
 
 def open_images(images: Images, settings: Settings, by_time: bool = False) -> tuple[Stack, Float32]:
@@ -22,6 +23,7 @@ def open_images(images: Images, settings: Settings, by_time: bool = False) -> tu
 
     With ``by_time`` or an event, the images must have dates, and are sorted by them.
     """
+    settings = with_searched_area(settings, images)
     reading = replace(settings.reading, by_time=True) if by_time else settings.reading
     with gdal_runtime(LEAST_CACHE):
         check_creation(WriteOptions(settings.co, settings.cog))

@@ -13,6 +13,7 @@ from changedet.models.dependence import spatial_dependence
 from changedet.workflows.options import commands
 from changedet.workflows.options.keywords import Options
 from changedet.workflows.options.settings import Settings
+from changedet.workflows.searched_area import with_searched_area
 
 
 @commands.documented(commands.INSPECT)
@@ -27,7 +28,7 @@ def inspect(images: Images, **options: Unpack[Options]) -> dict[str, Any]:
     >>> found["images"][0]["units"], round(found["looks"]), found["dependence"]["independent"]
     ('db', 4, True)
     """
-    settings = Settings.of(options, commands.INSPECT)
+    settings = with_searched_area(Settings.of(options, commands.INSPECT), images)
     with gdal_runtime():
         stack, patches = probe_stack(images, settings.reading, fewest_dates=1)
     # The guesses are the result here, so only the warnings are logged.

@@ -3,6 +3,7 @@
 import base64
 import contextlib
 import http.server
+import json
 import re
 import threading
 import uuid
@@ -13,6 +14,10 @@ class Files(http.server.BaseHTTPRequestHandler):
     def do_HEAD(self):
         self.do_GET()
 
+    def do_POST(self):
+        self.body = json.loads(self.rfile.read(int(self.headers["Content-Length"])))
+        self.do_GET()
+
     def do_GET(self):
         server, url = self.server, urlsplit(self.path)
         server.requests.append(f"{self.command} {self.path}")
@@ -20,6 +25,8 @@ class Files(http.server.BaseHTTPRequestHandler):
         file = server.folder / unquote(url.path).lstrip("/")
         if server.password and server.cookie not in self.headers.get("Cookie", ""):
             self.log_in(url)
+        elif not fault and url.path in server.routes:
+            self.send(json.dumps(server.routes[url.path](self)).encode(), None)
         elif isinstance(fault, int) or not file.is_file():
             self.answer(fault if isinstance(fault, int) else server.status_of_missing)
         elif fault == "silence" or (fault and self.command == "HEAD"):
@@ -60,7 +67,8 @@ class Files(http.server.BaseHTTPRequestHandler):
             )
         self.send_header("Content-Length", str(len(part)))
         self.end_headers()
-        if self.command == "GET":
+        if self.command != "HEAD":
+            self.server.sent += len(part)
             self.wfile.write(part[: len(part) // 2] if fault else part)
         self.misbehave(fault)
 
@@ -85,12 +93,15 @@ class Server(http.server.ThreadingHTTPServer):
     """``fault(number, request)`` gives a status, "cut", "stall", "silence" or None."""
 
     status_of_missing = 404
+    request_queue_size = 128
     password = None  # If set, files need a login.
     on_demand = False  # As a web service, which tells no size and serves no ranges.
 
     def __init__(self, folder):
         super().__init__(("127.0.0.1", 0), Files)
         self.folder, self.requests, self.stalled = folder, [], threading.Event()
+        self.routes = {}  # By path, functions from a request to its answer in JSON.
+        self.sent = 0
         self.cookie = f"session={uuid.uuid4().hex}"
         self.fault = lambda number, request: None
         self.host = f"127.0.0.1:{self.server_port}"

@@ -13,12 +13,14 @@ import numpy as np
 from changedet.core.errors import InputError
 from changedet.core.notes import Note, listed
 from changedet.io import paths
+from changedet.io.catalogue import stac
 from changedet.io.products import sentinel1
 from changedet.io.products.label import Label
 from changedet.io.products.names import time_in
 from changedet.io.readers.arrays import Plane
 from changedet.io.readers.cubes.containers import is_xarray
 from changedet.io.readers.source import is_path
+from changedet.io.stac.documents import may_be_stac
 
 # A shell's * brings these along.
 SIDECAR = re.compile(
@@ -54,7 +56,7 @@ class Argument(NamedTuple):
 def list_arguments(
     images: Any, picks_bands: bool = False, notes: list[Note] | None = None
 ) -> list[Argument]:
-    """Folders and zips give their images, and a (dates, rows, cols) array its dates.
+    """Folders, zips and STAC items give their images, and a (dates, rows, cols) array its dates.
 
     Args:
         images: What the user gave, or what an earlier call made of it.
@@ -64,19 +66,29 @@ def list_arguments(
     if is_xarray(images):
         return [Argument(images, "the cube")]
     single = is_path(images) or getattr(images, "ndim", 0) > 1 or not isinstance(images, Iterable)
+    single = single or may_be_stac(images)
     if single and getattr(images, "ndim", 0) == 3 and not picks_bands:
         images, single = _dates_of(images), False
     given = [images] if single else list(images)
+    documents, others = stac.take_documents(given)
     found: list[Argument] = []
     unknown: list[str] = []
-    for number, value in enumerate(given, 1):
+    for number, value in enumerate(others, 1):
         if isinstance(value, Argument):
             found.append(value)
         elif not is_path(value):
             found.append(Argument(value, f"image {number}"))
         elif not _is_sidecar(name := os.fspath(value)) or len(given) == 1:
-            found += _expanded(name, unknown)
+            images_found = _expanded(name, unknown)
+            is_bare = _is_plain_folder(name) and not images_found[0].folder
+            if is_bare and (inside := stac.documents_in(name)):
+                documents += inside
+            else:
+                found += images_found
     found = _without_unzipped(_without_headers(found))
+    if documents:
+        files = stac.files_of(documents, [] if notes is None else notes)
+        found += [Argument(path, name, documents[0].name, label) for path, name, label in files]
     if notes is not None:
         notes += _unknown_files(unknown, found)
     return found or [Argument(value, str(value)) for value in given]

@@ -3,7 +3,7 @@
 import re
 from collections import defaultdict
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import closing, contextmanager
 from datetime import datetime
 from typing import NamedTuple
 
@@ -18,6 +18,8 @@ from changedet.io.catalogue.passes import Pass, group_passes
 from changedet.io.products import names
 from changedet.io.products.general import may_be_ancillary
 from changedet.io.products.images import Image, open_images
+from changedet.io.remote.failures import is_outage
+from changedet.io.remote.threads import side_by_side
 
 POLARISATIONS = ("VV", "HH", "VH", "HV", "C11", "C22", "C33")
 
@@ -49,10 +51,15 @@ OnFailure = Callable[[Failure], None]
 def open_files(arguments: Sequence[Argument], notes: list[Note], failed: OnFailure) -> list[File]:
     """The labelled layers of each argument, in the order given, or by time within a folder."""
     opened = []
-    for argument in arguments:
-        with _reported(argument.name, failed):
-            refuse_raw_product(argument)
-            opened.append((argument, open_images(argument.value, argument.name, argument.label)))
+    is_remote = any(paths.is_remote(argument.name) for argument in arguments)
+    with closing(side_by_side(_opened, arguments, is_remote)) as outcomes:
+        for argument, outcome in zip(arguments, outcomes, strict=True):
+            if isinstance(outcome, InputError):
+                time = argument.label and argument.label.time
+                time = time or names.time_in(paths.base_name(argument.name))
+                failed(Failure(argument.name, str(outcome), time))
+            else:
+                opened.append((argument, outcome))
     files = _with_glued_polarisations(_in_order(opened, notes, failed))
     return _with_companions_marked(files)
 
@@ -101,6 +108,17 @@ def find_passes(
         notes += [Note("warning", t) for t in (image.source.warning, image.label.warning) if t]
     notes[:] = dict.fromkeys(notes)
     return group_passes(named), bands
+
+
+def _opened(argument: Argument) -> File | InputError:
+    """The layers of an argument, or why it cannot be used."""
+    try:
+        refuse_raw_product(argument)
+        return open_images(argument.value, argument.name, argument.label)
+    except InputError as error:
+        if argument.label and argument.label.is_catalogued and is_outage(error):
+            raise  # The fault is not this file's, so there is no point in going on.
+        return error
 
 
 @contextmanager

@@ -10,8 +10,10 @@ import numpy as np
 from changedet.core.arrays import Bool, Float32
 from changedet.core.geometry import Box, Shape, tiles
 from changedet.core.sampling import further_boxes, lattices, sample_boxes
+from changedet.io import paths
 from changedet.io.probe.channel import Channel
 from changedet.io.readers.source import Stored
+from changedet.io.remote.threads import side_by_side
 
 ENOUGH_PIXELS = 30_000
 MOST_PATCHES = 64
@@ -112,11 +114,15 @@ def _samples(channels: Sequence[Channel], boxes: Sequence[Box], regular: int) ->
     by_source = defaultdict(list)
     for channel, sample in zip(channels, samples, strict=True):
         by_source[channel.source].append((channel, sample))
-    for dates in by_source.values():
+
+    def fill(dates: list[tuple[Channel, Sample]]) -> None:
         for (at, box), (channel, sample) in product(enumerate(boxes), dates):
             sample.stored[at], hidden = channel.fetch(box)
             if sample.hidden is not None:
                 sample.hidden[at] = hidden
+
+    is_remote = any(paths.is_remote(source.name) for source in by_source)
+    list(side_by_side(fill, list(by_source.values()), is_remote))
     return samples
 
 

@@ -128,6 +128,8 @@ def label_of(source: Source, band: Band, of_file: Label) -> Label:
 
 def _corrected(band: Band, label: Label) -> Band:
     """The band with what differs from pixel to pixel applied. The probe applies a constant gain."""
+    if label.scaling and not band.is_scaled:
+        band = replace(band, scale=label.scaling[0], offset=label.scaling[1])
     if label.valid is not None:
         band = masked_band(band, label.valid)
     if label.amplitude is not None:

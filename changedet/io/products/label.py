@@ -37,11 +37,13 @@ class Label:
         amplitude: Turns the scaled values into amplitude, where the producer has compressed them.
         gain: The square of an amplitude, times this, is calibrated backscatter. It is a number,
             or one for each pixel.
+        scaling: The scale and the offset of the stored values, for a file that states none.
         fills: Stored values that mean no data, besides the band's own nodata.
         valid_range: The least and the greatest stored value that is data.
         valid: 0 on the pixels that the producer's metadata declare invalid.
         usable: The values of a mask under which the image is sound.
         is_static: Whether a mask holds for all dates, whatever its own time.
+        is_catalogued: Whether a STAC item lists it.
         warning: What the user must be told if the layer is used.
     """
 
@@ -57,11 +59,13 @@ class Label:
     units: StatedUnits | None = None
     amplitude: Callable[[Stored], Stored] | None = None
     gain: float | Reader | None = None
+    scaling: tuple[float, float] | None = None
     fills: tuple[float, ...] = ()
     valid_range: tuple[float, float] | None = None
     valid: Reader | None = None
     usable: tuple[int, ...] | None = None
     is_static: bool = False
+    is_catalogued: bool = False
     warning: str = ""
 
     @property

@@ -10,7 +10,7 @@ import numpy as np
 from rasterio.enums import MaskFlags
 from rasterio.windows import Window
 
-from changedet.core.geometry import Shape
+from changedet.core.geometry import Box, Shape
 from changedet.core.grid import Grid
 from changedet.io.handle import Handle
 from changedet.io.readers.source import Band, Source, Stored
@@ -27,10 +27,19 @@ class RasterBand:
     index: int
     shape: Shape
     dtype: np.dtype[Any]
+    block_shape: Shape
     is_mask: bool = False
 
     def __getitem__(self, key: tuple[slice, slice]) -> Stored:
-        window = Window.from_slices(*key, *self.shape)
+        box = Box.sliced(key, self.shape)
+        if not self.handle.is_streamed:
+            return self._read(box)
+        band = self.handle.identity, self.index, self.is_mask
+        blocks = self.handle.kept_blocks
+        return blocks.read(band, box, self._read, self.shape, self.block_shape, self.dtype)
+
+    def _read(self, box: Box) -> Stored:
+        window = Window.from_slices(*box.index[1:], *self.shape)
 
         def read(dataset: Any) -> Stored:
             method = dataset.read_masks if self.is_mask else dataset.read
@@ -79,8 +88,9 @@ def _bands(dataset: Any, handle: Handle, variable: str) -> Iterator[Band]:
     colours = [colour.name for colour in dataset.colorinterp]
     names, units, flags = dataset.descriptions, dataset.units, dataset.mask_flag_enums
     nodata, scales, offsets = dataset.nodatavals, dataset.scales, dataset.offsets
+    block = dataset.block_shapes[0] if dataset.count else (1, 1)
     readers = [
-        RasterBand(handle, index, dataset.shape, np.dtype(dtype.replace("_int16", "64")))
+        RasterBand(handle, index, dataset.shape, np.dtype(dtype.replace("_int16", "64")), block)
         for index, dtype in enumerate(dataset.dtypes, 1)
     ]
     alpha = readers[colours.index("alpha")] if "alpha" in colours else None
@@ -88,7 +98,7 @@ def _bands(dataset: Any, handle: Handle, variable: str) -> Iterator[Band]:
         tags = ({"units": units[at]} if units[at] else {}) | dataset.tags(at + 1)
         mask, palette = alpha, None
         if not (alpha or {MaskFlags.all_valid, MaskFlags.nodata} & set(flags[at])):
-            mask = RasterBand(handle, at + 1, dataset.shape, np.dtype("uint8"), is_mask=True)
+            mask = RasterBand(handle, at + 1, dataset.shape, np.dtype("uint8"), block, is_mask=True)
         if colours[at] == "palette":
             palette = np.array(list(dataset.colormap(at + 1).values()), np.uint8)
         tagged = (value for key, value in tags.items() if NAME_TAG.fullmatch(key))

@@ -12,6 +12,8 @@ from changedet.io.remote.settings import number, setting
 
 T = TypeVar("T")
 
+SERVED = 206
+"""The status of a part of a file that was served, but could not be used."""
 _PASSING_STATUSES = {408, 429, 500, 502, 503, 504}
 _MOST_STALLS = 2
 
@@ -31,6 +33,11 @@ class FetchError(InputError):
         return 400 <= self.status < 500 and self.status not in _PASSING_STATUSES
 
 
+def is_outage(error: Exception) -> bool:
+    """Whether a server has failed or refused, and not merely lacks a file or has a damaged one."""
+    return isinstance(error, FetchError) and error.status not in (200, SERVED, 404, 410)
+
+
 class FailedAttempt(Exception):
     """One attempt at a transfer failed. ``advice`` replaces the usual second line of the error."""
 
@@ -41,7 +48,8 @@ class FailedAttempt(Exception):
     @property
     def may_pass(self) -> bool:
         codes = setting("GDAL_HTTP_RETRY_CODES").upper().replace(",", " ").split()
-        return self.status in (0, *_PASSING_STATUSES) or bool({"ALL", str(self.status)} & {*codes})
+        is_wanted = "ALL" in codes or str(self.status) in codes
+        return is_wanted or self.status in (0, SERVED, *_PASSING_STATUSES)
 
 
 def repeated(attempt: Callable[[], T], name: str) -> T:

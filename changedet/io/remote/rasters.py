@@ -15,7 +15,7 @@ from changedet.core.errors import InputError
 from changedet.io import paths, vrt
 from changedet.io.remote import buckets, download, web
 from changedet.io.remote.addresses import Address, split_name
-from changedet.io.remote.failures import FailedAttempt, FetchError
+from changedet.io.remote.failures import SERVED, FailedAttempt, FetchError
 from changedet.io.remote.settings import setting
 
 _TIFF_SUFFIXES = (".tif", ".tiff", ".gtif", ".gtiff")
@@ -86,7 +86,7 @@ class RemoteRaster:
             return buckets.failure_of(cause, address)
         web.read_range(address, 1, 1)  # This raises if the server refuses.
         advice = "The transfer was cut short, or the file on the server is truncated or damaged."
-        return FailedAttempt(self.original_name(cause), advice=advice)
+        return FailedAttempt(self.original_name(cause), SERVED, advice)
 
     @property
     def _copies(self) -> download.Downloads:

@@ -27,11 +27,12 @@ def setting(name: str) -> str:
     return _DEFAULTS.get(name, "") if value is None else str(value)
 
 
-def number(name: str) -> float:
+def number(name: str, default: float = 0) -> float:
+    """A numeric setting. ``default``, unless it is 0, stands in for the usual one."""
     try:
-        return max(float(setting(name)), 0)
-    except ValueError:
-        return float(_DEFAULTS.get(name, 0))
+        return max(float(get_gdal_config(name, normalize=False)), 0)
+    except (TypeError, ValueError):
+        return default or float(_DEFAULTS.get(name, 0))
 
 
 def gdal_options() -> dict[str, str]:

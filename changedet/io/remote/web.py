@@ -66,13 +66,17 @@ def fetch(
     receive: Callable[[requests.Response], T],
     method: str = "GET",
     headers: dict[str, str] | None = None,
+    patience: float = 0,
     **request: Any,
 ) -> T:
-    """Send a request until ``receive`` has taken in a good answer, or raise a `FetchError`."""
+    """Send a request until ``receive`` has taken in a good answer, or raise a `FetchError`.
+
+    ``patience`` is how many seconds to wait for an answer, unless the user has set that.
+    """
     import requests
 
     url = _signed_url(address)
-    arguments = _user_settings(address) | request
+    arguments = _user_settings(address, patience) | request
     arguments["headers"] |= headers or {}
 
     def attempt() -> T:
@@ -146,9 +150,9 @@ def _session(process: int) -> requests.Session:
     return session
 
 
-def _user_settings(address: Address) -> dict[str, Any]:
+def _user_settings(address: Address, patience: float) -> dict[str, Any]:
     """GDAL's settings as arguments of a request."""
-    wait = number("GDAL_HTTP_TIMEOUT") or number("GDAL_HTTP_LOW_SPEED_TIME")
+    wait = number("GDAL_HTTP_TIMEOUT") or number("GDAL_HTTP_LOW_SPEED_TIME", patience)
     arguments: dict[str, Any] = {
         "timeout": (number("GDAL_HTTP_CONNECTTIMEOUT") or None, wait or None),
         "headers": _headers(address),

@@ -19,6 +19,7 @@ from changedet.io.publish.folder import SUMMARY, is_unsettled, publish_file
 from changedet.io.publish.sidecars import is_sidecar
 from changedet.io.readers.opening import open_source
 from changedet.io.readers.source import is_path
+from changedet.io.stac.documents import may_be_stac
 from changedet.workflows.options.commands import DETECT, RESOURCES
 from changedet.workflows.options.settings import MASKS, Settings
 
@@ -33,7 +34,10 @@ def fingerprint(images: Sequence[str], settings: Settings) -> str | None:
         return None
     with gdal_runtime():
         files = {file for name in masks for file in _files(name, files_of)}
+        files.update(Path(name) for name in images if may_be_stac(name) and Path(name).is_file())
         for image in list_arguments(list(images)):
+            if paths.is_remote(image.name):
+                return None
             files.update(_files(image.value, lambda name: open_source(name, name).files))
     if any(vrt.reads_remote(str(file)) for file in files):
         return None

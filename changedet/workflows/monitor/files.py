@@ -69,7 +69,8 @@ class Files:
     def open_named(self, names: Iterable[str]) -> list[Pass]:
         """The passes in those of these local files that still exist."""
         there = [name for name in dict.fromkeys(names) if self._stamp(name)]
-        arguments = [Argument(name, name) for name in there]
+        given = dict(zip(self._keys, self._arguments, strict=True))  # With a catalogue's labels.
+        arguments = [given.get(name, Argument(name, name)) for name in there]
         return self._open(arguments, replace(self.reading, dates=())).passes
 
     def stamps_of(self, found: Pass) -> dict[str, Stamp]:

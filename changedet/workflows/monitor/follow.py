@@ -18,6 +18,7 @@ from changedet.io.catalogue.passes import Pass
 from changedet.io.gdal import gdal_runtime
 from changedet.io.labels import Labels
 from changedet.io.products.names import time_text
+from changedet.io.remote.failures import is_outage
 from changedet.workflows.inputs import open_truth
 from changedet.workflows.monitor.checks import Checked, check_date
 from changedet.workflows.monitor.extent import grid_over_area, share_on
@@ -123,6 +124,8 @@ class Follower:
         try:
             yield
         except InputError as error:
+            if is_outage(error) and found.every_image[0].label.is_catalogued:
+                raise
             if any(found is each for each in self.plan.again):
                 raise ChangedetError(
                     f"{error}\nThat date has to be done again, so nothing was changed."

@@ -29,6 +29,7 @@ from changedet.workflows.monitor.summary import add_news, describe, describe_idl
 from changedet.workflows.options import commands
 from changedet.workflows.options.keywords import Options
 from changedet.workflows.options.settings import Settings
+from changedet.workflows.searched_area import with_searched_area
 from changedet.workflows.summary import Call
 
 
@@ -50,7 +51,7 @@ def monitor(images: Images, output: FilePath, **options: Unpack[Options]) -> Ale
     >>> found.summary["new"]["dates"][-1], found.summary["tracks"][0]["missing_dates"]
     ('2024-01-29', 5)
     """
-    settings = Settings.of(options, commands.MONITOR)
+    settings = with_searched_area(Settings.of(options, commands.MONITOR), images)
     check_settings(settings)
     call = Call("monitor", images, output, settings, commands.MONITOR)
     folder, fixed = Path(output), fixed_settings(settings)

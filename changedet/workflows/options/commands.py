@@ -33,7 +33,7 @@ THRESHOLD = (
     *("polygons", "polygon_format", "zones", *WRITING, "strict"),
     *("kind", "min_size", "band", *RESOURCES),
 )
-SAMPLE = ASSESS = ("strict",)
+SAMPLE = ASSESS = SEARCH = ("strict",)
 ROC = ("strict", *TRUTH, "band", *RESOURCES)
 PROFILE = ("strict", *READING, *RESOURCES)
 INSPECT = ("strict", *READING, *AREA, "window")

@@ -1,0 +1,1 @@
+"""STAC catalogues: search them, and read their items as dated, labelled files."""
