@@ -42,7 +42,6 @@ from tests.io.catalogues import (
 from tests.io.files import said, save
 from tests.io.server import serving
 
-AROUND = (29.0, -2.0, 29.5, -1.0)
 EXPECTED = POWER.swapaxes(0, 1).copy()
 EXPECTED[(..., *SHADOW)] = np.nan
 
@@ -57,6 +56,15 @@ def server(tmp_path, monkeypatch):
         yield running
 
 
+def in_degrees(top, left, bottom, right):
+    west, north = catalogues.TRANSFORM @ (left, top)
+    east, south = catalogues.TRANSFORM @ (right, bottom)
+    return transform_bounds(catalogues.CRS, 4326, west, south, east, north)
+
+
+AROUND = in_degrees(0, 0, *SHAPE)
+
+
 def read(images):
     with gdal_runtime():
         stack = open_stack(images)
@@ -66,13 +74,6 @@ def read(images):
 def search(root, collection="any", output="items.json", **options):
     options = {"bounds": AROUND, "dates": PERIOD} | options
     return changedet.search(root, output, collection=collection, **options)
-
-
-def in_degrees(top, left, bottom, right):
-    (west, north), (east, south) = (
-        catalogues.TRANSFORM @ p for p in ((left, top), (right, bottom))
-    )
-    return transform_bounds(catalogues.CRS, 4326, west, south, east, north)
 
 
 def digests(folder):
@@ -383,7 +384,9 @@ def test_only_the_blocks_of_the_area_are_fetched_and_each_once(server):
         path = server.folder / f"{date}.tif"
         catalogues.save(path, np.roll(power, date), np.s_[0:1024], tiled=True)
         asset = {"vv": {"href": f"{server.url}/{path.name}"}}
-        items.append(catalogues.item(str(date), "own", TIMES[date], AROUND, asset))
+        items.append(
+            catalogues.item(str(date), "own", TIMES[date], catalogues.bounds_of(path), asset)
+        )
     found = search(add_api(server, items), bounds=in_degrees(300, 300, 400, 400))
     server.sent = 0
     changedet.correlate(found, estimator="moments")
