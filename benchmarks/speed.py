@@ -49,19 +49,23 @@ OTB_EXPRESSION = "(corr(im1b1N5x5,im2b1N5x5)+corr(im1b1N5x5,im3b1N5x5))/2"
 class Cost:
     seconds: float
     peak_mib: float
+    cpu: float = 0.0
 
 
 def measure(command: list, **environment: str) -> Cost:
-    """Wall time and peak resident memory. The workers are threads, so one process is all."""
+    """Wall time, peak resident memory and CPU time. Workers are threads, so one process is all."""
     # Through a small launcher, since a child's peak starts at the size of the one that forked it.
     launcher = (
         "import resource, subprocess, sys, time; start = time.perf_counter();"
         "subprocess.run(sys.argv[1:], check=True, stdout=subprocess.DEVNULL);"
-        "print(time.perf_counter() - start, resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss)"
+        "used = resource.getrusage(resource.RUSAGE_CHILDREN);"
+        "print(time.perf_counter() - start, used.ru_maxrss, used.ru_utime + used.ru_stime)"
     )
     arguments = [sys.executable, "-c", launcher, *map(str, command)]
-    seconds, peak = subprocess.check_output(arguments, env=os.environ | environment).split()
-    return Cost(float(seconds), int(peak) / (2**20 if sys.platform == "darwin" else 2**10))
+    seconds, peak, cpu = subprocess.check_output(arguments, env=os.environ | environment).split()
+    return Cost(
+        float(seconds), int(peak) / (2**20 if sys.platform == "darwin" else 2**10), float(cpu)
+    )
 
 
 class Bench:
