@@ -14,13 +14,14 @@ A matrix is held as p * p real planes: its upper triangle row by row, as PolSARp
 size of 2 these are C11, C12_real, C12_imag and C22.
 """
 
+import functools
 import math
 
 import numpy as np
 
 from changedet.core.arrays import Float32
 from changedet.core.jit.decorators import inlined, kernel
-from changedet.estimators.smoothing import gaussian_sum, reach
+from changedet.estimators.smoothing import gaussian_sum, local_mean, reach
 
 DIAGONAL_LOAD = 1e-3
 """The share of a matrix's trace that is added to its diagonal. It acts as a noise floor at -30 dB,
@@ -61,10 +62,10 @@ def log_likelihood_ratio(before: Float32, after: Float32, share: float = 0.5) ->
 def polarimetric_similarity(before: Float32, after: Float32, window: int) -> Float32:
     """How alike the ground scatters on two sets of dates, whatever its total power did.
 
-    Each pixel's matrix is divided by its trace, and these are averaged over the dates and under
-    Gaussian weights as wide as the window. A bright point then counts for no more than its
-    neighbours, and a change of brightness or calibration counts for nothing. The Wishart test
-    compares the two averages. Its Q would depend on the looks, so the result is
+    The matrices of each side are averaged over its dates and under Gaussian weights as wide as
+    the window, and scaled to a trace of 1. A change of brightness or calibration then counts for
+    nothing. The Wishart test compares the two averages. Its Q would depend on the looks, so the
+    result is
 
         exp(-d^2),      d^2 = -2 ln Q (n + m) / (n m).
 
@@ -81,13 +82,17 @@ def polarimetric_similarity(before: Float32, after: Float32, window: int) -> Flo
         definite.
     """
     sigma = _sigma(window)
-    first, second = _mean_of_unit_trace(before), _mean_of_unit_trace(after)
+    first, second = _mean_of_dates(before, sigma), _mean_of_dates(after, sigma)
     gaps = np.isnan(first[0]) | np.isnan(second[0])
+    diagonal = _DIAGONALS[len(first)]
     for planes in (first, second):
         if gaps.any():  # Both sides must average the same ground.
             planes[:, gaps] = np.nan
         for plane in planes:
             plane[...] = gaussian_sum(plane, sigma)
+        planes /= _trace(planes)
+        for at in diagonal:
+            planes[at] += np.float32(DIAGONAL_LOAD)
     share = len(before) / (len(before) + len(after))
     squared = log_likelihood_ratio(first, second, share) * np.float32(-2 / (share * (1 - share)))
     # Where neighbours are missing, the averages have fewer looks and differ more by chance.
@@ -97,27 +102,35 @@ def polarimetric_similarity(before: Float32, after: Float32, window: int) -> Flo
 
 def similarity_halo(window: int) -> int:
     """How many pixels away the data for a pixel's `polarimetric_similarity` reach."""
-    return reach(_sigma(window))
+    return 2 * reach(_sigma(window))
 
 
 def _sigma(window: int) -> float:
     return window / math.sqrt(12)
 
 
-def _mean_of_unit_trace(matrices: Float32) -> Float32:
-    """``(p * p, rows, cols)``: the mean of the valid dates' matrices, each over its own trace."""
-    diagonal = _DIAGONALS[matrices.shape[1]]
+def _trace(planes: Float32) -> Float32:
+    return functools.reduce(np.add, [planes[at] for at in _DIAGONALS[len(planes)]])
+
+
+def _mean_of_dates(matrices: Float32, sigma: float) -> Float32:
+    """``(p * p, rows, cols)``: the weighted mean of the valid dates, and NaN where there is none.
+
+    Each matrix is divided by its own power plus that of its surroundings. Its own keeps a bright
+    point from filling a whole window. That of the surroundings keeps the nulls of single-look
+    speckle, which hold little but noise, from counting as much as the rest.
+    """
     total = np.zeros(matrices.shape[1:], np.float32)
     count = np.zeros(matrices.shape[2:], np.float32)
-    with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
-        for planes in matrices:
-            trace = planes[list(diagonal)].sum(axis=0)
-            valid = (trace > 0) & (trace < np.inf)
-            np.add(total, planes / trace, out=total, where=True if valid.all() else valid)
-            count += valid
-        total /= count
-    for at in diagonal:
-        total[at] += np.float32(DIAGONAL_LOAD)
+    for planes in matrices:
+        power = _trace(planes)
+        valid = (power > 0) & (power < np.inf)
+        power[~valid] = np.nan
+        weighted = planes / (power + local_mean(power, sigma))
+        np.add(total, weighted, out=total, where=True if valid.all() else valid)
+        count += valid
+    if len(matrices) > 1 or not count.all():
+        total /= np.where(count > 0, count, np.float32(np.nan))
     return total
 
 

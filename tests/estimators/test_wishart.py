@@ -73,8 +73,14 @@ def test_the_similarity_ignores_the_basis_and_the_brightness():
     expected = similarity(x, y)
     in_pauli_basis = similarity(PAULI @ x @ PAULI.T, PAULI @ y @ PAULI.T)
     np.testing.assert_allclose(in_pauli_basis, expected, rtol=1e-4)
-    gains = rng.lognormal(0, 2, (*x.shape[:2], 1, 1))
-    np.testing.assert_allclose(similarity(x, gains * y), expected, rtol=1e-4)
+    np.testing.assert_allclose(similarity(x, 1000 * y), expected, rtol=1e-4)
+
+
+def test_a_bright_point_does_not_fill_its_window():
+    rng = np.random.default_rng(1)
+    x, y = wishart(rng, 3, 4), wishart(rng, 3, 4)
+    y[20, 20] = np.diag([0, 1e4, 0])
+    assert similarity(x, y)[23, 23] > 0.5
 
 
 def test_the_similarity_follows_the_logarithms_of_the_changes():
