@@ -1,6 +1,6 @@
 """AUC, kappa and F1 on a folder of labelled scenes, as Markdown.
 
-python -m benchmarks.accuracy FOLDER [--variants] [--leave-one-out]
+python -m benchmarks.accuracy FOLDER [--variants]
 
 Each scene is a subfolder with before.*, after*.* and truth.*.
 """
@@ -12,7 +12,7 @@ import numpy as np
 from scipy import ndimage
 
 from benchmarks.accuracy_scenes import files_of, read_labelled
-from benchmarks.accuracy_variants import cross_validation_table, row, variant_table
+from benchmarks.accuracy_variants import row, variant_table
 from benchmarks.papers import print_table
 from changedet import detect
 from changedet.evaluation.confusion import Confusion
@@ -74,7 +74,6 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("folder", type=Path)
     parser.add_argument("--variants", action="store_true", help="harder versions of the scenes")
-    parser.add_argument("--leave-one-out", action="store_true", help="takes some minutes")
     arguments = parser.parse_args()
     folders = sorted({path.parent for path in arguments.folder.glob("*/truth.*")})
     if not folders:
@@ -90,8 +89,6 @@ def main():
     if arguments.variants:
         print_table(variant_table(scenes))
         print()
-    if arguments.leave_one_out:
-        print_table(cross_validation_table(scenes))
 
 
 if __name__ == "__main__":

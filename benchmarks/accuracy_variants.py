@@ -1,23 +1,13 @@
-"""Harder versions of labelled scenes, and a cross-validation of the tuned constants."""
+"""Harder versions of labelled scenes."""
 
 import itertools
 from dataclasses import replace
-from unittest import mock
 
 import numpy as np
 from scipy import ndimage
 
 from benchmarks.accuracy_scenes import Labelled
-from changedet.detection import tuning
 from changedet.evaluation.confusion import Confusion
-
-GRID = {
-    "EDGE": [tuning.EDGE | {"dB": (0.54 + step, 0.47 + step)} for step in (-0.05, 0, 0.05)],
-    "SEED_SHARE": [(0.56, 0.4), (0.66, 0.48), (0.8, 0.58)],
-    "CLARITY": [(2.2, 4.0), (2.8, 5.0), (3.5, 6.2)],
-    "NOISE_FLOOR": (0.08, 0.11, 0.15),
-    "REGIONAL": (90.0, 128.0),
-}
 
 
 def swapped(scene):
@@ -109,27 +99,6 @@ def variant_table(scenes):
     frame = side_by_side(list(scenes.values()))
     kappa = f"{frame.kappa(frame.detect()):.3f}"
     return [*rows, ["side by side in one frame", *[""] * len(scenes), kappa]]
-
-
-def cross_validation_table(scenes):
-    """Each scene is scored with the point of the grid that is best on the others."""
-    tunings = [dict(zip(GRID, at, strict=True)) for at in itertools.product(*GRID.values())]
-
-    def kappas_with(constants):
-        with mock.patch.multiple(tuning, **constants):
-            return [scene.kappa(scene.detect()) for scene in scenes.values()]
-
-    kappas = np.array([kappas_with(each) for each in tunings])
-    chosen = np.argmax(kappas.sum(axis=1, keepdims=True) - kappas, axis=0)
-    means = kappas.mean(axis=1)
-    return [
-        ["Kappa", *scenes, "Mean"],
-        row("the defaults", [scene.kappa(scene.detect()) for scene in scenes.values()]),
-        row("leave one scene out", kappas[chosen, range(len(scenes))]),
-        row("best of the grid", kappas[means.argmax()]),
-        row("median of the grid", np.median(kappas, axis=0)),
-        row("worst of the grid", kappas[means.argmin()]),
-    ]
 
 
 def row(name, values):

@@ -1,6 +1,7 @@
 """The coarse grid: cells of 8 x 8 pixels, on which all that varies slowly is measured."""
 
 import math
+from collections.abc import Callable, Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -12,7 +13,18 @@ from changedet.core.jit.decorators import inlined, kernel
 from changedet.estimators.smoothing import gaussian_sum
 
 CELL = 8
+
+CLASS_DB, MOST_CLASSES = 4.0, 10
+"""Ground is sorted into overlapping classes of brightness, this far apart."""
+OTHER_CLASSES = 0.03
+"""The vote of a cell of another class, so that one lone field is not its own standard."""
+MODE_STEPS = 4
+
 _TINY, _INFINITE = np.float32(1e-30), np.float32(np.inf)
+
+Maps = Mapping[str, NDArray[Any]]
+"""Arrays by name. The last two axes of each are rows and columns."""
+ReadMaps = Callable[[Box], Maps]
 
 
 class Summary(NamedTuple):
@@ -40,6 +52,31 @@ def pixels_of(cells: Box, shape: Shape) -> Box:
     """The pixels of a box of cells, in a scene of ``shape``."""
     edges = (cells.top, cells.left, cells.bottom, cells.right)
     return Box(*(edge * CELL for edge in edges)).grown(0, shape)
+
+
+def crop(maps: Maps, box: Box) -> dict[str, NDArray[Any]]:
+    """The part of each map that lies in a box."""
+    return {name: values[box.index] for name, values in maps.items()}
+
+
+def prefixed(prefix: str, maps: Maps) -> dict[str, NDArray[Any]]:
+    """Name a group of maps, so that they can be kept among others."""
+    return {f"{prefix}/{name}": values for name, values in maps.items()}
+
+
+def named_under(prefix: str, maps: Maps) -> dict[str, NDArray[Any]]:
+    """The inverse of ``prefixed``."""
+    start = f"{prefix}/"
+    return {name.removeprefix(start): maps[name] for name in maps if name.startswith(start)}
+
+
+def cell_means(planes: Float32) -> Float32:
+    """The mean of each of ``(planes, rows, cols)`` in each cell; NaN in a cell with no value."""
+    means = []
+    for plane in planes:
+        summary = summarise(plane)
+        means.append(np.where(summary.valid > 0, summary.mean, np.float32(np.nan)))
+    return np.stack(means)
 
 
 def summarise(image: NDArray[Any]) -> Summary:
@@ -83,6 +120,42 @@ def nearby_sum(values: NDArray[Any], sigma: float) -> Float32:
 def nearby_mean(values: Float32, weights: NDArray[Any], sigma: float) -> Float32:
     """The weighted mean of the cells around each. It is 0 where no weight is within reach."""
     return quotient(nearby_sum(values * weights, sigma), nearby_sum(weights, sigma))
+
+
+def mode_of_similar_ground(
+    values: Float32, weights: Float32, level_db: Float32, radius: float, width: float
+) -> Float32:
+    """The commonest value on ground nearby that is about as bright as each cell.
+
+    Fields, forest and water answer the weather differently, and differ in their correlation.
+    Where little such ground is near, the commonest value of all the ground takes over.
+
+    Args:
+        values: By cell. NaN counts for nothing.
+        weights: How much each cell counts.
+        level_db: The usual brightness of each cell.
+        radius: Of the neighbourhood, in pixels.
+        width: Values that differ by much more than this belong to different modes.
+    """
+    weights = np.where(np.isnan(values), np.float32(0), weights)
+    values = np.nan_to_num(values)
+    mode = np.zeros_like(values)
+    position = level_db / np.float32(CLASS_DB)
+    known = position[np.isfinite(position)]
+    if known.size == 0:
+        return mode
+    lowest, highest = np.quantile(known, [0.002, 0.998])
+    lowest = max(lowest, highest - MOST_CLASSES)
+    position = np.clip(np.nan_to_num(position), lowest, highest)
+    for centre in range(math.floor(lowest), math.ceil(highest) + 1):
+        membership = np.maximum(1 - abs(position - centre), 0)
+        votes = weights * (membership + np.float32(OTHER_CLASSES))
+        estimate = nearby_mean(values, votes, radius)
+        for _ in range(MODE_STEPS):
+            closeness = 1 / (width**2 + (values - estimate) ** 2)
+            estimate = nearby_mean(values, votes * closeness, radius)
+        mode += membership * estimate
+    return mode
 
 
 def quotient(above: Float32, below: Float32) -> Float32:

@@ -1,9 +1,10 @@
 """What the user asks of the decision."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Literal
 
-from changedet.detection.evidence import SIMILARITIES
+from changedet.detection.evidence import SIMILARITIES, Quantity
+from changedet.detection.parameters import SENSITIVITIES, Parameters
 
 
 @dataclass(frozen=True)
@@ -17,6 +18,8 @@ class Rule:
         smooth: The strength of the Potts prior: 0 for none, None for the usual one.
         kinds: The kinds of change to seek, by name; all of them if empty.
         window: The side of the window that a pixel is judged on when there is no smoothing.
+        sensitivity: A key of ``SENSITIVITIES``.
+        parameters: The constants of the engine.
     """
 
     evidence: Literal["both", "correlation", "brightness"] = "both"
@@ -25,6 +28,18 @@ class Rule:
     smooth: float | None = None
     kinds: tuple[str, ...] = ()
     window: int = 5
+    sensitivity: str = "normal"
+    parameters: Parameters = field(default_factory=Parameters)
+
+    @property
+    def beta(self) -> float:
+        """The strength of the Potts prior on outlines."""
+        return self.smooth or self.parameters.beta
+
+    @property
+    def strictness(self) -> float:
+        """The factor on a seed's thresholds."""
+        return SENSITIVITIES[self.sensitivity]
 
     @property
     def pixelwise(self) -> bool:
@@ -42,3 +57,11 @@ class Rule:
             return (-1,) if self.seeks("decorrelated") else ()
         signs = tuple(sign for sign, kind in ((1, "brighter"), (-1, "darker")) if self.seeks(kind))
         return (1, -1) if signs and quantity == "contrast" else signs
+
+    def least(self, quantity: Quantity) -> float:
+        """The smallest change that counts, in the quantity's own unit."""
+        if quantity in SIMILARITIES:
+            return self.parameters.least_similarity
+        if quantity == "contrast":
+            return self.parameters.least_contrast_db
+        return self.parameters.least_db

@@ -42,8 +42,8 @@ class Load:
     halo: int = 2
     pairs: int = 1
     """Of dates, fitted at each pixel."""
-    history: tuple[int, int] = (0, 0)
-    """The halo and the bytes per pixel of the work on a baseline, if there is any."""
+    block_bytes: int = 0
+    """What one job needs for a block of the engine, whose size is fixed."""
     cube_cache: int = 0
     """The bytes that are kept of chunks that span several dates."""
 
@@ -63,8 +63,7 @@ class Load:
 
     def cost(self, tile: Shape) -> int:
         """The bytes that one job needs for a tile."""
-        halo, work = self.history
-        return self.pixels(tile, self.halo) * self.bytes_per_pixel + self.pixels(tile, halo) * work
+        return max(self.pixels(tile, self.halo) * self.bytes_per_pixel, self.block_bytes)
 
     def pixels(self, tile: Shape, halo: int = 0) -> int:
         return math.prod(min(a + 2 * halo, b) for a, b in zip(tile, self.shape, strict=True))
@@ -72,7 +71,7 @@ class Load:
     @property
     def tiles(self) -> tuple[Shape, ...]:
         """The shapes to choose from. Low ones only if the usual are too big or too slow."""
-        usual = self.cost(TILES[-1]) <= DEFAULT_PER_JOB // 4
+        usual = self.pixels(TILES[-1], self.halo) * self.bytes_per_pixel <= DEFAULT_PER_JOB // 4
         quick = [t for t in TILES + LOW_TILES if self.pixels(t) * self.pairs <= MOST_PAIRS_IN_TILE]
         choices = quick or LOW_TILES[-1:]
         return tuple(t for t in choices if t in TILES or t == choices[0] or not usual)
@@ -132,7 +131,7 @@ def make_plan(
     tile = next(tile for tile in choices if jobs * load.cost(tile) <= spare)
     if given:
         return Plan(load.shape, tile, jobs, cache)
-    if count == 1 or not load.striped or any(load.history):  # Low tiles would be mostly halo.
+    if count == 1 or not load.striped:
         return Plan(load.shape, tile, jobs, cache, block_rows=min(tile[0], BLOCK))
     rows = min(_rows_for_strips(load, cache, load.halo), tile[0])
     columns = max(load.pixels(tile) // rows // BLOCK, 1) * BLOCK

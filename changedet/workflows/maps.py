@@ -50,6 +50,14 @@ def score_layout(**tags: Any) -> MapLayout:
     return _floats("score", ["score"], [""], **tags)
 
 
+def magnitude_layout(**tags: Any) -> MapLayout:
+    return _floats("magnitude", ["magnitude"], [""], **tags, units="dB")
+
+
+def onset_layout(**tags: Any) -> MapLayout:
+    return MapLayout(["onset"], "uint32", 0, tags=map_tags("onset", tags | {"units": "YYYYMMDD"}))
+
+
 def class_layout(content: str, names: Mapping[int, tuple[str, str]], **tags: Any) -> MapLayout:
     """A mask, given the name and the colour of each value. Unchanged ground is transparent."""
     swatches = {value: Swatch(name, to_rgba(colour)) for value, (name, colour) in names.items()}

@@ -18,7 +18,7 @@ from changedet.core.strict import fail_if_warned
 from changedet.execution.backend import open_pool
 from changedet.execution.plan import Load, Plan, make_plan
 from changedet.execution.pool import Pool
-from changedet.execution.scratch import Scratch
+from changedet.execution.store import TileStore
 from changedet.io.gdal import gdal_runtime
 from changedet.io.publish.creation import WriteOptions
 from changedet.io.publish.folder import publish_file
@@ -26,7 +26,8 @@ from changedet.io.publish.writer import MapLayout, RasterWriter
 from changedet.workflows.options.settings import Settings
 
 Result = TypeVar("Result")
-Arrays = Mapping[str, NDArray[Any]]
+Arrays = Mapping[str, Any]
+"""By the name of each output: an array for a raster, or maps by name for a store."""
 _OTHER_FORMATS = (".bmp", ".csv", ".img", ".jp2", ".jpeg", ".jpg", ".nc", ".npy", ".png", ".vrt")
 
 
@@ -56,7 +57,7 @@ class Run:
     def write_tiles(
         self,
         task: Callable[[Box], tuple[Arrays, Result]],
-        outputs: Mapping[str, MapFile | Scratch],
+        outputs: Mapping[str, MapFile | TileStore],
         label: str,
     ) -> Iterator[tuple[Box, Result]]:
         """Store the arrays that ``task`` makes for each tile, and yield the rest of its result.
@@ -65,9 +66,9 @@ class Run:
         files are complete when the last tile has been yielded and the loop has ended.
         """
         with contextlib.ExitStack() as files:
-            on_worker: dict[str, Callable[[Box, NDArray[Any]], Any]] = {}
+            on_worker: dict[str, Callable[[Box, Any], Any]] = {}
             writers: dict[str, RasterWriter] = {}
-            unshared: dict[str, Scratch] = {}
+            unshared: dict[str, TileStore] = {}
             for name, output in outputs.items():
                 if isinstance(output, MapFile):
                     writers[name] = files.enter_context(self.writer(output.path, output.layout))
@@ -82,12 +83,13 @@ class Run:
             for box, (stored, result) in self.each_tile(storing, label):
                 for name, writer in writers.items():
                     writer.append(stored[name])
-                for name, scratch in unshared.items():
-                    scratch.write(box, stored[name])
+                for name, store in unshared.items():
+                    store.write(box, stored[name])
                 yield box, result
 
-    def scratch(self, path: Path, planes: int = 1, dtype: str = "float32") -> Scratch:
-        return Scratch(path, self.plan.shape, self.plan.tile, planes, dtype)
+    def store(self, path: Path) -> TileStore:
+        """A store in the folder ``path`` that takes this run's tiles."""
+        return TileStore(path, self.plan.shape, self.plan.tile)
 
     def writer(self, path: Path, layout: MapLayout) -> RasterWriter:
         options = WriteOptions(
@@ -115,15 +117,15 @@ class Run:
 
 def _store_tile(
     task: Callable[[Box], tuple[Arrays, Result]],
-    stores: Mapping[str, Callable[[Box, NDArray[Any]], Any]],
+    stores: Mapping[str, Callable[[Box, Any], Any]],
     box: Box,
 ) -> tuple[dict[str, Any], Result]:
     arrays, result = task(box)
     return {name: store(box, arrays[name]) for name, store in stores.items()}, result
 
 
-def _unchanged(_box: Box, values: NDArray[Any]) -> NDArray[Any]:
-    return values
+def _unchanged(_box: Box, maps: Arrays) -> Arrays:
+    return maps
 
 
 def _one_map(task: Callable[[Box], Any], box: Box) -> tuple[Arrays, None]:

@@ -7,8 +7,6 @@ import pytest
 from benchmarks.accuracy_scenes import Labelled, plain, simulated
 from changedet.core.errors import InputError
 from changedet.detection import classes
-from changedet.detection.decide import decide
-from changedet.detection.evidence import Evidence
 
 RULES = [
     {},
@@ -43,15 +41,6 @@ def test_tiles_leave_no_seams(rule):
     np.testing.assert_array_equal(tiled.score, whole.score)
     np.testing.assert_array_equal(tiled.kind, whole.kind)
     assert tiled.summary["decision"] == whole.summary["decision"]
-
-
-def test_known_wander_replaces_that_of_the_surroundings():
-    departure = np.random.default_rng(0).normal(size=(100, 200)).astype(np.float32)
-    departure[30:70, 30:70] = departure[30:70, 130:170] = departure[:40, :40] - 4
-    wander = np.where(np.arange(200) < 100, 0.4, 2).astype(np.float32) * np.ones((100, 1), "f4")
-    found = decide({"own": Evidence("brightness", departure, wander)}).found_by["own"]
-    assert found[30:70, 30:70].mean() > 0.95
-    assert not found[:, 100:].any()
 
 
 def test_a_threshold_is_the_papers_rule_and_nothing_else():

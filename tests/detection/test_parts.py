@@ -7,9 +7,10 @@ import pytest
 from scipy import ndimage
 
 from changedet.detection.cells import nearby_sum, summarise
-from changedet.detection.offset import find_offset, histogram
-from changedet.detection.outlines import potts_labels
-from changedet.detection.score import exceeded_by
+from changedet.detection.common_mode import calibrated_offset, free_offset, histogram
+from changedet.detection.decision.outlines import potts_labels
+from changedet.detection.decision.score import exceeded_by
+from changedet.detection.parameters import Parameters
 from changedet.estimators.ratio import MAX_RATIO_DB, local_amplitude, window_ratio
 from changedet.estimators.smoothing import dilate, local_mean, reach, smooth
 
@@ -110,23 +111,17 @@ def test_wide_sums_are_near_a_gaussian_filter(rng, sigma):
 
 
 @pytest.mark.parametrize(
-    ("levels", "shares", "offset", "rival"),
+    ("levels", "shares", "free", "calibrated"),
     [
-        ((3, -5), (0.75, 0.25), 3, None),
-        ((3, -5), (0.55, 0.45), 3, -5),
-        ((0.4, -8), (0.2, 0.8), 0.4, -8),
-        ((0.4, -8), (0.03, 0.97), -8, None),
-        ((0, 6), (0.55, 0.45), 0, None),
+        ((3, -5), (0.75, 0.25), 3, 0),
+        ((0.4, -8), (0.2, 0.8), 0.4, 0),
+        ((0.4, -8), (0.02, 0.98), -8, -8),
+        ((0, 6), (0.55, 0.45), 0, 0),
     ],
 )
-def test_the_offset_prefers_ground_near_zero(rng, levels, shares, offset, rival):
+def test_the_gain_prefers_ground_near_zero(rng, levels, shares, free, calibrated):
     values = rng.normal(rng.choice(levels, 20_000, p=shares), 0.5).astype(np.float32)
-    found = find_offset(histogram(values, np.ones_like(values)))
-    assert (found.db, found.rival_db) == pytest.approx((offset, rival), abs=0.1)
-
-
-def test_a_gap_in_one_later_date_leaves_no_step():
-    images = np.float32([4, 16])[:, None, None] * np.ones((2, 9, 20), np.float32)
-    whole = local_amplitude(images, [1, 1], "power", levels=[4, 16])
-    images[0, :, :10] = np.nan
-    np.testing.assert_allclose(local_amplitude(images, [1, 1], "power", [4, 16]), whole, rtol=1e-5)
+    counts = histogram(values, np.ones_like(values))
+    assert free_offset(counts, 0, Parameters()).gain == pytest.approx(free, abs=0.1)
+    gain = calibrated_offset(counts, counts, Parameters()).gain
+    assert gain == pytest.approx(calibrated, abs=0.1)

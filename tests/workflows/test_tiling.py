@@ -4,35 +4,11 @@ import threading
 
 import numpy as np
 import pytest
-from hypothesis import given, settings
-from hypothesis import strategies as st
 
 from changedet.core.errors import InputError
-from changedet.core.geometry import Box, tiles
 from changedet.execution.backend import open_pool
 from changedet.execution.plan import MIB, RESERVED, Load, make_plan
-from changedet.execution.scratch import Scratch
 from changedet.workflows.options.settings import Settings
-
-shapes = st.tuples(st.integers(1, 150), st.integers(1, 300))
-
-
-@settings(max_examples=40, deadline=None, derandomize=True)
-@given(shapes, st.sampled_from([(40, 33), (64, 64), (50, 256)]), st.integers(0, 70))
-def test_tiles_with_halos_read_back_what_was_written(tmp_path_factory, shape, tile, halo):
-    values = np.random.default_rng(0).random((2, *shape), np.float32)
-    scratch = Scratch(tmp_path_factory.mktemp("scratch") / "planes", shape, tile, planes=2)
-    covered = np.zeros(shape, int)
-    for box in tiles(shape, tile):
-        scratch.write(box, values[box.index])
-        covered[box.index] += 1
-    assert (covered == 1).all()
-    for box in [*tiles(shape, tile), Box.whole(shape)]:
-        outer = box.grown(halo, shape)
-        np.testing.assert_array_equal(scratch.read(outer), values[outer.index])
-        np.testing.assert_array_equal(
-            scratch.read(outer)[box.within(outer).index], values[box.index]
-        )
 
 
 @pytest.mark.parametrize("memory", ["400M", "0.5GiB", "2g"])

@@ -1,171 +1,196 @@
-"""How one date moves each pixel's alert on: provisional, confirmed, and then over.
+"""How one date moves each pixel's alert on: provisional, confirmed, and then back to normal.
 
-Detections add up across tracks. The ground is back when its change has fallen to under half of the
-alert's. Until then the pixel stays out of the baseline, or until the change is the new normal.
+Dates of all tracks count. A change that has lasted for months becomes the usual level, so that a
+second event there is seen. An alert ends when the ground has come more than half of the way back
+to its old level.
 """
 
 from bisect import bisect_right
 from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import datetime, timedelta
-from typing import NamedTuple, Self
+from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from changedet.core.arrays import Bool, Float32, UInt8
 from changedet.detection import classes
-from changedet.detection.alerts.record import (
-    ALERT,
-    MOST_DETECTIONS,
-    Alerts,
-    Records,
-    is_lasting,
-    track_bit,
-    was_seen_by,
-)
+from changedet.detection.alerts.record import ALERT, MOST_DETECTIONS, Alerts, Records, is_lasting
 
-NORMAL_AFTER_DAYS = 120
+NORMAL_AFTER = timedelta(days=120)
 NORMAL_AFTER_DATES = 5
 """Both count from the onset. Days alone would run out in one gap of the series."""
-
-# Layover and shadow can hide a change from a track, so one that has never seen it counts little.
-MISS, MISS_OF_OTHER_TRACK, MISSES_TO_END = 8, 1, 16
+RETURN_SIGMAS = 5.0
+MOST_RETURN_DATES = 10
+"""A faint alert ends after as many dates as make its return this significant."""
 UNSIGNED_DB = 1.0
+"""Where one polarisation rises and the other falls, the sign of so small a mean is chance."""
 
 
 @dataclass(frozen=True)
 class Step:
-    """A date's place in the series.
+    """A date's place in the series, and what is asked of it.
 
     Attributes:
         date: Its number, from 1.
-        track: Its track's number, from 0.
-        old: The last onset whose change has lasted long enough to be the new normal, or 0.
-        confirm: The detections that confirm an alert.
+        old: The last onset that is so long ago that its change is now usual, or 0.
+        confirm: The dates that confirm an alert.
+        misses: The dates in a row without the change that end one. Layover and shadow can hide a
+            change from a track, so it takes more than there are tracks.
+        kinds: Those that raise alerts.
+        doubtful: Whether the date is unlike the past, and so confirms and ends nothing.
     """
 
     date: int
-    track: int
     old: int
     confirm: int
-
-    @classmethod
-    def last_of(cls, times: Sequence[datetime], track: int, confirm: int) -> Self:
-        """The step of the last of these dates."""
-        by_days = bisect_right(times, times[-1] - timedelta(NORMAL_AFTER_DAYS))
-        old = min(by_days, max(len(times) - NORMAL_AFTER_DATES, 0))
-        return cls(len(times), track, old, confirm)
+    misses: int = 2
+    kinds: tuple[int, ...] = (classes.BRIGHTER, classes.DARKER)
+    doubtful: bool = False
 
 
-class Observation(NamedTuple):
-    """A date against its track's baseline.
+def last_old_onset(times: Sequence[datetime]) -> int:
+    """``Step.old`` for the last of these dates."""
+    by_days = bisect_right(times, times[-1] - NORMAL_AFTER)
+    return min(by_days, max(len(times) - NORMAL_AFTER_DATES, 0))
+
+
+class Sighting(NamedTuple):
+    """What a date shows at each pixel. Changes are those of the brightness, in dB.
 
     Attributes:
-        kind: What was flagged.
-        change: In dB.
-        stands_out: Where the change is clear, though it may be of a kind that is not sought.
+        kind: The decision on the runs; nodata where the date is not judged.
+        supports: Whether the date itself shows at least half of its run's change.
+        change: The date's own change.
+        smoothed: The same under the tracking smoothing.
+        position: That, from the level before the pixel's lasting alert.
+        spread: The standard deviation of that.
+        run_change, run_smoothed, run_dates, run_onset: As in ``Accumulator``.
     """
 
     kind: UInt8
+    supports: Bool
     change: Float32
-    stands_out: Bool
+    smoothed: Float32
+    position: Float32
+    spread: Float32
+    run_change: Float32
+    run_smoothed: Float32
+    run_dates: Float32
+    run_onset: NDArray[np.uint16]
 
 
-def advance(records: Records, seen: Observation, step: Step) -> Bool:
-    """Update ``records`` in place, and tell which pixels must stay out of the baseline."""
-    valid = (seen.kind != classes.NODATA) & np.isfinite(seen.change)
-    flagged = valid & (seen.kind != classes.UNCHANGED)
+class Outcome(NamedTuple):
+    """Masks of what a date did.
+
+    Attributes:
+        flagged: The date shows a change there, new or recently confirmed.
+        lapsed: An alert was dropped or has ended, so its run is over.
+    """
+
+    flagged: Bool
+    lapsed: Bool
+
+
+def advance(records: Records, seen: Sighting, step: Step) -> Outcome:
+    """Update ``(rows, cols)`` ``records`` in place. ``renewed`` marks where a level begins anew."""
     is_open = (records["provisional"]["onset"] > 0) | is_lasting(records["confirmed"])
-    active = flagged | (valid & is_open)
-    chosen = records[active]
-    unusual = np.zeros(records.shape, np.bool_)
-    unusual[active] = _advance(chosen, Observation(*(plane[active] for plane in seen)), step)
-    records[active] = chosen
-    return unusual
+    active = (seen.kind != classes.NODATA) & ((seen.kind != classes.UNCHANGED) | is_open)
+    outcome = Outcome(np.zeros_like(active), np.zeros_like(active))
+    if active.any():  # Few pixels ever are.
+        as_bytes = records.view(records.dtype.str)  # NumPy copies those ten times as fast.
+        chosen = as_bytes[active].view(records.dtype)
+        own = Sighting._make(plane[active] for plane in seen)
+        outcome.flagged[active], outcome.lapsed[active] = _advance(chosen, own, step)
+        as_bytes[active] = chosen.view(as_bytes.dtype)
+    return outcome
 
 
-def _advance(records: Records, seen: Observation, step: Step) -> Bool:
-    flagged = seen.kind != classes.UNCHANGED
-    records["count"] += flagged & (records["count"] < np.iinfo(np.uint16).max)
+def _advance(records: Records, seen: Sighting, step: Step) -> Outcome:
     confirmed, provisional = records["confirmed"], records["provisional"]
-    is_normal = records["renewed"] >= np.maximum(confirmed["confirmed"], 1)
+    detected = (seen.kind != classes.UNCHANGED) & seen.supports
+    lasting = is_lasting(confirmed)
+    is_normal = records["renewed"] >= confirmed["confirmed"]
+    size = np.maximum(abs(confirmed["smoothed"].astype(np.float32)), np.float32(0.1))
+    remaining = seen.position * np.sign(confirmed["magnitude"])
+    remains = lasting & ((remaining > size / 2) | (detected & (size < UNSIGNED_DB)))
 
-    # Against the old baseline, a lasting change is detected again on every date.
-    watched = is_lasting(confirmed) & ~is_normal
-    again = watched & _agrees(confirmed, seen)
-    stays = watched & _stays(confirmed, seen)
-    _detect(confirmed, again, seen, step)
-    # Against the new normal, its end is a change of the opposite sign and about its size.
-    absorbed = is_lasting(confirmed) & is_normal
-    returns = absorbed & _reverses(confirmed, seen)
-    confirmed["misses"][stays | (absorbed & ~returns & was_seen_by(confirmed, step.track))] = 0
-    ended = _miss(confirmed, (watched & ~again & ~stays) | returns, step)
+    # On ground with a lasting alert, a new one needs a later event, or one far the other way.
+    overshoots = remaining < -np.maximum(size, RETURN_SIGMAS * seen.spread)
+    is_event = ~lasting | np.where(seen.kind == _kind_of(confirmed), is_normal, overshoots)
+    raises = detected & is_event & np.isin(seen.kind, step.kinds)
+    lapsed = _follow_provisional(provisional, raises, seen, step)
+
+    shown_again = remains & ~is_normal
+    flagged = raises | shown_again
+    records["count"] += flagged & (records["count"] < np.iinfo(np.uint16).max)
+    if step.doubtful:
+        return Outcome(flagged, lapsed)
+    _add_detection(confirmed, shown_again, seen)
+
+    misses = np.minimum(confirmed["misses"], MOST_DETECTIONS - 1) + 1
+    confirmed["misses"] = np.where(lasting & ~remains, misses, 0)
+    ended = _has_gone(confirmed, seen, step)
     confirmed["ended"][ended] = step.date
 
-    waits = _follow_provisional(records, flagged & ~again & ~returns, seen, step)
-    promoted = provisional["detections"] >= step.confirm
+    # A change that raises no alert must become the level too, or it would hide the next.
+    settles = detected & ~raises & is_normal & (seen.run_dates >= NORMAL_AFTER_DATES)
+    settles |= (shown_again & (confirmed["onset"] <= step.old)) | (ended & is_normal)
+    is_free = provisional["onset"] == 0
+    records["renewed"][settles & is_free] = step.date
+
+    promoted = raises & (provisional["detections"] >= step.confirm)
     provisional["confirmed"][promoted] = step.date
     confirmed[promoted] = provisional[promoted]
-    is_first = promoted & (records["first"]["onset"] == 0)
-    records["first"][is_first] = provisional[is_first]
     provisional[promoted] = np.zeros((), ALERT)
-
-    renewed = ((again | stays) & (confirmed["onset"] <= step.old)) | (ended & absorbed)
-    records["renewed"][renewed] = step.date
-    return np.asarray(flagged | stays | returns | waits)
+    return Outcome(flagged, lapsed | (ended & is_free))
 
 
-def _follow_provisional(records: Records, flagged: Bool, seen: Observation, step: Step) -> Bool:
-    """Begin, add to, or drop the provisional alerts. Tells which wait for more dates."""
-    alerts, contrary = records["provisional"], records["contrary"]
+def _follow_provisional(alerts: Alerts, raises: Bool, seen: Sighting, step: Step) -> Bool:
+    """Begin, add to, or drop the provisional alerts. Tells where one was dropped for good."""
     is_open = alerts["onset"] > 0
-    # One flag of the opposite sign, such as snow on a clearing, is a miss. Two are another event.
-    opposed = is_open & flagged & ~_agrees(alerts, seen)
-    turned = opposed & (contrary > 0)
-    waits = is_open & ~flagged & _stays(alerts, seen) & (alerts["onset"] > step.old)
-    lapsed = _miss(alerts, opposed | (is_open & ~flagged & ~waits), step)
-    alerts[lapsed | turned] = np.zeros((), ALERT)
-    alerts["onset"][turned] = contrary[turned]
+    is_unsigned = np.maximum(abs(alerts["smoothed"]), abs(seen.run_smoothed)) < UNSIGNED_DB
+    agrees = raises & ((seen.kind == _kind_of(alerts)) | is_unsigned)
+    waits = seen.supports & (seen.run_onset == alerts["onset"])
+    again = is_open & agrees
+    alerts["misses"] = np.where(again, 0, alerts["misses"] + (is_open & ~waits))
+    lapsed = _has_gone(alerts, seen, step)
+    alerts[lapsed] = np.zeros((), ALERT)
+    if not step.doubtful:
+        _add_detection(alerts, again, seen)
 
-    doubted = opposed & ~lapsed & ~turned
-    contrary[...] = doubted * step.date
-    alerts["onset"][flagged & (alerts["onset"] == 0)] = step.date
-    _detect(alerts, turned, seen, step)
-    _detect(alerts, flagged & ~doubted, seen, step)
-    return np.asarray(waits)
-
-
-def _agrees(alerts: Alerts, seen: Observation) -> Bool:
-    same_kind = np.where(alerts["magnitude"] > 0, classes.BRIGHTER, classes.DARKER)
-    # Where one polarisation rises and the other falls, the sign of their mean is chance.
-    unsigned = np.maximum(abs(alerts["magnitude"]), abs(seen.change)) < UNSIGNED_DB
-    return np.asarray((seen.kind == same_kind) | (unsigned & (seen.kind != classes.UNCHANGED)))
+    # The run's earlier dates count, but it always takes one more date to confirm what they show.
+    begins = raises & (alerts["onset"] == 0)
+    alerts["onset"][begins] = seen.run_onset[begins]
+    alerts["detections"][begins] = np.minimum(seen.run_dates[begins], max(step.confirm - 1, 1))
+    alerts["magnitude"][begins] = _signed(seen.run_change, seen.kind)[begins]
+    alerts["smoothed"][begins] = seen.run_smoothed[begins]
+    return np.asarray(lapsed & ~seen.supports)
 
 
-def _stays(alerts: Alerts, seen: Observation) -> Bool:
-    magnitude = alerts["magnitude"].astype(np.float32)
-    return np.asarray(seen.change * np.sign(magnitude) > abs(magnitude) / 2)
+def _has_gone(alerts: Alerts, seen: Sighting, step: Step) -> Bool:
+    """Whether enough dates in a row have missed an alert. Chance often hides a faint one."""
+    size = np.maximum(abs(alerts["smoothed"].astype(np.float32)), np.float32(0.1))
+    needed = np.minimum((RETURN_SIGMAS * seen.spread / size) ** 2, MOST_RETURN_DATES)
+    return np.asarray(alerts["misses"] >= np.maximum(needed, step.misses))
 
 
-def _reverses(alerts: Alerts, seen: Observation) -> Bool:
-    magnitude = alerts["magnitude"].astype(np.float32)
-    stands_out = (seen.kind != classes.UNCHANGED) | seen.stands_out
-    return np.asarray(stands_out & (abs(seen.change + magnitude) < abs(magnitude) / 2))
-
-
-def _detect(alerts: Alerts, where: Bool, seen: Observation, step: Step) -> None:
+def _add_detection(alerts: Alerts, where: Bool, seen: Sighting) -> None:
+    """Count a date, and take it into the means."""
     alerts["detections"] += where & (alerts["detections"] < MOST_DETECTIONS)
-    # A pixel inside an outline may itself have moved the other way; the alert's sign must not.
-    sign = np.where(seen.kind[where] == classes.BRIGHTER, np.float32(1), np.float32(-1))
-    change = sign * np.maximum(sign * seen.change[where], np.float32(0.01))
-    mean = alerts["magnitude"][where].astype(np.float32)
-    alerts["magnitude"][where] = mean + (change - mean) / alerts["detections"][where]
-    alerts["misses"][where] = 0
-    alerts["tracks"][where] |= track_bit(step.track)
+    rate = 1 / np.maximum(alerts["detections"], 1).astype(np.float32)
+    magnitude = alerts["magnitude"] + rate * (seen.change - alerts["magnitude"])
+    smoothed = alerts["smoothed"] + rate * (seen.smoothed - alerts["smoothed"])
+    alerts["magnitude"][where] = _signed(magnitude, _kind_of(alerts))[where]
+    alerts["smoothed"][where] = smoothed[where]
 
 
-def _miss(alerts: Alerts, where: Bool, step: Step) -> Bool:
-    """Count a date on which the ground was back, and tell which alerts that ends."""
-    weight = np.where(was_seen_by(alerts, step.track), MISS, MISS_OF_OTHER_TRACK)
-    alerts["misses"] += (where * weight).astype(np.uint8)
-    return np.asarray(where & (alerts["misses"] >= MISSES_TO_END))
+def _kind_of(alerts: Alerts) -> UInt8:
+    return np.where(alerts["magnitude"] > 0, np.uint8(classes.BRIGHTER), np.uint8(classes.DARKER))
+
+
+def _signed(change: Float32, kind: UInt8) -> Float32:
+    """A pixel inside an outline may itself have moved the other way; its alert's sign must not."""
+    sign = np.where(kind == classes.BRIGHTER, np.float32(1), np.float32(-1))
+    return np.asarray(sign * np.maximum(sign * change, np.float32(0.01)))

@@ -18,18 +18,16 @@ ALERT = np.dtype(
         ("confirmed", "<u2"),
         ("ended", "<u2"),
         ("magnitude", "<f2"),  # The mean change in dB over its detections.
+        ("smoothed", "<f2"),  # The same under the tracking smoothing.
         ("detections", "u1"),
-        ("misses", "u1"),  # Weighted, since the last detection.
-        ("tracks", "u1"),  # A bit for each track that has detected it.
+        ("misses", "u1"),  # Dates in a row that did not show it.
     ]
 )
 RECORD = np.dtype(
     [
         ("confirmed", ALERT),  # The latest alert that was confirmed.
         ("provisional", ALERT),  # Kept apart, so that one which lapses erases nothing.
-        ("first", ALERT),  # The first alert, as it stood when it was confirmed.
-        ("contrary", "<u2"),  # The last date, if its flag went against the provisional alert.
-        ("renewed", "<u2"),  # When the ground's level last became the new normal.
+        ("renewed", "<u2"),  # When the ground's level last had to begin anew.
         ("count", "<u2"),
         ("seen", "?"),
     ]
@@ -42,14 +40,6 @@ Alerts = NDArray[Any]
 
 def is_lasting(alerts: Alerts) -> Bool:
     return np.asarray((alerts["confirmed"] > 0) & (alerts["ended"] == 0))
-
-
-def track_bit(track: int) -> np.uint8:
-    return np.uint8(1 << track % 8)
-
-
-def was_seen_by(alerts: Alerts, track: int) -> Bool:
-    return np.asarray(alerts["tracks"] & track_bit(track) > 0)
 
 
 def latest(records: Records, field: str) -> NDArray[Any]:

@@ -1,125 +1,177 @@
 """What ``detect`` tells of its decision: the ``decision`` of ``summary.json``, and warnings."""
 
-import math
 from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
 from typing import Any
 
-from changedet.core.notes import Note
-from changedet.detection import tuning
-from changedet.detection.decider import Decider
-from changedet.detection.evidence import SIMILARITIES, SOFTENING, Quantity
-from changedet.detection.pair_fit import PairFit
-from changedet.detection.rule import Rule
+import numpy as np
+
+from changedet.core.notes import Note, listed
+from changedet.core.stack import Stack
+from changedet.detection.decision.decider import Decider
+from changedet.detection.decision.outlines import GROWTH
+from changedet.detection.evidence import Quantity
+from changedet.detection.parameters import FINE_SMOOTHINGS
+from changedet.detection.similarity import from_fisher_z
+from changedet.workflows.detect.brightness import Brightness
+from changedet.workflows.detect.masks import MaskCounts
+from changedet.workflows.detect.similarity import Similarities
+from changedet.workflows.detect.timeline import Timeline, iso, time_of
 
 LARGE_OFFSET_DB = 2.0
 FEW_PIXELS = 1000
 MUCH_LATE = 0.1
+"""Of the valid pixels."""
 
 
-def describe_decision(
-    decider: Decider,
-    fit: PairFit,
-    quantities: Mapping[str, Quantity],
-    from_past: set[Quantity],
-    found_by: Mapping[str, int],
-) -> dict[str, Any]:
-    """``quantities`` and ``found_by``, the count of changed pixels, are by evidence."""
-    rule, offsets = decider.rule, [each.db for each in fit.evidence.offsets["after"]]
+@dataclass(frozen=True)
+class Account:
+    """A finished decision. ``quantities`` are those of its evidence, by name."""
 
-    def pixels(*wanted: str) -> int:
-        return sum(found_by[name] for name, each in quantities.items() if each in wanted)
+    series: Stack
+    timeline: Timeline | None
+    decider: Decider
+    quantities: Mapping[str, Quantity]
+    brightness: Brightness | None
+    similarities: Similarities | None
+    counts: MaskCounts
 
-    def similarity(name: Quantity) -> dict[str, Any]:
-        reference = "later dates" if name in fit.evidence.offsets else "similar ground"
-        reference = "history" if name in from_past else reference
-        used = name in quantities.values() and rule.threshold is None
+    def describe(self) -> dict[str, Any]:
+        """For JSON."""
+        rule = self.decider.rule
+        offsets = [0.0]
+        if self.brightness:
+            by_date = [[band.typical for band in date] for date in self.brightness.offsets]
+            offsets = np.mean(by_date, axis=0).round(3).tolist()
+        contrasts = [name for name, each in self.quantities.items() if each == "contrast"]
+        has_coherence = "coherence" in self.quantities.values()
         return {
-            "pixels": pixels(name),
-            "reference": reference if used else None,
-            "typical": _plain(fit.typical[name]) if name in fit.typical else None,
-            "silent_because": None if pixels(name) else _why_silent(name, rule, fit, used),
+            "threshold": self.decider.threshold,
+            "beta": 0.0 if rule.pixelwise else rule.beta,
+            "offset_db": sum(offsets) / len(offsets),
+            "band_offsets_db": offsets,
+            "decided_by": {
+                "brightness": self._pixels("brightness") + self._pixels("contrast"),
+                "correlation": self._pixels("correlation"),
+                "coherence": self._pixels("coherence"),
+            },
+            "brightness": {
+                "pixels": self._pixels("brightness"),
+                "reference": "history" if self.timeline else "first date",
+                **_scene_wide_keys(),
+            },
+            "band_contrasts": [
+                {"pixels": self.counts.found_by[name], **_scene_wide_keys()} for name in contrasts
+            ],
+            "correlation": self._similarity("correlation"),
+            "coherence": self._similarity("coherence") if has_coherence else None,
         }
 
-    contrasts = [name for name, each in quantities.items() if each == "contrast"]
+    def notes(self) -> Iterator[Note]:
+        """Warnings on the mask."""
+        rule, valid = self.decider.rule, self.counts.kinds.total()
+        if rule.threshold is not None:
+            return
+        if valid < FEW_PIXELS:
+            text = f"only {valid} valid pixels show what unchanged ground is like"
+            yield Note("warning", f"{text}, so the mask is unreliable; use a larger scene")
+            return
+        if self.brightness and rule.signs("brightness"):
+            if self.counts.on_last_date > MUCH_LATE * valid:
+                yield Note(
+                    "warning",
+                    "much of the change shows only on the last date, and the maps of the ratio and "
+                    "the correlation blend the later dates; leave out those before the event",
+                )
+            yield from self._offset_notes(self.brightness)
+        elif self.similarities and all(map(self._is_low, self.similarities.typical)):
+            name = next(iter(self.similarities.typical))
+            yield Note(
+                "warning",
+                f"most ground has a {name} of only {self._typical(name):.2f}, so its loss can "
+                "hardly be seen; try --evidence both, or a larger --window",
+            )
+
+    def _pixels(self, quantity: Quantity) -> int:
+        names = [name for name, each in self.quantities.items() if each == quantity]
+        return sum(self.counts.found_by[name] for name in names)
+
+    def _typical(self, name: Quantity) -> float | None:
+        if not self.similarities or name not in self.similarities.typical:
+            return None
+        return round(from_fisher_z(self.similarities.typical[name]), 3)
+
+    def _is_low(self, name: Quantity) -> bool:
+        typical = self._typical(name)
+        return typical is not None and typical < self.decider.rule.parameters.least_usual_similarity
+
+    def _similarity(self, name: Quantity) -> dict[str, Any]:
+        reference = None
+        if self.similarities and name in self.similarities.typical:
+            timeline = self.timeline
+            reference = "similar ground"
+            if name in self.similarities.gains:
+                has_pairs = timeline and timeline.earlier_pairs(timeline.tracks[0])
+                reference = "history" if has_pairs else "later dates"
+        return {
+            "pixels": self._pixels(name),
+            "reference": reference,
+            "typical": self._typical(name),
+            "silent_because": None if self._pixels(name) else self._why_silent(name),
+            **_scene_wide_keys(),
+        }
+
+    def _why_silent(self, name: Quantity) -> str:
+        if self.decider.rule.threshold is not None:
+            return "it is nowhere below --threshold"
+        if self._typical(name) is None:
+            return "the options leave it out"
+        if self._is_low(name):
+            return f"most ground has too little to lose ({self._typical(name):.2f})"
+        return "it did not clearly fall anywhere else"
+
+    def _offset_notes(self, brightness: Brightness) -> Iterator[Note]:
+        """On the dates on which most of the scene moved."""
+        largest = [max(date, key=lambda band: abs(band.commonest)) for date in brightness.offsets]
+        # With a history, rain and the season are expected, and only more than that is remarked on.
+        limit = self.decider.rule.parameters.most_weather_db if self.timeline else LARGE_OFFSET_DB
+        dated = zip(brightness.judged, largest, strict=True)
+        moved = {date: offset for date, offset in dated if abs(offset.commonest) > limit}
+        if not moved:
+            return
+        worst = max(moved.values(), key=lambda offset: abs(offset.commonest))
+        size = f"{abs(worst.commonest):.1f} dB"
+        kind = "brighter" if worst.commonest > 0 else "darker"
+        if worst.typical != worst.commonest:
+            yield Note(
+                "warning",
+                f"the offset is ambiguous: most of the scene is {size} {kind}, which is taken for "
+                "change, since other ground stayed as it was; if it is the unchanged ground, mark "
+                "some of it with --stable",
+            )
+            return
+        finding = f"the later dates are {size} {kind} over the scene"
+        if self.timeline:
+            dates = listed([iso(time_of(self.series, date)) for date in moved])
+            finding = f"nearly all the scene is {kind} than its history on {dates}, by {size}"
+        yield Note(
+            "warning",
+            f"{finding}, which is taken for calibration or weather and not for change; if most of "
+            "the scene did change, mark unchanged ground with --stable",
+        )
+
+
+def _scene_wide_keys() -> dict[str, Any]:
+    """Keys that programs read since the first release, when one noise served a whole scene.
+
+    The noise now varies from cell to cell, so most have no value.
+    """
     return {
-        "threshold": decider.threshold,
-        "beta": 0.0 if rule.pixelwise else decider.beta,
-        "offset_db": sum(offsets) / len(offsets),
-        "band_offsets_db": offsets,
-        "decided_by": {
-            "brightness": pixels("brightness", "contrast"),
-            **{name: pixels(name) for name in SIMILARITIES[::-1]},
-        },
-        "brightness": {
-            "pixels": pixels("brightness"),
-            "reference": "history" if "brightness" in from_past else "first date",
-        },
-        "band_contrasts": [{"pixels": found_by[name]} for name in contrasts],
-        "correlation": similarity("correlation"),
-        "coherence": similarity("coherence") if "coherence" in quantities.values() else None,
+        "centre": None,
+        "spread": None,
+        "weight": None,
+        "growth": GROWTH,
+        "sides": [],
+        "fine": {"sigma": FINE_SMOOTHINGS[0], "spread": None},
+        "coarse": {"sigma": FINE_SMOOTHINGS[-1], "spread": None},
     }
-
-
-def decision_notes(
-    rule: Rule, fit: PairFit, from_past: set[Quantity], valid: int
-) -> Iterator[Note]:
-    """Warnings on a mask of ``valid`` pixels."""
-    if rule.threshold is not None:
-        return
-    if valid < FEW_PIXELS:
-        text = f"only {valid} valid pixels show what unchanged ground is like"
-        yield Note("warning", f"{text}, so the mask is unreliable; use a larger scene")
-        return
-    if rule.signs("brightness") and "brightness" not in from_past:
-        yield from _brightness_notes(fit)
-    elif not rule.signs("brightness") and fit.typical and all(_is_low(fit, n) for n in fit.typical):
-        name = next(iter(fit.typical))
-        yield Note(
-            "warning",
-            f"most ground has a {name} of only {_plain(fit.typical[name]):.2f}, so its loss can "
-            "hardly be seen; try --evidence both, or a larger --window",
-        )
-
-
-def _brightness_notes(fit: PairFit) -> Iterator[Note]:
-    if fit.late_share > MUCH_LATE:
-        yield Note(
-            "warning",
-            "much of the change shows only on the last date, so there the mask compares its "
-            "brightness alone with the reference; leave out the dates that come before the event",
-        )
-    offsets = fit.evidence.offsets["after"]
-    largest = max(offsets, key=lambda each: abs(each.db))
-    if doubtful := next((each for each in offsets if each.rival_db is not None), None):
-        yield Note(
-            "warning",
-            f"the offset is ambiguous: ground at {doubtful.db:+z.1f} dB is taken for unchanged, "
-            f"but much lies at {doubtful.rival_db:+z.1f} dB; if that is the unchanged ground, mark "
-            "some of it with --stable",
-        )
-    elif abs(largest.db) > LARGE_OFFSET_DB:
-        yield Note(
-            "warning",
-            f"the later dates are {abs(largest.db):.1f} dB "
-            f"{'brighter' if largest.db > 0 else 'darker'} over the scene, which is taken for "
-            "calibration and not for change; if most of the scene did change, mark unchanged "
-            "ground with --stable",
-        )
-
-
-def _why_silent(name: str, rule: Rule, fit: PairFit, used: bool) -> str:
-    if rule.threshold is not None:
-        return "it is nowhere below --threshold"
-    if not used:
-        return "the options leave it out"
-    if _is_low(fit, name):
-        return f"most ground has too little to lose ({_plain(fit.typical[name]):.2f})"
-    return "it showed no clear fall that other evidence had not found"
-
-
-def _is_low(fit: PairFit, name: str) -> bool:
-    return fit.typical.get(name, 1.0) < tuning.LEAST_USUAL
-
-
-def _plain(stabilised: float) -> float:
-    return round(math.tanh(SOFTENING * stabilised) / SOFTENING, 3)

@@ -6,36 +6,49 @@ from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from changedet.core.arrays import UInt8
 from changedet.core.geometry import Box
 from changedet.core.grid import Grid
 from changedet.core.ground import pixel_areas
 from changedet.detection import classes
-from changedet.detection.decider import Decision
+from changedet.detection.decision.decider import Decision
 from changedet.evaluation.confusion import Confusion
 from changedet.evaluation.roc import RocTally
-from changedet.execution.scratch import Scratch
+from changedet.execution.store import TileStore
 from changedet.io.labels import Labels
 from changedet.report.preview import PreviewTile, reduce_tile
+from changedet.workflows.detect.brightness import Brightness
 from changedet.workflows.run import Arrays
 
 _KINDS = {"unchanged": classes.UNCHANGED} | {n: kind for kind, n in classes.KIND_NAMES.items()}
 
 
 @dataclass(frozen=True)
-class Census:
-    """What masks hold. Those of the tiles add up to the scene's."""
+class MaskCounts:
+    """What masks hold. Those of the tiles add up to the scene's.
+
+    Attributes:
+        kinds: Pixels by the name of their kind.
+        found_by: Changed pixels by the evidence that found them.
+        on_last_date: Changed pixels whose onset is the last of several later dates.
+    """
 
     kinds: Counter[str] = field(default_factory=Counter)
     found_by: Counter[str] = field(default_factory=Counter)
+    on_last_date: int = 0
     area_m2: float | None = None
     confusion: Confusion = field(default_factory=Confusion)
 
-    def __add__(self, other: "Census") -> "Census":
-        area = None if other.area_m2 is None else (self.area_m2 or 0.0) + other.area_m2
-        kinds, found_by = self.kinds + other.kinds, self.found_by + other.found_by
-        return Census(kinds, found_by, area, self.confusion + other.confusion)
+    def __add__(self, other: "MaskCounts") -> "MaskCounts":
+        return MaskCounts(
+            self.kinds + other.kinds,
+            self.found_by + other.found_by,
+            self.on_last_date + other.on_last_date,
+            None if other.area_m2 is None else (self.area_m2 or 0.0) + other.area_m2,
+            self.confusion + other.confusion,
+        )
 
     def describe(self, grid: Grid) -> dict[str, Any]:
         total, valid = grid.shape[0] * grid.shape[1], self.kinds.total()
@@ -49,52 +62,87 @@ class Census:
 class MaskTile:
     """What a tile gives besides its maps. ``tally`` is that of the score against the truth."""
 
-    census: Census
+    counts: MaskCounts
     preview: PreviewTile
     tally: RocTally | None = None
 
 
 @dataclass(frozen=True)
 class MaskTask:
-    """The work on one tile. ``names`` are those of the evidence, which ``finder`` counts from 1."""
+    """The work on one tile, in one pass or, if the mask is edited as a whole, in two.
+
+    Both give the maps ``decided`` for a store: ``kind``, ``score``, and ``finder``, which counts
+    the evidence that found a pixel from 1.
+
+    Attributes:
+        names: Of the evidence.
+        brightness: Gives the size and the onset of each change.
+        days: With ``--event``: 0, and then each judged date as YYYYMMDD.
+    """
 
     grid: Grid
     names: Sequence[str]
     truth: Labels | None
     picture: bool
+    brightness: Brightness | None
+    days: NDArray[np.uint32] | None
 
     def decide(
-        self, decider: Callable[[Box], Decision], final: bool, box: Box
+        self, decider: Callable[[Box], Decision], is_final: bool, box: Box
     ) -> tuple[Arrays, MaskTile]:
-        """Unless the masks are ``final``, they are left for ``finish`` to count."""
+        """The score, and the masks if they are final. Otherwise they are left to ``finish``."""
         decision = decider(box)
         finder = np.zeros(box.shape, np.uint8)
         for name, found in decision.found_by.items():
             finder += found * np.uint8(1 + self.names.index(name))
-        arrays, tile = (
-            self._masks(box, decision.kind, finder) if final else ({}, MaskTile(Census(), {}))
-        )
-        preview = reduce_tile(self.grid.shape, box, score=decision.score if self.picture else None)
-        tally = self.truth and RocTally.of(
-            decision.score, self.truth.read(box), low_means_change=False
-        )
-        arrays = {"score.tif": decision.score, "kinds": decision.kind, "finder": finder, **arrays}
-        return arrays, MaskTile(tile.census, tile.preview | preview, tally or None)
+        arrays: Arrays = {}
+        tile = MaskTile(MaskCounts(), {})
+        if is_final:
+            arrays, tile = self._masks(box, decision.kind, finder)
 
-    def finish(self, kinds: Scratch, finder: Scratch, box: Box) -> tuple[Arrays, MaskTile]:
-        return self._masks(box, kinds.read_plane(box), finder.read_plane(box))
+        preview = reduce_tile(self.grid.shape, box, score=decision.score if self.picture else None)
+        tally = None
+        if self.truth:
+            tally = RocTally.of(decision.score, self.truth.read(box), low_means_change=False)
+        decided = {"kind": decision.kind, "score": decision.score, "finder": finder}
+        arrays = {**arrays, "score.tif": decision.score, "decided": decided}
+        return arrays, MaskTile(tile.counts, tile.preview | preview, tally)
+
+    def finish(
+        self, decided: TileStore, read_kind: Callable[[Box], UInt8], box: Box
+    ) -> tuple[Arrays, MaskTile]:
+        """The masks from the kinds as they have been edited."""
+        kind = read_kind(box)
+        arrays, tile = self._masks(box, kind, decided.read_map("finder", box))
+        return {**arrays, "edited": {"kind": kind}}, tile
 
     def _masks(self, box: Box, kind: UInt8, finder: UInt8) -> tuple[Arrays, MaskTile]:
         change = classes.change_of(kind)
-        changed, areas = change == classes.CHANGED, pixel_areas(self.grid, box)
+        changed = change == classes.CHANGED
+        arrays: dict[str, NDArray[Any]] = {"change.tif": change, "kind.tif": kind}
+
+        on_last_date = 0
+        brightness = self.brightness
+        if brightness and self.days is not None:
+            # A loss of correlation is sought across the event, so it begins on the first date.
+            onset = np.where(kind == classes.DECORRELATED, 1, brightness.onset(box))
+            magnitude = np.where(changed, brightness.magnitude(box), np.float32(0))
+            arrays["onset.tif"] = self.days[onset * changed]
+            arrays["magnitude.tif"] = np.where(kind == classes.NODATA, np.nan, magnitude)
+        elif brightness and len(brightness.judged) > 1 and changed.any():
+            is_late = brightness.onset(box) == len(brightness.judged)
+            on_last_date = int(np.count_nonzero(is_late & changed & (kind != classes.DECORRELATED)))
+
+        areas = pixel_areas(self.grid, box)
         finders = np.bincount(finder[changed], minlength=1 + len(self.names))[1:].tolist()
-        census = Census(
+        counts = MaskCounts(
             Counter({name: int(np.count_nonzero(kind == value)) for name, value in _KINDS.items()}),
             Counter(dict(zip(self.names, finders, strict=True))),
+            on_last_date,
             None if areas is None else float(areas[changed].sum()),
             Confusion.of(change, self.truth.read(box)) if self.truth else Confusion(),
         )
-        preview = (
-            reduce_tile(self.grid.shape, box, change=change, kind=kind) if self.picture else {}
-        )
-        return {"change.tif": change, "kind.tif": kind}, MaskTile(census, preview)
+        preview = {}
+        if self.picture:
+            preview = reduce_tile(self.grid.shape, box, change=change, kind=kind)
+        return arrays, MaskTile(counts, preview)

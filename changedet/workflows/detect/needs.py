@@ -4,7 +4,8 @@ from dataclasses import dataclass
 
 from changedet.core.errors import InputError
 from changedet.core.stack import Stack
-from changedet.detection.rule import Rule
+from changedet.detection.evidence import Quantity
+from changedet.workflows.engine.decide import rule_of
 from changedet.workflows.estimation import check_estimator
 from changedet.workflows.options.settings import MAPS, Settings
 
@@ -28,42 +29,26 @@ class Needs:
     mask: bool
     regions: bool
     picture: bool
-    similarities: tuple[str, ...]
+    similarities: tuple[Quantity, ...]
     estimate: bool
-
-
-def rule_of(settings: Settings) -> Rule:
-    """The options of the decision. Those that leave nothing to seek are refused."""
-    rule = Rule(
-        settings.evidence,
-        settings.threshold,
-        settings.pfa,
-        settings.smooth,
-        tuple(settings.kind),
-        settings.window,
-    )
-    for kind in rule.kinds:
-        if not rule.seeks(kind):
-            raise InputError(f"--evidence {rule.evidence} cannot see --kind {kind}; leave one out")
-    if rule.threshold is not None and not rule.seeks("decorrelated"):
-        raise InputError("--threshold seeks decorrelation only; use --pfa with --kind")
-    return rule
 
 
 def needs_of(settings: Settings, stack: Stack) -> Needs:
     rule, by_coherence = rule_of(settings), settings.estimator == "coherence"
     lacking = {} if stack.is_complex else {"coherence": "complex dates, and these are real"}
     lacking |= {} if settings.uncertainty else {"interval": "--uncertainty"}
+    lacking |= {} if settings.event else {"magnitude": "--event", "onset": "--event"}
     check_estimator(stack, settings)
     for name in lacking.keys() & settings.only:
         raise InputError(f"--only {name} needs {lacking[name]}")
     maps = tuple(name for name in MAPS if name in (settings.only or MAPS) and name not in lacking)
     regions = settings.lists_regions
     asked = regions or settings.truth is not None or settings.zones is not None
-    mask = asked or not {"score", "change", "kind"}.isdisjoint(maps)
-    similarities: tuple[str, ...] = ()
+    mask = asked or not {"score", "change", "kind", "magnitude", "onset"}.isdisjoint(maps)
+    similarities: tuple[Quantity, ...] = ()
     if mask and rule.seeks("decorrelated") and rule.threshold is None:
-        similarities = ("coherence",) * stack.is_complex + ("correlation",) * (not by_coherence)
+        similarities += ("coherence",) if stack.is_complex else ()
+        similarities += () if by_coherence else ("correlation",)
     estimate = (
         regions
         or not {"correlation", "interval"}.isdisjoint(maps)
@@ -72,5 +57,6 @@ def needs_of(settings: Settings, stack: Stack) -> Needs:
     )
     files = [f"{name}.tif" for name in maps] + ["zones.csv"] * (settings.zones is not None)
     files += [f"changes.{settings.polygon_format}"] * settings.polygons
+    files += [f"zones.{settings.polygon_format}"] * (settings.polygons and "zones.csv" in files)
     picture = mask and (settings.report or not settings.only)
     return Needs(maps, tuple(files), mask, regions, picture, similarities, estimate)

@@ -1,5 +1,8 @@
 """What ``detect`` returns."""
 
+import numpy as np
+from numpy.typing import NDArray
+
 from changedet.core.arrays import Float32, UInt8
 from changedet.workflows.result import RunResult
 
@@ -42,6 +45,16 @@ class Detection(RunResult):
     def kind(self) -> UInt8:
         """0 unchanged, 1 brighter, 2 darker, 3 decorrelated only, 255 nodata."""
         return self._map("kind.tif")
+
+    @property
+    def magnitude(self) -> Float32:
+        """With ``event``: the change from the usual level in dB; 0 where there is none."""
+        return self._map("magnitude.tif", "pass an event to detect")
+
+    @property
+    def onset(self) -> NDArray[np.uint32]:
+        """With ``event``: the first date of the change as YYYYMMDD; 0 where there is none."""
+        return self._map("onset.tif", "pass an event to detect")
 
     @property
     def interval(self) -> Float32:

@@ -7,36 +7,33 @@ from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Unpack
 
-import numpy as np
-
 from changedet.core.arrays import FilePath, Float32, Images, Raster
 from changedet.core.errors import InputError
 from changedet.core.notes import Note
 from changedet.core.stack import Stack
 from changedet.estimators.intervals import Question
-from changedet.io.publish.folder import Stage, publish_folder
+from changedet.io.publish.folder import publish_folder
 from changedet.models.dependence import spatial_dependence
 from changedet.report.preview import MAX_DATES, PreviewBuilder
-from changedet.workflows.detect.evidence import EvidenceTask
-from changedet.workflows.detect.history.dates import Timeline, split_at
-from changedet.workflows.detect.history.evidence import HistoryTask, history_task
-from changedet.workflows.detect.history.gains import stable_gains
-from changedet.workflows.detect.history.warning import outlying_date_notes, whole_scene_notes
+from changedet.workflows.detect.likelihood import LikelihoodTask
 from changedet.workflows.detect.needs import needs_of
+from changedet.workflows.detect.outlying_date import outlying_date_notes
 from changedet.workflows.detect.result import Detection
 from changedet.workflows.detect.stages import Findings, map_changes
+from changedet.workflows.detect.timeline import Timeline, split_at
+from changedet.workflows.engine.workspace import block_bytes
 from changedet.workflows.inputs import load_of, open_images, open_mask, open_truth
 from changedet.workflows.options import commands
 from changedet.workflows.options.keywords import Options
 from changedet.workflows.options.settings import Settings
 from changedet.workflows.report import draw_detection
-from changedet.workflows.run import Run, start_run
+from changedet.workflows.run import start_run
 from changedet.workflows.summary import Call, describe_run
 from changedet.workflows.time_series import region_series
 from changedet.workflows.zones import open_zones
 
 if TYPE_CHECKING:
-    from changedet.io.vector.zones import Zones
+    pass
 
 
 @commands.documented(commands.DETECT)
@@ -79,7 +76,7 @@ def _detect(call: Call, folder: FilePath) -> dict[str, Any]:
     grid = series.grid
     truth = None if settings.truth is None else open_truth(settings.truth, grid, settings)
     stable = None if settings.stable is None else open_mask(settings.stable, grid)
-    zones = None if settings.zones is None else open_zones(settings.zones, grid)
+    zones = None if settings.zones is None else open_zones(settings.zones, grid, settings.polygons)
     sources = [source for source in (series, truth, stable, zones) if source is not None]
     files = [file for source in sources for file in source.files]
     found = Findings(PreviewBuilder(grid.shape), [n for source in sources for n in source.notes])
@@ -88,46 +85,29 @@ def _detect(call: Call, folder: FilePath) -> dict[str, Any]:
         timeline = _timeline(series, settings.event, settings, found)
         stack, patches = series.select(timeline.paired), patches[list(timeline.paired)]
     needs = needs_of(settings, stack)
-    past = history_task(timeline, settings, needs) if timeline and needs.mask else None
     question = _question(stack, patches, settings, found) if settings.uncertainty else None
-    task = EvidenceTask(
-        stack, settings, needs, truth, stable, question, levels=_later_levels(patches)
-    )
+    pairs = timeline.earlier_pairs(timeline.tracks[0]) if timeline else []
+    earlier_pairs = [series.select(pair) for pair in pairs]
+    task = LikelihoodTask(stack, settings, needs, truth, stable, question, earlier_pairs)
     with publish_folder(folder, files) as stage:
         for name in needs.files:
             stage.path(name)  # Refuses now, not after the work, to replace an input.
         load = load_of(stack, settings.window, needs.picture, settings.pairs == "all")
-        load = replace(load, history=past.load) if past else load
+        if needs.mask:
+            load = replace(load, block_bytes=block_bytes(grid.shape, len(series.bands)))
         with start_run(settings, grid, load, files) as run:
-            found.note(*outlying_date_notes(series, timeline, run.pool))
-            if past:
-                _map_event(run, task, past, zones, stage, found)
-            else:
-                map_changes(run, task, zones, stage, found)
+            if not timeline:
+                found.note(*outlying_date_notes(series, run.pool))
+            map_changes(run, series, timeline, task, zones, stage, found)
+            if timeline and needs.regions and found.read_kind:
+                found.summary["history"]["series"] = region_series(
+                    series, found.summary, found.read_kind, run.pool, settings.window
+                )
         summary = describe_run(call, series, found.notes) | found.summary
         with stage.clearing_scratch():
             if call.output is not None and needs.picture:
                 draw_detection(stage, series, found.preview.finish(), summary, found.curves, zones)
             return stage.commit(summary)
-
-
-def _map_event(
-    run: Run,
-    task: EvidenceTask,
-    past: HistoryTask,
-    zones: Zones | None,
-    stage: Stage,
-    found: Findings,
-) -> None:
-    if task.stable:
-        past = replace(past, gains=stable_gains(past.timeline, task.stable, run.pool))
-    map_changes(run, replace(task, past=past), zones, stage, found)
-    if not task.stable and run.settings.threshold is None:
-        found.note(*whole_scene_notes(found.summary["pixels"]))
-    if found.kinds:
-        stack, window = past.timeline.stack, run.settings.window
-        series = region_series(stack, found.summary, found.kinds.read_plane, run.pool, window)
-        found.summary["history"]["series"] = series
 
 
 def _timeline(series: Stack, event: str, settings: Settings, found: Findings) -> Timeline:
@@ -148,10 +128,3 @@ def _question(stack: Stack, patches: Float32, settings: Settings, found: Finding
         found.note(Note("warning", f"{dependence.verdict}; the intervals assume that they are"))
     neighbours = (dependence.up, dependence.left) if dependence.independent is False else (0, 0)
     return Question(settings.level, settings.threshold, neighbours)
-
-
-def _later_levels(patches: Float32) -> list[float] | None:
-    """The mean power of each later date, on the sampled pixels that all of them have."""
-    shared = patches[1:, ~np.isnan(patches[1:]).any(axis=0)]
-    levels = np.sqrt(shared).mean(axis=1, dtype=np.float64) ** 2 if shared.size else np.zeros(1)
-    return levels.tolist() if levels.all() else None

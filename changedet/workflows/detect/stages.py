@@ -1,36 +1,53 @@
-"""The stages of ``detect``, in order: evidence, reference, background, masks, regions."""
+"""The stages of ``detect``, in order: the likelihood, the engine, the masks, the tables."""
 
 import functools
-from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, field, replace
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
-from changedet.core.arrays import Float32
+import numpy as np
+
+from changedet.core.arrays import UInt8
 from changedet.core.geometry import Box
 from changedet.core.notes import Note, announce
-from changedet.detection.calibrate import calibrate
-from changedet.detection.cells import CELL, cell_shape, cells_of
-from changedet.detection.decider import Decider, Decision
-from changedet.detection.evidence import SIMILARITIES, Evidence, Quantity, ReadEvidence
-from changedet.detection.pair_fit import fit_pair
-from changedet.detection.rule import Rule
+from changedet.core.stack import Stack
+from changedet.detection.cells import cells_of
+from changedet.detection.decision.decider import Decider, Decision
+from changedet.detection.evidence import ReadEvidence
 from changedet.evaluation.curve import Curve, no_curve_note
 from changedet.evaluation.roc import RocTally
-from changedet.execution.scratch import Scratch
+from changedet.execution.store import TileStore
 from changedet.io.publish.folder import Stage
 from changedet.io.roc_table import write_roc_table
 from changedet.report.preview import PreviewBuilder
-from changedet.workflows.detect.account import decision_notes, describe_decision
-from changedet.workflows.detect.decision import EvidenceStore, MapStore, workspace_of
-from changedet.workflows.detect.evidence import EvidenceTask
-from changedet.workflows.detect.masks import Census, MaskTask, MaskTile
-from changedet.workflows.detect.needs import rule_of
-from changedet.workflows.maps import change_layout, kind_layout, score_layout
+from changedet.workflows.detect.account import Account
+from changedet.workflows.detect.brightness import judge_brightness
+from changedet.workflows.detect.likelihood import LikelihoodTask
+from changedet.workflows.detect.masks import MaskCounts, MaskTask, MaskTile
+from changedet.workflows.detect.similarity import fit_similarities
+from changedet.workflows.detect.timeline import Timeline, Track, time_of
+from changedet.workflows.engine.decide import decider_of, joined, quantities_of, rule_of
+from changedet.workflows.engine.workspace import Workspace
+from changedet.workflows.maps import (
+    change_layout,
+    kind_layout,
+    magnitude_layout,
+    onset_layout,
+    score_layout,
+)
 from changedet.workflows.run import MapFile, Run
 from changedet.workflows.zones import write_zones
 
 if TYPE_CHECKING:
     from changedet.io.vector.zones import Zones
+
+LAYOUTS = {
+    "score": score_layout,
+    "change": change_layout,
+    "kind": kind_layout,
+    "magnitude": magnitude_layout,
+    "onset": onset_layout,
+}
 
 
 @dataclass
@@ -42,7 +59,7 @@ class Findings:
     summary: dict[str, Any] = field(default_factory=dict)
     curves: list[Curve] = field(default_factory=list)
     tallies: dict[str, RocTally] = field(default_factory=dict)
-    kinds: Scratch | None = None
+    read_kind: Callable[[Box], UInt8] | None = None
 
     def note(self, *notes: Note) -> None:
         announce(notes)
@@ -53,155 +70,159 @@ class Findings:
             self.tallies[name] = self.tallies[name] + tally if name in self.tallies else tally
 
 
-@dataclass(frozen=True)
-class _Kept:
-    """What the first pass leaves for the others."""
-
-    planes: dict[str, Scratch]
-    cells: MapStore
-    past: EvidenceStore
-
-
 def map_changes(
-    run: Run, task: EvidenceTask, zones: "Zones | None", stage: Stage, found: Findings
+    run: Run,
+    series: Stack,
+    timeline: Timeline | None,
+    task: LikelihoodTask,
+    zones: "Zones | None",
+    stage: Stage,
+    found: Findings,
 ) -> None:
-    """Write every map, table and vector file that ``task.needs`` names."""
-    rows, columns = (CELL * side for side in cell_shape(run.plan.tile))
-    run = replace(run, plan=replace(run.plan, tile=(rows, columns)))
-    kept = _first_pass(run, task, stage, found)
-    if not task.needs.mask:
+    """Write every map, table and vector file that ``task.needs`` names.
+
+    Args:
+        run: The tiles and the workers.
+        series: All the dates.
+        timeline: Splits them at ``--event``. Without one, the first date is the whole history.
+        task: Compares the reference with the later dates.
+        zones: For ``zones.csv``.
+        stage: Takes the files.
+        found: Takes all else.
+    """
+    needs, rule = task.needs, rule_of(run.settings)
+    workspace = Workspace.of(run, stage.scratch("engine"))
+    planes, cells = _compare_windows(workspace, task, stage, found)
+    if not needs.mask:
         found.summary |= {"decision": None, "pixels": None, "changed_area_m2": None}
         return
-    run = replace(run, pool=run.pool.that_sees(kept.cells.path))
-    rule, workspace = rule_of(run.settings), workspace_of(run, stage.scratch("coarse"))
-    planes = functools.partial(_read_plane, kept.planes)
-    fit = fit_pair(planes, kept.cells.read, rule, task.stack.model, workspace)
 
-    from_past = _replaced(kept.past.quantities)
-    read: ReadEvidence = fit.evidence
-    if from_past:
-        read = functools.partial(_with_past, fit.evidence, kept.past)
-    decider = calibrate(read, rule, workspace, task.stable.read if task.stable else None)
-    quantities = {name: each.quantity for name, each in read(Box(0, 0, 1, 1)).items()}
+    stable = task.stable.read if task.stable else None
+    tracks = timeline.tracks if timeline else [Track(None, (0,), tuple(range(1, series.dates)))]
+    brightness = judge_brightness(workspace, series, tracks, rule, stable)
+    sources: list[ReadEvidence] = [brightness.evidence]
+    similarities = None
+    if needs.similarities:
+        similarities = fit_similarities(workspace, planes, cells, needs.similarities, rule)
+        sources.append(similarities)
+    read = functools.partial(joined, sources)
+    decider = decider_of(workspace, read, rule, stable)
+
+    quantities = quantities_of(read)
     if rule.threshold is not None:
-        quantities["correlation"] = (
-            "coherence" if task.method.estimator == "coherence" else "correlation"
-        )
-    masks = MaskTask(run.grid, tuple(quantities), task.truth, task.needs.picture)
-    kinds, census = _write_masks(run, task, masks, decider, kept, stage, found)
+        is_coherence = task.method.estimator == "coherence"
+        quantities["correlation"] = "coherence" if is_coherence else "correlation"
+    days = None
+    if timeline:
+        judged = [int(f"{time_of(series, date):%Y%m%d}") for date in brightness.judged]
+        days = np.array([0, *judged], np.uint32)
+    masks = MaskTask(run.grid, tuple(quantities), task.truth, needs.picture, brightness, days)
+    decided, counts = _write_masks(workspace, task, masks, decider, planes, stage, found)
 
-    found.note(*decision_notes(rule, fit, from_past, census.kinds.total()))
-    decision = describe_decision(decider, fit, quantities, from_past, census.found_by)
-    found.summary |= {"decision": decision, **census.describe(run.grid)}
+    account = Account(series, timeline, decider, quantities, brightness, similarities, counts)
+    found.note(*account.notes())
+    found.summary |= {"decision": account.describe(), **counts.describe(run.grid)}
     if task.truth:
-        found.summary["evaluation"] = _evaluate(run, stage, found) | census.confusion.describe()
-    if task.needs.regions:
-        found.kinds = kinds
-        _list_regions(run, kept, kinds, stage, found)
+        found.summary["evaluation"] = _evaluate(run, stage, found) | counts.confusion.describe()
+    if needs.regions:
+        _list_regions(workspace.local, planes, decided, task, stage, found)
     if zones is not None:
-        write_zones(run.pool, zones, stage.path("zones.csv"), kinds.read_plane)
+        assert found.read_kind is not None
+        settings = run.settings
+        write_zones(
+            workspace.local.pool,
+            zones,
+            stage.path("zones.csv"),
+            found.read_kind,
+            score=functools.partial(decided.read_map, "score"),
+            change_db=brightness.magnitude,
+            polygons=stage.path(f"zones.{settings.polygon_format}") if settings.polygons else None,
+        )
 
 
-def _first_pass(run: Run, task: EvidenceTask, stage: Stage, found: Findings) -> _Kept:
-    shape, tile = run.plan.shape, run.plan.tile
-    kept = _Kept(
-        {name: run.scratch(stage.scratch(name), bands) for name, bands in task.planes.items()},
-        MapStore(stage.scratch("cells"), cell_shape(shape), cell_shape(tile)),
-        EvidenceStore(stage.scratch("past"), shape, tile),
-    )
+def _compare_windows(
+    workspace: Workspace, task: LikelihoodTask, stage: Stage, found: Findings
+) -> tuple[TileStore, TileStore]:
+    """Write the maps of the estimators. Gives the stores of their planes and of their cells."""
+    run = workspace.run
+    planes = run.store(workspace.folder / "planes")
+    cells = workspace.cell_store("cells", run.plan.tile)
     files = {name: MapFile(stage.path(name), layout) for name, layout in task.layouts.items()}
-    for box, result in run.write_tiles(task, {**files, **kept.planes}, "comparing dates"):
-        if result.cells:
-            kept.cells.write(cells_of(box), result.cells)
-        if result.past:
-            kept.past.write(box, result.past)
-        found.preview.add(result.preview)
-        found.count(run.settings.estimator, result.tally)
-    return kept
-
-
-def _read_plane(planes: Mapping[str, Scratch], name: str, box: Box) -> Float32:
-    return planes[name].read(box)
-
-
-def _replaced(quantities: Mapping[str, Quantity]) -> set[Quantity]:
-    """The pair's quantities that the past's take the place of."""
-    groups: list[set[Quantity]] = [{"brightness", "contrast"}, set(SIMILARITIES)]
-    return set().union(*(group for group in groups if group & set(quantities.values())))
-
-
-def _with_past(pair: ReadEvidence, past: EvidenceStore, box: Box) -> dict[str, Evidence]:
-    replaced = _replaced(past.quantities)
-    evidence = past.read(box) | {n: e for n, e in pair(box).items() if e.quantity not in replaced}
-    return dict(sorted(evidence.items(), key=lambda item: not item[1].in_decibels))
-
-
-def _below(decider: Decider, estimate: Scratch, level: float, box: Box) -> Decision:
-    return decider.by_correlation(box, estimate.read_plane(box), level)
+    for box, tile in run.write_tiles(task, {**files, "planes": planes}, "comparing dates"):
+        cells.write(cells_of(box), tile.cells)
+        found.preview.add(tile.preview)
+        found.count(run.settings.estimator, tile.tally)
+    return planes, cells
 
 
 def _write_masks(
-    run: Run,
-    first: EvidenceTask,
+    workspace: Workspace,
+    likelihood: LikelihoodTask,
     task: MaskTask,
     decider: Decider,
-    kept: _Kept,
+    planes: TileStore,
     stage: Stage,
     found: Findings,
-) -> tuple[Scratch, Census]:
-    """Gives the kinds of change, which are stored only if regions need them, and their counts."""
-    settings, rule = run.settings, decider.rule
-    tags = _tags(run, rule, decider.threshold)
-    layouts = {"score": score_layout, "change": change_layout, "kind": kind_layout}
+) -> tuple[TileStore, MaskCounts]:
+    """Gives the store of the decision, which is written only if tables need it, and its counts."""
+    run, needs, rule = workspace.local, likelihood.needs, decider.rule
+    tags = _tags(run, decider)
     files = {
         f"{name}.tif": MapFile(stage.path(f"{name}.tif"), layout(**tags))
-        for name, layout in layouts.items()
-        if name in first.needs.maps
+        for name, layout in LAYOUTS.items()
+        if name in needs.maps
     }
-    kinds, finder = (
-        run.scratch(stage.scratch(name), dtype="uint8") for name in ("kinds", "finder")
-    )
-    source = (
-        decider
-        if rule.threshold is None
-        else functools.partial(_below, decider, kept.planes["mean_estimate"], rule.threshold)
-    )
-    final = settings.min_size <= 1
-    decide = functools.partial(task.decide, source, final)
+    source: Callable[[Box], Decision] = decider
+    if rule.threshold is not None:
+        source = functools.partial(_below_threshold, decider, planes, rule.threshold)
+    is_final = run.settings.min_size <= 1
+    decide = functools.partial(task.decide, source, is_final)
+    decided = run.store(workspace.folder / "decided")
+    found.read_kind = functools.partial(decided.read_map, "kind")
 
-    def gathered(tiles: Iterator[tuple[Box, MaskTile]]) -> Census:
-        census = Census()
+    def gathered(tiles: Iterator[tuple[Box, MaskTile]]) -> MaskCounts:
+        counts = MaskCounts()
         for _, tile in tiles:
-            census += tile.census
+            counts += tile.counts
             found.preview.add(tile.preview)
             found.count("score", tile.tally)
-        return census
+        return counts
 
-    if final:
-        stored = {"kinds": kinds} if first.needs.regions or settings.zones is not None else {}
-        return kinds, gathered(run.write_tiles(decide, {**files, **stored}, "deciding"))
-    from changedet.workflows.detect.specks import drop_specks
+    if is_final:
+        has_tables = needs.regions or run.settings.zones is not None
+        stores = {"decided": decided} if has_tables else {}
+        return decided, gathered(run.write_tiles(decide, {**files, **stores}, "deciding"))
 
-    score = {name: files.pop(name) for name in ["score.tif"] if name in files}
-    gathered(run.write_tiles(decide, {**score, "kinds": kinds, "finder": finder}, "deciding"))
-    kinds = drop_specks(run, kinds)
-    finish = functools.partial(task.finish, kinds, finder)
-    return kinds, gathered(run.write_tiles(finish, files, "writing masks"))
+    from changedet.workflows.regions import drop_small_regions
+
+    score = {"score.tif": files.pop("score.tif")} if "score.tif" in files else {}
+    gathered(run.write_tiles(decide, {**score, "decided": decided}, "deciding"))
+    without_specks = drop_small_regions(run, found.read_kind, run.settings.min_size)
+    edited = run.store(workspace.folder / "edited")
+    found.read_kind = functools.partial(edited.read_map, "kind")
+    finish = functools.partial(task.finish, decided, without_specks)
+    return decided, gathered(run.write_tiles(finish, {**files, "edited": edited}, "writing masks"))
 
 
-def _tags(run: Run, rule: Rule, threshold: float) -> dict[str, Any]:
-    names = ("estimator", "window", "min_size", "threshold", "pfa", "smooth")
+def _below_threshold(decider: Decider, planes: TileStore, level: float, box: Box) -> Decision:
+    return decider.by_correlation(box, planes.read_map("estimate", box), level)
+
+
+def _tags(run: Run, decider: Decider) -> dict[str, Any]:
+    rule = decider.rule
+    names = ("estimator", "window", "min_size", "threshold", "pfa", "smooth", "sensitivity")
     return {name: getattr(run.settings, name) for name in names} | {
         "evidence": rule.evidence if rule.threshold is None else "correlation",
         "kind": ",".join(rule.kinds) or None,
-        "score_threshold": threshold,
+        "score_threshold": decider.threshold,
     }
 
 
 def _evaluate(run: Run, stage: Stage, found: Findings) -> dict[str, Any]:
     """Write the ROC table, and give the areas under the curves."""
     usable = {name: tally for name, tally in found.tallies.items() if tally.has_both_classes}
-    found.curves += [Curve(n, run.settings.window, t.auc, t.curve()) for n, t in usable.items()]
+    for name, tally in usable.items():
+        found.curves.append(Curve(name, run.settings.window, tally.auc, tally.curve()))
     if found.curves:
         write_roc_table(stage.path("roc.csv"), found.curves)
     else:
@@ -210,13 +231,27 @@ def _evaluate(run: Run, stage: Stage, found: Findings) -> dict[str, Any]:
     return {key: usable[name].auc if name in usable else None for key, name in names.items()}
 
 
-def _list_regions(run: Run, kept: _Kept, kinds: Scratch, stage: Stage, found: Findings) -> None:
+def _list_regions(
+    run: Run,
+    planes: TileStore,
+    decided: TileStore,
+    task: LikelihoodTask,
+    stage: Stage,
+    found: Findings,
+) -> None:
     from changedet.workflows.detect.regions import ChangeMaps, list_regions
 
-    means = (kept.planes[name].read_plane for name in ("mean_estimate", "mean_ratio"))
-    maps = ChangeMaps(run.grid, kinds.read_plane, *means)
-    polygons = (
-        stage.path(f"changes.{run.settings.polygon_format}") if run.settings.polygons else None
+    assert found.read_kind is not None
+    has_coherence = "coherence" in (*task.needs.maps, *task.needs.similarities)
+    maps = ChangeMaps(
+        run.grid,
+        found.read_kind,
+        correlation=functools.partial(planes.read_map, "estimate"),
+        ratio=functools.partial(planes.read_map, "ratio"),
+        score=functools.partial(decided.read_map, "score"),
+        coherence=functools.partial(planes.read_map, "coherence") if has_coherence else None,
     )
+    settings = run.settings
+    polygons = stage.path(f"changes.{settings.polygon_format}") if settings.polygons else None
     found.summary["regions"], notes = list_regions(run.pool, maps, polygons)
     found.note(*notes)

@@ -108,7 +108,7 @@ class _Checks:
         self.pixels = Pixels(state.folder, date.stack.grid.shape)
         self.number = state.tracks.index(track)
         boxes = sample_boxes(date.stack.grid.shape)
-        levels = np.stack([self.pixels.usual(self.number, len(track.bands), b) for b in boxes], 1)
+        levels = np.stack([self.pixels.level(self.number, len(track.bands), b) for b in boxes], 1)
         self.usual = dict(zip(track.bands, 10 ** (levels / 10), strict=True))
         self.bands = [band for band in date.stack.bands if self._can_compare(band)]
 
@@ -314,7 +314,7 @@ class _UsualLayer(_PowerLayer):
     band: int
 
     def read_power(self, box: Box, out: Float32) -> bool:
-        out[...] = 10 ** (self.pixels.usual(self.track, self.bands, box)[self.band] / 10)
+        out[...] = 10 ** (self.pixels.level(self.track, self.bands, box)[self.band] / 10)
         return bool(np.isnan(out).any())
 
 

@@ -11,7 +11,6 @@ from typing import TYPE_CHECKING
 
 from changedet.core.errors import ChangedetError, InputError
 from changedet.core.notes import Note, announce, listed, logger
-from changedet.detection.history.baseline import HALO
 from changedet.execution.plan import BLOCK, LEAST_CACHE, Load
 from changedet.io.catalogue.listing import Failure
 from changedet.io.catalogue.passes import Pass
@@ -19,13 +18,15 @@ from changedet.io.gdal import gdal_runtime
 from changedet.io.labels import Labels
 from changedet.io.products.names import time_text
 from changedet.io.remote.failures import is_outage
-from changedet.workflows.inputs import open_truth
+from changedet.workflows.engine.workspace import block_bytes
+from changedet.workflows.inputs import open_mask, open_truth
 from changedet.workflows.monitor.checks import Checked, check_date
 from changedet.workflows.monitor.extent import grid_over_area, share_on
 from changedet.workflows.monitor.files import Files
 from changedet.workflows.monitor.intake import Fetched, fetch, take_in
 from changedet.workflows.monitor.logbook import log_confirmed
 from changedet.workflows.monitor.matching import continue_track
+from changedet.workflows.monitor.migrate import make_current
 from changedet.workflows.monitor.origin import open_date, origin_of, read_through
 from changedet.workflows.monitor.schedule import Schedule
 from changedet.workflows.monitor.state import CHECKPOINT, State
@@ -34,9 +35,6 @@ from changedet.workflows.run import Run, start_run
 
 if TYPE_CHECKING:
     from changedet.io.vector.zones import Zones
-
-WORKING_MAPS = 8
-"""For each band, in the plan's units of 12 bytes: the baseline twice, and the departure."""
 
 LEAST_SHARE_ON_GRID = 0.9
 BEYOND_GRID = Note(
@@ -60,6 +58,7 @@ class Follower:
     notes: list[Note] = field(default_factory=list)
     zones: "Zones | None" = None
     truth: Labels | None = None
+    stable: Labels | None = None
 
     @cached_property
     def run(self) -> Run:
@@ -67,7 +66,8 @@ class Follower:
         assert grid is not None
         given = [len(found.bands) for found in self.plan.passes]
         bands = max([1, *given, *(len(track.bands) for track in self.state.tracks)])
-        load = Load(grid.shape, (BLOCK, BLOCK), WORKING_MAPS * bands, bands, True, HALO)
+        load = Load(grid.shape, (BLOCK, BLOCK), bands, bands, draws=True)
+        load = replace(load, block_bytes=2 * block_bytes(grid.shape, bands))
         run = self.running.enter_context(start_run(settings, grid, load, self.plan.files))
         # These are opened now, so that a bad file fails before the work.
         if settings.zones is not None:
@@ -78,12 +78,18 @@ class Follower:
         if settings.truth is not None:
             self.truth = open_truth(settings.truth, grid, settings)
             self.notes += self.truth.notes
+        if settings.stable is not None:
+            self.stable = open_mask(settings.stable, grid)
+            self.notes += self.stable.notes
         return replace(run, pool=run.pool.that_sees(self.state.folder))
 
     def follow(self) -> None:
         """Take each readable date in, and save the state with its checkpoint."""
         saved = self.plan.start.checkpoint if self.plan.start else None
         checkpoint = saved and self._as_checkpoint(saved)
+        make_current(self.state)
+        if checkpoint and (checkpoint.format != self.state.format or not self.plan.passes):
+            make_current(checkpoint)
         if self.state.grid is None:
             with gdal_runtime(LEAST_CACHE):
                 self.state.grid = grid_over_area(self.plan.passes, self.settings.reading.area)
@@ -112,7 +118,8 @@ class Follower:
         run = self.run
         with self._noting_failure(found):
             checked = check_date(found, reading, state)
-            date = fetch(run, state, found, checked.stack, stamps, self.scratch)
+            stable = self.stable.read if self.stable else None
+            date = fetch(run, state, found, checked.stack, stamps, self.scratch, stable)
             if checked.stack is not checked.as_read:
                 sums = read_through(checked.as_read)
                 date = replace(date, origin=origin_of(found, stamps, checked.as_read, sums))
@@ -136,9 +143,9 @@ class Follower:
         """Returns what became of the date, in words."""
         if not any(date.found is each for each in self.plan.unaltered):
             self._tell([*checked.notes, *self._remarks(date)])
-        power = None if checked.is_unusable else date.power
+        observation = None if checked.is_unusable else date.observation
         log_confirmed(self.run.pool, self.state)
-        date = replace(date, power=power, doubtful=checked.is_doubtful)
+        date = replace(date, observation=observation, doubtful=checked.is_doubtful)
         take_in(self.run, self.state, date, self.scratch)
         taken = self.state.dates[-1]
         role = "skipped" if checked.is_unusable else taken.role
@@ -158,12 +165,13 @@ class Follower:
     def _remarks(self, date: Fetched) -> Iterator[Note]:
         """On a date that is about to be taken in."""
         found, earlier = date.found, self.state.dates
-        if date.power is None:
+        if date.observation is None:
             yield Note("warning", f"No pixel is valid on {found.name}, so it changes nothing.")
             return
         # Guesses are made on the first date of a track, and the others follow it.
         is_first = date.track not in self.state.tracks
         yield from (note for note in date.stack.notes if is_first or note.kind == "warning")
+        yield from date.offset_notes()
         if share_on(self.run.grid, found, self.settings.reading.area) < LEAST_SHARE_ON_GRID:
             yield BEYOND_GRID
         name = f"{found.name} ({listed(found.names)})"

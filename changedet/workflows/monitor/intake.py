@@ -1,128 +1,171 @@
-"""Take one date into the state: the passes over its tiles, in order."""
+"""Drive the engine for ``monitor``: read a date, judge it, and keep what it changes."""
 
 import shutil
 from collections import Counter
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from datetime import datetime, timedelta
+from datetime import datetime
 from functools import partial
 from pathlib import Path
-from typing import Literal
 
+from changedet.core.notes import Note
 from changedet.core.stack import Stack
-from changedet.detection.alerts.advance import Step
+from changedet.detection import classes
+from changedet.detection.alerts.advance import Step, last_old_onset
 from changedet.execution.plan import make_plan
-from changedet.execution.scratch import Scratch
 from changedet.io.catalogue.assemble import encodings_of
 from changedet.io.catalogue.passes import Pass
-from changedet.workflows.detect.decision import decide_tiles, rule_of
+from changedet.workflows.engine.decide import BrightnessEvidence, decider_of, rule_of
+from changedet.workflows.engine.observe import Observation, ReadStable, observe
+from changedet.workflows.engine.steps import judge_date
+from changedet.workflows.engine.workspace import Workspace
 from changedet.workflows.inputs import load_of
-from changedet.workflows.monitor import tasks
-from changedet.workflows.monitor.origin import origin_of
+from changedet.workflows.monitor.origin import box_sums, origin_of
 from changedet.workflows.monitor.pixels import Pixels
 from changedet.workflows.monitor.schedule import order_of
 from changedet.workflows.monitor.state import Date, Origin, State, Track
 from changedet.workflows.monitor.tally import totals
+from changedet.workflows.monitor.tasks import TIMELINE, Update
 from changedet.workflows.run import Run
+
+LARGE_OFFSET_DB = 3.0
+"""A date on which most of the scene moved further than this is named in a warning."""
 
 
 @dataclass(frozen=True)
 class Fetched:
-    """A date that has been read to its end. ``power`` is None if no pixel is valid."""
+    """A date that has been read to its end.
+
+    Attributes:
+        observation: None if the date is to change nothing, as when no pixel is valid.
+        doubtful: Whether it failed a check of the input, and so must confirm nothing.
+    """
 
     found: Pass
     stack: Stack
     track: Track
     origin: Origin
-    power: Scratch | None
+    observation: Observation | None
     doubtful: bool = False
-    """Whether it failed a check of the input, and so must confirm nothing."""
 
     @property
     def time(self) -> datetime:
         return order_of(self.found)[0]
 
+    @property
+    def has_new_calibration(self) -> bool:
+        """Whether backscatter moved as one, by more than the weather can."""
+        seen = self.observation
+        return bool(seen and seen.calibrated and any(band.is_recalibrated for band in seen.offsets))
+
+    def offset_notes(self) -> Iterator[Note]:
+        """A warning if most of the scene moved. Pictures have no calibration to lose."""
+        if not (self.observation and self.observation.calibrated):
+            return
+        offset = max(self.observation.offsets, key=lambda band: abs(band.commonest))
+        if abs(offset.commonest) <= LARGE_OFFSET_DB:
+            return
+        if self.has_new_calibration:
+            meaning = "That is taken for a new calibration, and the date confirms nothing by itself"
+        elif offset.typical == offset.commonest:
+            meaning = "That is taken for frost, rain or wind, and not for change"
+        else:
+            meaning = "Other ground stayed as it was, so that is taken for change"
+        kind = "brighter" if offset.commonest > 0 else "darker"
+        yield Note(
+            "warning",
+            f"On {self.found.name}, most of the scene is {abs(offset.commonest):.1f} dB {kind} "
+            f"than usual. {meaning}. If that is wrong, mark unchanged ground with --stable.",
+        )
+
 
 def fetch(
-    run: Run, state: State, found: Pass, stack: Stack, stamps: dict[str, list[int]], scratch: Path
+    run: Run,
+    state: State,
+    found: Pass,
+    stack: Stack,
+    stamps: dict[str, list[int]],
+    scratch: Path,
+    stable: ReadStable | None = None,
 ) -> Fetched:
     """Read a date once, in tiles that suit its files, so that a bad one fails before any work."""
     shutil.rmtree(scratch, ignore_errors=True)
-    scratch.mkdir()
     known = state.track_of(found.track, found.bands)
     track = (known or Track(found.track, [], {})).with_bands(stack.bands, encodings_of(stack))
     settings = run.settings
-    plan = make_plan(
-        load_of(stack, 1, draws=True), run.plan.jobs, settings.memory, settings.tile_size
+    load = load_of(stack, 1, draws=True)
+    plan = make_plan(load, run.plan.jobs, settings.memory, settings.tile_size)
+    observation, checksums = observe(
+        Workspace.of(replace(run, plan=plan), scratch),
+        Pixels(state.folder, run.grid.shape),
+        rule_of(settings),
+        stack,
+        state.tracks.index(known) if known else len(state.tracks),
+        label=f"{found.name} reading",
+        bands=track.bands,
+        stable=stable,
+        inspect=partial(box_sums, stack.bands),
     )
-    reading = replace(run, plan=plan)
-    power = reading.scratch(scratch / "power", len(track.bands))
-    task = partial(tasks.read_tile, stack, track.bands)
     sums: Counter[str] = Counter()
-    has_data = False
-    for _, (own, valid) in reading.write_tiles(task, {"power": power}, f"{found.name} reading"):
+    for own in checksums:
         sums.update(own)
-        has_data |= valid
     origin = origin_of(found, stamps, stack, sums)
-    return Fetched(found, stack, track, origin, power if has_data else None)
+    return Fetched(found, stack, track, origin, None if observation.is_empty else observation)
 
 
 def take_in(run: Run, state: State, date: Fetched, scratch: Path) -> None:
-    time, name = date.time, date.found.track
-    if date.power is None:
-        before = state.dates[-1].counts if state.dates else {}
-        counts = dict.fromkeys(
-            totals(Counter(), *tasks.TIMELINE), 0.0 if run.grid.georeferenced else None
-        )
-        counts |= {key: 0 for key in counts if key.endswith("pixels")}
-        counts |= {key: value for key, value in before.items() if key.startswith("lasting")}
-        state.dates.append(Date(time, name, None, "empty", date.origin, counts))
+    """Add a date to the state. ``scratch`` is the folder that ``fetch`` was given."""
+    time, name = date.time, date.found.name
+    if date.observation is None:
+        counts = _unchanged_counts(run, state)
+        state.dates.append(Date(time, date.found.track, None, "empty", date.origin, counts))
         return
-    track, bands = state.put_track(date.track), len(date.track.bands)
-    earlier, settings = state.dates_of(track), run.settings
-    past = tasks.TrackPast(
-        Pixels(state.folder, run.grid.shape), track, bands, max(earlier, default=0)
+
+    settings, rule = run.settings, rule_of(run.settings)
+    workspace = Workspace.of(run, scratch)
+    pixels = Pixels(state.folder, run.grid.shape)
+    track = state.put_track(date.track)
+    earlier = tuple(state.dates_of(track))
+    step = _step(run, state, date)
+
+    decider = None
+    if len(earlier) >= settings.baseline:
+        judge_date(workspace, pixels, rule, date.observation, step.date, f"{name} judging")
+        evidence = BrightnessEvidence(pixels, (track,), len(date.track.bands))
+        # Both signs are sought, so that a change of the other one is not learnt as usual.
+        decider = decider_of(workspace, evidence, replace(rule, kinds=()), with_threshold=False)
+
+    draft = pixels.draft()
+    update = Update(run.grid, pixels, draft, rule, date.observation, decider, step, earlier)
+    tallied: Counter[str] = Counter()
+    for own in workspace.each_block(update, f"{name} learning"):
+        tallied.update(own)
+    pixels.adopt(draft)
+    counts = totals(tallied, *TIMELINE)
+    role = "judged" if decider else "baseline"
+    state.dates.append(Date(time, date.found.track, track, role, date.origin, counts))
+
+
+def _step(run: Run, state: State, date: Fetched) -> Step:
+    times = [*(each.time for each in state.dates), date.time]
+    sought = run.settings.kind or classes.KIND_NAMES.values()
+    return Step(
+        date=len(times),
+        old=last_old_onset(times),
+        confirm=run.settings.confirm,
+        misses=max(len(state.tracks), 2),
+        kinds=tuple(kind for kind, name in classes.KIND_NAMES.items() if name in sought),
+        doubtful=date.doubtful or date.has_new_calibration,
     )
 
-    departures = run.scratch(scratch / "departures", tasks.DEPARTURE_MAPS * bands)
-    departing = partial(tasks.depart_tile, past, date.power, date.stack.model)
-    for _ in run.write_tiles(departing, {"departure": departures}, f"{date.found.name} comparing"):
-        pass
-    role: Literal["baseline", "judged"] = (
-        "baseline" if len(earlier) < settings.baseline else "judged"
-    )
-    kinds = _flag(run, departures, scratch) if role == "judged" else None
 
-    step = Step.last_of([*(each.time for each in state.dates), time], track, settings.confirm)
-    one_kind = len({"brighter", "darker"} & set(settings.kind)) == 1
-    days = (time - state.dates[past.last - 1].time) / timedelta(1) if earlier else 0.0
-    learning = tasks.Learning(
-        run.grid, past, departures, kinds, step, settings.baseline, one_kind, days
-    )
-    tallied = _learn(run, learning, scratch / "state", f"{date.found.name} learning")
-    state.dates.append(Date(time, name, track, role, date.origin, totals(tallied, *tasks.TIMELINE)))
-
-
-def _flag(run: Run, departures: Scratch, scratch: Path) -> Scratch:
-    """The date's kinds of change, by the rules of ``detect``."""
-    kinds = run.scratch(scratch / "kinds", dtype="uint8")
-    read = partial(tasks.read_evidence, departures)
-    for box, decision in decide_tiles(run, read, rule_of(run.settings), scratch / "background"):
-        kinds.write(box, decision.kind)
-    if run.settings.min_size > 1:
-        from changedet.workflows.detect.specks import drop_specks
-
-        return drop_specks(run, kinds)
-    return kinds
-
-
-def _learn(run: Run, learning: tasks.Learning, folder: Path, label: str) -> Counter[str]:
-    """Write new files for all that the date changes, then put them in place of the old."""
-    folder.mkdir()
-    new = Pixels(folder, run.grid.shape)
-    counts: Counter[str] = Counter()
-    for _, (pieces, own) in run.each_tile(learning, label):
-        new.write(pieces)
-        counts.update(own)
-    for file in folder.iterdir():
-        file.replace(learning.past.pixels.folder / file.name)
+def _unchanged_counts(run: Run, state: State) -> dict[str, float | None]:
+    """The timeline's row for a date that changes nothing."""
+    counts = totals(Counter(), *TIMELINE)
+    before = state.dates[-1].counts if state.dates else {}
+    for key in counts:
+        if key.startswith("lasting") and key in before:
+            counts[key] = before[key]
+        elif key.endswith("area_m2") and run.grid.georeferenced:
+            counts[key] = 0.0
     return counts

@@ -21,9 +21,9 @@ from changedet.detection.alerts.entries import (
     updated,
 )
 from changedet.execution.pool import Pool
+from changedet.execution.store import damaged
 from changedet.workflows.monitor.pixels import Pixels
 from changedet.workflows.monitor.state import LOG, State
-from changedet.workflows.monitor.store import damaged
 
 BLOCK = (512, 512)
 """Part of the state's format. Being fixed, it also keeps the results free of the run's tiles."""

@@ -8,7 +8,6 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from changedet.core.geometry import Box
 from changedet.core.notes import Note, announce
 from changedet.detection.alerts.record import RECORD, Records
 from changedet.evaluation.confusion import Confusion
@@ -126,7 +125,7 @@ def draw(
     files: Files,
 ) -> None:
     pixels = written.maps.pixels
-    decibels = pixels.picture(Box.whole(written.records.shape)).astype(np.float32)
+    decibels = pixels.picture()
     preview = AlertPreview(pixels.shape, decibels, written.records, [d.time for d in state.dates])
     write_monitor_quicklook(stage.path("quicklook.png"), preview, summary)
     if summary["settings"]["report"]:

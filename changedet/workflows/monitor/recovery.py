@@ -8,10 +8,10 @@ from pathlib import Path
 from typing import Any
 
 from changedet.core.errors import InputError
+from changedet.execution.store import DamagedError
 from changedet.io.publish.folder import SUMMARY
 from changedet.workflows.monitor.register import Register
 from changedet.workflows.monitor.state import STATE, UNREPORTED, Date, Origin, State
-from changedet.workflows.monitor.store import DamagedError
 
 TIMELINE = "timeline.csv"
 

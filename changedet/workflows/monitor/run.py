@@ -13,6 +13,7 @@ from changedet.core.arrays import FilePath, Images
 from changedet.core.errors import InputError
 from changedet.core.notes import announce
 from changedet.execution.plan import LEAST_CACHE
+from changedet.execution.store import DamagedError
 from changedet.io.gdal import gdal_runtime
 from changedet.io.publish.creation import WriteOptions, check_creation
 from changedet.io.publish.folder import SUMMARY, Stage, publish_folder
@@ -24,7 +25,6 @@ from changedet.workflows.monitor.register import Register
 from changedet.workflows.monitor.result import Alerts, IncompleteError
 from changedet.workflows.monitor.schedule import Schedule, Scheduler
 from changedet.workflows.monitor.state import STATE, UNREPORTED, State
-from changedet.workflows.monitor.store import DamagedError
 from changedet.workflows.monitor.summary import add_news, describe, describe_idle, is_current
 from changedet.workflows.options import commands
 from changedet.workflows.options.keywords import Options

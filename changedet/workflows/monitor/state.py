@@ -12,7 +12,7 @@ from typing import Any, Literal, Self
 from changedet.core.errors import InputError
 from changedet.core.grid import Grid
 from changedet.core.version import __version__
-from changedet.workflows.monitor.store import DamagedError, damaged
+from changedet.execution.store import DamagedError, damaged
 
 STATE_FORMAT = 2
 MOST_DATES = 65_535

@@ -1,124 +1,137 @@
-"""The work on one tile of one date: read it, set it beside the baseline, and learn from it."""
+"""The last pass of a date in a watch: move the alerts on, and learn from what is unchanged."""
 
 from collections import Counter
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from changedet.core.arrays import Bool, Float32, Model
+from changedet.core.arrays import Bool, Float32
 from changedet.core.geometry import Box
 from changedet.core.grid import Grid
-from changedet.core.stack import Stack
 from changedet.detection import classes
-from changedet.detection.alerts.advance import Observation, Step, advance
-from changedet.detection.alerts.normal import Offset, learn_usual, renewed
+from changedet.detection.accumulate import DOUBT_SIGMAS, Accumulator, supports, trust_of
+from changedet.detection.alerts.advance import Sighting, Step, advance
 from changedet.detection.alerts.record import Records, is_lasting
-from changedet.detection.alerts.season import with_drift, with_room_to_dry
-from changedet.detection.evidence import WANDER_SIGMA, Evidence
-from changedet.detection.history.baseline import HALO, Baseline, Departure, depart
-from changedet.detection.history.evidence import brightness_evidence
-from changedet.detection.history.merge import merged_change
-from changedet.estimators.smoothing import local_mean, reach
-from changedet.execution.scratch import Scratch
-from changedet.workflows.monitor.origin import box_sums
-from changedet.workflows.monitor.pixels import Piece, Pixels
+from changedet.detection.baseline import Baseline, forget
+from changedet.detection.decision.decider import Decider
+from changedet.detection.rule import Rule
+from changedet.workflows.engine.observe import Comparison, Observation
+from changedet.workflows.engine.steps import learnt_from, with_channels
+from changedet.workflows.monitor.pixels import CHART_POINT, Pixels
 from changedet.workflows.monitor.tally import tally
 
-DEPARTURE_MAPS = len(fields(Departure))
+SETTLING_DATES = 5
+"""A new level learns from so many dates before it gathers evidence again."""
 TIMELINE = ("valid", "flagged", "newly_confirmed", "ended", "lasting")
-RETURN_SIGMAS = 3.0
-LEAST_PAST = 4
-"""Ground that the first dates did not cover is judged once it has this many of its own."""
-
-
-def read_tile(
-    stack: Stack, bands: list[str], box: Box
-) -> tuple[dict[str, Float32], tuple[Counter[str], bool]]:
-    """The power in the track's ``bands``; the checksums, and whether any of it is valid."""
-    found = stack.read(box, shared_gaps=False)[:, 0]
-    by_band, gap = dict(zip(stack.bands, found, strict=True)), np.full_like(found[0], np.nan)
-    power = np.stack([by_band.get(band, gap) for band in bands])
-    return {"power": power}, (box_sums(stack.bands, found, box), not np.isnan(power).all())
 
 
 @dataclass(frozen=True)
-class TrackPast:
-    """A track as the state holds it. ``last`` is the number of its last date."""
+class Update:
+    """The work on one block, which writes to ``draft`` and gives the counts for the timeline.
 
-    pixels: Pixels
-    track: int
-    bands: int
-    last: int
-
-    def read(self, box: Box) -> tuple[Records, Baseline, Offset]:
-        records = self.pixels.records(box)
-        baseline, offset = self.pixels.baseline(self.track, self.bands, box)
-        return records, *renewed(baseline, offset, records, self.track, self.last)
-
-
-def depart_tile(
-    past: TrackPast, power: Scratch, model: Model, box: Box
-) -> tuple[dict[str, Float32], None]:
-    outer = box.grown(HALO, power.shape)
-    baseline = with_room_to_dry(past.read(outer)[1])
-    departure = depart(baseline, power.read(outer), outer, model, water_apart=True)
-    maps = [values[box.within(outer).index] for values in vars(departure).values()]
-    return {"departure": np.concatenate(maps)}, None
-
-
-def read_departure(departures: Scratch, box: Box) -> Departure:
-    return Departure(*departures.read(box).reshape(DEPARTURE_MAPS, -1, *box.shape))
-
-
-def read_evidence(departures: Scratch, box: Box) -> dict[str, Evidence]:
-    return brightness_evidence(with_drift(read_departure(departures, box)))
-
-
-@dataclass(frozen=True)
-class Learning:
-    """Gives the state's new values. ``kinds`` is None on a date that only teaches."""
+    Attributes:
+        decider: Decides on the runs. None on a date that only teaches.
+        earlier: The numbers of the track's earlier dates.
+    """
 
     grid: Grid
-    past: TrackPast
-    departures: Scratch
-    kinds: Scratch | None
+    pixels: Pixels
+    draft: Pixels
+    rule: Rule
+    date: Observation
+    decider: Decider | None
     step: Step
-    baseline_dates: int
-    one_kind: bool
-    days: float
-    """Since the track's last date."""
+    earlier: tuple[int, ...]
 
-    def __call__(self, box: Box) -> tuple[list[Piece], Counter[str]]:
-        records, baseline, offset = self.past.read(box)
-        departure = read_departure(self.departures, box)
-        valid = np.asarray(np.isfinite(departure.decibels).any(axis=0))
+    def __call__(self, block: Box) -> Counter[str]:
+        records = self.pixels.records(block)
+        today = self.date.compared(self.pixels, self.rule, block)
+        valid = np.asarray(~np.isnan(today.decibels).all(axis=0))
         records["seen"] |= valid
-        flagged = unusual = np.zeros(box.shape, np.bool_)
-        if self.kinds:
-            change = merged_change(departure).decibels
-            seen = Observation(self.kinds.read_plane(box), change, self._stands_out(records, box))
-            seen.kind[~self._has_past(baseline) | np.isnan(seen.change)] = classes.NODATA
-            flagged = (seen.kind != classes.UNCHANGED) & (seen.kind != classes.NODATA)
-            unusual = advance(records, seen, self.step)
-        learnt = learn_usual(baseline, offset, departure, unusual, self.days)
-        pixels, track, alerts = self.past.pixels, self.past.track, records["confirmed"]
-        today = [alerts[field] == self.step.date for field in ("confirmed", "ended")]
-        masks = dict(zip(TIMELINE, [valid, flagged, *today, is_lasting(alerts)], strict=True))
-        return (
-            pixels.pieces(box, track, records, *learnt)
-            + pixels.report_pieces(box, track, departure),
-            tally(self.grid, box, masks),
+        if self.decider:
+            baseline, flagged = self._judge(self.decider, today, records, block)
+        else:
+            baseline = learnt_from(today, self.rule, len(self.earlier))
+            flagged = np.zeros(block.shape, np.bool_)
+        self.draft.write_baseline(self.date.track, block, baseline)
+        self.draft.write_records(block, records)
+        self._add_to_chart(today, block)
+
+        alerts = records["confirmed"]
+        masks = {
+            "valid": valid,
+            "flagged": flagged,
+            "newly_confirmed": alerts["confirmed"] == self.step.date,
+            "ended": alerts["ended"] == self.step.date,
+            "lasting": is_lasting(alerts),
+        }
+        return tally(self.grid, block, masks)
+
+    def _judge(
+        self, decider: Decider, today: Comparison, records: Records, block: Box
+    ) -> tuple[Baseline, Bool]:
+        """Update the records in place. Gives the new baseline, and the pixels that are flagged."""
+        track, step = self.date.track, self.step
+        runs = self.pixels.runs(len(today.departure.change), block)
+        assert runs is not None
+        departure = with_channels(today.departure, len(runs.change))
+        smoothed = np.nan_to_num(departure.smoothed[0])
+        displacement = self.pixels.displacement(track, block)
+        spread = today.spread(self.rule)
+
+        kind = decider(block).kind
+        # An outline is blurred, and over many dates its skirt would gather false alerts.
+        kind *= runs.strength > DOUBT_SIGMAS * spread
+        kind[np.isnan(departure.change[0])] = classes.NODATA
+        seen = Sighting(
+            kind,
+            supports(departure, runs),
+            departure.change[0],
+            smoothed,
+            displacement + smoothed,
+            spread,
+            runs.change[0],
+            runs.smoothed[0],
+            runs.dates,
+            runs.onset,
         )
+        outcome = advance(records, seen, step)
 
-    def _stands_out(self, records: Records, box: Box) -> Bool:
-        """With ``--kind``, no flag tells that ground has come back from its new normal."""
-        if not (self.one_kind and records["renewed"].any()):
-            return np.zeros(box.shape, np.bool_)
-        outer = box.grown(reach(WANDER_SIGMA), self.grid.shape)
-        change, spread = merged_change(with_drift(read_departure(self.departures, outer)))
-        clear = abs(local_mean(change, WANDER_SIGMA)) > RETURN_SIGMAS * spread
-        return np.asarray(clear[box.within(outer).index])
+        is_clear = (records["provisional"]["onset"] == 0) & ~outcome.flagged
+        is_clear &= (kind == classes.UNCHANGED) & (not step.doubtful)
+        is_settling = (records["renewed"] > 0) & (today.baseline.dates.max(axis=0) < SETTLING_DATES)
+        trust = np.where(is_settling, 1, trust_of(runs, spread)) * is_clear
+        # Each track takes a new level on its first date after the one that called for it.
+        renewed = (records["renewed"] > self.earlier[-1]) & (kind != classes.NODATA)
+        baseline = learnt_from(
+            replace(today, baseline=forget(today.baseline, renewed)),
+            self.rule,
+            len(self.earlier),
+            trust,
+        )
+        learnt_share = np.where(renewed, 1, trust / np.maximum(baseline.dates.max(axis=0), 1))
+        displacement += learnt_share * smoothed
+        displacement *= is_lasting(records["confirmed"])
+        self.draft.write_displacement(track, block, displacement)
+        if (is_over := renewed | outcome.lapsed | (is_settling & is_clear)).any():
+            self.draft.write_runs(block, _without(runs, is_over))
+        return baseline, outcome.flagged
 
-    def _has_past(self, baseline: Baseline) -> Bool:
-        dates = baseline.residuals.max(axis=0) + 1
-        return np.asarray(dates >= min(self.baseline_dates, LEAST_PAST))
+    def _add_to_chart(self, today: Comparison, block: Box) -> None:
+        points = self.pixels.chart_points
+        place, decibels = points.pick(block, today.decibels)
+        newest = np.empty((len(decibels), 1, *place.shape), CHART_POINT)
+        newest["decibels"][:, 0] = decibels
+        newest["usual"][:, 0] = decibels - points.pick(block, today.departure.bands)[1]
+        newest["spread"] = points.pick(block, today.spread(self.rule))[1]
+        chart = self.pixels.chart(self.date.track, len(decibels), place)
+        as_bytes = [each.view(CHART_POINT.str) for each in (chart, newest)]
+        self.draft.write_chart(self.date.track, place, np.concatenate(as_bytes, axis=1))
+
+
+def _without(runs: Accumulator, is_over: Bool) -> Accumulator:
+    """The runs, with none at these pixels."""
+    keep: Float32 = (~is_over).astype(np.float32)
+    return replace(
+        runs, change=runs.change * keep, smoothed=runs.smoothed * keep, dates=runs.dates * keep
+    )

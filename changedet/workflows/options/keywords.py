@@ -23,6 +23,7 @@ class Options(TypedDict, total=False):
     pairs: str
     event: str | date | None
     kind: str | Sequence[str]
+    sensitivity: str
     evidence: str
     threshold: float | None
     pfa: float | None

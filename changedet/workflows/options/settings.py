@@ -25,10 +25,21 @@ from changedet.io.options import ReadOptions, Units
 
 Estimator = Literal["ple", "ml", "moments", "coherence"]
 Pairs = Literal["reference", "all"]
+Sensitivity = Literal["low", "normal", "high"]
 EvidenceChoice = Literal["both", "correlation", "brightness"]
 
 Kind = Literal["darker", "brighter", "decorrelated"]
-MAPS = ("correlation", "coherence", "ratio", "interval", "score", "change", "kind")
+MAPS = (
+    "correlation",
+    "coherence",
+    "ratio",
+    "interval",
+    "score",
+    "change",
+    "kind",
+    "magnitude",
+    "onset",
+)
 
 _LOOKS = number(
     lambda n: MIN_LOOKS <= n <= MAX_LOOKS, f"a number from {MIN_LOOKS:g} to {MAX_LOOKS:g}"
@@ -120,6 +131,12 @@ class Settings(OptionSet):
     )
     kind: tuple[Kind, ...] = option(
         (), "Decision", several(word(*get_args(Kind))), "Seek only this kind of change."
+    )
+    sensitivity: Sensitivity = option(
+        "normal",
+        "Decision",
+        word(*get_args(Sensitivity)),
+        "'low' gives fewer false alarms, and 'high' finds fainter change.",
     )
     evidence: EvidenceChoice = option(
         "both", "Decision", word(*get_args(EvidenceChoice)), "What the mask is decided on."
@@ -265,6 +282,8 @@ class Settings(OptionSet):
             raise InputError("--threshold applies to the correlation; use --pfa with brightness")
         if self.smooth and (self.threshold is not None or self.pfa is not None):
             raise InputError("--threshold and --pfa decide each pixel alone; leave out --smooth")
+        if self.sensitivity != "normal" and (self.threshold is not None or self.pfa is not None):
+            raise InputError("--threshold and --pfa set the threshold; leave out --sensitivity")
         if self.pairs == "all" and self.estimator != "ple":
             raise InputError(f"--pairs all needs --estimator ple, not {self.estimator}")
         if self.uncertainty and self.estimator not in ("ple", "ml"):

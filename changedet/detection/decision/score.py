@@ -1,0 +1,66 @@
+"""The score, in standard deviations of unchanged ground nearby, and thresholds on it."""
+
+import math
+
+import numpy as np
+
+from changedet.core.arrays import Bool, Float32, Int64
+from changedet.detection.cells import nearby_sum
+from changedet.detection.noise import TRACKING, CellStatistics, Noise
+from changedet.detection.parameters import FINE_SMOOTHINGS
+from changedet.estimators.smoothing import dilate
+
+TAIL_VALUES = 30
+"""A quantile is read from a sample only if this many values lie beyond it."""
+SUSPECT_SIGMAS = 3.3
+"""A broad departure of this size may be a faint change. Chance gives it to one cell in 1,000."""
+
+
+def clear_of_change(seeded: Bool, noise: Noise) -> Bool:
+    """The cells in which false alarms can be counted.
+
+    A little missed change would fill the far tail, so faint broad patches go as well as the seeds.
+    """
+    broad = slice(len(FINE_SMOOTHINGS), None)
+    suspect = abs(noise.highest[broad]) > SUSPECT_SIGMAS * noise.spread[broad]
+    return ~dilate(seeded | suspect.any(axis=0), 1)
+
+
+def score_spread(cells: CellStatistics, noise: Noise, clear: Bool, radius: float) -> Float32:
+    """The standard deviation of unchanged ground under the smoothing of the score, by cell.
+
+    It follows the noise from cell to cell, scaled to what ``clear`` ground within ``radius`` shows.
+    """
+    expected = noise.spread[TRACKING] ** 2
+    weight = cells.valid * clear
+    prior = np.float32(1e-3)  # Far from any clear ground, the ratio is 1.
+    measured = nearby_sum(cells.score_power / expected * weight, radius) + prior
+    ratio = measured / (nearby_sum(weight, radius) + prior)
+    return np.asarray(np.sqrt(expected * np.maximum(ratio, 0.25)))
+
+
+def exceeded_by(share: float, values: Float32) -> float:
+    """The value that ``share`` of such values exceed. Past the sample, the tail is exponential.
+
+    >>> exceeded_by(0.1, np.arange(1001, dtype=np.float32))
+    900.0
+    """
+    if values.size == 0:
+        return 0.0
+    last = min(TAIL_VALUES / values.size, 0.05)
+    if share >= last:
+        return float(np.quantile(values, 1 - share))
+    inner, outer = np.quantile(values, [1 - 10 * last, 1 - last])
+    return float(outer + (outer - inner) * math.log10(last / share))
+
+
+def nearest_threshold(score: Float32, wanted: Bool) -> float:
+    """The threshold whose mask has the best F1 against the one that is wanted, if it has any."""
+    candidates = np.quantile(score[wanted], np.linspace(0, 0.9, 46))
+    flagged = _count_above(score, candidates)
+    hits = _count_above(score[wanted], candidates)
+    return float(candidates[np.argmax(hits / (flagged + np.count_nonzero(wanted)))])
+
+
+def _count_above(values: Float32, levels: Float32) -> Int64:
+    return values.size - np.searchsorted(np.sort(values), levels, side="right")

@@ -1,0 +1,98 @@
+"""Seeds: the cells that have changed beyond doubt. One rule serves every smoothing and evidence.
+
+At some smoothing, a seed departs from unchanged ground
+
+1. by the least change that counts,
+2. by several standard deviations of unchanged ground there, and
+3. by a share of the dominant change nearby, unless it is overwhelming by itself.
+
+The third leaves out fields that only varied beside a flood. All maps are by cell.
+"""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from changedet.core.arrays import Bool, Float32
+from changedet.detection.cells import CELL, nearby_mean, nearby_sum
+from changedet.detection.evidence import Quantity
+from changedet.detection.noise import CellStatistics, Noise, by_smoothing
+from changedet.detection.rule import Rule
+
+EXPECTED_MAXIMUM = (2.5, 1.3)
+"""Sigmas of speckle by which chance lifts the highest value in a cell, by smoothing."""
+OVERWHELMING = 4.5
+"""Times its threshold at which a seed stands beside any other change."""
+HALF_DOMINANT_CELLS = 2.0
+"""A change of this many cells of the least height counts half: a ship hides nothing."""
+
+
+@dataclass(frozen=True)
+class Seeds:
+    """The seeds of one sign.
+
+    Attributes:
+        seeded: Whether the cell is one.
+        height: The size of the change that the seeds close by belong to; 0 far from any.
+        width: The share of that height which the broadest smoothing leaves: 0 for a point.
+        dominant: The dominant change nearby, as a multiple of the least that counts.
+    """
+
+    seeded: Bool
+    height: Float32
+    width: Float32
+    dominant: Float32
+
+
+def find_seeds(
+    cells: CellStatistics,
+    noise: Noise,
+    quantity: Quantity,
+    sign: int,
+    rule: Rule,
+    strictness: float,
+    earlier_dominant: Float32,
+) -> Seeds:
+    """The seeds of a rise (``sign`` 1) or a fall (-1), with thresholds times ``strictness``.
+
+    ``earlier_dominant`` is the ``Seeds.dominant`` of the evidence before this one. Beside a flood,
+    a slight fall of the correlation is left out as a slight fall of brightness is.
+    """
+    parameters = rule.parameters
+    peak = noise.highest if sign > 0 else -noise.lowest
+    threshold = strictness * noise.threshold
+    least = strictness * rule.least(quantity) * cells.precision
+    is_credible = cells.credible > cells.valid / 2
+    is_significant = (peak > np.maximum(threshold, least)) & is_credible
+
+    unbiased_peak = peak - by_smoothing(EXPECTED_MAXIMUM) * noise.speckle
+    is_clear = peak > 0.75 * threshold
+    height = np.maximum((unbiased_peak * is_clear).max(axis=0), least)
+    # A cell counts for more the more of it has changed.
+    weight = cells.valid * np.maximum(sign * cells.mean / least, 0.1) ** 2
+
+    is_overwhelming = peak > OVERWHELMING * threshold
+    certain_peak = peak - threshold / 3
+    share = strictness * by_smoothing(parameters.dominant_share)
+    rival = earlier_dominant * rule.least(quantity)
+    seeded = is_significant.any(axis=0)
+    dominant = np.zeros_like(height)
+    for _ in range(3 if seeded.any() else 0):  # The seeds and the dominant change settle in turn.
+        dominant = _dominant_height(height, weight * seeded, parameters.regional_radius)
+        stands_out = is_overwhelming | (certain_peak > share * np.maximum(dominant, rival))
+        seeded = (is_significant & stands_out).any(axis=0)
+
+    weight = weight * seeded
+    own_height = nearby_mean(height, weight, parameters.change_radius)
+    width = nearby_mean(np.clip(peak[-1] / height, 0, 1), weight, parameters.change_radius)
+    # Blur lowers a narrow change, which is more likely as high as the region's others.
+    height = np.clip(dominant, own_height, 1.5 * own_height)
+    return Seeds(seeded, height, width, dominant / least)
+
+
+def _dominant_height(height: Float32, weight: Float32, radius: float) -> Float32:
+    """The weighted mean height of the seeds within ``radius``, shrunk where they are few."""
+    weight_of_one_cell = (CELL / radius) ** 2 / (2 * math.pi)
+    total_weight = nearby_sum(weight, radius) + HALF_DOMINANT_CELLS * weight_of_one_cell
+    return nearby_sum(weight * height, radius) / total_weight

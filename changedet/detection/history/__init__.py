@@ -1,1 +1,0 @@
-"""Judging a date against the past of each place."""

@@ -1,0 +1,82 @@
+"""The constants of the engine, as one object that every step is given.
+
+One set serves all scenes, and ``docs/decision.md`` shows where each acts. A radius is the sigma of
+Gaussian weights, in pixels. A pair marked "by smoothing" runs in even steps from the finest
+smoothing to the broadest, and one marked "by width" from a point to a wide change.
+"""
+
+from dataclasses import dataclass
+
+FINE_SMOOTHINGS = (0.6, 1.4, 2.8)
+"""Radii at which pixels are tested. The finest keeps a vehicle."""
+BROAD_SMOOTHINGS = (5.0, 10.0)
+"""Radii at which cells are tested. The broadest shows 2 dB at one look."""
+TRACKING_SMOOTHING = FINE_SMOOTHINGS[1]
+"""The radius at which a pixel is followed from date to date."""
+
+
+@dataclass(frozen=True)
+class Parameters:
+    """What the engine assumes of unchanged ground, and how much evidence it asks for."""
+
+    # Neighbourhoods
+    speckle_radius: float = 64.0
+    """Speckle is measured within this radius."""
+    change_radius: float = 24.0
+    """The height of a change is that of its seeds within this radius."""
+    regional_radius: float = 128.0
+    """Of the common mode, the noise floor, the usual correlation and the dominant change."""
+
+    # Unchanged ground
+    noise_floor_db: float = -19.0
+    """Against the mean of the surroundings. A ratio means little below it."""
+    most_weather_db: float = 4.5
+    """How far rain, frost and the season move land."""
+    water_db: float = -23.0
+    """Calibrated ground may be open water if its darkest polarisation is under this."""
+    drift_db: float = 0.2
+    """The standard deviation of what no number of dates averages out."""
+    lasting_share: float = 0.1
+    """The same as a share of the variance that a place has beyond its speckle."""
+    memory_dates: float = 30.0
+    """The usual level and its spread are means over this many dates. Older ones fade."""
+    season_dates: float = 8.0
+    """The level follows the common mode over this many dates."""
+    prior_dates: float = 2.0
+    """The spread that is measured in space counts as this many dates of a place's own past."""
+    outlier_sigmas: float = 3.0
+    """A date this far from the usual level is not learnt."""
+    least_usual_similarity: float = 0.25
+    """A correlation under this is little more than the bias of a window, and cannot fall."""
+
+    # Seeds
+    least_db: float = 1.5
+    """The smallest change of brightness that counts. Calibration alone errs by about 1 dB."""
+    least_contrast_db: float = 2.5
+    """The same for one polarisation against the others."""
+    least_similarity: float = 0.2
+    """The same for a fall of correlation or coherence, in Fisher's z."""
+    sigmas: tuple[float, float] = (5.5, 5.0)
+    """Standard deviations that a seed needs, by smoothing. Fine ones have more trials."""
+    similarity_sigmas: tuple[float, float] = (7.0, 6.0)
+    """The same for a correlation, whose errors have longer tails."""
+    clutter_factors: tuple[float, float] = (2.2, 0.96)
+    """Clutter over what quiet ground shows of it, by smoothing."""
+    similarity_clutter_factors: tuple[float, float] = (1.0, 0.33)
+    """The same for a correlation."""
+    dominant_share: tuple[float, float] = (0.45, 0.33)
+    """Of the dominant change nearby that a seed needs, by smoothing."""
+
+    # Outlines
+    edge_share: tuple[float, float] = (0.54, 0.47)
+    """Of a change's height at which its edge lies, by width. Blur widens a narrow change."""
+    similarity_edge_share: tuple[float, float] = (0.8, 0.58)
+    """The same for a correlation, which its window blurs further."""
+    outline_sigmas: tuple[float, float] = (2.8, 5.0)
+    """Smoothing raises a change this far over the speckle, by width. More would blur its edge."""
+    beta: float = 1.2
+    """The strength of the Potts prior: just above the 0.9 at which it begins to form patches."""
+
+
+SENSITIVITIES = {"low": 1.35, "normal": 1.0, "high": 0.75}
+"""What ``--sensitivity`` multiplies a seed's thresholds by."""

@@ -1,0 +1,83 @@
+"""Drive the engine for ``detect``: learn the earlier dates of each track, and judge the later."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from changedet.core.arrays import Float32
+from changedet.core.geometry import Box
+from changedet.core.stack import Stack
+from changedet.detection.baseline import to_bands
+from changedet.detection.common_mode import Offset
+from changedet.detection.rule import Rule
+from changedet.workflows.detect.timeline import Track
+from changedet.workflows.engine.decide import BrightnessEvidence
+from changedet.workflows.engine.observe import Observation, ReadStable, observe
+from changedet.workflows.engine.state import EngineState
+from changedet.workflows.engine.steps import judge_date, learn_date
+from changedet.workflows.engine.workspace import Workspace
+
+
+@dataclass(frozen=True)
+class Brightness:
+    """How the later dates depart from the usual level. Workers can call its readers on any box.
+
+    Attributes:
+        evidence: For the decision.
+        judged: The positions in the stack of the later dates, in the order of their numbers.
+        offsets: For each of those, how each band of the whole scene moved.
+    """
+
+    evidence: BrightnessEvidence
+    judged: tuple[int, ...]
+    offsets: tuple[tuple[Offset, ...], ...]
+
+    def magnitude(self, box: Box) -> Float32:
+        """``(rows, cols)``, the mean change since the onset in dB, over the polarisations."""
+        return np.asarray(self.evidence.runs.read_map("change", box)[0])
+
+    def band_changes(self, box: Box) -> Float32:
+        """``(bands, rows, cols)``, the same for each polarisation."""
+        return to_bands(self.evidence.runs.read_map("change", box), self.evidence.bands)
+
+    def usual(self, box: Box, track: int = 0) -> Float32:
+        """``(bands, rows, cols)``, the usual level of a track in dB."""
+        return self.evidence.state.level(track, self.evidence.bands, box)
+
+    def onset(self, box: Box) -> NDArray[np.uint16]:
+        """``(rows, cols)``, the number of the date on which the change began, counted from 1."""
+        return self.evidence.runs.read_map("onset", box)
+
+
+def judge_brightness(
+    workspace: Workspace,
+    stack: Stack,
+    tracks: Sequence[Track],
+    rule: Rule,
+    stable: ReadStable | None,
+) -> Brightness:
+    """Take the dates of ``tracks`` through the engine, one at a time."""
+    state = EngineState(workspace.folder / "state", workspace.shape)
+
+    def read(date: int, track: int) -> Observation:
+        one, label = stack.select([date]), f"reading date {date + 1}"
+        return observe(workspace, state, rule, one, track, label=label, stable=stable)[0]
+
+    track_of: dict[int, int] = {}
+    for number, track in enumerate(tracks):
+        for earlier_dates, date in enumerate(track.history):
+            label = f"learning date {date + 1}"
+            learn_date(workspace, state, rule, read(date, number), earlier_dates, label)
+        track_of |= dict.fromkeys(track.after, number)
+
+    judged = sorted(track_of)
+    offsets = []
+    for number, date in enumerate(judged, 1):
+        observation = read(date, track_of[date])
+        label = f"judging date {date + 1}"
+        judge_date(workspace, state, rule, observation, number, label, keep_strongest=True)
+        offsets.append(observation.offsets)
+    evidence = BrightnessEvidence(state, tuple(range(len(tracks))), len(stack.bands))
+    return Brightness(evidence, tuple(judged), tuple(offsets))

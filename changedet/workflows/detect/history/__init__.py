@@ -1,1 +1,0 @@
-"""``detect`` on a series: ``--event``, and the warning that points to it."""

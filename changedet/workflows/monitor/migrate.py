@@ -1,0 +1,147 @@
+"""Bring the arrays of a state to today's format, and check them. No old input file is needed.
+
+Format 1 has a NumPy file for each map, as upright strips: ``(strips, rows, ..., 128)``. For each
+track it holds the last nine values of each pixel with any flagged change taken out (``recent``),
+that change (``offset``), and the usual size of a change (``spread``).
+"""
+
+import functools
+import math
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.lib import format as npy
+from numpy.typing import NDArray
+
+from changedet.core.arrays import Float32
+from changedet.core.geometry import Box, Shape, tiles
+from changedet.detection.accumulate import Accumulator
+from changedet.detection.alerts.record import RECORD, Records, is_lasting
+from changedet.detection.baseline import Baseline, channel_count
+from changedet.detection.cells import cell_means, cells_of
+from changedet.execution.store import damaged, verify
+from changedet.workflows.engine.workspace import BLOCK
+from changedet.workflows.monitor.lattice import Lattice
+from changedet.workflows.monitor.pixels import CHART_DATES, Pixels
+from changedet.workflows.monitor.state import STATE_FORMAT, State
+
+STEPS_PER_DB, EMPTY = 128, 2**15 - 1
+"""How ``recent`` holds dB, and what marks a slot without a value."""
+SPREAD_TO_PAIR = 1.8
+"""From format 1's spread to that of a pair under the tracking smoothing, which is narrower."""
+
+
+def make_current(state: State) -> None:
+    """Check a copy of a stored state, and migrate it in place if it is of an older format."""
+    if state.format == STATE_FORMAT:
+        for name in ("runs", "alerts", "track*"):
+            for file in state.folder.glob(f"{name}/*"):
+                verify(file)
+        return
+    if state.grid is not None and state.tracks:
+        old = _Format1(state.folder, state.grid.shape)
+        new = Pixels(state.folder, state.grid.shape)
+        for block in tiles(new.shape, BLOCK):
+            _migrate_block(state, old, new, block)
+    for file in state.folder.glob("*.npy"):
+        file.unlink()
+    state.format = STATE_FORMAT
+
+
+@dataclass(frozen=True)
+class _Format1:
+    folder: Path
+    shape: Shape
+
+    def read(self, name: str, box: Box) -> NDArray[Any]:
+        """``(..., rows, cols)`` of one file."""
+        path = self.folder / f"{name}.npy"
+        try:
+            strips = npy.open_memmap(path, "r")
+        except (FileNotFoundError, ValueError):
+            raise damaged(path) from None
+        width = strips.shape[-1]
+        first = box.left // width
+        wanted = strips[first : math.ceil(box.right / width), box.top : box.bottom]
+        values = np.moveaxis(np.concatenate(list(wanted), axis=-1), 0, -2)
+        return np.array(values[..., box.left - first * width : box.right - first * width])
+
+    @functools.cached_property
+    def chart_points(self) -> Lattice:
+        return Lattice(self.shape, max(math.ceil(math.prod(self.shape) ** 0.25 / 5), 6))
+
+
+def _migrate_block(state: State, old: _Format1, new: Pixels, block: Box) -> None:
+    stored = old.read("alerts", block)
+    records = np.zeros(block.shape, RECORD)
+    for name in ("renewed", "count", "seen"):
+        records[name] = stored[name]
+    for slot in ("confirmed", "provisional"):
+        for name in ("onset", "confirmed", "ended", "magnitude", "detections"):
+            records[slot][name] = stored[slot][name]
+        records[slot]["smoothed"] = stored[slot]["magnitude"]
+        records[slot]["misses"] = stored[slot]["misses"] // 8  # A miss of its own track weighed 8.
+
+    level_dates = []
+    for track in range(len(state.tracks)):
+        numbers = state.dates_of(track)
+        baseline, displacement = _baseline(old, track, numbers[-1], records, block)
+        new.write_baseline(track, block, baseline)
+        new.write_displacement(track, block, displacement)
+        new.write_chart(track, cells_of(block), _chart(old, new, track, len(numbers), block))
+        level_dates.append(baseline.dates.max(axis=0))
+
+    new.write_records(block, records)
+    channels = max(channel_count(len(track.bands)) for track in state.tracks)
+    new.write_runs(block, _runs(records, channels, np.max(level_dates, axis=0)))
+
+
+def _baseline(
+    old: _Format1, track: int, last_date: int, records: Records, block: Box
+) -> tuple[Baseline, Float32]:
+    """A track's baseline, and the displacement of its level by the lasting alerts."""
+    recent = np.ma.masked_equal(old.read(f"track{track}.recent", block), EMPTY)
+    level = np.ma.median(recent.astype(np.float32), axis=1).filled(np.nan) / STEPS_PER_DB
+    dates = recent.count(axis=1).astype(np.float32)
+
+    # Format 1 moved the level of a lasting change on the track's next date after ``renewed``.
+    alerts = records["confirmed"]
+    is_normal = is_lasting(alerts) & (records["renewed"] >= alerts["confirmed"])
+    is_due = records["renewed"] == last_date
+    level += is_due * old.read(f"track{track}.offset", block).astype(np.float32)
+    displacement = is_normal * (records["renewed"] <= last_date) * alerts["magnitude"]
+
+    # The bands are taken for independent: their mean varies less, and a contrast more.
+    band_variance = (SPREAD_TO_PAIR * old.read(f"track{track}.spread", block)) ** 2
+    mean_variance = np.nan_to_num(cell_means(band_variance)).mean(axis=0)
+    bands = len(level)
+    contrasts = [2 * mean_variance] * (channel_count(bands) - 1)
+    variance = np.stack([mean_variance / bands, *contrasts])
+    variance_dates = cell_means(old.read(f"track{track}.residuals", block)).max(axis=0)
+    baseline = Baseline(level.astype(np.float32), dates, variance, variance_dates)
+    return baseline, displacement.astype(np.float32)
+
+
+def _runs(records: Records, channels: int, level_dates: Float32) -> Accumulator:
+    """A run for each provisional alert, so that its dates still count."""
+    alerts = records["provisional"]
+    change = np.full((channels, *records.shape), np.nan, np.float32)
+    change[0] = np.where(records["seen"], alerts["magnitude"], np.nan)
+    dates = alerts["detections"].astype(np.float32)
+    return Accumulator(change, change, dates, level_dates, np.array(alerts["onset"]))
+
+
+def _chart(old: _Format1, new: Pixels, track: int, dates: int, block: Box) -> NDArray[Any]:
+    """Each chart point takes the series of the nearest one of format 1."""
+    cells = cells_of(block)
+    scale = new.chart_points.step / old.chart_points.step
+    last_row, last_column = np.subtract(old.chart_points.shape, 1)
+    rows = np.minimum((np.arange(cells.top, cells.bottom) + 0.5) * scale, last_row).astype(int)
+    columns = np.minimum((np.arange(cells.left, cells.right) + 0.5) * scale, last_column).astype(
+        int
+    )
+    place = Box(rows[0], columns[0], rows[-1] + 1, columns[-1] + 1)
+    points = old.read(f"track{track}.chart", place)[:, -min(dates, CHART_DATES) :]
+    return points.take(rows - place.top, -2).take(columns - place.left, -1)
