@@ -159,7 +159,7 @@ def spread_of(baseline: Baseline, conditions: Conditions, parameters: Parameters
     """By cell, the standard deviation of the smoothed brightness of a pair on unchanged ground."""
     dates = baseline.variance_dates
     total = dates * baseline.variance[0] + parameters.prior_dates * conditions.variance
-    return np.sqrt(total / (dates + parameters.prior_dates))
+    return np.asarray(np.sqrt(total / (dates + parameters.prior_dates)))
 
 
 def learn(

@@ -55,7 +55,7 @@ def difference_roughness(before: Float32, after: Float32) -> Float32:
     mean = np.maximum(summarise(before).mean, 1e-30)
     gain = np.minimum(mean / np.maximum(summarise(after).mean, 1e-30), 1e12)
     difference = before - after * expand(gain, before.shape)
-    return np.stack([roughness(difference), roughness(before)]) / mean
+    return np.asarray(np.stack([roughness(difference), roughness(before)]) / mean, np.float32)
 
 
 def usual_similarity(

@@ -34,6 +34,8 @@ PACKED_STEPS = 128
 
 _PACKED_NAN = -(2**15)
 _CHECKSUM_BYTES = 4
+_INFLATE_ERROR: Any = isal_zlib.error  # Its stub declares an instance.
+_READ_ERRORS = (FileNotFoundError, ValueError, KeyError, TypeError, _INFLATE_ERROR)
 
 
 class DamagedError(ChangedetError):
@@ -97,7 +99,7 @@ class TileStore:
             try:
                 with open(self._file(tile), "rb") as file:
                     self._read_tile(file, tile, box, names, maps)
-            except (FileNotFoundError, ValueError, KeyError, TypeError, isal_zlib.error):
+            except _READ_ERRORS:
                 raise damaged(self._file(tile)) from None
         return maps
 

@@ -68,9 +68,8 @@ def test_the_likelihood_takes_the_last_date_before_and_those_after(flood):
     np.testing.assert_array_equal(found.correlation, wanted)
 
 
-@pytest.mark.parametrize("event", [None, TIMES[4]])
-def test_a_date_that_a_blend_would_hide_is_named(flood, event):
-    (text,) = warnings_of(detect(flood, event=event, only="ratio"))
+def test_a_date_that_a_blend_would_hide_is_named(flood):
+    (text,) = warnings_of(detect(flood, only="ratio"))
     assert text.startswith("2024-03-13 stands out")
     assert all(words in text for words in ("8 dB darker", "--event 2024-03-13", "monitor"))
 

@@ -209,7 +209,7 @@ def _usual(
 ) -> Maps:
     outer, inner = with_coarse_halo(block, store)
     cells = store.read(outer)
-    maps = {}
+    maps: dict[str, Float32] = {}
     for name in typical:
         values = cells[f"{name}/values"]
         reference = cells.get(f"{name}/reference", values) * np.float32(gains.get(name, math.nan))

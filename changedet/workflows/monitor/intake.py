@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 from datetime import datetime
 from functools import partial
 from pathlib import Path
+from typing import Literal
 
 from changedet.core.notes import Note
 from changedet.core.stack import Stack
@@ -142,7 +143,7 @@ def take_in(run: Run, state: State, date: Fetched, scratch: Path) -> None:
         tallied.update(own)
     pixels.adopt(draft)
     counts = totals(tallied, *TIMELINE)
-    role = "judged" if decider else "baseline"
+    role: Literal["judged", "baseline"] = "judged" if decider else "baseline"
     state.dates.append(Date(time, date.found.track, track, role, date.origin, counts))
 
 

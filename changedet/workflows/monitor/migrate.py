@@ -102,9 +102,12 @@ def _baseline(
     old: _Format1, track: int, last_date: int, records: Records, block: Box
 ) -> tuple[Baseline, Float32]:
     """A track's baseline, and the displacement of its level by the lasting alerts."""
-    recent = np.ma.masked_equal(old.read(f"track{track}.recent", block), EMPTY)
-    level = np.ma.median(recent.astype(np.float32), axis=1).filled(np.nan) / STEPS_PER_DB
-    dates = recent.count(axis=1).astype(np.float32)
+    recent = np.sort(old.read(f"track{track}.recent", block), axis=1)  # Empty slots sort last.
+    count = np.count_nonzero(recent != EMPTY, axis=1, keepdims=True)
+    middle = np.concatenate([np.maximum(count - 1, 0) // 2, count // 2], axis=1)
+    median = np.take_along_axis(recent, middle, axis=1).mean(axis=1) / STEPS_PER_DB
+    dates = count[:, 0].astype(np.float32)
+    level = np.where(dates > 0, median, np.nan)
 
     # Format 1 moved the level of a lasting change on the track's next date after ``renewed``.
     alerts = records["confirmed"]
@@ -144,4 +147,4 @@ def _chart(old: _Format1, new: Pixels, track: int, dates: int, block: Box) -> ND
     )
     place = Box(rows[0], columns[0], rows[-1] + 1, columns[-1] + 1)
     points = old.read(f"track{track}.chart", place)[:, -min(dates, CHART_DATES) :]
-    return points.take(rows - place.top, -2).take(columns - place.left, -1)
+    return np.asarray(points.take(rows - place.top, -2).take(columns - place.left, -1))
