@@ -159,6 +159,7 @@ SIZE = Check(_size, "a size such as 800M or 2G")
 MASK = Check(lambda mask: mask, "a path, a (rows, cols) array or a geometry", is_path=True)
 """Its reader checks it."""
 VECTOR = MASK._replace(wanted="a vector file, geometries, or a raster of zone numbers")
+RASTER = MASK._replace(wanted="a path or a (rows, cols) array")
 MASK_LIST = MASK._replace(
     convert=lambda masks: tuple(masks) if isinstance(masks, list | tuple) else (masks,)
 )

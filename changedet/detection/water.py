@@ -32,7 +32,8 @@ class WaterLevels:
     """Backscatter in dB under which ground is water, for one kind of polarisation.
 
     Attributes:
-        usual: For the mean of the earlier dates.
+        usual: For the earlier dates. It is higher than ``now``, since their mean takes in windy
+            days, and so that ground which hovers around one level is no flood.
         now: For the later ones, unless the scene shows a better level.
         bounds: Between which that may lie.
     """
@@ -42,9 +43,8 @@ class WaterLevels:
     bounds: tuple[float, float]
 
 
-CROSS_POLARISED = WaterLevels(usual=-22.0, now=-22.0, bounds=(-24.0, -20.0))
-CO_POLARISED = WaterLevels(usual=-14.0, now=-15.0, bounds=(-18.0, -14.0))
-"""The usual level is higher, since the mean of a sea takes in its windy days."""
+CROSS_POLARISED = WaterLevels(usual=-21.0, now=-22.0, bounds=(-24.0, -20.0))
+CO_POLARISED = WaterLevels(usual=-13.0, now=-15.0, bounds=(-18.0, -14.0))
 
 
 def histogram(decibels: Float32) -> Float64:

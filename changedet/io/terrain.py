@@ -16,6 +16,7 @@ from changedet.io.grids.coordinates import centre_of
 from changedet.io.grids.matching import NamedGrid
 from changedet.io.grids.placement import Placement, Warp
 from changedet.io.maps import Map, open_map
+from changedet.io.readers.source import is_path
 
 # A slope is measured to about this far on each side, so that a ditch in a fine DEM is none.
 REACH_M = 30.0
@@ -41,13 +42,13 @@ class Terrain:
 def open_terrain(source: Raster, grid: Grid) -> Terrain:
     """Open the first band of a raster, or an array of the images' shape, as heights in metres."""
     heights = open_map(source)
-    name = heights.source.name
+    name = heights.source.name if is_path(source) else "the DEM"
     dem, scene = NamedGrid(name, heights.grid), NamedGrid("the scene", grid)
     placement = matching.find_placement(dem, scene)
     covered = matching.covered(placement, grid)
     if covered.is_empty:
         raise matching.no_overlap(dem, scene)
-    notes = matching.assumptions(dem, scene) if heights.files else []
+    notes = matching.assumptions(dem, scene) if is_path(source) else []
     if covered.shape != grid.shape:
         text = f"{name} covers only part of the images; the rest is taken to be flat."
         notes.append(Note("warning", text))

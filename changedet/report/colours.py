@@ -7,6 +7,7 @@ from changedet.detection import classes
 
 INK, FAINT_INK, RULE = "#1d2329", "#5a646e", "#d5dae0"
 CHANGE_COLOUR = "#d55e00"
+USUAL_WATER_COLOUR = "#56b4e9"
 KIND_COLOURS = {
     classes.BRIGHTER: "#e69f00",
     classes.DARKER: "#0072b2",

@@ -13,6 +13,7 @@ from changedet.io.catalogue.assemble import probe_stack
 from changedet.io.gdal import gdal_runtime
 from changedet.io.labels import Labels, open_labels
 from changedet.io.publish.creation import WriteOptions, check_creation
+from changedet.io.terrain import Terrain, open_terrain
 from changedet.io.truth import open_truth_labels
 from changedet.workflows.options.settings import Settings
 from changedet.workflows.searched_area import with_searched_area
@@ -51,6 +52,18 @@ def open_mask(source: Raster, grid: Grid) -> Labels:
         labels = open_labels(source, grid)
     announce(labels.notes)
     return labels
+
+
+def open_dem(grid: Grid, settings: Settings) -> Terrain | None:
+    """Open ``--dem`` if it is given, and say what is doubtful about it."""
+    if settings.dem is None:
+        return None
+    if not settings.seeks_floods:
+        raise InputError("--dem leaves slopes out of a flood; add --kind flooded, or leave it out")
+    with gdal_runtime(LEAST_CACHE):
+        terrain = open_terrain(settings.dem, grid)
+    announce(terrain.notes)
+    return terrain
 
 
 def open_truth(source: Raster, grid: Grid, settings: Settings) -> Labels:

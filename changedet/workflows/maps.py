@@ -7,11 +7,11 @@ from typing import Any
 import numpy as np
 
 from changedet.core.version import FORMAT, __version__
-from changedet.detection import classes
+from changedet.detection import classes, water
 from changedet.estimators.method import Method
 from changedet.io.publish.styles import Swatch, style_sidecars
 from changedet.io.publish.writer import MapLayout
-from changedet.report.colours import CHANGE_COLOUR, KIND_COLOURS, to_rgba
+from changedet.report.colours import CHANGE_COLOUR, KIND_COLOURS, USUAL_WATER_COLOUR, to_rgba
 
 _CLEAR = (255, 255, 255, 0)
 
@@ -76,6 +76,13 @@ def class_layout(content: str, names: Mapping[int, tuple[str, str]], **tags: Any
 
 def change_layout(**tags: Any) -> MapLayout:
     return class_layout("change", {classes.CHANGED: ("changed", CHANGE_COLOUR)}, **tags)
+
+
+def water_layout(**tags: Any) -> MapLayout:
+    tags["classes"] = ", ".join(f"{value} {name}" for value, name in water.WATER_NAMES.items())
+    colours = {water.FLOODED: KIND_COLOURS[classes.DARKER], water.USUAL: USUAL_WATER_COLOUR}
+    names = {value: (water.WATER_NAMES[value], colour) for value, colour in colours.items()}
+    return class_layout("water", names, **tags)
 
 
 def kind_layout(**tags: Any) -> MapLayout:

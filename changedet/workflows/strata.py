@@ -11,7 +11,7 @@ from changedet.core.errors import InputError
 from changedet.core.geometry import Box, tiles
 from changedet.core.grid import Grid
 from changedet.core.ground import pixel_areas
-from changedet.detection import classes
+from changedet.detection import classes, water
 from changedet.detection.alerts.record import PROVISIONAL, STATUS_NAMES
 from changedet.io.maps import Map, open_map
 
@@ -24,7 +24,7 @@ _CLASSES = {
     "change": (_UNCHANGED | {classes.CHANGED: "changed"}, {classes.UNCHANGED}),
     "kind": (_UNCHANGED | classes.KIND_NAMES, {classes.UNCHANGED}),
     "status": (_UNCHANGED | STATUS_NAMES, {classes.UNCHANGED, PROVISIONAL}),
-    "water": ({0: "dry", 1: "flooded", 2: "usual water"}, {0, 2}),
+    "water": (water.WATER_NAMES, {water.DRY, water.USUAL}),
 }
 
 

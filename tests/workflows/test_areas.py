@@ -113,7 +113,9 @@ def test_only_the_area_of_a_huge_scene_is_read(command):
     images = [Endless(), Endless()]
     options = {} if command == "inspect" else {"jobs": 1}
     getattr(changedet, command)(images, bounds=(70_000, 50_000, 70_090, 50_080), **options)
-    assert [image.asked for image in images] == [Box(50_000, 70_000, 50_080, 70_090)] * 2
+    area = Box(50_000, 70_000, 50_080, 70_090)
+    expected = area.grown(128 if command == "detect" else 0, Endless.shape)
+    assert [image.asked for image in images] == [expected] * 2
 
 
 @pytest.mark.parametrize("profile", [{}, PLAIN])
@@ -130,3 +132,33 @@ def test_a_truth_of_the_whole_scene_is_scored_inside_the_area(tmp_path, profile)
     confusion = found[0].summary["evaluation"]["confusion"]
     assert sum(confusion.values()) == burnt(AOI).sum()
     assert confusion["true_positives"] + confusion["false_negatives"] == burnt(LAKE).sum()
+
+
+def flooded_scene(dates=2, shape=(400, 420)):
+    """Its middle darkens from the last date but one, far beyond the edges of `INNER`."""
+    images = np.random.default_rng(0).gamma(4, 0.025, (dates, *shape)).astype(np.float32)
+    images[max(dates - 2, 1) :, 130:290, 140:300] /= 30
+    return images
+
+
+INNER = shapely.Point(215, 205).buffer(30).union(shapely.box(215, 200, 310, 210))
+
+
+@pytest.mark.parametrize("options", [{}, {"kind": "flooded", "min_size": 5, "tile_size": 100}])
+def test_an_area_inside_a_change_gets_the_mask_of_the_whole_scene(options):
+    images = flooded_scene()
+    whole = changedet.detect(images, **options)
+    part = changedet.detect(images, aoi=INNER, **options)
+    inside, box = burnt(INNER, Grid(images.shape[1:])), Box(175, 185, 235, 310)
+    assert_array_equal(part.change == 255, ~inside[box.index])
+    assert np.mean(whole.change[inside]) > 0.9
+    assert np.mean(part.kind[inside[box.index]] == whole.kind[inside]) > 0.995
+    assert part.summary["pixels"]["valid"] == inside.sum()
+    assert_array_equal(part.correlation, changedet.correlate(images, aoi=INNER))
+
+
+def test_ground_that_is_excluded_stays_out_of_the_margin():
+    images, around = flooded_scene(), shapely.box(0, 0, 420, 400).difference(INNER)
+    found = changedet.detect(images, aoi=INNER, exclude=around)
+    images[:, burnt(around, Grid(images.shape[1:]))] = 1
+    assert_array_equal(changedet.detect(images, aoi=INNER, exclude=around).score, found.score)

@@ -66,6 +66,13 @@ class Target:
         return self._placements[source.grid]
 
 
+def unplaced(band: Band) -> Band:
+    """The inverse of `Target.place`: the band on its file's own grid."""
+    values = band.values.reader if isinstance(band.values, _Values) else band.values
+    mask = band.mask.mask if isinstance(band.mask, _Shown) else band.mask
+    return replace(band, values=values, mask=mask)
+
+
 def choose_target(dates: Sequence[Sequence[Source]], options: AreaOptions) -> Target:
     """The reference's pixels that the dates share, within the area. A date lists all its files."""
     named = [[NamedGrid(source.name, source.grid) for source in files] for files in dates]

@@ -9,7 +9,6 @@ from numpy.typing import NDArray
 from changedet.core.arrays import Float32
 from changedet.core.geometry import Box
 from changedet.core.stack import Stack
-from changedet.detection.baseline import to_bands
 from changedet.detection.common_mode import Offset
 from changedet.detection.rule import Rule
 from changedet.workflows.detect.timeline import Track
@@ -28,27 +27,21 @@ class Brightness:
         evidence: For the decision.
         judged: The positions in the stack of the later dates, in the order of their numbers.
         offsets: For each of those, how each band of the whole scene moved.
+        origin: The row and column, on the engine's grid, from which the readers' boxes count.
     """
 
     evidence: BrightnessEvidence
     judged: tuple[int, ...]
     offsets: tuple[tuple[Offset, ...], ...]
+    origin: tuple[int, int] = (0, 0)
 
     def magnitude(self, box: Box) -> Float32:
         """``(rows, cols)``, the mean change since the onset in dB, over the polarisations."""
-        return np.asarray(self.evidence.runs.read_map("change", box)[0])
-
-    def band_changes(self, box: Box) -> Float32:
-        """``(bands, rows, cols)``, the same for each polarisation."""
-        return to_bands(self.evidence.runs.read_map("change", box), self.evidence.bands)
-
-    def usual(self, box: Box, track: int = 0) -> Float32:
-        """``(bands, rows, cols)``, the usual level of a track in dB."""
-        return self.evidence.state.level(track, self.evidence.bands, box)
+        return np.asarray(self.evidence.runs.read_map("change", box.shifted(*self.origin))[0])
 
     def onset(self, box: Box) -> NDArray[np.uint16]:
         """``(rows, cols)``, the number of the date on which the change began, counted from 1."""
-        return self.evidence.runs.read_map("onset", box)
+        return self.evidence.runs.read_map("onset", box.shifted(*self.origin))
 
 
 def judge_brightness(

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from changedet.core.arrays import UInt8
+from changedet.core.arrays import Bool, UInt8
 from changedet.core.geometry import Box
 from changedet.core.grid import Grid
 from changedet.core.ground import pixel_areas
@@ -20,6 +20,7 @@ from changedet.execution.store import TileStore
 from changedet.io.labels import Labels
 from changedet.report.preview import PreviewTile, reduce_tile
 from changedet.workflows.detect.brightness import Brightness
+from changedet.workflows.floods import water_map
 from changedet.workflows.run import Arrays
 
 _KINDS = {"unchanged": classes.UNCHANGED} | {n: kind for kind, n in classes.KIND_NAMES.items()}
@@ -78,6 +79,7 @@ class MaskTask:
         names: Of the evidence.
         brightness: Gives the size and the onset of each change.
         days: With ``--event``: 0, and then each judged date as YYYYMMDD.
+        usual_water: With ``--kind flooded``, reads the water that is usually there.
     """
 
     grid: Grid
@@ -86,6 +88,7 @@ class MaskTask:
     picture: bool
     brightness: Brightness | None
     days: NDArray[np.uint32] | None
+    usual_water: Callable[[Box], Bool] | None = None
 
     def decide(
         self, decider: Callable[[Box], Decision], is_final: bool, box: Box
@@ -120,6 +123,8 @@ class MaskTask:
         change = classes.change_of(kind)
         changed = change == classes.CHANGED
         arrays: dict[str, NDArray[Any]] = {"change.tif": change, "kind.tif": kind}
+        if self.usual_water:
+            arrays["water.tif"] = water_map(changed, self.usual_water(box), kind == classes.NODATA)
 
         on_last_date = 0
         brightness = self.brightness

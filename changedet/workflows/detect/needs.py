@@ -7,6 +7,7 @@ from changedet.core.stack import Stack
 from changedet.detection.evidence import Quantity
 from changedet.workflows.engine.decide import rule_of
 from changedet.workflows.estimation import check_estimator
+from changedet.workflows.floods import check_calibrated
 from changedet.workflows.options.settings import MAPS, Settings
 
 
@@ -38,13 +39,16 @@ def needs_of(settings: Settings, stack: Stack) -> Needs:
     lacking = {} if stack.is_complex else {"coherence": "complex dates, and these are real"}
     lacking |= {} if settings.uncertainty else {"interval": "--uncertainty"}
     lacking |= {} if settings.event else {"magnitude": "--event", "onset": "--event"}
+    lacking |= {} if settings.seeks_floods else {"water": "--kind flooded"}
+    if settings.seeks_floods:
+        check_calibrated(stack)
     check_estimator(stack, settings)
     for name in lacking.keys() & settings.only:
         raise InputError(f"--only {name} needs {lacking[name]}")
     maps = tuple(name for name in MAPS if name in (settings.only or MAPS) and name not in lacking)
     regions = settings.lists_regions
     asked = regions or settings.truth is not None or settings.zones is not None
-    mask = asked or not {"score", "change", "kind", "magnitude", "onset"}.isdisjoint(maps)
+    mask = asked or not {"score", "change", "kind", "magnitude", "onset", "water"}.isdisjoint(maps)
     similarities: tuple[Quantity, ...] = ()
     if mask and rule.seeks("decorrelated") and rule.threshold is None:
         similarities += ("coherence",) if stack.is_complex else ()

@@ -57,6 +57,11 @@ class Detection(RunResult):
         return self._map("onset.tif", "pass an event to detect")
 
     @property
+    def water(self) -> UInt8:
+        """With ``kind="flooded"``: 0 dry, 1 flooded, 2 water that is usually there, 255 nodata."""
+        return self._map("water.tif", 'pass kind="flooded" to detect')
+
+    @property
     def interval(self) -> Float32:
         """With ``uncertainty``: lower and upper bound, posterior mean and standard deviation."""
         return self._map("interval.tif", "pass uncertainty=True to detect")

@@ -22,7 +22,7 @@ from changedet.workflows.detect.result import Detection
 from changedet.workflows.detect.stages import Findings, map_changes
 from changedet.workflows.detect.timeline import Timeline, split_at
 from changedet.workflows.engine.workspace import block_bytes
-from changedet.workflows.inputs import load_of, open_images, open_mask, open_truth
+from changedet.workflows.inputs import load_of, open_dem, open_images, open_mask, open_truth
 from changedet.workflows.options import commands
 from changedet.workflows.options.keywords import Options
 from changedet.workflows.options.settings import Settings
@@ -77,7 +77,8 @@ def _detect(call: Call, folder: FilePath) -> dict[str, Any]:
     truth = None if settings.truth is None else open_truth(settings.truth, grid, settings)
     stable = None if settings.stable is None else open_mask(settings.stable, grid)
     zones = None if settings.zones is None else open_zones(settings.zones, grid, settings.polygons)
-    sources = [source for source in (series, truth, stable, zones) if source is not None]
+    terrain = open_dem(grid, settings)
+    sources = [source for source in (series, truth, stable, zones, terrain) if source is not None]
     files = [file for source in sources for file in source.files]
     found = Findings(PreviewBuilder(grid.shape), [n for source in sources for n in source.notes])
     stack, timeline = series, None
@@ -98,7 +99,7 @@ def _detect(call: Call, folder: FilePath) -> dict[str, Any]:
         with start_run(settings, grid, load, files) as run:
             if not timeline:
                 found.note(*outlying_date_notes(series, run.pool))
-            map_changes(run, series, timeline, task, zones, stage, found)
+            map_changes(run, series, timeline, task, zones, terrain, stage, found)
             if timeline and needs.regions and found.read_kind:
                 found.summary["history"]["series"] = region_series(
                     series, found.summary, found.read_kind, run.pool, settings.window

@@ -2,12 +2,12 @@
 
 import functools
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from changedet.core.arrays import UInt8
+from changedet.core.arrays import Bool, UInt8
 from changedet.core.geometry import Box
 from changedet.core.notes import Note, announce
 from changedet.core.stack import Stack
@@ -17,23 +17,29 @@ from changedet.detection.evidence import ReadEvidence
 from changedet.evaluation.curve import Curve, no_curve_note
 from changedet.evaluation.roc import RocTally
 from changedet.execution.store import TileStore
+from changedet.io.catalogue.surroundings import Surroundings
 from changedet.io.publish.folder import Stage
 from changedet.io.roc_table import write_roc_table
+from changedet.io.terrain import Terrain
 from changedet.report.preview import PreviewBuilder
 from changedet.workflows.detect.account import Account
 from changedet.workflows.detect.brightness import judge_brightness
 from changedet.workflows.detect.likelihood import LikelihoodTask
+from changedet.workflows.detect.margin import cut_decision, task_with_margin
 from changedet.workflows.detect.masks import MaskCounts, MaskTask, MaskTile
+from changedet.workflows.detect.needs import Needs
 from changedet.workflows.detect.similarity import fit_similarities
 from changedet.workflows.detect.timeline import Timeline, Track, time_of
 from changedet.workflows.engine.decide import decider_of, joined, quantities_of, rule_of
 from changedet.workflows.engine.workspace import Workspace
+from changedet.workflows.floods import Decide, fit_water, slope_of
 from changedet.workflows.maps import (
     change_layout,
     kind_layout,
     magnitude_layout,
     onset_layout,
     score_layout,
+    water_layout,
 )
 from changedet.workflows.run import MapFile, Run
 from changedet.workflows.zones import write_zones
@@ -47,6 +53,7 @@ LAYOUTS = {
     "kind": kind_layout,
     "magnitude": magnitude_layout,
     "onset": onset_layout,
+    "water": water_layout,
 }
 
 
@@ -76,6 +83,7 @@ def map_changes(
     timeline: Timeline | None,
     task: LikelihoodTask,
     zones: "Zones | None",
+    terrain: Terrain | None,
     stage: Stage,
     found: Findings,
 ) -> None:
@@ -87,37 +95,66 @@ def map_changes(
         timeline: Splits them at ``--event``. Without one, the first date is the whole history.
         task: Compares the reference with the later dates.
         zones: For ``zones.csv``.
+        terrain: From ``--dem``.
         stage: Takes the files.
         found: Takes all else.
     """
     needs, rule = task.needs, rule_of(run.settings)
-    workspace = Workspace.of(run, stage.scratch("engine"))
-    planes, cells = _compare_windows(workspace, task, stage, found)
+    workspace = wide = Workspace.of(run, stage.scratch("engine"))
+    around = None
+    if needs.mask and rule.threshold is None:
+        around = Surroundings.open(run.grid, run.settings.reading.area)
+    # With an area of interest, the maps are made on its grid and the evidence on a wider one.
+    evidence_task = task
+    if around:
+        wide = workspace.on(around.grid, stage.scratch("margin"))
+        evidence_task = task_with_margin(task, around)
+        task = replace(task, needs=replace(needs, similarities=()))
+    planes, _ = stores = _compare_windows(workspace, task, stage, found)
     if not needs.mask:
         found.summary |= {"decision": None, "pixels": None, "changed_area_m2": None}
         return
+    if around and needs.similarities:
+        stores = _compare_windows(wide, evidence_task, stage, found)
 
-    stable = task.stable.read if task.stable else None
+    stable = evidence_task.stable.read if evidence_task.stable else None
     tracks = timeline.tracks if timeline else [Track(None, (0,), tuple(range(1, series.dates)))]
-    brightness = judge_brightness(workspace, series, tracks, rule, stable)
+    dates = around.widened(series) if around else series
+    brightness = judge_brightness(wide, dates, tracks, rule, stable)
     sources: list[ReadEvidence] = [brightness.evidence]
     similarities = None
     if needs.similarities:
-        similarities = fit_similarities(workspace, planes, cells, needs.similarities, rule)
+        similarities = fit_similarities(wide, *stores, needs.similarities, rule)
         sources.append(similarities)
     read = functools.partial(joined, sources)
-    decider = decider_of(workspace, read, rule, stable)
+    decider = decider_of(wide, read, rule, stable)
 
     quantities = quantities_of(read)
+    decide: Decide = decider
     if rule.threshold is not None:
         is_coherence = task.method.estimator == "coherence"
         quantities["correlation"] = "coherence" if is_coherence else "correlation"
+        decide = functools.partial(_below_threshold, decider, planes, rule.threshold)
+    usual_water: Callable[[Box], Bool] | None = None
+    if run.settings.seeks_floods:
+        water = fit_water(wide, brightness.evidence, series.bands, slope_of(terrain, around))
+        decide, usual_water = functools.partial(water.floods_of, decide), water.is_usual
+        found.note(*water.notes())
+        found.summary["water"] = water.describe()
+    if around:
+        decide = functools.partial(cut_decision, around, decide)
+        brightness = replace(brightness, origin=(around.box.top, around.box.left))
+        usual_water = usual_water and functools.partial(around.cut, usual_water)
+
     days = None
     if timeline:
         judged = [int(f"{time_of(series, date):%Y%m%d}") for date in brightness.judged]
         days = np.array([0, *judged], np.uint32)
-    masks = MaskTask(run.grid, tuple(quantities), task.truth, needs.picture, brightness, days)
-    decided, counts = _write_masks(workspace, task, masks, decider, planes, stage, found)
+    masks = MaskTask(
+        run.grid, tuple(quantities), task.truth, needs.picture, brightness, days, usual_water
+    )
+    tags = _tags(run, decider)
+    decided, counts = _write_masks(workspace, needs, masks, decide, tags, stage, found)
 
     account = Account(series, timeline, decider, quantities, brightness, similarities, counts)
     found.note(*account.notes())
@@ -157,24 +194,20 @@ def _compare_windows(
 
 def _write_masks(
     workspace: Workspace,
-    likelihood: LikelihoodTask,
+    needs: Needs,
     task: MaskTask,
-    decider: Decider,
-    planes: TileStore,
+    source: Decide,
+    tags: dict[str, Any],
     stage: Stage,
     found: Findings,
 ) -> tuple[TileStore, MaskCounts]:
     """Gives the store of the decision, which is written only if tables need it, and its counts."""
-    run, needs, rule = workspace.local, likelihood.needs, decider.rule
-    tags = _tags(run, decider)
+    run = workspace.local
     files = {
         f"{name}.tif": MapFile(stage.path(f"{name}.tif"), layout(**tags))
         for name, layout in LAYOUTS.items()
         if name in needs.maps
     }
-    source: Callable[[Box], Decision] = decider
-    if rule.threshold is not None:
-        source = functools.partial(_below_threshold, decider, planes, rule.threshold)
     is_final = run.settings.min_size <= 1
     decide = functools.partial(task.decide, source, is_final)
     decided = run.store(workspace.folder / "decided")
@@ -213,7 +246,7 @@ def _tags(run: Run, decider: Decider) -> dict[str, Any]:
     names = ("estimator", "window", "min_size", "threshold", "pfa", "smooth", "sensitivity")
     return {name: getattr(run.settings, name) for name in names} | {
         "evidence": rule.evidence if rule.threshold is None else "correlation",
-        "kind": ",".join(rule.kinds) or None,
+        "kind": ",".join(run.settings.kind) or None,
         "score_threshold": decider.threshold,
     }
 

@@ -86,13 +86,13 @@ def rule_of(settings: Settings) -> Rule:
         settings.threshold,
         settings.pfa,
         settings.smooth,
-        tuple(settings.kind),
+        ("darker",) if settings.seeks_floods else tuple(settings.kind),
         settings.window,
         settings.sensitivity,
     )
-    for kind in rule.kinds:
+    for kind, given in zip(rule.kinds, settings.kind, strict=False):
         if not rule.seeks(kind):
-            raise InputError(f"--evidence {rule.evidence} cannot see --kind {kind}; leave one out")
+            raise InputError(f"--evidence {rule.evidence} cannot see --kind {given}; leave one out")
     if rule.threshold is not None and not rule.seeks("decorrelated"):
         raise InputError("--threshold seeks decorrelation only; use --pfa with --kind")
     return rule

@@ -12,6 +12,7 @@ from pathlib import Path
 from typing import Self, TypeVar
 
 from changedet.core.geometry import Box, Shape, tiles
+from changedet.core.grid import Grid
 from changedet.core.sampling import lattices
 from changedet.detection.cells import CELL, ReadMaps, cell_shape, cells_of
 from changedet.execution.store import TileStore
@@ -54,6 +55,11 @@ class Workspace:
         rows, columns = cell_shape(run.plan.tile)
         run = replace(run, plan=replace(run.plan, tile=(CELL * rows, CELL * columns)))
         return cls(run, replace(run, pool=run.pool.that_sees(folder)), folder)
+
+    def on(self, grid: Grid, folder: Path) -> Self:
+        """With the same tiles and workers, on another grid."""
+        plan = replace(self.run.plan, shape=grid.shape)
+        return self.of(replace(self.run, grid=grid, plan=plan), folder)
 
     @property
     def shape(self) -> Shape:

@@ -25,7 +25,7 @@ DETECT = tuple(name for name in DECLARED if name not in ALERTS)
 BATCH = tuple(name for name in DETECT if name not in ("truth", "stable"))
 MONITOR = (
     *("polygons", "polygon_format", "zones", "report", "title", *WRITING, "strict"),
-    *(*READING, *AREA, "kind", "sensitivity", "smooth", "min_size", "stable"),
+    *(*READING, *AREA, "kind", "dem", "sensitivity", "smooth", "min_size", "stable"),
     *(*ALERTS, *TRUTH, *RESOURCES),
 )
 CORRELATE = (*WRITING, "strict", *READING, *AREA, *ESTIMATION, *RESOURCES)

@@ -23,6 +23,7 @@ class Options(TypedDict, total=False):
     pairs: str
     event: str | date | None
     kind: str | Sequence[str]
+    dem: Any
     sensitivity: str
     evidence: str
     threshold: float | None

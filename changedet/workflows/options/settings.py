@@ -28,7 +28,7 @@ Pairs = Literal["reference", "all"]
 Sensitivity = Literal["low", "normal", "high"]
 EvidenceChoice = Literal["both", "correlation", "brightness"]
 
-Kind = Literal["darker", "brighter", "decorrelated"]
+Kind = Literal["darker", "brighter", "decorrelated", "flooded"]
 MAPS = (
     "correlation",
     "coherence",
@@ -39,6 +39,7 @@ MAPS = (
     "kind",
     "magnitude",
     "onset",
+    "water",
 )
 
 _LOOKS = number(
@@ -130,7 +131,17 @@ class Settings(OptionSet):
         "DATE",
     )
     kind: tuple[Kind, ...] = option(
-        (), "Decision", several(word(*get_args(Kind))), "Seek only this kind of change."
+        (),
+        "Decision",
+        several(word(*get_args(Kind))),
+        "Seek only this kind of change. 'flooded' is new open water, and adds water.tif.",
+    )
+    dem: Any = option(
+        None,
+        "Decision",
+        parsing.RASTER,
+        "Heights in metres, on any grid. With --kind flooded, slopes are left out.",
+        "RASTER",
     )
     sensitivity: Sensitivity = option(
         "normal",
@@ -275,7 +286,13 @@ class Settings(OptionSet):
     def lists_regions(self) -> bool:
         return self.polygons or self.report
 
+    @property
+    def seeks_floods(self) -> bool:
+        return "flooded" in self.kind
+
     def _refuse_conflicts(self) -> None:
+        if self.seeks_floods and len(set(self.kind)) > 1:
+            raise InputError("--kind flooded goes with no other kind; run the others on their own")
         if self.threshold is not None and self.pfa is not None:
             raise InputError("--threshold and --pfa each set the threshold; give only one")
         if self.threshold is not None and self.evidence == "brightness":
@@ -295,7 +312,7 @@ DEFAULTS = {name: declared.default for name, declared in DECLARED.items()}
 MASKS = tuple(
     name
     for name, declared in DECLARED.items()
-    if declared.check in (MASK, parsing.VECTOR, parsing.MASK_LIST)
+    if declared.check in (MASK, parsing.RASTER, parsing.VECTOR, parsing.MASK_LIST)
 )
 
 
