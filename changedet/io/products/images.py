@@ -107,8 +107,12 @@ def open_images(value: Any, name: str, stated: Label | None = None) -> list[Imag
     images = []
     for number, source in enumerate(sources, 1):
         of_file = general.file_label(source)
+        labels: dict[object, Label] = {}  # A stack may have thousands of bands that say nothing.
         for band in source.data_bands:
-            label = merged(stated, label_of(source, band, of_file))
+            said = band.name, band.time, band.dtype, band.scale, band.offset, *band.tags.items()
+            if said not in labels:
+                labels[said] = merged(stated, label_of(source, band, of_file))
+            label = labels[said]
             found_by = number if opened.subdatasets else band.index
             images.append(Image(source, _corrected(band, label), label, name, found_by))
     return images
