@@ -8,6 +8,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
+from changedet.core.errors import InputError
 from changedet.core.geometry import Box
 from tests.io.files import everything, said, save, scene_of
 
@@ -122,3 +123,25 @@ def test_a_gap_in_one_element_is_a_gap_in_the_matrix_and_a_band_can_still_be_pic
     picked = scene_of(files, bands=["T22"])
     assert picked.matrix is None
     assert_allclose(everything(picked)[0], layers["T22"])
+
+
+def test_an_element_that_one_date_of_t3_lacks_is_named():
+    folders = polsarpro(elements("T", PAULI))
+    Path(folders[1], "T13_real.bin").unlink()
+    with pytest.raises(InputError, match="lacks T13"):
+        scene_of(folders)
+
+
+@pytest.mark.parametrize("samples", [HH[0], np.abs(HH[0]) ** 2])
+@pytest.mark.parametrize(
+    "names",
+    [
+        "t9 t10 t11 t12 t13 t22",
+        "CAPELLA_C11_SP_SLC_HH_20240502051012 CAPELLA_C13_SP_SLC_HH_20240514051012",
+        "S1_T12_20240502 S1_T12_20240514",
+    ],
+)
+def test_numbers_of_dates_satellites_and_tracks_are_no_elements(names, samples):
+    files = [save(f"{name}.tif", date) for name, date in zip(names.split(), samples, strict=False)]
+    stack = scene_of(files)
+    assert (len(stack.bands), stack.dates, stack.matrix) == (1, len(files), None)

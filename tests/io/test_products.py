@@ -178,6 +178,7 @@ def test_nisar_gcov():
     mask = np.array([~FLAGGED] * 2, np.uint8)
     terms = {"HHHH": VV, "HVHV": VH, "HHHV": SAMPLES, "mask": mask, "numberOfLooks": VV + 4}
     check(files := nisar("GCOV", terms), unflagged(DUAL), track="descending 44")
+    assert (scene_of(files).matrix.size, said(scene_of(files), "warning")) == (2, "")
     check(files, unflagged(VH), bands=["HVHV"])
     assert scene_of(files, bands=["frequencyB/HHHH"]).grid.shape == (ROWS, COLUMNS // 4)
 
@@ -466,13 +467,14 @@ def test_terrasar():
     for at, gain in enumerate((1e-8, 4e-9)):
         name = f"TSX1_SAR__EEC_RE___SM_S_SRA_{DAYS[at]}T051012_{DAYS[at]}T051020"
         write(f"{name}/IMAGEDATA/IMAGE_HH_SRA_strip_005.tif", numbers(at, gain))
+        write(f"{name}/AUXRASTER/GIM_strip_005.tif", (3450 + 2 * FLAGGED).astype(np.uint16))
         write(f"{name}/PREVIEW/QL_HH_SRA_strip_005.tif", numbers(at, 1e-6))
         Path(name, f"{name}.xml").write_text(
             "<level1Product><missionInfo><relOrbit>24</relOrbit><orbitDirection>DESCENDING"
             "</orbitDirection></missionInfo><calibration><calibrationConstant><polLayer>HH</polLayer>"
             f"<calFactor>{gain}</calFactor></calibrationConstant></calibration></level1Product>"
         )
-    check(every_file(), VV, track="descending 24", rtol=0.003)
+    check(every_file(), unflagged(VV), track="descending 24", rtol=0.003)
 
 
 def test_cosmo_skymed():

@@ -293,3 +293,17 @@ def test_days_alone_tell_tracks_by_the_repeat_cycle(offsets, tracks):
     names = track_names([(time, None) for time in times])
     assert len(set(names)) == tracks
     assert track_names([(times[-1], None)], earlier=times[:-1]) == names[-1:]
+
+
+def test_a_dated_zip_of_undated_polarisations_is_one_date(tmp_path):
+    for at, day in enumerate(DAYS[:2]):
+        (tmp_path / "parts").mkdir(exist_ok=True)
+        named(tmp_path / "parts", ["VV.tif", "VH.tif"], power(SHAPE, seed=at))
+        shutil.make_archive(tmp_path / "zips" / day, "zip", tmp_path / "parts")
+    stack = scene_of(tmp_path / "zips")
+    assert (stack.bands, days(stack)) == (("VV", "VH"), list(DAYS[:2]))
+
+
+def test_bands_that_are_called_dates_are_all_used(tmp_path):
+    names = {"descriptions": ["date_a", "date2", "date3"]}
+    assert scene_of(save(tmp_path / "s.tif", power(SHAPE, dates=3), attributes=names)).dates == 3

@@ -190,7 +190,8 @@ def _members(name: str) -> list[str]:
 
 def _zipped(name: str) -> list[str]:
     """The dated GeoTIFFs of an archive that holds several, as HyP3's does."""
-    dated = [member for member in _members(name) if _GEOTIFF.match(member) and time_in(member)]
+    members, archive = filter(_GEOTIFF.match, _members(name)), os.path.basename(name)
+    dated = [member for member in members if time_in(f"{archive}/{member}")]
     if len(dated) < 2 or _is_raw_product(name):
         return []
     return [f"/vsizip/{name}/{member}" for member in dated]

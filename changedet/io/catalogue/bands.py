@@ -129,8 +129,9 @@ def only_band(source: Source) -> tuple[Source, Band]:
 
 def is_colour_picture(source: Source) -> bool:
     """GDAL calls any three bands of bytes red, green and blue, so named ones are not colours."""
-    is_named = any(polarisation_in(band.name) for band in source.bands)
-    return source.is_rgb and not is_named and not _is_grey_picture(source)
+    if not source.is_rgb or any(polarisation_in(band.name) for band in source.bands):
+        return False
+    return not _is_grey_picture(source)
 
 
 def _is_grey_picture(source: Source) -> bool:

@@ -1,6 +1,5 @@
 """Open the user's files, and sort their images into bands and passes, from names and headers."""
 
-import re
 from collections import defaultdict
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import closing, contextmanager
@@ -11,20 +10,17 @@ from changedet.core.errors import InputError
 from changedet.core.notes import Note, listed
 from changedet.io import paths
 from changedet.io.catalogue.arguments import Argument, refuse_raw_product
-from changedet.io.catalogue.bands import Key, is_colour_picture, pick
+from changedet.io.catalogue.bands import Key, pick
 from changedet.io.catalogue.companions import acquisition_of, with_masks, with_parts_joined
+from changedet.io.catalogue.context import File, in_context
 from changedet.io.catalogue.matrices import with_matrices
 from changedet.io.catalogue.passes import Pass, group_passes
 from changedet.io.products import names
-from changedet.io.products.general import may_be_ancillary
 from changedet.io.products.images import Image, open_images
 from changedet.io.remote.failures import is_outage
 from changedet.io.remote.threads import side_by_side
 
 POLARISATIONS = ("VV", "HH", "VH", "HV", "C11", "C22", "C33")
-
-File = list[Image]
-"""The layers of one argument."""
 
 
 class Failure(NamedTuple):
@@ -49,7 +45,10 @@ OnFailure = Callable[[Failure], None]
 
 
 def open_files(arguments: Sequence[Argument], notes: list[Note], failed: OnFailure) -> list[File]:
-    """The labelled layers of each argument, in the order given, or by time within a folder."""
+    """The labelled layers of each argument, in the order given, or by time within a folder.
+
+    Each label is settled in the light of the other files.
+    """
     opened = []
     is_remote = any(paths.is_remote(argument.name) for argument in arguments)
     with closing(side_by_side(_opened, arguments, is_remote)) as outcomes:
@@ -60,8 +59,9 @@ def open_files(arguments: Sequence[Argument], notes: list[Note], failed: OnFailu
                 failed(Failure(argument.name, str(outcome), time))
             else:
                 opened.append((argument, outcome))
-    files = _with_glued_polarisations(_in_order(opened, notes, failed))
-    return _with_companions_marked(files)
+    files = in_context([file for _, file in opened])
+    folders = [argument.folder for argument, _ in opened]
+    return _in_order(list(zip(folders, files, strict=True)), notes, failed)
 
 
 def find_passes(
@@ -130,16 +130,16 @@ def _reported(name: str, failed: OnFailure) -> Iterator[None]:
 
 
 def _in_order(
-    opened: Sequence[tuple[Argument, File]], notes: list[Note], failed: OnFailure
+    opened: Sequence[tuple[str | None, File]], notes: list[Note], failed: OnFailure
 ) -> list[File]:
     """A folder has no order, so its dated files are sorted by time and the others left out.
 
     An undated folder that holds one acquisition, as PolSARpro's does, counts like one file.
     """
     by_folder: dict[object, list[File]] = defaultdict(list)
-    for at, (argument, file) in enumerate(opened):
+    for at, (found_in, file) in enumerate(opened):
         if file:
-            by_folder[argument.folder or at].append(file)
+            by_folder[found_in or at].append(file)
     ordered: list[File] = []
     undated: list[str] = []
     for folder, files in by_folder.items():
@@ -162,56 +162,11 @@ def _in_order(
 
 
 def _has_image(file: File) -> bool:
-    return any(layer.label.is_image for layer in file)
+    return any(layer.label.is_image or layer.label.role == "coherence" for layer in file)
 
 
 def _time_of(file: File) -> datetime | None:
     return min(filter(None, (layer.label.time for layer in file)), default=None)
-
-
-def _with_glued_polarisations(files: list[File]) -> list[File]:
-    """Letters such as VV inside a word are a polarisation if another name has VH in their place."""
-    places: dict[tuple[str, str], dict[Image, str]] = defaultdict(dict)
-    for layer in (layer for file in files for layer in file):
-        if layer.label.is_image and not layer.label.polarisation:
-            for word in re.findall(r"[a-z]+", f"{layer.source.stem} {layer.band.name}".lower()):
-                if match := names.GLUED.fullmatch(word):
-                    before, polarisation, after = (text or "" for text in match.groups())
-                    places[before, after][layer] = (polarisation or word).upper()
-    found: dict[Image, str] = {}
-    for own in places.values():
-        if len(set(own.values())) > 1:
-            found |= own
-    return [
-        [layer.labelled(polarisation=found[layer]) if layer in found else layer for layer in file]
-        for file in files
-    ]
-
-
-def _with_companions_marked(files: list[File]) -> list[File]:
-    """Mark the files that came along with the images, though their own names do not prove it.
-
-    These are colour pictures, files whose names end like those of ancillary layers, and files with
-    no polarisation at a time at which another has one. Without other images, they stay images.
-    """
-    images = [layer for file in files for layer in file if layer.label.is_image]
-    polarised = {image.label.time for image in images if image.label.polarisation} - {None}
-
-    def is_companion(file: File) -> bool:
-        own = [layer.label for layer in file if layer.label.is_image]
-        if not own:
-            return False
-        if all(not label.polarisation and label.time in polarised for label in own):
-            return True
-        return may_be_ancillary(file[0].source) or is_colour_picture(file[0].source)
-
-    companions = [is_companion(file) for file in files]
-    if not any(_has_image(f) and not marked for f, marked in zip(files, companions, strict=True)):
-        return files
-    return [
-        [layer.labelled(role="other") for layer in file] if marked else file
-        for file, marked in zip(files, companions, strict=True)
-    ]
 
 
 def _with_band_names(

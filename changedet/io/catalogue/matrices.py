@@ -23,13 +23,14 @@ from changedet.io.readers.source import Band, Stored
 Terms = dict[tuple[str, str], Band]
 POWER = StatedUnits("power", "the diagonal of a matrix", by_name=True)
 LARGEST = 3
+ONLY_POWERS = "so only its powers are compared."
 
 
 def with_matrices(
     images: Sequence[Image], layers: Sequence[Image], notes: list[Note]
 ) -> list[Image]:
     """Give each whole matrix its cross terms from ``layers``, and warn of those that lack some."""
-    terms = with_parts_joined([layer for layer in layers if layer.label.between])
+    terms = with_parts_joined([layer for layer in layers if layer.label.role == "cross term"])
     if not terms:
         return list(images)
     terms_of, powers_of = _by_matrix(terms), _by_matrix(images)
@@ -50,21 +51,21 @@ def with_matrices(
         for old, new in zip(powers.values(), diagonal, strict=True):
             replaced[old] = replace(new, cross_terms=cross)
     for problem, names in lacking.items():
-        text = f"The matrix of {listed(names)} {problem}, so only its powers are compared."
+        text = f"The matrix of {listed(names)} {problem}, {ONLY_POWERS}"
         notes.append(Note("warning", text))
     return [replaced.get(image, image) for image in images]
 
 
 def _by_matrix(layers: Sequence[Image]) -> dict[object, list[Image]]:
     """The undated planes of a cube's variables go together in their order."""
-    groups = defaultdict(list)
+    groups: dict[object, list[Image]] = defaultdict(list)
     seen: dict[object, int] = defaultdict(int)
     for layer in layers:
         acquisition = acquisition_of(layer)
         element = acquisition, layer.label.between or layer.label.polarisation, layer.label.part
         groups[acquisition, seen[element]].append(layer)
         seen[element] += 1
-    return dict(groups.items())
+    return groups
 
 
 def _both_ways(terms: Sequence[Image]) -> Terms:
@@ -90,8 +91,8 @@ def _problem(powers: dict[str, Image], cross: Terms, terms: Sequence[Image]) -> 
         if (row, column) not in cross:
             element = row[:2] + column[2] if row[-1].isdecimal() else row + column
             return f"lacks {element}, or a part of it"
-    if "T11" in powers and "T22" not in powers:
-        return "lacks T22"
+    if "T33" in powers and len(powers) < LARGEST:
+        return "lacks T11 or T22"
     return None
 
 

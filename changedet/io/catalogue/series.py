@@ -12,8 +12,10 @@ from changedet.core.errors import InputError
 from changedet.core.notes import Note, listed
 from changedet.io.catalogue.arguments import Argument, list_arguments
 from changedet.io.catalogue.bands import Key
+from changedet.io.catalogue.context import File
 from changedet.io.catalogue.doubts import doubts
-from changedet.io.catalogue.listing import Failure, File, Series, find_passes, open_files
+from changedet.io.catalogue.listing import Failure, Series, find_passes, open_files
+from changedet.io.catalogue.matrices import ONLY_POWERS
 from changedet.io.catalogue.passes import (
     LONGEST_PASS,
     Pass,
@@ -82,7 +84,7 @@ def arrange_series(images: Images, options: ReadOptions, fewest_dates: int) -> S
         passes.sort(key=lambda each: each.order)
     _check_limit(len(passes))
     notes += without_repeats(passes)
-    bands = _comparable_bands(passes, given, fewest_dates)
+    bands = _comparable_bands(passes, given, fewest_dates, notes)
     if not bands:
         raise _too_few_dates(passes, notes, options)
     notes += _missing_bands(passes, given, bands)
@@ -181,7 +183,9 @@ def _picked(passes: list[Pass], periods: Sequence[str]) -> list[Pass]:
     return [each for each in passes if not periods or any(_is_in(each, p) for p in periods)]
 
 
-def _comparable_bands(passes: Sequence[Pass], given: list[str], fewest: int) -> list[str]:
+def _comparable_bands(
+    passes: Sequence[Pass], given: list[str], fewest: int, notes: list[Note]
+) -> list[str]:
     """The bands that the reference and some later date have."""
     counts = {band: sum(band in each.images for each in passes) for band in given}
     bands = [band for band, count in counts.items() if count >= fewest and band in passes[0].images]
@@ -189,6 +193,9 @@ def _comparable_bands(passes: Sequence[Pass], given: list[str], fewest: int) -> 
         bands = []  # With no dates to go by, it is not known which files belong together.
     if bands or len(counts) < 2 or min(counts.values()) >= max(len(passes), fewest):
         return bands
+    for note in notes:
+        if note.text.endswith(ONLY_POWERS):  # T3 then keeps its own powers, unlike other dates.
+            raise InputError(note.text.replace(ONLY_POWERS, "unlike the others. Make it again."))
     firsts: dict[str, Image] = {}
     for each in passes:
         firsts |= {band: images[0] for band, images in each.images.items() if band not in firsts}

@@ -11,7 +11,7 @@ from changedet.core.arrays import Bool, Float32
 from changedet.core.errors import InputError
 from changedet.io.options import ReadOptions
 from changedet.io.probe import fill
-from changedet.io.probe.artefacts import border_noise
+from changedet.io.probe.artefacts import DARKEST_GROUND, border_noise
 from changedet.io.probe.channel import Channel
 from changedet.io.probe.guess import UnitsChoice
 from changedet.io.probe.mosaic import FEW_ZEROS, Mosaic
@@ -110,8 +110,11 @@ def _with_dark_fill(channel: Channel, sample: Sample, choice: UnitsChoice) -> tu
         channel = replace(channel, fills=(*channel.fills, 0.0))
     if channel.band.is_complex or channel.units == "coherence":
         return channel, 0.0
-    median = _median(sample.decoded(channel))
-    if border := border_noise(channel, median):
+    values = sample.decoded(channel)
+    median = _median(values)
+    is_whole = values.shape[1:] == channel.band.values.shape
+    may_have_border = not is_whole or (values < DARKEST_GROUND).any()
+    if may_have_border and (border := border_noise(channel, median)):
         channel = replace(channel, floor=border, is_border_noise=True)
     keeping = replace(channel, darkest_land=max(DARKEST_LAND, median / 2))
     share = sample.share((sample.stored == channel.zero) & (sample.decoded(keeping) == 0))

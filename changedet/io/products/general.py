@@ -38,7 +38,7 @@ ANCILLARY = {
     *("date", "doy", "epoch", "looks", "nlooks", "theta", "slope", "height", "flags"),
     *("preview", "thumb", "thumbnail", "browse", "quicklook", "ql", "qlk", "rgb", "overview"),
 }
-# Beside a polarisation these only describe the image, as in VV_date_1.
+# Beside other words these may only describe an image, as in date_3 or slope_corrected.
 _DESCRIBING = {"date", "epoch", "looks", "nlooks", "slope", "height"}
 # A folder inside a product, so that the folder above it may hold the date.
 _INNER_FOLDER = re.compile(r"(?i)(/(measurement|imagery|imagedata|[vh]{2}|[cts][2-4]))+$")
@@ -48,7 +48,7 @@ def band_label(source: Source, band: Band) -> Label:
     """What the band's place in a cube, its name, its own tags and its group say."""
     found = set(names.terms(names.without_part(band.name)))
     polarisations = names.polarisations_in(band.name)
-    if polarisations or found & {"1", "2", "before", "after"} or names.time_in(band.name):
+    if len(found) > 1 and not found & {"acquisition", "number", "local"}:
         found -= _DESCRIBING
     role = Label()
     if "metadata/" in source.variable:

@@ -47,10 +47,11 @@ def _layer(source: Source) -> Label:
     if not (term := TERM.fullmatch(layer["name"])):
         return Label("other")
     row, column = term["row"], term["column"]
-    if column not in (None, row):
-        return Label("cross term", between=(row, column))
     has_a = "/frequencyA/" in source.tags.get("variables", "/frequencyA/")
-    image = Label("other" if layer["frequency"] == "B" and has_a else "image", frame=frame)
+    is_spare = layer["frequency"] == "B" and has_a
+    if column not in (None, row):
+        return Label("other") if is_spare else Label("cross term", between=(row, column))
+    image = Label("other" if is_spare else "image", frame=frame)
     if column:
         stated = Label(units=StatedUnits("power", "a NISAR covariance"))
     else:

@@ -1,0 +1,94 @@
+"""Settle the labels that one name alone leaves in doubt, by the other names of the run."""
+
+import re
+from collections import defaultdict
+from collections.abc import Sequence
+
+from changedet.io.catalogue.bands import is_colour_picture
+from changedet.io.catalogue.companions import acquisition_of
+from changedet.io.products import names
+from changedet.io.products.general import may_be_ancillary
+from changedet.io.products.images import Image
+
+File = list[Image]
+"""The layers of one argument."""
+
+_DIAGONAL = re.compile(r"[CT]\d\d")
+_NUMBERED = re.compile(r"(?i)(?<![a-z0-9])([ct])\d{1,3}(?![a-z0-9])")
+
+
+def in_context(files: Sequence[File]) -> list[File]:
+    """The same files, in the same order."""
+    for corrections in (_false_elements, _glued_polarisations):
+        corrected = corrections([layer for file in files for layer in file])
+        files = [[corrected.get(layer, layer) for layer in file] for file in files]
+    return _with_companions_marked(list(files))
+
+
+def _false_elements(layers: Sequence[Image]) -> dict[Image, Image]:
+    """C13 or T22 may also number a satellite, a track or a date.
+
+    A cross term is one only beside a power of its matrix, and a power only if no image has a
+    number that fits no diagonal.
+    """
+    powers = [layer for layer in layers if layer.label.polarisation]
+    terms = [layer for layer in layers if layer.label.role == "cross term"]
+    diagonals = {(acquisition_of(p), p.label.polarisation) for p in powers} if terms else set()
+    corrected = {}
+    for term in terms:
+        if not any((acquisition_of(term), name) in diagonals for name in term.label.between or ()):
+            corrected[term] = term.labelled(role=None, between=None)
+    elements = [layer for layer in powers if _DIAGONAL.fullmatch(layer.label.polarisation or "")]
+    others = (x for x in layers if x.label.is_image and not x.label.polarisation)
+    if elements and any(_NUMBERED.search(x.band.name or x.source.stem) for x in others):
+        for layer in (*elements, *terms):
+            corrected[layer] = layer.labelled(role=None, polarisation=None, between=None)
+    return corrected
+
+
+def _glued_polarisations(layers: Sequence[Image]) -> dict[Image, Image]:
+    """Letters such as VV inside a word are a polarisation if another name has VH in their place."""
+    by_name: dict[str, list[Image]] = defaultdict(list)
+    for layer in layers:
+        if layer.label.is_image and not layer.label.polarisation:
+            by_name[f"{layer.source.stem} {layer.band.name}".lower()].append(layer)
+    places: dict[tuple[str, str], dict[str, str]] = defaultdict(dict)
+    for name in by_name:
+        for word in re.findall(r"[a-z]+", name):
+            match = names.GLUED.fullmatch(word)
+            if match and match[2] != word:
+                places[match[1], match[3]][name] = (match[2] or word).upper()
+    return {
+        layer: layer.labelled(polarisation=polarisation)
+        for spellings in places.values()
+        if len(set(spellings.values())) > 1
+        for name, polarisation in spellings.items()
+        for layer in by_name[name]
+    }
+
+
+def _with_companions_marked(files: list[File]) -> list[File]:
+    """Mark the files that came along with the images, though their own names do not prove it.
+
+    These are colour pictures, files whose names end like those of ancillary layers, and files with
+    no polarisation at a time at which another has one. Without other images, they stay images.
+    """
+    images = [layer for file in files for layer in file if layer.label.is_image]
+    polarised = {image.label.time for image in images if image.label.polarisation} - {None}
+
+    def is_companion(file: File) -> bool:
+        own = [layer.label for layer in file if layer.label.is_image]
+        if not own:
+            return False
+        if all(not label.polarisation and label.time in polarised for label in own):
+            return True
+        return may_be_ancillary(file[0].source) or is_colour_picture(file[0].source)
+
+    companions = [is_companion(file) for file in files]
+    others = (file for file, marked in zip(files, companions, strict=True) if not marked)
+    if not any(layer.label.is_image for file in others for layer in file):
+        return files
+    return [
+        [layer.labelled(role="other") for layer in file] if marked else file
+        for file, marked in zip(files, companions, strict=True)
+    ]
