@@ -7,10 +7,10 @@ from typing import Literal
 from changedet.core.arrays import Bool, Float32
 from changedet.core.geometry import Box
 
-Quantity = Literal["brightness", "contrast", "correlation", "coherence"]
+Quantity = Literal["brightness", "contrast", "correlation", "coherence", "polarimetry"]
 
-SIMILARITIES: tuple[Quantity, ...] = ("coherence", "correlation")
-"""The quantities that tell how alike the speckle of two dates is, the more precise one first."""
+SIMILARITIES: tuple[Quantity, ...] = ("polarimetry", "coherence", "correlation")
+"""The quantities that tell how alike two dates are, from 0 to 1, the more precise one first."""
 
 
 @dataclass(frozen=True)
@@ -19,7 +19,7 @@ class Evidence:
 
     Attributes:
         quantity: What departs. Brightness, and the contrast between polarisations, are in dB.
-            Correlation and coherence are in Fisher's z, and only a fall is a change.
+            The ``SIMILARITIES`` are in Fisher's z, and only a fall is a change.
         departure: ``(rows, cols)``, 0 on unchanged ground and NaN where nothing is known.
         precision: ``(rows, cols)``, the factor by which a departure that rests on many dates has
             been multiplied, so that its speckle is that of a pair. None stands for 1.

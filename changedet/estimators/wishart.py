@@ -110,7 +110,7 @@ def _sigma(window: int) -> float:
 
 
 def _trace(planes: Float32) -> Float32:
-    return functools.reduce(np.add, [planes[at] for at in _DIAGONALS[len(planes)]])
+    return np.asarray(functools.reduce(np.add, [planes[at] for at in _DIAGONALS[len(planes)]]))
 
 
 def _mean_of_dates(matrices: Float32, sigma: float) -> Float32:

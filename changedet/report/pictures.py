@@ -80,18 +80,23 @@ def grey_scale(decibels: Float32) -> ColourScale:
 def date_pictures(preview: Preview, captions: Sequence[str] = ()) -> list[Picture]:
     """The dates in dB, under one stretch so that they can be compared."""
     amplitude = preview.amplitude
-    decibels = 20 * np.log10(np.maximum(amplitude, np.float32(1e-30)))
-    scale = grey_scale(decibels[amplitude > 0])
-    titles = ["Before (I)", "After (J)", "After (K)"]
+    if preview.is_coherence:
+        dates, scale = amplitude, UNIT_SCALE
+        titles = ["Usual coherence", "Across the event"]
+    else:
+        dates = 20 * np.log10(np.maximum(amplitude, np.float32(1e-30)))
+        scale = grey_scale(dates[amplitude > 0])
+        titles = ["Before (I)", "After (J)", "After (K)"]
     return [
         Picture(title, scale.paint(date), scale, caption=caption)
-        for title, date, caption in zip(titles, decibels, [*captions, "", "", ""], strict=False)
+        for title, date, caption in zip(titles, dates, [*captions, "", "", ""], strict=False)
     ]
 
 
 def evidence_pictures(preview: Preview) -> list[Picture]:
     """Those maps of evidence that a run made, the most telling first."""
     maps = [
+        ("Polarimetric similarity", preview.polarimetry, UNIT_SCALE),
         ("Coherence", preview.coherence, UNIT_SCALE),
         ("Correlation", preview.correlation, UNIT_SCALE),
         ("Brightness ratio", preview.ratio, CHANGE_SCALE),

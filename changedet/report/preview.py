@@ -30,6 +30,7 @@ class Preview:
     Attributes:
         shape: Rows and columns of the full scene.
         amplitude: ``(dates, rows, cols)``: the root of the power or counts of the first dates.
+        is_coherence: Whether ``amplitude`` holds two maps of coherence instead.
     """
 
     shape: Shape
@@ -41,6 +42,8 @@ class Preview:
     truth: Int8 | None = None
     ratio: Float32 | None = None
     coherence: Float32 | None = None
+    polarimetry: Float32 | None = None
+    is_coherence: bool = False
 
 
 def reduce_tile(shape: Shape, box: Box, **layers: NDArray[Any] | None) -> PreviewTile:
@@ -68,8 +71,8 @@ class PreviewBuilder:
     ((2, 1000, 5), 3.0)
     """
 
-    def __init__(self, shape: Shape) -> None:
-        self._shape = shape
+    def __init__(self, shape: Shape, is_coherence: bool = False) -> None:
+        self._shape, self._is_coherence = shape, is_coherence
         self._layers: dict[str, NDArray[Any]] = {}
 
     def add(self, pieces: PreviewTile) -> None:
@@ -81,7 +84,7 @@ class PreviewBuilder:
             self._layers[name][place.index] += piece
 
     def finish(self) -> Preview:
-        maps = dict(self._layers)
+        maps: dict[str, Any] = {**self._layers, "is_coherence": self._is_coherence}
         sums = maps.pop("images")
         amplitude = sums[:-1] / np.where(sums[-1] > 0, sums[-1], np.nan)
         return Preview(self._shape, amplitude.astype(np.float32), **maps)

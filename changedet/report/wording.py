@@ -41,16 +41,26 @@ def kinds_line(summary: Summary) -> str | None:
     kinds = sorted((kind for kind in _WHAT_HAPPENED if pixels[kind]), key=lambda k: -pixels[k])
     if not kinds:
         return None
+    if _is_of_coherence(summary):
+        return "All of it lost its usual coherence."
     if len(kinds) == 1:
         return f"In the radar images, all of it {_WHAT_HAPPENED[kinds[0]]}."
     shares = [f"{percent(pixels[k] / pixels['changed'])} {_WHAT_HAPPENED[k]}" for k in kinds]
     return f"Of the changed ground, {'; '.join(shares)}."
 
 
+def _is_of_coherence(summary: Summary) -> bool:
+    """Whether the inputs were ready-made maps of coherence."""
+    return any(image.get("units") == "coherence" for image in summary["scene"]["images"])
+
+
 def _when(summary: Summary) -> str:
     if history := summary.get("history"):
         first = max(track["before"][-1] for track in history["tracks"])
         last = max(track["after"][-1] for track in history["tracks"])
+    elif _is_of_coherence(summary):
+        judged = summary["scene"]["images"][-1]
+        first, last = judged.get("since"), judged["time"]
     else:
         times = [image["time"] or "" for image in summary["scene"]["images"]]
         first, last = min(times), max(times)
@@ -88,7 +98,8 @@ def evidence_lines(summary: Summary) -> list[str]:
     kind_is_sought = not settings["kind"] or "decorrelated" in settings["kind"]
     if settings["evidence"] == "brightness" or not kind_is_sought:
         return lines
-    for name in ("correlation", "coherence"):
+    names = ("correlation", "coherence", "polarimetry")
+    for name in ("coherence",) if _is_of_coherence(summary) else names:
         if reason := (decision.get(name) or {}).get("silent_because"):
             lines.append(f"No change was found by {name}: {reason}")
     return lines
@@ -116,6 +127,8 @@ def period(times: Sequence[str]) -> str:
 
 def method_line(summary: Summary) -> str:
     """The scene, and how its correlation was estimated."""
+    if _is_of_coherence(summary):
+        return scene_line(summary)
     side, name = summary["settings"]["window"], _ESTIMATORS[summary["settings"]["estimator"]]
     return f"{scene_line(summary)}; {name} in {side} {TIMES} {side} windows"
 
@@ -123,6 +136,8 @@ def method_line(summary: Summary) -> str:
 def scene_line(summary: Summary) -> str:
     scene = summary["scene"]
     size = f"{scene['grid']['rows']:,} {TIMES} {scene['grid']['columns']:,} pixels"
+    if _is_of_coherence(summary):
+        return f"{scene['dates']} maps of coherence of {size}"
     looks = f"{scene['looks']:.3g}"
     plural = "" if looks == "1" else "s"
     return f"{scene['dates']} dates of {size}, {scene['model']} with {looks} look{plural}"

@@ -167,6 +167,8 @@ def _similarity(
     """The coherence or the correlation around a region that it decided."""
     settings = summary["settings"]
     names = ["coherence", "correlation"]
+    if summary["decision"]["decided_by"].get("polarimetry"):
+        names = ["polarimetry"]
     if settings["threshold"] is not None:
         names = ["correlation"]
     elif region["kind"] != "decorrelated" and settings["evidence"] != "correlation":

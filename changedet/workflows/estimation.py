@@ -18,6 +18,11 @@ MAX_ALL_PAIRS_DATES = 64
 
 def check_estimator(stack: Stack, settings: Settings) -> None:
     """Refuse an estimator that cannot be used on these dates."""
+    if stack.is_coherence:
+        raise InputError(
+            "these are maps of coherence, and a correlation is estimated from images; "
+            "give the maps to detect, or one of them to threshold or roc"
+        )
     if settings.estimator == "coherence" and not stack.is_complex:
         raise InputError(
             "--estimator coherence needs the phase, and not every date is complex; "

@@ -38,7 +38,8 @@ def open_images(images: Images, settings: Settings, by_time: bool = False) -> tu
 def load_of(stack: Stack, window: int, draws: bool = False, all_pairs: bool = False) -> Load:
     bands, dates = len(stack.bands), stack.dates
     pairs = bands * (dates * (dates - 1) // 2 if all_pairs else dates - 1)
-    load = Load(stack.grid.shape, stack.block_shape, bands * dates, bands, draws, window // 2)
+    planes = bands + (stack.matrix.size**2 if stack.matrix else 0)
+    load = Load(stack.grid.shape, stack.block_shape, planes * dates, bands, draws, window // 2)
     return replace(load, pairs=pairs, cube_cache=stack.cache_bytes)
 
 

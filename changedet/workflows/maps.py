@@ -35,6 +35,11 @@ def correlation_layout(method: Method, bands: Sequence[str], pairs: str) -> MapL
     return _floats("correlation", names, bands, **asdict(method), pairs=pairs, r_bands=len(bands))
 
 
+def polarimetry_layout(window: int) -> MapLayout:
+    """It counts as a correlation, since low values mean change."""
+    return _floats("correlation", ["similarity"], [""], estimator="wishart", window=window)
+
+
 def ratio_layout(method: Method, bands: Sequence[str]) -> MapLayout:
     return _floats("ratio", ["ratio_db"], bands, window=method.window)
 

@@ -54,6 +54,7 @@ class Account:
                 "brightness": self._pixels("brightness") + self._pixels("contrast"),
                 "correlation": self._pixels("correlation"),
                 "coherence": self._pixels("coherence"),
+                "polarimetry": self._pixels("polarimetry"),
             },
             "brightness": {
                 "pixels": self._pixels("brightness"),
@@ -65,6 +66,7 @@ class Account:
             ],
             "correlation": self._similarity("correlation"),
             "coherence": self._similarity("coherence") if has_coherence else None,
+            "polarimetry": self._similarity("polarimetry") if self.series.matrix else None,
         }
 
     def notes(self) -> Iterator[Note]:
@@ -113,6 +115,7 @@ class Account:
             if name in self.similarities.gains:
                 has_pairs = timeline and timeline.earlier_pairs(timeline.tracks[0])
                 reference = "history" if has_pairs else "later dates"
+                reference = "other maps" if self.series.is_coherence else reference
         return {
             "pixels": self._pixels(name),
             "reference": reference,

@@ -18,15 +18,22 @@ from changedet.detection.cells import CELL
 from changedet.estimators.intervals import Question, intervals
 from changedet.estimators.method import Method
 from changedet.estimators.ratio import mean_of_valid, window_ratio
+from changedet.estimators.wishart import similarity_halo
 from changedet.evaluation.roc import RocTally
 from changedet.io.labels import Labels
 from changedet.io.publish.writer import MapLayout
 from changedet.report.preview import PreviewTile, reduce_tile
 from changedet.workflows.detect.needs import Needs
+from changedet.workflows.detect.polarimetry import similarity_in
 from changedet.workflows.detect.similarity import SimilarityTask
 from changedet.workflows.estimation import coherence_maps, correlation_maps
 from changedet.workflows.inputs import method_of
-from changedet.workflows.maps import correlation_layout, interval_layout, ratio_layout
+from changedet.workflows.maps import (
+    correlation_layout,
+    interval_layout,
+    polarimetry_layout,
+    ratio_layout,
+)
 from changedet.workflows.options.settings import Settings
 from changedet.workflows.run import Arrays
 
@@ -76,6 +83,7 @@ class LikelihoodTask:
         layouts = {
             "correlation": correlation_layout(method, bands, self.settings.pairs),
             "coherence": coherence,
+            "polarimetry": polarimetry_layout(method.window),
             "ratio": ratio_layout(method, bands),
         }
         if self.question:
@@ -85,11 +93,16 @@ class LikelihoodTask:
     def __call__(self, box: Box) -> tuple[Arrays, LikelihoodTile]:
         needs, shape = self.needs, self.stack.grid.shape
         halo = self.settings.window // 2 + 2
+        if self.stack.matrix:
+            halo = max(halo, similarity_halo(self.settings.window))
         outer = box.grown(CELL * math.ceil(halo / CELL), shape)
         inner = box.within(outer).index
         power = self.stack.read(outer, shared_gaps=False)
         maps = {name: values[inner] for name, values in self._from_power(power).items()}
         maps |= self._from_phase(box)
+        if "polarimetry" in (*needs.maps, *needs.similarities):
+            similarity = similarity_in(self.stack, self.settings.window, outer, power)
+            maps["polarimetry"] = similarity[None][inner]
         means = {name: mean_of_valid(values[: len(power)]) for name, values in maps.items()}
 
         planes: dict[str, Float32] = {}
@@ -111,6 +124,7 @@ class LikelihoodTask:
                 images=power[0][inner],
                 correlation=None if self.settings.estimator == "coherence" else r,
                 coherence=maps["coherence"][0] if "coherence" in maps else None,
+                polarimetry=means.get("polarimetry"),
                 ratio=means.get("ratio"),
                 truth=labels,
             )

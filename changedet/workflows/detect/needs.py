@@ -21,7 +21,7 @@ class Needs:
         mask: Whether the decision is made at all.
         regions: Whether changed regions are described, which takes their mean r and ratio.
         picture: Whether anything is drawn.
-        similarities: Those of ``correlation`` and ``coherence`` that are evidence for the mask.
+        similarities: Those of ``SIMILARITIES`` that are evidence for the mask.
         estimate: Whether the map of ``--estimator`` is computed.
     """
 
@@ -42,7 +42,13 @@ def needs_of(settings: Settings, stack: Stack) -> Needs:
     lacking |= {} if settings.seeks_floods else {"water": "--kind flooded"}
     if settings.seeks_floods:
         check_calibrated(stack)
-    check_estimator(stack, settings)
+    lacking |= {} if stack.matrix else {"polarimetry": "polarimetric matrices"}
+    if stack.is_coherence:
+        of_images = ("correlation", "polarimetry", "ratio", "interval", "magnitude", "onset")
+        del lacking["coherence"]
+        lacking |= dict.fromkeys(of_images, "images, and these are maps of coherence")
+    else:
+        check_estimator(stack, settings)
     for name in lacking.keys() & settings.only:
         raise InputError(f"--only {name} needs {lacking[name]}")
     maps = tuple(name for name in MAPS if name in (settings.only or MAPS) and name not in lacking)
@@ -51,8 +57,11 @@ def needs_of(settings: Settings, stack: Stack) -> Needs:
     mask = asked or not {"score", "change", "kind", "magnitude", "onset", "water"}.isdisjoint(maps)
     similarities: tuple[Quantity, ...] = ()
     if mask and rule.seeks("decorrelated") and rule.threshold is None:
+        similarities += ("polarimetry",) if stack.matrix else ()
         similarities += ("coherence",) if stack.is_complex else ()
         similarities += () if by_coherence else ("correlation",)
+    if mask and stack.is_coherence:  # The only evidence, which also tells where there are data.
+        similarities = ("coherence",)
     estimate = (
         regions
         or not {"correlation", "interval"}.isdisjoint(maps)

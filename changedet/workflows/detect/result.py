@@ -23,8 +23,13 @@ class Detection(RunResult):
 
     @property
     def coherence(self) -> Float32:
-        """For complex dates: the magnitude of their coherence, from 0 to 1."""
+        """The coherence of complex dates, or the map of coherence that was judged, from 0 to 1."""
         return self._map("coherence.tif", "give complex dates")
+
+    @property
+    def polarimetry(self) -> Float32:
+        """For polarimetric matrices: their similarity by the Wishart test, from 0 to 1."""
+        return self._map("polarimetry.tif", "give C2, C3 or T3 matrices")
 
     @property
     def ratio(self) -> Float32:

@@ -11,13 +11,20 @@ from changedet.core.arrays import FilePath, Float32, Images, Raster
 from changedet.core.errors import InputError
 from changedet.core.notes import Note
 from changedet.core.stack import Stack
+from changedet.detection.parameters import Parameters
 from changedet.estimators.intervals import Question
 from changedet.io.publish.folder import publish_folder
 from changedet.models.dependence import spatial_dependence
 from changedet.report.preview import MAX_DATES, PreviewBuilder
+from changedet.workflows.detect.coherence_maps import (
+    CoherenceMapsTask,
+    choose_maps,
+    settings_for_maps,
+)
 from changedet.workflows.detect.likelihood import LikelihoodTask
 from changedet.workflows.detect.needs import needs_of
 from changedet.workflows.detect.outlying_date import outlying_date_notes
+from changedet.workflows.detect.polarimetry import matrix_notes
 from changedet.workflows.detect.result import Detection
 from changedet.workflows.detect.stages import Findings, map_changes
 from changedet.workflows.detect.timeline import Timeline, split_at
@@ -71,8 +78,10 @@ def detect(
 
 
 def _detect(call: Call, folder: FilePath) -> dict[str, Any]:
+    series, patches = open_images(call.images, call.settings)
+    if series.is_coherence:
+        call = replace(call, settings=settings_for_maps(call.settings))
     settings = call.settings
-    series, patches = open_images(call.images, settings)
     grid = series.grid
     truth = None if settings.truth is None else open_truth(settings.truth, grid, settings)
     stable = None if settings.stable is None else open_mask(settings.stable, grid)
@@ -80,16 +89,25 @@ def _detect(call: Call, folder: FilePath) -> dict[str, Any]:
     terrain = open_dem(grid, settings)
     sources = [source for source in (series, truth, stable, zones, terrain) if source is not None]
     files = [file for source in sources for file in source.files]
-    found = Findings(PreviewBuilder(grid.shape), [n for source in sources for n in source.notes])
+    found = Findings(
+        PreviewBuilder(grid.shape, series.is_coherence),
+        [n for source in sources for n in source.notes],
+    )
     stack, timeline = series, None
-    if settings.event:
+    if series.is_coherence:
+        series, notes = choose_maps(series, settings.event)
+        stack = series
+        found.note(*notes)
+        found.summary["shown_dates"] = [series.dates - 1, series.dates]
+    elif settings.event:
         timeline = _timeline(series, settings.event, settings, found)
         stack, patches = series.select(timeline.paired), patches[list(timeline.paired)]
     needs = needs_of(settings, stack)
     question = _question(stack, patches, settings, found) if settings.uncertainty else None
     pairs = timeline.earlier_pairs(timeline.tracks[0]) if timeline else []
     earlier_pairs = [series.select(pair) for pair in pairs]
-    task = LikelihoodTask(stack, settings, needs, truth, stable, question, earlier_pairs)
+    task_type = CoherenceMapsTask if series.is_coherence else LikelihoodTask
+    task = task_type(stack, settings, needs, truth, stable, question, earlier_pairs)
     with publish_folder(folder, files) as stage:
         for name in needs.files:
             stage.path(name)  # Refuses now, not after the work, to replace an input.
@@ -97,7 +115,9 @@ def _detect(call: Call, folder: FilePath) -> dict[str, Any]:
         if needs.mask:
             load = replace(load, block_bytes=block_bytes(grid.shape, len(series.bands)))
         with start_run(settings, grid, load, files) as run:
-            if not timeline:
+            if "polarimetry" in needs.similarities:
+                found.note(*matrix_notes(stack, settings.window, Parameters.least_usual_similarity))
+            if not (timeline or series.is_coherence):
                 found.note(*outlying_date_notes(series, run.pool))
             map_changes(run, series, timeline, task, zones, terrain, stage, found)
             if timeline and needs.regions and found.read_kind:

@@ -31,6 +31,7 @@ from changedet.estimators.ratio import local_amplitude, mean_of_valid
 from changedet.estimators.smoothing import local_mean
 from changedet.execution.store import TileStore
 from changedet.io.labels import Labels
+from changedet.workflows.detect.polarimetry import similarity_with_halo
 from changedet.workflows.engine.workspace import Workspace, with_coarse_halo
 from changedet.workflows.estimation import coherence_maps
 
@@ -110,6 +111,8 @@ class SimilarityTask:
         stride: int = 1,
     ) -> Float32:
         """A similarity of two dates in ``box``, as the mean of their polarisations."""
+        if name == "polarimetry":
+            return similarity_with_halo(pair, self.method.window, box)
         if name == "coherence":
             method = replace(self.method, estimator="coherence")
             outer = box.grown(method.halo, pair.grid.shape)

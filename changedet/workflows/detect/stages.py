@@ -119,9 +119,12 @@ def map_changes(
 
     stable = evidence_task.stable.read if evidence_task.stable else None
     tracks = timeline.tracks if timeline else [Track(None, (0,), tuple(range(1, series.dates)))]
-    dates = around.widened(series) if around else series
-    brightness = judge_brightness(wide, dates, tracks, rule, stable)
-    sources: list[ReadEvidence] = [brightness.evidence]
+    sources: list[ReadEvidence] = []
+    brightness = None
+    if not series.is_coherence:
+        dates = around.widened(series) if around else series
+        brightness = judge_brightness(wide, dates, tracks, rule, stable)
+        sources.append(brightness.evidence)
     similarities = None
     if needs.similarities:
         similarities = fit_similarities(wide, *stores, needs.similarities, rule)
@@ -136,18 +139,18 @@ def map_changes(
         quantities["correlation"] = "coherence" if is_coherence else "correlation"
         decide = functools.partial(_below_threshold, decider, planes, rule.threshold)
     usual_water: Callable[[Box], Bool] | None = None
-    if run.settings.seeks_floods:
+    if run.settings.seeks_floods and brightness:
         water = fit_water(wide, brightness.evidence, series.bands, slope_of(terrain, around))
         decide, usual_water = functools.partial(water.floods_of, decide), water.is_usual
         found.note(*water.notes())
         found.summary["water"] = water.describe()
     if around:
         decide = functools.partial(cut_decision, around, decide)
-        brightness = replace(brightness, origin=(around.box.top, around.box.left))
+        brightness = brightness and replace(brightness, origin=(around.box.top, around.box.left))
         usual_water = usual_water and functools.partial(around.cut, usual_water)
 
     days = None
-    if timeline:
+    if timeline and brightness:
         judged = [int(f"{time_of(series, date):%Y%m%d}") for date in brightness.judged]
         days = np.array([0, *judged], np.uint32)
     masks = MaskTask(
@@ -172,7 +175,7 @@ def map_changes(
             stage.path("zones.csv"),
             found.read_kind,
             score=functools.partial(decided.read_map, "score"),
-            change_db=brightness.magnitude,
+            change_db=brightness.magnitude if brightness else None,
             polygons=stage.path(f"zones.{settings.polygon_format}") if settings.polygons else None,
         )
 

@@ -32,6 +32,7 @@ Kind = Literal["darker", "brighter", "decorrelated", "flooded"]
 MAPS = (
     "correlation",
     "coherence",
+    "polarimetry",
     "ratio",
     "interval",
     "score",
