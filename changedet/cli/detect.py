@@ -31,7 +31,7 @@ def command(images: tuple[str, ...], output: str, **options: Any) -> None:
     """Map the changes between I and the later dates, or at an --event in a series.
 
     Writes the correlation, the brightness ratio, a score, the change mask, the kind of each
-    change, a picture and summary.json.
+    change, a picture and summary.json. --report adds a page to hand on.
 
     \b
     Examples:
@@ -67,7 +67,8 @@ def _mask_lines(summary: dict[str, Any]) -> Iterator[str]:
     pixels = summary["pixels"]
     yield headline(summary)
     if pixels["changed"]:
-        yield "Kinds: " + ", ".join(f"{pixels[kind]:,} {kind}" for kind in KIND_NAMES.values())
+        kinds = [f"{pixels[kind]:,} {kind}" for kind in KIND_NAMES.values() if pixels[kind]]
+        yield f"Pixels by kind: {', '.join(kinds)}"
     yield from history_lines(summary)
     yield from evidence_lines(summary)
     scores = summary.get("evaluation", {})

@@ -54,7 +54,8 @@ def _margin_label(text: str, points: Float64, shape: Shape) -> Element | None:
         at_edge, name = math.isclose(y, shape[0]), "span.tick.below"
     else:
         x, y = points[points[:, 0].argmin()]
-        at_edge, name = math.isclose(x, 0, abs_tol=1e-6), "span.tick.beside"
+        # A label at the very top would run into the captions.
+        at_edge, name = abs(x) < 1e-6 and y > shape[0] / 20, "span.tick.beside"
     return placed(tag(name, text), y, x, shape) if at_edge else None
 
 

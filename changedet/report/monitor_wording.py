@@ -72,8 +72,8 @@ def waiting(summary: Summary) -> Iterator[str]:
     for track in summary["tracks"]:
         if missing := track["missing_dates"]:
             which = f" of {track['track']}" if summary["tracks"][1:] and track["track"] else ""
-            have = _dates(track["dates"])
-            yield f"The baseline{which} has {have}; {missing} more missing, so it is not judged yet"
+            state = f"has {_dates(track['dates'])} and needs {missing} more"
+            yield f"The baseline{which} {state}, so it is not judged yet"
 
 
 def has_judged(summary: Summary) -> bool:

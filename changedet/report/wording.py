@@ -88,11 +88,11 @@ def headline(summary: Summary) -> str:
 def evidence_lines(summary: Summary) -> list[str]:
     """Which evidence found how much of the change, and why any that was sought found none."""
     decision, changed = summary["decision"], summary["pixels"]["changed"]
-    shares = []
-    for name, pixels in decision["decided_by"].items():
-        if pixels:
-            shares.append(f"{name} ({percent(pixels / changed)})")
-    lines = [f"The change was found by {' and '.join(shares)}"] if shares else []
+    found = {name: pixels for name, pixels in decision["decided_by"].items() if pixels}
+    shares = [f"{name} ({percent(pixels / changed)})" for name, pixels in found.items()]
+    lines = []
+    if found:
+        lines.append(f"The change was found by {' and '.join(shares if shares[1:] else found)}")
 
     settings = summary["settings"]
     kind_is_sought = not settings["kind"] or "decorrelated" in settings["kind"]
@@ -101,7 +101,7 @@ def evidence_lines(summary: Summary) -> list[str]:
     names = ("correlation", "coherence", "polarimetry")
     for name in ("coherence",) if _is_of_coherence(summary) else names:
         if reason := (decision.get(name) or {}).get("silent_because"):
-            lines.append(f"No change was found by {name}: {reason}")
+            lines.append(f"{name.title()} added nothing, because {reason}")
     return lines
 
 

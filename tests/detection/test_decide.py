@@ -124,7 +124,7 @@ def test_correlation_falls_silent_where_unchanged_ground_has_none():
     gain[50:100, 50:100] = 6
     scene = pair_with(gain)
     both = scene.detect()
-    assert "too little to lose" in both.summary["decision"]["correlation"]["silent_because"]
+    assert "already low" in both.summary["decision"]["correlation"]["silent_because"]
     assert both.summary["decision"]["decided_by"]["brightness"] == both.change.sum()
     np.testing.assert_array_equal(both.score, scene.detect(evidence="brightness").score)
     assert "can hardly be seen" in warnings_of(scene.detect(evidence="correlation"))

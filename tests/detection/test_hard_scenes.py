@@ -93,7 +93,7 @@ def test_a_scene_that_is_mostly_flooded(share):
     scene = mostly_flooded(share)
     found = scene.detect()
     assert scene.kappa(found) > 0.95
-    assert any("offset is ambiguous" in note["text"] for note in found.summary["notes"])
+    assert any("ambiguous which ground changed" in note["text"] for note in found.summary["notes"])
 
 
 @pytest.mark.parametrize("forest", [0.2, 0.5, 0.7])

@@ -18,7 +18,7 @@ AWKWARD = 'a&b <img src=x> "it\'s"'
 @pytest.fixture(scope="module")
 def runs(tmp_path_factory):
     folder = tmp_path_factory.mktemp("reports")
-    simulate(folder / AWKWARD, size=(150, 220), invalid_share=0.1)
+    simulate(folder / AWKWARD, size=(150, 220), invalid_share=0.1, change="mixed")
     *images, truth = (str(folder / AWKWARD / f"{name}.tif") for name in ("I", "J", "K", "truth"))
     for command in ("detect", "compare"):
         assert (

@@ -76,6 +76,6 @@ def _notes(
                 "decorrelated. Coregister it in your SAR processor, or leave it out with --exclude."
             )
     for texts in (done, whole, unknown, local):
-        more = f" So with {len(texts) - 1} more dates, as inspect shows."
+        more = f" The same holds for {len(texts) - 1} more dates, as inspect shows."
         for text in texts if len(texts) <= MOST_NOTES else [texts[0] + more]:
             yield Note("guess" if texts is done else "warning", text)

@@ -89,7 +89,9 @@ def _interference(sample: BandSample) -> Iterator[Note]:
 
 def _note_on_looks(looks: float | None, model: Model) -> Note:
     if looks is None:
-        return Note("warning", "Too little speckle to estimate looks; taking 1. Give --looks.")
+        return Note(
+            "warning", "The speckle is too weak to count the looks, so 1 is assumed. Give --looks."
+        )
     if looks > IMPLAUSIBLE_LOOKS and model == "power":
         advice = "If they were filtered, use the originals; else check --units, or give --looks."
         return Note("warning", f"The images show little speckle ({looks:g} looks). {advice}")

@@ -11,8 +11,8 @@ from changedet.io.probe.mosaic import FEW_ZEROS, Mosaic
 LEVEL_GAP_DB = 10
 UNIT_NAMES = {"db": "dB"}
 IF_WRONG = {
-    "power": "If they are amplitude, changes in dB are twice those reported: give --units.",
-    "amplitude": "If they are power, changes in dB are half those reported: give --units.",
+    "power": "If they are amplitude, the changes in dB are twice as large: give --units amplitude.",
+    "amplitude": "If they are power, the changes in dB are half as large: give --units power.",
 }
 # Stands for the files in a line that several dates share.
 FILES = "\0"
@@ -95,7 +95,7 @@ def _fill(layer: Mosaic, fullest: float) -> Iterator[Note]:
         text = "is darker than any ground. Leaving it out as border noise; --nodata none keeps it."
         yield Note("warning", f"The margin of {FILES} {text}")
     if layer.valid_share < fullest / 2:
-        text = f"Over half of the scene is empty in {FILES}, and gets no evidence there."
+        text = f"Over half of the scene is empty in {FILES}, and cannot be judged there."
         yield Note("warning", text)
 
 

@@ -75,23 +75,24 @@ class Account:
         if rule.threshold is not None:
             return
         if valid < FEW_PIXELS:
-            text = f"only {valid} valid pixels show what unchanged ground is like"
-            yield Note("warning", f"{text}, so the mask is unreliable; use a larger scene")
+            text = f"The scene has only {valid} valid pixels, too few to learn what is usual"
+            yield Note("warning", f"{text}, so the mask is unreliable. Use a larger area.")
             return
         if self.brightness and rule.signs("brightness"):
             if self.counts.on_last_date > MUCH_LATE * valid:
                 yield Note(
                     "warning",
-                    "much of the change shows only on the last date, and the maps of the ratio and "
-                    "the correlation blend the later dates; leave out those before the event",
+                    "Much of the change shows only on the last date. ratio.tif and correlation.tif "
+                    "average all the later dates, so they understate it. Leave out the later "
+                    "dates that come before the change, or give --event.",
                 )
             yield from self._offset_notes(self.brightness)
         elif self.similarities and all(map(self._is_low, self.similarities.typical)):
             name = next(iter(self.similarities.typical))
             yield Note(
                 "warning",
-                f"most ground has a {name} of only {self._typical(name):.2f}, so its loss can "
-                "hardly be seen; try --evidence both, or a larger --window",
+                f"Most of the scene has a {name} of only {self._typical(name):.2f}, so a fall "
+                "can hardly be seen. Try --evidence both, or a larger --window.",
             )
 
     def _pixels(self, quantity: Quantity) -> int:
@@ -128,10 +129,10 @@ class Account:
         if self.decider.rule.threshold is not None:
             return "it is nowhere below --threshold"
         if self._typical(name) is None:
-            return "the options leave it out"
+            return "these options do not use it"
         if self._is_low(name):
-            return f"most ground has too little to lose ({self._typical(name):.2f})"
-        return "it did not clearly fall anywhere else"
+            return f"it is already low ({self._typical(name):.2f}) on most of the scene"
+        return "it showed no clear fall on the rest of the scene"
 
     def _offset_notes(self, brightness: Brightness) -> Iterator[Note]:
         """On the dates on which most of the scene moved."""
@@ -148,19 +149,19 @@ class Account:
         if worst.typical != worst.commonest:
             yield Note(
                 "warning",
-                f"the offset is ambiguous: most of the scene is {size} {kind}, which is taken for "
-                "change, since other ground stayed as it was; if it is the unchanged ground, mark "
-                "some of it with --stable",
+                f"It is ambiguous which ground changed. Most of the scene is {size} {kind} and is "
+                "mapped as change, because the rest stayed as it was. If it is the other way "
+                "round, mark some unchanged ground with --stable.",
             )
             return
-        finding = f"the later dates are {size} {kind} over the scene"
+        finding = f"The later dates are {size} {kind} over the scene"
         if self.timeline:
             dates = listed([iso(time_of(self.series, date)) for date in moved])
-            finding = f"nearly all the scene is {kind} than its history on {dates}, by {size}"
+            finding = f"Nearly all the scene is {kind} than its history on {dates}, by {size}"
         yield Note(
             "warning",
-            f"{finding}, which is taken for calibration or weather and not for change; if most of "
-            "the scene did change, mark unchanged ground with --stable",
+            f"{finding}. That is put down to calibration or weather, and is not mapped. If most of "
+            "the scene really changed, mark some unchanged ground with --stable.",
         )
 
 

@@ -146,6 +146,8 @@ def _question(stack: Stack, patches: Float32, settings: Settings, found: Finding
     dependence = spatial_dependence(list(patches[0]), stack.model, settings.window)
     found.summary["dependence"] = dependence.describe()
     if dependence.independent is None:
-        found.note(Note("warning", f"{dependence.verdict}; the intervals assume that they are"))
+        text = "The scene is too small or too even to tell whether neighbouring pixels share "
+        text += "their speckle. If they do, the intervals are too narrow."
+        found.note(Note("warning", text))
     neighbours = (dependence.up, dependence.left) if dependence.independent is False else (0, 0)
     return Question(settings.level, settings.threshold, neighbours)

@@ -147,7 +147,7 @@ def _choices(timeline: Timeline) -> Iterator[Note]:
         before, *after = (text[:10] for text in timeline.times(timeline.paired))
         later = after[0] if len(after) == 1 else f"{after[0]} to {after[-1]}"
         of = f" of track {track.name}" if timeline.tracks[1:] else ""
-        text = f"The correlation and the ratio compare {before} with {later}{of}; --dates chooses."
+        text = f"The correlation and the ratio compare {before} with {later}{of}."
         yield Note("guess", text)
     if any(each.before != each.history for each in timeline.tracks):
         text = f"Took the last {MOST_EARLIER} dates of a track before the event as its history."

@@ -94,7 +94,7 @@ def rule_of(settings: Settings) -> Rule:
         if not rule.seeks(kind):
             raise InputError(f"--evidence {rule.evidence} cannot see --kind {given}; leave one out")
     if rule.threshold is not None and not rule.seeks("decorrelated"):
-        raise InputError("--threshold seeks decorrelation only; use --pfa with --kind")
+        raise InputError("--threshold finds only a loss of correlation; with --kind, use --pfa")
     return rule
 
 

@@ -122,7 +122,7 @@ class _Checks:
             encodings = encodings_of(stack)
             if any(encodings[band] != wanted[band] for band in wanted):
                 units = next(iter(wanted.values()))["units"]
-                self._skip(f"seems to hold {units}, against its name, its tags or --units")
+                self._skip(f"seems to hold {units}, though its name, tags or --units say not")
                 return
             self.date.as_read = self.date.stack = stack
             self.power = _sample(stack)
@@ -131,7 +131,7 @@ class _Checks:
             is_guess = band in wanted or layers[0].describe()["guessed"]
             if own and earlier and own["units"] != earlier["units"] and is_guess:
                 self._warn(
-                    f"seems to hold {own['units']}, and is read so, while the earlier dates held "
+                    f"seems to hold {own['units']} and is read as such, but earlier dates held "
                     f"{earlier['units']}. Export all dates alike."
                 )
                 return
@@ -149,7 +149,7 @@ class _Checks:
             elif abs(gain) > CALIBRATION_DB and _is_even(change):
                 gains[band] = round(gain, 2)
             elif abs(gain) > IMPOSSIBLE_DB:
-                self._skip(f"is {_in_words(gain)}, so its units or its calibration must be others")
+                self._skip(f"is {_in_words(gain)}, which means other units or another calibration")
                 return
         self.date.traits["gap"] = {b: round(gap - gains.get(b, 0), 2) for b, gap in gaps.items()}
         if not gains:
@@ -193,8 +193,8 @@ class _Checks:
             self.date.stack = replace(lined_up, notes=stack.notes)
         elif shift.differs_from(NO_SHIFT):
             self._warn(
-                f"is shifted by {shift} against the earlier dates, and is moved back. "
-                "--coregister does so with no warning, and for smaller shifts too."
+                f"is shifted by {shift} against the earlier dates, and was moved back. "
+                "With --coregister, every shift is removed without a warning."
             )
             self.date.stack = replace(lined_up, notes=stack.notes)
         for part in found["local_shifts"][:1]:

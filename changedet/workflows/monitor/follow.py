@@ -180,7 +180,7 @@ class Follower:
             yield Note("warning", f"{name} lies in the future. {remedy}")
         checksums = date.origin.checksums
         if twin := next((each for each in earlier if each.origin.checksums == checksums), None):
-            yield Note("warning", f"{name} has the very pixels of {time_text(twin.time)}. {remedy}")
+            yield Note("warning", f"{name} is identical to {time_text(twin.time)}. {remedy}")
 
     def _new_tracks(self) -> Iterator[Note]:
         """Those that this run began beside a judged one, and that still only teach."""

@@ -100,9 +100,9 @@ class Settings(OptionSet):
     )
     coregister: bool = option(False, "Input", FLAG, "Remove the measured shift of each date.")
 
-    aoi: Any = option(None, "Area", MASK, "Read, decide and score only here.", "MASK")
+    aoi: Any = option(None, "Area", MASK, "Work only inside this area.", "MASK")
     bounds: tuple[float, float, float, float] | None = option(
-        None, "Area", parsing.BOUNDS, "Read, decide and score only in this box.", "W S E N"
+        None, "Area", parsing.BOUNDS, "Work only inside this box.", "W S E N"
     )
     exclude: tuple[Any, ...] = option(
         (), "Area", parsing.MASK_LIST, "Ground to leave out, such as permanent water.", "MASK"
@@ -151,13 +151,13 @@ class Settings(OptionSet):
         "'low' gives fewer false alarms, and 'high' finds fainter change.",
     )
     evidence: EvidenceChoice = option(
-        "both", "Decision", word(*get_args(EvidenceChoice)), "What the mask is decided on."
+        "both", "Decision", word(*get_args(EvidenceChoice)), "Which evidence may mark a change."
     )
     threshold: float | None = option(
         None,
         "Decision",
         _CORRELATION,
-        "Change where the correlation is below this, and nothing else.",
+        "Mark change where the correlation is below this, and use no other evidence.",
         "T",
     )
     pfa: float | None = option(
@@ -174,7 +174,7 @@ class Settings(OptionSet):
         None,
         "Decision",
         _STRENGTH,
-        "The strength of the Potts smoothing; 0 for none.",
+        "How strongly the mask's outlines are smoothed; 0 for not at all.",
         "BETA",
         "automatic",
     )
@@ -183,7 +183,7 @@ class Settings(OptionSet):
     )
 
     baseline: int = option(
-        8, "Alerts", POSITIVE, "The first dates, which only teach what is usual.", "N"
+        8, "Alerts", POSITIVE, "How many first dates only teach what is usual.", "N"
     )
     confirm: int = option(3, "Alerts", POSITIVE, "Detections that confirm an alert.", "N")
     forget: tuple[str, ...] = option(

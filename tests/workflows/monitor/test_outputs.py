@@ -62,7 +62,7 @@ def test_polygons_and_zones_are_added_without_a_new_date(whole, after_six):
 
 def test_too_few_dates_are_stored_and_counted(whole, tmp_path, capsys):
     assert run(["monitor", *map(str, whole[0][0] + whole[0][1]), "-o", str(tmp_path)]) == 0
-    assert "has 2 dates; 6 more missing" in capsys.readouterr().out
+    assert "has 2 dates and needs 6 more" in capsys.readouterr().out
 
 
 def test_kinds_areas_and_sizes_limit_what_is_sought(whole, tmp_path):
