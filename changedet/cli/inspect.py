@@ -38,7 +38,6 @@ def _as_text(found: dict[str, Any]) -> str:
     rows = [header, *([row[name] or "unknown" for name in header] for row in cells)]
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
     lines = ["  ".join(map(str.ljust, row, widths)).rstrip() for row in rows]
-    basis = "estimated" if found["looks_estimated"] else "given"
     facts = [("grid", _grid(found["grid"]))]
     for image in found["images"]:
         shape = image["grid"]["rows"], image["grid"]["columns"]
@@ -47,12 +46,20 @@ def _as_text(found: dict[str, Any]) -> str:
         if negatives := image["clamped_negatives"]:
             facts.append(("clamped", f"{image['file']}: {negatives:,} negative values set to 0"))
     facts += [
-        ("model", f"{found['model']}, {found['looks']:g} looks ({basis})"),
+        ("model", _model(found)),
         ("speckle", found["dependence"]["verdict"]),
     ]
     lines += ["", *(f"{name:<9}{text}" for name, text in dict.fromkeys(facts))]
     # Names and tags come from the files, and must not be able to steer the terminal.
     return "\n".join("".join(c if c.isprintable() else "?" for c in line) for line in lines)
+
+
+def _model(found: dict[str, Any]) -> str:
+    if found["images"][0]["units"] == "coherence":
+        return "maps of coherence"
+    basis = "estimated" if found["looks_estimated"] else "given"
+    matrix = f", with the {found['matrix']} matrix" if found["matrix"] else ""
+    return f"{found['model']}, {found['looks']:g} looks ({basis}){matrix}"
 
 
 def _row(image: dict[str, Any]) -> dict[str, str | None]:
@@ -63,7 +70,7 @@ def _row(image: dict[str, Any]) -> dict[str, str | None]:
     return {
         "file": image["file"] + (f" and {more} more" if more else ""),
         "band": f"{image['band']} {image['band_name'] or ''}".strip(),
-        "time": image["time"],
+        "time": f"{image['since']} to {image['time']}" if "since" in image else image["time"],
         "polarisation": image["polarisation"],
         "track": image["track"],
         "type": image["dtype"],
