@@ -90,7 +90,8 @@ class Stack:
     """Picklable, and safe to read from several threads. ``layers`` is by band, then by date.
 
     The values are ``calibrated`` if they are backscatter on its absolute scale, and not a
-    picture's grey levels, counts, or a product's raw numbers.
+    picture's grey levels, counts, or a product's raw numbers. The images are ``filtered`` if a
+    speckle filter has left them little speckle, which neighbours share.
     """
 
     grid: Grid
@@ -104,6 +105,7 @@ class Stack:
     other_files: tuple[Path, ...] = ()
     cache_bytes: int = 0
     calibrated: bool = False
+    filtered: bool = False
     matrix: Matrix | None = None
 
     @property

@@ -5,6 +5,7 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import ndimage
 
+import changedet
 from changedet.core.geometry import tiles
 from tests.io.files import pixels, power, said, scene_of, units
 
@@ -118,3 +119,12 @@ RESAMPLINGS = {
 def test_resampled_power_is_neither_amplitude_nor_shifted(resampling, seed):
     stack = scene_of(RESAMPLINGS[resampling](power((80, 90), seed=seed)))
     assert (units(stack), said(stack, "warning")) == (["power"] * 2, "")
+
+
+def test_the_blurred_edge_of_a_change_in_filtered_images_is_not_decorrelated():
+    texture = np.exp(4 * ndimage.gaussian_filter(np.random.default_rng(1).normal(size=SHAPE), 3))
+    dates = power(SHAPE) * texture
+    dates[1][np.hypot(ROW - 60, COLUMN - 70) < 25] /= 4
+    found = changedet.detect(ndimage.uniform_filter(dates, (1, 9, 9)), units="power")
+    assert set(np.unique(found.kind)) == {0, 2}
+    assert any("speckle-filtered" in note["text"] for note in found.summary["notes"])

@@ -16,6 +16,8 @@ from changedet.io.probe.dates import BandSample
 from changedet.io.probe.sample import SCAN
 from changedet.models.looks import looks_of, speckle_contrast
 
+# A filter of 5 x 5 pixels leaves a single look below this, and takes four looks above it.
+FILTERED_LOOKS = 30
 IMPLAUSIBLE_LOOKS = 100
 
 
@@ -37,9 +39,11 @@ def compare_dates(stack: Stack, samples: Sequence[BandSample], measures_looks: b
         [replace(layer, looks=looks_of([c])) for layer, c in zip(sample.layers, own, strict=True)]
         for sample, own in zip(samples, contrasts, strict=True)
     ]
-    stack = replace(stack, layers=tuple(map(tuple, layers)))
+    pooled = looks_of([contrast for band in contrasts for contrast in band])
+    is_smoothed = any(layer.shares_speckle for band in layers for layer in band)
+    filtered = is_smoothed and stack.model == "power" and (pooled or 0) > FILTERED_LOOKS
+    stack = replace(stack, layers=tuple(map(tuple, layers)), filtered=filtered)
     if measures_looks:
-        pooled = looks_of([contrast for band in contrasts for contrast in band])
         notes.append(_note_on_looks(pooled, stack.model))
         looks, acquisitions = pooled or 1.0, []
         for acquisition, *bands in zip(stack.acquisitions, *layers, strict=True):

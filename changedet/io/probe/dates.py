@@ -96,7 +96,14 @@ def _probe_slice(
     undeclared = _undeclared(channel, sample, np.isnan(values), options)
     is_picture = speckle.is_picture and choice.units == "amplitude" and not channel.image.label.gain
     return Mosaic(
-        (channel,), choice, undeclared, negative, noise_zeros, speckle.is_smooth, is_picture
+        slices=(channel,),
+        choice=choice,
+        undeclared=undeclared,
+        negative_share=negative,
+        noise_zeros_share=noise_zeros,
+        is_smooth=speckle.is_smooth,
+        is_picture=is_picture,
+        shares_speckle=speckle.is_smoothed,
     )
 
 

@@ -28,6 +28,7 @@ class Mosaic:
     noise_zeros_share: float
     is_smooth: bool
     is_picture: bool
+    shares_speckle: bool
     valid_share: float = 0.0
     median: float = 0.0
     looks: float | None = None

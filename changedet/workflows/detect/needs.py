@@ -3,12 +3,19 @@
 from dataclasses import dataclass
 
 from changedet.core.errors import InputError
+from changedet.core.notes import Note
 from changedet.core.stack import Stack
 from changedet.detection.evidence import Quantity
 from changedet.workflows.engine.decide import rule_of
 from changedet.workflows.estimation import check_estimator
 from changedet.workflows.floods import check_calibrated
 from changedet.workflows.options.settings import MAPS, Settings
+
+FILTERED = Note(
+    "guess",
+    "The images were speckle-filtered, so their correlation is not used as evidence; "
+    "--evidence correlation uses it.",
+)
 
 
 @dataclass(frozen=True)
@@ -32,6 +39,15 @@ class Needs:
     picture: bool
     similarities: tuple[Quantity, ...]
     estimate: bool
+
+
+def lacks_speckle(settings: Settings, stack: Stack) -> bool:
+    """Whether the correlation is no evidence because the images were filtered, unless asked for.
+
+    Their r measures the texture that is left, and falls wherever an edge is blurred.
+    """
+    is_asked_for = settings.evidence != "both" or "decorrelated" in settings.kind
+    return stack.filtered and not is_asked_for and settings.threshold is None
 
 
 def needs_of(settings: Settings, stack: Stack) -> Needs:
@@ -59,7 +75,7 @@ def needs_of(settings: Settings, stack: Stack) -> Needs:
     if mask and rule.seeks("decorrelated") and rule.threshold is None:
         similarities += ("polarimetry",) if stack.matrix else ()
         similarities += ("coherence",) if stack.is_complex else ()
-        similarities += () if by_coherence else ("correlation",)
+        similarities += () if by_coherence or lacks_speckle(settings, stack) else ("correlation",)
     if mask and stack.is_coherence:  # The only evidence, which also tells where there are data.
         similarities = ("coherence",)
     estimate = (

@@ -22,7 +22,7 @@ from changedet.workflows.detect.coherence_maps import (
     settings_for_maps,
 )
 from changedet.workflows.detect.likelihood import LikelihoodTask
-from changedet.workflows.detect.needs import needs_of
+from changedet.workflows.detect.needs import FILTERED, lacks_speckle, needs_of
 from changedet.workflows.detect.outlying_date import outlying_date_notes
 from changedet.workflows.detect.polarimetry import matrix_notes
 from changedet.workflows.detect.result import Detection
@@ -115,6 +115,8 @@ def _detect(call: Call, folder: FilePath) -> dict[str, Any]:
         if needs.mask:
             load = replace(load, block_bytes=block_bytes(grid.shape, len(series.bands)))
         with start_run(settings, grid, load, files) as run:
+            if needs.mask and lacks_speckle(settings, stack):
+                found.note(FILTERED)
             if "polarimetry" in needs.similarities:
                 found.note(*matrix_notes(stack, settings.window, Parameters.least_usual_similarity))
             if not (timeline or series.is_coherence):
