@@ -3,13 +3,13 @@
 import functools
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from changedet.core.arrays import Bool, Float32, Float64, UInt8
 from changedet.core.errors import InputError
-from changedet.core.geometry import Box
+from changedet.core.geometry import Box, Shape
 from changedet.core.notes import Note
 from changedet.core.stack import Stack
 from changedet.detection import classes, water
@@ -22,10 +22,14 @@ from changedet.io.catalogue.surroundings import Surroundings
 from changedet.io.products.names import polarisation_in
 from changedet.io.terrain import Terrain
 from changedet.workflows.engine.decide import BrightnessEvidence
+from changedet.workflows.engine.observe import Observation
+from changedet.workflows.engine.state import EngineState
 from changedet.workflows.engine.workspace import Workspace
 
 ReadSlope = Callable[[Box], Float32]
 Decide = Callable[[Box], Decision]
+ReadLevels = Callable[[Box], tuple[Float32, Float32]]
+"""Gives ``(bands, rows, cols)`` dB: the usual level, and the level now."""
 
 
 def check_calibrated(stack: Stack) -> None:
@@ -37,12 +41,35 @@ def check_calibrated(stack: Stack) -> None:
         )
 
 
+def levels_of_runs(evidence: BrightnessEvidence, box: Box) -> tuple[Float32, Float32]:
+    """For ``detect``: the usual level over the tracks, and the level since each pixel's onset."""
+    by_track = [evidence.state.level(track, evidence.bands, box) for track in evidence.tracks]
+    usual = np.stack([mean_of_valid(band) for band in np.stack(by_track, axis=1)])
+    return usual, usual + to_bands(evidence.runs.read_map("change", box), evidence.bands)
+
+
+def levels_of_date(state: EngineState, date: Observation, box: Box) -> tuple[Float32, Float32]:
+    """For ``monitor``: the usual level of a date's track, or else the date's, and the date's own."""
+    now = date.decibels.read_map("decibels", box)
+    now = now - np.array([offset.gain for offset in date.offsets], np.float32)[:, None, None]
+    usual = state.level(date.track, date.bands, box)
+    return np.where(np.isnan(usual), now, usual), now
+
+
+class WaterMasks(NamedTuple):
+    """``(rows, cols)``: what is water now, what usually is, and what has newly become so."""
+
+    now: Bool
+    usual: Bool
+    new: Bool
+
+
 @dataclass(frozen=True)
 class Water:
     """Tells open water from the engine's state. Workers can call its readers on any box.
 
     Attributes:
-        evidence: Holds the usual levels, and the change since each pixel's onset.
+        read: Gives the levels, on a grid of ``shape``.
         band: The position of the polarisation that is used.
         name: That of the band.
         is_cross: Whether it is, or is taken to be, VH or HV.
@@ -50,7 +77,8 @@ class Water:
         slope: Reads degrees, with a DEM.
     """
 
-    evidence: BrightnessEvidence
+    read: ReadLevels
+    shape: Shape
     band: int
     name: str
     is_cross: bool
@@ -63,17 +91,25 @@ class Water:
         is_darker = decision.kind == classes.DARKER
         flooded = is_darker.copy()
         if is_darker.any():
-            usual, now = _levels(self.evidence, self.band, box)
-            flooded &= water.is_new_water(usual, now, self.levels) & self._is_flat(box)
+            flooded &= self.masks(box).new
         kept = flooded | (decision.kind == classes.NODATA)
         kind = np.where(kept, decision.kind, np.uint8(classes.UNCHANGED))
         found_by = {name: found & flooded for name, found in decision.found_by.items()}
         return Decision(decision.score, kind, found_by)
 
+    def masks(self, box: Box) -> WaterMasks:
+        usual, now = _smoothed(self.read, self.shape, [self.band], box)[:, 0]
+        is_flat = np.ones(box.shape, np.bool_)
+        if self.slope:
+            is_flat = self.slope(box) <= water.STEEPEST_DEGREES
+        return WaterMasks(
+            now=is_flat & (now < self.levels.now),
+            usual=is_flat & (usual < self.levels.usual),
+            new=is_flat & water.is_new_water(usual, now, self.levels),
+        )
+
     def is_usual(self, box: Box) -> Bool:
-        """``(rows, cols)``: the water that is usually there."""
-        usual, _ = _levels(self.evidence, self.band, box)
-        return (usual < self.levels.usual) & self._is_flat(box)
+        return self.masks(box).usual
 
     def describe(self) -> dict[str, Any]:
         return {
@@ -98,15 +134,10 @@ class Water:
             )
         return notes
 
-    def _is_flat(self, box: Box) -> Bool:
-        if self.slope is None:
-            return np.ones(box.shape, np.bool_)
-        return self.slope(box) <= water.STEEPEST_DEGREES
-
 
 def fit_water(
     workspace: Workspace,
-    evidence: BrightnessEvidence,
+    read: ReadLevels,
     bands: Sequence[str],
     slope: ReadSlope | None,
 ) -> Water:
@@ -114,7 +145,8 @@ def fit_water(
 
     That is the darkest, among the cross polarisations if the images name any.
     """
-    counted = workspace.each_block(functools.partial(_histograms, evidence), "finding water")
+    count = functools.partial(_histograms, read, workspace.shape, len(bands))
+    counted = workspace.each_block(count, "finding water")
     usual, now = functools.reduce(np.add, counted)
     crossed = [polarisation_in(name) in ("VH", "HV") for name in bands]
 
@@ -127,7 +159,7 @@ def fit_water(
         is_cross = water.looks_cross_polarised(usual[band])
     levels = CROSS_POLARISED if is_cross else CO_POLARISED
     levels = replace(levels, now=water.fitted_level(now[band], levels))
-    return Water(evidence, band, bands[band], is_cross, levels, slope)
+    return Water(read, workspace.shape, band, bands[band], is_cross, levels, slope)
 
 
 def slope_of(terrain: Terrain | None, around: Surroundings | None) -> ReadSlope | None:
@@ -143,20 +175,14 @@ def water_map(flooded: Bool, usual: Bool, nodata: Bool) -> UInt8:
     return np.select([nodata, flooded, usual], values, water.DRY).astype(np.uint8)
 
 
-def _histograms(evidence: BrightnessEvidence, block: Box) -> Float64:
+def _histograms(read: ReadLevels, shape: Shape, bands: int, block: Box) -> Float64:
     """``(2, bands, bins)``: of the usual level, and of the level now."""
-    by_band = [_levels(evidence, band, block) for band in range(evidence.bands)]
-    return np.array([[water.histogram(levels[at]) for levels in by_band] for at in (0, 1)])
+    levels = _smoothed(read, shape, range(bands), block)
+    return np.array([list(map(water.histogram, by_band)) for by_band in levels])
 
 
-def _levels(evidence: BrightnessEvidence, band: int, box: Box) -> tuple[Float32, Float32]:
-    """Smoothed ``(rows, cols)`` dB: the usual level over the tracks, and that since the onset."""
-    state = evidence.state
-    outer = box.grown(reach(water.SMOOTHING), state.shape)
-    by_track = [state.level(track, evidence.bands, outer)[band] for track in evidence.tracks]
-    usual = mean_of_valid(np.stack(by_track))
-    change = to_bands(evidence.runs.read_map("change", outer), evidence.bands)[band]
-    inner = box.within(outer).index
-    return local_mean(usual, water.SMOOTHING)[inner], local_mean(usual + change, water.SMOOTHING)[
-        inner
-    ]
+def _smoothed(read: ReadLevels, shape: Shape, bands: Sequence[int], box: Box) -> Float32:
+    """``(2, bands, rows, cols)`` dB: the usual level and the level now, without their speckle."""
+    outer = box.grown(reach(water.SMOOTHING), shape)
+    smoothed = [[local_mean(each[band], water.SMOOTHING) for band in bands] for each in read(outer)]
+    return np.array(smoothed)[box.within(outer).index]

@@ -1,3 +1,6 @@
+import csv
+import os
+
 import numpy as np
 import pytest
 from numpy.testing import assert_array_equal
@@ -96,3 +99,34 @@ def test_the_paddies_are_found(real_data):
     truth = real_data / "series" / "paddies_water.tif"
     found = changedet.detect([files[6], files[9]], kind="flooded", truth=truth)
     assert found.summary["evaluation"]["kappa"] > 0.93
+
+
+def test_a_watch_alerts_on_new_water_alone(tmp_path):
+    paths = series(tmp_path, 4, 3)
+    options = {"kind": "flooded", "baseline": 4, "dem": save(tmp_path / "dem.tif", heights())}
+    for dates, status in ((5, 1), (7, 2)):
+        found = changedet.monitor(paths[: 2 * dates], tmp_path / "watch", **options)
+        for place, expected in ((FLOOD, FLOODED), (LAKE, USUAL), (CLEARING, DRY), (HILLSIDE, DRY)):
+            assert shares(found.water, place)[expected] > 0.99
+            assert shares(found.status, place)[status * (expected == FLOODED)] > 0.99
+
+
+def test_a_watch_of_an_area_inside_a_flood_has_the_alerts_of_the_whole_scene(tmp_path):
+    paths, area = series(tmp_path, 3, 3, ["VH"]), np.zeros(SHAPE, bool)
+    area[30:60, 30:70], area[55:60, 70:95] = True, True
+    whole = changedet.monitor(paths, tmp_path / "whole", baseline=3)
+    options = {"baseline": 3, "aoi": area, "report": True}
+    changedet.monitor(paths[:4], tmp_path / "part", **{**options, "report": False})
+    part = changedet.monitor(paths, tmp_path / "part", **options)
+    expected = np.where(area, whole.status, 255)[30:60, 30:95]
+    assert np.mean(expected == 2) > 0.5
+    assert np.mean(part.status == expected) > 0.99
+    assert_array_equal(part.status == 255, expected == 255)
+    with open(tmp_path / "part" / "timeline.csv") as file:
+        last = list(csv.DictReader(file))[-1]
+    assert int(last["valid_pixels"]) == area.sum()
+    assert int(last["lasting_pixels"]) == np.sum(part.status == 2)
+
+    os.utime(paths[1])
+    again = changedet.monitor(paths, tmp_path / "part", **options)
+    assert again.summary["new"]["dates"] == []

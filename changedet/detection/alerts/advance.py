@@ -67,6 +67,7 @@ class Sighting(NamedTuple):
         position: That, from the level before the pixel's lasting alert.
         spread: The standard deviation of that.
         run_change, run_smoothed, run_dates, run_onset: As in ``Accumulator``.
+        may_raise: Where a change may raise an alert: for floods, only on new water.
     """
 
     kind: UInt8
@@ -79,6 +80,7 @@ class Sighting(NamedTuple):
     run_smoothed: Float32
     run_dates: Float32
     run_onset: NDArray[np.uint16]
+    may_raise: Bool
 
 
 class Outcome(NamedTuple):
@@ -119,7 +121,7 @@ def _advance(records: Records, seen: Sighting, step: Step) -> Outcome:
     # On ground with a lasting alert, a new one needs a later event, or one far the other way.
     overshoots = remaining < -np.maximum(size, RETURN_SIGMAS * seen.spread)
     is_event = ~lasting | np.where(seen.kind == _kind_of(confirmed), is_normal, overshoots)
-    raises = detected & is_event & np.isin(seen.kind, step.kinds)
+    raises = detected & is_event & np.isin(seen.kind, step.kinds) & seen.may_raise
     lapsed = _follow_provisional(provisional, raises, seen, step)
 
     shown_again = remains & ~is_normal

@@ -81,6 +81,11 @@ class Surroundings:
     def grid(self) -> Grid:
         return self.target.grid
 
+    @property
+    def extent(self) -> Box:
+        """The wider grid, in the pixels of the area's own."""
+        return Box.whole(self.grid.shape).within(self.box)
+
     def widened(self, stack: Stack) -> Stack:
         """The dates of the area's stack on the wider grid. Nothing is probed again."""
 
@@ -93,6 +98,10 @@ class Surroundings:
     def outwards(self, box: Box) -> Box:
         """A box of the area's grid, on the wider one."""
         return box.shifted(self.box.top, self.box.left)
+
+    def inside(self, box: Box) -> Bool:
+        """``(rows, cols)``: which pixels of a box of the wider grid are in the area."""
+        return self.padded(self.area.inside, False, box)
 
     def cut(self, read: Read, box: Box) -> NDArray[Any]:
         """Read a map of the wider grid in a box of the area's own."""
@@ -112,12 +121,14 @@ class Surroundings:
         values[shared.within(box).index] = part
         return values
 
-    def _layer(self, layer: Layer) -> Layer:
+    def _layer(self, layer: Any) -> Layer:
         if isinstance(layer, RegisteredLayer):
             inside = self.target.area.inside if self.target.area else None
             inner = self._layer(layer.layer)
             return replace(layer, layer=inner, shape=self.grid.shape, inside=inside)
-        assert isinstance(layer, Mosaic)
+        if not isinstance(layer, Mosaic):  # It corrects the values of another.
+            corrected: Layer = replace(layer, layer=self._layer(layer.layer))
+            return corrected
         slices = []
         for channel in layer.slices:
             band = self.target.place(channel.source, unplaced(channel.band))

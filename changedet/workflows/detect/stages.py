@@ -32,7 +32,7 @@ from changedet.workflows.detect.similarity import fit_similarities
 from changedet.workflows.detect.timeline import Timeline, Track, time_of
 from changedet.workflows.engine.decide import decider_of, joined, quantities_of, rule_of
 from changedet.workflows.engine.workspace import Workspace
-from changedet.workflows.floods import Decide, fit_water, slope_of
+from changedet.workflows.floods import Decide, fit_water, levels_of_runs, slope_of
 from changedet.workflows.maps import (
     change_layout,
     kind_layout,
@@ -140,7 +140,8 @@ def map_changes(
         decide = functools.partial(_below_threshold, decider, planes, rule.threshold)
     usual_water: Callable[[Box], Bool] | None = None
     if run.settings.seeks_floods and brightness:
-        water = fit_water(wide, brightness.evidence, series.bands, slope_of(terrain, around))
+        levels = functools.partial(levels_of_runs, brightness.evidence)
+        water = fit_water(wide, levels, series.bands, slope_of(terrain, around))
         decide, usual_water = functools.partial(water.floods_of, decide), water.is_usual
         found.note(*water.notes())
         found.summary["water"] = water.describe()

@@ -13,7 +13,7 @@ from changedet.report.series import Line, Series
 from changedet.workflows.close_ups import square_around
 from changedet.workflows.monitor.close_ups import AlertPictures
 from changedet.workflows.monitor.logbook import Logbook
-from changedet.workflows.monitor.pixels import CHART_DATES, Pixels
+from changedet.workflows.monitor.pixels import CHART_DATES, AreaPixels
 from changedet.workflows.monitor.state import State
 
 USUAL_SPREADS = 2.0
@@ -21,7 +21,10 @@ _PART = 256
 
 
 def alert_changes(
-    pictures: AlertPictures, pixels: Pixels, listed: Logbook, alerts: Sequence[Mapping[str, Any]]
+    pictures: AlertPictures,
+    pixels: AreaPixels,
+    listed: Logbook,
+    alerts: Sequence[Mapping[str, Any]],
 ) -> list[Change]:
     """The summary's largest alerts, each with its pictures and its chart."""
     changes = []
@@ -42,10 +45,10 @@ def _central_part(listed: Logbook, alert: Mapping[str, Any]) -> Box:
 
 
 def _series(
-    state: State, pixels: Pixels, alert: Mapping[str, Any], close_up: CloseUp
+    state: State, pixels: AreaPixels, alert: Mapping[str, Any], close_up: CloseUp
 ) -> Series | None:
     """On the track that shows an alert best. None if the alert holds no chart point."""
-    place, inside = pixels.chart_points.pick(close_up.box, close_up.changed)
+    place, inside = pixels.whole.chart_points.pick(pixels.outwards(close_up.box), close_up.changed)
     if not inside.any():
         return None
     by_track = [_lines(state, pixels, at, place, inside) for at in range(len(state.tracks))]
@@ -61,10 +64,10 @@ def _distance(box: Box, row: float, column: float) -> float:
     return float(np.hypot((box.top + box.bottom) / 2 - row, (box.left + box.right) / 2 - column))
 
 
-def _lines(state: State, pixels: Pixels, track: int, place: Box, inside: Bool) -> list[Line]:
+def _lines(state: State, pixels: AreaPixels, track: int, place: Box, inside: Bool) -> list[Line]:
     bands = state.tracks[track].bands
     times = [state.dates[number - 1].time for number in state.dates_of(track)[-CHART_DATES:]]
-    points = pixels.chart(track, len(bands), place)[:, -len(times) :][..., inside]
+    points = pixels.whole.chart(track, len(bands), place)[:, -len(times) :][..., inside]
     values, usual, spread = (_mean(points[name]) for name in ("decibels", "usual", "spread"))
     low, high = usual - USUAL_SPREADS * spread, usual + USUAL_SPREADS * spread
     return [Line(band, times, values[b], low[b], high[b]) for b, band in enumerate(bands)]

@@ -27,7 +27,7 @@ from changedet.io.paths import base_name
 from changedet.io.probe.artefacts import has_stripes
 from changedet.io.products.names import terms
 from changedet.workflows.monitor.origin import open_date
-from changedet.workflows.monitor.pixels import Pixels
+from changedet.workflows.monitor.pixels import AreaPixels
 from changedet.workflows.monitor.state import State, Track
 
 OTHER_UNITS = {"power": ("amplitude", 2.0), "amplitude": ("power", 0.5)}
@@ -105,7 +105,7 @@ class _Checks:
         self.found, self.reading, self.state, self.track = found, reading, state, track
         self.date, self.power = date, power
         self.name = f"{found.name} ({listed(found.names)})"
-        self.pixels = Pixels(state.folder, date.stack.grid.shape)
+        self.pixels = AreaPixels.of(state)
         self.number = state.tracks.index(track)
         boxes = sample_boxes(date.stack.grid.shape)
         levels = np.stack([self.pixels.level(self.number, len(track.bands), b) for b in boxes], 1)
@@ -308,7 +308,7 @@ class _PowerLayer:
 
 @dataclass(frozen=True)
 class _UsualLayer(_PowerLayer):
-    pixels: Pixels
+    pixels: AreaPixels
     track: int
     bands: int
     band: int

@@ -14,12 +14,14 @@ from changedet.core.notes import Note, announce, listed, logger
 from changedet.execution.plan import BLOCK, LEAST_CACHE, Load
 from changedet.io.catalogue.listing import Failure
 from changedet.io.catalogue.passes import Pass
+from changedet.io.catalogue.surroundings import Surroundings
 from changedet.io.gdal import gdal_runtime
 from changedet.io.labels import Labels
 from changedet.io.products.names import time_text
 from changedet.io.remote.failures import is_outage
+from changedet.io.terrain import Terrain
 from changedet.workflows.engine.workspace import block_bytes
-from changedet.workflows.inputs import open_mask, open_truth
+from changedet.workflows.inputs import open_dem, open_mask, open_truth
 from changedet.workflows.monitor.checks import Checked, check_date
 from changedet.workflows.monitor.extent import grid_over_area, share_on
 from changedet.workflows.monitor.files import Files
@@ -59,6 +61,8 @@ class Follower:
     zones: "Zones | None" = None
     truth: Labels | None = None
     stable: Labels | None = None
+    terrain: Terrain | None = None
+    around: Surroundings | None = None
 
     @cached_property
     def run(self) -> Run:
@@ -67,7 +71,9 @@ class Follower:
         given = [len(found.bands) for found in self.plan.passes]
         bands = max([1, *given, *(len(track.bands) for track in self.state.tracks)])
         load = Load(grid.shape, (BLOCK, BLOCK), bands, bands, draws=True)
-        load = replace(load, block_bytes=2 * block_bytes(grid.shape, bands))
+        self._open_surroundings()
+        shape = (self.state.extent or grid).shape
+        load = replace(load, block_bytes=2 * block_bytes(shape, bands))
         run = self.running.enter_context(start_run(settings, grid, load, self.plan.files))
         # These are opened now, so that a bad file fails before the work.
         if settings.zones is not None:
@@ -81,7 +87,20 @@ class Follower:
         if settings.stable is not None:
             self.stable = open_mask(settings.stable, grid)
             self.notes += self.stable.notes
+            self.stable = self.around.labels(self.stable) if self.around else self.stable
+        if terrain := open_dem(grid, settings):
+            self.terrain = terrain
+            self.notes += terrain.notes
         return replace(run, pool=run.pool.that_sees(self.state.folder))
+
+    def _open_surroundings(self) -> None:
+        """A watch keeps the margin that it began with. One of an earlier release has none."""
+        state, area = self.state, self.settings.reading.area
+        assert state.grid is not None
+        if state.extent or not state.tracks:
+            with gdal_runtime(LEAST_CACHE):
+                self.around = Surroundings.open(state.grid, area, state.extent)
+            state.extent = self.around.extent if self.around else None
 
     def follow(self) -> None:
         """Take each readable date in, and save the state with its checkpoint."""
@@ -119,7 +138,9 @@ class Follower:
         with self._noting_failure(found):
             checked = check_date(found, reading, state)
             stable = self.stable.read if self.stable else None
-            date = fetch(run, state, found, checked.stack, stamps, self.scratch, stable)
+            date = fetch(
+                run, state, found, checked.stack, stamps, self.scratch, stable, self.around
+            )
             if checked.stack is not checked.as_read:
                 sums = read_through(checked.as_read)
                 date = replace(date, origin=origin_of(found, stamps, checked.as_read, sums))
@@ -146,7 +167,7 @@ class Follower:
         observation = None if checked.is_unusable else date.observation
         log_confirmed(self.run.pool, self.state)
         date = replace(date, observation=observation, doubtful=checked.is_doubtful)
-        take_in(self.run, self.state, date, self.scratch)
+        self._tell(take_in(self.run, self.state, date, self.scratch, self.around, self.terrain))
         taken = self.state.dates[-1]
         role = "skipped" if checked.is_unusable else taken.role
         self.state.dates[-1] = replace(taken, role=role, traits=checked.traits)

@@ -9,6 +9,10 @@ from functools import partial
 from pathlib import Path
 from typing import Literal
 
+import numpy as np
+
+from changedet.core.arrays import Float32
+from changedet.core.geometry import Box
 from changedet.core.notes import Note
 from changedet.core.stack import Stack
 from changedet.detection import classes
@@ -16,12 +20,15 @@ from changedet.detection.alerts.advance import Step, last_old_onset
 from changedet.execution.plan import make_plan
 from changedet.io.catalogue.assemble import encodings_of
 from changedet.io.catalogue.passes import Pass
+from changedet.io.catalogue.surroundings import Surroundings
+from changedet.io.terrain import Terrain
 from changedet.workflows.engine.decide import BrightnessEvidence, decider_of, rule_of
 from changedet.workflows.engine.observe import Observation, ReadStable, observe
 from changedet.workflows.engine.steps import judge_date
 from changedet.workflows.engine.workspace import Workspace
+from changedet.workflows.floods import check_calibrated, fit_water, levels_of_date, slope_of
 from changedet.workflows.inputs import load_of
-from changedet.workflows.monitor.origin import box_sums, origin_of
+from changedet.workflows.monitor.origin import box_sums, origin_of, read_through
 from changedet.workflows.monitor.pixels import Pixels
 from changedet.workflows.monitor.schedule import order_of
 from changedet.workflows.monitor.state import Date, Origin, State, Track
@@ -88,43 +95,67 @@ def fetch(
     stamps: dict[str, list[int]],
     scratch: Path,
     stable: ReadStable | None = None,
+    around: Surroundings | None = None,
 ) -> Fetched:
-    """Read a date once, in tiles that suit its files, so that a bad one fails before any work."""
+    """Read a date once, in tiles that suit its files, so that a bad one fails before any work.
+
+    With an area of interest, the engine reads the ground ``around`` it too.
+    """
     shutil.rmtree(scratch, ignore_errors=True)
     known = state.track_of(found.track, found.bands)
     track = (known or Track(found.track, [], {})).with_bands(stack.bands, encodings_of(stack))
     settings = run.settings
-    load = load_of(stack, 1, draws=True)
+    if settings.seeks_floods:
+        check_calibrated(stack)
+    wide = around.widened(stack) if around else stack
+    load = load_of(wide, 1, draws=True)
     plan = make_plan(load, run.plan.jobs, settings.memory, settings.tile_size)
-    observation, checksums = observe(
-        Workspace.of(replace(run, plan=plan), scratch),
-        Pixels(state.folder, run.grid.shape),
+    observation, inspected = observe(
+        Workspace.of(replace(run, grid=wide.grid, plan=plan), scratch),
+        Pixels.of(state),
         rule_of(settings),
-        stack,
+        wide,
         state.tracks.index(known) if known else len(state.tracks),
         label=f"{found.name} reading",
         bands=track.bands,
         stable=stable,
-        inspect=partial(box_sums, stack.bands),
+        inspect=partial(_has_data, around) if around else partial(box_sums, stack.bands),
     )
     sums: Counter[str] = Counter()
-    for own in checksums:
+    for own in [read_through(stack)] if around else inspected:
         sums.update(own)
+    is_empty = not any(inspected) if around else observation.is_empty
     origin = origin_of(found, stamps, stack, sums)
-    return Fetched(found, stack, track, origin, None if observation.is_empty else observation)
+    return Fetched(found, stack, track, origin, None if is_empty else observation)
 
 
-def take_in(run: Run, state: State, date: Fetched, scratch: Path) -> None:
-    """Add a date to the state. ``scratch`` is the folder that ``fetch`` was given."""
+def _has_data(around: Surroundings, power: Float32, box: Box) -> bool:
+    return bool((np.isfinite(power) & around.inside(box)).any())
+
+
+def take_in(
+    run: Run,
+    state: State,
+    date: Fetched,
+    scratch: Path,
+    around: Surroundings | None = None,
+    terrain: Terrain | None = None,
+) -> list[Note]:
+    """Add a date to the state. ``scratch`` and ``around`` are those that ``fetch`` was given.
+
+    Returns what was assumed about water, on the first date of a track.
+    """
     time, name = date.time, date.found.name
     if date.observation is None:
         counts = _unchanged_counts(run, state)
         state.dates.append(Date(time, date.found.track, None, "empty", date.origin, counts))
-        return
+        return []
 
     settings, rule = run.settings, rule_of(run.settings)
     workspace = Workspace.of(run, scratch)
-    pixels = Pixels(state.folder, run.grid.shape)
+    if around:
+        workspace = workspace.on(around.grid, scratch)
+    pixels = Pixels.of(state)
     track = state.put_track(date.track)
     earlier = tuple(state.dates_of(track))
     step = _step(run, state, date)
@@ -136,8 +167,15 @@ def take_in(run: Run, state: State, date: Fetched, scratch: Path) -> None:
         # Both signs are sought, so that a change of the other one is not learnt as usual.
         decider = decider_of(workspace, evidence, replace(rule, kinds=()), with_threshold=False)
 
-    draft = pixels.draft()
-    update = Update(run.grid, pixels, draft, rule, date.observation, decider, step, earlier)
+    water = None
+    if settings.seeks_floods:
+        levels = partial(levels_of_date, pixels, date.observation)
+        water = fit_water(workspace, levels, date.track.bands, slope_of(terrain, around))
+
+    draft, grid, inside = pixels.draft(), workspace.run.grid, around.inside if around else None
+    update = Update(
+        grid, pixels, draft, rule, date.observation, decider, step, earlier, inside, water
+    )
     tallied: Counter[str] = Counter()
     for own in workspace.each_block(update, f"{name} learning"):
         tallied.update(own)
@@ -145,11 +183,12 @@ def take_in(run: Run, state: State, date: Fetched, scratch: Path) -> None:
     counts = totals(tallied, *TIMELINE)
     role: Literal["judged", "baseline"] = "judged" if decider else "baseline"
     state.dates.append(Date(time, date.found.track, track, role, date.origin, counts))
+    return water.notes() if water and not earlier else []
 
 
 def _step(run: Run, state: State, date: Fetched) -> Step:
     times = [*(each.time for each in state.dates), date.time]
-    sought = run.settings.kind or classes.KIND_NAMES.values()
+    sought = rule_of(run.settings).kinds or classes.KIND_NAMES.values()
     return Step(
         date=len(times),
         old=last_old_onset(times),

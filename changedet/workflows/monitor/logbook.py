@@ -22,7 +22,7 @@ from changedet.detection.alerts.entries import (
 )
 from changedet.execution.pool import Pool
 from changedet.execution.store import damaged
-from changedet.workflows.monitor.pixels import Pixels
+from changedet.workflows.monitor.pixels import AreaPixels
 from changedet.workflows.monitor.state import LOG, State
 
 BLOCK = (512, 512)
@@ -83,7 +83,7 @@ class AlertLog:
     """Every alert that a pixel ever had: the latest from its record, the others from the log."""
 
     log: Logbook
-    pixels: Pixels
+    pixels: AreaPixels
     days: Days
 
     @classmethod
@@ -91,7 +91,7 @@ class AlertLog:
         assert state.grid is not None
         shape = state.grid.shape
         days = np.array([0, *(date.day for date in state.dates)], np.uint32)
-        return cls(Logbook(state.folder / LOG, shape), Pixels(state.folder, shape), days)
+        return cls(Logbook(state.folder / LOG, shape), AreaPixels.of(state), days)
 
     def read(self, block: Box, slots: tuple[str, ...] = ("confirmed", "provisional")) -> Entries:
         records = self.pixels.records(block)

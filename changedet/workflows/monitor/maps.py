@@ -14,20 +14,28 @@ from changedet.core.geometry import Box
 from changedet.core.grid import Grid
 from changedet.detection import classes
 from changedet.detection.alerts.entries import DAYS, Days, Entries, is_first, is_last, pixels_of
-from changedet.detection.alerts.record import STATUS_NAMES, Records, latest, status_of
+from changedet.detection.alerts.record import (
+    CONFIRMED,
+    PROVISIONAL,
+    STATUS_NAMES,
+    Records,
+    latest,
+    status_of,
+)
 from changedet.evaluation.confusion import Confusion
 from changedet.io.labels import Labels
 from changedet.io.publish.writer import MapLayout
 from changedet.report.monitor import STATUS_KEY
-from changedet.workflows.maps import class_layout, map_tags
+from changedet.workflows.floods import water_map
+from changedet.workflows.maps import class_layout, map_tags, water_layout
 from changedet.workflows.monitor.logbook import Logbook
-from changedet.workflows.monitor.pixels import Pixels
+from changedet.workflows.monitor.pixels import AreaPixels
 from changedet.workflows.monitor.tally import tally
 
 _last = threading.local()
 
 
-def layouts(**tags: Any) -> dict[str, MapLayout]:
+def layouts(with_water: bool, **tags: Any) -> dict[str, MapLayout]:
     def plain(name: str, dtype: str, nodata: float | None, **own: str) -> MapLayout:
         return MapLayout([name], dtype, nodata, tags=map_tags(name, tags | own))
 
@@ -38,6 +46,7 @@ def layouts(**tags: Any) -> dict[str, MapLayout]:
         "first_onset": plain("first_onset", "uint32", 0, units="YYYYMMDD"),
         "magnitude": plain("magnitude", "float32", np.nan, units="dB"),
         "count": plain("count", "uint16", None),
+        **({"water": water_layout(**tags)} if with_water else {}),
     }
 
 
@@ -55,7 +64,7 @@ class AlertMaps:
     """Readers for any box, which workers can call. They know only the alerts that are listed."""
 
     grid: Grid
-    pixels: Pixels
+    pixels: AreaPixels
     listed: Logbook
     days: Days
     truth: Labels | None = None
@@ -83,6 +92,9 @@ class AlertMaps:
         for name in ("magnitude", "onset", "confirmed"):
             maps[name][where] = latest_entries[name]
         maps["first_onset"][pixels_of(first_entries, box)] = first_entries["onset"]
+        is_water, is_usual = self.pixels.water(box)
+        is_open = (maps["status"] == PROVISIONAL) | (maps["status"] == CONFIRMED)
+        maps["water"] = water_map(is_open & is_water, is_usual, ~seen)
 
         masks = {name: maps["status"] == value for value, name in STATUS_NAMES.items()}
         masks |= {"valid": seen, "ever_confirmed": maps["first_onset"] > 0}

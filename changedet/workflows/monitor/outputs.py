@@ -48,7 +48,7 @@ class Written:
 
 
 def output_names(settings: Settings) -> list[str]:
-    names = [f"{name}.tif" for name in layouts()]
+    names = [f"{name}.tif" for name in layouts(settings.seeks_floods)]
     names += [TIMELINE, ALERTS_TABLE, "monthly.csv", NOTICES, "quicklook.png"]
     has_zones = settings.zones is not None
     wanted = {
@@ -74,7 +74,8 @@ def write_outputs(
     maps = AlertMaps(run.grid, log.pixels, listing.entries, log.days, truth)
     written = Written(listing, maps, np.zeros(maps.pixels.picture_points.shape, RECORD))
     tags = {"baseline": settings.baseline, "confirm": settings.confirm, "last_date": log.days[-1]}
-    files = {name: MapFile(stage.path(f"{name}.tif"), own) for name, own in layouts(**tags).items()}
+    wanted = layouts(settings.seeks_floods, **tags)
+    files = {name: MapFile(stage.path(f"{name}.tif"), own) for name, own in wanted.items()}
     confusion = Confusion()
     for _, tile in run.write_tiles(maps.tile, files, "writing maps"):
         written.counts.update(tile.counts)

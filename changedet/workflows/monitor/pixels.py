@@ -1,13 +1,13 @@
 """A watch's values for each pixel: the engine's state, the alerts, and what the report draws."""
 
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 from numpy.typing import NDArray
 
-from changedet.core.arrays import Float32
-from changedet.core.geometry import Box, tiles
+from changedet.core.arrays import Bool, Float32
+from changedet.core.geometry import Box, Shape, tiles
 from changedet.detection.alerts.record import RECORD, Records
 from changedet.detection.cells import CELL
 from changedet.execution.store import TileStore
@@ -15,6 +15,7 @@ from changedet.report.preview import step_for
 from changedet.workflows.engine.state import EngineState
 from changedet.workflows.engine.workspace import BLOCK
 from changedet.workflows.monitor.lattice import Lattice
+from changedet.workflows.monitor.state import State
 
 CHART_DATES = 64
 """How many of a track's last dates the report can chart."""
@@ -25,9 +26,10 @@ CHART_POINT = np.dtype([("decibels", "<f2"), ("usual", "<f2"), ("spread", "<f2")
 class Pixels(EngineState):
     """Where a store does not exist yet, no date has written to it. Tracks count from 0."""
 
-    @property
-    def picture_points(self) -> Lattice:
-        return Lattice(self.shape, step_for(self.shape))
+    @classmethod
+    def of(cls, state: State) -> Self:
+        assert state.grid is not None
+        return cls(state.folder, (state.extent or state.grid).shape)
 
     @property
     def chart_points(self) -> Lattice:
@@ -69,12 +71,59 @@ class Pixels(EngineState):
     def write_chart(self, track: int, place: Box, points: NDArray[Any]) -> None:
         self.cell_store(f"track{track}_chart").write(place, {"points": points[:, -CHART_DATES:]})
 
+    def water(self, box: Box) -> Bool:
+        """With ``--kind flooded``, ``(2, rows, cols)``: the water on the last date, and the usual."""
+        store = self.sparse_store("water")
+        return store.read_map("masks", box) > 0 if store.exists else np.zeros((2, *box.shape), bool)
+
+    def write_water(self, block: Box, masks: Bool) -> None:
+        self.sparse_store("water").write(block, {"masks": masks.astype(np.uint8)})
+
+
+@dataclass(frozen=True)
+class AreaPixels:
+    """The same on the watch's own grid, which lies at ``box`` within any margin. For outputs."""
+
+    whole: Pixels
+    box: Box
+
+    @classmethod
+    def of(cls, state: State) -> Self:
+        assert state.grid is not None
+        own = Box.whole(state.grid.shape)
+        return cls(Pixels.of(state), own.within(state.extent or own))
+
+    @property
+    def shape(self) -> Shape:
+        return self.box.shape
+
+    @property
+    def picture_points(self) -> Lattice:
+        return Lattice(self.shape, step_for(self.shape))
+
+    def outwards(self, box: Box) -> Box:
+        return box.shifted(self.box.top, self.box.left)
+
+    def records(self, box: Box) -> Records:
+        """Ground outside the area has alerts too, so that it learns rightly, but is never seen."""
+        records = self.whole.records(self.outwards(box))
+        if self.shape != self.whole.shape:
+            records = records.copy()
+            records[~records["seen"]] = np.zeros((), RECORD)
+        return records
+
+    def level(self, track: int, bands: int, box: Box) -> Float32:
+        return self.whole.level(track, bands, self.outwards(box))
+
+    def water(self, box: Box) -> Bool:
+        return self.whole.water(self.outwards(box))
+
     def picture(self) -> Float32:
         """The usual level at the picture points in dB, from the first track that has one."""
         points = self.picture_points
         picture = np.full(points.shape, np.nan, np.float32)
         track = 0
-        while self.levels(track).exists and np.isnan(picture).any():
+        while self.whole.levels(track).exists and np.isnan(picture).any():
             for block in tiles(self.shape, BLOCK):
                 place, level = points.pick(block, self.level(track, 1, block)[0])
                 known = picture[place.index]

@@ -45,6 +45,11 @@ class Alerts(RunResult):
         return self._map("magnitude.tif")
 
     @property
+    def water(self) -> UInt8:
+        """With ``kind="flooded"``: 0 dry, 1 flooded, 2 water that is usually there, 255 nodata."""
+        return self._map("water.tif", 'pass kind="flooded" to monitor')
+
+    @property
     def count(self) -> NDArray[np.uint16]:
         """The dates on which each pixel was flagged."""
         return self._map("count.tif")

@@ -4,12 +4,13 @@ import json
 import os
 import shutil
 from collections.abc import Sequence
-from dataclasses import asdict, dataclass, field, replace
+from dataclasses import asdict, astuple, dataclass, field, replace
 from datetime import datetime
 from pathlib import Path
 from typing import Any, Literal, Self
 
 from changedet.core.errors import InputError
+from changedet.core.geometry import Box
 from changedet.core.grid import Grid
 from changedet.core.version import __version__
 from changedet.execution.store import DamagedError, damaged
@@ -98,6 +99,8 @@ class State:
     dates: list[Date] = field(default_factory=list)
     format: int = STATE_FORMAT
     """That of the arrays in ``folder``. An older one is migrated before any date is added."""
+    extent: Box | None = None
+    """The grid with the margin around an area of interest, which the engine's arrays cover."""
     _stored_sizes: dict[str, int] = field(default_factory=dict)
 
     @classmethod
@@ -116,6 +119,7 @@ class State:
             tracks = [Track(**track) for track in index["tracks"]]
             grid = index["grid"] and Grid.from_json(index["grid"])
             state = cls(folder, index["settings"], grid, tracks, dates, index["format"])
+            state.extent = index.get("extent") and Box(*index["extent"])
             sizes = dict(index["files"])
         except InputError:
             raise
@@ -137,6 +141,7 @@ class State:
             "version": __version__,
             "settings": self.settings,
             "grid": self.grid and self.grid.to_json(),
+            "extent": self.extent and astuple(self.extent),
             "files": self._sizes(),
             "tracks": [asdict(track) for track in self.tracks],
             "dates": [date.to_json() for date in self.dates],

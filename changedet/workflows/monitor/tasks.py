@@ -1,6 +1,7 @@
 """The last pass of a date in a watch: move the alerts on, and learn from what is unchanged."""
 
 from collections import Counter
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -17,6 +18,7 @@ from changedet.detection.decision.decider import Decider
 from changedet.detection.rule import Rule
 from changedet.workflows.engine.observe import Comparison, Observation
 from changedet.workflows.engine.steps import learnt_from, with_channels
+from changedet.workflows.floods import Water
 from changedet.workflows.monitor.pixels import CHART_POINT, Pixels
 from changedet.workflows.monitor.tally import tally
 
@@ -32,6 +34,8 @@ class Update:
     Attributes:
         decider: Decides on the runs. None on a date that only teaches.
         earlier: The numbers of the track's earlier dates.
+        inside: Reads the area of interest, if the grid has a margin around it.
+        water: With ``--kind flooded``, tells the water of this date.
     """
 
     grid: Grid
@@ -42,14 +46,21 @@ class Update:
     decider: Decider | None
     step: Step
     earlier: tuple[int, ...]
+    inside: Callable[[Box], Bool] | None = None
+    water: Water | None = None
 
     def __call__(self, block: Box) -> Counter[str]:
         records = self.pixels.records(block)
         today = self.date.compared(self.pixels, self.rule, block)
         valid = np.asarray(~np.isnan(today.decibels).all(axis=0))
-        records["seen"] |= valid
+        counted = self.inside(block) if self.inside else np.ones(block.shape, np.bool_)
+        records["seen"] |= valid & counted
+        may_raise = np.ones(block.shape, np.bool_)
+        if self.water:
+            now, usual, may_raise = self.water.masks(block)
+            self.draft.write_water(block, np.where(valid, [now, usual], self.pixels.water(block)))
         if self.decider:
-            baseline, flagged = self._judge(self.decider, today, records, block)
+            baseline, flagged = self._judge(self.decider, today, records, may_raise, block)
         else:
             baseline = learnt_from(today, self.rule, len(self.earlier))
             flagged = np.zeros(block.shape, np.bool_)
@@ -65,10 +76,10 @@ class Update:
             "ended": alerts["ended"] == self.step.date,
             "lasting": is_lasting(alerts),
         }
-        return tally(self.grid, block, masks)
+        return tally(self.grid, block, {name: mask & counted for name, mask in masks.items()})
 
     def _judge(
-        self, decider: Decider, today: Comparison, records: Records, block: Box
+        self, decider: Decider, today: Comparison, records: Records, may_raise: Bool, block: Box
     ) -> tuple[Baseline, Bool]:
         """Update the records in place. Gives the new baseline, and the pixels that are flagged."""
         track, step = self.date.track, self.step
@@ -94,6 +105,7 @@ class Update:
             runs.smoothed[0],
             runs.dates,
             runs.onset,
+            may_raise,
         )
         outcome = advance(records, seen, step)
 
