@@ -49,7 +49,7 @@ def levels_of_runs(evidence: BrightnessEvidence, box: Box) -> tuple[Float32, Flo
 
 
 def levels_of_date(state: EngineState, date: Observation, box: Box) -> tuple[Float32, Float32]:
-    """For ``monitor``: the usual level of a date's track, or else the date's, and the date's own."""
+    """For ``monitor``: the usual level of a date's track, if it has one yet, and the date's."""
     now = date.decibels.read_map("decibels", box)
     now = now - np.array([offset.gain for offset in date.offsets], np.float32)[:, None, None]
     usual = state.level(date.track, date.bands, box)

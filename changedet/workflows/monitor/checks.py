@@ -22,6 +22,7 @@ from changedet.estimators.seams import find_seam
 from changedet.io.catalogue.assemble import encodings_of
 from changedet.io.catalogue.doubts import mixed_calibrations
 from changedet.io.catalogue.passes import Pass
+from changedet.io.catalogue.surroundings import Surroundings
 from changedet.io.options import ReadOptions
 from changedet.io.paths import base_name
 from changedet.io.probe.artefacts import has_stripes
@@ -68,13 +69,15 @@ class Checked:
     is_unusable: bool = False
 
 
-def check_date(found: Pass, reading: ReadOptions, state: State) -> Checked:
+def check_date(
+    found: Pass, reading: ReadOptions, state: State, around: Surroundings | None = None
+) -> Checked:
     """Open a date on the state's grid, and check it if its track has a past."""
     stack = open_date(found, reading, state)
     date = Checked(stack, stack)
-    power = _sample(stack)
+    power = _sample(stack, around)
     if track := state.track_of(found.track, found.bands):
-        checks = _Checks(found, reading, state, track, date, power)
+        checks = _Checks(found, reading, state, track, date, power, around)
         if stack.model == "power":
             checks.check_units()
             checks.check_level()
@@ -101,14 +104,16 @@ class _Checks:
         track: Track,
         date: Checked,
         power: dict[str, Float32],
+        around: Surroundings | None,
     ) -> None:
         self.found, self.reading, self.state, self.track = found, reading, state, track
-        self.date, self.power = date, power
+        self.date, self.power, self.around = date, power, around
         self.name = f"{found.name} ({listed(found.names)})"
         self.pixels = AreaPixels.of(state)
         self.number = state.tracks.index(track)
-        boxes = sample_boxes(date.stack.grid.shape)
-        levels = np.stack([self.pixels.level(self.number, len(track.bands), b) for b in boxes], 1)
+        whole = self.pixels.whole
+        boxes = sample_boxes(whole.shape)
+        levels = np.stack([whole.level(self.number, len(track.bands), b) for b in boxes], 1)
         self.usual = dict(zip(track.bands, 10 ** (levels / 10), strict=True))
         self.bands = [band for band in date.stack.bands if self._can_compare(band)]
 
@@ -125,7 +130,7 @@ class _Checks:
                 self._skip(f"seems to hold {units}, though its name, tags or --units say not")
                 return
             self.date.as_read = self.date.stack = stack
-            self.power = _sample(stack)
+            self.power = _sample(stack, self.around)
         for band, layers in zip(self.date.stack.bands, self.date.stack.layers, strict=True):
             own, earlier = encodings.get(band), self.track.encodings.get(band)
             is_guess = band in wanted or layers[0].describe()["guessed"]
@@ -255,7 +260,9 @@ class _Checks:
         self._warn(f"{cause}, so it is skipped. Replace the file, and it will be taken in.")
 
 
-def _sample(stack: Stack) -> dict[str, Float32]:
+def _sample(stack: Stack, around: Surroundings | None) -> dict[str, Float32]:
+    """With the margin, or a flood that fills an area would pass for another calibration."""
+    stack = around.widened(stack) if around else stack
     patches = [stack.read(box, shared_gaps=False)[:, 0] for box in sample_boxes(stack.grid.shape)]
     return dict(zip(stack.bands, np.stack(patches, axis=1), strict=True))
 

@@ -136,7 +136,7 @@ class Follower:
             return None
         run = self.run
         with self._noting_failure(found):
-            checked = check_date(found, reading, state)
+            checked = check_date(found, reading, state, self.around)
             stable = self.stable.read if self.stable else None
             date = fetch(
                 run, state, found, checked.stack, stamps, self.scratch, stable, self.around

@@ -72,7 +72,7 @@ class Pixels(EngineState):
         self.cell_store(f"track{track}_chart").write(place, {"points": points[:, -CHART_DATES:]})
 
     def water(self, box: Box) -> Bool:
-        """With ``--kind flooded``, ``(2, rows, cols)``: the water on the last date, and the usual."""
+        """With ``--kind flooded``, ``(2, rows, cols)``: water on the last date, and usually."""
         store = self.sparse_store("water")
         return store.read_map("masks", box) > 0 if store.exists else np.zeros((2, *box.shape), bool)
 
