@@ -23,9 +23,8 @@ from numpy.typing import NDArray
 
 from changedet.core.arrays import Float32, Int16
 from changedet.core.errors import ChangedetError
-from changedet.core.geometry import Box, Shape
+from changedet.core.geometry import Box, Shape, tiles_meeting
 from changedet.core.jit.decorators import kernel
-from changedet.core.tiling import tiles_meeting
 
 STRIP = 128
 """Columns."""

@@ -11,8 +11,7 @@ from isal import isal_zlib
 from numpy.typing import NDArray
 from rasterio.io import MemoryFile
 
-from changedet.core.geometry import Box, Shape
-from changedet.core.tiling import tiles_meeting
+from changedet.core.geometry import Box, Shape, tiles_meeting
 from changedet.io.gdal import gdal_call
 from changedet.io.publish.tiff import Directory
 

@@ -14,8 +14,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from changedet.core.geometry import Box, Shape
-from changedet.core.tiling import tiles_meeting
+from changedet.core.geometry import Box, Shape, tiles_meeting
 
 MOST_BYTES = 2**30
 _LARGEST_BLOCK = 2**22  # In pixels.

@@ -8,8 +8,7 @@ from pathlib import Path
 
 import numpy as np
 
-from changedet.core.geometry import Box, Shape, tiles
-from changedet.core.tiling import tiles_meeting
+from changedet.core.geometry import Box, Shape, tiles, tiles_meeting
 from changedet.detection.alerts.entries import (
     ENTRY,
     Days,
