@@ -11,7 +11,7 @@ from changedet import detect
 from changedet.core.geometry import Box
 from changedet.evaluation.confusion import Confusion
 from changedet.io.catalogue.assemble import open_stack
-from changedet.io.labels import open_labels
+from changedet.io.masks.labels import open_labels
 from changedet.io.options import ReadOptions
 from changedet.models.simulator.scenes import render
 from changedet.models.simulator.settings import Simulation

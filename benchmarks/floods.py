@@ -1,10 +1,12 @@
 """``--kind flooded`` on real scenes: a flood, clearings, and the sea.
 
-Usage: python -m benchmarks.floods
+Usage: python -m benchmarks.floods [paddies] [clearings] [chips]
 It needs ../shared/data.
 """
 
 import logging
+import sys
+import tempfile
 from pathlib import Path
 
 import numpy as np
@@ -18,7 +20,7 @@ FLOODED, USUAL = 1, 2
 
 
 def flood(images, **options):
-    return changedet.detect(images, kind="flooded", jobs=1, **options)
+    return changedet.detect(images, kind="flooded", only=("change", "water"), jobs=1, **options)
 
 
 def paddies() -> None:
@@ -27,6 +29,10 @@ def paddies() -> None:
         "images 7 and 10": flood([files[6], files[9]], truth=truth),
         "with `--event`": flood(files[:10], event="2000-08-01", truth=truth),
     }
+    with tempfile.TemporaryDirectory() as folder:
+        runs["as a watch with `--baseline 6`"] = changedet.monitor(
+            files, folder, kind="flooded", baseline=6, truth=truth, jobs=1
+        )
     for name, found in runs.items():
         print(f"| Paddies, {name} | kappa {found.summary['evaluation']['kappa']:.2f} |")
 
@@ -45,14 +51,14 @@ def clearings() -> None:
 
 
 def chips() -> None:
-    """Each of the last six dates is judged against its whole past, and against the date before."""
+    """Each of the last three dates is judged against its whole past, and the date before."""
     for names in (("sea_a", "sea_b"), ("land", "town"), ("darkening",)):
         for pattern, bands in (("*.tif", 2), ("*VV.tif", 1)):
             for past in ("whole past", "one earlier date"):
                 flooded, usual = [], []
                 for name in names:
                     files = sorted((DATA / "stacks" / name).glob(pattern))
-                    for end in range(len(files), len(files) - 6 * bands, -bands):
+                    for end in range(len(files), len(files) - 3 * bands, -bands):
                         start = 0 if past == "whole past" else end - 2 * bands
                         water = flood(files[start:end], event=files[end - 1].name[:8]).water
                         flooded.append(np.mean(water == FLOODED))
@@ -65,9 +71,9 @@ def chips() -> None:
 def main() -> None:
     logging.disable(logging.WARNING)
     print("| Scene | Result |\n|---|---|")
-    paddies()
-    clearings()
-    chips()
+    for part in (paddies, clearings, chips):
+        if part.__name__ in (sys.argv[1:] or [part.__name__]):
+            part()
 
 
 if __name__ == "__main__":

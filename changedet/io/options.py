@@ -3,7 +3,7 @@
 from dataclasses import dataclass, field
 from typing import Literal
 
-from changedet.io.area_options import AreaOptions
+from changedet.io.masks.area_options import AreaOptions
 
 Units = Literal["counts", "power", "amplitude", "db", "coherence"]
 

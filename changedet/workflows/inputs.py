@@ -11,10 +11,10 @@ from changedet.estimators.method import Method
 from changedet.execution.plan import LEAST_CACHE, Load
 from changedet.io.catalogue.assemble import probe_stack
 from changedet.io.gdal import gdal_runtime
-from changedet.io.labels import Labels, open_labels
+from changedet.io.masks.labels import Labels, open_labels
+from changedet.io.masks.truth import open_truth_labels
 from changedet.io.publish.creation import WriteOptions, check_creation
 from changedet.io.terrain import Terrain, open_terrain
-from changedet.io.truth import open_truth_labels
 from changedet.workflows.options.settings import Settings
 from changedet.workflows.searched_area import with_searched_area
 

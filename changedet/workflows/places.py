@@ -14,7 +14,7 @@ from changedet.core.errors import InputError
 from changedet.core.grid import WGS84, Grid
 from changedet.core.notes import Note, announce
 from changedet.io.grids.coordinates import is_on_earth, to_pixels, whereabouts
-from changedet.io.labels import raster_or
+from changedet.io.masks.labels import raster_or
 from changedet.io.tables import is_table, read_rows
 from changedet.io.vector.points import Points, table_points, vector_points
 from changedet.io.vector.reader import open_vector

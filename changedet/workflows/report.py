@@ -25,7 +25,7 @@ from changedet.report.quicklook import write_quicklook
 from changedet.report.zones import Zone, ZoneResults
 
 if TYPE_CHECKING:
-    from changedet.io.vector.zones import Zones
+    from changedet.io.masks.zones import Zones
     from changedet.report.series import Series
 
 Summary = Mapping[str, Any]

@@ -35,7 +35,7 @@ from changedet.workflows.stored_map import StoredMap
 from changedet.workflows.zones import open_zones, write_zones
 
 if TYPE_CHECKING:
-    from changedet.io.vector.zones import Zones
+    from changedet.io.masks.zones import Zones
 
 
 @overload

@@ -26,8 +26,8 @@ from changedet.execution.pool import Pool
 from changedet.io.tables import write_rows
 
 if TYPE_CHECKING:
+    from changedet.io.masks.zones import Zones
     from changedet.io.vector.shapes import Coverage, Shapes
-    from changedet.io.vector.zones import Zones
 
 TILE = (512, 1024)
 
@@ -42,7 +42,7 @@ def open_zones(source: Any, grid: Grid, outlined: bool = False) -> Zones:
 
     With ``outlined``, their whole polygons are kept, for `write_zones` to write again.
     """
-    from changedet.io.vector.zones import read_zones
+    from changedet.io.masks.zones import read_zones
 
     zones = read_zones(source, grid, outlined)
     announce(zones.notes)
@@ -78,7 +78,7 @@ def write_zones(
     header = joined_header(zones, list(figures))
     write_rows(path, header, _rows(zones, figures))
     if polygons:
-        from changedet.io.vector.zones import write_outlines
+        from changedet.io.masks.zones import write_outlines
 
         write_outlines(polygons, zones, header, _types(figures), _rows(zones, figures))
 

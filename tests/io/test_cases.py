@@ -10,7 +10,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 import changedet
 from changedet.core.errors import InputError
 from changedet.core.geometry import Box
-from changedet.io.labels import open_labels
+from changedet.io.masks.labels import open_labels
 from tests.io.files import everything, pixels, said, scene_of, units
 
 PAIR = "before.tif after.tif"

@@ -17,9 +17,9 @@ from changedet.core.errors import InputError
 from changedet.core.geometry import Box, tiles
 from changedet.core.grid import Grid
 from changedet.core.ground import pixel_areas
-from changedet.io.area_options import AreaOptions
 from changedet.io.catalogue.assemble import open_stack
 from changedet.io.grids import placement
+from changedet.io.masks.area_options import AreaOptions
 from changedet.io.options import ReadOptions
 from tests.io.files import PLAIN, TRANSFORM, pixels, power, said, save, scene_of
 

@@ -6,8 +6,8 @@ from numpy.testing import assert_array_equal
 from changedet.core.errors import InputError
 from changedet.core.geometry import Box, tiles
 from changedet.core.grid import Grid
-from changedet.io.labels import open_labels
-from changedet.io.truth import open_truth_labels
+from changedet.io.masks.labels import open_labels
+from changedet.io.masks.truth import open_truth_labels
 from tests.io.files import said
 from tests.io.vectors import GRID, burnt, on_ground, save_vector
 

@@ -8,7 +8,7 @@ import changedet
 from changedet.core.errors import InputError
 from changedet.core.geometry import Box
 from changedet.io.catalogue.assemble import open_stack
-from changedet.io.labels import open_labels
+from changedet.io.masks.labels import open_labels
 from tests.io.files import pixels, said, scene_of, units
 
 LABELLED = ["bern", "chao_lake", "coastline", "farmland", "ottawa", "san_francisco"]

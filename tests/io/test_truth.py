@@ -11,8 +11,8 @@ from rasterio.warp import transform
 from changedet.core.errors import InputError
 from changedet.core.geometry import Box, tiles
 from changedet.core.grid import ControlPoint, Grid
-from changedet.io.labels import open_labels
 from changedet.io.maps import open_map
+from changedet.io.masks.labels import open_labels
 from tests.io.files import PLAIN, TRANSFORM, said, save
 
 GRID = Grid((30, 40), CRS.from_epsg(32735), TRANSFORM)

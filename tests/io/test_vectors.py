@@ -14,7 +14,7 @@ from rasterio.crs import CRS
 from changedet.core.errors import InputError
 from changedet.core.geometry import Box, tiles
 from changedet.core.grid import WGS84, Grid
-from changedet.io.labels import files_of, open_labels
+from changedet.io.masks.labels import files_of, open_labels
 from tests.io.files import said, save
 from tests.io.server import serving
 from tests.io.vectors import GRID, burnt, on_ground, save_vector

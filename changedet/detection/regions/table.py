@@ -51,19 +51,28 @@ class RegionTable:
         cls, regions: Int64, count: int, sums: Values, minima: Values, votes: Values
     ) -> "RegionTable":
         """Total ``count`` regions from the region and the values of each pixel."""
-        each = np.ones(regions.size)
-        cast = {name: np.flatnonzero(values) for name, values in votes.items()}
-        ballots = {n: Votes(at, votes[n][at].astype(np.int64), each[at]) for n, at in cast.items()}
-        return cls({"pixels": each, **sums}, dict(minima), ballots).merged(regions, count)
+        ones = np.ones(regions.size)
+        ballots = {}
+        for name, values in votes.items():
+            voters = np.flatnonzero(values)
+            ballots[name] = Votes(voters, values[voters].astype(np.int64), ones[voters])
+        by_pixel = cls({"pixels": ones, **sums}, dict(minima), ballots)
+        return by_pixel.merged(regions, count)
 
     @classmethod
     def joined(cls, tables: Sequence["RegionTable"]) -> "RegionTable":
-        first, starts = tables[0], np.cumsum([0, *map(len, tables)])
+        """The entries of several tables with the same columns, one table after the other."""
+        first = tables[0]
+        starts = np.cumsum([0, *map(len, tables[:-1])])
         votes = {}
         for name in first.votes:
-            parts = (table.votes[name] for table in tables)
-            moved = (v._replace(region=v.region + at) for v, at in zip(parts, starts, strict=False))
-            votes[name] = Votes(*map(np.concatenate, zip(*moved, strict=True)))
+            parts = [table.votes[name] for table in tables]
+            regions = [part.region + start for part, start in zip(parts, starts, strict=True)]
+            votes[name] = Votes(
+                np.concatenate(regions),
+                np.concatenate([part.value for part in parts]),
+                np.concatenate([part.pixels for part in parts]),
+            )
         return cls(
             {name: np.concatenate([t.sums[name] for t in tables]) for name in first.sums},
             {name: np.concatenate([t.minima[name] for t in tables]) for name in first.minima},
@@ -74,7 +83,8 @@ class RegionTable:
         """Total ``count`` regions, given the region of each of these entries."""
 
         def least(values: Float64) -> Float64:
-            np.fmin.at(found := np.full(count, np.inf), regions, values.astype(np.float64))
+            found = np.full(count, np.inf)
+            np.fmin.at(found, regions, values.astype(np.float64))
             return found
 
         return RegionTable(

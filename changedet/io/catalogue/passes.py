@@ -15,9 +15,9 @@ import numpy as np
 from changedet.core.errors import InputError
 from changedet.core.notes import Note, listed
 from changedet.core.sampling import sample_boxes
-from changedet.io.area_options import AreaOptions
 from changedet.io.catalogue.target import choose_target
 from changedet.io.catalogue.tracks import Track, track_names
+from changedet.io.masks.area_options import AreaOptions
 from changedet.io.products.images import Image
 from changedet.io.products.names import has_clock, time_text, without_channel
 

@@ -18,10 +18,10 @@ from changedet.core.stack import Layer, Stack
 from changedet.detection.cells import CELL
 from changedet.estimators.registration.layer import RegisteredLayer
 from changedet.estimators.smoothing import dilate
-from changedet.io.area import Area, open_area
-from changedet.io.area_options import AreaOptions
 from changedet.io.catalogue.target import Target, unplaced
-from changedet.io.labels import Labels
+from changedet.io.masks.area import Area, open_area
+from changedet.io.masks.area_options import AreaOptions
+from changedet.io.masks.labels import Labels
 from changedet.io.probe.mosaic import Mosaic
 
 MARGIN = 128

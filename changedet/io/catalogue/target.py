@@ -13,12 +13,12 @@ from changedet.core.geometry import NOWHERE, Box, Shape
 from changedet.core.grid import Grid
 from changedet.core.notes import Note
 from changedet.core.stack import Reader
-from changedet.io.area import Area, crop_to_area, open_area
-from changedet.io.area_options import AreaOptions
 from changedet.io.grids import matching
 from changedet.io.grids.coordinates import lattice
 from changedet.io.grids.matching import NamedGrid
 from changedet.io.grids.placement import Crop, Placement, Warp
+from changedet.io.masks.area import Area, crop_to_area, open_area
+from changedet.io.masks.area_options import AreaOptions
 from changedet.io.readers.source import Band, Source, Stored
 
 __all__ = ["AreaOptions", "Target", "choose_target"]

@@ -14,7 +14,7 @@ from changedet.core.errors import InputError
 from changedet.core.geometry import tiles
 from changedet.core.grid import WGS84
 from changedet.io.gdal import gdal_call
-from changedet.io.labels import open_area_mask
+from changedet.io.masks.labels import open_area_mask
 from changedet.io.readers.opening import open_source
 from changedet.io.readers.source import is_path
 from changedet.io.stac.documents import Json

@@ -14,7 +14,7 @@ from changedet.core.version import __version__
 from changedet.io import paths, vrt
 from changedet.io.catalogue.arguments import list_arguments
 from changedet.io.gdal import gdal_runtime
-from changedet.io.labels import files_of
+from changedet.io.masks.labels import files_of
 from changedet.io.publish.folder import SUMMARY, is_unsettled, publish_file
 from changedet.io.publish.sidecars import is_sidecar
 from changedet.io.readers.opening import open_source

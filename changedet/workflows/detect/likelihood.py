@@ -20,7 +20,7 @@ from changedet.estimators.method import Method
 from changedet.estimators.ratio import mean_of_valid, window_ratio
 from changedet.estimators.wishart import similarity_halo
 from changedet.evaluation.roc import RocTally
-from changedet.io.labels import Labels
+from changedet.io.masks.labels import Labels
 from changedet.io.publish.writer import MapLayout
 from changedet.report.preview import PreviewTile, reduce_tile
 from changedet.workflows.detect.needs import Needs

@@ -17,7 +17,7 @@ from changedet.detection.decision.decider import Decision
 from changedet.evaluation.confusion import Confusion
 from changedet.evaluation.roc import RocTally
 from changedet.execution.store import TileStore
-from changedet.io.labels import Labels
+from changedet.io.masks.labels import Labels
 from changedet.report.preview import PreviewTile, reduce_tile
 from changedet.workflows.detect.brightness import Brightness
 from changedet.workflows.floods import water_map

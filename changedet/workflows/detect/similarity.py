@@ -30,7 +30,7 @@ from changedet.estimators.method import Method
 from changedet.estimators.ratio import local_amplitude, mean_of_valid
 from changedet.estimators.smoothing import local_mean
 from changedet.execution.store import TileStore
-from changedet.io.labels import Labels
+from changedet.io.masks.labels import Labels
 from changedet.workflows.detect.polarimetry import similarity_with_halo
 from changedet.workflows.engine.workspace import Workspace, with_coarse_halo
 from changedet.workflows.estimation import coherence_maps

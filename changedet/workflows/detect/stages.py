@@ -45,7 +45,7 @@ from changedet.workflows.run import MapFile, Run
 from changedet.workflows.zones import write_zones
 
 if TYPE_CHECKING:
-    from changedet.io.vector.zones import Zones
+    from changedet.io.masks.zones import Zones
 
 LAYOUTS = {
     "score": score_layout,

@@ -14,7 +14,7 @@ from changedet.core.geometry import Box
 from changedet.core.grid import Grid
 from changedet.core.notes import Note
 from changedet.core.sampling import lattices
-from changedet.io.labels import Labels, open_labels
+from changedet.io.masks.labels import Labels, open_labels
 
 PATCH = 256
 MAX_PATCHES = 64

@@ -9,11 +9,11 @@ from changedet.core.errors import InputError
 from changedet.core.geometry import Box
 from changedet.core.grid import Grid
 from changedet.core.limits import MAX_SIDE
-from changedet.io.area import crop_to_area, open_area
-from changedet.io.area_options import AreaOptions
 from changedet.io.catalogue.passes import Pass
 from changedet.io.catalogue.target import choose_target
 from changedet.io.grids.matching import NamedGrid, covered, find_placement
+from changedet.io.masks.area import crop_to_area, open_area
+from changedet.io.masks.area_options import AreaOptions
 from changedet.io.readers.source import Source
 
 LARGEST_AREA, MOST_DATES_IN_AREA = 25_000_000, 64

@@ -16,7 +16,7 @@ from changedet.io.catalogue.listing import Failure
 from changedet.io.catalogue.passes import Pass
 from changedet.io.catalogue.surroundings import Surroundings
 from changedet.io.gdal import gdal_runtime
-from changedet.io.labels import Labels
+from changedet.io.masks.labels import Labels
 from changedet.io.products.names import time_text
 from changedet.io.remote.failures import is_outage
 from changedet.io.terrain import Terrain
@@ -36,7 +36,7 @@ from changedet.workflows.options.settings import Settings
 from changedet.workflows.run import Run, start_run
 
 if TYPE_CHECKING:
-    from changedet.io.vector.zones import Zones
+    from changedet.io.masks.zones import Zones
 
 LEAST_SHARE_ON_GRID = 0.9
 BEYOND_GRID = Note(

@@ -23,7 +23,7 @@ from changedet.detection.alerts.record import (
     status_of,
 )
 from changedet.evaluation.confusion import Confusion
-from changedet.io.labels import Labels
+from changedet.io.masks.labels import Labels
 from changedet.io.publish.writer import MapLayout
 from changedet.report.monitor import STATUS_KEY
 from changedet.workflows.floods import water_map

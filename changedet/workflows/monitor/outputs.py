@@ -13,7 +13,7 @@ from changedet.detection.alerts.record import RECORD, Records
 from changedet.evaluation.confusion import Confusion
 from changedet.execution.plan import LEAST_CACHE
 from changedet.io.gdal import gdal_runtime
-from changedet.io.labels import Labels
+from changedet.io.masks.labels import Labels
 from changedet.io.publish.folder import Stage
 from changedet.io.tables import write_rows
 from changedet.report.monitor import AlertPreview, write_monitor_quicklook
@@ -29,7 +29,7 @@ from changedet.workflows.options.settings import Settings
 from changedet.workflows.run import MapFile, Run
 
 if TYPE_CHECKING:
-    from changedet.io.vector.zones import Zones
+    from changedet.io.masks.zones import Zones
 
 
 @dataclass

@@ -19,8 +19,8 @@ from changedet.workflows.run import Run
 from changedet.workflows.zones import joined_header, write_zones
 
 if TYPE_CHECKING:
+    from changedet.io.masks.zones import Zones
     from changedet.io.vector.shapes import Shapes
-    from changedet.io.vector.zones import Zones
 
 _KINDS = {kind: classes.KIND_NAMES[kind] for kind in (classes.BRIGHTER, classes.DARKER)}
 _SLIVER = 1e-3

@@ -20,7 +20,7 @@ from changedet.core.parsing import (
     whole,
     word,
 )
-from changedet.io.area_options import AreaOptions
+from changedet.io.masks.area_options import AreaOptions
 from changedet.io.options import ReadOptions, Units
 
 Estimator = Literal["ple", "ml", "moments", "coherence"]

@@ -1,4 +1,4 @@
-"""Masks, as rasters on any grid or as polygons: truth, stable ground, and where to work."""
+"""A mask on the grid of a scene, from a raster on any grid or from polygons."""
 
 import os
 import re
@@ -18,6 +18,7 @@ from changedet.io import paths
 from changedet.io.grids import matching
 from changedet.io.grids.matching import NamedGrid
 from changedet.io.grids.placement import Crop, Placement, Warp
+from changedet.io.masks.values import classify, listed_values, values_by_code
 from changedet.io.readers.opening import open_source
 from changedet.io.readers.source import Source, Stored, is_path
 from changedet.io.tables import is_table
@@ -25,7 +26,6 @@ from changedet.io.vector.geo_interface import is_geometry
 
 MOST_VALUES = 1000
 SCAN_PIXELS = 1 << 22
-GREY_STEP = 0x010101
 
 _ONLY_VECTOR = re.compile(r"\.(shp|geojson[ls]?|json|km[lz]|fgb|gml|tab|dxf)$", re.IGNORECASE)
 _ONLY_RASTER = re.compile(r"\.(tiff?|png|bmp|jpe?g|jp2|img|hdr|nc|h5)$", re.IGNORECASE)
@@ -122,8 +122,8 @@ def understood(labels: Labels, changed: Sequence[float], ignore: Sequence[float]
     if matching.covered(labels.placement, grid).shape != grid.shape:
         text = f"{labels.source.name} covers only part of the images; the rest is ignored."
         notes.append(Note("warning", text))
-    values = _values_by_code(labels.source, _distinct_codes(labels))
-    yes, ignored, remarks = _classify(labels.source, values, set(changed), set(ignore))
+    values = values_by_code(labels.source, _distinct_codes(labels))
+    yes, ignored, remarks = classify(labels.source, values, set(changed), set(ignore))
     return replace(labels, yes=yes, ignored=ignored, notes=(*notes, *remarks))
 
 
@@ -133,11 +133,11 @@ def open_area_mask(source: Any, grid: Grid, must_touch: bool) -> Labels:
     if not isinstance(labels, RasterLabels):
         return labels
     raster, notes = labels.source, labels.notes
-    values = _values_by_code(raster, _distinct_codes(labels))
+    values = values_by_code(raster, _distinct_codes(labels))
     values.pop(raster.bands[0].nodata, None)  # type: ignore[arg-type]
     marks = {code: value for code, value in values.items() if value not in (0, -1)}
     if len(set(marks.values())) > 1:
-        listed = _listed(raster, set(marks.values()))
+        listed = listed_values(raster, set(marks.values()))
         notes += (Note("guess", f"In {raster.name}, all of the values {listed} mark the area."),)
     elif not marks and raster.bands[0].nodata:
         text = f"marks no pixel of the images; its {raster.bands[0].nodata:g} is tagged as nodata."
@@ -274,67 +274,3 @@ def _distinct_codes(labels: RasterLabels) -> list[float]:
                 "Give a raster of 0 and 1."
             )
     return sorted(found)
-
-
-def _values_by_code(source: Source, codes: list[float]) -> dict[float, float]:
-    """The value that the user sees for each code: its grey level if the mask is a grey picture."""
-    band = source.bands[0]
-    if source.is_rgb:
-        return {code: code if code % GREY_STEP else code // GREY_STEP for code in codes}
-    values = {code: code for code in codes}
-    if band.palette is not None:
-        shown = [code for code in codes if code != band.nodata and code < len(band.palette)]
-        colours = band.palette[[int(code) for code in shown], :3]
-        black_and_white = np.isin(colours, (0, 1, 255)).all()
-        if (colours == colours[:, :1]).all() and (black_and_white or not set(shown) <= {0, 1}):
-            values.update(zip(shown, colours[:, 0].tolist(), strict=True))
-    return values
-
-
-def _classify(
-    source: Source, values: dict[float, float], changed: set[float], ignore: set[float]
-) -> tuple[tuple[float, ...], tuple[float, ...], list[Note]]:
-    """The codes that mean yes, those to ignore, and what the user should know."""
-    if changed & ignore:
-        raise InputError("--truth-changed and --truth-ignore share a value. Give it to only one.")
-    notes = []
-    found = set(values.values())
-    skipped = (ignore | {-1}) - changed
-    nodata = values.get(source.bands[0].nodata)  # type: ignore[arg-type]
-    if nodata is not None and nodata not in changed | skipped:
-        others = found - skipped - {nodata}
-        if nodata == 0 and (others <= changed if changed else len(others) < 2):
-            text = "tags 0 as nodata, which would remove a class; 0 is read as a label"
-            notes.append(Note("warning", f"{source.name} {text} (--truth-ignore 0 overrides)."))
-        else:
-            skipped.add(nodata)
-            if nodata == 0 or others == {0}:
-                text = f"tags {nodata:g} as nodata, so those pixels are ignored"
-                fix = "list it in --truth-changed if it means change" if nodata else "not unchanged"
-                notes.append(Note("warning", f"{source.name} {text} ({fix})."))
-    if not changed:
-        changed = _default_changed(source, found - skipped, found)
-    elif not changed & found:
-        text = f"holds none of the --truth-changed values, only {_listed(source, found)}"
-        notes.append(Note("warning", f"{source.name} {text}."))
-    yes = tuple(code for code, value in values.items() if value in changed)
-    return yes, tuple(code for code, value in values.items() if value in skipped), notes
-
-
-def _default_changed(source: Source, labelled: set[float], found: set[float]) -> set[float]:
-    marks = labelled - {0}
-    one_colour_on_black = source.is_rgb and len(marks) == 1 and 0 in labelled
-    if marks <= {1} or marks == {255} or one_colour_on_black:
-        return marks
-    raise InputError(
-        f"{source.name} holds the values {_listed(source, found)}, not just 0 and 1 or 0 and 255."
-        "\nSay what they mean with --truth-changed and --truth-ignore; the rest is unchanged."
-    )
-
-
-def _listed(source: Source, values: set[float]) -> str:
-    texts = [
-        f"{value} (#{int(value):06x})" if source.is_rgb and value > 255 else f"{value:.9g}"
-        for value in sorted(values)
-    ]
-    return ", ".join(texts if len(texts) <= 20 else [*texts[:16], "...", *texts[-3:]])

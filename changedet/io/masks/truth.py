@@ -14,7 +14,7 @@ from changedet.core.errors import InputError
 from changedet.core.geometry import NOWHERE, Box
 from changedet.core.grid import Grid
 from changedet.core.notes import Note
-from changedet.io.labels import Labels, place_raster, raster_or, understood
+from changedet.io.masks.labels import Labels, place_raster, raster_or, understood
 from changedet.io.readers.opening import open_source
 from changedet.io.readers.source import Source
 from changedet.io.tables import is_table, read_rows

@@ -20,7 +20,7 @@ from changedet.core.grid import Grid
 from changedet.core.notes import Note
 from changedet.io.gdal import gdal_call
 from changedet.io.grids.coordinates import reproject
-from changedet.io.labels import RasterLabels, place_raster, raster_or
+from changedet.io.masks.labels import RasterLabels, place_raster, raster_or
 from changedet.io.readers.source import Source
 from changedet.io.vector.attributes import read_attributes
 from changedet.io.vector.frame import Frame

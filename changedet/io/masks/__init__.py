@@ -1,0 +1,1 @@
+"""What a user lays over the images: areas, truth and zones, as rasters or vectors."""
