@@ -3,6 +3,8 @@
 A message is one or two lines that name the file, the cause and the fix.
 """
 
+from pathlib import Path
+
 from changedet.core.redaction import redacted
 
 
@@ -19,3 +21,12 @@ class InputError(ChangedetError, ValueError):
     """A wrong call or an unusable input. The command exits with status 2."""
 
     exit_status = 2
+
+
+class DamagedError(ChangedetError):
+    """A stored file does not hold what was written to it."""
+
+
+def damaged(path: Path) -> DamagedError:
+    """The error for such a file."""
+    return DamagedError(f"{path.parent.name}/{path.name} in the state is missing or damaged.")

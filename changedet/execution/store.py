@@ -22,7 +22,7 @@ from isal import isal_zlib
 from numpy.typing import NDArray
 
 from changedet.core.arrays import Float32, Int16
-from changedet.core.errors import ChangedetError
+from changedet.core.errors import damaged
 from changedet.core.geometry import Box, Shape, tiles_meeting
 from changedet.core.jit.decorators import kernel
 
@@ -35,15 +35,6 @@ _PACKED_NAN = -(2**15)
 _CHECKSUM_BYTES = 4
 _INFLATE_ERROR: Any = isal_zlib.error  # Its stub declares an instance.
 _READ_ERRORS = (FileNotFoundError, ValueError, KeyError, TypeError, _INFLATE_ERROR)
-
-
-class DamagedError(ChangedetError):
-    """A stored file does not hold what was written to it."""
-
-
-def damaged(path: Path) -> DamagedError:
-    """The error for such a file."""
-    return DamagedError(f"{path.parent.name}/{path.name} in the state is missing or damaged.")
 
 
 @dataclass(frozen=True)

@@ -48,7 +48,7 @@ def news(summary: Summary) -> str:
     new = summary["new"]
     dates = _dates(len(new["dates"]), "new ") if new["dates"] else "No new date"
     dates += f", and {new['redone_dates']} done again" if new["redone_dates"] else ""
-    words = {"confirmed": "newly confirmed", "ended": "back to normal"}
+    words = {"confirmed": "newly confirmed", "ended": "came back to normal"}
     found = _amounts(new, words, summary["status"]["ever_confirmed_area_m2"])
     return f"{dates}: {found}" if found else dates
 

@@ -3,8 +3,9 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from changedet.core.errors import DamagedError
 from changedet.core.geometry import Box, tiles
-from changedet.execution.store import PACKED_STEPS, DamagedError, TileStore, verify
+from changedet.execution.store import PACKED_STEPS, TileStore, verify
 
 PAIR = np.dtype([("day", "<u2"), ("seen", "?")])
 

@@ -8,6 +8,7 @@ from pathlib import Path
 
 import numpy as np
 
+from changedet.core.errors import damaged
 from changedet.core.geometry import Box, Shape, tiles, tiles_meeting
 from changedet.detection.alerts.entries import (
     ENTRY,
@@ -20,7 +21,6 @@ from changedet.detection.alerts.entries import (
     updated,
 )
 from changedet.execution.pool import Pool
-from changedet.execution.store import damaged
 from changedet.workflows.monitor.pixels import AreaPixels
 from changedet.workflows.monitor.state import LOG, State
 

@@ -7,8 +7,7 @@ from datetime import datetime
 from pathlib import Path
 from typing import Any
 
-from changedet.core.errors import InputError
-from changedet.execution.store import DamagedError
+from changedet.core.errors import DamagedError, InputError
 from changedet.io.publish.folder import SUMMARY
 from changedet.workflows.monitor.register import Register
 from changedet.workflows.monitor.state import STATE, UNREPORTED, Date, Origin, State

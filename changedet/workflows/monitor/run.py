@@ -10,10 +10,9 @@ from pathlib import Path
 from typing import Any, Unpack
 
 from changedet.core.arrays import FilePath, Images
-from changedet.core.errors import InputError
+from changedet.core.errors import DamagedError, InputError
 from changedet.core.notes import announce
 from changedet.execution.plan import LEAST_CACHE
-from changedet.execution.store import DamagedError
 from changedet.io.gdal import gdal_runtime
 from changedet.io.publish.creation import WriteOptions, check_creation
 from changedet.io.publish.folder import SUMMARY, Stage, publish_folder
@@ -80,6 +79,8 @@ def _update(call: Call, fixed: dict[str, Any], earlier: Earlier, stage: Stage) -
         plan = Scheduler(files, settings, earlier.state, register).schedule(fixed, earlier.damage)
     has_work = bool(plan.passes or plan.withdrawn or plan.restamped)
     has_work |= not plan.settled.items() <= register.seen.items()
+    # Only a run with work reads the state, and so finds damage while old files may still exist.
+    has_work |= bool(plan.start and plan.start.was_written_to)
     announce(note for note in plan.notes if has_work or note.kind == "warning")
     if not (plan.passes or plan.start):
         raise _nothing_to_take(plan)

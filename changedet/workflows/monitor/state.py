@@ -9,11 +9,10 @@ from datetime import datetime
 from pathlib import Path
 from typing import Any, Literal, Self
 
-from changedet.core.errors import InputError
+from changedet.core.errors import DamagedError, InputError, damaged
 from changedet.core.geometry import Box
 from changedet.core.grid import Grid
 from changedet.core.version import __version__
-from changedet.execution.store import DamagedError, damaged
 
 STATE_FORMAT = 2
 MOST_DATES = 65_535
@@ -134,6 +133,12 @@ class State:
         for name, size in self._stored_sizes.items():
             if found.get(name) != size:
                 raise damaged(self.folder / name)
+
+    @property
+    def was_written_to(self) -> bool:
+        """Whether something has written to one of its files since it was saved."""
+        saved = (self.folder / INDEX).stat().st_mtime_ns
+        return any((self.folder / name).stat().st_mtime_ns > saved for name in self._stored_sizes)
 
     def save(self) -> None:
         index = {

@@ -97,3 +97,4 @@ def test_a_date_with_interference_confirms_nothing(series, tmp_path):
     stripes = np.isin(np.arange(SHAPE[0]) % 30, (10, 11))[:, None]
     alerts, _ = spoilt(series, tmp_path, lambda power: power * np.where(stripes, 10, 1))
     assert sum("stripes" in text for text in warnings_of(alerts)) == 2
+    assert not alerts.first_onset.any()

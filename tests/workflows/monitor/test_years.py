@@ -137,7 +137,7 @@ def largest_files(state):
     return sorted((f for f in files if f.suffix != ".json"), key=lambda f: f.stat().st_size)[-1:]
 
 
-@pytest.mark.parametrize("damage", [lose_state, cut_index, lose_arrays])
+@pytest.mark.parametrize("damage", [lose_state, cut_index, lose_arrays, zero_bytes])
 def test_a_damaged_state_is_rebuilt_or_else_left_alone(files, tmp_path, damage):
     out = tmp_path / "out"
     expected = watch(files[:3], out) and results(out)
