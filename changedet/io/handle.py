@@ -1,13 +1,11 @@
 """A dataset that threads can share safely, and whose errors name the file and the cause."""
 
 import functools
-import os
 import re
 import resource
 import threading
 import uuid
 from collections.abc import Callable
-from concurrent.futures import ThreadPoolExecutor
 from typing import Any, TypeVar
 
 from rasterio.errors import RasterioError
@@ -28,6 +26,7 @@ from changedet.io.remote.blocks import BlockStore, shared_store
 from changedet.io.remote.failures import repeated
 from changedet.io.remote.rasters import RemoteRaster
 from changedet.io.remote.settings import gdal_options
+from changedet.io.remote.threads import waiting_threads
 
 T = TypeVar("T")
 
@@ -72,7 +71,7 @@ class Handle:
         if self.is_remote and threading.current_thread() is threading.main_thread():
             # GDAL options that are set in the main thread would hold for all threads.
             with abandonable():
-                return _side_thread(os.getpid()).submit(self.use, task, problem).result()
+                return waiting_threads().submit(self.use, task, problem).result()
         with self._lock, abandonable():
             try:
                 if self.is_remote:
@@ -151,12 +150,6 @@ class Handle:
             fix = "Check it with gdalinfo -checksum, or copy it again."
         cause = self.real_name(root_cause(error)).replace(self.path, self.name)
         return InputError(f"{self.name} {problem} ({cause}).\n{fix}")
-
-
-@functools.cache
-def _side_thread(process: int) -> ThreadPoolExecutor:
-    """One for each process, since a thread does not survive a fork."""
-    return ThreadPoolExecutor(max_workers=1)
 
 
 @functools.lru_cache(maxsize=64)

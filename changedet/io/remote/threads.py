@@ -1,13 +1,25 @@
-"""Wait for many answers of a server at once."""
+"""The threads that wait for servers. They last, so that they keep their connections."""
 
+import functools
+import os
 from collections.abc import Callable, Generator, Sequence
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import ThreadPoolExecutor, wait
 from typing import TypeVar
 
 T = TypeVar("T")
 R = TypeVar("R")
 
 MOST_REQUESTS = 32
+
+
+def waiting_threads() -> ThreadPoolExecutor:
+    return _threads_of(os.getpid())
+
+
+@functools.cache
+def _threads_of(process: int) -> ThreadPoolExecutor:
+    """Each process has its own, since threads do not survive a fork."""
+    return ThreadPoolExecutor(MOST_REQUESTS)
 
 
 def side_by_side(
@@ -17,8 +29,9 @@ def side_by_side(
     if not is_remote or len(inputs) < 2:
         yield from map(task, inputs)
         return
-    threads = ThreadPoolExecutor(MOST_REQUESTS)
+    futures = [waiting_threads().submit(task, each) for each in inputs]
     try:
-        yield from threads.map(task, inputs)
+        for future in futures:
+            yield future.result()
     finally:
-        threads.shutdown(cancel_futures=True)
+        wait([future for future in futures if not future.cancel()])
