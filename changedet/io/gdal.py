@@ -1,12 +1,14 @@
 """The context for calls to GDAL: its settings, its errors and its messages."""
 
 import logging
+import os
+import tempfile
 import threading
 import warnings
 import weakref
 from collections.abc import Callable, Iterator
-from contextlib import AbstractContextManager, ExitStack, contextmanager
-from typing import Any
+from contextlib import AbstractContextManager, ExitStack, contextmanager, suppress
+from typing import IO, Any
 
 import rasterio
 from rasterio.errors import NotGeoreferencedWarning, RasterioError
@@ -21,6 +23,8 @@ GDAL_ERRORS = (RasterioError,)
 open_handles: "weakref.WeakSet[Any]" = weakref.WeakSet()
 """What `gdal_runtime` closes at its end. Change it only under ``handles_lock``."""
 handles_lock = threading.Lock()
+
+_STDERR = 2
 
 
 @contextmanager
@@ -101,6 +105,26 @@ def georeferencing_optional() -> Iterator[None]:
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", NotGeoreferencedWarning)
         yield
+
+
+@_Shared
+@contextmanager
+def libtiff_silenced() -> Iterator[None]:
+    """libtiff prints each failed write straight to stderr. Other lines are passed on afterwards."""
+    with ExitStack() as stack:
+        with suppress(OSError):  # There may be no stderr, or no room for the lines.
+            held = stack.enter_context(tempfile.TemporaryFile())
+            stderr = stack.enter_context(open(os.dup(_STDERR), "wb", buffering=0))
+            stack.callback(_pass_on, held, stderr)
+            os.dup2(held.fileno(), _STDERR)
+        yield
+
+
+def _pass_on(held: IO[bytes], stderr: IO[bytes]) -> None:
+    os.dup2(stderr.fileno(), _STDERR)
+    held.seek(0)
+    with suppress(OSError):
+        stderr.writelines(line for line in held if not line.startswith(b"_tiff"))
 
 
 def open_dataset(path: str, mode: str = "r", **profile: Any) -> Any:

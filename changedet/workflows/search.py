@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any, overload
 from urllib.parse import urljoin
 
-import shapely
+from shapely.geometry.base import BaseGeometry
 
 from changedet.core.arrays import FilePath
 from changedet.core.errors import InputError
@@ -93,7 +93,7 @@ def _service(url: str, collection: str | None) -> services.Service:
 
 
 def _matching_items(
-    service: services.Service, area: shapely.Geometry, wanted: SearchOptions, notes: list[Note]
+    service: services.Service, area: BaseGeometry, wanted: SearchOptions, notes: list[Note]
 ) -> list[Item]:
     """By time. The service is asked for a box, and some ignore a filter on the track."""
     bbox = footprints.bbox_of(area)
@@ -126,7 +126,7 @@ def _located(feature: Json, url: str) -> Document:
     return document
 
 
-def _passes(items: Sequence[Item], area: shapely.Geometry) -> list[Json]:
+def _passes(items: Sequence[Item], area: BaseGeometry) -> list[Json]:
     """The bursts or tiles of one overflight count together, as they will be mosaicked."""
     groups: list[list[Item]] = []
     for item in newest_copies(items)[0]:

@@ -13,9 +13,11 @@ from changedet.core.stack import Stack
 from changedet.core.version import FORMAT, __version__
 from changedet.io.paths import as_argument, display_name
 from changedet.io.readers.source import is_path
+from changedet.io.stac.documents import may_be_stac
 from changedet.io.vector.geo_interface import is_geometry
 from changedet.workflows.options.commands import ALERTS, RESOURCES
 from changedet.workflows.options.settings import DEFAULTS, MASKS, Settings
+from changedet.workflows.searched_area import SearchedPolygon
 
 
 @dataclass(frozen=True)
@@ -67,20 +69,23 @@ def _name(raster: Any) -> str | list[Any] | None:
         return None
     if isinstance(raster, tuple):
         return [_name(each) for each in raster]
+    if isinstance(raster, SearchedPolygon):
+        return "<area of the search>"
     if is_geometry(raster):
         return "<geometry>"
     return display_name(os.fspath(raster)) if is_path(raster) else "<array>"
 
 
 def _names(images: Images) -> list[str]:
-    return [str(_name(i)) for i in (images if isinstance(images, list | tuple) else [images])]
+    given = images if isinstance(images, list | tuple) else [images]
+    return ["<items>" if may_be_stac(i) and not is_path(i) else str(_name(i)) for i in given]
 
 
 def _command_line(call: Call) -> str:
     """What to type to run this again, with ``<array>`` for what never was a file."""
     words = ["changedet", call.command, *map(as_argument, _names(call.images))]
     for name, path in [*call.settings.masks, ("output", call.output)]:
-        if path is not None:
+        if path is not None and not isinstance(path, SearchedPolygon):
             words += [f"--{name}", str(_name(path))]
     return shlex.join([*words, *_flags(call.settings), *_flags(call.own)])
 

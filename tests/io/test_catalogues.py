@@ -325,6 +325,32 @@ def test_a_nightly_job_fetches_only_new_dates_and_survives_every_failure(server,
     assert all(f"{TIMES[3]:%Y%m%d}" in line for line in server.requests)
 
 
+def test_a_late_burst_and_a_reprocessed_copy_give_the_watch_of_one_run(server):
+    area = {"bounds": None, "aoi": shapely.box(*AROUND)}
+    older = opera(server.folder, server.url, 1, processed="20240601T000000", gain=3)
+    items = [*series(opera, server, [0]), *older, series(opera, server, [2])[0]]
+    changedet.monitor(search(add_api(server, items), **area), "nightly", baseline=3)
+    found = search(add_api(server, [*older, *series(opera, server, range(4))]), **area)
+    nightly = changedet.monitor(found, "nightly", baseline=3)
+    at_once = changedet.monitor(found, "at once", baseline=3)
+    assert nightly.summary["command_line"].count("--aoi") == 0
+    assert Path("nightly/timeline.csv").read_text() == Path("at once/timeline.csv").read_text()
+    assert_array_equal(nightly.status, at_once.status)
+
+
+def test_the_other_commands_take_items_and_open_only_the_dates_asked_for(server):
+    found = search(add_api(server, series(opera, server, range(4))))
+    server.requests.clear()
+    described = changedet.inspect(found, dates="2024-05-10/2024-05-30")
+    assert len(described["images"]) == 4
+    assert {line.split("_")[4][:8] for line in server.requests} == {"20240514", "20240526"}
+    rows = changedet.profile(found, at=catalogues.TRANSFORM @ (80.5, 40.5))
+    assert len(rows) == 2 * 4
+    Path("jobs.csv").write_text("name,images,event\na,items.json,2024-06-01\n")
+    for _ in range(2):  # What a server holds may have changed.
+        assert [row["status"] for row in changedet.batch("jobs.csv", "out")] == ["done"]
+
+
 def is_header(request):
     return request.headers.get("Range", "bytes=0-").startswith("bytes=0-")
 

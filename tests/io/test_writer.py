@@ -1,4 +1,5 @@
 import pickle
+import resource
 
 import numpy as np
 import pytest
@@ -8,7 +9,7 @@ from PIL import Image
 from rasterio.crs import CRS
 from rio_cogeo import cog_validate
 
-from changedet.core.errors import InputError
+from changedet.core.errors import ChangedetError, InputError
 from changedet.core.geometry import Box, tiles
 from changedet.core.grid import ControlPoint, Grid
 from changedet.io.maps import open_map
@@ -146,3 +147,19 @@ def test_a_map_with_a_hole_is_not_finished(tmp_path):
     writer = RasterWriter(tmp_path / "m.tif", GRID, KINDS)
     with pytest.raises(ValueError, match="never written"), writer:
         writer.write(Box(0, 0, 599, 700), MASK[:599])
+
+
+@pytest.mark.parametrize("room", [200, 1_100_000])
+def test_a_full_disk_is_one_error_with_no_lines_from_libtiff(tmp_path, capfd, room):
+    """The disk fills at the header, or at the copy with overviews."""
+    grid = Grid.projected((512, 512), 32735, (740_000, 9_830_000), 10)
+    noise = np.random.default_rng(0).uniform(-1, 1, grid.shape)
+    writer = RasterWriter(tmp_path / "r.tif", grid, MapLayout(["r"]), WriteOptions(cog=True))
+    limits = resource.getrlimit(resource.RLIMIT_FSIZE)
+    resource.setrlimit(resource.RLIMIT_FSIZE, (room, limits[1]))
+    try:
+        with pytest.raises(ChangedetError, match="File too large"), writer:
+            writer.write(Box.whole(grid.shape), noise)
+    finally:
+        resource.setrlimit(resource.RLIMIT_FSIZE, limits)
+    assert capfd.readouterr().err == ""

@@ -49,7 +49,8 @@ def list_passes(
         raise InputError("Maps of coherence are compared by detect. Drop --units coherence.")
     notes: list[Note] = []
     failures: list[Failure] = []
-    files = open_files(list_arguments(images, bool(options.bands), notes), notes, failures.append)
+    arguments = _within(list_arguments(images, bool(options.bands), notes), options.dates)
+    files = open_files(arguments, notes, failures.append)
     passes, names = find_passes(files, options.bands, notes, failures.append, known_bands=bands)
     undated = dict.fromkeys(name for each in passes if not each.time for name in each.names)
     failures += [Failure(name, _no_date(name), None) for name in undated]
@@ -67,6 +68,8 @@ def arrange_series(images: Images, options: ReadOptions, fewest_dates: int) -> S
     arguments = list_arguments(images, bool(options.bands), notes)
     if not options.dates:
         _check_limit(_least_dates(arguments))
+    elif all(_within(arguments, [period]) for period in options.dates):
+        arguments = _within(arguments, options.dates)  # Otherwise the nearest dates are named.
     files = _with_layers_to_compare(open_files(arguments, notes, _refuse), options)
     alone = sum(any(layer.label.is_image for layer in file) for file in files) == 1
     passes, given = find_passes(files, options.bands, notes, _refuse, bands_are_dates=alone)
@@ -171,6 +174,18 @@ def _is_in(found: Pass, period: str) -> bool:
         return start <= text and text[: len(end)] <= end
     near = "T" in period and abs(datetime.fromisoformat(period) - _time(found)) <= LONGEST_PASS
     return near or text.startswith(period)
+
+
+def _within(arguments: Sequence[Argument], periods: Sequence[str]) -> list[Argument]:
+    """Without the files that a catalogue dates outside the periods, which need not be opened."""
+
+    def may_be_wanted(argument: Argument) -> bool:
+        if not (periods and argument.label and (time := argument.label.time)):
+            return True
+        starts = (Pass(time, None), Pass(time - LONGEST_PASS, None))  # Its pass may begin earlier.
+        return any(_is_in(start, period) for start in starts for period in periods)
+
+    return list(filter(may_be_wanted, arguments))
 
 
 def _picked(passes: list[Pass], periods: Sequence[str]) -> list[Pass]:

@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 
 from changedet.core.geometry import Box
 from changedet.core.grid import Grid
-from changedet.io.gdal import GDAL_ERRORS, gdal_call, open_dataset, root_cause
+from changedet.io.gdal import GDAL_ERRORS, gdal_call, libtiff_silenced, open_dataset, root_cause
 from changedet.io.publish.blocks import Compressed, Compressor
 from changedet.io.publish.creation import WriteOptions, check_creation, cog_options, tiff_options
 from changedet.io.publish.sidecars import write_sidecars
@@ -57,7 +57,8 @@ class RasterWriter:
         layout, creation = self._layout, tiff_options(self._options, self._layout.dtype)
         check_creation(self._options, layout.dtype)
         with self._reporting(), gdal_call():
-            self._write_header(creation)
+            with libtiff_silenced:
+                self._write_header(creation)
             with open(self._tiled, "rb") as file:
                 directory = Directory(file)
                 self._offsets, self._sizes = directory.blocks()
@@ -133,7 +134,8 @@ class RasterWriter:
                 Directory(file).set_blocks(self._offsets, self._sizes)
             if self._options.cog:
                 options = cog_options(self._options, self._layout.dtype)
-                rasterio.shutil.copy(str(self._tiled), str(self.path), driver="COG", **options)
+                with libtiff_silenced:
+                    rasterio.shutil.copy(str(self._tiled), str(self.path), driver="COG", **options)
             verify(self.path)
             write_sidecars(self.path, self._layout.sidecars)
 

@@ -9,6 +9,7 @@ import rasterio.warp
 import shapely
 from rasterio.crs import CRS
 from shapely.geometry import mapping, shape
+from shapely.geometry.base import BaseGeometry
 
 from changedet.core.errors import InputError
 from changedet.core.geometry import tiles
@@ -27,7 +28,7 @@ _WORLD = shapely.box(-180, -90, 180, 90)
 _SEGMENTS = 100  # Along the area's width, so that straight edges keep their place in degrees.
 
 
-def area_of_bounds(bounds: Bounds) -> shapely.Geometry:
+def area_of_bounds(bounds: Bounds) -> BaseGeometry:
     """A box whose west is east of its east crosses 180 degrees."""
     west, south, east, north = bounds
     if max(abs(west), abs(east)) > 180 or max(abs(south), abs(north)) > 90:
@@ -42,7 +43,7 @@ def area_of_bounds(bounds: Bounds) -> shapely.Geometry:
     return shapely.box(west, south, 180, north).union(shapely.box(-180, south, east, north))
 
 
-def area_of_mask(mask: Any) -> shapely.Geometry:
+def area_of_mask(mask: Any) -> BaseGeometry:
     """The polygons of a vector file or a geometry, or the marked pixels of a raster."""
     if not (is_path(mask) or is_geometry(mask)):
         raise InputError("--aoi of a search must have a place on Earth, which an array lacks.")
@@ -68,7 +69,7 @@ def area_of_mask(mask: Any) -> shapely.Geometry:
     return area
 
 
-def bbox_of(area: shapely.Geometry) -> Bounds:
+def bbox_of(area: BaseGeometry) -> Bounds:
     """The smallest box in STAC's form, which may cross 180 degrees."""
     west, south, east, north = area.bounds
     longitudes = shapely.get_coordinates(area)[:, 0]
@@ -77,17 +78,17 @@ def bbox_of(area: shapely.Geometry) -> Bounds:
     return float(west), south, float(east), north
 
 
-def covered_share(area: shapely.Geometry, items: Iterable[Json]) -> float:
+def covered_share(area: BaseGeometry, items: Iterable[Json]) -> float:
     """From 0 to 1, by the footprints that the items state. One that states none covers all."""
     footprints = [_footprint(item) for item in items]
     return float(shapely.union_all(footprints).intersection(area).area / area.area)
 
 
-def as_geojson(area: shapely.Geometry) -> Json:
+def as_geojson(area: BaseGeometry) -> Json:
     return dict(mapping(area))
 
 
-def _footprint(item: Json) -> shapely.Geometry:
+def _footprint(item: Json) -> BaseGeometry:
     return shapely.make_valid(shape(item["geometry"])) if item.get("geometry") else _WORLD
 
 

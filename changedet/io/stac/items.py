@@ -3,15 +3,16 @@
 import math
 import re
 from collections import defaultdict
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from datetime import UTC, datetime, timedelta
 from typing import Any, NamedTuple
 
 from changedet.core.errors import InputError
 from changedet.io import paths
+from changedet.io.options import Units
 from changedet.io.products import nrb, opera, sentinel1
-from changedet.io.products.label import Label, StatedUnits, merged
+from changedet.io.products.label import Direction, Label, StatedUnits, merged
 from changedet.io.stac import services
 from changedet.io.stac.documents import Document, Json
 
@@ -26,7 +27,8 @@ _ANCILLARY_ROLES = {"thumbnail", "overview", "visual", "browse", "noise-power"}
 _RAW_FILE = re.compile(r"measurement/((iw|ew|s\d)\d?-[hv]{2}|s1[a-d]-\w+-(grd|slc)-.*\d)\.tiff$")
 _VALID_CLASS = re.compile(r"(?i)valid([ _-](data|pixels?|samples?))?|good|clear")
 _STAMP = re.compile(r"\d{8}T\d{6}")
-_UNITS: dict[str, Any] = {"db": "db", "decibel": "db", "power": "power", "amplitude": "amplitude"}
+_DIRECTIONS: dict[str, Direction] = {"ascending": "ascending", "descending": "descending"}
+_UNITS: dict[str, Units] = {"db": "db", "decibel": "db", "power": "power", "amplitude": "amplitude"}
 # A reprocessed burst may begin a moment earlier or later.
 _SAME_TIME = timedelta(seconds=2)
 _SAME_FOOTPRINT = 0.9
@@ -102,11 +104,10 @@ def _read_item(document: Document, name: str) -> Item:
     time = _time(properties.get("datetime") or properties.get("start_datetime"))
     if time is None:
         raise InputError(f"{name} has no datetime.")
-    direction = str(properties.get("sat:orbit_state")).lower()
     label = Label(
         time=time,
         orbit=_relative_orbit(identifier, properties),
-        direction=direction if direction in ("ascending", "descending") else None,  # type: ignore[arg-type]
+        direction=_DIRECTIONS.get(str(properties.get("sat:orbit_state")).lower()),
         frame=identifier,  # So that its mask is applied to its own images alone.
         is_catalogued=True,
     )
@@ -178,39 +179,42 @@ def _shared_part(first: Sequence[float] | None, second: Sequence[float] | None) 
     return share
 
 
-def _assets(content: Json, collection: str) -> Iterator[tuple[str, Label]]:
+def _assets(content: Json, collection: str) -> list[tuple[str, Label]]:
     """The address of each image and mask, and what the asset itself says of it."""
-    images: dict[str, tuple[str, Label]] = {}
-    masks: dict[str, tuple[str, Label]] = {}
-    # A file may be listed twice, and its https address works from anywhere.
-    listed = sorted(content["assets"].items(), key=lambda pair: pair[1]["href"].startswith("s3:"))
-    for key, asset in listed:
+    images, masks = [], []
+    for key, asset in _rasters(content["assets"]).items():
         href, roles = asset["href"], set(asset.get("roles") or ())
-        file_name = paths.base_name(href)
-        if not (_RASTER.search(file_name) or "tiff" in (asset.get("type") or "")):
-            continue
-        stem = _RASTER.sub("", file_name)
+        stem = _RASTER.sub("", paths.base_name(href))
         last_word = re.split(r"[-_.]", stem)[-1]
-        is_twin = href.startswith("s3:") and any(
-            paths.base_name(other) == file_name and not other.startswith("s3:")
-            for other, _ in (*images.values(), *masks.values())
-        )
-        if is_twin or roles & _ANCILLARY_ROLES:
-            continue
         if _MASK.search(key) or _MASK.search(stem) or "data-mask" in roles:
             usable = _usable_values(asset, stem, content, collection)
-            masks[href] = href, Label("mask", usable=usable)
-        elif not (_ANCILLARY.search(key) or _ANCILLARY.search(last_word)):
+            masks.append((href, Label("mask", usable=usable)))
+        elif not (_ANCILLARY.search(f"{key} {last_word}") or roles & _ANCILLARY_ROLES):
             polarisation = _polarisation(key, stem, asset)
             if polarisation or "data" in roles or not roles:
-                images[href] = href, _image_label(asset, polarisation, collection)
-    polarised = [(href, label) for href, label in images.values() if label.polarisation]
-    stated = content["properties"].get("sar:polarizations") or ()
-    if not polarised and len(images) == len(stated) == 1:
-        polarised = [(href, replace(own, polarisation=stated[0])) for href, own in images.values()]
-    if images:
-        yield from polarised or images.values()
-        yield from masks.values()
+                images.append((href, _image_label(asset, polarisation, collection)))
+
+    stated = content["properties"].get("sar:polarizations") or []
+    if any(label.polarisation for _, label in images):
+        images = [(href, label) for href, label in images if label.polarisation]
+    elif len(images) == len(stated) == 1:
+        images = [(href, replace(label, polarisation=stated[0])) for href, label in images]
+    return images + masks if images else []
+
+
+def _rasters(assets: dict[str, Json]) -> dict[str, Json]:
+    """The assets that are rasters. Of two addresses of one file, https works from anywhere."""
+    rasters, hrefs = {}, set()
+    on_the_web = {paths.base_name(a["href"]) for a in assets.values() if a["href"][:4] == "http"}
+    for key, asset in assets.items():
+        href = asset["href"]
+        file_name = paths.base_name(href)
+        is_raster = _RASTER.search(file_name) or "tiff" in (asset.get("type") or "")
+        is_twin = href in hrefs or (href.startswith("s3:") and file_name in on_the_web)
+        if is_raster and not is_twin:
+            rasters[key] = asset
+            hrefs.add(href)
+    return rasters
 
 
 def _bands(asset: Json) -> list[Json]:
@@ -239,8 +243,8 @@ def _image_label(asset: Json, polarisation: str | None, collection: str) -> Labe
     elif collection in (service.collection for service in services.SERVICES.values()):
         units = StatedUnits("power", f"the collection {collection} holds power", by_name=True)
     nodata = math.nan if band.get("nodata") is None else float(band["nodata"])
-    scale = float(band.get("scale", band.get("raster:scale", 1)))
-    offset = float(band.get("offset", band.get("raster:offset", 0)))
+    scale = float(band.get("scale") or band.get("raster:scale") or 1)
+    offset = float(band.get("offset") or band.get("raster:offset") or 0)
     return Label(
         role="image" if polarisation else None,
         polarisation=polarisation,
