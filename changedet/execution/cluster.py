@@ -77,12 +77,15 @@ class ClusterPool(Pool):
         names = [os.fspath(file) for file in files]
         expected = _sizes(names)
         # A worker that has just died cannot answer, and is no reason to stop.
-        for worker, sizes in self._client.run(_sizes, names, on_error="ignore").items():
+        with self._naming_the_cluster():
+            answers = self._client.run(_sizes, names, on_error="ignore")
+        for worker, sizes in answers.items():
             yield from ((worker, name) for name in names if sizes[name] != expected[name])
 
     def _results(self, function: Callable[[Any], Any], work: Sequence[Any]) -> Results:
         # Sent once, as a task: scattered data would be lost with the worker that held it.
-        shared = self._client.submit(pickle.loads, pickle.dumps(function), pure=False)
+        with self._naming_the_cluster():
+            shared = self._client.submit(pickle.loads, pickle.dumps(function), pure=False)
         pending: collections.deque[Any] = collections.deque()
         sent = 0
         try:
@@ -91,9 +94,7 @@ class ClusterPool(Pool):
                 if len(pending) <= backlog // 2 and sent < len(work):
                     items = work[sent : sent + backlog - len(pending)]
                     sent += len(items)
-                    pending += self._client.map(
-                        _call, items, function=shared, version=__version__, pure=False
-                    )
+                    pending += self._submit(shared, items)
                 with self._naming_the_cluster():
                     outcome = _outcome(pending[0])
                     self._count_threads()
@@ -106,12 +107,17 @@ class ClusterPool(Pool):
             for future in pending:
                 future.release()
 
+    def _submit(self, function: Any, items: Sequence[Any]) -> list[Any]:
+        with self._naming_the_cluster():
+            arguments = {"function": function, "version": __version__}
+            return list(self._client.map(_call, items, pure=False, **arguments))
+
     def _count_threads(self) -> None:
         """Notice the workers that have joined, and give up once all have long been gone."""
         now = time.monotonic()
         if now - self._counted < POLL_SECONDS:
             return
-        if self._client.status != "running":
+        if self._client.status != "running":  # Its count would wait for a new connection.
             raise ConnectionError
         self.jobs, self._counted = sum(self._client.nthreads().values()), now
         if self.jobs:
@@ -130,8 +136,12 @@ class ClusterPool(Pool):
             raise self._error(cause) from None
         except ImportError as error:
             raise self._error(f"a worker lacks a package that the work needs ({error})") from None
-        except (OSError, concurrent.futures.CancelledError):
-            raise self._error("the connection was lost") from None
+        except Exception as error:
+            # A client that has closed raises errors of many kinds.
+            is_cut = isinstance(error, OSError | concurrent.futures.CancelledError)
+            if is_cut or self._client.status != "running":
+                raise self._error("the connection was lost") from None
+            raise
 
     def _error(self, cause: str) -> ChangedetError:
         return ChangedetError(f"the cluster at {self._address} failed: {cause}; see its logs")
@@ -225,7 +235,8 @@ def connect(address: str, local: Pool) -> Iterator[ClusterPool]:
     ``local`` does the work that needs a folder which the workers do not see.
     """
     if not logger.isEnabledFor(logging.DEBUG):
-        logging.getLogger("distributed").setLevel(logging.CRITICAL)
+        for name in ("distributed", "distributed.client"):  # Dask sets the level of each.
+            logging.getLogger(name).setLevel(logging.CRITICAL)
     with _open_client(address) as client:
         # An adaptive cluster starts a worker only for a waiting task. It then keeps the worker
         # that holds the result, also while the client works alone between two stages.

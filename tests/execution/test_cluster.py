@@ -238,6 +238,16 @@ def test_the_loss_of_the_last_worker_ends_the_run(managed, monkeypatch):
             list(pool.map(abs, [1]))
 
 
+def test_the_loss_of_the_scheduler_is_named_wherever_it_is_noticed(managed, monkeypatch, tmp_path):
+    monkeypatch.setattr(cluster, "CONNECT_SECONDS", 1)
+    managed.scale(1)
+    with open_pool(1, managed.scheduler_address) as pool:
+        managed.close()
+        for use in (lambda: pool.shares(tmp_path), lambda: list(pool.map(abs, [1]))):
+            with pytest.raises(changedet.ChangedetError, match="the connection was lost"):
+                use()
+
+
 def test_the_missing_extra(scene, monkeypatch):
     monkeypatch.setitem(sys.modules, "distributed", None)
     monkeypatch.delitem(sys.modules, "changedet.execution.cluster")
