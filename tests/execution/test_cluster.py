@@ -13,7 +13,6 @@ import numpy as np
 import pytest
 
 import changedet
-from benchmarks.monitor_scenes import write_series
 from changedet.execution import cluster
 from changedet.execution.backend import open_pool
 from changedet.io.publish.writer import RasterWriter
@@ -104,8 +103,10 @@ def test_the_pixels_equal_a_local_runs(dask, scene, monkeypatch, tmp_path):
 
 
 def test_monitor_gives_a_local_runs_alerts_and_state(dask, tmp_path):
-    files = write_series(tmp_path / "in", series.dates())
-    series.watch(files, tmp_path / "local")
+    made = {"size": (48, 72), "dates": 8, "start": "2024-01-05", "onset": 5, "units": "power"}
+    made |= {"looks": 4, "correlation": 0, "changed_correlation": 0}
+    files = [[tmp_path / name] for name in changedet.simulate(tmp_path, **made)["images"]]
+    assert series.watch(files, tmp_path / "local").status.any()
     with cluster.distributed.get_task_stream(dask.client) as stream:
         for last in (6, 8):
             series.watch(files[:last], tmp_path / "remote", scheduler=dask.address, tile_size=40)
