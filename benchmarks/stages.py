@@ -18,7 +18,7 @@ STAGES = {
     "Opening and probing": ("workflows.inputs",),
     "Pictures": ("report",),
     "Compressing and writing": ("io.publish", "core.rounding"),
-    "Temporary files": ("execution.scratch",),
+    "Temporary files": ("execution.store",),
     "Reading": ("io",),
     "Likelihood": ("estimators.correlation",),
     "Brightness and the mask": ("detection", "estimators"),
