@@ -73,5 +73,6 @@ def test_a_single_map_and_values_that_are_no_coherence_are_refused():
         scene_of(10 * np.log10(MAPS), units="coherence")
 
 
-def test_corrected_backscatter_is_not_coherence():
-    assert units(scene_of(maps("{}_terrain_corr.tif", power((48, 64))))) == ["power"] * 2
+@pytest.mark.parametrize("name", ["{}_terrain_corr.tif", "{}_{}_corr.tif", "coherence_test_{}.tif"])
+def test_backscatter_with_such_a_name_is_not_coherence(name):
+    assert units(scene_of(maps(name, power((48, 64))))) == ["power"] * 2

@@ -448,6 +448,21 @@ def test_what_comes_with_the_images_never_stops_a_run(layer):
     assert f"_{layer}.tif: by its name" in said(check(every_file(), VV))
 
 
+@pytest.mark.parametrize(
+    "names",
+    ["reference date_2", "before_area after", "0502_VV_data_mask 0514_VV_data_mask", "a_4looks b"],
+)
+def test_an_image_may_be_named_like_an_ancillary_layer(names):
+    check([write(f"{name}.tif", VV[at]) for at, name in enumerate(names.split())], VV, None)
+
+
+def test_an_undated_layer_goes_with_the_image_of_its_name():
+    for at, name in enumerate("ab"):
+        write(f"{name}_VV.tif", VV[at])
+        write(f"{name}_area.tif", VH[at])
+    check(every_file(), VV, None)
+
+
 def test_files_whose_names_all_end_like_an_ancillary_layer_are_the_images():
     check([write(f"{day}T051012_study_area.tif", VV[at]) for at, day in enumerate(DAYS)], VV)
 

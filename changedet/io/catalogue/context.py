@@ -7,7 +7,7 @@ from collections.abc import Sequence
 from changedet.io.catalogue.bands import is_colour_picture
 from changedet.io.catalogue.companions import acquisition_of
 from changedet.io.products import names
-from changedet.io.products.general import may_be_ancillary
+from changedet.io.products.general import ANCILLARY, PREVIEWS, last_term
 from changedet.io.products.images import Image
 
 File = list[Image]
@@ -70,25 +70,39 @@ def _glued_polarisations(layers: Sequence[Image]) -> dict[Image, Image]:
 def _with_companions_marked(files: list[File]) -> list[File]:
     """Mark the files that came along with the images, though their own names do not prove it.
 
-    These are colour pictures, files whose names end like those of ancillary layers, and files with
-    no polarisation at a time at which another has one. Without other images, they stay images.
+    These are previews and colour pictures, and files that go with an image of their time or name:
+    by a word such as "area" at the end, or by having no polarisation where the image has one.
+    Without other images, they all stay images.
     """
-    images = [layer for file in files for layer in file if layer.label.is_image]
-    polarised = {image.label.time for image in images if image.label.polarisation} - {None}
-
-    def is_companion(file: File) -> bool:
-        own = [layer.label for layer in file if layer.label.is_image]
-        if not own:
-            return False
-        if all(not label.polarisation and label.time in polarised for label in own):
-            return True
-        return may_be_ancillary(file[0].source) or is_colour_picture(file[0].source)
-
-    companions = [is_companion(file) for file in files]
-    others = (file for file, marked in zip(files, companions, strict=True) if not marked)
-    if not any(layer.label.is_image for file in others for layer in file):
+    firsts = [next((layer for layer in file if layer.label.is_image), None) for file in files]
+    doubtful = ANCILLARY | PREVIEWS
+    plain = [x for x in firsts if x and last_term(x.source) not in doubtful]
+    plain = [image for image in plain if not is_colour_picture(image.source)]
+    if not plain:
         return files
+    times = {image.label.time for image in plain}
+    polarised = {image.label.time for image in plain if image.label.polarisation} - {None}
+    stems = {_words(image) for image in plain}
+
+    def is_companion(first: Image, file: File) -> bool:
+        time, ending = first.label.time, last_term(first.source)
+        if time in polarised and not any(layer.label.polarisation for layer in file):
+            return True
+        if ending not in ANCILLARY:
+            return ending in PREVIEWS or is_colour_picture(first.source)
+        if time:
+            return time in times
+        return None not in times or _words(first, without=ending) in stems
+
     return [
-        [layer.labelled(role="other") for layer in file] if marked else file
-        for file, marked in zip(files, companions, strict=True)
+        [layer.labelled(role="other") for layer in file]
+        if first and is_companion(first, file)
+        else file
+        for first, file in zip(firsts, files, strict=True)
     ]
+
+
+def _words(image: Image, without: str = "") -> tuple[str, ...]:
+    """Those of the file's name, but for its polarisation."""
+    terms = names.terms(names.without_channel(image.source.stem))
+    return tuple(term for term in terms if term != without)

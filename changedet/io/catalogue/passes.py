@@ -85,8 +85,10 @@ def group_passes(images: Iterable[tuple[str, Image]]) -> list[Pass]:
             layers = ordinals[image.argument, band]
             keys = [(name, layers.setdefault((image.number, image.band.index), len(layers)))]
         candidates = (found for key in keys for found in near[key])
-        if not (found := next((c for c in candidates if _belongs(image, band, c)), None)):
-            passes.append(found := Pass(time, image.label.track))
+        found = next((each for each in candidates if _belongs(image, band, each)), None)
+        if found is None:
+            found = Pass(time, image.label.track)
+            passes.append(found)
             near[keys[0]].append(found)
         found.images.setdefault(band, []).append(image)
         found.time = min(filter(None, (found.time, time)), default=None)
@@ -111,12 +113,12 @@ def _belongs(image: Image, band: str, found: Pass) -> bool:
     return not any(
         other.label.time == time
         and (not has_clock(time) or (other.argument == image.argument and not image.band.time))
-        and _kinship(other, image) == "dates"
+        and _overlap_kind(other, image) == "dates"
         for other in found.images.get(band, ())
     )
 
 
-def _kinship(first: Image, second: Image) -> Literal["slices", "copies", "dates"]:
+def _overlap_kind(first: Image, second: Image) -> Literal["slices", "copies", "dates"]:
     """Slices share little ground, copies share their speckle, and other dates only the ground."""
     try:
         target = choose_target([[first.source], [second.source]], AreaOptions())
@@ -126,12 +128,17 @@ def _kinship(first: Image, second: Image) -> Literal["slices", "copies", "dates"
     shared, *own = (rows * columns for rows, columns in shapes)
     if shared < min(own) / 4:
         return "slices"
+    boxes = sample_boxes(target.grid.shape)[::3]
     values, valid = [], []
-    for band in (target.place(image.source, image.band) for image in (first, second)):
-        values.append(np.stack([band.read(box) for box in sample_boxes(target.grid.shape)[::3]]))
-        valid.append(np.isfinite(values[-1]) & (values[-1] != 0) & (values[-1] != band.nodata))
-    both, smaller = valid[0] & valid[1], min(map(np.count_nonzero, valid))
-    if np.count_nonzero(both & ~np.isclose(values[0], values[1], rtol=0.01, atol=0)) > smaller / 3:
+    for image in (first, second):
+        band = target.place(image.source, image.band)
+        patches = np.stack([band.read(box) for box in boxes])
+        values.append(patches)
+        valid.append(np.isfinite(patches) & (patches != 0) & (patches != band.nodata))
+    both = valid[0] & valid[1]
+    smaller = min(map(np.count_nonzero, valid))
+    unlike = both & ~np.isclose(values[0], values[1], rtol=0.01, atol=0)
+    if np.count_nonzero(unlike) > smaller / 3:
         return "dates"
     return "copies" if np.count_nonzero(both) > 0.9 * smaller else "slices"
 
@@ -147,7 +154,9 @@ def without_repeats(passes: Sequence[Pass]) -> Iterator[Note]:
             slices.sort(key=lambda image: image.label.time or datetime.min)
             kept = list({(i.source.name, i.band.index): i for i in slices}.values())
             found.images[band] = kept
-            if repeats := [first for first, second in pairwise(slices) if is_repeat(first, second)]:
+            if repeats := [
+                first for first, second in pairwise(slices) if _is_repeat(first, second)
+            ]:
                 twice.append(repeats[0].name)
             elif len(kept) > 1:
                 mosaics.append(found.name)
@@ -158,15 +167,17 @@ def without_repeats(passes: Sequence[Pass]) -> Iterator[Note]:
         yield Note("guess", f"Mosaicking the slices of one pass on {listed(mosaics)}.")
 
 
-def is_repeat(first: Image, second: Image) -> bool:
+def _is_repeat(first: Image, second: Image) -> bool:
+    """Whether two images of one pass are versions of the same acquisition."""
     time = first.label.time
     if time != second.label.time or first.source.grid != second.source.grid:
         return False
-    return not time or has_clock(time) or _kinship(first, second) != "slices"
+    return not time or has_clock(time) or _overlap_kind(first, second) != "slices"
 
 
 def share_ground(first: Image, second: Image) -> bool:
-    return is_repeat(first, second) or _kinship(first, second) == "dates"
+    """Whether two images show the same place, unlike the slices of one pass."""
+    return _is_repeat(first, second) or _overlap_kind(first, second) == "dates"
 
 
 def with_tracks(

@@ -21,12 +21,16 @@ NAN = np.float32(np.nan)
 
 @dataclass(frozen=True, eq=False)
 class Channel:
-    """``band`` is the image's band as placed on the stack's grid, of which it ``covers`` a box.
+    """An image on the stack's grid, and how its stored values are decoded.
 
-    ``fills`` are stored values. Until a probe has set the ``units``, values are scaled and masked
-    but not converted. Zeros that are scattered over ground below ``darkest_land`` are data even
-    if 0 is fill, and solid areas at or below ``floor`` are fill. Both are in power. That fill is
-    speckled if it ``is_border_noise``.
+    Attributes:
+        band: The image's band as placed on the grid.
+        covers: The part of the grid that it reaches.
+        fills: The stored values that mean no data.
+        units: Until a probe has set them, values are scaled and masked but not converted.
+        darkest_land: Zeros scattered over ground below this power are data, even if 0 is fill.
+        floor: Solid areas at or below this power are fill.
+        is_border_noise: Whether such areas are speckled.
     """
 
     image: Image

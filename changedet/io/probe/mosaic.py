@@ -19,7 +19,16 @@ CALIBRATED_LEVELS = (1e-4, 3.0)
 
 @dataclass(frozen=True)
 class Mosaic:
-    """Each pixel comes from the first of the ``slices`` that has it. Shares are of the sample."""
+    """Each pixel comes from the first of the ``slices`` that has it. Shares are of the sample.
+
+    Attributes:
+        choice: The units, and why they were chosen.
+        undeclared: The fills that were found although nothing names them.
+        noise_zeros_share: Of the zeros that noise removal left on dark ground.
+        is_smooth: Whether it has no speckle at all, like a map of angles.
+        shares_speckle: Whether neighbours do, as after a filter or resampling.
+        median: Of the power.
+    """
 
     slices: tuple[Channel, ...]
     choice: UnitsChoice

@@ -65,7 +65,7 @@ def _units(layer: Mosaic) -> Iterator[Note]:
             f"The units of {FILES} are unknown. Reading them as {choice.units} ({choice.reason})"
             f"{'' if choice.sure else ', which is doubtful'}. {IF_WRONG[choice.units]}",
         )
-    elif choice.basis == "values":
+    elif choice.basis == "values" or (choice.units == "coherence" and choice.basis == "tag"):
         yield Note("guess", f"{reading}; --units overrides.")
 
 

@@ -21,6 +21,8 @@ from changedet.io.probe.speckle import Speckle
 from changedet.io.probe.unit_tags import tagged_units
 
 LINEAR = ("power", "amplitude")
+# Even where nothing is coherent, a window's estimate is about this. Most backscatter is lower.
+LEAST_COHERENCE = 0.15
 
 
 def decide_units(
@@ -65,7 +67,8 @@ def _stated(
     if options.units != "auto":
         choice = UnitsChoice(options.units, "--units", "option")
     elif named and named.units == "coherence":
-        if named.by_name and not _full_coherence(speckle, top):
+        full = _full_coherence(speckle, top)
+        if named.by_name and not (full and speckle.median > LEAST_COHERENCE * full):
             return None
         choice = UnitsChoice(named.units, named.reason, "tag")
     elif tagged := tagged_units(channel.source, channel.band):

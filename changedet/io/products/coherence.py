@@ -33,7 +33,8 @@ def label(source: Source, band: Band) -> Label | None:
     is_named = PLAIN & of_band.union(of_file[:1], of_file[-1:]) or (pair and said & (PLAIN | SHORT))
     if not (is_tagged or is_named):
         return None
-    units = StatedUnits("coherence", "its tags" if is_tagged else "its name", not is_tagged)
+    is_certain = is_tagged or bool(PLAIN & of_band.union(of_file[-1:]))
+    units = StatedUnits("coherence", "its tags" if is_tagged else "its name", not is_certain)
     since, time = pair or (None, None)
     return Label("coherence", time=time, since=since, units=units)
 

@@ -32,11 +32,11 @@ SOUND_VALUES = {
     re.compile(r"(?i)(?<!no)(?<!no.)data.?mask|(?<!in)valid.?mask|mask.valid"): (1, 255),
 }
 OTHER_LAYERS = {"angle", "incidence", "inc", "lia", "linci", "dem", "elevation", "phase", "ifg"}
+PREVIEWS = {"preview", "thumb", "thumbnail", "browse", "quicklook", "ql", "qlk", "rgb", "overview"}
 # These name a layer when they name a band. At the end of a file's name they may mean anything.
 ANCILLARY = {
     *("ratio", "area", "noise", "nesz", "latitude", "longitude", "lat", "lon", "quality", "qa"),
     *("date", "doy", "epoch", "looks", "nlooks", "theta", "slope", "height", "flags"),
-    *("preview", "thumb", "thumbnail", "browse", "quicklook", "ql", "qlk", "rgb", "overview"),
 }
 # Beside other words these may only describe an image, as in date_3 or slope_corrected.
 _DESCRIBING = {"date", "epoch", "looks", "nlooks", "slope", "height"}
@@ -55,7 +55,7 @@ def band_label(source: Source, band: Band) -> Label:
         role = Label("other")
     elif found & MASKS:
         role = _mask_label(band.name)
-    elif found & (OTHER_LAYERS | ANCILLARY) or len(polarisations) > 1:
+    elif found & (OTHER_LAYERS | ANCILLARY | PREVIEWS) or len(polarisations) > 1:
         role = Label("other")
     titles = [value for key, value in band.tags.items() if _TITLE_TAG.fullmatch(key)]
     return merged(
@@ -74,10 +74,12 @@ def file_label(source: Source) -> Label:
     above, stem = os.path.dirname(source.file_name), source.stem
     folder = os.path.basename(above)
     dated = re.search(r"(\d{4}/\d\d/\d\d|[^/]*)$", _INNER_FOLDER.sub("", above))
-    last, mask = _last_term(source), _mask_label(stem)
+    last, mask = last_term(source), _mask_label(stem)
     role = Label()
     is_whole = all("int" in band.dtype for band in source.bands)
-    if (last in MASKS and (is_whole or mask.usable)) or stem == "mask_valid_pixels":
+    # Backscatter may be named after the mask that was applied to it.
+    is_known = mask.usable and not names.polarisation_in(stem)
+    if (last in MASKS and (is_whole or is_known)) or stem == "mask_valid_pixels":
         role = mask
     elif last in OTHER_LAYERS:
         role = Label("other")
@@ -106,12 +108,8 @@ def channel_label(name: str, band: Band) -> Label:
     return Label(polarisation=names.other_polarisation_in(name), part=part)
 
 
-def may_be_ancillary(source: Source) -> bool:
-    """Whether the file's name ends like that of a preview, or of a map of dates or of areas."""
-    return _last_term(source) in ANCILLARY
-
-
-def _last_term(source: Source) -> str:
+def last_term(source: Source) -> str:
+    """The last word of the file's name, which often says what kind of layer it holds."""
     terms = [term for term in names.terms(source.stem) if term != "map" and not term.isdecimal()]
     return terms[-1] if terms else ""
 

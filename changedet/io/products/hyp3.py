@@ -14,14 +14,16 @@ NAME = re.compile(
     r"S1[A-D]_\w\w_\d{8}T\d{6}_\w{3}_RTC\d\d_\w_[gs](?P<scale>[pad])\w{4}_[0-9A-F]{4}_?(?P<layer>.*)"
 )
 INSAR = re.compile(r"S1\w*_\d{8}(T\d{6})?_\d{8}\w*_INT\d\d_\w*[0-9A-F]{4}_(?P<layer>[a-z]\w*)$")
+COHERENCE = StatedUnits("coherence", "HyP3's name for it")
 SCALES: dict[str, Units] = {"p": "power", "a": "amplitude", "d": "db"}
 # The layover and shadow map holds bits: 1 tested, 2 and 4 layover, 8 and 16 shadow.
 SOUND = (0, 1)
 
 
 def label(source: Source, band: Band) -> Label | None:
-    if (insar := INSAR.search(source.stem)) and insar["layer"] != "corr":
-        return Label("other")
+    if insar := INSAR.search(source.stem):
+        is_coherence = insar["layer"] == "corr"
+        return Label(units=COHERENCE) if is_coherence else Label("other")
     if not (match := NAME.search(source.stem)):
         return None
     if match["layer"].startswith("ls_map"):

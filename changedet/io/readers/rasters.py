@@ -104,14 +104,14 @@ def _bands(dataset: Any, handle: Handle, variable: str) -> Iterator[Band]:
         tagged = (value for key, value in tags.items() if NAME_TAG.fullmatch(key))
         name = names[at] or next(tagged, variable.rpartition("/")[2])
         yield Band(
-            at + 1,
-            values,
-            mask,
-            name,
-            colours[at],
-            nodata[at],
-            scales[at],
-            offsets[at],
-            palette,
-            tags,
+            index=at + 1,
+            values=values,
+            mask=mask,
+            name=name,
+            colour=colours[at],
+            nodata=nodata[at],
+            scale=scales[at],
+            offset=offsets[at],
+            palette=palette,
+            tags=tags,
         )

@@ -26,9 +26,14 @@ Stored = NDArray[Any]
 
 @dataclass(frozen=True, eq=False)
 class Band:
-    """``index`` counts from 1. ``mask`` is 0 on hidden pixels. ``palette`` is (entries, 4) RGBA.
+    """One plane of stored values. Times ``scale``, plus ``offset``, they are what they mean.
 
-    ``time`` is the band's place on a cube's time axis.
+    Attributes:
+        index: Its place in its source, from 1.
+        mask: 0 on the pixels that are hidden.
+        colour: GDAL's interpretation, such as ``red`` or ``alpha``.
+        palette: ``(entries, 4)`` RGBA, if the values are indices.
+        time: Its place on a cube's time axis.
     """
 
     index: int
@@ -68,9 +73,14 @@ class Band:
 class Source:
     """Bands on one grid. Picklable, and safe to read from several threads.
 
-    A container has no bands, but ``subdatasets`` to open by name. Each knows its ``variable``.
-    ``variables`` are all the arrays of its container by their paths, for a producer's metadata.
-    ``cache_bytes`` is the most that reading it keeps in memory, beside GDAL's cache.
+    Attributes:
+        name: What messages call it.
+        files: All that it reads on this machine, headers and sidecars too.
+        subdatasets: Of a container, which has no bands: what opens each, by its name.
+        variable: Its own path, if it is such a subdataset.
+        warning: What the user must be told if it is used.
+        cache_bytes: The most that reading it keeps in memory, beside GDAL's cache.
+        variables: All the arrays of its container by their paths, for a producer's metadata.
     """
 
     name: str

@@ -32,6 +32,10 @@ class _Coordinate(NamedTuple):
     values: list[Any]
     is_axis: bool
 
+    @property
+    def is_time(self) -> bool:
+        return bool(_TIME.fullmatch(self.name))
+
 
 def cube_source(cube: Cube, name: str, wanted: str = "", keep_order: bool = False) -> Source:
     """The ``wanted`` variable or the only one; else a container of them all.
@@ -100,24 +104,22 @@ def _bands(cube: Cube, planes: Planes, name: str) -> Iterator[Band]:
     of_group = cube.attrs.get(variable.group, {}) if variable.group else {}
     shared = {key: text(value) for key, value in {**of_group, **attrs}.items()}
     coordinates = list(_coordinates(cube, planes))
-    # An axis beside that of time holds something else, though it may not say what.
-    named = {
-        c.position
-        for c in coordinates
-        if isinstance(c.values[0], datetime | None | str) or _TIME.fullmatch(c.name)
-    }
-    unnamed = [n for n, length in enumerate(lengths) if length > 1 and n not in named]
-    unnamed *= bool(named - {None})
+    numbered = _numbered_axes(coordinates, lengths)
     nodata = _number(attrs, "_FillValue", "missing_value", "nodata")
     if nodata and nodata < 0 and planes.dtype.kind == "u":
         nodata += 256**planes.dtype.itemsize
     for index, at in enumerate(np.ndindex(*lengths), 1):
-        own = [(c, c.values[0 if c.position is None else at[c.position]]) for c in coordinates]
-        times = [
-            v for c, v in own if isinstance(v, datetime) and (c.is_axis or _TIME.fullmatch(c.name))
-        ]
-        labels = [value for c, value in own if c.is_axis and isinstance(value, str)]
-        labels += [f"{variable.dims[planes.axes.layers[n]]}{at[n] + 1}" for n in unnamed]
+        times, labels, tags = [], [], dict(shared)
+        for coordinate in coordinates:
+            position = coordinate.position
+            value = coordinate.values[0 if position is None else at[position]]
+            if position is not None:
+                tags[coordinate.name] = str(value)
+            if isinstance(value, datetime) and (coordinate.is_axis or coordinate.is_time):
+                times.append(value)
+            elif isinstance(value, str) and coordinate.is_axis:
+                labels.append(value)
+        labels += [f"{variable.dims[planes.axes.layers[n]]}{at[n] + 1}" for n in numbered]
         yield Band(
             index,
             Plane(planes, at),
@@ -125,9 +127,20 @@ def _bands(cube: Cube, planes: Planes, name: str) -> Iterator[Band]:
             nodata=nodata,
             scale=_number(attrs, "scale_factor") or 1.0,
             offset=_number(attrs, "add_offset") or 0.0,
-            tags=shared | {c.name: str(value) for c, value in own if c.position is not None},
+            tags=tags,
             time=times[0] if times else None,
         )
+
+
+def _numbered_axes(coordinates: list[_Coordinate], lengths: list[int]) -> list[int]:
+    """An axis beside that of time or of names holds something else, though it may not say what."""
+    named = set()
+    for coordinate in coordinates:
+        is_named = coordinate.is_time or isinstance(coordinate.values[0], datetime | None | str)
+        if is_named and coordinate.position is not None:
+            named.add(coordinate.position)
+    others = [axis for axis, length in enumerate(lengths) if length > 1 and axis not in named]
+    return others if named else []
 
 
 def _coordinates(cube: Cube, planes: Planes) -> Iterator[_Coordinate]:
