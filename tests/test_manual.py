@@ -1,5 +1,6 @@
 """The manual's examples run, and its links lead somewhere."""
 
+import glob
 import re
 import shlex
 import shutil
@@ -28,7 +29,10 @@ def test_examples_run(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     monkeypatch.setattr("logging.root.handlers", [])
     for line in "".join(blocks(page, "sh")).splitlines():
-        name, *arguments = shlex.split(line)
+        name, *words = shlex.split(line)
+        arguments = []
+        for word in words:
+            arguments += sorted(glob.glob(word)) if "*" in word else [word]
         assert (name, run(arguments)) == ("changedet", 0), line
     for code in blocks(page, "python"):
         exec(code, {})

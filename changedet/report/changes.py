@@ -17,7 +17,7 @@ from changedet.report.markup import Content, image, key, prose, section, table, 
 from changedet.report.pictures import ColourScale, Picture
 from changedet.report.scale_bar import pixel_width, scale_bar
 from changedet.report.series import Series, series_chart
-from changedet.report.wording import MISSING, Summary, area, counted
+from changedet.report.wording import MISSING, Summary, area, counted, kind_name
 
 _SIDE = 256
 """A close-up is enlarged or reduced to about this many pixels."""
@@ -47,7 +47,7 @@ class CloseUp:
         after: The same for the later period.
         periods: The two periods in words.
         band: The polarisation and the track that are shown, if the run has several.
-        similarity: "Correlation" or "Coherence" and its map, if that decided.
+        similarity: The name and the map of the correlation or its like, if that decided.
         score: The part of ``score.tif``, if there is one.
         magnitude: Without ``before``, the change in dB that the watch recorded.
     """
@@ -95,6 +95,11 @@ def changes_section(
     if not changes:
         return None
     largest = changes[0].region
+    columns = {
+        heading: cell
+        for heading, cell in columns.items()
+        if any(cell(change.region) not in (None, MISSING) for change in changes)
+    }
     is_placed = largest["latitude"] is not None
     header = [noun, "Size", *columns, "Latitude, longitude" if is_placed else "Row, column"]
     position = "{latitude:.5f}, {longitude:.5f}" if is_placed else "{row:.0f}, {column:.0f}"
@@ -109,7 +114,8 @@ def changes_section(
         link = tag("a", name, href=f"#region-{change.id}")
         cells = [cell(region) or MISSING for cell in columns.values()]
         rows.append([link, size, *cells, position.format_map(region)])
-        cards.append(_card(f"{name}: {size}, {region['kind']}", change, summary))
+        kind = kind_name(region["kind"], summary)
+        cards.append(_card(f"{name}: {size}, {kind}", change, summary))
 
     count = summary["regions"]["count"]
     title = f"{noun}s of change" if noun == "Region" else f"{noun}s"

@@ -21,6 +21,8 @@ _REGION_COLUMNS: Columns = {
     "Kind": lambda region: region["kind"],
     "Change (dB)": lambda region: number(region["mean_ratio_db"], "+z.1f"),
     "Correlation": lambda region: number(region["mean_correlation"], ".2f"),
+    "Coherence": lambda region: number(region.get("mean_coherence"), ".2f"),
+    "Score": lambda region: number(region["mean_score"], ".1f"),
 }
 _ALERT_COLUMNS: Columns = {
     "Status": lambda alert: alert["status"].replace("over", "back to normal"),
@@ -65,7 +67,7 @@ def write_detect_report(
         prose("p.lead", wording.kinds_line(summary)),
         sections.notes_list(summary, "warning"),
         viewer(date_layers(preview, summary), results.grid, summary, changes, results.zones),
-        zones_section(results.zones, "Changed"),
+        zones_section(results.zones, "Flooded" if wording.is_flood(summary) else "Changed"),
         sections.months_section(results.months, "changed"),
         changes_section("Region", changes, summary, _REGION_COLUMNS, _hint(changes)),
         sections.accuracy_section(summary, curves),
@@ -84,6 +86,9 @@ def write_monitor_report(
     summary, changes = results.summary, results.changes
     problems = [failure["message"] for failure in summary["failed"]]
     problems += monitor_wording.waiting(summary)
+    hint = _hint(changes)
+    if any(change.series for change in changes):
+        hint += " In time, a lasting change becomes the usual level."
     lines = [monitor_wording.standing(summary), monitor_wording.series_line(summary)]
     _write(
         path,
@@ -94,7 +99,7 @@ def write_monitor_report(
         viewer(alert_layers(preview, timeline), results.grid, summary, changes, results.zones),
         zones_section(results.zones, "Confirmed"),
         sections.months_section(results.months, "confirmed", summary["scene"]["last"]),
-        changes_section("Alert", changes, summary, _ALERT_COLUMNS, _hint(changes)),
+        changes_section("Alert", changes, summary, _ALERT_COLUMNS, hint),
         sections.accuracy_section(summary),
     )
 

@@ -110,7 +110,9 @@ def mask_pictures(preview: Preview, see_through: bool = False) -> list[Picture]:
     """The kinds of change and the errors. Unchanged ground is pale, or left out of an overlay."""
     found = []
     if preview.kind is not None:
-        found.append(class_picture("Change", preview.kind, _KINDS, see_through))
+        # The legend names only the kinds that there are.
+        kinds = {kind: name for kind, name in _KINDS.items() if kind in preview.kind}
+        found.append(class_picture("Change", preview.kind, kinds, see_through))
     if preview.change is not None and preview.truth is not None:
         found.append(truth_picture(preview.change, preview.truth, see_through))
     return found

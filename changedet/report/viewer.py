@@ -4,7 +4,7 @@ import base64
 import json
 import zlib
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from xml.etree.ElementTree import Element
 
 import numpy as np
@@ -18,7 +18,7 @@ from changedet.report.monitor import STATUS_KEY, AlertPreview, latest_picture
 from changedet.report.pictures import NODATA_COLOUR, Picture
 from changedet.report.preview import Preview, step_for
 from changedet.report.scale_bar import pixel_width, scale_bar
-from changedet.report.wording import Summary, date_captions
+from changedet.report.wording import Summary, date_captions, kind_name
 from changedet.report.zones import ZoneResults
 
 _THINNEST = 1 / 12
@@ -89,6 +89,9 @@ def date_layers(preview: Preview, summary: Summary) -> Layers:
         _choice("Overlay", "overlay", ["None", *(overlay.title for overlay in overlays)], shown)
     ]
     for overlay in overlays:
+        if overlay.title == "Change":
+            legend = {kind_name(name, summary): c for name, c in overlay.legend.items()}
+            overlay = replace(overlay, legend=legend)
         layers.append(_switched(image(overlay, "img.overlay"), "overlay", overlay.title, shown))
         controls.append(_switched(key(overlay), "overlay", overlay.title, shown))
     layers.append(tag("span.divider"))

@@ -25,14 +25,24 @@ _ESTIMATORS = {
 def opening(summary: Summary) -> str:
     """The result of ``detect``, for a reader who knows nothing of radar."""
     pixels, when = summary["pixels"], _when(summary)
-    flooded = list(summary["settings"]["kind"]) == ["flooded"]
+    flooded = is_flood(summary)
     if not pixels["changed"]:
         return f"No {'flooding' if flooded else 'change'} was found {when}."
     size = summary["changed_area_m2"]
     amount = counted(pixels["changed"], "pixel") if size is None else area(size)
     share = percent(pixels["changed"] / pixels["valid"])
-    verb = "flooded" if flooded else "changed"
+    verb = "were flooded" if flooded else "changed"
     return f"{amount} {verb} {when}, which is {share} of the area examined."
+
+
+def is_flood(summary: Summary) -> bool:
+    """Whether a run sought nothing but new open water."""
+    return list(summary["settings"]["kind"]) == ["flooded"]
+
+
+def kind_name(kind: str, summary: Summary) -> str:
+    """A flood is stored as darker ground, but a reader should see it called a flood."""
+    return "flooded" if is_flood(summary) else kind
 
 
 def kinds_line(summary: Summary) -> str | None:
@@ -43,6 +53,8 @@ def kinds_line(summary: Summary) -> str | None:
         return None
     if _is_of_coherence(summary):
         return "All of it lost its usual coherence."
+    if is_flood(summary):
+        return "This is open water on ground that is usually dry. Lakes and the sea do not count."
     if len(kinds) == 1:
         return f"In the radar images, all of it {_WHAT_HAPPENED[kinds[0]]}."
     shares = [f"{percent(pixels[k] / pixels['changed'])} {_WHAT_HAPPENED[k]}" for k in kinds]

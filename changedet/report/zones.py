@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from changedet.report.markup import section, table, tag
-from changedet.report.wording import area, number, percent
+from changedet.report.wording import MISSING, area, number, percent
 
 
 @dataclass(frozen=True)
@@ -45,13 +45,18 @@ def zones_section(zones: ZoneResults | None, changed: str) -> Element | None:
                 size if has_area else number(figures["changed_pixels"], ",.0f"),
                 percent(figures["changed_share"]),
                 number(figures["mean_change_db"], "+z.1f"),
+                number(figures["mean_score"], ".2f"),
                 percent(figures["covered_share"]),
             ]
         )
     amount = f"{changed} area" if has_area else f"{changed} pixels"
-    header = ["Zone", amount, "Share", "Mean change (dB)", "Imaged"]
+    header = ["Zone", amount, "Share", "Mean change (dB)", "Mean score", "Imaged"]
+    # A watch has no score, and maps of coherence have no change in dB.
+    filled = [at for at in range(len(header)) if any(row[at] != MISSING for row in rows)]
+    listed = table([header[at] for at in filled], ([row[at] for at in filled] for row in rows))
+
     title = "Zones"
     if len(zones.geometries) > len(rows):
         title = f"The {len(rows)} zones with the most change, of {len(zones.geometries):,}"
-    hint = "The share is that of the part of the zone that was imaged. zones.csv lists every zone."
-    return section(title, table(header, rows), tag("p.hint", hint))
+    hint = "The share refers to the part of the zone that was imaged. zones.csv lists every zone."
+    return section(title, listed, tag("p.hint", hint))

@@ -22,6 +22,11 @@ from changedet.workflows.time_series import dates_by_time, find_region
 _LEAST_SIDE, _MOST_SIDE = 48, 512
 _CONTEXT = 1.4
 """A close-up is this many times as wide as its region."""
+_SIMILARITIES = {
+    "correlation": "Correlation",
+    "coherence": "Coherence",
+    "polarimetry": "Polarimetric similarity",
+}
 
 Summary = Mapping[str, Any]
 
@@ -57,10 +62,11 @@ def region_close_up(
         return None
     changed = np.isin(read_mask(box), list(classes.KIND_NAMES))
     score = stage.path("score.tif")
+    similarity = None if stack.is_coherence else _similarity(stage, summary, region, box)
     return replace(
         close_up,
         changed=changed,
-        similarity=_similarity(stage, summary, region, box),
+        similarity=similarity,
         score=open_map(score).read(box) if score.exists() else None,
     )
 
@@ -164,17 +170,13 @@ def _caption(dates: Sequence[Stack]) -> str:
 def _similarity(
     stage: Stage, summary: Summary, region: Summary, box: Box
 ) -> tuple[str, Float32] | None:
-    """The coherence or the correlation around a region that it decided."""
-    settings = summary["settings"]
-    names = ["coherence", "correlation"]
-    if summary["decision"]["decided_by"].get("polarimetry"):
-        names = ["polarimetry"]
-    if settings["threshold"] is not None:
-        names = ["correlation"]
-    elif region["kind"] != "decorrelated" and settings["evidence"] != "correlation":
+    """The map of correlation, or of its like, around a region that it decided."""
+    settings, found = summary["settings"], summary["decision"]["decided_by"]
+    if region["kind"] != "decorrelated" and settings["threshold"] is None and found["brightness"]:
         return None
-    for name in names:
+    # The summary does not tell which of them found each region, so take the one that found most.
+    for name in sorted(_SIMILARITIES, key=lambda name: -found.get(name, 0)):
         if (path := stage.path(f"{name}.tif")).exists():
-            title = "Coherence" if settings["estimator"] == "coherence" else name.title()
+            title = "Coherence" if settings["estimator"] == "coherence" else _SIMILARITIES[name]
             return title, StoredMap.open(path, Settings()).read(box)
     return None

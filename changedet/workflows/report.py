@@ -63,7 +63,7 @@ def draw_detection(
         for rank, region in enumerate(summary["regions"]["largest"], 1):
             close_up = region_close_up(stage, stack, summary, region)
             changes.append(Change(region, close_up, _chart(summary, rank, region)))
-        months = _area_by_month(stage.path("onset.tif"), stack.grid)
+        months = _area_by_month(stage.path("onset.tif"), stack.grid, summary)
     results = Results(summary, stack.grid, changes, zone_results(stage, zones), months)
     write_detect_report(stage.path("report.html"), results, preview, curves)
 
@@ -110,9 +110,11 @@ def _chart(summary: Summary, rank: int, region: Summary) -> "Series | None":
     return Series(f"Region {region['id']}", lines, marks, AXIS_LABELS[series["quantity"]])
 
 
-def _area_by_month(onsets: Path, grid: Grid) -> list[dict[str, Any]]:
-    """From a map of dates as YYYYMMDD, if the run wrote one."""
-    if not onsets.exists():
+def _area_by_month(onsets: Path, grid: Grid, summary: Summary) -> list[dict[str, Any]]:
+    """From the map of onsets as YYYYMMDD. There is no row unless several months were judged."""
+    tracks = (summary.get("history") or {}).get("tracks", [])
+    judged = {time[:7] for track in tracks for time in track["after"]}
+    if len(judged) < 2 or not onsets.exists():
         return []
     band = open_map(onsets).band
     pixels: Counter[int] = Counter()
