@@ -35,6 +35,7 @@ class Files:
         self._keys = [key_of(argument.name) for argument in self._arguments]
         self.reading = reading
         self._dates = dates
+        self._new_passes: list[Pass] = []
         self._stamps: dict[str, Stamp | None] = {}
 
     def open_changed(self, seen: Mapping[str, Stamp]) -> tuple[Series, dict[str, Stamp]]:
@@ -59,6 +60,7 @@ class Files:
         whole = self._with_others_of(opened, (found.time for found in series.passes))
         if len(whole) > len(opened):
             series = self._open(whole, self.reading)
+        self._new_passes = series.passes
         return series, stamps
 
     def open_given(self, dates: Iterable[Date]) -> list[Pass]:
@@ -105,9 +107,11 @@ class Files:
     def _open(self, arguments: Sequence[Argument], reading: ReadOptions) -> Series:
         if not arguments:
             return Series([], [], [], [])
-        tracks = dict.fromkeys(each.track for each in self._dates if each.track)
+        # Files with only a day in their names get their tracks from the days of all the others.
+        known: list[Date | Pass] = [*self._dates, *self._new_passes]
+        tracks = dict.fromkeys(each.track for each in known if each.track)
         bands = dict.fromkeys(band for each in self._dates for band in each.origin.checksums)
-        times = [each.time for each in self._dates]
+        times = [each.time for each in known if each.time]
         return list_passes(arguments, reading, tracks, list(bands), times)
 
     def _stamp(self, name: str) -> Stamp | None:

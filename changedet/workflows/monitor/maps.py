@@ -17,6 +17,7 @@ from changedet.detection.alerts.entries import DAYS, Days, Entries, is_first, is
 from changedet.detection.alerts.record import (
     CONFIRMED,
     PROVISIONAL,
+    RECORD,
     STATUS_NAMES,
     Records,
     latest,
@@ -117,12 +118,12 @@ class AlertMaps:
         return np.where(records["seen"], latest(records, "magnitude").astype(np.float32), np.nan)
 
     def _records(self, box: Box, entries: Entries) -> Records:
-        """The state's, with the latest listed alerts in the place of any that are too small."""
-        records = self.pixels.records(box).copy()
+        """As the state has them, but with only the alerts that are listed."""
+        stored, records = self.pixels.records(box), np.zeros(box.shape, RECORD)
+        records["seen"], records["count"] = stored["seen"], stored["count"]
         is_confirmed = entries["confirmed"] > 0
         for slot, chosen in (("confirmed", is_confirmed), ("provisional", ~is_confirmed)):
             alerts, own = records[slot], entries[chosen]
-            alerts[alerts["onset"] > 0] = np.zeros((), alerts.dtype)
             own = own[is_last(own)]
             where = pixels_of(own, box)
             alerts["magnitude"][where] = own["magnitude"]

@@ -45,6 +45,14 @@ def test_names_that_gain_and_lose_the_time_of_day_continue_the_track(files, afte
     assert np.array_equal(alerts.confirmed, whole[2].confirmed)
 
 
+def test_tracks_that_only_later_days_tell_apart_are_begun_again(tmp_path):
+    days = [scenes.START + timedelta(day) for day in (0, 5, 12, 17, 24, 29, 36)]
+    powers = (power for _, power in scenes.steady((24, 24), len(days)))
+    files = scenes.write_series(tmp_path / "in", zip(days, powers, strict=True))
+    watch(files[:3], tmp_path / "out")
+    assert [track["dates"] for track in watch(files, tmp_path / "out").summary["tracks"]] == [4, 3]
+
+
 def test_a_new_track_says_once_that_it_is_not_judged(after_six, tmp_path):
     for count, (time, power) in zip((1, 0), dates()[6:], strict=True):
         evening = scenes.write_date(tmp_path / "in", time + timedelta(2, hours=17), power)
