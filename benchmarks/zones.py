@@ -5,8 +5,8 @@ The ranking needs ../shared/data/stacks/town.
 """
 
 import csv
+import itertools
 import logging
-import os
 import subprocess
 import sys
 import tempfile
@@ -23,49 +23,60 @@ from tests.io.vectors import on_ground, save_vector
 
 TOWN = Path(__file__).resolve().parents[2] / "shared" / "data" / "stacks" / "town"
 FOOTPRINTS = 3000
-DAMAGE_DB = -4
+# A child inherits the peak memory of its parent, so a small process starts each run.
+MEASURED = """
+import resource, subprocess, sys
+subprocess.run(sys.argv[1:], check=True, stdout=subprocess.DEVNULL)
+usage = resource.getrusage(resource.RUSAGE_CHILDREN)
+print(usage.ru_maxrss, usage.ru_utime + usage.ru_stime)
+"""
 
 
-def damaged_town(folder: Path, later_dates: int, seed: int) -> tuple[list[Path], str, np.ndarray]:
-    """The dates, the day of the event, and where it darkened 80 blocks of 2 x 2 pixels."""
-    random = np.random.default_rng(seed)
-    damaged = np.zeros((100, 100), bool)
-    for cell in random.choice(16 * 16, 80, replace=False):
-        row, column = 3 + 6 * np.array(divmod(cell, 16))
-        damaged[row : row + 2, column : column + 2] = True
+def damaged_town(folder: Path, later_dates: int, decibels: float) -> tuple[list[Path], str, list]:
+    """The dates, the day of the event, and the 80 blocks of 2 x 2 pixels that it changed."""
+    cells = np.random.default_rng(later_dates).choice(16 * 16, 80, replace=False)
+    corners = [3 + 6 * np.array(divmod(cell, 16)) for cell in cells]
     files = sorted(TOWN.glob("*.tif"))
     event = files[-2 * later_dates].name[:8]
     for file in files:
         with rasterio.open(file) as source:
             power, profile = source.read(1), source.profile
-        if file.name[:8] >= event:
-            power[damaged] *= 10 ** (DAMAGE_DB / 10)
+        for row, column in corners if file.name[:8] >= event else ():
+            power[row : row + 2, column : column + 2] *= 10 ** (decibels / 10)
         with rasterio.open(folder / file.name, "w", **profile) as copy:
             copy.write(power, 1)
-    return [folder / file.name for file in files], event, damaged
+    blocks = [shapely.box(column, row, column + 2, row + 2) for row, column in corners]
+    return [folder / file.name for file in files], event, blocks
+
+
+def footprints(blocks: list, side: float) -> np.ndarray:
+    """A square somewhere in each block, and then the undamaged ones, which overlap no block."""
+    random = np.random.default_rng(0)
+    damaged = shapely.bounds(blocks)[:, :2] + random.uniform(0, 2 - side, (len(blocks), 2))
+    x, y = np.vstack([damaged, random.uniform(0, 100 - side, (2 * FOOTPRINTS, 2))]).T
+    squares = shapely.box(x, y, x + side, y + side)
+    is_clear = ~shapely.intersects(squares, shapely.union_all(blocks))
+    return np.append(squares[: len(blocks)], squares[is_clear])[:FOOTPRINTS]
 
 
 def ranking(folder: Path) -> None:
-    """Footprints of 0.3 to 0.9 pixel a side. One is damaged if its centre is in a block."""
-    print("| Dates after the event | AUC of `mean_score` | Of `mean_change_db` |\n|---|---|---|")
-    for later_dates in (1, 3):
-        files, event, damaged = damaged_town(folder, later_dates, seed=later_dates)
-        random = np.random.default_rng(0)
-        x, y = random.uniform(1, 99, (2, FOOTPRINTS))
-        half = random.uniform(0.15, 0.45, FOOTPRINTS)
+    print("| Change | Later dates | AUC, footprints of 2 x 2 pixels | Of half a pixel |")
+    print("|---|---|---|---|")
+    for decibels, later_dates in itertools.product((-4, 4), (1, 3)):
+        files, event, blocks = damaged_town(folder, later_dates, decibels)
         with rasterio.open(files[0]) as first:
             grid = Grid.of(first)
-        footprints = on_ground(shapely.box(x - half, y - half, x + half, y + half), grid=grid)
-        changedet.detect(files, folder / "out", event=event, zones=footprints, jobs=1)
+        zones = on_ground(np.append(footprints(blocks, 2), footprints(blocks, 0.5)), grid=grid)
+        changedet.detect(files, folder / "out", event=event, zones=zones, only="score", jobs=1)
         with open(folder / "out" / "zones.csv", encoding="utf-8") as file:
-            rows = list(csv.DictReader(file))
-        is_damaged = damaged[y.astype(int), x.astype(int)]
-        areas = []
-        for name, sign in (("mean_score", 1), ("mean_change_db", -1)):
-            values = sign * np.array([float(row[name]) for row in rows])
-            wins = mannwhitneyu(values[is_damaged], values[~is_damaged]).statistic
-            areas.append(wins / is_damaged.sum() / (~is_damaged).sum())
-        print(f"| {later_dates} | {areas[0]:.3f} | {areas[1]:.3f} |")
+            scores = [float(row["mean_score"]) for row in csv.DictReader(file)]
+        cells = []
+        for own in np.reshape(scores, (2, FOOTPRINTS)):
+            damaged, others = own[: len(blocks)], own[len(blocks) :]
+            cells.append(
+                f"{mannwhitneyu(damaged, others).statistic / damaged.size / others.size:.3f}"
+            )
+        print(f"| {decibels:+} dB | {later_dates} | {cells[0]} | {cells[1]} |")
 
 
 def memory(folder: Path, side: int = 3000) -> None:
@@ -74,9 +85,9 @@ def memory(folder: Path, side: int = 3000) -> None:
     with rasterio.open(images[0]) as first:
         grid = Grid.of(first)
     x, y = np.random.default_rng(0).uniform(0, side, (2, 100_000))
-    footprints = on_ground(shapely.box(x, y, x + 1.5, y + 1.2), grid=grid)
+    buildings = on_ground(shapely.box(x, y, x + 1.5, y + 1.2), grid=grid)
     names = np.array([f"building {number}" for number in range(x.size)], object)
-    zones = save_vector(folder / "buildings.geojson", footprints, columns={"name": names})
+    zones = save_vector(folder / "buildings.geojson", buildings, columns={"name": names})
     runs = {
         "No zones": [],
         "100,000 zones": ["--zones", zones],
@@ -85,12 +96,9 @@ def memory(folder: Path, side: int = 3000) -> None:
     print(f"\n| A pair of {side} x {side} | Peak memory, MB | CPU time, s |\n|---|---|---|")
     for name, options in runs.items():
         command = [sys.executable, "-m", "changedet", "detect", *images, "-q", "-j", "2", *options]
-        process = subprocess.Popen([*command, "-o", str(folder / "out")])
-        _, status, usage = os.wait4(process.pid, 0)
-        process.returncode = os.waitstatus_to_exitcode(status)
-        if process.returncode:
-            sys.exit(f"{name} failed")
-        print(f"| {name} | {usage.ru_maxrss / 1024:.0f} | {usage.ru_utime + usage.ru_stime:.1f} |")
+        launch = [sys.executable, "-c", MEASURED, *command, "-o", str(folder / "out")]
+        kilobytes, seconds = map(float, subprocess.check_output(launch).split())
+        print(f"| {name} | {kilobytes / 1024:.0f} | {seconds:.1f} |")
 
 
 def main() -> None:

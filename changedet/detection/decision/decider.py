@@ -24,7 +24,13 @@ from changedet.detection.decision.outlines import (
     outline,
     outline_levels,
 )
-from changedet.detection.decision.score import clear_of_change, score_spread
+from changedet.detection.decision.score import (
+    SCORE_SCALES,
+    clear_of_change,
+    is_scored_by_scale,
+    score_spread,
+    spreads_by_scale,
+)
 from changedet.detection.decision.seeds import find_seeds
 from changedet.detection.evidence import SIMILARITIES, Quantity, ReadEvidence
 from changedet.detection.noise import CellStatistics, fit_noise, score_smoothing
@@ -84,7 +90,9 @@ def plan_cells(
                     dominant = np.maximum(dominant, seeds.dominant)
         unchanged = clear_of_change(seeded, noise)
         radius = rule.parameters.speckle_radius
-        maps[f"{name}/spread"] = score_spread(cells, noise, unchanged, radius)
+        spread = maps[f"{name}/spread"] = score_spread(cells, noise, unchanged, radius)
+        if is_scored_by_scale(quantity, rule):
+            maps |= prefixed(name, spreads_by_scale(spread, noise))
         valid.append(cells.valid > 0)
         clear.append(unchanged)
     maps["valid"] = np.any(valid, axis=0).astype(np.float32)
@@ -162,8 +170,8 @@ class _Tile:
             self._smoothed[name, radius] = smooth(self.evidence[name].departure, radius)
         return self._smoothed[name, radius]
 
-    def spread(self, name: str) -> Float32:
-        return expand(self.plan[f"{name}/spread"], self.outer.shape)[self.inner]
+    def spread(self, name: str, which: str = "spread") -> Float32:
+        return expand(self.plan[f"{name}/{which}"], self.outer.shape)[self.inner]
 
     def outlines(self, strictness: float) -> dict[str, Bool]:
         """The changed pixels of the box, by the evidence that outlines them.
@@ -196,10 +204,14 @@ class _Tile:
             signs = self.rule.signs(evidence.quantity)
             if not signs:
                 continue
-            radius = score_smoothing(evidence.quantity, self.rule)
-            departure = self.smoothed(name, radius)[self.inner]
-            score = rounded(departure / self.spread(name), SCORE_STEP)
-            score = abs(score) if len(signs) > 1 else signs[0] * score
+            scales = {"spread": score_smoothing(evidence.quantity, self.rule)}
+            if is_scored_by_scale(evidence.quantity, self.rule):
+                scales = SCORE_SCALES
+            by_scale = []
+            for spread, radius in scales.items():
+                score = self.smoothed(name, radius)[self.inner] / self.spread(name, spread)
+                by_scale.append(abs(score) if len(signs) > 1 else signs[0] * score)
+            score = rounded(functools.reduce(np.maximum, by_scale), SCORE_STEP)
             if evidence.credible is not None and scores:
                 np.copyto(score, np.float32(np.nan), where=~evidence.credible[self.inner])
             scores[name] = score

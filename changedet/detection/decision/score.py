@@ -6,14 +6,20 @@ import numpy as np
 
 from changedet.core.arrays import Bool, Float32, Int64
 from changedet.detection.cells import nearby_sum
+from changedet.detection.evidence import Quantity
 from changedet.detection.noise import TRACKING, CellStatistics, Noise
 from changedet.detection.parameters import FINE_SMOOTHINGS
+from changedet.detection.rule import Rule
 from changedet.estimators.smoothing import dilate
 
 TAIL_VALUES = 30
 """A quantile is read from a sample only if this many values lie beyond it."""
 SUSPECT_SIGMAS = 3.3
 """A broad departure of this size may be a faint change. Chance gives it to one cell in 1,000."""
+SCORE_SCALES = {"fine_spread": FINE_SMOOTHINGS[0], "wide_spread": FINE_SMOOTHINGS[-1]}
+"""The score of the brightness is the higher of two: one shows a house, the other a faint field."""
+WIDE_WEIGHT = 0.6
+"""Or the blur of the wide one, and its slow noise, would drown the ranking of small changes."""
 
 
 def clear_of_change(seeded: Bool, noise: Noise) -> Bool:
@@ -37,6 +43,17 @@ def score_spread(cells: CellStatistics, noise: Noise, clear: Bool, radius: float
     measured = nearby_sum(cells.score_power / expected * weight, radius) + prior
     ratio = measured / (nearby_sum(weight, radius) + prior)
     return np.asarray(np.sqrt(expected * np.maximum(ratio, 0.25)))
+
+
+def is_scored_by_scale(quantity: Quantity, rule: Rule) -> bool:
+    """A score that makes the mask has the one smoothing that the rule asks for."""
+    return quantity in ("brightness", "contrast") and not rule.pixelwise
+
+
+def spreads_by_scale(spread: Float32, noise: Noise) -> dict[str, Float32]:
+    """What divides the departure at each of `SCORE_SCALES`, from the `score_spread`."""
+    fine, *_, wide = noise.spread[: len(FINE_SMOOTHINGS)] * spread / noise.spread[TRACKING]
+    return {"fine_spread": fine, "wide_spread": wide / np.float32(WIDE_WEIGHT)}
 
 
 def exceeded_by(share: float, values: Float32) -> float:
