@@ -133,6 +133,7 @@ def test_fill_that_no_tag_declares_is_reported(rng):
         (fit_sinar, np.eye(9) / 2, {}, "image.tif: 0.5 is not a count"),
         (fit_variogram, np.full((9, 9), np.nan), {}, "image.tif: no pixel is valid"),
         (fit_variogram, np.eye(9), {"level": 95}, "--level"),
+        (fit_series, np.eye(9), {"units": "coherence"}, "not to maps of coherence"),
         (fit_series, np.eye(9), {"max_lag": 0}, "--max-lag"),
         (fit_series, np.eye(9), {"weights": [-1]}, "--weights"),
     ],

@@ -31,6 +31,7 @@ from changedet.workflows.fit.table import Headings, is_table, read_grid
 Notes = tuple[Note, ...]
 
 _ONE_BAND = "A fit takes one band. Give --band once, and fit each band in turn."
+_NO_COHERENCE = "A series is fitted to backscatter or counts, and not to maps of coherence."
 _MAX_SERIES = 2**20
 _MAX_PAIRS = 2**23
 
@@ -105,6 +106,8 @@ def read_series(
     source: Any, mask: Raster | None, reading: ReadOptions, headings: Headings
 ) -> tuple[Float64, Model, Int64 | None, Notes]:
     """The sample ``(dates, n)``, what its values are, and the block of each pixel of a raster."""
+    if reading.units == "coherence":
+        raise InputError(_NO_COHERENCE)
     items = list(source) if isinstance(source, list | tuple) else [source]
     if not any(map(is_table, items)) and not _is_matrix(source):
         if len(items) > 1 and len(reading.bands) > 1:
@@ -147,6 +150,8 @@ def _from_rasters(
     with gdal_runtime():
         # The fit measures the looks itself, so the survey need not.
         stack = open_stack(images, replace(reading, looks=1.0))
+        if stack.is_coherence:
+            raise InputError(_NO_COHERENCE)
         if len(stack.bands) > 1:
             raise InputError("A series is fitted to one band at a time. Give --band once.")
         masked = MaskedImage.of(lambda box: stack.read(box)[0], stack.grid, mask)
