@@ -146,7 +146,7 @@ def test_units_that_the_values_cannot_tell_are_called_unknown(real_data):
         scene_of([real_data / f"morocco/{n}.tif" for n in ("before", "after")]), "warning"
     )
     assert "are unknown" in warning
-    assert "If they are amplitude, changes in dB are twice" in warning
+    assert "If they are amplitude, the changes in dB are twice as large" in warning
 
 
 def test_raw_products_are_refused(real_data):

@@ -3,11 +3,12 @@
 xarray opens classic NetCDF and Zarr. h5py opens all HDF5, of which NetCDF-4 is one kind.
 """
 
-import functools
 import glob
 import os
 import re
+import threading
 import warnings
+import weakref
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from pathlib import Path
@@ -33,6 +34,9 @@ AS_STORED: dict[str, Any] = dict.fromkeys(
     ("mask_and_scale", "decode_times", "decode_timedelta", "decode_coords", "cache"), False
 )
 LIMITS = ("valid_range", "valid_min", "valid_max")
+
+_open_cubes: "weakref.WeakKeyDictionary[File, Cube]" = weakref.WeakKeyDictionary()
+_opening = threading.Lock()
 
 
 def open_container(path: str, name: str) -> Cube | None:
@@ -128,8 +132,15 @@ def _read(file: File, path: str, key: Any) -> NDArray[Any]:
     return np.asarray(_opened(file).variables[path].data[key])
 
 
-@functools.lru_cache(maxsize=512)
 def _opened(file: File) -> Cube:
+    """Opened once in each process, and closed when nothing refers to the file any more."""
+    if (cube := _open_cubes.get(file)) is None:
+        with _opening:
+            cube = _open_cubes[file] = _open_cubes.get(file) or _open(file)
+    return cube
+
+
+def _open(file: File) -> Cube:
     """With the values as they are stored: the probe scales and masks those of any reader."""
     import xarray
 

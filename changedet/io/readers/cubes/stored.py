@@ -4,6 +4,7 @@ import os
 import shutil
 import threading
 import uuid
+import weakref
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
@@ -35,8 +36,15 @@ class File:
         return tuple(filter(None, [paths.local_file(self.path)]))
 
     def on_disk(self) -> str:
-        """Its own path, or that of a copy if it is on a server or in an archive."""
-        return self.path if os.path.exists(self.path) else _copied(self)[1]
+        """Its own path, or that of a copy that lasts as long as this object."""
+        if os.path.exists(self.path):
+            return self.path
+        downloads = Downloads()
+        weakref.finalize(self, lambda: downloads.remove())  # This also keeps it until then.
+        path = os.path.join(downloads.path, "cube.nc")
+        with open_file(self.path) as source, open(path, "wb") as copy:
+            shutil.copyfileobj(source, copy, 2**22)
+        return path
 
     @contextmanager
     def seekable(self) -> Iterator[Any]:
@@ -80,13 +88,3 @@ def damage_named(name: str) -> Iterator[None]:
 def _remote(path: str, token: str) -> BinaryIO:
     """Kept, because it holds the parts that were fetched, and the header is among them."""
     return open_file(path)
-
-
-@lru_cache(maxsize=512)
-def _copied(file: File) -> tuple[Downloads, str]:
-    """A copy, and what keeps it from being removed."""
-    downloads = Downloads()
-    path = os.path.join(downloads.path, "cube.nc")
-    with open_file(file.path) as source, open(path, "wb") as copy:
-        shutil.copyfileobj(source, copy, 2**22)
-    return downloads, path
