@@ -9,6 +9,7 @@ import numpy as np
 import pytest
 
 import changedet
+from changedet.io.maps import read_whole
 
 FORMAT_1 = Path(__file__).parent / "stored" / "format1"
 IMAGES = [FORMAT_1 / "scene" / f"{date}.tif" for date in "IJK"]
@@ -71,5 +72,8 @@ def test_a_stored_watch_of_two_tracks_keeps_each_kind_of_alert(tmp_path):
     for (left, right), (status, onset) in expected.items():
         assert (alerts.status[:, left:right] == status).all()
         assert (alerts.onset[:, left:right] == onset).all()
+    assert (alerts.first_onset[:, 35:49] == 20210222).all()
+    old = read_whole(stored / "watch" / "confirmed.tif")
+    assert alerts.summary["new"]["confirmed_pixels"] == np.sum(alerts.confirmed > old.max())
     for left, right in ((22, 32), (52, 62), (82, 96)):
         assert not alerts.status[:, left:right].any()

@@ -41,6 +41,7 @@ EVEN_DB = 2.5
 SAME_GAIN_DB = 5.0
 IMPOSSIBLE_DB = 20.0
 """No flood or frost moves most of a scene by this much."""
+LEAST_DRY_SHARE = 0.005
 LARGEST_SEAM_DB = 4.0
 CELL = 8
 FEWEST_PIXELS = 100
@@ -151,7 +152,9 @@ class _Checks:
             known = self._recent("gain", band)[-1:]
             if known and abs(gain - known[0]) < min(abs(gain), SAME_GAIN_DB):
                 gains[band] = known[0]  # A new estimate for each date would take out the weather.
-            elif abs(gain) > CALIBRATION_DB and _is_even(change):
+            elif abs(gain) <= CALIBRATION_DB or self._may_be_flood(gain, change):
+                continue
+            elif _is_even(change):
                 gains[band] = round(gain, 2)
             elif abs(gain) > IMPOSSIBLE_DB:
                 self._skip(f"is {_in_words(gain)}, which means other units or another calibration")
@@ -221,6 +224,15 @@ class _Checks:
         bands = self.track.bands
         return _UsualLayer(self.pixels, self.number, len(bands), bands.index(band))
 
+    def _may_be_flood(self, gain: float, change: Float32) -> bool:
+        """A flood spares some ground, which the sample shows or ``--stable`` marks."""
+        if gain > 0:
+            return False
+        if "stable" in self.state.settings and gain > -IMPOSSIBLE_DB:
+            return True
+        cells = _cell_means(change)
+        return bool(np.count_nonzero(abs(cells) < EVEN_DB) > LEAST_DRY_SHARE * cells.size)
+
     def _other_units(self, band: str, encodings: dict[str, Any]) -> str | None:
         """The units that would bring both the level and the speckle near to the usual ones."""
         if encodings.get(band, {}).get("units") not in OTHER_UNITS:
@@ -283,12 +295,17 @@ def _roughness(power: Float32) -> float:
 
 
 def _is_even(change: Float32) -> bool:
-    """Whether nearly all cells of the (patches, rows, cols) have changed by about the same."""
+    """Whether nearly all cells have changed by about the same."""
+    cells = _cell_means(change)
+    return bool(cells.size and np.ptp(np.percentile(cells, [10, 90])) < EVEN_DB)
+
+
+def _cell_means(change: Float32) -> Float32:
+    """Of those cells of the (patches, rows, cols) that have no gap."""
     count, rows, columns = change.shape[0], change.shape[1] // CELL, change.shape[2] // CELL
     whole_cells = change[:, : rows * CELL, : columns * CELL]
     cells = whole_cells.reshape(count, rows, CELL, columns, CELL).mean(axis=(2, 4))
-    cells = cells[np.isfinite(cells)]
-    return bool(cells.size and np.ptp(np.percentile(cells, [10, 90])) < EVEN_DB)
+    return np.asarray(cells[np.isfinite(cells)])
 
 
 @dataclass(frozen=True)

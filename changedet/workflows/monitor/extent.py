@@ -9,6 +9,7 @@ from changedet.core.errors import InputError
 from changedet.core.geometry import Box
 from changedet.core.grid import Grid
 from changedet.core.limits import MAX_SIDE
+from changedet.core.notes import Note, listed
 from changedet.io.catalogue.passes import Pass
 from changedet.io.catalogue.target import choose_target
 from changedet.io.grids.matching import NamedGrid, covered, find_placement
@@ -33,6 +34,33 @@ def grid_over_area(passes: Sequence[Pass], area: AreaOptions) -> Grid | None:
             continue
         return _extended(own, area) or shared
     return None
+
+
+def meeting_area(
+    passes: Sequence[Pass], grid: Grid | None, area: AreaOptions
+) -> tuple[list[Pass], list[Note]]:
+    """The passes that reach the grid of the user's area, and a warning that names the others.
+
+    A download often brings the neighbouring frames along, and they must not fail every run.
+    """
+    if grid is None or not grid.georeferenced or (area.aoi is None and area.bounds is None):
+        return list(passes), []
+    near, distant = [], []
+    for found in passes:
+        if all(_misses(source, grid) for source in _sources(found)):
+            distant += found.names
+        else:
+            near.append(found)
+    if not distant:
+        return near, []
+    return near, [Note("warning", f"Leaving out {listed(distant)} for lying outside the area.")]
+
+
+def _misses(source: Source, grid: Grid) -> bool:
+    if not source.grid.georeferenced:  # Opening it will tell whether it fits.
+        return False
+    placement = find_placement(NamedGrid(source.name, source.grid), NamedGrid("the area", grid))
+    return covered(placement, grid).is_empty
 
 
 def share_on(grid: Grid, found: Pass, area: AreaOptions) -> float:

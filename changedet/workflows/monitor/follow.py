@@ -23,7 +23,7 @@ from changedet.io.terrain import Terrain
 from changedet.workflows.engine.workspace import block_bytes
 from changedet.workflows.inputs import open_dem, open_mask, open_truth
 from changedet.workflows.monitor.checks import Checked, check_date
-from changedet.workflows.monitor.extent import grid_over_area, share_on
+from changedet.workflows.monitor.extent import grid_over_area, meeting_area, share_on
 from changedet.workflows.monitor.files import Files
 from changedet.workflows.monitor.intake import Fetched, fetch, take_in
 from changedet.workflows.monitor.logbook import log_confirmed
@@ -110,8 +110,7 @@ class Follower:
         if checkpoint and (checkpoint.format != self.state.format or not self.plan.passes):
             make_current(checkpoint)
         if self.state.grid is None:
-            with gdal_runtime(LEAST_CACHE):
-                self.state.grid = grid_over_area(self.plan.passes, self.settings.reading.area)
+            self._lay_grid_over_area()
         for number, found in enumerate(self.plan.passes, 1):
             if not (read := self._read(found)):
                 continue
@@ -123,6 +122,13 @@ class Follower:
         self.state.save()
         if checkpoint:
             checkpoint.save()
+
+    def _lay_grid_over_area(self) -> None:
+        plan, area = self.plan, self.settings.reading.area
+        with gdal_runtime(LEAST_CACHE):
+            self.state.grid = grid_over_area(plan.passes, area)
+            plan.passes, notes = meeting_area(plan.passes, self.state.grid, area)
+        self._tell(notes)
 
     def _read(self, found: Pass) -> tuple[Fetched, Checked] | None:
         """A date that is checked and read to its end, or None if it cannot be."""

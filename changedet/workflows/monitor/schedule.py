@@ -19,6 +19,7 @@ from changedet.io.catalogue.listing import Failure
 from changedet.io.catalogue.passes import Pass
 from changedet.io.paths import is_remote
 from changedet.io.products.names import time_text
+from changedet.workflows.monitor.extent import meeting_area
 from changedet.workflows.monitor.files import Files, Stamp, key_of
 from changedet.workflows.monitor.fixed import differences
 from changedet.workflows.monitor.matching import is_named, is_of, match_passes, recall
@@ -189,6 +190,8 @@ class Scheduler:
     def _revise(self, state: State) -> None:
         """Go back as far as the revisions need and the files allow."""
         plan = self._plan
+        plan.passes, notes = meeting_area(plan.passes, state.grid, self._settings.reading.area)
+        plan.notes += notes
         revisions = sorted(self._revisions(state), key=lambda revision: revision.at)
         checkpoint = state.checkpoint if revisions else None
         recall_from = functools.cache(self._recall)

@@ -76,6 +76,13 @@ def test_a_flood_over_most_of_the_scene_is_not_taken_for_other_units(series, tmp
     assert not [text for text in warnings_of(alerts) if any(fault in text for fault in faults)]
 
 
+def test_stable_ground_tells_an_even_flood_from_a_calibration(series, tmp_path):
+    dry = np.broadcast_to(np.arange(SHAPE[1]) < 10, SHAPE)
+    alerts, _ = spoilt(series, tmp_path, lambda power: power * np.where(dry, 1, 0.05), stable=dry)
+    assert np.mean(alerts.status[~dry] == 2) > 0.9
+    assert np.mean(alerts.status[dry] == 2) < 0.1
+
+
 def test_a_change_from_sigma0_to_gamma0_is_named(series, tmp_path):
     files = scenes.write_series(tmp_path, series[:2])
     named = [

@@ -116,6 +116,18 @@ def test_the_area_sets_the_grid(tmp_path, option):
     assert np.array_equal(alerts.status, np.zeros((40, 66)))
 
 
+def test_a_frame_outside_the_area_is_named_once_and_fails_nothing(tmp_path):
+    bounds = (500_000, 5_000_000 - 30 * 48, 500_000 + 30 * 72, 5_000_000)
+    beside, series = Affine(30, 0, 510_000, 0, -30, 5_000_000), dates(3)
+    scenes.write_date(tmp_path / "in", *series[2])
+    for time, power in series[:2]:
+        scenes.write_date(tmp_path / "in", time, power, transform=beside)
+        alerts = watch([[tmp_path / "in"]], tmp_path / "out", bounds=bounds)
+        (said,) = warnings_of(alerts)
+        assert re.search(f"^Leaving out [^ ]*{time:%Y%m%d}_VV.*outside the area", said)
+        assert alerts.summary["scene"]["dates"] == 1
+
+
 def test_an_area_far_larger_than_the_images_only_crops_them(whole, tmp_path):
     assert watch(whole[0][:1], tmp_path, bounds=(0, 30, 30, 60)).status.shape == SHAPE
 
