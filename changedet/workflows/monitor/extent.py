@@ -45,7 +45,8 @@ def meeting_area(
     """
     if grid is None or not grid.georeferenced or (area.aoi is None and area.bounds is None):
         return list(passes), []
-    near, distant = [], []
+    near: list[Pass] = []
+    distant: list[str] = []
     for found in passes:
         if all(_misses(source, grid) for source in _sources(found)):
             distant += found.names
