@@ -16,6 +16,7 @@ from pathlib import Path
 from typing import Any
 
 from changedet.core.errors import ChangedetError, InputError
+from changedet.core.geometry import Box
 from changedet.core.notes import logger
 from changedet.core.version import __version__
 from changedet.execution.pool import Pool, Results
@@ -31,8 +32,10 @@ NO_WORKER_SECONDS = 15
 MANAGED_START_SECONDS = 600
 """For the first worker of a cluster that can start its own, perhaps through a queue of jobs."""
 
-TASKS_PER_THREAD = 32
+TASKS_PER_THREAD = 16
 """An adaptive cluster grows only while it sees several seconds of work for each thread."""
+TILES_PER_TASK = 4
+"""Dask spends some milliseconds on a task, which is much beside the work on one small tile."""
 
 
 @dataclass(frozen=True)
@@ -87,14 +90,15 @@ class ClusterPool(Pool):
         with self._naming_the_cluster():
             shared = self._client.submit(pickle.loads, pickle.dumps(function), pure=False)
         pending: collections.deque[Any] = collections.deque()
+        tasks = self._grouped(work)
         sent = 0
         try:
-            while pending or sent < len(work):
+            while pending or sent < len(tasks):
                 backlog = TASKS_PER_THREAD * max(self.jobs, 1)
-                if len(pending) <= backlog // 2 and sent < len(work):
-                    items = work[sent : sent + backlog - len(pending)]
-                    sent += len(items)
-                    pending += self._submit(shared, items)
+                if len(pending) <= backlog // 2 and sent < len(tasks):
+                    more = tasks[sent : sent + backlog - len(pending)]
+                    sent += len(more)
+                    pending += self._submit(shared, more)
                 with self._naming_the_cluster():
                     outcome = _outcome(pending[0])
                     self._count_threads()
@@ -102,15 +106,22 @@ class ClusterPool(Pool):
                     raise outcome.kind(*outcome.arguments)
                 if outcome is not _UNFINISHED:
                     pending.popleft()
-                    yield outcome
+                    yield from outcome
         finally:
             for future in pending:
                 future.release()
 
-    def _submit(self, function: Any, items: Sequence[Any]) -> list[Any]:
+    def _grouped(self, work: Sequence[Any]) -> list[Sequence[Any]]:
+        """The items of each task. Tiles go together, as long as every thread gets two tasks."""
+        size = 1
+        if work and isinstance(work[0], Box):
+            size = min(max(len(work) // (2 * max(self.jobs, 1)), 1), TILES_PER_TASK)
+        return [work[first : first + size] for first in range(0, len(work), size)]
+
+    def _submit(self, function: Any, tasks: Sequence[Any]) -> list[Any]:
         with self._naming_the_cluster():
             arguments = {"function": function, "version": __version__}
-            return list(self._client.map(_call, items, pure=False, **arguments))
+            return list(self._client.map(_call, tasks, pure=False, **arguments))
 
     def _count_threads(self) -> None:
         """Notice the workers that have joined, and give up once all have long been gone."""
@@ -160,12 +171,12 @@ def _outcome(future: Any) -> Any:
         return _UNFINISHED
 
 
-def _call(item: Any, function: Callable[[Any], Any], version: str) -> Any:
+def _call(items: Sequence[Any], function: Callable[[Any], Any], version: str) -> Any:
     """Run one task on a worker. Workers may join at any time, so it checks the version again."""
     if version != __version__:
         return _Failure(InputError, (_other_version("a worker", __version__, version),))
     try:
-        return function(item)
+        return [function(item) for item in items]
     except ChangedetError as error:
         return _Failure(type(error), error.args)
     except OSError as error:
