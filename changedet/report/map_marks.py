@@ -99,7 +99,7 @@ def _round_values(low: float, high: float, room: float) -> tuple[Float64, int]:
 def zone_outlines(polygons: NDArray[np.object_], shape: Shape) -> Picture:
     """The outlines of shapely polygons, given in columns and rows. None is skipped.
 
-    They are a picture, whose size does not grow with 100,000 buildings as a drawing's would.
+    They are a picture, whose size does not grow with the vertices of a coast as a drawing's would.
     """
     zoom = _OUTLINE_SIDE / max(shape)
     size = max(round(shape[1] * zoom), 1), max(round(shape[0] * zoom), 1)
@@ -113,6 +113,8 @@ def zone_outlines(polygons: NDArray[np.object_], shape: Shape) -> Picture:
         for line in lines:
             points = shapely.get_coordinates(line) * zoom
             draw.line(points.ravel().tolist(), colour, width)
+            if np.ptp(points, axis=0).max() < width:  # A building may be too small for a line.
+                draw.ellipse([*(points[0] - width), *(points[0] + width)], colour)
     return Picture("Zones", np.asarray(image), legend={"zones": ZONE_COLOUR})
 
 

@@ -130,7 +130,8 @@ def alert_layers(preview: AlertPreview, timeline: Sequence[Summary]) -> Layers:
         _choice("Colour by", "colour", ["Onset", "Status"], "Onset"),
         _switched(tag("div", "The change began", onset_key), "colour", "Onset", "Onset"),
         _switched(swatches(dict(STATUS_KEY.values())), "colour", "Status", "Onset"),
-        tag("p.hint.on-screen", "Move the slider to see the alerts on an earlier date."),
+        tag("p.hint", "Where the ground has had several alerts, the latest is shown."),
+        tag("p.hint.on-screen", "Move the slider to see how they stood on an earlier date."),
         tag("div", backdrop.title, key(backdrop)),
     ]
     bar = tag("div.when", slider, tag("output"))
@@ -154,7 +155,7 @@ def _date_caption(row: Summary) -> str:
 
 def _zone_marks(zones: ZoneResults, shape: Shape) -> list[Element | None]:
     marks: list[Element | None] = [
-        image(map_marks.zone_outlines(zones.geometries, shape), "img.zones")
+        image(map_marks.zone_outlines(zones.outlines, shape), "img.zones")
     ]
     for zone in zones.listed[:_NAMED_ZONES]:
         marks.append(map_marks.zone_label(zone.name, zone.geometry, shape))

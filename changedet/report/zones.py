@@ -23,10 +23,19 @@ class Zone:
 
 @dataclass(frozen=True)
 class ZoneResults:
-    """The shapely ``geometries`` of all zones in pixels, and the zones with the most change."""
+    """What the report shows of the zones.
 
-    geometries: NDArray[np.object_]
+    Attributes:
+        count: How many there are.
+        listed: Those with the most change.
+        outlines: Shapely polygons in pixels, for the map.
+        is_crowded: Whether only the listed zones are outlined.
+    """
+
+    count: int
     listed: Sequence[Zone]
+    outlines: NDArray[np.object_]
+    is_crowded: bool
 
 
 def zones_section(zones: ZoneResults | None, changed: str) -> Element | None:
@@ -56,7 +65,9 @@ def zones_section(zones: ZoneResults | None, changed: str) -> Element | None:
     listed = table([header[at] for at in filled], ([row[at] for at in filled] for row in rows))
 
     title = "Zones"
-    if len(zones.geometries) > len(rows):
-        title = f"The {len(rows)} zones with the most change, of {len(zones.geometries):,}"
+    if zones.count > len(rows):
+        title = f"The {len(rows)} zones with the most change, of {zones.count:,}"
     hint = "The share refers to the part of the zone that was imaged. zones.csv lists every zone."
+    if zones.is_crowded:
+        hint += " The map outlines only the zones in this table."
     return section(title, listed, tag("p.hint", hint))

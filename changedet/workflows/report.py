@@ -32,6 +32,12 @@ Summary = Mapping[str, Any]
 ReadMap = Callable[[Box], NDArray[Any]]
 
 _LISTED_ZONES = 25
+_OUTLINED_ZONES = 2000
+"""More would hide the map, so then only the listed ones are outlined."""
+
+_SMALL_ZONE = 50
+"""In pixels. Change in such zones, as in buildings, seldom enters the mask, so the score ranks."""
+
 _ZONE_FIGURES = (
     *("changed_pixels", "changed_area_m2", "changed_share"),
     *("covered_share", "mean_score", "mean_change_db"),
@@ -72,7 +78,13 @@ def zone_results(stage: Stage, zones: "Zones | None") -> ZoneResults | None:
     """The zones with the most change, from the ``zones.csv`` in the stage."""
     if zones is None:
         return None
-    from changedet.workflows.places import names_of  # It imports the vector libraries.
+    # The vector libraries take a while to import.
+    import shapely
+
+    from changedet.workflows.places import names_of
+
+    sizes = zones.sizes[zones.sizes > 0]
+    by_score = bool(sizes.size and np.median(sizes) < _SMALL_ZONE)
 
     def figures_of(row: Mapping[str, str]) -> dict[str, float | None]:
         return {name: float(row[name]) if row.get(name) else None for name in _ZONE_FIGURES}
@@ -81,14 +93,19 @@ def zone_results(stage: Stage, zones: "Zones | None") -> ZoneResults | None:
         figures = numbered[1]
         is_imaged = figures["changed_share"] is not None
         changed = figures["changed_area_m2"] or figures["changed_pixels"] or 0
-        return is_imaged, changed, figures["mean_score"] or 0
+        score = figures["mean_score"] or 0
+        return (is_imaged, score, changed) if by_score else (is_imaged, changed, score)
 
     with stage.path("zones.csv").open(encoding="utf-8", newline="") as file:
         rows = map(figures_of, csv.DictReader(file))
         best = heapq.nlargest(_LISTED_ZONES, enumerate(rows), key=rank_of)
-    names, geometries = names_of(zones.header, zones.rows), zones.geometries
-    listed = [Zone(names[number], geometries[number], figures) for number, figures in best]
-    return ZoneResults(geometries, listed)
+    names, shapes = names_of(zones.header, zones.rows), zones.shapes
+    listed = [Zone(names[at], shapely.from_wkb(shapes.wkb[at]), figures) for at, figures in best]
+    outlined = shapes.near(Box.whole(shapes.shape))
+    is_crowded = outlined.size > _OUTLINED_ZONES
+    if is_crowded:
+        outlined = np.array([at for at, _ in best])
+    return ZoneResults(len(shapes), listed, shapely.from_wkb(shapes.wkb[outlined]), is_crowded)
 
 
 def _chart(summary: Summary, rank: int, region: Summary) -> "Series | None":

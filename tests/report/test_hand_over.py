@@ -138,3 +138,15 @@ def test_print_has_the_results_on_the_page_and_no_controls(visit, flood, tmp_pat
         first_page = text.split("\f")[0]
         assert TITLE in first_page
         assert "°E" in first_page
+
+
+def test_thousands_of_buildings_are_ranked_by_their_score(visit, tmp_path):
+    images, _ = changedet.simulate(size=100, dates=2, units="power", looks=4)
+    rows, columns = np.indices((100, 100)) // 2
+    footprints = (1 + rows * 50 + columns).astype(np.uint16)
+    changedet.detect(images, tmp_path, zones=footprints, report=True)
+    with open(tmp_path / "zones.csv") as file:
+        worst = max(csv.DictReader(file), key=lambda row: float(row["mean_score"]))
+    page = visit(tmp_path)
+    assert page.locator("tbody td").first.inner_text() == f"zone {worst['zone']}"
+    assert 0 < np.mean(pixels_of(page.locator("img.zones"))[..., 3] > 0) < 0.05
