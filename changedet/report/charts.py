@@ -80,6 +80,8 @@ def month_chart(months: Sequence[Summary], until: str | None) -> Element:
         step = math.ceil(len(axis) / 6)
         axes.set_xticks(range(0, len(axis), step), axis[::step].astype(str).tolist())
         axes.set(xlim=(-0.5, len(axis) - 0.5), ylabel=label)
+        if heights.max() >= 10_000:
+            axes.yaxis.set_major_formatter(EngFormatter(sep=""))
         axes.set_axisbelow(True)
         axes.grid(axis="y", color=RULE, linewidth=0.6)
 

@@ -19,7 +19,9 @@ from changedet.report.zones import ZoneResults, zones_section
 
 _REGION_COLUMNS: Columns = {
     "Kind": lambda region: region["kind"],
-    "Change (dB)": lambda region: number(region["mean_ratio_db"], "+z.1f"),
+    "Began": lambda region: region.get("onset", wording.MISSING),
+    # The ratio averages all the later dates, and so understates a change that began late.
+    "Change (dB)": lambda r: number(r.get("magnitude_db", r["mean_ratio_db"]), "+z.1f"),
     "Correlation": lambda region: number(region["mean_correlation"], ".2f"),
     "Coherence": lambda region: number(region.get("mean_coherence"), ".2f"),
     "Score": lambda region: number(region["mean_score"], ".1f"),

@@ -14,7 +14,7 @@ from changedet.core.stack import Stack
 from changedet.detection import classes
 from changedet.io.maps import open_map
 from changedet.io.publish.folder import Stage
-from changedet.report.changes import CloseUp
+from changedet.report.changes import Change, CloseUp
 from changedet.workflows.options.settings import Settings
 from changedet.workflows.stored_map import StoredMap
 from changedet.workflows.time_series import dates_by_time, find_region
@@ -40,35 +40,29 @@ class Periods:
     track: str | None = None
 
 
-def region_close_up(
-    stage: Stage, stack: Stack, summary: Summary, region: Summary
-) -> CloseUp | None:
-    """For one of ``detect``'s regions. None if ``--only`` left out both masks."""
+def region_change(stage: Stage, stack: Stack, summary: Summary, region: Summary) -> Change:
+    """One of ``detect``'s regions with its pictures, unless ``--only`` left out both masks.
+
+    With ``--event`` the region gains its ``onset``, and its ``magnitude_db`` since then.
+    """
     masks = [stage.path(name) for name in ("change.tif", "kind.tif") if stage.path(name).exists()]
     if not masks:
-        return None
+        return Change(region)
     read_mask = open_map(masks[0]).band.read
     window, inside = find_region(region, read_mask)
     box = square_around(Box(**region["box"]), window, stack.grid.shape)
     own = np.zeros(box.shape, np.bool_)
     own[window.within(box).index] = inside
 
-    onset = ""
-    if stage.path("onset.tif").exists():
-        days = open_map(stage.path("onset.tif")).band.read(box)
-        onset = _commonest_day(days[own & (days > 0)])
-    close_up = best_close_up(list(_periods(stack, summary, onset)), box, own)
+    region = {**region, **_onset_and_magnitude(stage, box, own)}
+    close_up = best_close_up(list(_periods(stack, summary, region.get("onset", ""))), box, own)
     if close_up is None:
-        return None
+        return Change(region)
     changed = np.isin(read_mask(box), list(classes.KIND_NAMES))
     score = stage.path("score.tif")
     similarity = None if stack.is_coherence else _similarity(stage, summary, region, box)
-    return replace(
-        close_up,
-        changed=changed,
-        similarity=similarity,
-        score=open_map(score).read(box) if score.exists() else None,
-    )
+    scores = open_map(score).read(box) if score.exists() else None
+    return Change(region, replace(close_up, changed=changed, similarity=similarity, score=scores))
 
 
 def square_around(bounds: Box, part: Box, shape: Shape) -> Box:
@@ -124,13 +118,20 @@ def _periods(stack: Stack, summary: Summary, onset: str) -> Iterator[Periods]:
         yield Periods(before, after, track["name"])
 
 
-def _commonest_day(days: Any) -> str:
-    """As YYYY-MM-DD, from numbers YYYYMMDD. Empty if there are none."""
-    if not days.size:
-        return ""
-    values, counts = np.unique(days, return_counts=True)
-    day = str(values[counts.argmax()])
-    return f"{day[:4]}-{day[4:6]}-{day[6:]}"
+def _onset_and_magnitude(stage: Stage, box: Box, own: Bool) -> dict[str, Any]:
+    """The commonest onset and the mean change of some pixels, as far as the run mapped them."""
+    found: dict[str, Any] = {}
+    if stage.path("onset.tif").exists():
+        days = open_map(stage.path("onset.tif")).band.read(box)[own]
+        values, counts = np.unique(days[days > 0], return_counts=True)
+        if values.size:
+            day = str(values[counts.argmax()])
+            found["onset"] = f"{day[:4]}-{day[4:6]}-{day[6:]}"
+    if stage.path("magnitude.tif").exists():
+        decibels = open_map(stage.path("magnitude.tif")).read(box)[own]
+        if np.isfinite(decibels).any():
+            found["magnitude_db"] = float(np.nanmean(decibels))
+    return found
 
 
 def _means(dates: Sequence[Stack], box: Box) -> dict[str, Float32]:

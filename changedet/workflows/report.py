@@ -4,6 +4,7 @@ import csv
 import heapq
 from collections import Counter
 from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
 from datetime import datetime
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -60,15 +61,14 @@ def draw_detection(
     if not summary["settings"]["report"]:
         return
     # These import matplotlib, which takes a second.
-    from changedet.report.changes import Change
     from changedet.report.page import Results, write_detect_report
-    from changedet.workflows.close_ups import region_close_up
+    from changedet.workflows.close_ups import region_change
 
     with gdal_runtime(LEAST_CACHE):
         changes = []
         for rank, region in enumerate(summary["regions"]["largest"], 1):
-            close_up = region_close_up(stage, stack, summary, region)
-            changes.append(Change(region, close_up, _chart(summary, rank, region)))
+            change = region_change(stage, stack, summary, region)
+            changes.append(replace(change, series=_chart(summary, rank, region)))
         months = _area_by_month(stage.path("onset.tif"), stack.grid, summary)
     results = Results(summary, stack.grid, changes, zone_results(stage, zones), months)
     write_detect_report(stage.path("report.html"), results, preview, curves)

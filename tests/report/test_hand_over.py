@@ -150,3 +150,14 @@ def test_thousands_of_buildings_are_ranked_by_their_score(visit, tmp_path):
     page = visit(tmp_path)
     assert page.locator("tbody td").first.inner_text() == f"zone {worst['zone']}"
     assert 0 < np.mean(pixels_of(page.locator("img.zones"))[..., 3] > 0) < 0.05
+
+
+def test_an_event_given_too_early_still_shows_when_and_how_much(visit, flood, tmp_path):
+    files = sorted((flood[1].parent / "in").glob("sim_*.tif"))
+    changedet.detect(files, tmp_path, event="2024-01-20", report=True)
+    page = visit(tmp_path)
+    cells = page.locator("tbody tr").first.locator("td").all_inner_texts()
+    assert cells[3] == "2024-02-22"
+    assert float(cells[4]) == pytest.approx(-10, abs=1.5)
+    assert "mean of 2024-02-22 and 2024-03-05" in page.locator(".close-up").first.inner_text()
+    assert page.get_by_alt_text("Area (ha) by month").is_visible()

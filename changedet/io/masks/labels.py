@@ -233,7 +233,7 @@ def raster_or(open_vector: Callable[[Any], Vector], source: Any) -> Source | Vec
             if is_table(source):
                 raise InputError(
                     f"{name} is a table, but no raster, and it has no WKT column of polygons. "
-                    "Give a raster or a vector file; only --truth and profile take points."
+                    "Give a raster or a vector file; only --truth takes a table of points."
                 ) from None
             text = str(error).replace("is not a raster", "is neither a raster nor a vector file")
             raise InputError(text) from None
