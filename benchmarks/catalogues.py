@@ -30,7 +30,7 @@ SIDE, AREA, BLOCK = 8000, 500, 512
 SCENES, DATES = 3, 30
 LATENCY = 0.05
 CRS, TRANSFORM = "EPSG:32735", Affine(10, 0, 600_000, 0, -10, 9_830_000)
-CORNERS = {"within one block": 3078, "across four blocks": 3300, "barely across four": 3100}
+CORNERS = {"within one block": 3078, "across four blocks": 3300, "near the edges of four": 3100}
 
 
 def write_scenes(folder: Path) -> None:

@@ -224,6 +224,14 @@ def test_the_area_of_the_search_is_the_default_area(server, kind, capsys):
     assert changedet.correlate(items, bounds=AROUND, **options).shape[-2:] == SHAPE
 
 
+def test_a_first_date_that_grazes_the_area_does_not_cut_it(server, caplog):
+    items = [series(opera, server, [0])[1], *series(opera, server, [1, 2])]
+    described = changedet.inspect(search(add_api(server, items)))
+    assert (described["grid"]["rows"], described["grid"]["columns"]) == SHAPE
+    assert described["images"][0]["file"] == items[0]["assets"]["0_VV"]["href"]
+    assert "different extents" not in caplog.text
+
+
 def test_a_search_prints_the_dates_and_what_each_covers(server, capsys):
     items = series(opera, server, [0, 1])[:3] + series(planetary_computer, server, [2])
     items[-1]["properties"]["sat:relative_orbit"] = 117
@@ -404,19 +412,23 @@ def test_what_is_no_api_or_no_stac_is_named(server):
 
 
 def test_only_the_blocks_of_the_area_are_fetched_and_each_once(server):
-    power = np.random.default_rng(1).gamma(5, 0.02, (1024, 1024)).astype(np.float32)
     items = []
     for date in range(3):
         path = server.folder / f"{date}.tif"
-        catalogues.save(path, np.roll(power, date), np.s_[0:1024], tiled=True)
+        power = np.random.default_rng(date).gamma(5, 0.02, (1024, 1024)).astype(np.float32)
+        power[360:430, 360:430] /= 10 if date else 1
+        catalogues.save(path, power, np.s_[0:1024], tiled=True)
         asset = {"vv": {"href": f"{server.url}/{path.name}"}}
         items.append(
             catalogues.item(str(date), "own", TIMES[date], catalogues.bounds_of(path), asset)
         )
-    found = search(add_api(server, items), bounds=in_degrees(300, 300, 400, 400))
+    found = search(add_api(server, items), bounds=in_degrees(270, 270, 760, 760))
     server.sent = 0
-    changedet.correlate(found, estimator="moments")
-    assert 1 <= server.sent / (3 * 256 * 256 * 4) < 1.3
+    on_server = changedet.detect(found)
+    # The whole margin would take all sixteen blocks.
+    assert 1 <= server.sent / (3 * 4 * 256 * 256 * 4) < 2
+    assert (on_server.change == 1)[100:150, 100:150].all()
+    assert np.count_nonzero(on_server.change == 1) < 1.2 * 70 * 70
 
 
 @pytest.mark.parametrize("tiled", [False, True])

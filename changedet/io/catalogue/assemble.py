@@ -93,7 +93,8 @@ def assemble(
     Returns:
         The stack, the sample of each band, and the grid with its area.
     """
-    target = choose_target([_sources(each) for each in passes], options.area)
+    are_catalogued = all(each.every_image[0].label.is_catalogued for each in passes)
+    target = choose_target([_sources(each) for each in passes], options.area, are_catalogued)
     samples = _probe_bands(passes, bands, target, options, encodings or {})
     notes: list[Note] = []
     if fewest_dates:

@@ -4,6 +4,8 @@ The dates are opened and probed on the area alone, and the outputs cover only th
 the same dates, in the same way, on a grid that has a margin.
 """
 
+import functools
+import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Any, Self
@@ -12,22 +14,28 @@ import numpy as np
 from numpy.typing import NDArray
 
 from changedet.core.arrays import Bool, Int8
-from changedet.core.geometry import Box, tiles
+from changedet.core.geometry import NOWHERE, Box, tiles, tiles_meeting
 from changedet.core.grid import Grid
 from changedet.core.stack import Layer, Stack
 from changedet.detection.cells import CELL
 from changedet.estimators.registration.layer import RegisteredLayer
 from changedet.estimators.smoothing import dilate
 from changedet.io.catalogue.target import Target, unplaced
+from changedet.io.grids.matching import NamedGrid, covered, find_placement
 from changedet.io.masks.area import Area, open_area
 from changedet.io.masks.area_options import AreaOptions
 from changedet.io.masks.labels import Labels
+from changedet.io.paths import is_remote
 from changedet.io.probe.mosaic import Mosaic
+from changedet.io.readers.derived import within_box
+from changedet.io.readers.source import Source
 
 MARGIN = 128
 """Pixels: the radius within which the engine weighs the common mode and the dominant change."""
 LARGE_SIDE = 384
 """An area that is this wide and high holds most of that ground itself, and gets half the margin."""
+MOST_FETCHED = 1.75
+"""From a server, such an area and its margin take at most this multiple of the area's blocks."""
 # The ground that is near enough to the area to be read is marked in squares of this side.
 _SQUARE = 32
 
@@ -131,9 +139,30 @@ class Surroundings:
             return corrected
         slices = []
         for channel in layer.slices:
-            band = self.target.place(channel.source, unplaced(channel.band))
+            band = unplaced(channel.band)
+            if is_remote(channel.source.name) and min(self.box.shape) >= LARGE_SIDE:
+                band = within_box(band, self._worth_fetching(channel.source))
+            band = self.target.place(channel.source, band)
             slices.append(replace(channel, band=band, covers=self.target.covered(channel.source)))
         return replace(layer, slices=tuple(slices))
+
+    def _worth_fetching(self, source: Source) -> Box:
+        """The blocks of a file that hold the area, and those of the margin that add little."""
+
+        def blocks_under(grid: Grid) -> Box:
+            placement = find_placement(NamedGrid("the area", grid), NamedGrid("", source.grid))
+            blocks = tiles_meeting(
+                covered(placement, source.grid), source.block_shape, source.grid.shape
+            )
+            return functools.reduce(Box.joined, blocks, NOWHERE)
+
+        box, wide = blocks_under(self.grid.cropped(self.box)), blocks_under(self.grid)
+        most_pixels = MOST_FETCHED * math.prod(box.shape)
+        for side in ("top", "left", "bottom", "right"):
+            grown = replace(box, **{side: getattr(wide, side)})
+            if math.prod(grown.shape) <= most_pixels:
+                box = grown
+        return box
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,6 +1,7 @@
 """The grid that a run works on, and any band of any date as it lies there."""
 
 import functools
+import math
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
@@ -22,6 +23,9 @@ from changedet.io.masks.area_options import AreaOptions
 from changedet.io.readers.source import Band, Source, Stored
 
 __all__ = ["AreaOptions", "Target", "choose_target"]
+
+# Dates that share this much of an area differ only at their edges, which are cut off.
+LEAST_SHARED_AREA = 0.75
 
 MISALIGNED = (
     "Taking the nearest pixels, which keeps the speckle but may miss by half a pixel. That lowers "
@@ -73,8 +77,14 @@ def unplaced(band: Band) -> Band:
     return replace(band, values=values, mask=mask)
 
 
-def choose_target(dates: Sequence[Sequence[Source]], options: AreaOptions) -> Target:
-    """The reference's pixels that the dates share, within the area. A date lists all its files."""
+def choose_target(
+    dates: Sequence[Sequence[Source]], options: AreaOptions, keeps_area: bool = False
+) -> Target:
+    """The reference's pixels that the dates share, within the area. A date lists all its files.
+
+    With ``keeps_area``, dates that only graze the area do not cut it for the others. A catalogue
+    gives every such date, whereas files are chosen by the user.
+    """
     named = [[NamedGrid(source.name, source.grid) for source in files] for files in dates]
     images = list(dict.fromkeys(image for files in named for image in files))
     if options.grid is None:
@@ -96,16 +106,29 @@ def choose_target(dates: Sequence[Sequence[Source]], options: AreaOptions) -> Ta
     if options.grid is None and others:
         common = _common_extent([extents[at] for at in others], grid.shape)
         crops = [p.extent for p in placements.values() if isinstance(p, Crop)]
-        if _hull([Box.whole(grid.shape), *crops]) != common:
-            text = "The images cover different extents; using the {} x {} pixels they share."
-            notes.append(Note("warning", text.format(*common.shape)))
+        are_alike = _hull([Box.whole(grid.shape), *crops]) == common
         crs = grid.crs or next((i.grid.crs for i in images if i.grid.georeferenced), None)
         grid = replace(grid.cropped(common), crs=crs)
+        share = 0.0  # Of the area, in what the dates have in common.
+        if keeps_area and (options.aoi is not None or options.bounds is not None):
+            whole = crop_to_area(_grown_to_slices(reference, list(distinct.values())), options)
+            share = _share_of(whole, grid)
+            if share < LEAST_SHARED_AREA:
+                grid, share = whole, 1.0
+        if not are_alike and share < 1:
+            text = "The images cover different extents; using the {} x {} pixels they share."
+            notes.append(Note("warning", text.format(*common.shape)))
     if options.grid is None:
         grid = crop_to_area(grid, options)
     area = open_area(grid, options)
     limiting = area if area.included or area.excluded else None
     return Target(grid, limiting, (*notes, *area.notes), area.files)
+
+
+def _share_of(whole: Grid, other: Grid) -> float:
+    """How much of one grid lies within another."""
+    placement = matching.find_placement(NamedGrid("", other), NamedGrid("", whole))
+    return math.prod(matching.covered(placement, whole).shape) / math.prod(whole.shape)
 
 
 def _common_extent(extents: Sequence[Box], shape: Shape) -> Box:

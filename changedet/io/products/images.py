@@ -102,7 +102,9 @@ def open_images(value: Any, name: str, stated: Label | None = None) -> list[Imag
         name: What messages call it.
         stated: What a catalogue says of it, which outranks what the file says.
     """
-    opened = _with_parts_named(_without_false_alpha(open_source(value, name)))
+    opened = _with_parts_named(
+        _without_false_alpha(open_source(value, name, name if stated else ""))
+    )
     sources = [open_variable() for open_variable in opened.subdatasets.values()] or [opened]
     images = []
     for number, source in enumerate(sources, 1):

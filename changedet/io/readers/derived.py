@@ -41,7 +41,7 @@ class Surface:
 
 def blank_band(shape: Shape, dtype: DTypeLike) -> Band:
     """A band of NaN that takes no memory."""
-    return Band(1, Surface(_nothing, shape, np.dtype(dtype)))
+    return Band(1, Surface(partial(_everywhere, np.nan), shape, np.dtype(dtype)))
 
 
 def complex_band(real: Band, imaginary: Band, name: str) -> Band:
@@ -56,16 +56,34 @@ def masked_band(band: Band, shown: Reader) -> Band:
     return replace(band, mask=shown)
 
 
+def within_box(band: Band, limit: Box) -> Band:
+    """The band, hidden outside a box. Nothing is read there."""
+    shape = band.values.shape
+    shown = band.mask or Surface(partial(_everywhere, True), shape, np.dtype(bool))
+    values, mask = (
+        Surface(partial(_read_within, reader, limit), shape, reader.dtype)
+        for reader in (band.values, shown)
+    )
+    return replace(band, values=values, mask=mask)
+
+
+def _everywhere(value: Any, _: Box) -> Any:
+    return value
+
+
+def _read_within(reader: Reader, limit: Box, box: Box) -> Stored:
+    values = np.zeros(box.shape, reader.dtype)
+    if not (part := box.overlap(limit)).is_empty:
+        values[part.within(box).index] = reader[part.index[1:]]
+    return values
+
+
 def computed_band(function: Callable[..., Any], *bands: Band) -> Band:
     """The first band, with ``function`` of the scaled values of all. Their nodata becomes NaN."""
     first = bands[0]
     readers = (Computed(partial(_scaled, b), _float_type(b), b.values) for b in bands)
     values = Computed(function, _float_type(first), *readers)
     return replace(first, values=values, nodata=None, scale=1.0, offset=0.0)
-
-
-def _nothing(box: Box) -> float:
-    return np.nan
 
 
 def _complex(real: Stored, imaginary: Stored) -> Stored:

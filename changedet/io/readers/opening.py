@@ -24,8 +24,11 @@ from changedet.io.readers.source import Source, is_path
 _VARIABLE = re.compile(r'(?i)(?:NETCDF|HDF5|ZARR):"(?P<file>[^"]+)"(?::/*(?P<variable>[^:]*))?')
 
 
-def open_source(value: Any, array_name: str) -> Source:
-    """Open a path, or wrap an array, which messages will call ``array_name``."""
+def open_source(value: Any, array_name: str, file_name: str = "") -> Source:
+    """Open a path, or wrap an array, which messages will call ``array_name``.
+
+    A file is called by its path, unless it is given a ``file_name``.
+    """
     if is_xarray(value):
         return cube_source(from_xarray(value), array_name, keep_order=True)
     if not is_path(value):
@@ -34,7 +37,7 @@ def open_source(value: Any, array_name: str) -> Source:
     path = (
         os.path.abspath(given) if os.path.exists(given) and is_zarr(given) else paths.resolve(given)
     )
-    name = paths.display_name(given)
+    name = file_name or paths.display_name(given)
     match = _VARIABLE.fullmatch(path)
     file, variable = (match["file"], match["variable"] or "") if match else store_and_array(path)
     if cube := open_container(file, name):

@@ -142,11 +142,14 @@ class RemoteRaster:
     def _stream_alone(self, address: Address) -> str:
         if not address.is_web:
             return self._stream(address)
+        self.streamed.append(address)
         if not address.option("pc_url_signing"):
             # The server never sees a fragment. It keeps GDAL from using what another part of the
             # program has read from this address, which may be out of date.
             address = replace(address, query=f"{address.query}#{uuid.uuid4().hex}")
-        return self._stream(address.with_options(empty_dir="yes"))
+        path = address.with_options(empty_dir="yes").gdal_path
+        self._originals[path] = self.streamed[-1].gdal_path
+        return path
 
     def _stream(self, address: Address) -> str:
         self.streamed.append(address)
