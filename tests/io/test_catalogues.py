@@ -3,6 +3,7 @@
 import copy
 import hashlib
 import json
+import pickle
 import time
 from datetime import UTC, datetime
 from pathlib import Path
@@ -67,7 +68,7 @@ AROUND = in_degrees(0, 0, *SHAPE)
 
 def read(images):
     with gdal_runtime():
-        stack = open_stack(images)
+        stack = pickle.loads(pickle.dumps(open_stack(images)))  # As a worker gets it.
         return stack, stack.read(Box.whole(stack.grid.shape))
 
 
@@ -209,7 +210,7 @@ def test_scale_units_nodata_and_mask_classes_come_from_the_item(server):
 
 
 @pytest.mark.parametrize("kind", ["bounds", "geometry", "raster"])
-def test_the_area_of_the_search_is_the_default_area(server, kind, capsys):
+def test_the_area_of_the_search_is_the_default_area(server, kind):
     box = in_degrees(8, 24, 56, 80)
     marked = np.zeros(SHAPE, np.uint8)
     marked[8:56, 24:80] = 1
@@ -222,6 +223,9 @@ def test_the_area_of_the_search_is_the_default_area(server, kind, capsys):
     options = {"estimator": "moments", "looks": 5}
     assert changedet.correlate(items, **options).shape[-2:] == (48, 56)
     assert changedet.correlate(items, bounds=AROUND, **options).shape[-2:] == SHAPE
+    if kind == "bounds":  # The score depends on the margin around the area too.
+        on_disk = changedet.detect(server.folder, bounds=box)
+        assert_array_equal(changedet.detect(items).score, on_disk.score)
 
 
 def test_a_first_date_that_grazes_the_area_does_not_cut_it(server, caplog):

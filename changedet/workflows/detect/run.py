@@ -35,6 +35,7 @@ from changedet.workflows.options.keywords import Options
 from changedet.workflows.options.settings import Settings
 from changedet.workflows.report import draw_detection
 from changedet.workflows.run import start_run
+from changedet.workflows.searched_area import with_searched_area
 from changedet.workflows.summary import Call, describe_run
 from changedet.workflows.time_series import region_series
 from changedet.workflows.zones import open_zones
@@ -66,6 +67,7 @@ def detect(
     ((200, 200), True)
     """
     settings = Settings.of({**options, "truth": truth, "stable": stable}, commands.DETECT)
+    settings = with_searched_area(settings, images)
     call = Call("detect", images, output, settings, commands.DETECT)
     if output is not None:
         return Detection(_detect(call, output), Path(output))
