@@ -122,7 +122,7 @@ class Handle:
             original = self._original
             self._remote = _shared(self.path, original) if original else RemoteRaster(self.path)
         remote = self._remote
-        options = gdal_options() | remote.options
+        options = gdal_options(remote.cookie_file) | remote.options
         # This makes GDAL fetch the masks' headers as it opens the file. Later, rasterio would hold
         # the interpreter's lock, and with it every other thread, until the server had answered.
         opening = {"OVERVIEW_LEVEL": "NONE"} if remote.is_streamed_tiff else {}

@@ -369,3 +369,13 @@ def test_a_table_in_a_bucket_is_whole_or_refused(server, tmp_path, bucket, fault
         server.fault = lambda number, _, first=first: fault if number >= first else None
         with pytest.raises(InputError, match=r"a\.csv cannot be fetched"):
             read_file("s3://bucket/a.csv", 10**6)
+
+
+def test_the_program_ends_cleanly_after_hdf5_could_not_open_a_stream(server, tmp_path):
+    source = save(tmp_path / "r.tif", R)
+    rasterio.shutil.copy(source, tmp_path / "r.nc", driver="netCDF", FORMAT="NC4")
+    server.fault = lambda _, request: 403 if request.headers["Range"] else None
+    environment = os.environ | {"PYTHONPATH": str(Path(changedet.__file__).parents[1])}
+    command = [sys.executable, "-m", "changedet", "inspect", f"{server.url}/r.nc"]
+    ended = subprocess.run(command, env=environment, capture_output=True, text=True)
+    assert (ended.returncode, "HTTP status 403" in ended.stderr) == (2, True)

@@ -165,7 +165,6 @@ class _RemoteFile(io.RawIOBase):
 
     def __init__(self, address: Address) -> None:
         self._address, self._position = address, 0
-        self._failure: FetchError | None = None
         self._size: int | None = None
         self._pages: dict[int, bytes] = {}  # The one that was used last comes last.
         self._copy: tuple[Downloads, str] | None = None
@@ -177,8 +176,6 @@ class _RemoteFile(io.RawIOBase):
         return True
 
     def seek(self, offset: int, whence: int = os.SEEK_SET) -> int:
-        if self._failure:  # h5py goes on seeking before it passes an error on.
-            raise self._failure
         if whence == os.SEEK_END:
             offset += self._measure()
         self._position = offset + (self._position if whence == os.SEEK_CUR else 0)
@@ -208,13 +205,6 @@ class _RemoteFile(io.RawIOBase):
     def _read(self, start: int, count: int) -> bytes:
         if self._size is not None and start >= self._size:
             return b""
-        try:
-            return self._fetch(start, count)
-        except FetchError as error:
-            self._failure = FetchError(*error.args)  # Without the frames, which hold files open.
-            raise
-
-    def _fetch(self, start: int, count: int) -> bytes:
         with abandonable():
             if self._address.is_web:
                 content, self._size = web.read_range(self._address, start, count)

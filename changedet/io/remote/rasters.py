@@ -7,7 +7,9 @@ So raw formats are downloaded whole, and sidecars are looked for here.
 
 import os
 import re
+import threading
 import uuid
+import weakref
 from dataclasses import replace
 from pathlib import Path
 
@@ -48,6 +50,11 @@ _STATISTICS = re.compile(
 )
 _MOST_NESTED_VRTS = 16
 
+_login_folders: "weakref.WeakValueDictionary[int, download.Downloads]" = (
+    weakref.WeakValueDictionary()
+)
+_login_lock = threading.Lock()
+
 
 class RemoteRaster:
     """A dataset that is on a server, or a VRT that leads to one.
@@ -63,6 +70,11 @@ class RemoteRaster:
         self._originals: dict[str, str] = {}
         self._prepared: dict[str, str] = {}
         self.path = self._prepare(name, depth=0)
+        self._login = _login_folder() if any(each.is_web for each in self.streamed) else None
+
+    @property
+    def cookie_file(self) -> str:
+        return os.path.join(self._login.path, "cookies") if self._login else ""
 
     @property
     def is_streamed_tiff(self) -> bool:
@@ -181,6 +193,14 @@ class RemoteRaster:
         Path(path).write_bytes(content)
         self._originals[path] = original if isinstance(original, str) else original.gdal_path
         return path
+
+
+def _login_folder() -> download.Downloads:
+    """A private folder that all open rasters share, so that one login serves them all."""
+    with _login_lock:
+        folder = _login_folders.get(os.getpid()) or download.Downloads()
+        _login_folders[os.getpid()] = folder
+        return folder
 
 
 def _is_tiff(address: Address) -> bool:

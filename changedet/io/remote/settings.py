@@ -1,14 +1,6 @@
 """GDAL's settings for servers. The requests that do not go through GDAL follow them too."""
 
-import atexit
-import functools
-import os
-import shutil
-import tempfile
-
 from rasterio.env import get_gdal_config
-
-from changedet.core.signals import clean_up_at_stop
 
 # Left to itself, GDAL would wait for ever and never retry.
 _DEFAULTS = {
@@ -35,8 +27,11 @@ def number(name: str, default: float = 0) -> float:
         return default or float(_DEFAULTS.get(name, 0))
 
 
-def gdal_options() -> dict[str, str]:
-    """The options for each call to GDAL that may reach a server."""
+def gdal_options(cookie_file: str = "") -> dict[str, str]:
+    """The options for each call to GDAL that may reach a server.
+
+    GDAL keeps a login from one request to the next only if it has a ``cookie_file``.
+    """
     options = {name: setting(name) for name in _DEFAULTS}
     options["GDAL_HTTP_RETRY_DELAY"] = str(max(number("GDAL_HTTP_RETRY_DELAY"), _SHORTEST_DELAY))
     # GDAL would keep a file's content, or its absence, for the life of the process.
@@ -45,18 +40,8 @@ def gdal_options() -> dict[str, str]:
     options["CPL_ENABLE_USERFAULTFD"] = "NO"
     if allowed := setting("CPL_VSIL_CURL_ALLOWED_EXTENSIONS"):
         options["CPL_VSIL_CURL_ALLOWED_EXTENSIONS"] = allowed + ",{noext}"  # For "/vsicurl?...".
-    for name in ("GDAL_HTTP_COOKIEFILE", "GDAL_HTTP_COOKIEJAR"):
-        options[name] = setting(name) or _cookie_jar()
+    for name in ("GDAL_HTTP_COOKIEFILE", "GDAL_HTTP_COOKIEJAR") if cookie_file else ():
+        options[name] = setting(name) or cookie_file
     # Rasterio would pin a value of the user's that it had replaced, even if by the same.
     current = {name: get_gdal_config(name, normalize=False) for name in options}
     return {name: value for name, value in options.items() if value != current[name]}
-
-
-@functools.cache
-def _cookie_jar() -> str:
-    """GDAL keeps a login between requests only in a file. Nobody else can read this one."""
-    folder = tempfile.mkdtemp(prefix="changedet-login-")
-    remove = functools.partial(shutil.rmtree, folder, ignore_errors=True)
-    atexit.register(remove)
-    clean_up_at_stop(remove)
-    return os.path.join(folder, "cookies")

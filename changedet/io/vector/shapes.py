@@ -18,7 +18,7 @@ from rasterio.features import rasterize
 
 from changedet.core.arrays import Bool, Float64, Int64
 from changedet.core.geometry import NOWHERE, Box, Shape
-from changedet.io.gdal import gdal_call
+from changedet.io.gdal import gdal_call, georeferencing_optional
 
 Geometries = NDArray[np.object_]
 
@@ -105,7 +105,7 @@ class Shapes:
         if not polygons.size:
             return np.zeros(box.shape, np.bool_)
         transform = Affine.translation(box.left - NUDGE_LEFT, box.top + NUDGE_DOWN)
-        with _rasterize_lock, gdal_call():
+        with _rasterize_lock, georeferencing_optional, gdal_call():
             burnt = rasterize(polygons, box.shape, transform=transform, dtype="uint8")
         return np.asarray(burnt).view(np.bool_)
 

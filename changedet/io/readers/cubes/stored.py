@@ -3,6 +3,7 @@
 import os
 import shutil
 import threading
+import traceback
 import uuid
 import weakref
 from collections.abc import Callable, Iterator
@@ -10,14 +11,14 @@ from contextlib import contextmanager
 from dataclasses import dataclass, field
 from functools import lru_cache
 from pathlib import Path
-from typing import Any, BinaryIO
-from zipfile import BadZipFile
+from types import TracebackType
+from typing import Any, BinaryIO, Self
 
 import numpy as np
 from numpy.typing import NDArray
 
 from changedet.core.errors import InputError
-from changedet.io import paths
+from changedet.io import archives, paths
 from changedet.io.remote.download import Downloads, open_file
 
 _lock = threading.RLock()
@@ -52,8 +53,47 @@ class File:
         if os.path.exists(self.path):
             yield self.path
         else:
-            with _lock:
-                yield _remote(self.path, self.token)
+            with _lock, _Unfailing(_remote(self.path, self.token)) as stream:
+                yield stream
+
+
+class _Unfailing:
+    """A stream that keeps its error for the end of the ``with`` block, and until then seems empty.
+
+    h5py goes on calling a stream that has raised. And if HDF5 still holds one when Python has
+    ended, the program crashes.
+    """
+
+    def __init__(self, stream: Any) -> None:
+        self._stream = stream
+        self._error: Exception | None = None
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, kind: object, error: object, frames: TracebackType | None) -> None:
+        traceback.clear_frames(frames)  # They hold HDF5's reference to this stream.
+        if self._error:
+            raise self._error
+
+    def read(self, size: int = -1) -> Any:
+        return self._call("read", size) or b""
+
+    def readinto(self, buffer: Any) -> Any:
+        return self._call("readinto", buffer)
+
+    def seek(self, offset: int, whence: int = os.SEEK_SET) -> Any:
+        return self._call("seek", offset, whence)
+
+    def tell(self) -> Any:
+        return self._call("tell")
+
+    def _call(self, method: str, *arguments: Any) -> Any:
+        try:
+            return 0 if self._error else getattr(self._stream, method)(*arguments)
+        except (InputError, OSError, *archives.DAMAGE) as error:
+            self._error = error
+            return 0
 
 
 @dataclass(frozen=True)
@@ -77,7 +117,7 @@ def damage_named(name: str) -> Iterator[None]:
         yield
     except InputError:
         raise
-    except (OSError, RuntimeError, ValueError, TypeError, LookupError, BadZipFile) as error:
+    except (OSError, RuntimeError, ValueError, TypeError, LookupError, *archives.DAMAGE) as error:
         cause = " ".join(str(error).split())
         raise InputError(
             f"{name} is truncated, damaged or being written ({cause}).\nCopy or download it again."
