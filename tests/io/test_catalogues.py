@@ -260,13 +260,16 @@ def test_a_next_link_that_loops_ends_the_search(server, caplog):
         search(add_api(server, items, loops=True, matched=9))
 
 
-def test_a_token_is_renewed_in_a_long_run_and_written_nowhere(server, monkeypatch, capfd):
-    """GDAL renews a token that has under a minute left. Each of these serves for ten requests."""
+@pytest.mark.parametrize("promised_seconds", [30, 3600])
+def test_a_token_is_renewed_in_a_long_run_and_written_nowhere(
+    server, monkeypatch, capfd, promised_seconds
+):
+    """Each token serves for ten requests, whatever it promises. GDAL renews in its last minute."""
     tokens, uses = [], []
 
     def issue(_):
         tokens.append(f"sig=hush{len(tokens)}")
-        expiry = datetime.fromtimestamp(time.time() + 30, UTC)
+        expiry = datetime.fromtimestamp(time.time() + promised_seconds, UTC)
         return {"token": tokens[-1], "msft:expiry": f"{expiry:%Y-%m-%dT%H:%M:%SZ}"}
 
     def unsigned(_, request):

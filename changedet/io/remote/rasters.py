@@ -16,14 +16,14 @@ from pathlib import Path
 from changedet.core.errors import InputError
 from changedet.io import paths, vrt
 from changedet.io.remote import buckets, download, web
-from changedet.io.remote.addresses import Address, split_name
+from changedet.io.remote.addresses import Address, parse_address, split_name
 from changedet.io.remote.failures import SERVED, FailedAttempt, FetchError
 from changedet.io.remote.settings import setting
 
 _TIFF_SUFFIXES = (".tif", ".tiff", ".gtif", ".gtiff")
 _TIFF_SIGNATURES = (b"II*\0", b"MM\0*", b"II+\0", b"MM\0+")
 # These report a failed read too. The last two head products whose images are GeoTIFFs.
-_OTHERS_READ_BY_BLOCKS = (".jp2", ".ntf", ".nitf", ".gpkg", ".xml", ".safe")
+_OTHERS_READ_BY_BLOCKS = (".jp2", ".ntf", ".nitf", ".gpkg", ".zip", ".xml", ".safe")
 
 # An ending replaces the file's suffix, or follows it if it starts with "+".
 _TIFF_SIDECARS = ("+.aux.xml", "+.msk", ".tfw", ".wld", ".RPB")
@@ -91,12 +91,19 @@ class RemoteRaster:
         return self._downloads is not None and self._downloads.path in name
 
     def failure_behind(self, cause: str) -> FailedAttempt:
-        """Why GDAL could not read. It seldom tells the server's answer, so that is asked for."""
+        """Why GDAL could not read. It seldom tells the server's answer, so that is asked for.
+
+        ``path`` may then change, for the next attempt.
+        """
         named = (address for address in self.streamed if address.file_name in cause)
         address = next(named, self.streamed[0])
         if not address.is_web:
             return buckets.failure_of(cause, address)
         web.read_range(address, 1, 1)  # This raises if the server refuses.
+        if address.option("pc_url_signing") and self.is_streamed_tiff:
+            # GDAL renews a token by this machine's clock, and so may hold on to an expired one.
+            signed = parse_address(web.signed_url(address))
+            self.path = signed.with_options(empty_dir="yes").gdal_path
         advice = "The transfer was cut short, or the file on the server is truncated or damaged."
         return FailedAttempt(self.original_name(cause), SERVED, advice)
 

@@ -75,7 +75,7 @@ def fetch(
     """
     import requests
 
-    url = _signed_url(address)
+    url = signed_url(address)
     arguments = _user_settings(address, patience) | request
     arguments["headers"] |= headers or {}
 
@@ -118,7 +118,7 @@ def _broken_transfer(error: requests.RequestException) -> FailedAttempt:
     return FailedAttempt(root_cause(first))
 
 
-def _signed_url(address: Address) -> str:
+def signed_url(address: Address) -> str:
     """With a token of the Planetary Computer, if GDAL's options ask for one."""
     if address.option("pc_url_signing").lower() != "yes":
         return address.url
