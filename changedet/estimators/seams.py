@@ -7,7 +7,7 @@ then cut into segments, and is a seam if every segment shows much the same step 
 
 import functools
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -28,6 +28,8 @@ FEWEST_SEGMENTS = 6
 MOST_STRAYS = 0.18
 # A step this large on both dates is the ground's own, such as a shore.
 SHORE_DB = 3.0
+# Beside a seam the change keeps its level, to within this share of the step.
+MOST_SLOPE = 0.3
 MOST_CELLS = 48
 FEWEST_CELLS = 16
 SMALLEST_CELL = 4
@@ -48,9 +50,11 @@ class Seam(NamedTuple):
 
 def seam_warnings(stack: Stack) -> Iterator[Note]:
     """A warning for the first seam between the reference and one of the last few dates."""
-    for reference, *later in stack.layers:
-        for layer in later[-MOST_DATES:]:
-            if seam := find_seam(reference, layer, stack.grid.shape):
+    for band in stack.layers:
+        for date in range(1, stack.dates)[-MOST_DATES:]:
+            reference, layer = band[0], band[date]
+            others = [(other[0], other[date]) for other in stack.layers if other is not band]
+            if seam := find_seam(reference, layer, stack.grid.shape, others):
                 ends = ("row {}, column {}".format(*end) for end in (seam.start, seam.end))
                 yield Note(
                     "warning",
@@ -62,8 +66,13 @@ def seam_warnings(stack: Stack) -> Iterator[Note]:
                 return
 
 
-def find_seam(reference: Layer, layer: Layer, shape: Shape) -> Seam | None:
-    """The clearest straight step in the change between two layers on a grid of this shape."""
+def find_seam(
+    reference: Layer, layer: Layer, shape: Shape, others: Sequence[tuple[Layer, Layer]] = ()
+) -> Seam | None:
+    """The clearest straight step in the change between two layers on a grid of this shape.
+
+    ``others`` are the same two dates in other polarisations. Wind can hide a shore in only one.
+    """
     cell = max(math.ceil(max(shape) / MOST_CELLS), SMALLEST_CELL)
     cell = min(cell, min(shape) // FEWEST_CELLS)
     if cell < SMALLEST_CELL or max(shape) > 4 * MOST_CELLS * cell:
@@ -78,8 +87,17 @@ def find_seam(reference: Layer, layer: Layer, shape: Shape) -> Seam | None:
     offsets = _geometry(before.shape)[0][angle].reshape(before.shape) - offset
     if not _has_even_sides(after - before, offsets, step):
         return None
-    if min(abs(_step_across(date, offsets)) for date in (before, after)) > SHORE_DB:
+    ground_step = _step_of_both(before, after, offsets)
+    slopes = _slopes_beside(after - before, offsets) / step
+    is_ramp = slopes[slopes > 0].sum() > MOST_SLOPE
+    # A narrow strip turns back at once. If both dates show it, it is a ridge or a river.
+    is_ridge = (slopes < -MOST_SLOPE).any() and ground_step > MOST_SLOPE * step
+    if is_ramp or is_ridge or ground_step > SHORE_DB:
         return None
+    for pair in others:
+        first, second = (_overview(each, shape, cell) for each in pair)
+        if _step_of_both(first, second, offsets) > SHORE_DB:
+            return None
     on_line = (np.argwhere((offsets == 0) & ~np.isnan(after - before)) * cell + cell // 2).tolist()
     cells = [(row, column) for row, column in on_line]
     return Seam(step, cells[0], cells[-1]) if cells else None
@@ -186,8 +204,21 @@ def _has_even_sides(change: Float64, offsets: Int64, step: float) -> bool:
     return bool(np.concatenate(strays).mean() < (MOST_STRAYS if is_long else MOST_STRAYS / 2))
 
 
-def _step_across(decibels: Float64, offsets: Int64) -> float:
-    """Of one date, across the line from which each cell has this offset."""
-    known = ~np.isnan(decibels)
-    first, second = (decibels[known & np.isin(offsets, side)] for side in ((-2, -1), (1, 2)))
-    return float(np.median(second) - np.median(first))
+def _slopes_beside(change: Float64, offsets: Int64) -> Float64:
+    """By how many dB the change goes on, on either side, in the direction of its step."""
+    far_left, left, right, far_right = (
+        _level(change, offsets, lines) for lines in ((-4, -3), (-2, -1), (1, 2), (3, 4))
+    )
+    return np.asarray(np.sign(right - left) * np.array([left - far_left, far_right - right]))
+
+
+def _step_of_both(before: Float64, after: Float64, offsets: Int64) -> float:
+    """The lesser of the two dates' own steps across the line, in dB."""
+    steps = [_level(d, offsets, (1, 2)) - _level(d, offsets, (-2, -1)) for d in (before, after)]
+    return float(np.abs(steps).min())
+
+
+def _level(decibels: Float64, offsets: Int64, lines: tuple[int, int]) -> float:
+    """The median of the cells at these offsets from the line. NaN if there are none."""
+    cells = decibels[np.isin(offsets, lines) & ~np.isnan(decibels)]
+    return float(np.median(cells)) if cells.size else math.nan

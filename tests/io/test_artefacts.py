@@ -106,6 +106,29 @@ def test_a_straight_shore_is_no_seam():
     assert not said(scene_of(dates), "warning")
 
 
+def test_a_shore_that_wind_hides_in_one_polarisation_is_no_seam():
+    vv, vh = power(SHAPE, seed=1), power(SHAPE, seed=2)
+    vv[0, :, 90:] *= 0.1
+    vh[:, :, 90:] *= 0.1
+    assert "seam" in said(scene_of(vv), "warning")
+    dates = [np.array(bands) for bands in zip(vv, vh, strict=True)]
+    assert not said(scene_of(dates, bands=(1, 2)), "warning")
+
+
+def test_a_steep_slope_of_the_change_is_no_seam():
+    dates = power(SHAPE)
+    dates[1] *= 10 ** (0.5 * np.tanh((COLUMN - 120) / 9))
+    assert not said(scene_of(dates), "warning")
+
+
+@pytest.mark.parametrize(("on_reference", "is_noise"), [(1, True), (1.6, False)])
+def test_a_narrow_strip_is_noise_unless_both_dates_show_it(on_reference, is_noise):
+    dates = power(SHAPE)
+    dates[0, :, 70:82] *= on_reference
+    dates[1, :, 70:82] *= 2.5 * on_reference
+    assert ("strip of noise" in said(scene_of(dates), "warning")) == is_noise
+
+
 RESAMPLINGS = {
     "repeated": lambda dates: dates.repeat(4, axis=1).repeat(4, axis=2),
     "bilinear": lambda dates: ndimage.zoom(dates, (1, 3, 3), order=1),
