@@ -24,6 +24,9 @@ LOWEST_DB, HIGHEST_DB = -250.0, 250.0
 """What a zero reads as, and the most that a level can hold."""
 MOST_CHANGE_DB = 30.0
 """So that one blinding pixel does not pass for the dominant change."""
+OWN_FACTOR = 1.5
+UNCHECKED_DB = 0.5
+"""A change is at most this many times the pixel's own move, or else no more than noise."""
 
 _NEPERS_PER_DB = np.float32(math.log(10) / 10)
 
@@ -149,7 +152,8 @@ def compare(
     # A pixel changed only if it moved both in itself and against the common mode, the same way.
     relative = smoothed[0]
     own = relative + mean_of_valid(weather + 0 * evidence)
-    agreed = np.clip(own, np.minimum(relative, 0), np.maximum(relative, 0))
+    most = np.maximum(OWN_FACTOR * own * np.sign(relative), UNCHECKED_DB)
+    agreed = np.clip(relative, -most, most)
     change[0] += agreed - relative
     smoothed[0] = agreed
     return Departure(bands, change, smoothed)
@@ -168,7 +172,7 @@ def learn(
     departure: Departure,
     conditions: Conditions,
     parameters: Parameters,
-    season_rate: float,
+    common_rate: float,
     trust: Float32 | None = None,
 ) -> Baseline:
     """Take a date into the baseline.
@@ -179,7 +183,7 @@ def learn(
         departure: What ``compare`` made of the two.
         conditions: Of the date.
         parameters: The engine's constants.
-        season_rate: The share of the common mode that the level takes over.
+        common_rate: The share of the common mode that the level takes over.
         trust: ``(rows, cols)`` from 0 to 1: how surely each pixel is unchanged, if the date was
             judged. Otherwise a vote decides. An outlier is not learnt but halves the dates that
             the level rests on, and replaces it when none is left. So one flood does not move the
@@ -204,10 +208,10 @@ def learn(
     level = np.maximum(baseline.level, expand(conditions.floor - 10, shape))
     level += np.where(is_seen, departure.bands, 0) * weight / np.maximum(dates, 1)
     common_mode = expand(conditions.gain + conditions.weather, shape)
-    level += np.float32(season_rate) * common_mode * is_seen
+    level += np.float32(common_rate) * common_mode * is_seen
 
     begins = ~np.isnan(decibels) & (np.isnan(level) | (dates < 1))
-    level = np.where(begins, decibels - np.float32(1 - season_rate) * common_mode, level)
+    level = np.where(begins, decibels - np.float32(1 - common_rate) * common_mode, level)
     dates = np.where(begins, np.float32(1), dates)
     return Baseline(level, dates, *_learn_variance(baseline, scaled, spread, parameters))
 

@@ -16,8 +16,6 @@ CELL = 8
 
 CLASS_DB, MOST_CLASSES = 4.0, 10
 """Ground is sorted into overlapping classes of brightness, this far apart."""
-OTHER_CLASSES = 0.03
-"""The vote of a cell of another class, so that one lone field is not its own standard."""
 MODE_STEPS = 4
 
 _TINY, _INFINITE = np.float32(1e-30), np.float32(np.inf)
@@ -123,12 +121,11 @@ def nearby_mean(values: Float32, weights: NDArray[Any], sigma: float) -> Float32
 
 
 def mode_of_similar_ground(
-    values: Float32, weights: Float32, level_db: Float32, radius: float, width: float
+    values: Float32, weights: Float32, level_db: Float32, radius: float, width: float, others: float = 0
 ) -> Float32:
     """The commonest value on ground nearby that is about as bright as each cell.
 
     Fields, forest and water answer the weather differently, and differ in their correlation.
-    Where little such ground is near, the commonest value of all the ground takes over.
 
     Args:
         values: By cell. NaN counts for nothing.
@@ -136,10 +133,11 @@ def mode_of_similar_ground(
         level_db: The usual brightness of each cell.
         radius: Of the neighbourhood, in pixels.
         width: Values that differ by much more than this belong to different modes.
+        others: The vote of a cell of another brightness, beside the 1 of a similar cell.
     """
     weights = np.where(np.isnan(values), np.float32(0), weights)
     values = np.nan_to_num(values)
-    mode = np.zeros_like(values)
+    mode, total_say = np.zeros_like(values), np.zeros_like(values)
     position = level_db / np.float32(CLASS_DB)
     known = position[np.isfinite(position)]
     if known.size == 0:
@@ -149,13 +147,15 @@ def mode_of_similar_ground(
     position = np.clip(np.nan_to_num(position), lowest, highest)
     for centre in range(math.floor(lowest), math.ceil(highest) + 1):
         membership = np.maximum(1 - abs(position - centre), 0)
-        votes = weights * (membership + np.float32(OTHER_CLASSES))
+        votes = weights * (membership + np.float32(others))
         estimate = nearby_mean(values, votes, radius)
         for _ in range(MODE_STEPS):
             closeness = 1 / (width**2 + (values - estimate) ** 2)
             estimate = nearby_mean(values, votes * closeness, radius)
-        mode += membership * estimate
-    return mode
+        say = membership * nearby_sum(votes, radius)
+        mode += say * estimate
+        total_say += say
+    return quotient(mode, total_say)
 
 
 def quotient(above: Float32, below: Float32) -> Float32:

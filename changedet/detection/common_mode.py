@@ -10,7 +10,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from changedet.core.arrays import Bool, Float32, Float64
+from changedet.core.arrays import Float32, Float64
 from changedet.detection.cells import mode_of_similar_ground, nearby_mean
 from changedet.detection.parameters import Parameters
 
@@ -20,6 +20,8 @@ HISTOGRAM_LEVELS_DB = np.arange(-6000, 6001) * HISTOGRAM_STEP_DB
 PEAK_WIDTH_DB = 0.5
 """Levels about twice as far apart as this are told apart."""
 
+OTHER_GROUND = 0.03
+"""The vote of ground of another brightness, so that one lone field is not its own weather."""
 LEAST_STILL_SHARE = 0.05
 """A scene moved as one if less than this of it stayed where it was."""
 LEAST_PEAK_SHARE = 0.15
@@ -78,7 +80,7 @@ def calibrated_offset(by_cell: Float64, by_pixel: Float64, parameters: Parameter
     """
     commonest = mode_of(by_cell)
     stayed = HISTOGRAM_LEVELS_DB * np.sign(commonest) < abs(commonest) / 3
-    is_weather = abs(commonest) <= parameters.most_weather_db
+    is_weather = parameters.weather_db[0] <= commonest <= parameters.weather_db[1]
     if by_pixel[stayed].sum() >= LEAST_STILL_SHARE * by_pixel.sum():
         return Offset(commonest, commonest if is_weather else 0.0)
     return Offset(commonest, commonest, commonest, 0.0 if is_weather else commonest, not is_weather)
@@ -108,7 +110,7 @@ def free_offset(by_cell: Float64, sign: int, parameters: Parameters) -> Offset:
     return Offset(commonest, typical, gain, gain)
 
 
-def noise_floor(decibels: Float32, parameters: Parameters) -> Float32:
+def noise_floor(decibels: Float32, calibrated: bool, parameters: Parameters) -> Float32:
     """The level under which the ratios of one band mean little, from its mean in each cell.
 
     It acts like a sensor's noise, and keeps zeros finite and the ripples of dark water small. It
@@ -121,7 +123,8 @@ def noise_floor(decibels: Float32, parameters: Parameters) -> Float32:
     typical = nearby_mean(known, lit, radius)
     amplitude = np.exp(np.clip(known - typical, -100, 20) * np.float32(math.log(10) / 20))
     mean = np.maximum(nearby_mean(amplitude, valid, radius), np.float32(1e-5))
-    return np.asarray(typical + 20 * np.log10(mean) + parameters.noise_floor_db, np.float32)
+    depth = parameters.calibrated_floor_db if calibrated else parameters.noise_floor_db
+    return np.asarray(typical + 20 * np.log10(mean) + depth, np.float32)
 
 
 def local_weather(
@@ -142,10 +145,11 @@ def local_weather(
     """
     centre = np.float32(offset.unchanged - offset.gain)
     # Ground beyond the bound votes for no weather. Left out, it would leave the vote to its rim.
-    is_beyond: Bool = abs(residual - centre) > parameters.most_weather_db
-    votes = np.where(is_beyond, np.float32(0), residual - centre)
+    votes = residual - centre
+    lowest, highest = parameters.weather_db
+    votes[(votes < lowest) | (votes > highest)] = 0
     radius = parameters.regional_radius
-    return centre + mode_of_similar_ground(votes, weights, level_db, radius, PEAK_WIDTH_DB)
+    return centre + mode_of_similar_ground(votes, weights, level_db, radius, PEAK_WIDTH_DB, OTHER_GROUND)
 
 
 def _density(counts: Float64) -> Float64:

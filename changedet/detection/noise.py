@@ -137,7 +137,7 @@ def fit_noise(cells: CellStatistics, quantity: Quantity, rule: Rule) -> Noise:
     strength, grain = _speckle(cells, footprint, parameters.speckle_radius)
     broad_radii = np.hypot(BROAD_SMOOTHINGS, CELL / math.sqrt(12))
     radii = np.array([*FINE_SMOOTHINGS, *broad_radii], np.float32)[:, None, None]
-    speckle = np.maximum(strength / np.sqrt(radii**2 + grain**2), least / 100)
+    speckle = np.maximum(strength / np.sqrt(radii**2 + grain**2), least / 30)
 
     largest = np.maximum(highest, -lowest)
     is_quiet = (largest < np.maximum(parameters.sigmas[1] * speckle, least)).all(axis=0)

@@ -30,9 +30,11 @@ class Parameters:
     # Unchanged ground
     noise_floor_db: float = -19.0
     """Against the mean of the surroundings. A ratio means little below it."""
-    most_weather_db: float = 4.5
-    """How far rain, frost and the season move land."""
-    water_db: float = -23.0
+    calibrated_floor_db: float = -25.0
+    """The same for backscatter, whose dark ground has the sensor's own noise and is not clipped."""
+    weather_db: tuple[float, float] = (-4.5, 6.0)
+    """How far frost and drying lower land, and how far rain and the season lift it."""
+    water_db: float = -22.0
     """Calibrated ground may be open water if its darkest polarisation is under this."""
     drift_db: float = 0.2
     """The standard deviation of what no number of dates averages out."""
@@ -40,8 +42,6 @@ class Parameters:
     """The same as a share of the variance that a place has beyond its speckle."""
     memory_dates: float = 30.0
     """The usual level and its spread are means over this many dates. Older ones fade."""
-    season_dates: float = 8.0
-    """The level follows the common mode over this many dates."""
     prior_dates: float = 2.0
     """The spread that is measured in space counts as this many dates of a place's own past."""
     outlier_sigmas: float = 3.0

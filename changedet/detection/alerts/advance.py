@@ -1,7 +1,7 @@
 """How one date moves each pixel's alert on: provisional, confirmed, and then back to normal.
 
 Dates of all tracks count. A change that has lasted for months becomes the usual level, so that a
-second event there is seen. An alert ends when the ground has come more than half of the way back
+second event there is seen. An alert ends when the ground has come most of the way back
 to its old level.
 """
 
@@ -21,6 +21,8 @@ from changedet.detection.alerts.record import ALERT, MOST_DETECTIONS, Alerts, Re
 NORMAL_AFTER = timedelta(days=120)
 NORMAL_AFTER_DATES = 5
 """Both count from the onset. Days alone would run out in one gap of the series."""
+REMAINING_SHARE = 0.3
+"""The ground is back to normal when less than this of its change is left."""
 RETURN_SIGMAS = 5.0
 MOST_RETURN_DATES = 10
 """A faint alert ends after as many dates as make its return this significant."""
@@ -116,7 +118,7 @@ def _advance(records: Records, seen: Sighting, step: Step) -> Outcome:
     is_normal = records["renewed"] >= confirmed["confirmed"]
     size = np.maximum(abs(confirmed["smoothed"].astype(np.float32)), np.float32(0.1))
     remaining = seen.position * np.sign(confirmed["magnitude"])
-    remains = lasting & ((remaining > size / 2) | (detected & (size < UNSIGNED_DB)))
+    remains = lasting & ((remaining > REMAINING_SHARE * size) | (detected & (size < UNSIGNED_DB)))
 
     # On ground with a lasting alert, a new one needs a later event, or one far the other way.
     overshoots = remaining < -np.maximum(size, RETURN_SIGMAS * seen.spread)
@@ -152,23 +154,26 @@ def _advance(records: Records, seen: Sighting, step: Step) -> Outcome:
 def _follow_provisional(alerts: Alerts, raises: Bool, seen: Sighting, step: Step) -> Bool:
     """Begin, add to, or drop the provisional alerts. Tells where one was dropped for good."""
     is_open = alerts["onset"] > 0
-    is_unsigned = np.maximum(abs(alerts["smoothed"]), abs(seen.run_smoothed)) < UNSIGNED_DB
-    agrees = raises & ((seen.kind == _kind_of(alerts)) | is_unsigned)
-    waits = seen.supports & (seen.run_onset == alerts["onset"])
-    again = is_open & agrees
+    size = alerts["smoothed"].astype(np.float32)
+    is_unsigned = np.maximum(abs(size), abs(seen.run_smoothed)) < UNSIGNED_DB
+    agrees = (seen.kind == _kind_of(alerts)) | is_unsigned
+    is_shown = np.where(is_unsigned, seen.supports, 2 * seen.smoothed * size > size**2)
+    again = is_open & raises & agrees & is_shown
+    waits = is_shown & (alerts["onset"] > step.old)
     alerts["misses"] = np.where(again, 0, alerts["misses"] + (is_open & ~waits))
     lapsed = _has_gone(alerts, seen, step)
+    dropped = lapsed & (agrees | ~raises)
     alerts[lapsed] = np.zeros((), ALERT)
     if not step.doubtful:
         _add_detection(alerts, again, seen)
 
     # The run's earlier dates count, but it always takes one more date to confirm what they show.
-    begins = raises & (alerts["onset"] == 0)
+    begins = raises & (alerts["onset"] == 0) & ~dropped
     alerts["onset"][begins] = seen.run_onset[begins]
     alerts["detections"][begins] = np.minimum(seen.run_dates[begins], max(step.confirm - 1, 1))
     alerts["magnitude"][begins] = _signed(seen.run_change, seen.kind)[begins]
     alerts["smoothed"][begins] = seen.run_smoothed[begins]
-    return np.asarray(lapsed & ~seen.supports)
+    return np.asarray(dropped)
 
 
 def _has_gone(alerts: Alerts, seen: Sighting, step: Step) -> Bool:

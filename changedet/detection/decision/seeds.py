@@ -36,7 +36,7 @@ class Seeds:
         seeded: Whether the cell is one.
         height: The size of the change that the seeds close by belong to; 0 far from any.
         width: The share of that height which the broadest smoothing leaves: 0 for a point.
-        dominant: The dominant change nearby, as a multiple of the least that counts.
+        dominant: The dominant wide change nearby, as a multiple of the least that counts.
     """
 
     seeded: Bool
@@ -83,12 +83,15 @@ def find_seeds(
         stands_out = is_overwhelming | (certain_peak > share * np.maximum(dominant, rival))
         seeded = (is_significant & stands_out).any(axis=0)
 
+    # Specks of both signs cancel in the broadest smoothing, so a new texture dominates nothing.
+    wide_weight = seeded * np.maximum(peak[-1] / least, 0) ** 2 / 3
+    wide_dominant = _dominant_height(height, wide_weight, parameters.regional_radius)
     weight = weight * seeded
     own_height = nearby_mean(height, weight, parameters.change_radius)
     width = nearby_mean(np.clip(peak[-1] / height, 0, 1), weight, parameters.change_radius)
     # Blur lowers a narrow change, which is more likely as high as the region's others.
     height = np.clip(dominant, own_height, 1.5 * own_height)
-    return Seeds(seeded, height, width, dominant / least)
+    return Seeds(seeded, height, width, wide_dominant / least)
 
 
 def _dominant_height(height: Float32, weight: Float32, radius: float) -> Float32:

@@ -138,7 +138,7 @@ class Account:
         """On the dates on which most of the scene moved."""
         largest = [max(date, key=lambda band: abs(band.commonest)) for date in brightness.offsets]
         # With a history, rain and the season are expected, and only more than that is remarked on.
-        limit = self.decider.rule.parameters.most_weather_db if self.timeline else LARGE_OFFSET_DB
+        limit = -self.decider.rule.parameters.weather_db[0] if self.timeline else LARGE_OFFSET_DB
         dated = zip(brightness.judged, largest, strict=True)
         moved = {date: offset for date, offset in dated if abs(offset.commonest) > limit}
         if not moved:

@@ -187,7 +187,7 @@ def _threshold(
         return nearest_threshold(score, marked) if marked.any() else rule.parameters.sigmas[0]
     threshold = exceeded_by(rule.pfa, score[marked] if marked.any() else score)
     # Identical dates score zero but for rounding, which must not be flagged.
-    return max(threshold, 0.1) if rule.pfa < 0.25 else threshold
+    return max(threshold, 0.5) if rule.pfa < 0.25 else threshold
 
 
 def _sample(decider: Decider, stable: ReadStable | None, box: Box) -> tuple[Float32, Bool]:

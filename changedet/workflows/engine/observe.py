@@ -174,7 +174,7 @@ def observe(
     conditions = None
     if has_past:
         offsets = _offsets(workspace, cells, rule, date.calibrated)
-        measure = functools.partial(_conditions, cells, offsets, rule)
+        measure = functools.partial(_conditions, cells, offsets, rule, date.calibrated)
         conditions = workspace.keep_coarse("conditions", measure)
     found = Observation(track, len(bands), decibels, conditions, offsets, date.calibrated, is_empty)
     return found, inspected
@@ -231,7 +231,9 @@ def _offsets(
 ) -> tuple[Offset, ...]:
     """Of each band. They are all that is taken from the whole scene."""
     totals: dict[str, Float64] = {}
-    for counts in workspace.each_coarse_block(functools.partial(_histograms, cells, rule)):
+    for counts in workspace.each_coarse_block(
+        functools.partial(_histograms, cells, rule, calibrated)
+    ):
         totals = {name: totals.get(name, 0) + each for name, each in counts.items()}
 
     if "stable" in totals and (count := round(CELL**2 * totals["stable"].sum())) < FEWEST_STABLE:
@@ -253,7 +255,7 @@ def _offsets(
     return tuple(offsets)
 
 
-def _histograms(store: TileStore, rule: Rule, block: Box) -> dict[str, Float64]:
+def _histograms(store: TileStore, rule: Rule, calibrated: bool, block: Box) -> dict[str, Float64]:
     outer, inner = with_coarse_halo(block, store)
     cells = store.read(outer)
     by_cell, by_pixel = [], []
@@ -262,7 +264,8 @@ def _histograms(store: TileStore, rule: Rule, block: Box) -> dict[str, Float64]:
     ):
         is_lit = np.zeros(outer.shape, np.bool_)
         for decibels in (level, level + residual):
-            is_lit |= decibels > common_mode.noise_floor(decibels, rule.parameters) + LIT_DB
+            floor = common_mode.noise_floor(decibels, calibrated, rule.parameters)
+            is_lit |= decibels > floor + LIT_DB
         weights = (np.minimum(cells["valid"], cells.get("stable", 1)) * is_lit)[inner.index]
         smoothed = local_mean(np.where(is_lit, residual, np.nan), BROAD_SMOOTHINGS[0] / CELL)
         by_cell.append(common_mode.histogram(smoothed[inner.index], weights))
@@ -274,12 +277,14 @@ def _histograms(store: TileStore, rule: Rule, block: Box) -> dict[str, Float64]:
     return counts
 
 
-def _conditions(store: TileStore, offsets: Sequence[Offset], rule: Rule, block: Box) -> Maps:
+def _conditions(
+    store: TileStore, offsets: Sequence[Offset], rule: Rule, calibrated: bool, block: Box
+) -> Maps:
     outer, inner = with_coarse_halo(block, store)
     cells, parameters = store.read(outer), rule.parameters
     residuals = cells["residual"] - _gains(offsets)
     brighter = cells["level"] + np.fmax(residuals, 0)
-    floor = np.stack([common_mode.noise_floor(band, parameters) for band in brighter])
+    floor = np.stack([common_mode.noise_floor(band, calibrated, parameters) for band in brighter])
     weights = cells["valid"] * (brighter > floor + LIT_DB)
 
     weather = np.zeros_like(floor)

@@ -25,14 +25,14 @@ def learnt_from(
     if not earlier_dates:
         dates = np.isfinite(today.decibels).astype(np.float32)
         return replace(today.baseline, level=today.decibels, dates=dates)
-    season_rate = 1 / min(earlier_dates + 1, rule.parameters.season_dates)
+    common_rate = 1 / min(earlier_dates + 1, rule.parameters.memory_dates)
     return learn(
         today.baseline,
         today.decibels,
         today.departure,
         today.conditions,
         rule.parameters,
-        season_rate,
+        common_rate,
         trust,
     )
 
