@@ -36,10 +36,9 @@ class Parameters:
     """How far frost and drying lower land, and how far rain and the season lift it."""
     water_db: float = -22.0
     """Calibrated ground may be open water if its darkest polarisation is under this."""
-    drift_db: float = 0.2
-    """The standard deviation of what no number of dates averages out."""
-    lasting_share: float = 0.1
-    """The same as a share of the variance that a place has beyond its speckle."""
+    drift_db: tuple[float, float] = (0.15, 0.35)
+    """The standard deviation of what no number of dates averages out, by smoothing. A stand's own
+    season is wide and even, while a clearing has an edge."""
     memory_dates: float = 30.0
     """The usual level and its spread are means over this many dates. Older ones fade."""
     prior_dates: float = 2.0
