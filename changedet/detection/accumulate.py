@@ -7,18 +7,20 @@ dates against a level from ``m`` has ``(1/n + 1/m) / 2`` of a pair's variance, w
 clearing of 2 dB comes to stand out.
 """
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import NDArray
 
 from changedet.core.arrays import Bool, Float32
+from changedet.core.jit.decorators import kernel
 from changedet.detection.baseline import Departure, precision_of
 from changedet.detection.parameters import Parameters
 
 CONTRAST_WEIGHT = 0.1
 """Of a contrast's square beside the brightness's. A contrast has twice the speckle."""
-DOUBT_SIGMAS = 2.5
+DOUBT_SIGMAS = 2.0
 """A date counts half for the usual level where its run is this significant."""
 MOST_DATES = 250
 
@@ -64,8 +66,9 @@ class Accumulator:
 
 def inner_product(first: Float32, second: Float32) -> Float32:
     """Of two ``(channels, rows, cols)`` changes. What is not known counts as 0."""
-    products = np.nan_to_num(first * second, copy=False)
-    return np.asarray(products[0] + np.float32(CONTRAST_WEIGHT) * products[1:].sum(axis=0))
+    product = np.zeros(first.shape[1:], np.float32)
+    _add_products(np.ascontiguousarray(first), np.ascontiguousarray(second), product)
+    return product
 
 
 def run_of(departure: Departure, level_dates: Float32, number: int) -> Accumulator:
@@ -94,21 +97,26 @@ def accumulate(
     """
     dates = np.minimum(run.dates + latest.dates, np.float32(MOST_DATES))
     rate = latest.dates / np.maximum(dates, 1)
-    change = _with_date(run.change, latest.change, rate)
-    smoothed = _with_date(run.smoothed, latest.smoothed, rate)
-    level_dates = run.level_dates + rate * (latest.level_dates - run.level_dates)
-    extended = Accumulator(change, smoothed, dates, level_dates, run.onset)
-
     goes_on = run.dates > 0
     if not fixed_onset:
+        extended = _with_date(run.smoothed, latest.smoothed, rate)
         allowance = np.float32(parameters.least_db / 2)
         size = run.size
-        holds = (size > allowance) & (inner_product(smoothed, run.smoothed) > allowance * size)
+        holds = (size > allowance) & (inner_product(extended, run.smoothed) > allowance * size)
         # A sudden change must not be diluted by a run that chance began just before it.
         alone = inner_product(latest.smoothed, latest.smoothed)
-        together = dates * inner_product(smoothed, smoothed)
+        together = dates * inner_product(extended, extended)
         goes_on &= holds & (alone <= together + spread**2)
-    return extended.where(goes_on | (latest.dates == 0), latest)
+
+    begins = ~goes_on & (latest.dates > 0)
+    rate = np.maximum(rate, begins)
+    return Accumulator(
+        change=_with_date(run.change, latest.change, rate),
+        smoothed=_with_date(run.smoothed, latest.smoothed, rate),
+        dates=dates + begins * (1 - dates),
+        level_dates=run.level_dates + rate * (latest.level_dates - run.level_dates),
+        onset=np.maximum(run.onset, begins * latest.onset),
+    )
 
 
 def strongest(
@@ -137,7 +145,29 @@ def trust_of(run: Accumulator, spread: Float32) -> Float32:
     return np.asarray(1 / (1 + squared * squared))
 
 
-def _with_date(mean: Float32, value: Float32, rate: Float32) -> Float32:
-    """A running mean. If either is not known, the other stands."""
-    updated = mean + rate * (value - mean)
-    return np.where(np.isnan(mean), value, np.where(np.isnan(value), mean, updated))
+def _with_date(mean: Float32, values: Float32, rate: Float32) -> Float32:
+    """A running mean of ``(channels, rows, cols)``, which a ``rate`` of 1 begins anew."""
+    updated = mean.copy()
+    _update_mean(updated, np.ascontiguousarray(values), rate)
+    return updated
+
+
+@kernel
+def _update_mean(mean: Float32, values: Float32, rate: Float32) -> None:
+    for channel in range(mean.shape[0]):
+        for row in range(mean.shape[1]):
+            for column in range(mean.shape[2]):
+                old, new = mean[channel, row, column], values[channel, row, column]
+                share = rate[row, column]
+                moved = old if math.isnan(new) else old + share * (new - old)
+                mean[channel, row, column] = new if math.isnan(old) | (share == 1) else moved
+
+
+@kernel
+def _add_products(first: Float32, second: Float32, total: Float32) -> None:
+    for channel in range(first.shape[0]):
+        weight = np.float32(CONTRAST_WEIGHT if channel else 1)
+        for row in range(first.shape[1]):
+            for column in range(first.shape[2]):
+                product = weight * first[channel, row, column] * second[channel, row, column]
+                total[row, column] += np.float32(0) if math.isnan(product) else product

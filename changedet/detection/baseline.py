@@ -15,7 +15,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from changedet.core.arrays import Bool, Float32, Model
-from changedet.detection.cells import expand, quotient, summarise
+from changedet.core.jit.decorators import inlined, kernel
+from changedet.detection.cells import CELL, expand, quotient, summarise
 from changedet.detection.parameters import TRACKING_SMOOTHING, Parameters
 from changedet.estimators.ratio import local_amplitude, mean_of_valid
 from changedet.estimators.smoothing import local_mean, smooth
@@ -24,6 +25,10 @@ LOWEST_DB, HIGHEST_DB = -250.0, 250.0
 """What a zero reads as, and the most that a level can hold."""
 MOST_CHANGE_DB = 30.0
 """So that one blinding pixel does not pass for the dominant change."""
+KNEE_DB = 12.0
+"""The noise floor damps values up to this far above it, much as added noise would."""
+LEAST_TRUST = 0.1
+"""A pixel that is trusted less adds nothing to the variance."""
 OWN_FACTOR = 1.5
 UNCHECKED_DB = 0.5
 """A change is at most this many times the pixel's own move, or else no more than noise."""
@@ -136,26 +141,19 @@ def compare(
     level: Float32, decibels: Float32, conditions: Conditions, parameters: Parameters
 ) -> Departure:
     """Set a date's ``(bands, rows, cols)`` dB beside the usual ``level``."""
-    shape = level.shape[-2:]
-    floor = expand(conditions.floor, shape)
-    weather = expand(conditions.weather, shape)
-    observed = decibels - conditions.gain
-    bands = _over_floor(observed - weather, floor) - _over_floor(level, floor)
-    np.clip(bands, -MOST_CHANGE_DB, MOST_CHANGE_DB, out=bands)
+    level, decibels = np.ascontiguousarray(level), np.ascontiguousarray(decibels)
+    common_mode = conditions.gain + conditions.weather
+    bands = np.empty_like(level)
+    _difference(decibels, level, _by_column(common_mode), _by_column(conditions.floor), bands)
 
     evidence = bands
     if conditions.calibrated and len(bands) > 1:
-        evidence = _without_wind(bands, level, observed, parameters)
+        evidence = _without_wind(bands, level, decibels - conditions.gain, parameters)
     change = to_channels(evidence)
     smoothed = np.stack([smooth(channel, TRACKING_SMOOTHING) for channel in change])
 
-    # A pixel changed only if it moved both in itself and against the common mode, the same way.
-    relative = smoothed[0]
-    own = relative + mean_of_valid(weather + 0 * evidence)
-    most = np.maximum(OWN_FACTOR * own * np.sign(relative), UNCHECKED_DB)
-    agreed = np.clip(relative, -most, most)
-    change[0] += agreed - relative
-    smoothed[0] = agreed
+    weather = _by_column(conditions.weather)
+    _limit_to_own_move(evidence, weather, change[0], smoothed[0])
     return Departure(bands, change, smoothed)
 
 
@@ -192,27 +190,27 @@ def learn(
     shape = baseline.level.shape[-2:]
     spread = spread_of(baseline, conditions, parameters)
     scaled = departure.smoothed * precision_of(1.0, baseline.dates.max(axis=0))
-    is_seen = ~np.isnan(departure.bands)
-    dates = baseline.dates
+    is_outlier = np.zeros(shape, np.bool_)
     if trust is None:
         limit = np.maximum(parameters.outlier_sigmas * spread, 2 * parameters.least_db)
         is_outlier = abs(scaled[0]) > expand(limit, shape)
-        dates = np.where(is_outlier & is_seen, dates / 2, dates)
-        weight = (is_seen & ~is_outlier).astype(np.float32)
+        trust = (~is_outlier).astype(np.float32)
     else:
-        weight = is_seen * trust
-        scaled = np.where(trust > 0.1, scaled, np.float32(np.nan))
+        scaled[:, trust < LEAST_TRUST] = np.nan
 
-    dates = np.minimum(dates + weight, np.float32(parameters.memory_dates))
-    # A level far under the floor would take for ever to rise, since changes there are damped.
-    level = np.maximum(baseline.level, expand(conditions.floor - 10, shape))
-    level += np.where(is_seen, departure.bands, 0) * weight / np.maximum(dates, 1)
-    common_mode = expand(conditions.gain + conditions.weather, shape)
-    level += np.float32(common_rate) * common_mode * is_seen
-
-    begins = ~np.isnan(decibels) & (np.isnan(level) | (dates < 1))
-    level = np.where(begins, decibels - np.float32(1 - common_rate) * common_mode, level)
-    dates = np.where(begins, np.float32(1), dates)
+    level, dates = baseline.level.copy(), baseline.dates.copy()
+    _learn_level(
+        level,
+        dates,
+        np.ascontiguousarray(decibels),
+        np.ascontiguousarray(departure.bands),
+        np.ascontiguousarray(trust, np.float32),
+        is_outlier,
+        _by_column(conditions.gain + conditions.weather),
+        _by_column(conditions.floor),
+        np.float32(common_rate),
+        np.float32(parameters.memory_dates),
+    )
     return Baseline(level, dates, *_learn_variance(baseline, scaled, spread, parameters))
 
 
@@ -240,17 +238,6 @@ def _learn_variance(
     return np.stack(variances), dates
 
 
-def _over_floor(decibels: Float32, floor: Float32) -> Float32:
-    """``10 log10(1 + power / floor)``, from both in dB."""
-    values: Float32 = np.clip(decibels - floor, -100, 300)
-    values *= _NEPERS_PER_DB
-    np.exp(values, out=values)
-    values += 1
-    np.log(values, out=values)
-    values /= _NEPERS_PER_DB
-    return values
-
-
 def _without_wind(
     bands: Float32, level: Float32, observed: Float32, parameters: Parameters
 ) -> Float32:
@@ -265,3 +252,92 @@ def _without_wind(
     darkest = np.fmin.reduce(smoothed)
     is_windy = (darkest < parameters.water_db) & (smoothed > darkest)
     return np.where(is_windy, np.float32(np.nan), bands)
+
+
+def _by_column(cells: Float32) -> Float32:
+    """Maps by cell with a value for each column of pixels, so that loops along a row vectorise."""
+    return np.asarray(cells, np.float32).repeat(CELL, axis=-1)
+
+
+@inlined
+def _over_floor(height: np.float32) -> np.float32:
+    """A height above the noise floor in dB, bent smoothly to 0 below it."""
+    knee = np.float32(KNEE_DB)
+    bent = min(max(height + knee, np.float32(0)), knee + knee)
+    return bent * bent / (np.float32(4) * knee) + max(height - knee, np.float32(0))
+
+
+@kernel
+def _difference(
+    decibels: Float32, level: Float32, common_mode: Float32, floor: Float32, out: Float32
+) -> None:
+    most = np.float32(MOST_CHANGE_DB)
+    for band in range(out.shape[0]):
+        for row in range(out.shape[1]):
+            common, lowest = common_mode[band, row // CELL], floor[band, row // CELL]
+            for column in range(out.shape[2]):
+                now = decibels[band, row, column] - common[column] - lowest[column]
+                usual = level[band, row, column] - lowest[column]
+                change = min(max(_over_floor(now) - _over_floor(usual), -most), most)
+                out[band, row, column] = np.float32(np.nan) if math.isnan(now + usual) else change
+
+
+@kernel
+def _limit_to_own_move(
+    bands: Float32, weather: Float32, change: Float32, smoothed: Float32
+) -> None:
+    """A pixel changed only if it moved both in itself and against the common mode, the same way.
+
+    The dry dykes of a flooded plain, or a town that the frost leaves alone, did not brighten.
+    """
+    zero, one = np.float32(0), np.float32(1)
+    for row in range(change.shape[0]):
+        for column in range(change.shape[1]):
+            total, count = zero, zero
+            for band in range(bands.shape[0]):
+                is_used = not math.isnan(bands[band, row, column])
+                total += weather[band, row // CELL, column] if is_used else zero
+                count += one if is_used else zero
+            relative = smoothed[row, column]
+            own = relative + total / count
+            along = own if relative > 0 else -own
+            most = max(np.float32(OWN_FACTOR) * along, np.float32(UNCHECKED_DB))
+            if abs(relative) > most:
+                limited = most if relative > 0 else -most
+                change[row, column] += limited - relative
+                smoothed[row, column] = limited
+
+
+@kernel
+def _learn_level(
+    level: Float32,
+    dates: Float32,
+    decibels: Float32,
+    change: Float32,
+    trust: Float32,
+    is_outlier: Bool,
+    common_mode: Float32,
+    floor: Float32,
+    common_rate: np.float32,
+    memory: np.float32,
+) -> None:
+    """Update ``level`` and ``dates`` in place: a running mean, weighted by the trust."""
+    one = np.float32(1)
+    for band in range(level.shape[0]):
+        for row in range(level.shape[1]):
+            common, lowest = common_mode[band, row // CELL], floor[band, row // CELL]
+            for column in range(level.shape[2]):
+                now, usual = decibels[band, row, column], level[band, row, column]
+                earlier = dates[band, row, column]
+                kept = np.float32(0.5) * earlier if is_outlier[row, column] else earlier
+                count = min(kept + trust[row, column], memory)
+                # Far under the floor nothing shows as a change, so a level would never rise.
+                mean = max(usual, lowest[column] - np.float32(KNEE_DB))
+                mean += change[band, row, column] * trust[row, column] / max(count, one)
+                mean += common_rate * common[column]
+
+                begins = math.isnan(usual) | (count < one)
+                first = now - (one - common_rate) * common[column]
+                is_seen = not math.isnan(now)
+                level[band, row, column] = (first if begins else mean) if is_seen else usual
+                dates[band, row, column] = (one if begins else count) if is_seen else earlier

@@ -121,7 +121,12 @@ def nearby_mean(values: Float32, weights: NDArray[Any], sigma: float) -> Float32
 
 
 def mode_of_similar_ground(
-    values: Float32, weights: Float32, level_db: Float32, radius: float, width: float, others: float = 0
+    values: Float32,
+    weights: Float32,
+    level_db: Float32,
+    radius: float,
+    width: float,
+    others: float = 0,
 ) -> Float32:
     """The commonest value on ground nearby that is about as bright as each cell.
 

@@ -149,7 +149,9 @@ def local_weather(
     lowest, highest = parameters.weather_db
     votes[(votes < lowest) | (votes > highest)] = 0
     radius = parameters.regional_radius
-    return centre + mode_of_similar_ground(votes, weights, level_db, radius, PEAK_WIDTH_DB, OTHER_GROUND)
+    return centre + mode_of_similar_ground(
+        votes, weights, level_db, radius, PEAK_WIDTH_DB, OTHER_GROUND
+    )
 
 
 def _density(counts: Float64) -> Float64:

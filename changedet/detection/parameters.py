@@ -36,9 +36,8 @@ class Parameters:
     """How far frost and drying lower land, and how far rain and the season lift it."""
     water_db: float = -22.0
     """Calibrated ground may be open water if its darkest polarisation is under this."""
-    drift_db: tuple[float, float] = (0.15, 0.35)
-    """The standard deviation of what no number of dates averages out, by smoothing. A stand's own
-    season is wide and even, while a clearing has an edge."""
+    drift_db: float = 0.25
+    """The standard deviation of what no number of dates averages out: a stand's own season."""
     memory_dates: float = 30.0
     """The usual level and its spread are means over this many dates. Older ones fade."""
     prior_dates: float = 2.0
@@ -67,7 +66,7 @@ class Parameters:
     """Of the dominant change nearby that a seed needs, by smoothing."""
 
     # Outlines
-    edge_share: tuple[float, float] = (0.54, 0.47)
+    edge_share: tuple[float, float] = (0.5, 0.47)
     """Of a change's height at which its edge lies, by width. Blur widens a narrow change."""
     similarity_edge_share: tuple[float, float] = (0.8, 0.58)
     """The same for a correlation, which its window blurs further."""

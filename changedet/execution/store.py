@@ -12,7 +12,7 @@ kept as narrow upright strips of ``(rows, ..., cols)``, so that a halo costs lit
 import json
 import math
 import uuid
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, BinaryIO
@@ -66,7 +66,10 @@ class TileStore:
             raise ValueError(f"{box} is not a tile of {self.tile}")
         index, pieces = {}, []
         for name, values in maps.items():
-            strips = [self._encoded(values[..., left : left + STRIP]) for left in _lefts(box)]
+            if values.dtype.names:  # NumPy copies records field by field, and bytes at once.
+                values = values.view(values.dtype.str)
+            planes = np.ascontiguousarray(values).reshape(math.prod(values.shape[:-2]), *box.shape)
+            strips = [self._encoded(planes, left) for left in _lefts(box)]
             sizes = [strip.nbytes for strip in strips]
             index[name] = {"type": values.dtype.str, "axes": values.shape[:-2], "sizes": sizes}
             pieces += strips
@@ -100,14 +103,12 @@ class TileStore:
     def _file(self, tile: Box) -> Path:
         return self.path / f"{tile.top}_{tile.left}"
 
-    def _encoded(self, strip: NDArray[Any]) -> memoryview:
-        if strip.dtype.names:  # NumPy copies records field by field, and plain bytes at once.
-            strip = strip.view(strip.dtype.str)
-        by_rows = np.moveaxis(strip, -2, 0)
-        if self.packed and strip.dtype == np.float32:
-            by_rows = by_rows.reshape(len(by_rows), -1, strip.shape[-1])
+    def _encoded(self, planes: NDArray[Any], left: int) -> memoryview:
+        """The strip of ``(planes, rows, cols)`` that begins at this column."""
+        by_rows = planes[..., left : left + STRIP].swapaxes(0, 1)
+        if self.packed and planes.dtype == np.float32:
             stored = np.empty(by_rows.shape, np.int16)
-            _pack(np.ascontiguousarray(by_rows).reshape(-1), stored.reshape(-1))
+            _pack(planes, left, stored)
         else:
             stored = np.ascontiguousarray(by_rows)
         data = stored.reshape(-1).view(np.uint8).data
@@ -124,39 +125,36 @@ class TileStore:
         """Copy what a tile's file holds of ``box`` into ``maps``."""
         index = json.loads(file.readline())
         offset = file.tell()
+        inside = tile.overlap(box)
+        top, bottom = inside.top - tile.top, inside.bottom - tile.top
         for name, entry in index.items():
-            for left, size in zip(_lefts(tile), entry["sizes"], strict=True):
-                right = min(tile.left + left + STRIP, tile.right)
-                strip = Box(tile.top, tile.left + left, tile.bottom, right)
-                part = strip.overlap(box)
-                if not part.is_empty and (name in names or not names):
-                    if name not in maps:
-                        maps[name] = np.empty((*entry["axes"], *box.shape), entry["type"])
-                    file.seek(offset)
-                    values = self._decoded(file, size, entry, part.within(strip), strip.shape[1])
-                    maps[name][part.within(box).index] = values
-                offset += size
+            sizes = entry["sizes"]
+            if name in names or not names:
+                if name not in maps:
+                    maps[name] = np.empty((*entry["axes"], *box.shape), entry["type"])
+                planes = maps[name].reshape(math.prod(entry["axes"]), *box.shape)
+                first = (inside.left - tile.left) // STRIP
+                for number in range(first, math.ceil((inside.right - tile.left) / STRIP)):
+                    left = tile.left + number * STRIP
+                    width = min(STRIP, tile.right - left)
+                    file.seek(offset + sum(sizes[:number]))
+                    strip = self._strip(file, sizes[number], planes, (top, bottom), width)
+                    _place(strip, inside.top - box.top, left - box.left, planes)
+            offset += sum(sizes)
 
-    def _decoded(
-        self, file: BinaryIO, size: int, entry: Mapping[str, Any], part: Box, width: int
+    def _strip(
+        self, file: BinaryIO, size: int, planes: NDArray[Any], rows: tuple[int, int], width: int
     ) -> NDArray[Any]:
-        """A ``part`` of the strip of ``size`` bytes at which the file stands."""
-        is_packed = self.packed and np.dtype(entry["type"]) == np.float32
-        dtype = np.dtype(np.int16 if is_packed else entry["type"])
-        row_bytes = math.prod(entry["axes"]) * width * dtype.itemsize
-        start, stop = part.top * row_bytes, part.bottom * row_bytes
+        """Some rows of the strip of ``size`` bytes at which the file stands, as they are stored."""
+        dtype = np.dtype(np.int16) if self.packed and planes.dtype == np.float32 else planes.dtype
+        row_bytes = len(planes) * width * dtype.itemsize
+        start, stop = rows[0] * row_bytes, rows[1] * row_bytes
         if self.compressed:
             data = memoryview(isal_zlib.decompress(file.read(size)))[start:stop]
         else:
             file.seek(start, 1)
             data = memoryview(file.read(stop - start))
-        values: NDArray[Any] = np.frombuffer(data, dtype)
-        if is_packed:
-            unpacked = np.empty(len(values), np.float32)
-            _unpack(values, unpacked)
-            values = unpacked
-        values = values.reshape(part.shape[0], *entry["axes"], width)
-        return np.moveaxis(values, 0, -2)[..., part.left : part.right]
+        return np.frombuffer(data, dtype).reshape(rows[1] - rows[0], len(planes), width)
 
 
 def verify(path: Path) -> None:
@@ -167,21 +165,38 @@ def verify(path: Path) -> None:
         raise damaged(path)
 
 
-def _lefts(tile: Box) -> Iterator[int]:
-    return iter(range(0, tile.shape[1], STRIP))
+def _lefts(tile: Box) -> range:
+    return range(0, tile.shape[1], STRIP)
+
+
+def _place(strip: NDArray[Any], top: int, left: int, planes: NDArray[Any]) -> None:
+    """Copy a strip to its place in ``(planes, rows, cols)``, as far as it lies within them."""
+    skipped = max(-left, 0)
+    stop = min(strip.shape[2], planes.shape[2] - left)
+    if strip.dtype != planes.dtype:
+        _unpack(strip, skipped, stop, planes, top, left)
+    else:
+        rows = slice(top, top + len(strip))
+        planes[:, rows, left + skipped : left + stop] = strip[..., skipped:stop].swapaxes(0, 1)
 
 
 @kernel
-def _pack(values: Float32, packed: Int16) -> None:
+def _pack(planes: Float32, left: int, strip: Int16) -> None:
     most = np.float32(2**15 - 1)
-    for index in range(len(values)):
-        steps = np.rint(values[index] * np.float32(PACKED_STEPS))
-        steps = np.float32(_PACKED_NAN) if math.isnan(steps) else min(max(steps, -most), most)
-        packed[index] = np.int32(steps)
+    for plane in range(strip.shape[1]):
+        for row in range(strip.shape[0]):
+            values, packed = planes[plane, row, left:], strip[row, plane]
+            for column in range(len(packed)):
+                steps = np.rint(values[column] * np.float32(PACKED_STEPS))
+                bounded = min(max(steps, -most), most)
+                packed[column] = np.int32(np.float32(_PACKED_NAN) if math.isnan(steps) else bounded)
 
 
 @kernel
-def _unpack(packed: Int16, values: Float32) -> None:
-    for index in range(len(packed)):
-        value = np.float32(packed[index]) * np.float32(1 / PACKED_STEPS)
-        values[index] = np.float32(np.nan) if packed[index] == _PACKED_NAN else value
+def _unpack(strip: Int16, start: int, stop: int, planes: Float32, top: int, left: int) -> None:
+    for plane in range(strip.shape[1]):
+        for row in range(strip.shape[0]):
+            packed, values = strip[row, plane, start:stop], planes[plane, top + row, left + start :]
+            for column in range(len(packed)):
+                value = np.float32(packed[column]) * np.float32(1 / PACKED_STEPS)
+                values[column] = np.float32(np.nan) if packed[column] == _PACKED_NAN else value

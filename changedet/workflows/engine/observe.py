@@ -207,7 +207,10 @@ class _Reading:
             level = self.state.level(self.track, len(self.bands), outer)
             cells = crop(_survey(decibels, level), cells_of(inner))
             if self.stable:
-                cells["stable"] = summarise(self.stable(box) == 1).mean
+                # A cell on the rim of the stable ground must not bring in the change beside it.
+                is_stable = self.stable(box) == 1
+                residual = np.where(is_stable, (decibels - level)[inner.index], np.float32(np.nan))
+                cells |= {"stable": summarise(is_stable).mean, "residual": cell_means(residual)}
         own = decibels[inner.index]
         return {"date": {"decibels": own}}, (cells, not np.isnan(own).all(), inspected)
 
