@@ -79,7 +79,7 @@ def ranking(folder: Path) -> None:
         print(f"| {decibels:+} dB | {later_dates} | {cells[0]} | {cells[1]} |")
 
 
-def memory(folder: Path, side: int = 3000) -> None:
+def memory(folder: Path, side: int = 6000) -> None:
     changedet.simulate(folder, size=side, units="power", looks=4)
     images = [str(folder / name) for name in ("I.tif", "J.tif")]
     with rasterio.open(images[0]) as first:
