@@ -10,12 +10,15 @@ from dataclasses import dataclass
 import numpy as np
 
 from changedet.core.arrays import Bool, Float32, Float64
+from changedet.estimators.smoothing import dilate
 
 DRY, FLOODED, USUAL = 0, 1, 2
 WATER_NAMES = {DRY: "dry", FLOODED: "flooded", USUAL: "usual water"}
 
 SMOOTHING = 1.0
 """The radius, in pixels, over which levels are averaged before they are compared."""
+SHORE = 1
+"""Smoothing blends so many pixels at the edge of a flood with the land. They count as water."""
 LEAST_FALL_DB = 3.0
 STEEPEST_DEGREES = 5.0
 """Water lies flat. This allows for the errors of a DEM of 30 m."""
@@ -86,4 +89,5 @@ def fitted_level(counts: Float64, levels: WaterLevels) -> float:
 
 def is_new_water(usual: Float32, now: Float32, levels: WaterLevels) -> Bool:
     """From smoothed ``(rows, cols)`` dB. What is not known is not water."""
-    return (now < levels.now) & (usual >= levels.usual) & (usual - now >= LEAST_FALL_DB)
+    has_fallen = (usual >= levels.usual) & (usual - now >= LEAST_FALL_DB)
+    return dilate(has_fallen & (now < levels.now), SHORE, within=has_fallen)

@@ -98,14 +98,17 @@ class Water:
         return Decision(decision.score, kind, found_by)
 
     def masks(self, box: Box) -> WaterMasks:
-        usual, now = _smoothed(self.read, self.shape, [self.band], box)[:, 0]
+        outer = box.grown(water.SHORE, self.shape)
+        usual, now = _smoothed(self.read, self.shape, [self.band], outer)[:, 0]
+        inner = box.within(outer).index
+        is_new = water.is_new_water(usual, now, self.levels)[inner]
         is_flat = np.ones(box.shape, np.bool_)
         if self.slope:
             is_flat = self.slope(box) <= water.STEEPEST_DEGREES
         return WaterMasks(
-            now=is_flat & (now < self.levels.now),
-            usual=is_flat & (usual < self.levels.usual),
-            new=is_flat & water.is_new_water(usual, now, self.levels),
+            now=is_flat & (is_new | (now[inner] < self.levels.now)),
+            usual=is_flat & (usual[inner] < self.levels.usual),
+            new=is_flat & is_new,
         )
 
     def is_usual(self, box: Box) -> Bool:

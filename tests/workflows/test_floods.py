@@ -60,7 +60,7 @@ def test_a_flood_is_told_from_a_lake_a_clearing_and_a_slope(tmp_path, before):
     )
     assert (found.water[:5] == 255).all()
     assert found.summary["water"]["band"] == "VH"
-    assert found.summary["pixels"]["changed"] == pytest.approx(50 * 60, rel=0.1)
+    assert found.summary["pixels"]["changed"] == pytest.approx(50 * 60, rel=0.03)
 
     flat = changedet.detect(paths, tile_size=48, **options)
     assert shares(flat.water, HILLSIDE)[FLOODED] > 0.99
