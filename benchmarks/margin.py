@@ -1,19 +1,17 @@
 """How nearly an area of interest gets the mask that the whole scene has there.
 
-Usage: python -m benchmarks.margin [MARGIN ...]
+Usage: python -m benchmarks.margin
 It needs ../shared/data. Each area is a square of 48 pixels: where the whole scene's mask has the
 most change, and at random.
 """
 
 import logging
-import sys
 from pathlib import Path
 
 import numpy as np
 from scipy import ndimage
 
 import changedet
-from changedet.io.catalogue import surroundings
 
 DATA = Path(__file__).resolve().parents[2] / "shared" / "data"
 SIDE = 48
@@ -38,21 +36,18 @@ def corners(change: np.ndarray) -> list[tuple[int, int]]:
 
 def main() -> None:
     logging.disable(logging.WARNING)
-    margins = [int(word) for word in sys.argv[1:]] or [0, surroundings.MARGIN]
-    print("| Pixels that agree, worst area |", " | ".join(f"Margin {m}" for m in margins), "|")
-    print("|---" * (1 + len(margins)) + "|")
+    print("| Pixels that agree, in the worst area | With its margin | With that excluded |")
+    print("|---|---|---|")
     for name, images in scenes().items():
         whole = changedet.detect(images, only="change", jobs=1).change
-        cells = []
-        for surroundings.MARGIN in margins:
-            shares = []
-            for row, column in corners(whole):
-                area = np.zeros(whole.shape, bool)
-                area[row : row + SIDE, column : column + SIDE] = True
-                part = changedet.detect(images, aoi=area, only="change", jobs=1).change
-                shares.append(np.mean(part.ravel() == whole[area]))
-            cells.append(f"{min(shares):.1%}")
-        print(f"| {name} |", " | ".join(cells), "|")
+        shares = []
+        for row, column in corners(whole):
+            area = np.zeros(whole.shape, bool)
+            area[row : row + SIDE, column : column + SIDE] = True
+            for exclude in ((), ~area):
+                part = changedet.detect(images, aoi=area, exclude=exclude, only="change", jobs=1)
+                shares.append(np.mean(part.change.ravel() == whole[area]))
+        print(f"| {name} | {min(shares[::2]):.1%} | {min(shares[1::2]):.1%} |")
 
 
 if __name__ == "__main__":

@@ -7,13 +7,12 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from changedet.core.arrays import Bool, UInt8
+from changedet.core.arrays import UInt8
 from changedet.core.geometry import Box
 from changedet.core.notes import Note, announce
 from changedet.core.stack import Stack
 from changedet.detection.cells import cells_of
-from changedet.detection.decision.decider import Decider, Decision
-from changedet.detection.evidence import ReadEvidence
+from changedet.detection.decision.decider import Decider
 from changedet.evaluation.curve import Curve, no_curve_note
 from changedet.evaluation.roc import RocTally
 from changedet.execution.store import TileStore
@@ -23,16 +22,13 @@ from changedet.io.roc_table import write_roc_table
 from changedet.io.terrain import Terrain
 from changedet.report.preview import PreviewBuilder
 from changedet.workflows.detect.account import Account
-from changedet.workflows.detect.brightness import judge_brightness
+from changedet.workflows.detect.judgement import judge, task_with_margin
 from changedet.workflows.detect.likelihood import LikelihoodTask
-from changedet.workflows.detect.margin import cut_decision, task_with_margin
 from changedet.workflows.detect.masks import MaskCounts, MaskTask, MaskTile
 from changedet.workflows.detect.needs import Needs
-from changedet.workflows.detect.similarity import fit_similarities
-from changedet.workflows.detect.timeline import Timeline, Track, time_of
-from changedet.workflows.engine.decide import decider_of, joined, quantities_of, rule_of
+from changedet.workflows.detect.timeline import Timeline, time_of
 from changedet.workflows.engine.workspace import Workspace
-from changedet.workflows.floods import Decide, fit_water, levels_of_runs, slope_of
+from changedet.workflows.floods import Decide, slope_of
 from changedet.workflows.maps import (
     change_layout,
     kind_layout,
@@ -99,77 +95,54 @@ def map_changes(
         stage: Takes the files.
         found: Takes all else.
     """
-    needs, rule = task.needs, rule_of(run.settings)
-    workspace = wide = Workspace.of(run, stage.scratch("engine"))
+    needs, settings = task.needs, run.settings
+    workspace = Workspace.of(run, stage.scratch("engine"))
     around = None
-    if needs.mask and rule.threshold is None:
-        around = Surroundings.open(run.grid, run.settings.reading.area)
-    # With an area of interest, the maps are made on its grid and the evidence on a wider one.
-    evidence_task = task
-    if around:
-        wide = workspace.on(around.grid, stage.scratch("margin"))
-        evidence_task = task_with_margin(task, around)
-        task = replace(task, needs=replace(needs, similarities=()))
-    planes, _ = stores = _compare_windows(workspace, task, stage, found)
+    if needs.mask and settings.threshold is None:
+        around = Surroundings.open(run.grid, settings.reading.area)
+    # With an area of interest, the maps are made on its grid, and the evidence on a wider one.
+    maps_task = replace(task, needs=replace(needs, similarities=())) if around else task
+    planes, cells = _compare_windows(workspace, maps_task, stage, found)
     if not needs.mask:
         found.summary |= {"decision": None, "pixels": None, "changed_area_m2": None}
         return
-    if around and needs.similarities:
-        stores = _compare_windows(wide, evidence_task, stage, found)
 
-    stable = evidence_task.stable.read if evidence_task.stable else None
-    tracks = timeline.tracks if timeline else [Track(None, (0,), tuple(range(1, series.dates)))]
-    sources: list[ReadEvidence] = []
-    brightness = None
-    if not series.is_coherence:
-        dates = around.widened(series) if around else series
-        brightness = judge_brightness(wide, dates, tracks, rule, stable)
-        sources.append(brightness.evidence)
-    similarities = None
-    if needs.similarities:
-        similarities = fit_similarities(wide, *stores, needs.similarities, rule)
-        sources.append(similarities)
-    read = functools.partial(joined, sources)
-    decider = decider_of(wide, read, rule, stable)
-
-    quantities = quantities_of(read)
-    decide: Decide = decider
-    if rule.threshold is not None:
-        is_coherence = task.method.estimator == "coherence"
-        quantities["correlation"] = "coherence" if is_coherence else "correlation"
-        decide = functools.partial(_below_threshold, decider, planes, rule.threshold)
-    usual_water: Callable[[Box], Bool] | None = None
-    if run.settings.seeks_floods and brightness:
-        levels = functools.partial(levels_of_runs, brightness.evidence)
-        water = fit_water(wide, levels, series.bands, slope_of(terrain, around))
-        decide, usual_water = functools.partial(water.floods_of, decide), water.is_usual
-        found.note(*water.notes())
-        found.summary["water"] = water.describe()
+    slope, stores = slope_of(terrain, around), (planes, cells)
     if around:
-        decide = functools.partial(cut_decision, around, decide)
-        brightness = brightness and replace(brightness, origin=(around.box.top, around.box.left))
-        usual_water = usual_water and functools.partial(around.cut, usual_water)
+        wide = workspace.on(around.grid, stage.scratch("margin"))
+        wide_task = task_with_margin(task, around)
+        if needs.similarities:
+            stores = _compare_windows(wide, wide_task, stage, found)
+        judged = judge(wide, around.widened(series), timeline, wide_task, stores, slope)
+        judged = judged.cut_to(around)
+    else:
+        judged = judge(workspace, series, timeline, task, stores, slope)
+    if judged.water:
+        found.note(*judged.water.notes())
+        found.summary["water"] = judged.water.describe()
 
+    decider, quantities, brightness = judged.decider, judged.quantities, judged.brightness
     days = None
     if timeline and brightness:
-        judged = [int(f"{time_of(series, date):%Y%m%d}") for date in brightness.judged]
-        days = np.array([0, *judged], np.uint32)
+        later = [int(f"{time_of(series, date):%Y%m%d}") for date in brightness.judged]
+        days = np.array([0, *later], np.uint32)
     masks = MaskTask(
-        run.grid, tuple(quantities), task.truth, needs.picture, brightness, days, usual_water
+        run.grid, tuple(quantities), task.truth, needs.picture, brightness, days, judged.usual_water
     )
     tags = _tags(run, decider)
-    decided, counts = _write_masks(workspace, needs, masks, decide, tags, stage, found)
+    decided, counts = _write_masks(workspace, needs, masks, judged.decide, tags, stage, found)
 
-    account = Account(series, timeline, decider, quantities, brightness, similarities, counts)
+    account = Account(
+        series, timeline, decider, quantities, brightness, judged.similarities, counts
+    )
     found.note(*account.notes())
     found.summary |= {"decision": account.describe(), **counts.describe(run.grid)}
     if task.truth:
         found.summary["evaluation"] = _evaluate(run, stage, found) | counts.confusion.describe()
     if needs.regions:
-        _list_regions(workspace.local, planes, decided, task, stage, found)
+        _list_regions(workspace.local, planes, decided, maps_task, stage, found)
     if zones is not None:
         assert found.read_kind is not None
-        settings = run.settings
         write_zones(
             workspace.local.pool,
             zones,
@@ -239,10 +212,6 @@ def _write_masks(
     found.read_kind = functools.partial(edited.read_map, "kind")
     finish = functools.partial(task.finish, decided, without_specks)
     return decided, gathered(run.write_tiles(finish, {**files, "edited": edited}, "writing masks"))
-
-
-def _below_threshold(decider: Decider, planes: TileStore, level: float, box: Box) -> Decision:
-    return decider.by_correlation(box, planes.read_map("estimate", box), level)
 
 
 def _tags(run: Run, decider: Decider) -> dict[str, Any]:
