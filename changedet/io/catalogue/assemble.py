@@ -9,7 +9,7 @@ import numpy as np
 
 from changedet.core.arrays import Float32, Images, Model
 from changedet.core.errors import InputError
-from changedet.core.geometry import Box
+from changedet.core.geometry import NOWHERE
 from changedet.core.grid import Grid
 from changedet.core.notes import Note, listed
 from changedet.core.stack import Acquisition, Matrix, Stack
@@ -18,11 +18,10 @@ from changedet.io.catalogue.passes import Pass
 from changedet.io.catalogue.series import arrange_series
 from changedet.io.catalogue.target import Target, choose_target
 from changedet.io.options import ReadOptions
-from changedet.io.probe.channel import Channel
 from changedet.io.probe.comparison import compare_dates
 from changedet.io.probe.dates import BandSample, probe_band
 from changedet.io.probe.guess import UnitsChoice
-from changedet.io.probe.mosaic import Mosaic
+from changedet.io.probe.layer import ImageLayer
 from changedet.io.probe.remarks import remarks
 from changedet.io.products.images import Image
 from changedet.io.products.label import Label
@@ -38,7 +37,7 @@ def open_stack(images: Images, options: ReadOptions | None = None) -> Stack:
     """Open and probe paths, 2-D arrays, one (dates, rows, cols) array, or one file of dates.
 
     >>> import numpy as np
-    >>> from changedet.core.geometry import Box
+    >>> from changedet.core.geometry import NOWHERE
     >>> counts = np.random.default_rng(0).negative_binomial(2, 0.4, size=(3, 200, 200))
     >>> stack = open_stack(counts)
     >>> stack.model, round(stack.looks), stack.read(Box(0, 0, 10, 20)).shape
@@ -94,7 +93,7 @@ def assemble(
         The stack, the sample of each band, and the grid with its area.
     """
     are_catalogued = all(each.every_image[0].label.is_catalogued for each in passes)
-    target = choose_target([_sources(each) for each in passes], options.area, are_catalogued)
+    target = choose_target([each.sources for each in passes], options.area, are_catalogued)
     samples = _probe_bands(passes, bands, target, options, encodings or {})
     notes: list[Note] = []
     if fewest_dates:
@@ -130,13 +129,13 @@ def encodings_of(stack: Stack) -> dict[str, Any]:
     return {
         band: {"units": layer.units, "scale": layer.choice.scale if layer.units == "db" else 1.0}
         for band, layer in firsts
-        if isinstance(layer, Mosaic) and layer.valid_share
+        if isinstance(layer, ImageLayer) and layer.valid_share
     }
 
 
 def _cache_bytes(passes: Sequence[Pass]) -> int:
     """The most that reading these keeps in memory, beside GDAL's cache."""
-    sources = {source.name: source for each in passes for source in _sources(each)}
+    sources = {source.name: source for each in passes for source in each.sources}
     return min(sum(source.cache_bytes for source in sources.values()), CACHE_BYTES)
 
 
@@ -151,53 +150,40 @@ def _probe_bands(
     for band in sorted(bands, key=lambda band: band not in CO_POLARISED):
         stored = encodings.get(band)
         earlier = stored and UnitsChoice(reason="as on earlier dates", basis="earlier", **stored)
-        probes[band] = probe_band(_channels(passes, band, target), options, earlier, co_polarised)
+        dates = [_slices(each, band, target) for each in passes]
+        probes[band] = probe_band(dates, options, earlier, co_polarised)
         choices = {layer.choice for layer in probes[band].layers if layer.valid_share}
         if band in CO_POLARISED and len(choices) == 1 and (one := choices.pop()).basis == "values":
             co_polarised = one
     return [probes[band] for band in bands]
 
 
-def _sources(found: Pass) -> list[Source]:
-    return list(dict.fromkeys(image.source for image in found.every_image))
-
-
-def _channels(passes: Sequence[Pass], band: str, target: Target) -> list[list[Channel]]:
-    """The slices of each date. A date without this band gets a blank one."""
-    dates = []
-    for each in passes:
-        images = each.images.get(band, ())
-        slices = [
-            Channel(i, target.place(i.source, i.band), target.covered(i.source)) for i in images
-        ]
-        if not slices:
-            dtype = np.complex64 if each.every_image[0].band.is_complex else np.float32
-            blank = blank_band(target.grid.shape, dtype)
-            source = Source(f"{band} on {each.name}", target.grid, (blank,))
-            slices = [Channel(Image(source, blank, Label()), blank, Box(0, 0, 0, 0))]
-        dates.append([channel for channel in slices if not channel.covers.is_empty] or slices[:1])
-    return dates
+def _slices(found: Pass, band: str, target: Target) -> list[ImageLayer]:
+    """Those of a band that reach the grid. A date without this band gets a blank one."""
+    slices = [target.place(image) for image in found.images.get(band, ())]
+    if slices:
+        return [each for each in slices if not each.covers.is_empty] or slices[:1]
+    dtype = np.complex64 if found.every_image[0].band.is_complex else np.float32
+    blank = blank_band(target.grid.shape, dtype)
+    source = Source(f"{band} on {found.name}", target.grid, (blank,))
+    return [replace(target.place(Image(source, blank, Label())), covers=NOWHERE)]
 
 
 def _matrix(samples: Sequence[BandSample], target: Target) -> Matrix | None:
     """The cross terms between the bands, if every image of theirs is power and has them."""
     diagonal = []
     for at, sample in enumerate(samples):
-        channels = [channel for layer in sample.layers for channel in layer.slices]
-        if all(channel.image.cross_terms and channel.units == "power" for channel in channels):
+        slices = [each for layer in sample.layers for each in layer.slices]
+        if all(each.image.cross_terms and each.units == "power" for each in slices):
             diagonal.append(at)
     if len(diagonal) < 2:
         return None
 
-    def cross_term(row: Mosaic, column: Mosaic) -> Mosaic:
-        between = row.channel.image.label.polarisation, column.channel.image.label.polarisation
-        slices = []
-        for channel in row.slices:
-            band = channel.image.cross_terms[str(between[0]), str(between[1])]
-            slices.append(
-                Channel(channel.image, target.place(channel.source, band), channel.covers)
-            )
-        return replace(row, slices=tuple(slices))
+    def cross_term(row: ImageLayer, column: ImageLayer) -> ImageLayer:
+        between = str(row.image.label.polarisation), str(column.image.label.polarisation)
+        images = (each.image for each in row.slices)
+        first, *others = (target.place(image, image.cross_terms[between]) for image in images)
+        return replace(first, other_slices=tuple(others))
 
     pairs = combinations((samples[at].layers for at in diagonal), 2)
     return Matrix(tuple(diagonal), tuple(tuple(map(cross_term, *pair)) for pair in pairs))
@@ -224,27 +210,25 @@ def _usable_dates(
     return keeping(valid, speckled, "it has no speckle, and may be an angle or a mask")
 
 
-def _no_valid_pixel(layer: Mosaic) -> InputError:
-    channel, advice = layer.channel, "Check the file and --nodata."
+def _no_valid_pixel(layer: ImageLayer) -> InputError:
+    advice = "Check the file and --nodata."
     if 0 in layer.undeclared:
         advice = "If its zeros are data, give --nodata none."
-    elif limits := channel.image.label.valid_range:
+    elif limits := layer.image.label.valid_range:
         advice = f"Check its valid range, which its tags give as {limits[0]:g} to {limits[1]:g}."
-    elif channel.image.band.mask is not None:
+    elif layer.image.band.mask is not None:
         advice = "Check the file, its mask and --nodata."
-    return InputError(f"{channel.name} has no valid pixel: all are fill. {advice}")
+    return InputError(f"{layer.name} has no valid pixel: all are fill. {advice}")
 
 
-def _one_model(layers: Sequence[Mosaic]) -> Model:
+def _one_model(layers: Sequence[ImageLayer]) -> Model:
     """Counts and coherence each have a model of their own, and mix with nothing else."""
     for units in ("counts", "coherence"):
         own = [layer for layer in layers if layer.units == units]
-        others = [
-            layer for layer in layers if layer.units != units and layer.channel.image.argument
-        ]
+        others = [layer for layer in layers if layer.units != units and layer.image.argument]
         if own and others:
             first, second = (
-                f"{layer.channel.name} holds {layer.units} ({layer.choice.reason})"
+                f"{layer.name} holds {layer.units} ({layer.choice.reason})"
                 for layer in (own[0], others[0])
             )
             raise InputError(
@@ -254,10 +238,10 @@ def _one_model(layers: Sequence[Mosaic]) -> Model:
     return "counts" if any(layer.units == "counts" for layer in layers) else "power"
 
 
-def _band_name(dates: tuple[Mosaic, ...]) -> str:
+def _band_name(dates: tuple[ImageLayer, ...]) -> str:
     """The name that the band has on every date, or else its polarisation or its number."""
-    first, polarisation = dates[0].channel.band, dates[0].channel.image.label.polarisation
-    is_shared = {layer.channel.band.name for layer in dates} == {first.name} != {""}
+    first, polarisation = dates[0].band, dates[0].image.label.polarisation
+    is_shared = {layer.band.name for layer in dates} == {first.name} != {""}
     if is_shared and polarisation_in(first.name) == polarisation:
         return first.name
     return polarisation or f"band {first.index}"

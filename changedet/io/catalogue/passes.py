@@ -20,6 +20,7 @@ from changedet.io.catalogue.tracks import Track, track_names
 from changedet.io.masks.area_options import AreaOptions
 from changedet.io.products.images import Image
 from changedet.io.products.names import has_clock, time_text, without_channel
+from changedet.io.readers.source import Source
 
 # Sentinel-1's slices are 25 seconds apart, and its next orbit comes 99 minutes later.
 LONGEST_PASS = timedelta(minutes=5)
@@ -57,7 +58,11 @@ class Pass:
 
     @property
     def files(self) -> tuple[Path, ...]:
-        return tuple(dict.fromkeys(f for image in self.every_image for f in image.source.files))
+        return tuple(dict.fromkeys(file for source in self.sources for file in source.files))
+
+    @property
+    def sources(self) -> list[Source]:
+        return list(dict.fromkeys(image.source for image in self.every_image))
 
     @property
     def every_image(self) -> list[Image]:
@@ -131,10 +136,10 @@ def _overlap_kind(first: Image, second: Image) -> Literal["slices", "copies", "d
     boxes = sample_boxes(target.grid.shape)[::3]
     values, valid = [], []
     for image in (first, second):
-        band = target.place(image.source, image.band)
-        patches = np.stack([band.read(box) for box in boxes])
+        layer = target.place(image)
+        patches = np.stack([layer.fetch(box)[0] for box in boxes])
         values.append(patches)
-        valid.append(np.isfinite(patches) & (patches != 0) & (patches != band.nodata))
+        valid.append(np.isfinite(patches) & (patches != 0) & (patches != image.band.nodata))
     both = valid[0] & valid[1]
     smaller = min(map(np.count_nonzero, valid))
     unlike = both & ~np.isclose(values[0], values[1], rtol=0.01, atol=0)

@@ -20,13 +20,13 @@ from changedet.core.stack import Layer, Stack
 from changedet.detection.cells import CELL
 from changedet.estimators.registration.layer import RegisteredLayer
 from changedet.estimators.smoothing import dilate
-from changedet.io.catalogue.target import Target, unplaced
+from changedet.io.catalogue.target import Target
 from changedet.io.grids.matching import NamedGrid, covered, find_placement
 from changedet.io.masks.area import Area, open_area
 from changedet.io.masks.area_options import AreaOptions
 from changedet.io.masks.labels import Labels
 from changedet.io.paths import is_remote
-from changedet.io.probe.mosaic import Mosaic
+from changedet.io.probe.layer import ImageLayer
 from changedet.io.readers.derived import within_box
 from changedet.io.readers.source import Source
 
@@ -134,17 +134,16 @@ class Surroundings:
             inside = self.target.area.inside if self.target.area else None
             inner = self._layer(layer.layer)
             return replace(layer, layer=inner, shape=self.grid.shape, inside=inside)
-        if not isinstance(layer, Mosaic):  # It corrects the values of another.
+        if not isinstance(layer, ImageLayer):  # It corrects the values of another.
             corrected: Layer = replace(layer, layer=self._layer(layer.layer))
             return corrected
         slices = []
-        for channel in layer.slices:
-            band = unplaced(channel.band)
-            if is_remote(channel.source.name) and min(self.box.shape) >= LARGE_SIDE:
-                band = within_box(band, self._worth_fetching(channel.source))
-            band = self.target.place(channel.source, band)
-            slices.append(replace(channel, band=band, covers=self.target.covered(channel.source)))
-        return replace(layer, slices=tuple(slices))
+        for each in layer.slices:
+            band = each.band
+            if is_remote(each.source.name) and min(self.box.shape) >= LARGE_SIDE:
+                band = within_box(band, self._worth_fetching(each.source))
+            slices.append(self.target.moved(replace(each, band=band)))
+        return replace(slices[0], other_slices=tuple(slices[1:]))
 
     def _worth_fetching(self, source: Source) -> Box:
         """The blocks of a file that hold the area, and those of the margin that add little."""

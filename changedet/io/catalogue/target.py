@@ -6,23 +6,21 @@ from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
 from changedet.core.geometry import NOWHERE, Box, Shape
 from changedet.core.grid import Grid
 from changedet.core.notes import Note
-from changedet.core.stack import Reader
 from changedet.io.grids import matching
 from changedet.io.grids.coordinates import lattice
 from changedet.io.grids.matching import NamedGrid
 from changedet.io.grids.placement import Crop, Placement, Warp
 from changedet.io.masks.area import Area, crop_to_area, open_area
 from changedet.io.masks.area_options import AreaOptions
-from changedet.io.readers.source import Band, Source, Stored
-
-__all__ = ["AreaOptions", "Target", "choose_target"]
+from changedet.io.probe.layer import ImageLayer
+from changedet.io.products.images import Image
+from changedet.io.readers.source import Band, Source
 
 # Dates that share this much of an area differ only at their edges, which are cut off.
 LEAST_SHARED_AREA = 0.75
@@ -45,36 +43,24 @@ class Target:
     files: tuple[Path, ...] = ()
     _placements: dict[Grid, Placement] = field(default_factory=dict)
 
-    def place(self, source: Source, band: Band) -> Band:
-        """The band on this grid, hidden outside its file and outside the area."""
-        placement = self._placement(source)
-        whole = Box.whole(self.grid.shape)
-        if placement == Crop(whole) and self.area is None:
-            return band
-        values = _Values(band.values, placement, self.area, self.grid.shape)
-        fills_grid = isinstance(placement, Crop) and whole.overlap(placement.extent) == whole
-        if fills_grid and self.area is None and band.mask is None:
-            return replace(band, values=values)
-        return replace(
-            band, values=values, mask=_Shown(band.mask, placement, self.area, whole.shape)
-        )
+    def place(self, image: Image, band: Band | None = None) -> ImageLayer:
+        """An image on this grid, yet to be probed. A ``band`` is read in place of its own."""
+        placement = self._placement(image.source)
+        covers = matching.covered(placement, self.grid)
+        return ImageLayer(image, band or image.band, self.grid.shape, placement, covers, self.area)
 
-    def covered(self, source: Source) -> Box:
-        """The part of the grid that the file reaches. It may be empty."""
-        return matching.covered(self._placement(source), self.grid)
+    def moved(self, layer: ImageLayer) -> ImageLayer:
+        """One slice from another target, on this one. What the probe has settled is kept."""
+        placement = self._placement(layer.source)
+        covers = matching.covered(placement, self.grid)
+        shape = self.grid.shape
+        return replace(layer, shape=shape, placement=placement, covers=covers, area=self.area)
 
     def _placement(self, source: Source) -> Placement:
         if source.grid not in self._placements:
             raster, scene = NamedGrid(source.name, source.grid), NamedGrid("the scene", self.grid)
             self._placements[source.grid] = matching.find_placement(raster, scene)
         return self._placements[source.grid]
-
-
-def unplaced(band: Band) -> Band:
-    """The inverse of `Target.place`: the band on its file's own grid."""
-    values = band.values.reader if isinstance(band.values, _Values) else band.values
-    mask = band.mask.mask if isinstance(band.mask, _Shown) else band.mask
-    return replace(band, values=values, mask=mask)
 
 
 def choose_target(
@@ -169,41 +155,3 @@ def _resampling_notes(
         more = f" Nor are {len(others)} more." if others else ""
         problem = f"{image.name} is not on the grid of {reference}: it {matching.difference(warp)}."
         yield Note("warning", f"{problem}{more} {effect}")
-
-
-@dataclass(frozen=True, eq=False)
-class _Values:
-    reader: Reader
-    placement: Placement
-    area: Area | None
-    shape: Shape
-
-    @property
-    def dtype(self) -> np.dtype[Any]:
-        return self.reader.dtype
-
-    def __getitem__(self, key: tuple[slice, slice]) -> Stored:
-        box = Box.sliced(key, self.shape)
-        if self.area and not self.area.inside(box).any():
-            return np.zeros(box.shape, self.dtype)
-        return self.placement.read(self.reader, box)
-
-
-@dataclass(frozen=True, eq=False)
-class _Shown:
-    """A band's mask on the target's grid: 0 on hidden pixels."""
-
-    mask: Reader | None
-    placement: Placement
-    area: Area | None
-    shape: Shape
-    dtype: np.dtype[Any] = field(default=np.dtype(np.bool_), init=False)
-
-    def __getitem__(self, key: tuple[slice, slice]) -> Stored:
-        box = Box.sliced(key, self.shape)
-        shown = ~self.placement.outside(box)
-        if self.area:
-            shown &= self.area.inside(box)
-        if self.mask is not None and shown.any():
-            shown &= self.placement.read(self.mask, box) != 0
-        return shown

@@ -6,7 +6,7 @@ import numpy as np
 
 from changedet.core.arrays import Float32, Float64
 from changedet.core.geometry import Box
-from changedet.io.probe.channel import Channel
+from changedet.io.probe.layer import ImageLayer
 
 # Border noise is darker than any ground (-35 dB), and 20 dB darker than its own scene.
 DARKEST_GROUND = 10**-3.5
@@ -27,40 +27,40 @@ FEWEST_STRIPES = 2
 FLANKS = (3, 12)
 
 
-def border_noise(channel: Channel, median: float) -> float | None:
+def border_noise(layer: ImageLayer, median: float) -> float | None:
     """The power below which solid areas are border noise, if a side of the swath has any."""
-    covers, darkest = channel.covers, min(DARKEST_GROUND, BELOW_SCENE * median)
+    covers, darkest = layer.covers, min(DARKEST_GROUND, BELOW_SCENE * median)
     if min(covers.shape) < 32:
         return None
     for transect, direction in product((_along_rows, _along_columns), (1, -1)):
-        levels = (_margin_level(transect(channel, at, direction), darkest) for at in TRANSECTS)
+        levels = (_margin_level(transect(layer, at, direction), darkest) for at in TRANSECTS)
         if (middle := next(levels)) and (others := list(filter(None, levels))):
             return SPECKLE_REACH * max(middle, *others)
     return None
 
 
-def _along_columns(channel: Channel, share: float, direction: int) -> Float32:
+def _along_columns(layer: ImageLayer, share: float, direction: int) -> Float32:
     """A few columns' median power, inward from the top or the bottom."""
-    covers = channel.covers
+    covers = layer.covers
     rows, left = min(covers.shape[0], TALLEST_BORDER), covers.left + int(share * covers.shape[1])
     top = covers.top if direction > 0 else covers.bottom - rows
-    return _profile(channel, Box(top, left, top + rows, left + TRANSECT_WIDTH), 1)[::direction]
+    return _profile(layer, Box(top, left, top + rows, left + TRANSECT_WIDTH), 1)[::direction]
 
 
-def _profile(channel: Channel, box: Box, axis: int) -> Float32:
-    channel.read_power(box, power := np.empty(box.shape, np.float32))
+def _profile(layer: ImageLayer, box: Box, axis: int) -> Float32:
+    layer.read_power(box, power := np.empty(box.shape, np.float32))
     profile = np.median(power, axis=axis)
     return np.asarray(profile[profile > 0])
 
 
-def _along_rows(channel: Channel, share: float, direction: int) -> Float32:
+def _along_rows(layer: ImageLayer, share: float, direction: int) -> Float32:
     """A few rows' median power, inward from the first column that is valid."""
-    covers = channel.covers
+    covers = layer.covers
     top = covers.top + int(share * covers.shape[0])
     for start in range(covers.left, covers.right, WIDEST_BORDER // 2)[::direction]:
         left = start if direction > 0 else max(start - WIDEST_BORDER // 2, covers.left)
         box = Box(top, left, top + TRANSECT_WIDTH, min(left + WIDEST_BORDER, covers.right))
-        if (profile := _profile(channel, box, 0)).size:
+        if (profile := _profile(layer, box, 0)).size:
             return profile[::direction]
     return np.empty(0, np.float32)
 

@@ -79,7 +79,7 @@ def _interference(sample: BandSample) -> Iterator[Note]:
     if len(layers) < 2 or layers[0].units == "counts":
         return
     striped = [
-        layer.channel.name
+        layer.name
         for at, layer in enumerate(layers)
         if has_stripes(patches[at], patches[0 if at else 1])
     ]

@@ -1,4 +1,4 @@
-"""Which stored values mean "no data", whether or not the file says so."""
+"""Which pixels hold no data, whether or not the file says so, and which are only dark."""
 
 import math
 
@@ -6,20 +6,24 @@ import numpy as np
 
 from changedet.core.arrays import Bool, Float32
 from changedet.io.options import ReadOptions
-from changedet.io.probe.channel import Channel
+from changedet.io.products.images import Image
 from changedet.io.readers.source import Band, Stored
 
 CUSTOMARY = (-9999.0, -32767.0, -32768.0, -99999.0, -999999.0, -2147483647.0, -2147483648.0)
 # In 16-bit hundredths of a decibel these would be ordinary values.
 CUSTOMARY_UNSCALED = (-99.0, -999.0)
 CUSTOMARY_HIGH = (9999.0, 32767.0, 65535.0)
+# Below this share of the pixels, scattered zeros do not show that noise was removed.
+FEW_ZEROS = 0.002
+# Fill covers squares of this side, and the zeros of speckle do not.
+SOLID = 7
+# Whether a pixel is dark ground or fill depends on none that is farther away than this.
+HALO = SOLID + 2
 
 
-def declared_fills(channel: Channel, options: ReadOptions) -> tuple[float, ...]:
+def declared_fills(image: Image, options: ReadOptions) -> tuple[float, ...]:
     """The file's nodata value, its producer's, and the user's."""
-    stated = [
-        fill for fill in (channel.band.nodata, *channel.image.label.fills) if fill is not None
-    ]
+    stated = [fill for fill in (image.band.nodata, *image.label.fills) if fill is not None]
     if options.keeps_zeros:
         stated = [fill for fill in stated if fill != 0]
     return tuple(fill for fill in (*stated, *options.fills) if not math.isnan(fill))
@@ -69,3 +73,48 @@ def zero_decibels_are_data(stored: Stored) -> bool:
     counts = np.unique(others, return_counts=True)[1]
     rounded = stored.dtype.kind != "f" or counts.size < others.size / 2
     return bool(rounded and np.count_nonzero(zeros) <= 2 * counts.max(initial=0) + 2)
+
+
+def solid(marked: Bool) -> Bool:
+    """Of (..., rows, cols), the marked pixels that lie in a wholly marked square."""
+    from scipy import ndimage
+
+    size = _window(marked, SOLID)
+    return np.asarray(ndimage.grey_opening(marked.view(np.uint8), size, mode="nearest"), bool)
+
+
+def mostly_solid(marked: Bool) -> Bool:
+    """Like ``solid``, but the bright specks in noise do not break a square."""
+    from scipy import ndimage
+
+    count = marked.astype(np.uint8)
+    for axis in (-2, -1):
+        count = ndimage.correlate1d(count, np.ones(3), axis, mode="nearest")
+    return solid(marked | (count >= 4))
+
+
+def clipped_noise(zeros: Bool, power: Float32, darkest_land: float) -> Bool:
+    """The zeros that noise removal left: mixed with other values, and on dark ground."""
+    edged = np.pad(zeros, [(0, 0)] * (zeros.ndim - 2) + [(1, 1)] * 2, mode="edge")
+    sides = (
+        edged[..., :-2, 1:-1],
+        edged[..., 2:, 1:-1],
+        edged[..., 1:-1, :-2],
+        edged[..., 1:-1, 2:],
+    )
+    unlike = np.add.reduce([side != zeros for side in sides], dtype=np.uint8)
+    # The edge of fill differs from two neighbours at most, and so does a seam.
+    if not (speckled := unlike >= 3).any():
+        return np.zeros_like(zeros)
+    from scipy import ndimage
+
+    near = ndimage.maximum_filter(speckled, _window(zeros, 2 * SOLID - 1))
+    # Counting pixels is exact, where a running mean would depend on where a tile begins.
+    balance = (power > darkest_land).astype(np.int16) - ((power <= darkest_land) | zeros)
+    for axis in (-2, -1):
+        balance = ndimage.correlate1d(balance, np.ones(SOLID), axis, mode="constant")
+    return np.asarray(zeros & near & (balance < 0) & ~solid(zeros))
+
+
+def _window(values: Bool, side: int) -> tuple[int, ...]:
+    return (1,) * (values.ndim - 2) + (side, side)

@@ -36,7 +36,7 @@ LIKE_THE_OTHERS = "values like those of the other dates"
 class UnitsChoice:
     """A value times ``scale``, plus ``offset``, is in these ``units``."""
 
-    units: Units
+    units: Units | Literal["unknown"]
     reason: str
     basis: Literal["option", "type", "tag", "earlier", "values"] = "values"
     sure: bool = True

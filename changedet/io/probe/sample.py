@@ -11,7 +11,7 @@ from changedet.core.arrays import Bool, Float32
 from changedet.core.geometry import Box, Shape, tiles
 from changedet.core.sampling import further_boxes, lattices, sample_boxes
 from changedet.io import paths
-from changedet.io.probe.channel import Channel
+from changedet.io.probe.layer import ImageLayer
 from changedet.io.readers.source import Stored
 from changedet.io.remote.threads import side_by_side
 
@@ -34,36 +34,34 @@ class Sample:
     hidden: Bool | None
     regular: int
 
-    def decoded(self, channel: Channel) -> Float32:
+    def decoded(self, layer: ImageLayer) -> Float32:
         values = np.empty(self.stored.shape, np.float32)
-        channel.decode(self.stored, self.hidden, values)
+        layer.decode(self.stored, self.hidden, values)
         return values
 
     def share(self, mask: Bool) -> float:
         return float(mask[: self.regular].mean() or mask.any() * 1e-4)
 
 
-def take_samples(dates: Sequence[Sequence[Channel]]) -> list[Sample]:
+def take_samples(dates: Sequence[Sequence[ImageLayer]]) -> list[Sample]:
     """For each slice, the regular patches and, while these hold too little data, others."""
-    rows, columns = dates[0][0].band.values.shape
-    channels = [channel for slices in dates for channel in slices]
-    boxes = _regular_boxes((rows, columns), MOST_PIXELS // len(channels))
-    samples = dict(zip(channels, _samples(channels, boxes, len(boxes)), strict=True))
-    found = [sum(_data_pixels(samples[c].decoded(c)) for c in slices) for slices in dates]
+    layers = [layer for slices in dates for layer in slices]
+    boxes = _regular_boxes(layers[0].shape, MOST_PIXELS // len(layers))
+    samples = dict(zip(layers, _samples(layers, boxes, len(boxes)), strict=True))
+    found = [sum(_data_pixels(samples[part].decoded(part)) for part in slices) for slices in dates]
     fullest = sorted(range(len(dates)), key=lambda at: -found[at])[:SCOUTS]
-    missing = min(ENOUGH_PIXELS, samples[channels[0]].stored.size // 4) - _second(found)
+    missing = min(ENOUGH_PIXELS, samples[layers[0]].stored.size // 4) - _second(found)
     if missing > 0 and (more := _search([dates[at] for at in fullest], boxes, missing)):
-        return _samples(channels, boxes + more, len(boxes))
-    return [samples[channel] for channel in channels]
+        return _samples(layers, boxes + more, len(boxes))
+    return [samples[layer] for layer in layers]
 
 
-def holds_data(slices: Sequence[Channel]) -> bool:
+def holds_data(layer: ImageLayer) -> bool:
     """Whether any pixel is valid. An empty sample alone does not prove that none is."""
-    for channel in slices:
-        covers = channel.covers
+    for covers in (each.covers for each in layer.slices):
         for box in () if covers.is_empty else tiles(covers.shape, SCAN):
             values = np.empty(box.shape, np.float32)
-            channel.read_power(box.shifted(covers.top, covers.left), values)
+            layer.read_power(box.shifted(covers.top, covers.left), values)
             if not np.isnan(values).all():
                 return True
     return False
@@ -80,16 +78,16 @@ def _regular_boxes(shape: Shape, most_pixels: int) -> list[Box]:
     return [boxes[at] for at in np.linspace(0, len(boxes) - 1, count).round().astype(int)]
 
 
-def _search(dates: Sequence[Sequence[Channel]], boxes: list[Box], missing: int) -> list[Box]:
+def _search(dates: Sequence[Sequence[ImageLayer]], boxes: list[Box], missing: int) -> list[Box]:
     """More boxes of the same shape in which two of these dates hold data."""
-    height, width = dates[0][0].band.values.shape
+    height, width = dates[0][0].shape
     rows, columns = boxes[0].shape
     found: list[Box] = []
     for corner in further_boxes((height, width)):
         top, left = min(corner.top, height - rows), min(corner.left, width - columns)
         box = Box(top, left, top + rows, left + columns)
         counts = [
-            sum(_data_pixels(Sample(*c.fetch(box), 1).decoded(c)) for c in slices)
+            sum(_data_pixels(Sample(*part.fetch(box), 1).decoded(part)) for part in slices)
             for slices in dates
         ]
         if pixels := _second(counts):
@@ -100,24 +98,24 @@ def _search(dates: Sequence[Sequence[Channel]], boxes: list[Box], missing: int) 
     return found
 
 
-def _samples(channels: Sequence[Channel], boxes: Sequence[Box], regular: int) -> list[Sample]:
+def _samples(layers: Sequence[ImageLayer], boxes: Sequence[Box], regular: int) -> list[Sample]:
     shape = (len(boxes), *boxes[0].shape)
     samples = [
         Sample(
-            np.empty(shape, channel.band.values.dtype),
-            None if channel.band.mask is None else np.empty(shape, bool),
+            np.empty(shape, layer.band.values.dtype),
+            np.empty(shape, bool) if layer.may_hide else None,
             regular,
         )
-        for channel in channels
+        for layer in layers
     ]
     # The dates of a cube share their chunks, and files are best read one after the other.
     by_source = defaultdict(list)
-    for channel, sample in zip(channels, samples, strict=True):
-        by_source[channel.source].append((channel, sample))
+    for layer, sample in zip(layers, samples, strict=True):
+        by_source[layer.source].append((layer, sample))
 
-    def fill(dates: list[tuple[Channel, Sample]]) -> None:
-        for (at, box), (channel, sample) in product(enumerate(boxes), dates):
-            sample.stored[at], hidden = channel.fetch(box)
+    def fill(dates: list[tuple[ImageLayer, Sample]]) -> None:
+        for (at, box), (layer, sample) in product(enumerate(boxes), dates):
+            sample.stored[at], hidden = layer.fetch(box)
             if sample.hidden is not None:
                 sample.hidden[at] = hidden
 

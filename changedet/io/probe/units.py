@@ -1,14 +1,14 @@
 """Decide what the values of each date are: the user first, then the file, then the values."""
 
 import math
+import re
 from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
 
 from changedet.core.errors import InputError
-from changedet.io.options import ReadOptions
-from changedet.io.probe.channel import Channel
+from changedet.io.options import ReadOptions, Units
 from changedet.io.probe.guess import (
     MOST_DECIBELS,
     STRETCHED,
@@ -17,16 +17,30 @@ from changedet.io.probe.guess import (
     guess_units,
     in_decibels,
 )
+from changedet.io.probe.layer import ImageLayer
 from changedet.io.probe.speckle import Speckle
-from changedet.io.probe.unit_tags import tagged_units
+from changedet.io.products.names import words
+from changedet.io.readers.source import Band, Source
 
 LINEAR = ("power", "amplitude")
 # Even where nothing is coherent, a window's estimate is about this. Most backscatter is lower.
 LEAST_COHERENCE = 0.15
+# In order of precedence: "power in dB" is decibels.
+UNIT_WORDS: dict[Units, set[str]] = {
+    "db": {"db", "decibel", "decibels"},
+    "amplitude": {"amplitude", "amp", "magnitude"},
+    "counts": {"counts", "count", "photons"},
+    "power": {"power", "intensity", "pwr"},
+}
+# Not any tag that ends in "units": that of a noise level or of an angle says nothing of the pixels.
+UNIT_TAGS = re.compile(
+    r"(?i)((data|pixel|output|backscatter|radiometric|simulated)_?)?(units?|unittype|scale|scaling)"
+    r"|radiometry|.*output_backscatter_expression_convention"
+)
 
 
 def decide_units(
-    channels: Sequence[Channel],
+    layers: Sequence[ImageLayer],
     speckles: Sequence[Speckle],
     options: ReadOptions,
     earlier: UnitsChoice | None = None,
@@ -37,33 +51,33 @@ def decide_units(
     What an ``earlier`` run chose replaces any guess. Between power and amplitude, a guess follows
     the ``co_polarised`` band, which is farther from the noise.
     """
-    dates = list(zip(channels, speckles, strict=True))
+    dates = list(zip(layers, speckles, strict=True))
     top = max(speckle.high for speckle in speckles)
-    stated = [_stated(channel, speckle, options, top) or earlier for channel, speckle in dates]
+    stated = [_stated(layer, speckle, options, top) or earlier for layer, speckle in dates]
     choices = []
-    for (channel, speckle), choice in zip(dates, guess_units(speckles, stated), strict=True):
+    for (layer, speckle), choice in zip(dates, guess_units(speckles, stated), strict=True):
         is_open = choice.basis == "values" and choice.units in LINEAR and not speckle.whole
         if co_polarised and is_open and co_polarised.units in LINEAR and not speckle.negative:
             choice = replace(co_polarised, scale=1.0) if choice.reason != STRETCHED else choice
-        _check_plausible(channel, choice, speckle)
-        gain = channel.image.label.gain
-        if isinstance(gain, float) and (channel.band.is_complex or choice.units == "amplitude"):
+        _check_plausible(layer, choice, speckle)
+        gain = layer.image.label.gain
+        if isinstance(gain, float) and (layer.band.is_complex or choice.units == "amplitude"):
             choice = replace(choice, scale=math.sqrt(gain))
         choices.append(choice)
     return choices
 
 
 def _stated(
-    channel: Channel, speckle: Speckle, options: ReadOptions, top: float
+    layer: ImageLayer, speckle: Speckle, options: ReadOptions, top: float
 ) -> UnitsChoice | None:
-    if channel.band.is_complex:
+    if layer.band.is_complex:
         if options.units in ("counts", "coherence") or options.db_range:
             what, flag = ("dB", "--db-range") if options.db_range else (options.units, "--units")
-            raise InputError(f"{channel.name} is complex, so it cannot be {what}. Drop {flag}.")
+            raise InputError(f"{layer.name} is complex, so it cannot be {what}. Drop {flag}.")
         return UnitsChoice("power", "complex samples", "type")
     if options.db_range:
-        return _unstretched(channel, speckle, options, top)
-    named = channel.image.label.units
+        return _unstretched(layer, speckle, options, top)
+    named = layer.image.label.units
     if options.units != "auto":
         choice = UnitsChoice(options.units, "--units", "option")
     elif named and named.units == "coherence":
@@ -71,15 +85,37 @@ def _stated(
         if named.by_name and not (full and speckle.median > LEAST_COHERENCE * full):
             return None
         choice = UnitsChoice(named.units, named.reason, "tag")
-    elif tagged := tagged_units(channel.source, channel.band):
+    elif tagged := _tagged_units(layer.source, layer.band):
         choice = UnitsChoice(*tagged, "tag")
     elif named and not (named.by_name and _is_converted(named.units, speckle)):
         choice = UnitsChoice(named.units, named.reason, "tag")
     else:
         return None
     if choice.units == "coherence":
-        return _as_coherence(choice, channel, speckle, top)
+        return _as_coherence(choice, layer, speckle, top)
     return in_decibels(choice, speckle) if choice.units == "db" and speckle.negative else choice
+
+
+def _tagged_units(source: Source, band: Band) -> tuple[Units, str] | None:
+    """The units that a tag, a header or the band's name gives, and where they were found."""
+    tags = source.tags
+    texts = [
+        (f"tag {key}={value}", value)
+        for key, value in [*band.tags.items(), *tags.items()]
+        if UNIT_TAGS.fullmatch(key)
+    ]
+    if match := re.search(r"Unit: *(\w+)", tags.get("description", "")):  # As SNAP writes ENVI.
+        texts.append((f"header says {match[0]}", match[1]))
+    texts += [(f"band name {name}", name) for name in (band.name, band.tags.get("long_name", ""))]
+    for reason, text in texts:
+        for units, spellings in UNIT_WORDS.items():
+            if words(text) & spellings:
+                return units, reason
+        if text.strip().lower() in ("m2/m2", "m2 m-2"):
+            return "power", reason
+    if " GRD " in tags.get("TIFFTAG_IMAGEDESCRIPTION", "") and band.dtype == "uint16":
+        return "amplitude", "tagged as a GRD product"
+    return None
 
 
 def _full_coherence(speckle: Speckle, top: float) -> int | None:
@@ -92,12 +128,12 @@ def _full_coherence(speckle: Speckle, top: float) -> int | None:
 
 
 def _as_coherence(
-    choice: UnitsChoice, channel: Channel, speckle: Speckle, top: float
+    choice: UnitsChoice, layer: ImageLayer, speckle: Speckle, top: float
 ) -> UnitsChoice:
     full = _full_coherence(speckle, top)
     if full is None:
         raise InputError(
-            f"{channel.name} has values from {speckle.low:g} to {speckle.high:g}, so it cannot be "
+            f"{layer.name} has values from {speckle.low:g} to {speckle.high:g}, so it cannot be "
             f"coherence ({choice.reason}), which runs from 0 to 1. Give its real --units."
         )
     if full == 1:
@@ -115,12 +151,12 @@ def _is_converted(named: str, speckle: Speckle) -> bool:
 
 
 def _unstretched(
-    channel: Channel, speckle: Speckle, options: ReadOptions, top: float
+    layer: ImageLayer, speckle: Speckle, options: ReadOptions, top: float
 ) -> UnitsChoice:
     """``top`` is near the largest value of any date, which tells the range that floats fill."""
     if options.units not in ("auto", "db") or options.db_range is None:
         raise InputError(f"--db-range says that the values are dB. Drop --units {options.units}.")
-    band = channel.band
+    band = layer.band
     if band.palette is not None:
         full = 255
     elif "int" in band.dtype and not band.is_scaled:
@@ -129,35 +165,35 @@ def _unstretched(
         full = 1 if top < 3 else 255 if top <= 255 else 65_535
     if speckle.negative > 0.5 or (speckle.count and not 0.02 < top / full < 3):
         raise InputError(
-            f"{channel.name} has values around {speckle.median:g}, which are not stretched to "
+            f"{layer.name} has values around {speckle.median:g}, which are not stretched to "
             f"0-{full:,}. Drop --db-range."
         )
     low, high = options.db_range
     return UnitsChoice("db", "--db-range", "option", scale=(high - low) / full, offset=low)
 
 
-def _check_plausible(channel: Channel, choice: UnitsChoice, speckle: Speckle) -> None:
-    if channel.image.label.part and 0.4 < speckle.negative < 0.6 and choice.basis != "option":
+def _check_plausible(layer: ImageLayer, choice: UnitsChoice, speckle: Speckle) -> None:
+    if layer.image.label.part and 0.4 < speckle.negative < 0.6 and choice.basis != "option":
         raise InputError(
-            f"{channel.name} is the {channel.image.label.part} part of complex samples. "
+            f"{layer.name} is the {layer.image.label.part} part of complex samples. "
             "Give the other part too."
         )
     median = speckle.median * choice.scale + choice.offset
     if choice.units == "db" and abs(median) > MOST_DECIBELS:
         raise InputError(
-            f"{channel.name} has values around {speckle.median:g}, too large for decibels.\n"
+            f"{layer.name} has values around {speckle.median:g}, too large for decibels.\n"
             "If they are stretched, give --db-range LOW HIGH; else give --units."
         )
     linear = 0 < median < 1 and not speckle.negative and speckle.variation > 0.1
     if choice.units == "db" and choice.basis in ("tag", "earlier") and linear and not choice.offset:
         raise InputError(
-            f"{channel.name} has small positive values, not like decibels ({choice.reason}). "
+            f"{layer.name} has small positive values, not like decibels ({choice.reason}). "
             "Say which is right with --units power, --units db or --db-range."
         )
     # Noise removal can leave most of the sea a little below zero, but not far below.
     most_negative = 0.7 if speckle.median < -0.5 else 0.99
     if choice.units in LINEAR and speckle.negative > most_negative:
         raise InputError(
-            f"{channel.name} is {speckle.negative:.0%} negative, so it cannot be {choice.units} "
+            f"{layer.name} is {speckle.negative:.0%} negative, so it cannot be {choice.units} "
             f"({choice.reason}). For decibels give --units db; for a fill value, --nodata."
         )

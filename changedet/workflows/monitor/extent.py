@@ -28,7 +28,7 @@ def grid_over_area(passes: Sequence[Pass], area: AreaOptions) -> Grid | None:
         return None
     for found in passes:
         try:
-            own = choose_target([_sources(found)], AreaOptions()).grid
+            own = choose_target([found.sources], AreaOptions()).grid
             shared = crop_to_area(own, area)
         except InputError:  # Should no date meet the area, opening the first will say so.
             continue
@@ -48,7 +48,7 @@ def meeting_area(
     near: list[Pass] = []
     distant: list[str] = []
     for found in passes:
-        if all(_misses(source, grid) for source in _sources(found)):
+        if all(_misses(source, grid) for source in found.sources):
             distant += found.names
         else:
             near.append(found)
@@ -66,10 +66,10 @@ def _misses(source: Source, grid: Grid) -> bool:
 
 def share_on(grid: Grid, found: Pass, area: AreaOptions) -> float:
     """How much of a date, within the user's area, lies on the grid."""
-    if all(source.grid == grid for source in _sources(found)):
+    if all(source.grid == grid for source in found.sources):
         return 1.0
     try:
-        own = choose_target([_sources(found)], area).grid
+        own = choose_target([found.sources], area).grid
         placement = find_placement(NamedGrid("the grid", grid), NamedGrid(found.name, own))
     except InputError:  # None of the area is on this date.
         return 1.0
@@ -94,7 +94,3 @@ def _extended(own: Grid, area: AreaOptions) -> Grid | None:
     # Cut from the date's own grid, so that such a mask given to another option still fits.
     date = fitted.parents[len(own.parents)]
     return own.cropped(Box.whole(fitted.shape).within(date))
-
-
-def _sources(found: Pass) -> list[Source]:
-    return list(dict.fromkeys(image.source for image in found.every_image))
