@@ -5,6 +5,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+import rasterio.shutil
 from numpy.testing import assert_array_equal
 
 from changedet.core.errors import InputError
@@ -30,6 +31,11 @@ def packed_envi(folder):
     with open(folder / "a.hdr", "a") as header:
         header.write("file compression = 1\n")
     return name, data
+
+
+def classic_netcdf(folder):
+    rasterio.shutil.copy(save(folder / "a.tif", R), folder / "a.nc", driver="netCDF", FORMAT="NC")
+    return folder / "a.nc", folder / "a.nc"
 
 
 def behind_two_vrts(inner):
@@ -66,6 +72,7 @@ FORMS = {
     "gzipped ENVI": packed_envi,
     "tar": in_tar("w", ".tar"),
     "tar.gz": in_tar("w:gz", ".tar.gz"),
+    "NetCDF behind VRTs": behind_two_vrts(classic_netcdf),
     "PCIDSK": by_driver("PCIDSK", "a.pix"),
     "PCIDSK by pixel": by_driver("PCIDSK", "a.pix", interleaving="PIXEL"),
     "PCIDSK in tiles": by_driver("PCIDSK", "a.pix", interleaving="TILED", tilesize=32),

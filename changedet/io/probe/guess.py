@@ -159,10 +159,9 @@ def _guess_linear(dates: Sequence[Speckle]) -> UnitsChoice:
     """Power or amplitude, for all these dates at once."""
     if any(date.negative > STRAY_NEGATIVES for date in dates):
         return UnitsChoice("power", "linear values, some negative as after noise removal")
-    shape, dark_shape, tail = (
-        Ratio.pooled([getattr(date, name) for date in dates])
-        for name in ("log_shape", "dark_log_shape", "dark_tail")
-    )
+    shape = Ratio.pooled([date.log_shape for date in dates])
+    dark_shape = Ratio.pooled([date.dark_log_shape for date in dates])
+    tail = Ratio.pooled([date.dark_tail for date in dates])
     level, spread = np.mean([(date.median, date.log_deviation) for date in dates], axis=0)
     # Taking noise away gives power the log shape of amplitude, but leaves it its long tail.
     if (level < FAINT or any(date.is_clipped for date in dates)) and tail.value > 1.45:

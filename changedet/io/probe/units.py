@@ -1,14 +1,13 @@
 """Decide what the values of each date are: the user first, then the file, then the values."""
 
 import math
-import re
 from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
 
 from changedet.core.errors import InputError
-from changedet.io.options import ReadOptions, Units
+from changedet.io.options import ReadOptions
 from changedet.io.probe.guess import (
     MOST_DECIBELS,
     STRETCHED,
@@ -19,24 +18,10 @@ from changedet.io.probe.guess import (
 )
 from changedet.io.probe.layer import ImageLayer
 from changedet.io.probe.speckle import Speckle
-from changedet.io.products.names import words
-from changedet.io.readers.source import Band, Source
 
 LINEAR = ("power", "amplitude")
 # Even where nothing is coherent, a window's estimate is about this. Most backscatter is lower.
 LEAST_COHERENCE = 0.15
-# In order of precedence: "power in dB" is decibels.
-UNIT_WORDS: dict[Units, set[str]] = {
-    "db": {"db", "decibel", "decibels"},
-    "amplitude": {"amplitude", "amp", "magnitude"},
-    "counts": {"counts", "count", "photons"},
-    "power": {"power", "intensity", "pwr"},
-}
-# Not any tag that ends in "units": that of a noise level or of an angle says nothing of the pixels.
-UNIT_TAGS = re.compile(
-    r"(?i)((data|pixel|output|backscatter|radiometric|simulated)_?)?(units?|unittype|scale|scaling)"
-    r"|radiometry|.*output_backscatter_expression_convention"
-)
 
 
 def decide_units(
@@ -85,8 +70,6 @@ def _stated(
         if named.by_name and not (full and speckle.median > LEAST_COHERENCE * full):
             return None
         choice = UnitsChoice(named.units, named.reason, "tag")
-    elif tagged := _tagged_units(layer.source, layer.band):
-        choice = UnitsChoice(*tagged, "tag")
     elif named and not (named.by_name and _is_converted(named.units, speckle)):
         choice = UnitsChoice(named.units, named.reason, "tag")
     else:
@@ -94,28 +77,6 @@ def _stated(
     if choice.units == "coherence":
         return _as_coherence(choice, layer, speckle, top)
     return in_decibels(choice, speckle) if choice.units == "db" and speckle.negative else choice
-
-
-def _tagged_units(source: Source, band: Band) -> tuple[Units, str] | None:
-    """The units that a tag, a header or the band's name gives, and where they were found."""
-    tags = source.tags
-    texts = [
-        (f"tag {key}={value}", value)
-        for key, value in [*band.tags.items(), *tags.items()]
-        if UNIT_TAGS.fullmatch(key)
-    ]
-    if match := re.search(r"Unit: *(\w+)", tags.get("description", "")):  # As SNAP writes ENVI.
-        texts.append((f"header says {match[0]}", match[1]))
-    texts += [(f"band name {name}", name) for name in (band.name, band.tags.get("long_name", ""))]
-    for reason, text in texts:
-        for units, spellings in UNIT_WORDS.items():
-            if words(text) & spellings:
-                return units, reason
-        if text.strip().lower() in ("m2/m2", "m2 m-2"):
-            return "power", reason
-    if " GRD " in tags.get("TIFFTAG_IMAGEDESCRIPTION", "") and band.dtype == "uint16":
-        return "amplitude", "tagged as a GRD product"
-    return None
 
 
 def _full_coherence(speckle: Speckle, top: float) -> int | None:

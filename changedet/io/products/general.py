@@ -4,6 +4,7 @@ import os
 import re
 from collections.abc import Mapping
 
+from changedet.io.options import Units
 from changedet.io.products import names
 from changedet.io.products.label import Label, StatedUnits, merged
 from changedet.io.readers.source import Band, Source
@@ -24,6 +25,19 @@ _DIRECTION_TAG = re.compile(
 )
 # GDAL splits a key such as sat:orbit_state at its colon.
 _DIRECTION = re.compile(r"(?i)(orbit_state=)?(a|de)scending")
+
+# In order of precedence: "power in dB" is decibels.
+UNIT_WORDS: dict[Units, set[str]] = {
+    "db": {"db", "decibel", "decibels"},
+    "amplitude": {"amplitude", "amp", "magnitude"},
+    "counts": {"counts", "count", "photons"},
+    "power": {"power", "intensity", "pwr"},
+}
+# Not any tag that ends in "units": that of a noise level or of an angle says nothing of the pixels.
+UNIT_TAGS = re.compile(
+    r"(?i)((data|pixel|output|backscatter|radiometric|simulated)_?)?(units?|unittype|scale|scaling)"
+    r"|radiometry|.*output_backscatter_expression_convention"
+)
 
 MASKS = {"mask", "layover", "shadow", "datamask"}
 # Masks whose names say which values are sound: those of SNAP, Sentinel Hub, openEO and others.
@@ -106,6 +120,28 @@ def channel_label(name: str, band: Band) -> Label:
     if between and (part or band.is_complex):
         return Label("cross term", between=between, part=part)
     return Label(polarisation=names.other_polarisation_in(name), part=part)
+
+
+def tagged_units(source: Source, band: Band) -> StatedUnits | None:
+    """The units that a tag, a header or the band's name gives."""
+    tags = source.tags
+    texts = [
+        (f"tag {key}={value}", value)
+        for key, value in [*band.tags.items(), *tags.items()]
+        if UNIT_TAGS.fullmatch(key)
+    ]
+    if match := re.search(r"Unit: *(\w+)", tags.get("description", "")):  # As SNAP writes ENVI.
+        texts.append((f"header says {match[0]}", match[1]))
+    texts += [(f"band name {name}", name) for name in (band.name, band.tags.get("long_name", ""))]
+    for reason, text in texts:
+        for units, spellings in UNIT_WORDS.items():
+            if names.words(text) & spellings:
+                return StatedUnits(units, reason)
+        if text.strip().lower() in ("m2/m2", "m2 m-2"):
+            return StatedUnits("power", reason)
+    if " GRD " in tags.get("TIFFTAG_IMAGEDESCRIPTION", "") and band.dtype == "uint16":
+        return StatedUnits("amplitude", "tagged as a GRD product")
+    return None
 
 
 def last_term(source: Source) -> str:

@@ -113,15 +113,18 @@ def open_images(value: Any, name: str, stated: Label | None = None) -> list[Imag
         for band in source.data_bands:
             said = band.name, band.time, band.dtype, band.scale, band.offset, *band.tags.items()
             if said not in labels:
-                labels[said] = merged(stated, label_of(source, band, of_file))
+                labels[said] = label_of(source, band, of_file, stated)
             label = labels[said]
             found_by = number if opened.subdatasets else band.index
             images.append(Image(source, _corrected(band, label), label, name, found_by))
     return images
 
 
-def label_of(source: Source, band: Band, of_file: Label) -> Label:
-    """What the producer states, then what is said of the band, then what is said of its file."""
+def label_of(source: Source, band: Band, of_file: Label, catalogued: Label | None = None) -> Label:
+    """What a catalogue states, then the producer, then what is said of the band and of its file.
+
+    Units are the exception: a file may have been converted, so its own tags come first.
+    """
     stated = merged(*(producer.label(source, band) for producer in PRODUCERS))
     own = general.band_label(source, band)
     # A stack keeps the name and the tags of its first date, so a band's own time outranks them.
@@ -129,7 +132,10 @@ def label_of(source: Source, band: Band, of_file: Label) -> Label:
     by_file_name = general.channel_label(source.stem, band)
     if band.name:  # The part that a file's name gives is that of its only, unnamed band.
         by_file_name = Label(polarisation=by_file_name.polarisation)
-    return merged(first, stated, own, of_file, by_file_name)
+    label = merged(catalogued, first, stated, own, of_file, by_file_name)
+    if label.units and label.units.units == "coherence":
+        return label
+    return replace(label, units=general.tagged_units(source, band) or label.units)
 
 
 def _corrected(band: Band, label: Label) -> Band:

@@ -58,7 +58,8 @@ def masked_band(band: Band, shown: Reader) -> Band:
 
 def within_box(band: Band, limit: Box) -> Band:
     """The band, hidden outside a box. Nothing is read there."""
-    shape = band.values.shape
+    rows, columns = band.values.shape
+    shape = rows, columns
     shown = band.mask or Surface(partial(_everywhere, True), shape, np.dtype(bool))
     values, mask = (
         Surface(partial(_read_within, reader, limit), shape, reader.dtype)

@@ -2,7 +2,6 @@
 
 import os
 import re
-from dataclasses import replace
 from typing import Any
 
 from changedet.io import paths
@@ -46,21 +45,8 @@ def open_source(value: Any, array_name: str, file_name: str = "") -> Source:
         return cube_source(cube, name, spelled.get(variable, variable))
     if path.lower().endswith(".dim") and (product := open_dimap(path, name)):
         return product
-    source = open_gamma(path, name) or open_polsarpro(path, name)
-    source = source or _with_band_titles(open_raster(path, name))
+    source = open_gamma(path, name) or open_polsarpro(path, name) or open_raster(path, name)
     is_unnamed = not any(band.name for band in source.bands)
     # A single band on a server is not worth the requests.
     is_worth_it = os.path.isfile(path) or (len(source.bands) > 1 and ".tif" in path.lower())
     return with_embedded_dimap(source, path) if is_unnamed and is_worth_it else source
-
-
-def _with_band_titles(source: Source) -> Source:
-    """What began as ENVI has a tag of the file for each band's name. The band takes it over."""
-    tags = dict(source.tags)
-    bands = tuple(
-        replace(band, tags=band.tags | {"title": title})
-        if (title := tags.pop(f"Band_{band.index}", ""))
-        else band
-        for band in source.bands
-    )
-    return replace(source, bands=bands, tags=tags)

@@ -59,12 +59,14 @@ def _source(dataset: Any, handle: Handle, variable: str) -> Source:
     tags = dataset.tags()
     if dataset.driver == "ENVI":
         tags["description"] = dataset.tags(ns="ENVI").get("description", "")
+    # What began as ENVI has a tag of the file for each band's name. The band takes it over.
+    titles = [tags.pop(f"Band_{index}", "") for index in dataset.indexes]
     # Rasterio's own list drops the quotes that a path with a colon needs.
     inner = [v for key, v in dataset.tags(ns="SUBDATASETS").items() if key.endswith("_NAME")]
     return Source(
         handle.name,
         Grid.of(dataset),
-        tuple(_bands(dataset, handle, variable)),
+        tuple(_bands(dataset, handle, variable, titles)),
         dataset.block_shapes[0] if dataset.count else (1, 1),
         tags,
         (),
@@ -83,7 +85,7 @@ def _subdatasets(inner: list[str], handle: Handle) -> dict[str, Callable[[], Sou
     }
 
 
-def _bands(dataset: Any, handle: Handle, variable: str) -> Iterator[Band]:
+def _bands(dataset: Any, handle: Handle, variable: str, titles: list[str]) -> Iterator[Band]:
     # Each of these fetches every band, so none may be asked for in the loop.
     colours = [colour.name for colour in dataset.colorinterp]
     names, units, flags = dataset.descriptions, dataset.units, dataset.mask_flag_enums
@@ -96,6 +98,8 @@ def _bands(dataset: Any, handle: Handle, variable: str) -> Iterator[Band]:
     alpha = readers[colours.index("alpha")] if "alpha" in colours else None
     for at, values in enumerate(readers):
         tags = ({"units": units[at]} if units[at] else {}) | dataset.tags(at + 1)
+        if titles[at]:
+            tags["title"] = titles[at]
         mask, palette = alpha, None
         if not (alpha or {MaskFlags.all_valid, MaskFlags.nodata} & set(flags[at])):
             mask = RasterBand(handle, at + 1, dataset.shape, np.dtype("uint8"), block, is_mask=True)

@@ -6,7 +6,7 @@ import re
 from collections.abc import Iterator
 from contextlib import suppress
 from pathlib import Path
-from typing import Any, BinaryIO
+from typing import Any
 
 import numpy as np
 from rasterio.windows import Window
@@ -15,9 +15,9 @@ from changedet.core.errors import InputError
 from changedet.io import archives, paths, vrt
 from changedet.io.gdal import gdal_call, open_dataset
 from changedet.io.handle import Handle
-from changedet.io.remote.download import open_file
+from changedet.io.readers.cubes.containers import CLASSIC, open_container
+from changedet.io.remote.download import open_file, read_file
 
-_NETCDF_TYPE_BYTES = {1: 1, 2: 1, 3: 2, 4: 4, 5: 4, 6: 8}
 _PCIDSK_BLOCK = 512
 
 
@@ -42,6 +42,9 @@ def _check(dataset: Any, handle: Handle, seen: set[str]) -> Iterator[str]:
     yield from dataset.files
     for file, needed in _promised_sizes(dataset):
         _require(handle, file, needed)
+    local = dataset.driver == "netCDF" and paths.local_file(dataset.name)
+    if local and read_file(str(local), 4) in CLASSIC:
+        open_container(str(local), handle.name)  # Unlike GDAL, this refuses a short file.
     if dataset.driver == "VRT":
         sources = vrt.sources(_document(dataset), dataset.name)
     else:
@@ -76,9 +79,6 @@ def _promised_sizes(dataset: Any) -> Iterator[tuple[str, int]]:
         yield from vrt.raw_files(_document(dataset), dataset.name, sizes)
     elif dataset.driver == "PCIDSK":
         yield from _pcidsk_sizes(dataset)
-    elif dataset.driver == "netCDF" and (local := paths.local_file(dataset.name)):
-        with local.open("rb") as stream:
-            yield str(local), _classic_netcdf_size(stream)
 
 
 def _require(handle: Handle, file: str, needed: int) -> None:
@@ -146,41 +146,3 @@ def _envi_size(dataset: Any) -> int:
     header = dataset.tags(ns="ENVI")
     pixels: int = dataset.count * dataset.height * dataset.width
     return int(header.get("header_offset", 0)) + pixels * _sample_bytes(dataset.dtypes[0])
-
-
-def _classic_netcdf_size(stream: BinaryIO) -> int:
-    """Where the last variable ends, less its padding. 0 for NetCDF-4, which HDF5 checks."""
-
-    def number(size: int = 4) -> int:
-        return int.from_bytes(stream.read(size), "big")
-
-    def skip(size: int) -> None:
-        stream.seek(size + -size % 4, os.SEEK_CUR)
-
-    def named_entries() -> Iterator[None]:
-        skip(4)
-        for _ in range(number()):
-            skip(number())
-            yield
-
-    def skip_attributes() -> None:
-        for _ in named_entries():
-            skip(_NETCDF_TYPE_BYTES[number()] * number())
-
-    offset_bytes = {b"CDF\x01": 4, b"CDF\x02": 8}.get(stream.read(4))
-    if offset_bytes is None:
-        return 0
-    records = number() % 0xFFFFFFFF  # All ones: a stream whose length was never recorded.
-    lengths = [number() for _ in named_entries()]
-    skip_attributes()
-    end, record_bytes = 0, 0
-    for _ in named_entries():
-        shape = [lengths[number()] for _ in range(number())]
-        skip_attributes()
-        size = _NETCDF_TYPE_BYTES[number()] * int(np.prod([length or 1 for length in shape]))
-        skip(4)
-        start = number(offset_bytes)
-        if records or 0 not in shape:
-            end = max(end, start + size)
-        record_bytes += size if 0 in shape else 0
-    return end + record_bytes * max(records - 1, 0)
