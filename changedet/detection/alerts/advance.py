@@ -161,7 +161,9 @@ def _follow_provisional(alerts: Alerts, raises: Bool, seen: Sighting, step: Step
     again = is_open & raises & agrees & is_shown
     waits = is_shown & (alerts["onset"] > step.old)
     alerts["misses"] = np.where(again, 0, alerts["misses"] + (is_open & ~waits))
-    lapsed = _has_gone(alerts, seen, step)
+    # However faint it was, an alert yields to an event the other way.
+    is_opposed = raises & ~agrees & (alerts["misses"] >= step.misses)
+    lapsed = _has_gone(alerts, seen, step) | is_opposed
     dropped = lapsed & (agrees | ~raises)
     alerts[lapsed] = np.zeros((), ALERT)
     if not step.doubtful:

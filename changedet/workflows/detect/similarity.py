@@ -175,7 +175,9 @@ def fit_similarities(
         levels, ratios = totals[f"{name}/level"], totals.get(f"{name}/ratio")
         typical[name] = _from_decibels(common_mode.median_of(levels)) if levels.any() else 0.0
         if ratios is not None and ratios.sum() > 0.01 * levels.sum():
-            gains[name] = _from_decibels(common_mode.free_offset(ratios, 0, rule.parameters).gain)
+            # As with brightness, a value has fallen only if it has fallen in itself.
+            gain = common_mode.free_offset(ratios, 0, rule.parameters).gain
+            gains[name] = _from_decibels(min(gain, 0))
     usual = workspace.keep_coarse("usual", functools.partial(_usual, cells, typical, gains, rule))
     return Similarities(planes, usual, typical, gains, rule)
 
