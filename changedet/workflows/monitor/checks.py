@@ -213,9 +213,10 @@ class _Checks:
     def check_seam(self) -> None:
         """A dyke or a border can make a real change as straight, so only a new seam is named."""
         stack = self.date.stack
+        today = dict(zip(stack.bands, stack.layers, strict=True))
+        pairs = [(self._usual_layer(band), today[band][0]) for band in self.bands]
         for band in self.bands[:1]:
-            (layer,) = stack.layers[stack.bands.index(band)]
-            seam = find_seam(self._usual_layer(band), layer, stack.grid.shape)
+            seam = find_seam(*pairs[0], stack.grid.shape, others=pairs[1:])
             self.date.traits["seam"] = {band: round(seam.step, 2) if seam else 0.0}
             if seam and seam.step < LARGEST_SEAM_DB and not any(self._recent("seam", band)):
                 self._doubt(f"steps by {seam.step:.1f} dB along a straight line, as a mosaic does")
