@@ -1,5 +1,7 @@
 """The polygons of a vector file, or the box of ``--bounds``, as a mask on the grid of a scene."""
 
+import functools
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -7,9 +9,9 @@ from typing import Any, NamedTuple
 import numpy as np
 import shapely
 
-from changedet.core.arrays import Float64, Int8
+from changedet.core.arrays import Float64, Int8, UInt8
 from changedet.core.errors import InputError
-from changedet.core.geometry import Box
+from changedet.core.geometry import Box, tiles_meeting
 from changedet.core.grid import WGS84, Grid
 from changedet.core.notes import Note
 from changedet.io.grids.coordinates import are_degrees, crs_of, described, whereabouts
@@ -21,6 +23,8 @@ from changedet.io.vector.shapes import Geometries, Shapes
 # Placing makes several copies of each polygon, so it takes only so many at a time.
 FEATURES_AT_ONCE = 10_000
 _WKB_VERTEX_BYTES = 16
+# Polygons are rasterised in blocks, of which 16 MB are kept.
+BLOCK, BLOCKS_KEPT = (512, 512), 512
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,10 +36,30 @@ class PolygonLabels:
     notes: tuple[Note, ...] = ()
 
     def read(self, box: Box) -> Int8:
-        return self.shapes.inside(box).view(np.int8)
+        labels = np.zeros(box.shape, np.int8)
+        near = box.overlap(self.shapes.extent)
+        for block in tiles_meeting(near, BLOCK, self.shapes.shape):
+            inside = np.unpackbits(self._packed(block), axis=1, count=block.shape[1])
+            shared = block.overlap(box)
+            labels[shared.within(box).index] = inside[shared.within(block).index]
+        return labels
 
     def marked(self) -> Box:
         return self.shapes.extent
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return PolygonLabels, (self.shapes, self.files, self.notes)
+
+    @functools.cached_property
+    def _packed(self) -> Callable[[Box], UInt8]:
+        """Gives the bits of a block. They are kept, since every pass and every date asks again."""
+        shapes = self.shapes
+
+        @functools.lru_cache(maxsize=BLOCKS_KEPT)
+        def packed(block: Box) -> UInt8:
+            return np.packbits(shapes.inside(block), axis=1)
+
+        return packed
 
 
 class Placed(NamedTuple):
