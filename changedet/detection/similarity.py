@@ -109,10 +109,19 @@ def similarity_evidence(
     if usual["by_pixel"].any():
         by_pixel = expand(usual["by_pixel"] > 0, shape) & ~np.isnan(reference)
         expected = np.where(by_pixel, reference, expected)
-    # High values vary more by themselves, so it takes a third of one to make the least change.
-    scale = 1 / np.maximum(usual["usual"] / (3 * parameters.least_similarity), 1)
-    departure = (values - expected) * expand(scale, shape)
+    departure = scaled_fall(values, expected, usual["usual"], parameters)
     return Evidence(quantity, departure, credible=expand(usual["credible"] > 0, shape))
+
+
+def scaled_fall(
+    values: Float32, expected: Float32, usual: Float32, parameters: Parameters
+) -> Float32:
+    """``(rows, cols)`` ``values`` less those ``expected``, in cells of this ``usual`` value.
+
+    High values vary more by themselves, so it takes a third of one to make the least change.
+    """
+    scale = 1 / np.maximum(usual / (3 * parameters.least_similarity), 1)
+    return np.asarray((values - expected) * expand(scale, values.shape))
 
 
 def _averaged(reference: Float32, parameters: Parameters) -> tuple[Float32, Bool]:

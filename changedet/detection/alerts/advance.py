@@ -1,8 +1,8 @@
 """How one date moves each pixel's alert on: provisional, confirmed, and then back to normal.
 
 Dates of all tracks count. A change that has lasted for months becomes the usual level, so that a
-second event there is seen. An alert ends when the ground has come most of the way back
-to its old level.
+second event there is seen. An alert ends when the ground has come most of the way back to its old
+level. Speckle that was renewed never comes back, so a loss of correlation never ends.
 """
 
 from bisect import bisect_right
@@ -16,7 +16,7 @@ from numpy.typing import NDArray
 
 from changedet.core.arrays import Bool, Float32, UInt8
 from changedet.detection import classes
-from changedet.detection.alerts.record import ALERT, MOST_DETECTIONS, Alerts, Records, is_lasting
+from changedet.detection.alerts.record import ALERT, MOST_DETECTIONS, Alerts, Records, is_displaced
 
 NORMAL_AFTER = timedelta(days=120)
 NORMAL_AFTER_DATES = 5
@@ -48,7 +48,7 @@ class Step:
     old: int
     confirm: int
     misses: int = 2
-    kinds: tuple[int, ...] = (classes.BRIGHTER, classes.DARKER)
+    kinds: tuple[int, ...] = tuple(classes.KIND_NAMES)
     doubtful: bool = False
 
 
@@ -63,13 +63,15 @@ class Sighting(NamedTuple):
 
     Attributes:
         kind: The decision on the runs; nodata where the date is not judged.
-        supports: Whether the date itself shows at least half of its run's change.
+        supports: Whether the date itself shows at least half of its run's change. For a loss of
+            correlation: whether it is the first date, or agrees with those since the first.
         change: The date's own change.
         smoothed: The same under the tracking smoothing.
         position: That, from the level before the pixel's lasting alert.
         spread: The standard deviation of that.
         run_change, run_smoothed, run_dates, run_onset: As in ``Accumulator``.
         may_raise: Where a change may raise an alert: for floods, only on new water.
+        sees_loss: Where the date could show a loss of correlation, or disprove one.
     """
 
     kind: UInt8
@@ -83,6 +85,7 @@ class Sighting(NamedTuple):
     run_dates: Float32
     run_onset: NDArray[np.uint16]
     may_raise: Bool
+    sees_loss: Bool
 
 
 class Outcome(NamedTuple):
@@ -99,7 +102,7 @@ class Outcome(NamedTuple):
 
 def advance(records: Records, seen: Sighting, step: Step) -> Outcome:
     """Update ``(rows, cols)`` ``records`` in place. ``renewed`` marks where a level begins anew."""
-    is_open = (records["provisional"]["onset"] > 0) | is_lasting(records["confirmed"])
+    is_open = (records["provisional"]["onset"] > 0) | is_displaced(records["confirmed"])
     active = (seen.kind != classes.NODATA) & ((seen.kind != classes.UNCHANGED) | is_open)
     outcome = Outcome(np.zeros_like(active), np.zeros_like(active))
     if active.any():  # Few pixels ever are.
@@ -114,15 +117,20 @@ def advance(records: Records, seen: Sighting, step: Step) -> Outcome:
 def _advance(records: Records, seen: Sighting, step: Step) -> Outcome:
     confirmed, provisional = records["confirmed"], records["provisional"]
     detected = (seen.kind != classes.UNCHANGED) & seen.supports
-    lasting = is_lasting(confirmed)
+    is_loss = seen.kind == classes.DECORRELATED
+    lasting = is_displaced(confirmed)
     is_normal = records["renewed"] >= confirmed["confirmed"]
     size = np.maximum(abs(confirmed["smoothed"].astype(np.float32)), np.float32(0.1))
     remaining = seen.position * np.sign(confirmed["magnitude"])
-    remains = lasting & ((remaining > REMAINING_SHARE * size) | (detected & (size < UNSIGNED_DB)))
+    is_detected_again = detected & ~is_loss & (size < UNSIGNED_DB)
+    remains = lasting & ((remaining > REMAINING_SHARE * size) | is_detected_again)
 
     # On ground with a lasting alert, a new one needs a later event, or one far the other way.
     overshoots = remaining < -np.maximum(size, RETURN_SIGMAS * seen.spread)
-    is_event = ~lasting | np.where(seen.kind == _kind_of(confirmed), is_normal, overshoots)
+    is_event = ~lasting | np.where(seen.kind == confirmed["kind"], is_normal, overshoots)
+    # Any change of brightness renews the speckle too, as it comes and as it goes.
+    is_later = seen.run_onset > np.maximum(confirmed["confirmed"], confirmed["ended"])
+    is_event = np.where(is_loss, is_later & (~lasting | is_normal), is_event)
     raises = detected & is_event & np.isin(seen.kind, step.kinds) & seen.may_raise
     lapsed = _follow_provisional(provisional, raises, seen, step)
 
@@ -139,13 +147,14 @@ def _advance(records: Records, seen: Sighting, step: Step) -> Outcome:
     confirmed["ended"][ended] = step.date
 
     # A change that raises no alert must become the level too, or it would hide the next.
-    settles = detected & ~raises & is_normal & (seen.run_dates >= NORMAL_AFTER_DATES)
+    settles = detected & ~raises & ~is_loss & is_normal & (seen.run_dates >= NORMAL_AFTER_DATES)
     settles |= (shown_again & (confirmed["onset"] <= step.old)) | (ended & is_normal)
     is_free = provisional["onset"] == 0
     records["renewed"][settles & is_free] = step.date
 
     promoted = raises & (provisional["detections"] >= step.confirm)
     provisional["confirmed"][promoted] = step.date
+    records["renewed"][promoted & is_loss] = step.date  # The level held the old speckle.
     confirmed[promoted] = provisional[promoted]
     provisional[promoted] = np.zeros((), ALERT)
     return Outcome(flagged, lapsed | (ended & is_free))
@@ -153,13 +162,17 @@ def _advance(records: Records, seen: Sighting, step: Step) -> Outcome:
 
 def _follow_provisional(alerts: Alerts, raises: Bool, seen: Sighting, step: Step) -> Bool:
     """Begin, add to, or drop the provisional alerts. Tells where one was dropped for good."""
+    # Between brightness and correlation the later date decides. Its run has the earlier ones.
+    is_loss = alerts["kind"] == classes.DECORRELATED
+    alerts[raises & (is_loss != (seen.kind == classes.DECORRELATED))] = np.zeros((), ALERT)
     is_open = alerts["onset"] > 0
     size = alerts["smoothed"].astype(np.float32)
     is_unsigned = np.maximum(abs(size), abs(seen.run_smoothed)) < UNSIGNED_DB
-    agrees = (seen.kind == _kind_of(alerts)) | is_unsigned
+    agrees = (seen.kind == alerts["kind"]) | is_unsigned
     is_shown = np.where(is_unsigned, seen.supports, 2 * seen.smoothed * size > size**2)
-    again = is_open & raises & agrees & is_shown
-    waits = is_shown & (alerts["onset"] > step.old)
+    # Another track's first sight of a loss may be of the same snow, and is no third image.
+    again = is_open & raises & agrees & np.where(is_loss, seen.run_dates > 1, is_shown)
+    waits = np.where(is_loss, raises | ~seen.sees_loss, is_shown) & (alerts["onset"] > step.old)
     alerts["misses"] = np.where(again, 0, alerts["misses"] + (is_open & ~waits))
     # However faint it was, an alert yields to an event the other way.
     is_opposed = raises & ~agrees & (alerts["misses"] >= step.misses)
@@ -172,6 +185,7 @@ def _follow_provisional(alerts: Alerts, raises: Bool, seen: Sighting, step: Step
     # The run's earlier dates count, but it always takes one more date to confirm what they show.
     begins = raises & (alerts["onset"] == 0) & ~dropped
     alerts["onset"][begins] = seen.run_onset[begins]
+    alerts["kind"][begins] = seen.kind[begins]
     alerts["detections"][begins] = np.minimum(seen.run_dates[begins], max(step.confirm - 1, 1))
     alerts["magnitude"][begins] = _signed(seen.run_change, seen.kind)[begins]
     alerts["smoothed"][begins] = seen.run_smoothed[begins]
@@ -182,6 +196,7 @@ def _has_gone(alerts: Alerts, seen: Sighting, step: Step) -> Bool:
     """Whether enough dates in a row have missed an alert. Chance often hides a faint one."""
     size = np.maximum(abs(alerts["smoothed"].astype(np.float32)), np.float32(0.1))
     needed = np.minimum((RETURN_SIGMAS * seen.spread / size) ** 2, MOST_RETURN_DATES)
+    needed *= alerts["kind"] != classes.DECORRELATED
     return np.asarray(alerts["misses"] >= np.maximum(needed, step.misses))
 
 
@@ -191,15 +206,12 @@ def _add_detection(alerts: Alerts, where: Bool, seen: Sighting) -> None:
     rate = 1 / np.maximum(alerts["detections"], 1).astype(np.float32)
     magnitude = alerts["magnitude"] + rate * (seen.change - alerts["magnitude"])
     smoothed = alerts["smoothed"] + rate * (seen.smoothed - alerts["smoothed"])
-    alerts["magnitude"][where] = _signed(magnitude, _kind_of(alerts))[where]
+    alerts["magnitude"][where] = _signed(magnitude, alerts["kind"])[where]
     alerts["smoothed"][where] = smoothed[where]
-
-
-def _kind_of(alerts: Alerts) -> UInt8:
-    return np.where(alerts["magnitude"] > 0, np.uint8(classes.BRIGHTER), np.uint8(classes.DARKER))
 
 
 def _signed(change: Float32, kind: UInt8) -> Float32:
     """A pixel inside an outline may itself have moved the other way; its alert's sign must not."""
     sign = np.where(kind == classes.BRIGHTER, np.float32(1), np.float32(-1))
-    return np.asarray(sign * np.maximum(sign * change, np.float32(0.01)))
+    signed = sign * np.maximum(sign * change, np.float32(0.01))
+    return np.where(kind == classes.DECORRELATED, change, signed)

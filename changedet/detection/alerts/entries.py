@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 
 from changedet.core.arrays import Bool, Int64
 from changedet.core.geometry import Box
-from changedet.detection.alerts.record import Records, kind_of
+from changedet.detection.alerts.record import Records
 
 ENTRY = np.dtype(
     [
@@ -51,7 +51,7 @@ def entries_of(records: Records, slot: str, box: Box, days: Days) -> Entries:
     entries = np.zeros(alerts.size, ENTRY)
     entries["row"] = rows + box.top
     entries["column"] = columns + box.left
-    entries["kind"] = kind_of(alerts["magnitude"])
+    entries["kind"] = alerts["kind"]
     entries["magnitude"] = alerts["magnitude"]
     for name in DAYS:
         entries[name] = days[alerts[name]]

@@ -19,6 +19,7 @@ ALERT = np.dtype(
         ("ended", "<u2"),
         ("magnitude", "<f2"),  # The mean change in dB over its detections.
         ("smoothed", "<f2"),  # The same under the tracking smoothing.
+        ("kind", "u1"),  # As in `classes`.
         ("detections", "u1"),
         ("misses", "u1"),  # Dates in a row that did not show it.
     ]
@@ -42,16 +43,15 @@ def is_lasting(alerts: Alerts) -> Bool:
     return np.asarray((alerts["confirmed"] > 0) & (alerts["ended"] == 0))
 
 
+def is_displaced(alerts: Alerts) -> Bool:
+    """Whether a lasting alert is of the brightness, which can come back as speckle cannot."""
+    return np.asarray(is_lasting(alerts) & (alerts["kind"] != classes.DECORRELATED))
+
+
 def latest(records: Records, field: str) -> NDArray[Any]:
     """A field of each pixel's latest alert."""
     provisional = records["provisional"]
     return np.where(provisional["onset"] > 0, provisional[field], records["confirmed"][field])
-
-
-def kind_of(magnitude: NDArray[Any]) -> UInt8:
-    """Brighter or darker, and unchanged for 0."""
-    magnitude = magnitude.astype(np.float32)
-    return np.uint8(classes.BRIGHTER) * (magnitude > 0) + np.uint8(classes.DARKER) * (magnitude < 0)
 
 
 def status_of(records: Records) -> UInt8:

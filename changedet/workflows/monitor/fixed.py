@@ -26,8 +26,6 @@ FIXED = tuple(name for name in _DECIDING if name in commands.MONITOR and name no
 def check_settings(settings: Settings) -> None:
     if settings.confirm > MOST_DETECTIONS:
         raise InputError(f"--confirm must be at most {MOST_DETECTIONS}, not {settings.confirm}")
-    if settings.kind and not {"darker", "brighter", "flooded"} & set(settings.kind):
-        raise InputError("monitor follows brightness alone; give --kind darker or --kind brighter")
 
 
 def fixed_settings(settings: Settings) -> dict[str, Any]:

@@ -173,7 +173,10 @@ class Follower:
         observation = None if checked.is_unusable else date.observation
         log_confirmed(self.run.pool, self.state)
         date = replace(date, observation=observation, doubtful=checked.is_doubtful)
-        self._tell(take_in(self.run, self.state, date, self.scratch, self.around, self.terrain))
+        stable = self.stable.read if self.stable else None
+        self._tell(
+            take_in(self.run, self.state, date, self.scratch, self.around, self.terrain, stable)
+        )
         taken = self.state.dates[-1]
         role = "skipped" if checked.is_unusable else taken.role
         self.state.dates[-1] = replace(taken, role=role, traits=checked.traits)

@@ -17,19 +17,22 @@ from changedet.core.notes import Note
 from changedet.core.stack import Stack
 from changedet.detection import classes
 from changedet.detection.alerts.advance import Step, last_old_onset
+from changedet.detection.evidence import ReadEvidence
 from changedet.execution.plan import make_plan
 from changedet.io.catalogue.assemble import encodings_of
 from changedet.io.catalogue.passes import Pass
 from changedet.io.catalogue.surroundings import Surroundings
 from changedet.io.terrain import Terrain
-from changedet.workflows.engine.decide import BrightnessEvidence, decider_of, rule_of
+from changedet.workflows.engine.decide import BrightnessEvidence, decider_of, joined, rule_of
 from changedet.workflows.engine.observe import Observation, ReadStable, observe
 from changedet.workflows.engine.steps import judge_date
 from changedet.workflows.engine.workspace import Workspace
 from changedet.workflows.floods import check_calibrated, fit_water, levels_of_date, slope_of
 from changedet.workflows.inputs import load_of
+from changedet.workflows.monitor.decorrelation import measure_decorrelation
 from changedet.workflows.monitor.origin import box_sums, origin_of, read_through
 from changedet.workflows.monitor.pixels import Pixels
+from changedet.workflows.monitor.samples import Samples, read_samples, renew_kept
 from changedet.workflows.monitor.schedule import order_of
 from changedet.workflows.monitor.state import Date, Origin, State, Track
 from changedet.workflows.monitor.tally import totals
@@ -38,6 +41,11 @@ from changedet.workflows.run import Run
 
 LARGE_OFFSET_DB = 3.0
 """A date on which most of the scene moved further than this is named in a warning."""
+NOTHING_TO_LOSE = Note(
+    "warning",
+    "The first dates share no speckle, as multilooked ones seldom do, so --kind decorrelated has "
+    "little to find. It needs single-look dates of one track, coregistered to a fraction of a pixel.",
+)
 
 
 @dataclass(frozen=True)
@@ -46,6 +54,7 @@ class Fetched:
 
     Attributes:
         observation: None if the date is to change nothing, as when no pixel is valid.
+        samples: None if no loss of correlation is sought.
         doubtful: Whether it failed a check of the input, and so must confirm nothing.
     """
 
@@ -54,6 +63,7 @@ class Fetched:
     track: Track
     origin: Origin
     observation: Observation | None
+    samples: Samples | None = None
     doubtful: bool = False
 
     @property
@@ -110,12 +120,15 @@ def fetch(
     wide = around.widened(stack) if around else stack
     load = load_of(wide, 1, draws=True)
     plan = make_plan(load, run.plan.jobs, settings.memory, settings.tile_size)
+    workspace = Workspace.of(replace(run, grid=wide.grid, plan=plan), scratch)
+    pixels, rule = Pixels.of(state), rule_of(settings)
+    number = state.tracks.index(known) if known else len(state.tracks)
     observation, inspected = observe(
-        Workspace.of(replace(run, grid=wide.grid, plan=plan), scratch),
-        Pixels.of(state),
-        rule_of(settings),
+        workspace,
+        pixels,
+        rule,
         wide,
-        state.tracks.index(known) if known else len(state.tracks),
+        number,
         label=f"{found.name} reading",
         bands=track.bands,
         stable=stable,
@@ -126,7 +139,12 @@ def fetch(
         sums.update(own)
     is_empty = not any(inspected) if around else observation.is_empty
     origin = origin_of(found, stamps, stack, sums)
-    return Fetched(found, stack, track, origin, None if is_empty else observation)
+    if is_empty:
+        return Fetched(found, stack, track, origin, None)
+    samples = None
+    if rule.seeks("decorrelated"):
+        samples = read_samples(workspace, pixels, wide, number, state.dates_of(number))
+    return Fetched(found, stack, track, origin, observation, samples)
 
 
 def _has_data(around: Surroundings, power: Float32, box: Box) -> bool:
@@ -140,10 +158,11 @@ def take_in(
     scratch: Path,
     around: Surroundings | None = None,
     terrain: Terrain | None = None,
+    stable: ReadStable | None = None,
 ) -> list[Note]:
-    """Add a date to the state. ``scratch`` and ``around`` are those that ``fetch`` was given.
+    """Add a date to the state. ``scratch``, ``around`` and ``stable`` are as for ``fetch``.
 
-    Returns what was assumed about water, on the first date of a track.
+    Returns what was assumed about water, on the first date of a track, and any warning.
     """
     time, name = date.time, date.found.name
     if date.observation is None:
@@ -160,10 +179,20 @@ def take_in(
     earlier = tuple(state.dates_of(track))
     step = _step(run, state, date)
 
+    decorrelation = None
+    if date.samples and date.samples.whole:
+        label = f"{name} correlating"
+        decorrelation = measure_decorrelation(
+            workspace, pixels, date.samples, track, earlier, rule.parameters, stable, label
+        )
+
     decider = None
     if len(earlier) >= settings.baseline:
         judge_date(workspace, pixels, rule, date.observation, step.date, f"{name} judging")
-        evidence = BrightnessEvidence(pixels, (track,), len(date.track.bands))
+        sources: list[ReadEvidence] = [BrightnessEvidence(pixels, (track,), len(date.track.bands))]
+        if decorrelation:  # Where both find a change, the first one names it.
+            sources.insert(1 if rule.signs("brightness") else 0, decorrelation)
+        evidence = partial(joined, sources)
         # Both signs are sought, so that a change of the other one is not learnt as usual.
         decider = decider_of(workspace, evidence, replace(rule, kinds=()), with_threshold=False)
 
@@ -174,7 +203,17 @@ def take_in(
 
     draft, grid, inside = pixels.draft(), workspace.run.grid, around.inside if around else None
     update = Update(
-        grid, pixels, draft, rule, date.observation, decider, step, earlier, inside, water
+        grid,
+        pixels,
+        draft,
+        rule,
+        date.observation,
+        decider,
+        step,
+        earlier,
+        inside,
+        water,
+        decorrelation,
     )
     tallied: Counter[str] = Counter()
     for own in workspace.each_block(update, f"{name} learning"):
@@ -183,6 +222,10 @@ def take_in(
     counts = totals(tallied, *TIMELINE)
     role: Literal["judged", "baseline"] = "judged" if decider else "baseline"
     state.dates.append(Date(time, date.found.track, track, role, date.origin, counts))
+    if date.samples:
+        renew_kept(pixels, date.samples, track, earlier)
+        if date.samples.is_futile and decorrelation:
+            return [NOTHING_TO_LOSE]
     return water.notes() if water and not earlier else []
 
 

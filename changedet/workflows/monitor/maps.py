@@ -126,7 +126,8 @@ class AlertMaps:
             alerts, own = records[slot], entries[chosen]
             own = own[is_last(own)]
             where = pixels_of(own, box)
-            alerts["magnitude"][where] = own["magnitude"]
+            for name in ("kind", "magnitude"):
+                alerts[name][where] = own[name]
             for name in DAYS:
                 alerts[name][where] = np.searchsorted(self.days, own[name])
         return records

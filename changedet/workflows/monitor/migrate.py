@@ -18,6 +18,7 @@ from numpy.typing import NDArray
 from changedet.core.arrays import Float32
 from changedet.core.errors import damaged
 from changedet.core.geometry import Box, Shape, tiles
+from changedet.detection import classes
 from changedet.detection.accumulate import Accumulator
 from changedet.detection.alerts.record import RECORD, Records, is_lasting
 from changedet.detection.baseline import Baseline, channel_count
@@ -82,6 +83,8 @@ def _migrate_block(state: State, old: _Format1, new: Pixels, block: Box) -> None
     for slot in ("confirmed", "provisional"):
         for name in ("onset", "confirmed", "ended", "magnitude", "detections"):
             records[slot][name] = stored[slot][name]
+        kind = np.where(stored[slot]["magnitude"] > 0, classes.BRIGHTER, classes.DARKER)
+        records[slot]["kind"] = kind * (stored[slot]["onset"] > 0)
         records[slot]["smoothed"] = stored[slot]["magnitude"]
         records[slot]["misses"] = stored[slot]["misses"] // 8  # A miss of its own track weighed 8.
 

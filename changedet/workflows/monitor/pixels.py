@@ -10,6 +10,7 @@ from changedet.core.arrays import Bool, Float32
 from changedet.core.geometry import Box, Shape, tiles
 from changedet.detection.alerts.record import RECORD, Records
 from changedet.detection.cells import CELL
+from changedet.detection.decorrelation import Memory
 from changedet.execution.store import TileStore
 from changedet.report.preview import step_for
 from changedet.workflows.engine.state import EngineState
@@ -56,6 +57,17 @@ class Pixels(EngineState):
 
     def write_displacement(self, track: int, block: Box, decibels: Float32) -> None:
         self.sparse_store(f"track{track}_displacement").write(block, {"dB": decibels})
+
+    def samples(self, track: int, date: int) -> TileStore:
+        """Holds the whole of a date, by its number, if it is among the last of a coherent track."""
+        return self.pixel_store(f"track{track}_date{date}")
+
+    def similarity(self, track: int, box: Box) -> Memory:
+        store = self.sparse_store(f"track{track}_similarity")
+        return Memory(**store.read(box)) if store.exists else Memory.empty(box.shape)
+
+    def write_similarity(self, track: int, block: Box, memory: Memory) -> None:
+        self.sparse_store(f"track{track}_similarity").write(block, vars(memory))
 
     def chart(self, track: int, bands: int, place: Box) -> NDArray[Any]:
         """``(bands, dates, rows, cols)`` chart points of the last dates, the newest last."""

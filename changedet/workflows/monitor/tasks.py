@@ -12,13 +12,14 @@ from changedet.core.grid import Grid
 from changedet.detection import classes
 from changedet.detection.accumulate import DOUBT_SIGMAS, Accumulator, supports, trust_of
 from changedet.detection.alerts.advance import Sighting, Step, advance
-from changedet.detection.alerts.record import Records, is_lasting
+from changedet.detection.alerts.record import Records, is_displaced, is_lasting
 from changedet.detection.baseline import Baseline, forget
 from changedet.detection.decision.decider import Decider
 from changedet.detection.rule import Rule
 from changedet.workflows.engine.observe import Comparison, Observation
 from changedet.workflows.engine.steps import learnt_from, with_channels
 from changedet.workflows.floods import Water
+from changedet.workflows.monitor.decorrelation import RIM, Decorrelation
 from changedet.workflows.monitor.pixels import CHART_POINT, Pixels
 from changedet.workflows.monitor.tally import tally
 
@@ -36,6 +37,7 @@ class Update:
         earlier: The numbers of the track's earlier dates.
         inside: Reads the area of interest, if the grid has a margin around it.
         water: With ``--kind flooded``, tells the water of this date.
+        decorrelation: If the track is coherent.
     """
 
     grid: Grid
@@ -48,6 +50,7 @@ class Update:
     earlier: tuple[int, ...]
     inside: Callable[[Box], Bool] | None = None
     water: Water | None = None
+    decorrelation: Decorrelation | None = None
 
     def __call__(self, block: Box) -> Counter[str]:
         records = self.pixels.records(block)
@@ -64,6 +67,8 @@ class Update:
         else:
             baseline = learnt_from(today, self.rule, len(self.earlier))
             flagged = np.zeros(block.shape, np.bool_)
+            if self.decorrelation:
+                self.decorrelation.learn(self.draft, self.step.date, block)
         self.draft.write_baseline(self.date.track, block, baseline)
         self.draft.write_records(block, records)
         self._add_to_chart(today, block)
@@ -90,7 +95,9 @@ class Update:
         displacement = self.pixels.displacement(track, block)
         spread = today.spread(self.rule)
 
-        kind = decider(block).kind
+        outer = block.grown(RIM if self.decorrelation else 0, self.pixels.shape)
+        decision = decider(outer)
+        kind = decision.kind[block.within(outer).index].copy()
         # An outline is blurred, and over many dates its skirt would gather false alerts.
         kind *= runs.strength > DOUBT_SIGMAS * spread
         kind[np.isnan(departure.change[0])] = classes.NODATA
@@ -106,11 +113,14 @@ class Update:
             runs.dates,
             runs.onset,
             may_raise,
+            sees_loss=np.zeros(block.shape, np.bool_),
         )
+        if self.decorrelation:
+            seen = self.decorrelation.follow(self.draft, seen, decision, step, block)
         outcome = advance(records, seen, step)
 
         is_clear = (records["provisional"]["onset"] == 0) & ~outcome.flagged
-        is_clear &= (kind == classes.UNCHANGED) & (not step.doubtful)
+        is_clear &= (seen.kind == classes.UNCHANGED) & (not step.doubtful)
         is_settling = (records["renewed"] > 0) & (today.baseline.dates.max(axis=0) < SETTLING_DATES)
         trust = np.where(is_settling, 1, trust_of(runs, spread)) * is_clear
         # Each track takes a new level on its first date after the one that called for it.
@@ -123,7 +133,7 @@ class Update:
         )
         learnt_share = np.where(renewed, 1, trust / np.maximum(baseline.dates.max(axis=0), 1))
         displacement += learnt_share * smoothed
-        displacement *= is_lasting(records["confirmed"])
+        displacement *= is_displaced(records["confirmed"])
         self.draft.write_displacement(track, block, displacement)
         if (is_over := renewed | outcome.lapsed | (is_settling & is_clear)).any():
             self.draft.write_runs(block, _without(runs, is_over))

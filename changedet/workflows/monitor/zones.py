@@ -10,7 +10,7 @@ from changedet.core.arrays import Bool, UInt8
 from changedet.core.geometry import Box
 from changedet.detection import classes
 from changedet.detection.alerts.entries import is_first, pixels_of
-from changedet.detection.alerts.record import STATUS_NAMES, kind_of, status_of
+from changedet.detection.alerts.record import STATUS_NAMES, status_of
 from changedet.io.publish.folder import Stage
 from changedet.io.tables import write_rows
 from changedet.workflows.monitor.listing import MONTH_COLUMNS, areas_of, confirmed_ground, month_row
@@ -22,7 +22,6 @@ if TYPE_CHECKING:
     from changedet.io.masks.zones import Zones
     from changedet.io.vector.shapes import Shapes
 
-_KINDS = {kind: classes.KIND_NAMES[kind] for kind in (classes.BRIGHTER, classes.DARKER)}
 _SLIVER = 1e-3
 """A zone that follows the edges of pixels overlaps their neighbours by this, through rounding."""
 
@@ -35,7 +34,7 @@ def write_alert_zones(run: Run, maps: AlertMaps, zones: "Zones", stage: Stage) -
         zones,
         stage.path("zones.csv"),
         partial(_confirmed_kind, maps),
-        _KINDS,
+        classes.KIND_NAMES,
         {f"{name}_pixels": partial(_has_status, maps, n) for n, name in STATUS_NAMES.items()},
         change_db=maps.magnitude,
         polygons=stage.path(f"zones.{settings.polygon_format}") if settings.polygons else None,
@@ -86,4 +85,4 @@ def _has_status(maps: AlertMaps, status: int, box: Box) -> Bool:
 
 def _confirmed_kind(maps: AlertMaps, box: Box) -> UInt8:
     records = maps.records(box)
-    return np.where(records["seen"], kind_of(records["confirmed"]["magnitude"]), classes.NODATA)
+    return np.where(records["seen"], records["confirmed"]["kind"], classes.NODATA)

@@ -121,7 +121,6 @@ def test_a_second_event_and_a_return_are_seen_after_the_new_normal(tmp_path, kin
 @pytest.mark.parametrize(
     ("options", "message"),
     [
-        ({"kind": "decorrelated"}, "brightness alone"),
         ({"confirm": 256}, "at most 255"),
         ({"dates": "2030-01-01/"}, "no dated image"),
         ({"aoi": "absent.gpkg"}, "absent.gpkg"),
