@@ -38,9 +38,9 @@ def shares_speckle(pairs: Float32) -> bool:
     """
     decibels = 10 * np.log10(np.where((pairs > 0).all(axis=1, keepdims=True), pairs, np.nan))
     first, second = _fine_detail(decibels[:, 0]), _fine_detail(decibels[:, 1])
-    variance = np.maximum(_square_means((first**2 + second**2) / 2), 1e-6)
+    variance = np.maximum(_square_means(first * first + second * second) / 2, 1e-6)
     correlation = _square_means(first * second) / variance
-    skewness = _square_means(first * second * (first + second) / 2) / variance**1.5
+    skewness = _square_means(first * second * (first + second)) / (2 * variance**1.5)
 
     is_alike = (correlation > LEAST_CORRELATION) & (correlation < COPY_CORRELATION)
     if not is_alike.any() or is_alike.mean() < LEAST_SHARE:

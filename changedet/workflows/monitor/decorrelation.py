@@ -15,10 +15,10 @@ from changedet.detection import classes, common_mode, decorrelation
 from changedet.detection.alerts.advance import Sighting, Step
 from changedet.detection.cells import CELL, cell_means, cells_of, crop, pixels_of
 from changedet.detection.decision.decider import Decision
-from changedet.detection.decorrelation import LAGS, LEAST_GAIN, Lag, Loss, Memory
+from changedet.detection.decorrelation import LAGS, LEAST_GAIN, SMOOTHING, Lag, Loss, Memory
 from changedet.detection.evidence import Evidence, Quantity
 from changedet.detection.parameters import BROAD_SMOOTHINGS, Parameters
-from changedet.estimators.smoothing import dilate, local_mean
+from changedet.estimators.smoothing import dilate, local_mean, reach
 from changedet.execution.store import TileStore
 from changedet.workflows.engine.observe import ReadStable
 from changedet.workflows.engine.workspace import BLOCK, Workspace
@@ -27,6 +27,7 @@ from changedet.workflows.monitor.samples import Samples
 
 RIM = 4
 """Pixels around a loss that are followed with it, since its outline moves from date to date."""
+MARGIN = max(RIM, reach(SMOOTHING))
 
 
 @dataclass(frozen=True)
@@ -64,10 +65,13 @@ class Decorrelation:
     ) -> Sighting:
         """Add the losses to what the brightness shows, and write what is learnt to the draft.
 
-        The ``decision`` is of the block and its ``RIM``.
+        The ``decision`` is of the block and its ``MARGIN``.
         """
-        inner = block.within(block.grown(RIM, self.pixels.shape)).index
+        inner = block.within(block.grown(MARGIN, self.pixels.shape)).index
         found = decision.found_by[self.quantity]
+        # New speckle is much brighter or darker here and there, which is part of the loss.
+        is_amid = local_mean(found.astype(np.float32), SMOOTHING) > 0.5
+        found = found | (is_amid & (classes.change_of(decision.kind) == classes.CHANGED))
         is_near = dilate(found, RIM)[inner]
         is_lost = found[inner] & (seen.kind != classes.NODATA)
 
@@ -161,7 +165,9 @@ def _gain(counts: Float64) -> float:
 def _compare(date: Decorrelation, parameters: Parameters, block: Box) -> None:
     shape = date.pixels.shape
     outer = pixels_of(cells_of(block.grown(decorrelation.HALO, shape)), shape)
-    similarities = date.similarities.read_map("z", outer) if date.numbers else []
-    lags = list(map(Lag, date.numbers, similarities, date.gains))
+    lags: list[Lag] = []
+    if date.numbers:
+        similarities = date.similarities.read_map("z", outer)
+        lags = list(map(Lag, date.numbers, similarities, date.gains))
     loss = decorrelation.compare(lags, date.pixels.similarity(date.track, outer), parameters)
     date.losses.write(block, crop(vars(loss), block.within(outer)))

@@ -44,7 +44,7 @@ LARGE_OFFSET_DB = 3.0
 NOTHING_TO_LOSE = Note(
     "warning",
     "The first dates share no speckle, as multilooked ones seldom do, so --kind decorrelated has "
-    "little to find. It needs single-look dates of one track, coregistered to a fraction of a pixel.",
+    "little to find. It needs dates of few looks, coregistered to a fraction of a pixel.",
 )
 
 

@@ -19,7 +19,7 @@ from changedet.detection.rule import Rule
 from changedet.workflows.engine.observe import Comparison, Observation
 from changedet.workflows.engine.steps import learnt_from, with_channels
 from changedet.workflows.floods import Water
-from changedet.workflows.monitor.decorrelation import RIM, Decorrelation
+from changedet.workflows.monitor.decorrelation import MARGIN, Decorrelation
 from changedet.workflows.monitor.pixels import CHART_POINT, Pixels
 from changedet.workflows.monitor.tally import tally
 
@@ -95,7 +95,7 @@ class Update:
         displacement = self.pixels.displacement(track, block)
         spread = today.spread(self.rule)
 
-        outer = block.grown(RIM if self.decorrelation else 0, self.pixels.shape)
+        outer = block.grown(MARGIN if self.decorrelation else 0, self.pixels.shape)
         decision = decider(outer)
         kind = decision.kind[block.within(outer).index].copy()
         # An outline is blurred, and over many dates its skirt would gather false alerts.
