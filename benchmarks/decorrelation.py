@@ -44,8 +44,9 @@ def row(folder: Path, side: int, units: str, looks: int, coherence: float) -> st
     is_right = np.where(truth, onset == true_onset, ~found)
     chance = found.mean() * truth.mean() + (1 - found.mean()) * (1 - truth.mean())
     kappa = (is_right.mean() - chance) / (1 - chance)
+    score = f"{kappa:.2f}" if coherence else f"{found.mean():.2%} confirmed"
     cost = f"{seconds / plain_seconds:.1f} | {(size - plain_size) / onset.size:.0f}"
-    return f"| {units} | {looks} | {coherence} | {kappa:.2f} | {cost} |"
+    return f"| {units} | {looks} | {coherence} | {score} | {cost} |"
 
 
 if __name__ == "__main__":

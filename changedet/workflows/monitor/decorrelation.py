@@ -70,7 +70,7 @@ class Decorrelation:
         inner = block.within(block.grown(MARGIN, self.pixels.shape)).index
         found = decision.found_by[self.quantity]
         # New speckle is much brighter or darker here and there, which is part of the loss.
-        is_amid = local_mean(found.astype(np.float32), SMOOTHING) > 0.5
+        is_amid = local_mean(found.astype(np.float32), SMOOTHING) > 1 / 3
         found = found | (is_amid & (classes.change_of(decision.kind) == classes.CHANGED))
         is_near = dilate(found, RIM)[inner]
         is_lost = found[inner] & (seen.kind != classes.NODATA)

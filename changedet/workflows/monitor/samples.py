@@ -24,6 +24,7 @@ from changedet.estimators.correlation.estimate import estimate
 from changedet.estimators.method import Method
 from changedet.estimators.ratio import mean_of_valid
 from changedet.execution.store import TileStore
+from changedet.models.looks import looks_of, speckle_contrast
 from changedet.workflows.engine.workspace import Workspace
 from changedet.workflows.estimation import coherence_maps
 from changedet.workflows.inputs import method_of
@@ -90,13 +91,12 @@ def read_samples(
     """Read as much of a date as its track needs: all, a sample, or nothing. The state stays."""
     run = workspace.run
     method = method_of(date, run.settings)
-    method = replace(method, estimator="coherence") if date.is_complex else method
     is_asked_for = "decorrelated" in run.settings.kind
     is_followed = is_asked_for or bool(earlier and pixels.samples(track, earlier[-1]).exists)
 
     patches, is_futile = None, False
     trial = _trial_store(pixels, track)
-    if (trial.exists or not earlier) and (is_asked_for or not date.filtered):
+    if trial.exists or not earlier:
         patches = _patches(date)
         if earlier and _is_alike(trial.read(Box.whole(trial.shape)), patches):
             is_followed, patches = True, None
@@ -105,6 +105,11 @@ def read_samples(
 
     whole = None
     if is_followed:
+        if date.is_complex:
+            method = replace(method, estimator="coherence")
+        elif run.settings.looks == "auto":
+            contrasts = [speckle_contrast(band, date.model) for band in _patches(date).values()]
+            method = replace(method, looks=looks_of(contrasts) or method.looks)
         whole = replace(run.store(workspace.folder / "samples"), packed=True)
         for _ in run.write_tiles(_Encoding(date), {"samples": whole}, "keeping the speckle"):
             pass
