@@ -20,7 +20,8 @@ LEAST_CORRELATION, COPY_CORRELATION = 0.3, 0.995
 """Of the fine detail in dB. One look at a coherence of 0.7 has 0.34."""
 ONE_LOOK_DB, TEN_LOOKS_DB = 4.0, 1.2
 """A little under the standard deviation of the fine detail of such speckle."""
-SPECKLE_SKEWNESS = -0.08
+CLOSE_CORRELATION, SPECKLE_SKEWNESS = 0.55, -0.14
+"""Four looks at a coherence of 0.85 have 0.7 and -0.22. Real texture reached one or the other."""
 
 
 def is_coherent(pairs: Complex64) -> bool:
@@ -34,7 +35,7 @@ def shares_speckle(pairs: Float32) -> bool:
     """Whether the fine detail that ``(patches, 2, rows, cols)`` power has in common is speckle.
 
     It is if it is as strong as the speckle of one look, which no texture is. With more looks, it
-    must be skewed as speckle is in dB: towards dark pixels, where texture has bright ones.
+    must be close, and skewed as speckle is in dB: to dark pixels, where texture has bright ones.
     """
     decibels = 10 * np.log10(np.where((pairs > 0).all(axis=1, keepdims=True), pairs, np.nan))
     first, second = _fine_detail(decibels[:, 0]), _fine_detail(decibels[:, 1])
@@ -47,7 +48,8 @@ def shares_speckle(pairs: Float32) -> bool:
         return False
     strength = np.sqrt(np.median(variance[is_alike]))
     is_skewed = np.median(skewness[is_alike]) < SPECKLE_SKEWNESS
-    return bool(strength > (TEN_LOOKS_DB if is_skewed else ONE_LOOK_DB))
+    is_close = np.median(correlation[is_alike]) > CLOSE_CORRELATION
+    return bool(strength > (TEN_LOOKS_DB if is_skewed and is_close else ONE_LOOK_DB))
 
 
 def _fine_detail(patches: Float32) -> Float32:

@@ -43,8 +43,8 @@ LARGE_OFFSET_DB = 3.0
 """A date on which most of the scene moved further than this is named in a warning."""
 NOTHING_TO_LOSE = Note(
     "warning",
-    "The first dates share no speckle, as multilooked ones seldom do, so --kind decorrelated has "
-    "little to find. It needs dates of few looks, coregistered to a fraction of a pixel.",
+    "The first dates seem to share no speckle, so --kind decorrelated may have little to "
+    "find. It needs dates of few looks, coregistered to a fraction of a pixel.",
 )
 
 

@@ -108,7 +108,7 @@ def test_asking_for_it_in_an_incoherent_series_warns(tmp_path):
     assert not alerts.first_onset.any()
 
 
-@pytest.mark.parametrize(("name", "bands"), [("stacks/town", 2), ("series/myanmar", 1)])
+@pytest.mark.parametrize(("name", "bands"), [("stacks/land", 2), ("series/paddies", 1)])
 def test_the_texture_of_multilooked_dates_is_not_taken_for_speckle(tmp_path, name, bands):
     files = sorted((DATA / name).glob("*.tif"))[: 4 * bands]
     if not files:
