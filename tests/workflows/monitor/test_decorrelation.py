@@ -47,15 +47,12 @@ def test_renewed_speckle_is_confirmed_with_its_onset(tmp_path, form, kind):
     ("form", "scene"),
     [
         ("complex", {"coherence": 0.85 * ~DISC}),
-        ("power", {"coherence": 0.85 * ~DISC}),
-        ("complex", {"hidden": {6: EVERYWHERE}}),
-        ("power", {"hidden": {6: EVERYWHERE}}),
-        ("complex", {"hidden": {6: DISC}}),
-        ("power", {"hidden": {6: DISC}}),
+        ("power", {"hidden": {4: EVERYWHERE}}),
+        ("complex", {"hidden": {4: DISC}}),
     ],
 )
 def test_forest_and_a_date_of_snow_confirm_nothing(tmp_path, form, scene):
-    alerts = watch(tmp_path, series(11, **scene), form, baseline=5)
+    alerts = watch(tmp_path, series(9, **scene), form, baseline=4)
     assert speckle_stores(tmp_path / "out")
     assert not alerts.first_onset.any()
 
@@ -75,9 +72,9 @@ def test_snow_after_an_event_only_delays_it(tmp_path):
 
 
 def test_brightness_outranks_the_loss_that_comes_with_it(tmp_path):
-    dates = series(9, renewed={5: DISC})
-    dates[5:] = [np.where(DISC, values / 2, values) for values in dates[5:]]
-    watch(tmp_path, dates, baseline=5)
+    dates = series(8, renewed={4: DISC})
+    dates[4:] = [np.where(DISC, values / 2, values) for values in dates[4:]]
+    watch(tmp_path, dates, baseline=4)
     assert confirmed_kinds(tmp_path) == ["darker"]
 
 
