@@ -14,8 +14,8 @@ from changedet.estimators.smoothing import gaussian_sum
 
 CELL = 8
 
-CLASS_DB = 4.0
-MOST_CLASSES = 10
+CLASS_DB = 2.0
+MOST_CLASSES = 16
 """Ground is sorted into overlapping classes of brightness, this far apart."""
 MODE_STEPS = 4
 
