@@ -11,12 +11,12 @@ from pathlib import Path
 import numpy as np
 from scipy import ndimage
 
-from benchmarks.accuracy_scenes import files_of, read_labelled
-from benchmarks.accuracy_variants import row, variant_table
 from benchmarks.papers import print_table
 from changedet import detect
 from changedet.evaluation.confusion import Confusion
 from changedet.evaluation.roc import RocTally
+from tests.scenes.pairs import files_of, read_labelled
+from tests.scenes.variants import VARIANTS, kappa_of_quarters, side_by_side
 
 
 def default_scores(files, **options):
@@ -68,6 +68,21 @@ def scores(files, scene):
         },
         "5 x 5 log-ratio, Otsu": log_ratio_scores(scene),
     }
+
+
+def variant_table(scenes):
+    rows = [["Kappa", *scenes, "Mean"]]
+    for name, vary in VARIANTS.items():
+        variants = [vary(scene) for scene in scenes.values()]
+        rows.append(row(name, [variant.kappa(variant.detect()) for variant in variants]))
+    rows.append(row("each quarter run alone", [*map(kappa_of_quarters, scenes.values())]))
+    frame = side_by_side(list(scenes.values()))
+    kappa = f"{frame.kappa(frame.detect()):.3f}"
+    return [*rows, ["side by side in one frame", *[""] * len(scenes), kappa]]
+
+
+def row(name, values):
+    return [name, *(f"{value:.3f}" for value in (*values, np.mean(values)))]
 
 
 def main():

@@ -12,25 +12,9 @@ from pathlib import Path
 
 import numpy as np
 
-from benchmarks import accuracy_scenes as scenes
-from benchmarks.accuracy_simulated import DISPLACED, SEEDS, kappa_table
+from benchmarks.accuracy_simulated import SEEDS, kappa_table
 from benchmarks.papers import print_table
-from changedet import detect
-from changedet.core.geometry import Box
-from changedet.evaluation.confusion import Confusion
-
-PATCHES = {
-    "fringes": [
-        [Box(60, 60, 120, 120)],
-        [Box(80, 200, 160, 280)],
-        [Box(200, 100, 260, 180)],
-        [Box(100, 100, 140, 140)],
-        [Box(120, 120, 220, 220)],
-        [Box(70, 43, 98, 103), Box(175, 218, 203, 278)],
-    ],
-    "sentinel1/slc": list(DISPLACED.values()),
-}
-"""The first date of ``fringes`` has no phase, so displacing the second lowers only ``r``."""
+from tests.scenes import pairs as scenes
 
 SIMULATED = {
     **{
@@ -60,23 +44,6 @@ def distant_event_table():
             yield [f"{patch_db:+} dB", f"{event_db:+} dB", f"{least:.1%}"]
 
 
-def pooled_flood_kappa(folders):
-    total = Confusion()
-    for folder in folders:
-        images, truth = scenes.files_of(folder)
-        summary = detect(images, truth=truth, kind="darker", only=["change"], jobs=1).summary
-        total += Confusion(**summary["evaluation"]["confusion"])
-    return total.kappa
-
-
-def complex_scores(data, name):
-    """The share flagged of an untouched pair, and kappa with each set of patches displaced."""
-    files = sorted((data / name).glob("*.tif"), key=lambda path: (path.stem == "after", path))
-    pair = scenes.read_labelled(files, phase=True)
-    planted = [scenes.displaced(pair, boxes) for boxes in PATCHES[name]]
-    return pair.false_alarms(pair.detect()), [each.kappa(each.detect()) for each in planted]
-
-
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("data", type=Path, nargs="?")
@@ -87,13 +54,14 @@ def main():
         print_table(table)
         print()
     if data:
-        for name in PATCHES:
-            flagged, kappas = complex_scores(data, name)
+        for name in scenes.PATCHES:
+            flagged, kappas = scenes.complex_scores(data, name)
             print(
                 f"{name}: {flagged:.2%} flagged untouched; displaced, kappa {np.round(kappas, 2)}"
             )
         floods = sorted(path.parent for path in data.glob("floods/*/truth.*"))
-        print(f"{len(floods)} floods, --kind darker: pooled kappa {pooled_flood_kappa(floods):.3f}")
+        kappa = scenes.pooled_flood_kappa(floods)
+        print(f"{len(floods)} floods, --kind darker: pooled kappa {kappa:.3f}")
 
 
 if __name__ == "__main__":

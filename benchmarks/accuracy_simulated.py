@@ -8,16 +8,19 @@ import itertools
 
 import numpy as np
 
-from benchmarks.accuracy_scenes import (
+from benchmarks.papers import print_table
+from tests.scenes.pairs import (
+    DISPLACED,
+    FAINT,
+    UNCHANGED,
     disc_and_bar,
     displaced,
     faint,
+    false_alarm_scene,
     one_square,
     read_labelled,
     simulated,
 )
-from benchmarks.papers import print_table
-from changedet.core.geometry import Box
 
 SEEDS = range(5)
 
@@ -49,40 +52,6 @@ SHAPES = {
     "1% in specks and lines, correlation": {"change": "correlation", "changed_share": 0.01},
 }
 
-FAINT = {
-    "10% by 2 dB": {"share": 0.1, "gain_db": 2},
-    "30% by -2 dB": {"share": 0.3, "gain_db": -2},
-    "1% by 3 dB": {"share": 0.01, "gain_db": 3},
-    "1% by -2 dB, four looks": {"share": 0.01, "gain_db": -2, "looks": 4},
-    "1%, r from 0.9 to 0.6": {"share": 0.01, "r": (0.9, 0.6)},
-    "a line 3 pixels wide, -10 dB": {"width": 3, "gain_db": -10},
-    "a line 2 pixels wide, 6 dB, four looks": {"width": 2, "gain_db": 6, "looks": 4},
-    "a line 2 pixels wide, 6 dB": {"width": 2, "gain_db": 6},
-    "30%, r from 0.3 to 0": {"share": 0.3, "r": (0.3, 0.0)},
-}
-
-UNCHANGED = {
-    "counts": {"texture": 0},
-    "power": {"units": "power", "texture": 0},
-    "power, neighbours correlated at 0.65": {"units": "power", "speckle_correlation": 0.65},
-    "power, two dates at r = 0.9, neighbours at 0.8": {
-        "units": "power",
-        "dates": 2,
-        "correlation": 0.9,
-        "speckle_correlation": 0.8,
-    },
-    "counts, 6 dB of texture, neighbours at 0.4": {"texture": 6, "speckle_correlation": 0.4},
-    "counts of mean 1, 4 dB of texture": {"flux": 1, "texture": 4},
-    "power, dates uncorrelated": {"units": "power", "correlation": 0, "changed_correlation": 0},
-}
-
-DISPLACED = {
-    "two patches, 28 x 60": [Box(16, 42, 44, 102), Box(42, 211, 70, 271)],
-    "one patch, 40 x 60": [Box(20, 100, 60, 160)],
-    "two patches, 40 x 40": [Box(20, 60, 60, 100), Box(20, 240, 60, 280)],
-    "one patch, 25 x 25": [Box(30, 200, 55, 225)],
-}
-
 
 def kappa_table(cases, build):
     rows = [["Scene", "Mean kappa", "Lowest"]]
@@ -99,22 +68,6 @@ def unchanged_table():
         scenes = [simulated(change="none", seed=seed, **settings) for seed in SEEDS]
         rows.append([name, f"{max(each.false_alarms(each.detect()) for each in scenes):.3%}"])
     return rows
-
-
-def false_alarm_scene(evidence, units, neighbours, changed, seed=0):
-    """Changes of 4 dB, or of r from 0.66 to 0.33, are faint enough to blur into the null."""
-    return simulated(
-        size=(400, 400),
-        seed=seed,
-        units=units,
-        flux=10,
-        speckle_correlation=neighbours,
-        change={"both": "mixed"}.get(evidence, evidence) if changed else "none",
-        changed_share=0.2,
-        contrast=4,
-        correlation=0.66,
-        changed_correlation=0.33,
-    )
 
 
 def false_alarm_table():

@@ -15,12 +15,12 @@ from pathlib import Path
 
 import numpy as np
 
-from benchmarks.accuracy_scenes import files_of, read_labelled
-from benchmarks.accuracy_variants import side_by_side
-from benchmarks.history_scenes import blots, coast, discs, planted, read, wide, write_series
 from benchmarks.papers import print_table
 from changedet import detect, monitor
 from changedet.evaluation.confusion import Confusion
+from tests.scenes.coast import blots, coast, discs, planted, read, wide, write_series
+from tests.scenes.pairs import files_of, read_labelled
+from tests.scenes.variants import side_by_side
 
 TUNING, HELD_OUT, BOTH = "tuning", "held out", "both"
 PAIRS = {

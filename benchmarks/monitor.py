@@ -10,58 +10,10 @@ import shutil
 import tempfile
 from pathlib import Path
 
-import numpy as np
-
-import changedet
-from benchmarks import monitor_scenes as scenes
 from benchmarks.speed import CHANGEDET, measure
+from tests.scenes import series as scenes
 
 STACKS = Path(__file__).resolve().parents[2] / "shared" / "data" / "stacks"
-
-
-def kappa(found: np.ndarray, truth: np.ndarray) -> float:
-    chance = found.mean() * truth.mean() + (1 - found.mean()) * (1 - truth.mean())
-    return float(((found == truth).mean() - chance) / (1 - chance))
-
-
-def is_confirmed(alerts: changedet.Alerts) -> np.ndarray:
-    return np.isin(alerts.status, (2, 3))
-
-
-def on_chips(folder: Path, stacks: Path, onsets: tuple[int, ...], size: float) -> dict[str, float]:
-    """A lasting disc on each chip of land, from its own date."""
-    dates = scenes.chips(stacks)
-    discs = [scenes.disc((100, 500), 55, column, 20) for column in (50, 150, 250)]
-    events = [(disc, range(first, 99), size) for disc, first in zip(discs, onsets, strict=True)]
-    scenes.write_series(folder / "in", scenes.planted(dates, events))
-    alerts = changedet.monitor(folder / "in", folder / "out", baseline=10, jobs=1)
-    onset = sum(disc * scenes.day_number(dates[when.start][0]) for disc, when, _ in events)
-    found, truth = is_confirmed(alerts), onset > 0
-    return {
-        "kappa": kappa(found, truth),
-        "right onset": np.mean(alerts.onset[truth] == onset[truth]),
-        "rest confirmed": found[~truth].mean(),
-        "magnitude": alerts.magnitude[found & truth].mean(),
-    }
-
-
-def on_seasons(
-    folder: Path, seed: int, fields: bool, confirm: int = 3, rows: int = 128
-) -> dict[str, float]:
-    """A flood on one date, and a lasting fall of 4 dB in the second year or the third."""
-    shape = (rows, 2 * rows)
-    flood, cut = (scenes.disc(shape, rows / 2, rows * at, rows / 7) for at in (0.4, 1.1))
-    events = [(flood, range(50, 51), -10), (cut, range(40 + 7 * seed % 45, 99), -4)]
-    dates = scenes.planted(scenes.seasons(shape, seed, fields=fields), events)
-    scenes.write_series(folder / "in", dates)
-    alerts = changedet.monitor(folder / "in", folder / "out", confirm=confirm, jobs=1)
-    found = is_confirmed(alerts)
-    return {
-        "rest confirmed": found[~flood & ~cut].mean(),
-        "flood counted": np.mean(alerts.count[flood] > 0),
-        "flood confirmed": found[flood].mean(),
-        "fall lasting": np.mean(alerts.status[cut] == 2),
-    }
 
 
 def cost(folder: Path, side: int, bands: int) -> None:
@@ -109,12 +61,16 @@ def main() -> None:
         for onsets in ((11, 13, 15), (16, 10, 12), (14, 17, 10), (10, 12, 14), (12, 14, 11)):
             for size in (-4, 4):
                 show(
-                    f"chips, {size:+} dB from dates {onsets}", on_chips, given.stacks, onsets, size
+                    f"chips, {size:+} dB from dates {onsets}",
+                    scenes.on_chips,
+                    given.stacks,
+                    onsets,
+                    size,
                 )
     if "seasons" in given.parts:
         for seed in range(8):
-            show(f"seasons {seed}{', fields' * (seed > 3)}", on_seasons, seed, seed > 3)
-        show("seasons 0, --confirm 1", on_seasons, 0, False, 1)
+            show(f"seasons {seed}{', fields' * (seed > 3)}", scenes.on_seasons, seed, seed > 3)
+        show("seasons 0, --confirm 1", scenes.on_seasons, 0, False, 1)
     if "cost" in given.parts:
         for bands in (1, 2):
             show("", cost, given.side, bands)

@@ -8,7 +8,7 @@ from datetime import timedelta
 from pathlib import Path
 
 import changedet
-from benchmarks import monitor_scenes as scenes
+from tests.scenes import series as scenes
 
 SHAPE = (48, 48)
 AGES = (100, 1000)

@@ -128,6 +128,7 @@ def mode_of_similar_ground(
     radius: float,
     width: float,
     others: float = 0,
+    start: float | None = None,
 ) -> Float32:
     """The commonest value on ground nearby that is about as bright as each cell.
 
@@ -140,6 +141,7 @@ def mode_of_similar_ground(
         radius: Of the neighbourhood, in pixels.
         width: Values that differ by much more than this belong to different modes.
         others: The vote of a cell of another brightness, beside the 1 of a similar cell.
+        start: Where the search begins, which decides between two modes. By default, at the mean.
     """
     weights = np.where(np.isnan(values), np.float32(0), weights)
     values = np.nan_to_num(values)
@@ -154,7 +156,10 @@ def mode_of_similar_ground(
     for centre in range(math.floor(lowest), math.ceil(highest) + 1):
         membership = np.maximum(1 - abs(position - centre), 0)
         votes = weights * (membership + np.float32(others))
-        estimate = nearby_mean(values, votes, radius)
+        if start is None:
+            estimate = nearby_mean(values, votes, radius)
+        else:
+            estimate = np.full_like(values, start)
         for _ in range(MODE_STEPS):
             closeness = 1 / (width**2 + (values - estimate) ** 2)
             estimate = nearby_mean(values, votes * closeness, radius)

@@ -11,8 +11,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from changedet.core.arrays import Float32, Float64
-from changedet.detection.cells import mode_of_similar_ground, nearby_mean
-from changedet.detection.parameters import Parameters
+from changedet.detection.cells import CELL, mode_of_similar_ground, nearby_mean
+from changedet.detection.parameters import BROAD_SMOOTHINGS, Parameters
+from changedet.estimators.smoothing import local_mean
 
 HISTOGRAM_STEP_DB = 0.05
 HISTOGRAM_LEVELS_DB = np.arange(-6000, 6001) * HISTOGRAM_STEP_DB
@@ -20,6 +21,8 @@ HISTOGRAM_LEVELS_DB = np.arange(-6000, 6001) * HISTOGRAM_STEP_DB
 PEAK_WIDTH_DB = 0.5
 """Levels about twice as far apart as this are told apart."""
 
+SM = True
+ST = True
 OTHER_GROUND = 0.03
 """The vote of ground of another brightness, so that one lone field is not its own weather."""
 LEAST_STILL_SHARE = 0.05
@@ -148,10 +151,17 @@ def local_weather(
     votes = residual - centre
     lowest, highest = parameters.weather_db
     votes[(votes < lowest) | (votes > highest)] = 0
-    radius = parameters.regional_radius
-    return centre + mode_of_similar_ground(
-        votes, weights, level_db, radius, PEAK_WIDTH_DB, OTHER_GROUND
+    votes = local_mean(votes, BROAD_SMOOTHINGS[0] / CELL) if SM else votes
+    mode = mode_of_similar_ground(
+        votes,
+        weights,
+        level_db,
+        parameters.regional_radius,
+        PEAK_WIDTH_DB,
+        OTHER_GROUND,
+        start=offset.typical - offset.unchanged if ST else None,
     )
+    return centre + mode
 
 
 def _density(counts: Float64) -> Float64:

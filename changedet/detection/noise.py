@@ -149,7 +149,7 @@ def fit_noise(cells: CellStatistics, quantity: Quantity, rule: Rule) -> Noise:
     own_weight = cells.past_dates / (cells.past_dates + parameters.prior_dates)
     clutter = own_weight * own + (1 - own_weight) * by_smoothing(factors) ** 2 * nearby
 
-    drift = parameters.drift_db**2 * (cells.precision**2 - 1)
+    drift = (parameters.drift_db**2 + parameters.lasting_share * own) * (cells.precision**2 - 1)
     threshold = sigmas * np.sqrt(speckle**2 + clutter + drift)
     spread = np.sqrt(speckle**2 + own_weight * own + (1 - own_weight) * nearby)
     return Noise(highest, lowest, speckle, spread, threshold)

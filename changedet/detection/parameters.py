@@ -34,10 +34,13 @@ class Parameters:
     """The same for backscatter, whose dark ground has the sensor's own noise and is not clipped."""
     weather_db: tuple[float, float] = (-4.5, 6.0)
     """How far frost and drying lower land, and how far rain and the season lift it."""
-    water_db: float = -22.0
-    """Calibrated ground may be open water if its darkest polarisation is under this."""
+    water_db: float = -21.0
+    """Calibrated ground may be open water if its darkest polarisation is under this. Despeckled
+    multilooked data read 1 dB high, so it stands for the usual -22 dB."""
     drift_db: float = 0.25
     """The standard deviation of what no number of dates averages out: a stand's own season."""
+    lasting_share: float = 0.2
+    """The share of a place's own clutter that does not average out either."""
     memory_dates: float = 30.0
     """The usual level and its spread are means over this many dates. Older ones fade."""
     prior_dates: float = 2.0
@@ -54,6 +57,8 @@ class Parameters:
     """The same for one polarisation against the others."""
     least_similarity: float = 0.2
     """The same for a fall of correlation or coherence, in Fisher's z."""
+    least_similarity_share: float = 0.42
+    """The same as a share of a high usual value. Rain alone takes a third."""
     sigmas: tuple[float, float] = (5.5, 5.0)
     """Standard deviations that a seed needs, by smoothing. Fine ones have more trials."""
     similarity_sigmas: tuple[float, float] = (7.0, 6.0)

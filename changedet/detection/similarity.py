@@ -120,7 +120,8 @@ def scaled_fall(
 
     High values vary more by themselves, so it takes a third of one to make the least change.
     """
-    scale = 1 / np.maximum(usual / (3 * parameters.least_similarity), 1)
+    least = usual * np.float32(parameters.least_similarity_share)
+    scale = 1 / np.maximum(least / parameters.least_similarity, 1)
     return np.asarray((values - expected) * expand(scale, values.shape))
 
 

@@ -3,8 +3,10 @@
 import numpy as np
 import pytest
 
-from benchmarks import accuracy_hard, accuracy_simulated, accuracy_variants
-from benchmarks.accuracy_scenes import (
+from changedet import detect
+from changedet.detection import classes
+from tests.scenes import pairs, variants
+from tests.scenes.pairs import (
     disc_and_bar,
     displaced,
     files_of,
@@ -13,8 +15,6 @@ from benchmarks.accuracy_scenes import (
     read_labelled,
     simulated,
 )
-from changedet import detect
-from changedet.detection import classes
 
 SCENES = ("ottawa", "bern", "san_francisco", "farmland", "coastline", "chao_lake")
 
@@ -33,25 +33,25 @@ def test_labelled_scenes_with_no_options(real_data):
 @pytest.mark.parametrize("variant", ["swapped", "amplified", "cropped", "halved"])
 def test_labelled_scenes_when_altered(real_data, name, variant):
     scene = read_labelled(*files_of(real_data / "labelled" / name))
-    altered = getattr(accuracy_variants, variant)(scene)
+    altered = getattr(variants, variant)(scene)
     assert altered.kappa(altered.detect()) >= 0.80
 
 
 def test_labelled_scenes_side_by_side_and_in_quarters(real_data):
     scenes = [read_labelled(*files_of(real_data / "labelled" / name)) for name in sorted(SCENES)]
-    frame = accuracy_variants.side_by_side(scenes)
+    frame = variants.side_by_side(scenes)
     assert frame.kappa(frame.detect()) >= 0.88
-    assert np.mean([accuracy_variants.kappa_of_quarters(scene) for scene in scenes]) >= 0.82
+    assert np.mean([variants.kappa_of_quarters(scene) for scene in scenes]) >= 0.82
 
 
 def test_real_floods(real_data):
     floods = sorted(path.parent for path in real_data.glob("floods/*/truth.*"))
-    assert accuracy_hard.pooled_flood_kappa(floods) >= 0.42
+    assert pairs.pooled_flood_kappa(floods) >= 0.42
 
 
-@pytest.mark.parametrize("name", accuracy_hard.PATCHES)
+@pytest.mark.parametrize("name", pairs.PATCHES)
 def test_real_fringes_are_no_change_and_displaced_patches_are(real_data, name):
-    flagged, kappas = accuracy_hard.complex_scores(real_data, name)
+    flagged, kappas = pairs.complex_scores(real_data, name)
     assert flagged < 0.005
     assert np.median(kappas) > 0.8
     assert min(kappas) > 0.5
@@ -82,7 +82,7 @@ def test_a_real_darkening_is_found_beside_a_calibration_offset(real_data):
 
 def test_displaced_patches_of_a_real_complex_pair(real_data):
     pair = read_labelled(sorted(map(str, (real_data / "sentinel1" / "slc").glob("*.tif"))))
-    scene = displaced(pair, accuracy_simulated.DISPLACED["two patches, 28 x 60"])
+    scene = displaced(pair, pairs.DISPLACED["two patches, 28 x 60"])
     assert scene.kappa(scene.detect()) >= 0.85
 
 
@@ -102,9 +102,9 @@ def test_little_change_is_found_as_well_as_much(change, share):
     assert scene.kappa(scene.detect()) >= 0.90
 
 
-@pytest.mark.parametrize("name", accuracy_simulated.UNCHANGED)
+@pytest.mark.parametrize("name", pairs.UNCHANGED)
 def test_nothing_is_found_where_nothing_changed(name):
-    scene = simulated(change="none", **accuracy_simulated.UNCHANGED[name])
+    scene = simulated(change="none", **pairs.UNCHANGED[name])
     assert scene.false_alarms(scene.detect()) < 0.001
 
 
@@ -112,7 +112,7 @@ def test_nothing_is_found_where_nothing_changed(name):
 @pytest.mark.parametrize("units", ["counts", "power"])
 @pytest.mark.parametrize("evidence", ["both", "correlation", "brightness"])
 def test_false_alarm_rates_with_a_fifth_changed(evidence, units, neighbours):
-    scene = accuracy_simulated.false_alarm_scene(evidence, units, neighbours, changed=True)
+    scene = pairs.false_alarm_scene(evidence, units, neighbours, changed=True)
     for pfa, factor in [(1e-2, 1.5), (1e-3, 2)]:
         measured = scene.false_alarms(scene.detect(evidence=evidence, pfa=pfa))
         assert pfa / factor <= measured <= pfa * factor

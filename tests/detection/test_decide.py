@@ -4,9 +4,9 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from benchmarks.accuracy_scenes import Labelled, plain, simulated
 from changedet.core.errors import InputError
 from changedet.detection import classes
+from tests.scenes.pairs import Labelled, plain, simulated
 
 RULES = [
     {},

@@ -6,7 +6,11 @@ import numpy as np
 import pytest
 from scipy import ndimage
 
-from benchmarks.accuracy_scenes import (
+from changedet.detection import classes
+from changedet.detection.cells import CELL
+from tests.scenes.pairs import (
+    DISPLACED,
+    FAINT,
     beside_an_event,
     disc_and_bar,
     displaced,
@@ -21,10 +25,7 @@ from benchmarks.accuracy_scenes import (
     tracks,
     vehicles,
 )
-from benchmarks.accuracy_simulated import DISPLACED, FAINT
-from benchmarks.accuracy_variants import faded
-from changedet.detection import classes
-from changedet.detection.cells import CELL
+from tests.scenes.variants import faded
 
 
 @pytest.mark.parametrize("name", list(FAINT)[:-2])  # The last two are documented misses.

@@ -3,7 +3,7 @@
 import numpy as np
 
 import changedet
-from benchmarks import monitor_scenes as scenes
+from tests.scenes import series as scenes
 from tests.workflows.monitor.series import dates, watch
 
 PIXELS = """() => {

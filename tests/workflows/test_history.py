@@ -4,10 +4,10 @@ import numpy as np
 import pytest
 from scipy import ndimage
 
-from benchmarks.history_scenes import read, write_series
 from changedet import InputError, correlate, detect
 from changedet.cli.main import run
 from tests.io.files import save
+from tests.scenes.coast import read, write_series
 
 SHAPE = (96, 128)
 PATCH = np.zeros(SHAPE, bool)

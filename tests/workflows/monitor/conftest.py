@@ -2,7 +2,7 @@ import shutil
 
 import pytest
 
-from benchmarks import monitor_scenes as scenes
+from tests.scenes import series as scenes
 from tests.workflows.monitor.series import dates, results, watch
 
 

@@ -10,8 +10,8 @@ from pathlib import Path
 from unittest import mock
 
 import changedet
-from benchmarks import monitor_scenes as scenes
 from changedet.io.maps import read_whole
+from tests.scenes import series as scenes
 
 SHAPE = (48, 72)
 LASTING, PASSING = scenes.disc(SHAPE, 24, 16, 10), scenes.disc(SHAPE, 24, 54, 9)

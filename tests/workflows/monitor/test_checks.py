@@ -5,7 +5,7 @@ from datetime import timedelta
 import numpy as np
 import pytest
 
-from benchmarks import monitor_scenes as scenes
+from tests.scenes import series as scenes
 from tests.workflows.monitor.series import rows_of, warnings_of, watch
 
 SHAPE = (96, 128)

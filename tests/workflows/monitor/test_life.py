@@ -14,7 +14,7 @@ import numpy as np
 import pytest
 
 import changedet
-from benchmarks import monitor_scenes as scenes
+from tests.scenes import series as scenes
 from tests.workflows.monitor.series import (
     contents,
     dates,

@@ -8,10 +8,10 @@ import pytest
 import shapely
 
 import changedet
-from benchmarks import monitor_scenes as scenes
 from changedet.cli.main import run
 from changedet.io.publish.folder import publish_folder
 from tests.io.vectors import save_vector
+from tests.scenes import series as scenes
 from tests.workflows.monitor.series import contents, dates, delete, results, summary_in, watch
 
 

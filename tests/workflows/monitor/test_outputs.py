@@ -9,9 +9,8 @@ import rasterio
 from affine import Affine
 
 import changedet
-from benchmarks import monitor as trials
-from benchmarks import monitor_scenes as scenes
 from changedet.cli.main import run
+from tests.scenes import series as scenes
 from tests.workflows.monitor.series import LASTING, PASSING, SHAPE, dates, rows_of, watch
 
 DAYS = [scenes.day_number(time) for time, _ in dates()]
@@ -133,14 +132,14 @@ def test_a_wrong_call_leaves_nothing(whole, tmp_path, options, message):
 
 
 def test_changes_planted_in_real_chips_are_confirmed_and_dated(real_data, tmp_path):
-    found = trials.on_chips(tmp_path, real_data / "stacks", (11, 13, 15), -4)
+    found = scenes.on_chips(tmp_path, real_data / "stacks", (11, 13, 15), -4)
     assert found["kappa"] >= 0.93
     assert found["right onset"] >= 0.88
     assert found["rest confirmed"] <= 0.002
 
 
 def test_three_years_of_seasons_rain_and_wind_confirm_only_what_lasts(tmp_path):
-    found = trials.on_seasons(tmp_path, seed=1, fields=False, rows=64)
+    found = scenes.on_seasons(tmp_path, seed=1, fields=False, rows=64)
     assert found["rest confirmed"] < 0.005
     assert found["flood counted"] > 0.95
     assert found["flood confirmed"] < 0.01

@@ -7,9 +7,9 @@ import numpy as np
 import pytest
 import shapely
 
-from benchmarks import monitor_scenes as scenes
 from changedet.cli.main import run
 from tests.io.vectors import save_vector
+from tests.scenes import series as scenes
 from tests.workflows.monitor.series import LASTING, PASSING, SHAPE, rows_of, watch
 
 TIMES = [time for time, _ in scenes.steady((2, 2), 19)]

@@ -12,9 +12,9 @@ import xarray
 from affine import Affine
 
 import changedet
-from benchmarks import monitor_scenes as scenes
 from changedet.cli.main import run
 from tests.io.vectors import save_vector
+from tests.scenes import series as scenes
 from tests.workflows.monitor.series import (
     OPTIONS,
     SHAPE,

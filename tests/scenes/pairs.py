@@ -207,3 +207,85 @@ def displaced(pair, boxes):
     images = np.stack([before, np.where(truth, moved, after)])
     images[:, np.isnan(images).any(axis=0)] = np.nan
     return replace(pair, images=images, truth=truth)
+
+
+FAINT = {
+    "10% by 2 dB": {"share": 0.1, "gain_db": 2},
+    "30% by -2 dB": {"share": 0.3, "gain_db": -2},
+    "1% by 3 dB": {"share": 0.01, "gain_db": 3},
+    "1% by -2 dB, four looks": {"share": 0.01, "gain_db": -2, "looks": 4},
+    "1%, r from 0.9 to 0.6": {"share": 0.01, "r": (0.9, 0.6)},
+    "a line 3 pixels wide, -10 dB": {"width": 3, "gain_db": -10},
+    "a line 2 pixels wide, 6 dB, four looks": {"width": 2, "gain_db": 6, "looks": 4},
+    "a line 2 pixels wide, 6 dB": {"width": 2, "gain_db": 6},
+    "30%, r from 0.3 to 0": {"share": 0.3, "r": (0.3, 0.0)},
+}
+
+UNCHANGED = {
+    "counts": {"texture": 0},
+    "power": {"units": "power", "texture": 0},
+    "power, neighbours correlated at 0.65": {"units": "power", "speckle_correlation": 0.65},
+    "power, two dates at r = 0.9, neighbours at 0.8": {
+        "units": "power",
+        "dates": 2,
+        "correlation": 0.9,
+        "speckle_correlation": 0.8,
+    },
+    "counts, 6 dB of texture, neighbours at 0.4": {"texture": 6, "speckle_correlation": 0.4},
+    "counts of mean 1, 4 dB of texture": {"flux": 1, "texture": 4},
+    "power, dates uncorrelated": {"units": "power", "correlation": 0, "changed_correlation": 0},
+}
+
+DISPLACED = {
+    "two patches, 28 x 60": [Box(16, 42, 44, 102), Box(42, 211, 70, 271)],
+    "one patch, 40 x 60": [Box(20, 100, 60, 160)],
+    "two patches, 40 x 40": [Box(20, 60, 60, 100), Box(20, 240, 60, 280)],
+    "one patch, 25 x 25": [Box(30, 200, 55, 225)],
+}
+
+
+def false_alarm_scene(evidence, units, neighbours, changed, seed=0):
+    """Changes of 4 dB, or of r from 0.66 to 0.33, are faint enough to blur into the null."""
+    return simulated(
+        size=(400, 400),
+        seed=seed,
+        units=units,
+        flux=10,
+        speckle_correlation=neighbours,
+        change={"both": "mixed"}.get(evidence, evidence) if changed else "none",
+        changed_share=0.2,
+        contrast=4,
+        correlation=0.66,
+        changed_correlation=0.33,
+    )
+
+
+PATCHES = {
+    "fringes": [
+        [Box(60, 60, 120, 120)],
+        [Box(80, 200, 160, 280)],
+        [Box(200, 100, 260, 180)],
+        [Box(100, 100, 140, 140)],
+        [Box(120, 120, 220, 220)],
+        [Box(70, 43, 98, 103), Box(175, 218, 203, 278)],
+    ],
+    "sentinel1/slc": list(DISPLACED.values()),
+}
+"""The first date of ``fringes`` has no phase, so displacing the second lowers only ``r``."""
+
+
+def pooled_flood_kappa(folders):
+    total = Confusion()
+    for folder in folders:
+        images, truth = files_of(folder)
+        summary = detect(images, truth=truth, kind="darker", only=["change"], jobs=1).summary
+        total += Confusion(**summary["evaluation"]["confusion"])
+    return total.kappa
+
+
+def complex_scores(data, name):
+    """The share flagged of an untouched pair, and kappa with each set of patches displaced."""
+    files = sorted((data / name).glob("*.tif"), key=lambda path: (path.stem == "after", path))
+    pair = read_labelled(files, phase=True)
+    planted = [displaced(pair, boxes) for boxes in PATCHES[name]]
+    return pair.false_alarms(pair.detect()), [each.kappa(each.detect()) for each in planted]

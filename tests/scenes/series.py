@@ -9,6 +9,8 @@ import rasterio
 from affine import Affine
 from scipy import ndimage
 
+import changedet
+
 BANDS = ("VV", "VH")
 CHIPS = ("land", "town", "darkening", "sea_a", "sea_b")
 START = datetime(2021, 1, 5)
@@ -108,3 +110,48 @@ def seasons(
         sea = np.array([-20 + wind, -27 + 0.3 * wind])
         decibels = np.where(is_sea, sea, land + season + rain)
         yield START + timedelta(12 * number), 10 ** (decibels / 10) * speckle(random, land.shape)
+
+
+def kappa(found: np.ndarray, truth: np.ndarray) -> float:
+    chance = found.mean() * truth.mean() + (1 - found.mean()) * (1 - truth.mean())
+    return float(((found == truth).mean() - chance) / (1 - chance))
+
+
+def is_confirmed(alerts: changedet.Alerts) -> np.ndarray:
+    return np.isin(alerts.status, (2, 3))
+
+
+def on_chips(folder: Path, stacks: Path, onsets: tuple[int, ...], size: float) -> dict[str, float]:
+    """A lasting disc on each chip of land, from its own date."""
+    dates = chips(stacks)
+    discs = [disc((100, 500), 55, column, 20) for column in (50, 150, 250)]
+    events = [(disc, range(first, 99), size) for disc, first in zip(discs, onsets, strict=True)]
+    write_series(folder / "in", planted(dates, events))
+    alerts = changedet.monitor(folder / "in", folder / "out", baseline=10, jobs=1)
+    onset = sum(disc * day_number(dates[when.start][0]) for disc, when, _ in events)
+    found, truth = is_confirmed(alerts), onset > 0
+    return {
+        "kappa": kappa(found, truth),
+        "right onset": np.mean(alerts.onset[truth] == onset[truth]),
+        "rest confirmed": found[~truth].mean(),
+        "magnitude": alerts.magnitude[found & truth].mean(),
+    }
+
+
+def on_seasons(
+    folder: Path, seed: int, fields: bool, confirm: int = 3, rows: int = 128
+) -> dict[str, float]:
+    """A flood on one date, and a lasting fall of 4 dB in the second year or the third."""
+    shape = (rows, 2 * rows)
+    flood, cut = (disc(shape, rows / 2, rows * at, rows / 7) for at in (0.4, 1.1))
+    events = [(flood, range(50, 51), -10), (cut, range(40 + 7 * seed % 45, 99), -4)]
+    dates = planted(seasons(shape, seed, fields=fields), events)
+    write_series(folder / "in", dates)
+    alerts = changedet.monitor(folder / "in", folder / "out", confirm=confirm, jobs=1)
+    found = is_confirmed(alerts)
+    return {
+        "rest confirmed": found[~flood & ~cut].mean(),
+        "flood counted": np.mean(alerts.count[flood] > 0),
+        "flood confirmed": found[flood].mean(),
+        "fall lasting": np.mean(alerts.status[cut] == 2),
+    }

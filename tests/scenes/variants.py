@@ -6,8 +6,8 @@ from dataclasses import replace
 import numpy as np
 from scipy import ndimage
 
-from benchmarks.accuracy_scenes import Labelled
 from changedet.evaluation.confusion import Confusion
+from tests.scenes.pairs import Labelled
 
 
 def swapped(scene):
@@ -88,18 +88,3 @@ def kappa_of_quarters(scene):
         )
         total += Confusion.of(part.detect().change, part.truth)
     return total.kappa
-
-
-def variant_table(scenes):
-    rows = [["Kappa", *scenes, "Mean"]]
-    for name, vary in VARIANTS.items():
-        variants = [vary(scene) for scene in scenes.values()]
-        rows.append(row(name, [variant.kappa(variant.detect()) for variant in variants]))
-    rows.append(row("each quarter run alone", [*map(kappa_of_quarters, scenes.values())]))
-    frame = side_by_side(list(scenes.values()))
-    kappa = f"{frame.kappa(frame.detect()):.3f}"
-    return [*rows, ["side by side in one frame", *[""] * len(scenes), kappa]]
-
-
-def row(name, values):
-    return [name, *(f"{value:.3f}" for value in (*values, np.mean(values)))]

@@ -1,0 +1,1 @@
+"""Scenes with a known truth, which the tests and the benchmarks share."""
