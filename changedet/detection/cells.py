@@ -17,7 +17,7 @@ CELL = 8
 CLASS_DB = 2.0
 MOST_CLASSES = 16
 """Ground is sorted into overlapping classes of brightness, this far apart."""
-MODE_STEPS = 4
+MODE_STEPS = 6
 
 _TINY, _INFINITE = np.float32(1e-30), np.float32(np.inf)
 
@@ -128,7 +128,6 @@ def mode_of_similar_ground(
     radius: float,
     width: float,
     others: float = 0,
-    start: float | None = None,
 ) -> Float32:
     """The commonest value on ground nearby that is about as bright as each cell.
 
@@ -141,7 +140,6 @@ def mode_of_similar_ground(
         radius: Of the neighbourhood, in pixels.
         width: Values that differ by much more than this belong to different modes.
         others: The vote of a cell of another brightness, beside the 1 of a similar cell.
-        start: Where the search begins, which decides between two modes. By default, at the mean.
     """
     weights = np.where(np.isnan(values), np.float32(0), weights)
     values = np.nan_to_num(values)
@@ -156,10 +154,7 @@ def mode_of_similar_ground(
     for centre in range(math.floor(lowest), math.ceil(highest) + 1):
         membership = np.maximum(1 - abs(position - centre), 0)
         votes = weights * (membership + np.float32(others))
-        if start is None:
-            estimate = nearby_mean(values, votes, radius)
-        else:
-            estimate = np.full_like(values, start)
+        estimate = nearby_mean(values, votes, radius)
         for _ in range(MODE_STEPS):
             closeness = 1 / (width**2 + (values - estimate) ** 2)
             estimate = nearby_mean(values, votes * closeness, radius)

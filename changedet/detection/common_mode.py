@@ -21,8 +21,6 @@ HISTOGRAM_LEVELS_DB = np.arange(-6000, 6001) * HISTOGRAM_STEP_DB
 PEAK_WIDTH_DB = 0.5
 """Levels about twice as far apart as this are told apart."""
 
-SM = True
-ST = True
 OTHER_GROUND = 0.03
 """The vote of ground of another brightness, so that one lone field is not its own weather."""
 LEAST_STILL_SHARE = 0.05
@@ -151,7 +149,7 @@ def local_weather(
     votes = residual - centre
     lowest, highest = parameters.weather_db
     votes[(votes < lowest) | (votes > highest)] = 0
-    votes = local_mean(votes, BROAD_SMOOTHINGS[0] / CELL) if SM else votes
+    votes = local_mean(votes, BROAD_SMOOTHINGS[0] / CELL)
     mode = mode_of_similar_ground(
         votes,
         weights,
@@ -159,7 +157,6 @@ def local_weather(
         parameters.regional_radius,
         PEAK_WIDTH_DB,
         OTHER_GROUND,
-        start=offset.typical - offset.unchanged if ST else None,
     )
     return centre + mode
 

@@ -118,7 +118,7 @@ def scaled_fall(
 ) -> Float32:
     """``(rows, cols)`` ``values`` less those ``expected``, in cells of this ``usual`` value.
 
-    High values vary more by themselves, so it takes a third of one to make the least change.
+    High values vary more by themselves, so the least change is a share of them.
     """
     least = usual * np.float32(parameters.least_similarity_share)
     scale = 1 / np.maximum(least / parameters.least_similarity, 1)

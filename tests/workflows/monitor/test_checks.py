@@ -80,6 +80,7 @@ def test_stable_ground_tells_an_even_flood_from_a_calibration(series, tmp_path):
     dry = np.broadcast_to(np.arange(SHAPE[1]) < 10, SHAPE)
     alerts, _ = spoilt(series, tmp_path, lambda power: power * np.where(dry, 1, 0.05), stable=dry)
     assert np.mean(alerts.status[~dry] == 2) > 0.9
+    assert np.mean(alerts.status[dry] == 2) < 0.1
     assert not [text for text in warnings_of(alerts) if "scaled back" in text]
 
 

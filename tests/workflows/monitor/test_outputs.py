@@ -70,7 +70,7 @@ def test_kinds_areas_and_sizes_limit_what_is_sought(whole, tmp_path):
     assert (alerts.status[PASSING] == 0).all()
     assert np.mean(alerts.status[LASTING] == 1) > 0.9
     assert np.array_equal(alerts.status == 255, left_out)
-    assert not watch(whole[0][:4], tmp_path / "large", min_size=500).count.any()
+    assert not watch(whole[0][:4], tmp_path / "large", min_size=500).status.any()
 
 
 def test_tracks_have_their_own_baselines_and_share_their_alerts(tmp_path):
