@@ -77,3 +77,31 @@ def test_a_stored_watch_of_two_tracks_keeps_each_kind_of_alert(tmp_path):
     assert alerts.summary["new"]["confirmed_pixels"] == np.sum(alerts.confirmed > old.max())
     for left, right in ((22, 32), (52, 62), (82, 96)):
         assert not alerts.status[:, left:right].any()
+
+
+def key_paths(value, path=()):
+    """Every key at any depth. An empty list holds none."""
+    if isinstance(value, dict):
+        for key, inner in value.items():
+            yield (*path, key)
+            yield from key_paths(inner, (*path, key))
+    elif isinstance(value, list):
+        for inner in value:
+            yield from key_paths(inner, (*path, "[]"))
+
+
+def test_every_key_of_both_releases_is_still_written(tmp_path):
+    """``summary_9cd40af.json`` is that release's summary of the same run."""
+    later = json.loads((FORMAT_1.parent / "summary_9cd40af.json").read_text())
+    written = set(key_paths(changedet.detect(IMAGES, tmp_path, truth=TRUTH).summary))
+    for released in (SUMMARY, later):
+        assert not set(key_paths(released)) - written
+
+
+def test_every_key_of_a_released_watch_is_still_written(tmp_path):
+    stored = FORMAT_1.parent / "state1_tracks"
+    folder = shutil.copytree(stored / "watch", tmp_path / "watch")
+    released = json.loads((folder / "summary.json").read_text())
+    summary = changedet.monitor(stored / "later", folder, baseline=4, polygons=True).summary
+    entries = {path for path in key_paths(released) if path[:2] == ("notes", "[]")}
+    assert not set(key_paths(released)) - entries - set(key_paths(summary))

@@ -45,6 +45,8 @@ class Accumulator:
 
     def where(self, chosen: Bool, other: "Accumulator") -> "Accumulator":
         """These runs at the ``(rows, cols)`` pixels that are chosen, and the other's elsewhere."""
+        if not chosen.any():
+            return other
         pairs = zip(vars(self).values(), vars(other).values(), strict=True)
         return Accumulator(*(np.where(chosen, own, theirs) for own, theirs in pairs))
 

@@ -19,7 +19,7 @@ from changedet.core.jit.decorators import inlined, kernel
 from changedet.detection.cells import CELL, expand, quotient, summarise
 from changedet.detection.parameters import TRACKING_SMOOTHING, Parameters
 from changedet.estimators.ratio import local_amplitude, mean_of_valid
-from changedet.estimators.smoothing import local_mean, smooth
+from changedet.estimators.smoothing import dilate, local_mean, smooth
 
 LOWEST_DB, HIGHEST_DB = -250.0, 250.0
 """What a zero reads as, and the most that a level can hold."""
@@ -27,6 +27,8 @@ MOST_CHANGE_DB = 30.0
 """So that one blinding pixel does not pass for the dominant change."""
 KNEE_DB = 12.0
 """The noise floor damps values up to this far above it, much as added noise would."""
+SHORE = 5
+"""Pixels."""
 LEAST_TRUST = 0.1
 """A pixel that is trusted less adds nothing to the variance."""
 OWN_FACTOR = 1.5
@@ -126,15 +128,15 @@ def to_decibels(power: Float32, model: Model) -> Float32:
     return np.clip(decibels, LOWEST_DB, HIGHEST_DB, out=decibels)
 
 
-def precision_of(later_dates: Float32 | float, earlier_dates: Float32) -> Float32:
-    """How many times less speckle the difference of two means has than that of a pair."""
-    return np.sqrt(
-        2
-        / (
-            1 / np.maximum(later_dates, np.float32(1))
-            + 1 / np.maximum(earlier_dates, np.float32(1))
-        )
-    )
+def precision_of(later_dates: Float32, earlier_dates: Float32) -> Float32:
+    """How many times less speckle the difference of two means has than that of a pair.
+
+    >>> precision_of(np.float32([1, 4]), np.float32([1, 4]))
+    array([1., 2.], dtype=float32)
+    """
+    precision = np.empty(later_dates.shape, np.float32)
+    _precision(later_dates.ravel(), earlier_dates.ravel(), precision.ravel())
+    return precision
 
 
 def compare(
@@ -189,7 +191,9 @@ def learn(
     """
     shape = baseline.level.shape[-2:]
     spread = spread_of(baseline, conditions, parameters)
-    scaled = departure.smoothed * precision_of(1.0, baseline.dates.max(axis=0))
+    scaled = departure.smoothed * precision_of(
+        np.ones(shape, np.float32), baseline.dates.max(axis=0)
+    )
     is_outlier = np.zeros(shape, np.bool_)
     if trust is None:
         limit = np.maximum(parameters.outlier_sigmas * spread, 2 * parameters.least_db)
@@ -250,7 +254,9 @@ def _without_wind(
         return bands
     smoothed = np.stack([local_mean(band, 2 * TRACKING_SMOOTHING) for band in brighter])
     darkest = np.fmin.reduce(smoothed)
-    is_windy = (darkest < parameters.water_db) & (smoothed > darkest)
+    # The smoothing spreads the land's brightness over the water beside it.
+    is_water = dilate(darkest < parameters.water_db, SHORE)
+    is_windy = is_water & (smoothed > darkest)
     return np.where(is_windy, np.float32(np.nan), bands)
 
 
@@ -265,6 +271,14 @@ def _over_floor(height: np.float32) -> np.float32:
     knee = np.float32(KNEE_DB)
     bent = min(max(height + knee, np.float32(0)), knee + knee)
     return bent * bent / (np.float32(4) * knee) + max(height - knee, np.float32(0))
+
+
+@kernel
+def _precision(later_dates: Float32, earlier_dates: Float32, out: Float32) -> None:
+    one = np.float32(1)
+    for index in range(len(out)):
+        n, m = max(later_dates[index], one), max(earlier_dates[index], one)
+        out[index] = np.sqrt(np.float32(2) * n * m / (n + m))
 
 
 @kernel

@@ -97,7 +97,9 @@ def measure_cells(evidence: Evidence, rule: Rule, cells: Box) -> CellStatistics:
     smoothed = {radius: smooth(departure, radius) for radius in {*FINE_SMOOTHINGS, score_radius}}
     summaries = {radius: summarise(values) for radius, values in smoothed.items()}
     plain = summarise(departure)
-    detail = smoothed[FINE_SMOOTHINGS[1]] - smoothed[FINE_SMOOTHINGS[2]]
+    detail = summarise(smoothed[FINE_SMOOTHINGS[1]] - smoothed[FINE_SMOOTHINGS[2]])
+    # On a narrow strip, each smoothing shrinks an even change by another factor. That is no detail.
+    detail_power = detail.power - np.where(plain.valid < 0.5, detail.mean**2, 0)
     no_past = np.zeros_like(plain.mean)
 
     precision = np.ones_like(plain.mean)
@@ -112,7 +114,7 @@ def measure_cells(evidence: Evidence, rule: Rule, cells: Box) -> CellStatistics:
         "mean": plain.mean,
         "highest": np.stack([summaries[radius].highest for radius in FINE_SMOOTHINGS]),
         "lowest": np.stack([summaries[radius].lowest for radius in FINE_SMOOTHINGS]),
-        "detail": np.sqrt(summarise(detail).power),
+        "detail": np.sqrt(np.maximum(detail_power, 0)),
         "roughness": roughness(departure),
         "score_power": summaries[score_radius].power,
         "precision": precision,

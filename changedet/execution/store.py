@@ -11,6 +11,7 @@ kept as narrow upright strips of ``(rows, ..., cols)``, so that a halo costs lit
 
 import json
 import math
+import shutil
 import uuid
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -59,6 +60,10 @@ class TileStore:
     def exists(self) -> bool:
         """Whether anything has been written."""
         return self.path.is_dir()
+
+    def clear(self) -> None:
+        """Remove what has been written. That is much faster than writing over it."""
+        shutil.rmtree(self.path, ignore_errors=True)
 
     def write(self, box: Box, maps: Mapping[str, NDArray[Any]]) -> None:
         """Store the maps of one tile."""

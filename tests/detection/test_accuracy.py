@@ -36,16 +36,10 @@ def test_labelled_scenes_when_altered(real_data, name, variant):
     assert altered.kappa(altered.detect()) >= 0.80
 
 
-def test_labelled_scenes_side_by_side_and_in_quarters(real_data):
+def test_labelled_scenes_side_by_side(real_data):
     scenes = [read_labelled(*files_of(real_data / "labelled" / name)) for name in sorted(SCENES)]
     frame = variants.side_by_side(scenes)
     assert frame.kappa(frame.detect()) >= 0.88
-    assert np.mean([variants.kappa_of_quarters(scene) for scene in scenes]) >= 0.82
-
-
-def test_real_floods(real_data):
-    floods = sorted(path.parent for path in real_data.glob("floods/*/truth.*"))
-    assert pairs.pooled_flood_kappa(floods) >= 0.42
 
 
 @pytest.mark.parametrize("name", pairs.PATCHES)

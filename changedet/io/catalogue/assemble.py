@@ -37,7 +37,7 @@ def open_stack(images: Images, options: ReadOptions | None = None) -> Stack:
     """Open and probe paths, 2-D arrays, one (dates, rows, cols) array, or one file of dates.
 
     >>> import numpy as np
-    >>> from changedet.core.geometry import NOWHERE
+    >>> from changedet.core.geometry import Box
     >>> counts = np.random.default_rng(0).negative_binomial(2, 0.4, size=(3, 200, 200))
     >>> stack = open_stack(counts)
     >>> stack.model, round(stack.looks), stack.read(Box(0, 0, 10, 20)).shape

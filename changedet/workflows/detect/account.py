@@ -19,6 +19,7 @@ from changedet.workflows.detect.similarity import Similarities
 from changedet.workflows.detect.timeline import Timeline, iso, time_of
 
 LARGE_OFFSET_DB = 2.0
+SIDE_KEYS = ("step", "share", "outline", "core", "peak")
 FEW_PIXELS = 1000
 MUCH_LATE = 0.1
 """Of the valid pixels."""
@@ -175,7 +176,7 @@ def _scene_wide_keys() -> dict[str, Any]:
         "spread": None,
         "weight": None,
         "growth": GROWTH,
-        "sides": [],
+        "sides": [{"sign": sign, **dict.fromkeys(SIDE_KEYS)} for sign in (1, -1)],
         "fine": {"sigma": FINE_SMOOTHINGS[0], "spread": None},
         "coarse": {"sigma": FINE_SMOOTHINGS[-1], "spread": None},
     }

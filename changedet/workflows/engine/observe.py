@@ -163,6 +163,8 @@ def observe(
         run = workspace.local
     decibels = replace(run.store(workspace.folder / "date"), packed=True)
     cells = workspace.cell_store("date_cells", run.plan.tile)
+    decibels.clear()
+    cells.clear()
     task = _Reading(date, tuple(bands), state if has_past else None, track, stable, inspect)
     inspected, is_empty = [], True
     for box, (maps, has_data, result) in run.write_tiles(task, {"date": decibels}, label):

@@ -90,7 +90,10 @@ class EngineState:
         for store in draft.folder.iterdir():
             (self.folder / store.name).mkdir(exist_ok=True)
             for file in store.iterdir():
-                file.replace(self.folder / store.name / file.name)
+                target = self.folder / store.name / file.name
+                # Renaming over a file would make ext4 write the new one to the disk at once.
+                target.unlink(missing_ok=True)
+                file.rename(target)
         shutil.rmtree(draft.folder)
 
 

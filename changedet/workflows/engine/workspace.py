@@ -82,14 +82,17 @@ class Workspace:
         for _ in self.each_block(task, label):
             pass
 
-    def each_coarse_block(self, task: Callable[[Box], Result]) -> Iterator[Result]:
+    def each_coarse_block(self, task: Callable[[Box], Result], label: str = "") -> Iterator[Result]:
         """The result of ``task`` on each coarse block of cells."""
-        return self.local.pool.map(task, tiles(self.cells, COARSE_BLOCK))
+        return self.local.pool.map(task, tiles(self.cells, COARSE_BLOCK), label)
 
     def keep_coarse(self, name: str, task: ReadMaps) -> TileStore:
         """Store the maps that ``task`` gives for each coarse block of cells."""
         store = TileStore(self.folder / name, self.cells, COARSE_BLOCK)
-        for _ in self.each_coarse_block(functools.partial(_store_result, store, task)):
+        store.clear()
+        for _ in self.each_coarse_block(
+            functools.partial(_store_result, store, task), f"mapping {name}"
+        ):
             pass
         return store
 

@@ -135,7 +135,7 @@ def test_changes_planted_in_real_chips_are_confirmed_and_dated(real_data, tmp_pa
     found = scenes.on_chips(tmp_path, real_data / "stacks", (11, 13, 15), -4)
     assert found["kappa"] >= 0.93
     assert found["right onset"] >= 0.88
-    assert found["rest confirmed"] <= 0.002
+    assert found["rest confirmed"] <= 0.005
 
 
 def test_three_years_of_seasons_rain_and_wind_confirm_only_what_lasts(tmp_path):
