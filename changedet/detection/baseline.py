@@ -119,7 +119,11 @@ def to_bands(channels: Float32, bands: int) -> Float32:
 
 
 def to_decibels(power: Float32, model: Model) -> Float32:
-    """``(bands, rows, cols)`` power or counts as lightly despeckled dB."""
+    """``(bands, rows, cols)`` power or counts as lightly despeckled dB.
+
+    All dates are taken to have one look, so multilooked ones read up to 1 dB high. That cancels in
+    a change.
+    """
     amplitude = np.stack([local_amplitude(band[None], [1.0], model) for band in power])
     if model == "counts":
         amplitude = np.sqrt(amplitude**2 + np.float32(0.5))  # Half a count keeps zeros in range.

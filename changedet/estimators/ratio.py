@@ -47,21 +47,17 @@ def window_ratio(images: Float32, looks: Sequence[float], window: int) -> Float3
     return np.clip(ratio, -MAX_RATIO_DB, MAX_RATIO_DB, out=ratio)
 
 
-def local_amplitude(
-    images: Float32, looks: Sequence[float], model: Model, levels: Sequence[float] | None = None
-) -> Float32:
+def local_amplitude(images: Float32, looks: Sequence[float], model: Model) -> Float32:
     """The square root of the mean power near each pixel, from ``(dates, rows, cols)``.
 
     Power is averaged as amplitude, which bright points disturb less, and freed of the bias that
     depends on each date's looks. Counts are averaged as they are, since many may be zero.
-    ``levels`` are the dates' mean powers. With them, a gap in one date leaves no step.
     """
     shares = _shares(looks)
-    relative = np.ones(len(shares)) if levels is None else np.divide(levels, max(levels))
     if model == "counts":
-        return np.sqrt(local_mean(_blend(images, shares, shares * relative), AMPLITUDE_SIGMA))
+        return np.sqrt(local_mean(_blend(images, shares, shares), AMPLITUDE_SIGMA))
     weights = shares / [_mean_amplitude(each) for each in looks]
-    return local_mean(_blend(images, weights, shares * relative**0.5, root=True), AMPLITUDE_SIGMA)
+    return local_mean(_blend(images, weights, shares, root=True), AMPLITUDE_SIGMA)
 
 
 def mean_of_valid(planes: Sequence[Float32] | Float32) -> Float32:
