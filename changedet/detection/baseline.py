@@ -10,7 +10,7 @@ while VH falls.
 """
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -27,6 +27,7 @@ MOST_CHANGE_DB = 30.0
 """So that one blinding pixel does not pass for the dominant change."""
 KNEE_DB = 12.0
 """The noise floor damps values up to this far above it, much as added noise would."""
+SEASON_DATES = 3
 SHORE = 5
 """Pixels."""
 LEAST_TRUST = 0.1
@@ -48,12 +49,14 @@ class Baseline:
         variance: ``(channels, cell rows, cell cols)``, that of past changes under the tracking
             smoothing, scaled to what a pair would show.
         variance_dates: ``(cell rows, cell cols)``, the number of dates that this rests on.
+        season: ``(bands, cell rows, cell cols)``, the mean weather of the last few dates in dB.
     """
 
     level: Float32
     dates: Float32
     variance: Float32
     variance_dates: Float32
+    season: Float32
 
 
 @dataclass(frozen=True)
@@ -219,7 +222,9 @@ def learn(
         np.float32(common_rate),
         np.float32(parameters.memory_dates),
     )
-    return Baseline(level, dates, *_learn_variance(baseline, scaled, spread, parameters))
+    variance, variance_dates = _learn_variance(baseline, scaled, spread, parameters)
+    season = baseline.season + (conditions.weather - baseline.season) / np.float32(SEASON_DATES)
+    return Baseline(level, dates, variance, variance_dates, season)
 
 
 def forget(baseline: Baseline, where: Bool) -> Baseline:
@@ -227,7 +232,7 @@ def forget(baseline: Baseline, where: Bool) -> Baseline:
     if not where.any():
         return baseline
     level = np.where(where, np.float32(np.nan), baseline.level)
-    return Baseline(level, baseline.dates * ~where, baseline.variance, baseline.variance_dates)
+    return replace(baseline, level=level, dates=baseline.dates * ~where)
 
 
 def _learn_variance(

@@ -132,6 +132,7 @@ def local_weather(
     residual: Float32,
     weights: Float32,
     level_db: Float32,
+    season: Float32,
     offset: Offset,
     parameters: Parameters,
 ) -> Float32:
@@ -141,13 +142,15 @@ def local_weather(
         residual: The date less the usual level and the gain, by cell.
         weights: How much each cell counts.
         level_db: The usual level that tells which ground is similar.
+        season: The weather of the last dates. The bound on its side is wider by that much.
         offset: Of the whole scene.
         parameters: The bound on the weather, and the radius.
     """
     centre = np.float32(offset.unchanged - offset.gain)
     # Ground beyond the bound votes for no weather. Left out, it would leave the vote to its rim.
     votes = residual - centre
-    lowest, highest = parameters.weather_db
+    lowest = parameters.weather_db[0] + np.clip(season, -parameters.most_season_db, 0)
+    highest = parameters.weather_db[1] + np.clip(season, 0, parameters.most_season_db)
     votes[(votes < lowest) | (votes > highest)] = 0
     votes = local_mean(votes, BROAD_SMOOTHINGS[0] / CELL)
     mode = mode_of_similar_ground(

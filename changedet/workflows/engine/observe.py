@@ -107,6 +107,7 @@ class Observation:
             baseline.dates[pixels],
             baseline.variance[cells],
             baseline.variance_dates[cells],
+            baseline.season[cells],
         )
         conditions = replace(
             conditions,
@@ -208,6 +209,7 @@ class _Reading:
         if self.state:
             level = self.state.level(self.track, len(self.bands), outer)
             cells = crop(_survey(decibels, level), cells_of(inner))
+            cells["season"] = self.state.season(self.track, len(self.bands), cells_of(box))
             if self.stable:
                 # A cell on the rim of the stable ground must not bring in the change beside it.
                 is_stable = self.stable(box) == 1
@@ -297,7 +299,7 @@ def _conditions(
         darkest = np.fmin.reduce(cells["level"])
         for band, offset in enumerate(offsets):
             weather[band] = common_mode.local_weather(
-                residuals[band], weights[band], darkest, offset, parameters
+                residuals[band], weights[band], darkest, cells["season"][band], offset, parameters
             )
 
     # A geometric mean, since the edge of a change gives a cell a large variance. A cell's own mean

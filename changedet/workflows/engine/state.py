@@ -52,18 +52,26 @@ class EngineState:
         variance = _padded(stored.get("variance"), (channel_count(bands), *cells.shape), 0)
         return variance, stored.get("dates", np.zeros(cells.shape, np.float32))
 
+    def season(self, track: int, bands: int, cells: Box) -> Float32:
+        """A baseline's ``season`` in a box of cells."""
+        store = self.variances(track)
+        stored = store.read(cells, "season") if store.exists else {}
+        return _padded(stored.get("season"), (bands, *cells.shape), 0)
+
     def baseline(self, track: int, bands: int, box: Box) -> Baseline:
         """In a box of whole cells."""
         store = self.levels(track)
         stored = store.read(box) if store.exists else {}
         level = _padded(stored.get("level"), (bands, *box.shape), np.nan)
         dates = _padded(stored.get("dates"), (bands, *box.shape), 0)
-        return Baseline(level, dates, *self.variance(track, bands, cells_of(box)))
+        cells = cells_of(box)
+        variance, variance_dates = self.variance(track, bands, cells)
+        return Baseline(level, dates, variance, variance_dates, self.season(track, bands, cells))
 
     def write_baseline(self, track: int, block: Box, baseline: Baseline) -> None:
         self.levels(track).write(block, {"level": baseline.level, "dates": baseline.dates})
         variances = {"variance": baseline.variance, "dates": baseline.variance_dates}
-        self.variances(track).write(cells_of(block), variances)
+        self.variances(track).write(cells_of(block), variances | {"season": baseline.season})
 
     def runs(self, channels: int, box: Box, name: str = "runs") -> Accumulator | None:
         """With at least so many ``channels``. None before any date has been judged."""

@@ -127,7 +127,8 @@ def _baseline(
     contrasts = [2 * mean_variance] * (channel_count(bands) - 1)
     variance = np.stack([mean_variance / bands, *contrasts])
     variance_dates = cell_means(old.read(f"track{track}.residuals", block)).max(axis=0)
-    baseline = Baseline(level.astype(np.float32), dates, variance, variance_dates)
+    season = np.nan_to_num(cell_means(old.read(f"track{track}.last_weather", block)))
+    baseline = Baseline(level.astype(np.float32), dates, variance, variance_dates, season)
     return baseline, displacement.astype(np.float32)
 
 
