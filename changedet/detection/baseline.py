@@ -28,8 +28,9 @@ MOST_CHANGE_DB = 30.0
 KNEE_DB = 12.0
 """The noise floor damps values up to this far above it, much as added noise would."""
 SEASON_DATES = 3
+"""The season is the mean weather of about so many dates."""
 SHORE = 5
-"""Pixels."""
+"""Pixels by which open water is widened."""
 LEAST_TRUST = 0.1
 """A pixel that is trusted less adds nothing to the variance."""
 OWN_FACTOR = 1.5

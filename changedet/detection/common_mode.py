@@ -142,7 +142,7 @@ def local_weather(
         residual: The date less the usual level and the gain, by cell.
         weights: How much each cell counts.
         level_db: The usual level that tells which ground is similar.
-        season: The weather of the last dates. The bound on its side is wider by that much.
+        season: The weather of the last dates. A dark season lowers the bound by that much.
         offset: Of the whole scene.
         parameters: The bound on the weather, and the radius.
     """
@@ -150,7 +150,7 @@ def local_weather(
     # Ground beyond the bound votes for no weather. Left out, it would leave the vote to its rim.
     votes = residual - centre
     lowest = parameters.weather_db[0] + np.clip(season, -parameters.most_season_db, 0)
-    highest = parameters.weather_db[1] + np.clip(season, 0, parameters.most_season_db)
+    highest = parameters.weather_db[1]
     votes[(votes < lowest) | (votes > highest)] = 0
     votes = local_mean(votes, BROAD_SMOOTHINGS[0] / CELL)
     mode = mode_of_similar_ground(

@@ -35,7 +35,7 @@ class Parameters:
     weather_db: tuple[float, float] = (-4.5, 6.0)
     """How far frost and drying lower land, and how far rain and the season lift it."""
     most_season_db: float = 3.0
-    """How much further a season that comes step by step may take it."""
+    """How much further a dark season that comes step by step may lower it."""
     water_db: float = -21.0
     """Calibrated ground may be open water if its darkest polarisation is under this. Despeckled
     multilooked data read 1 dB high, so it stands for the usual -22 dB."""
