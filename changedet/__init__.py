@@ -12,9 +12,7 @@ from changedet.core.version import __version__
 
 if TYPE_CHECKING:
     from changedet.models.fit import Fit
-    from changedet.workflows.assess import assess
     from changedet.workflows.batch.run import batch
-    from changedet.workflows.compare import compare
     from changedet.workflows.correlate import correlate
     from changedet.workflows.detect.result import Detection
     from changedet.workflows.detect.run import detect
@@ -28,12 +26,14 @@ if TYPE_CHECKING:
     from changedet.workflows.inspect import inspect
     from changedet.workflows.monitor.result import Alerts
     from changedet.workflows.monitor.run import monitor
-    from changedet.workflows.profile import profile
-    from changedet.workflows.roc import roc
-    from changedet.workflows.sample import sample
+    from changedet.workflows.profile.run import profile
     from changedet.workflows.search import search
     from changedet.workflows.simulate import simulate
     from changedet.workflows.threshold import threshold
+    from changedet.workflows.validation.assess import assess
+    from changedet.workflows.validation.compare import compare
+    from changedet.workflows.validation.roc import roc
+    from changedet.workflows.validation.sample import sample
 
 __all__ = [
     "Alerts",
@@ -67,7 +67,8 @@ _MODULES = {
     "Alerts": "workflows.monitor.result",
     "Fit": "models.fit",
     "Detection": "workflows.detect.result",
-    **{name: f"workflows.{name}.run" for name in ("batch", "detect", "monitor")},
+    **{name: f"workflows.{name}.run" for name in ("batch", "detect", "monitor", "profile")},
+    **{name: f"workflows.validation.{name}" for name in ("assess", "compare", "roc", "sample")},
     **{name: "workflows.fit.run" for name in __all__ if name.startswith("fit_")},
 }
 

@@ -6,7 +6,7 @@ from typing import Any
 import click
 
 from changedet.cli import options as shared
-from changedet.cli.command import Option, OptionGroup, command_with
+from changedet.cli.options import Option, OptionGroup, command_with
 from changedet.workflows.options import commands
 
 REFERENCE = Option(
@@ -39,7 +39,7 @@ def command(mask: str, reference: str, as_json: bool, **options: Any) -> None:
     Example:
       changedet assess out/change.tif --reference points.geojson
     """
-    from changedet.workflows.assess import assess
+    from changedet.workflows.validation.assess import assess
 
     found = assess(mask, reference, **options)
     click.echo(json.dumps(found, indent=2) if as_json else _as_text(found))

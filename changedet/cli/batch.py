@@ -7,7 +7,7 @@ from typing import Any
 import click
 
 from changedet.cli import options as shared
-from changedet.cli.command import Option, OptionGroup, command_with
+from changedet.cli.options import Option, OptionGroup, command_with
 from changedet.cli.terminal import say
 from changedet.core.errors import ChangedetError
 from changedet.workflows.options import commands

@@ -4,10 +4,10 @@ import os
 from typing import Any
 
 from changedet.cli import options as shared
-from changedet.cli.command import command_with
+from changedet.cli.options import command_with
 from changedet.cli.terminal import say
 from changedet.workflows.options import commands
-from changedet.workflows.options.compare import CompareOptions
+from changedet.workflows.options.specific import CompareOptions
 
 _ROW = "{:<9} {:>6} {:>8} {:>6} {:>10} {:>6} {:>6} {:>15} {:>6} {:>7}"
 _HEADER = _ROW.format(
@@ -42,7 +42,7 @@ def command(images: tuple[str, ...], output: str, **options: Any) -> None:
       changedet compare I.tif J.tif --truth truth.tif -w 5,9 --figure-format pdf --maps -o paper
     """
     from changedet.io.publish.sidecars import is_sidecar
-    from changedet.workflows.compare import compare
+    from changedet.workflows.validation.compare import compare
 
     summary = compare(images, output, **options)
     say(_HEADER)

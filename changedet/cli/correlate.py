@@ -3,7 +3,7 @@
 from typing import Any
 
 from changedet.cli import options as shared
-from changedet.cli.command import command_with
+from changedet.cli.options import command_with
 from changedet.workflows.options import commands
 
 

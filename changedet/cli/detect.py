@@ -8,7 +8,7 @@ import click
 from click.core import ParameterSource
 
 from changedet.cli import options as shared
-from changedet.cli.command import command_with
+from changedet.cli.options import command_with
 from changedet.cli.terminal import say
 from changedet.core.notes import logger
 from changedet.workflows.options import commands

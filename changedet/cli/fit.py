@@ -5,8 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from changedet.cli.command import command_with
-from changedet.cli.options import PATH, declared_options
+from changedet.cli.options import PATH, command_with, declared_options
 from changedet.cli.terminal import verbosity_options
 from changedet.workflows.options import commands
 from changedet.workflows.options.fit import (

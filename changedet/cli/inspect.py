@@ -6,8 +6,13 @@ from typing import Any
 
 import click
 
-from changedet.cli.command import Option, OptionGroup, command_with
-from changedet.cli.options import declared_options, images_argument
+from changedet.cli.options import (
+    Option,
+    OptionGroup,
+    command_with,
+    declared_options,
+    images_argument,
+)
 from changedet.workflows.options import commands
 
 OUTPUT = OptionGroup("Output", [Option("--json", "as_json", is_flag=True, help="Print JSON.")])

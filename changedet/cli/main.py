@@ -9,8 +9,7 @@ from typing import NoReturn
 
 import click
 
-from changedet.cli.process import tune_process
-from changedet.cli.stopping import ignore_signals, stop_on_signals
+from changedet.cli.process import ignore_signals, stop_on_signals, tune_process
 from changedet.cli.terminal import start_logging, verbosity_options
 from changedet.core.errors import ChangedetError
 from changedet.core.notes import logger

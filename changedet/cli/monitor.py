@@ -7,7 +7,7 @@ from typing import Any
 import click
 
 from changedet.cli import options as shared
-from changedet.cli.command import command_with
+from changedet.cli.options import command_with
 from changedet.cli.terminal import say
 from changedet.workflows.options import commands
 

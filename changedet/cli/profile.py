@@ -6,10 +6,10 @@ from typing import Any
 import click
 
 from changedet.cli import options as shared
-from changedet.cli.command import Option, OptionGroup, command_with
+from changedet.cli.options import Option, OptionGroup, command_with
 from changedet.cli.terminal import say
 from changedet.workflows.options import commands
-from changedet.workflows.options.profile import ProfileOptions
+from changedet.workflows.options.specific import ProfileOptions
 
 _ZONES = Option("--zones", type=shared.PATH, metavar="VECTOR", help="Each polygon or point here.")
 
@@ -30,7 +30,7 @@ def command(images: tuple[str, ...], output: str, **options: Any) -> None:
       changedet profile downloads/ --at 95.95 19.38 -o point
       changedet profile downloads/ --zones fields.gpkg --event 2024-09-20 -o fields
     """
-    from changedet.workflows.profile import profile
+    from changedet.workflows.profile.run import profile
 
     rows = profile(images, output, **options)
     dates = {(row["date"], row["time"], row["track"]) for row in rows}

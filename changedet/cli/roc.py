@@ -5,7 +5,7 @@ from typing import Any
 import click
 
 from changedet.cli import options as shared
-from changedet.cli.command import Option, OptionGroup, command_with
+from changedet.cli.options import Option, OptionGroup, command_with
 from changedet.cli.terminal import say
 from changedet.workflows.options import commands
 
@@ -25,6 +25,6 @@ def command(values: str, output: str, **options: Any) -> None:
     Example:
       changedet roc r.tif --truth truth.tif -o roc.csv
     """
-    from changedet.workflows.roc import roc
+    from changedet.workflows.validation.roc import roc
 
     say(f"AUC {roc(values, output, **options)['auc']:.4f}")

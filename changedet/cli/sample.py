@@ -5,9 +5,9 @@ from typing import Any
 import click
 
 from changedet.cli import options as shared
-from changedet.cli.command import command_with
+from changedet.cli.options import command_with
 from changedet.workflows.options import commands
-from changedet.workflows.options.sample import PointOptions
+from changedet.workflows.options.specific import PointOptions
 
 
 @command_with(
@@ -25,6 +25,6 @@ def command(mask: str, output: str, **options: Any) -> None:
     Example:
       changedet sample out/change.tif -n 300 -o points.geojson
     """
-    from changedet.workflows.sample import sample
+    from changedet.workflows.validation.sample import sample
 
     sample(mask, output, **options)

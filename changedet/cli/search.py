@@ -7,10 +7,10 @@ from typing import Any
 import click
 
 from changedet.cli import options as shared
-from changedet.cli.command import command_with
+from changedet.cli.options import command_with
 from changedet.cli.terminal import say
 from changedet.workflows.options import commands
-from changedet.workflows.options.search import SearchOptions
+from changedet.workflows.options.specific import SearchOptions
 
 
 @command_with(

@@ -4,8 +4,7 @@ import os
 import shlex
 from typing import Any
 
-from changedet.cli.command import command_with
-from changedet.cli.options import declared_options, output_option
+from changedet.cli.options import command_with, declared_options, output_option
 from changedet.cli.terminal import say
 from changedet.models.simulator.settings import Simulation
 from changedet.workflows.options import commands

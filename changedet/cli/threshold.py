@@ -5,7 +5,7 @@ from typing import Any
 import click
 
 from changedet.cli import options as shared
-from changedet.cli.command import Option, OptionGroup, command_with
+from changedet.cli.options import Option, OptionGroup, command_with
 from changedet.workflows.options import commands
 
 

@@ -3,16 +3,19 @@
 Scales are perceptually even, and classes take Okabe and Ito's colour-blind-safe colours.
 """
 
+import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 
 from changedet.core.arrays import Float32, Int8, UInt8
 from changedet.detection import classes
+from changedet.detection.alerts.record import latest, status_of
 from changedet.detection.classes import KIND_NAMES
-from changedet.report.colours import KIND_COLOURS, to_rgba
-from changedet.report.preview import Preview
+from changedet.report.colours import KIND_COLOURS, STATUS_KEY, to_rgba
+from changedet.report.preview import AlertPreview, Preview
 
 NODATA_COLOUR = "#dcd6c8"
 _BACKGROUND = "#f1f3f5"
@@ -150,3 +153,58 @@ def _percentiles(values: Float32, low: float, high: float) -> tuple[float, float
         return 0.0, 1.0
     bounds = np.percentile(values[:: values.size // 50_000 + 1], [low, high])
     return float(bounds[0]), float(bounds[1])
+
+
+def usual_level_picture(preview: AlertPreview) -> Picture:
+    """The backscatter that a watch has learnt to expect."""
+    scale = grey_scale(preview.usual_db[preview.usual_db > -100])
+    return Picture("Usual backscatter", scale.paint(preview.usual_db), scale)
+
+
+def alert_pictures(preview: AlertPreview) -> list[Picture]:
+    """Each pixel's latest alert, coloured by its status and by its onset."""
+    status = status_of(preview.records)
+    onset = latest(preview.records, "onset")
+    has_alert = onset > 0
+    scale = onset_scale(preview)
+    by_onset = class_picture("", status * (status == classes.NODATA), {}).rgba
+    by_onset[has_alert] = date_colours(preview, scale)[onset[has_alert] - 1]
+    return [class_picture("Status", status, STATUS_KEY), Picture("Onset", by_onset, scale)]
+
+
+def onset_scale(preview: AlertPreview) -> ColourScale:
+    """A scale in days, from the first onset to the last."""
+    onsets = latest(preview.records, "onset")
+    numbers = onsets[onsets > 0] if onsets.any() else np.array([1, len(preview.times)])
+    first = preview.times[int(numbers.min()) - 1].date()
+    last = preview.times[int(numbers.max()) - 1].date()
+    ticks = [str(first), "", str(last) if last > first else ""]
+    low = first.toordinal()
+    return ColourScale("viridis", low, max(last.toordinal(), low + 1), ticks=ticks)
+
+
+def date_colours(preview: AlertPreview, scale: ColourScale) -> UInt8:
+    """RGBA ``(dates, 4)``: the colour of each date of a watch on its `onset_scale`."""
+    days = [time.toordinal() for time in preview.times]
+    return scale.paint(np.array(days, np.float32))
+
+
+def pixel_width(summary: Mapping[str, Any]) -> float | None:
+    """Metres on the ground across one pixel of a run's scene, if that is known."""
+    size = summary["scene"]["grid"].get("pixel_size_m")
+    return float(size[1]) if size else None
+
+
+def scale_bar(columns: int, pixel_width_m: float | None) -> tuple[float, str]:
+    """A round length of at most 40% of a scene's width: its share of the width, and its label.
+
+    >>> scale_bar(100, 10), scale_bar(25_000, 10), scale_bar(300, None)
+    ((0.2, '200 m'), (0.4, '100 km'), (0.3333333333333333, '100 pixels'))
+    """
+    width = columns * (pixel_width_m or 1)
+    most = 0.4 * width if pixel_width_m else max(0.4 * width, 1)
+    decade = 10.0 ** math.floor(math.log10(most))
+    length = max(step * decade for step in (1, 2, 5) if step == 1 or step * decade <= most)
+    if not pixel_width_m:
+        return length / width, f"{length:,.0f} pixel{'s' * (length > 1)}"
+    return length / width, f"{length / 1000:,g} km" if length >= 1000 else f"{length:g} m"

@@ -6,7 +6,9 @@ values and histograms stay true. Dates give the mean of a few pixels, which calm
 
 import itertools
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
+from datetime import datetime
 from typing import Any
 
 import numpy as np
@@ -14,6 +16,7 @@ from numpy.typing import NDArray
 
 from changedet.core.arrays import Float32, Int8, UInt8
 from changedet.core.geometry import Box, Shape
+from changedet.detection.alerts.record import Records
 
 MAX_SIDE = 1000
 MAX_DATES = 3
@@ -121,3 +124,20 @@ def _sums(shape: Shape, box: Box, images: Float32) -> tuple[Box, NDArray[Any]]:
         np.add(part[:-1], samples, out=part[:-1], where=valid)
         part[-1] += valid[0]
     return place, sums
+
+
+@dataclass(frozen=True, eq=False)
+class AlertPreview:
+    """Reduced ``(rows, cols)`` maps of a watch.
+
+    Attributes:
+        shape: Rows and columns of the full scene.
+        usual_db: The usual level of the backscatter.
+        records: The alerts of each pixel, whose dates are numbers from 1.
+        times: The time of each of those dates.
+    """
+
+    shape: Shape
+    usual_db: Float32
+    records: Records
+    times: Sequence[datetime]

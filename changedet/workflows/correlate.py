@@ -17,10 +17,10 @@ from changedet.io.xarray_output import to_dataset
 from changedet.workflows.estimation import check_estimator, coherence_maps
 from changedet.workflows.estimation import correlation_maps as correlation_maps
 from changedet.workflows.inputs import load_of, method_of, open_images
-from changedet.workflows.maps import correlation_layout
 from changedet.workflows.options import commands
 from changedet.workflows.options.keywords import Options
 from changedet.workflows.options.settings import Settings
+from changedet.workflows.outputs.layouts import correlation_layout
 from changedet.workflows.run import start_run
 
 

@@ -25,7 +25,7 @@ from changedet.io.stac.client import find_items
 from changedet.io.stac.documents import SEARCH, Document, Json
 from changedet.io.stac.items import Item, newest_copies, read_item
 from changedet.workflows.options import commands
-from changedet.workflows.options.search import SearchOptions
+from changedet.workflows.options.specific import SearchOptions
 
 _ADDRESS = re.compile(r"[a-z][a-z0-9+]*://\S*", re.IGNORECASE)
 

@@ -28,7 +28,7 @@ from changedet.models.simulator.scenes import MAX_COUNT, SimulatedScene, block_s
 from changedet.models.simulator.settings import Simulation
 from changedet.workflows.options.commands import SIMULATE, declarations, documented
 from changedet.workflows.options.settings import Settings
-from changedet.workflows.summary import summary_header
+from changedet.workflows.outputs.summary import summary_header
 
 # Pixels of 10 m in UTM zone 35 south, near the Nyiragongo volcano.
 _PLACE: dict[str, Any] = {"epsg": 32735, "origin": (748_000, 9_828_000), "pixel_size": 10}

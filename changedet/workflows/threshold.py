@@ -19,20 +19,20 @@ from changedet.core.notes import announce, logger
 from changedet.detection import classes
 from changedet.io.maps import Map, open_map
 from changedet.io.publish.folder import publish_file
-from changedet.workflows.maps import change_layout
 from changedet.workflows.options import commands
 from changedet.workflows.options.keywords import Options
 from changedet.workflows.options.settings import Settings
-from changedet.workflows.regions import (
+from changedet.workflows.outputs.layouts import change_layout
+from changedet.workflows.outputs.regions import (
     FIELDS,
     PolygonFile,
     RegionMaps,
     drop_small_regions,
     list_regions,
 )
+from changedet.workflows.outputs.stored_map import StoredMap
+from changedet.workflows.outputs.zones import open_zones, write_zones
 from changedet.workflows.run import Run, start_run
-from changedet.workflows.stored_map import StoredMap
-from changedet.workflows.zones import open_zones, write_zones
 
 if TYPE_CHECKING:
     from changedet.io.masks.zones import Zones

@@ -66,4 +66,4 @@ def test_alerts_are_shown_before_and_after_while_their_files_are_there(tmp_path,
         file.unlink()
     changedet.monitor([last], tmp_path / "out", **options)
     card = visit(tmp_path / "out").locator(".close-up").first
-    assert card.locator("figcaption b").all_inner_texts() == ["Latest", "Change"]
+    assert card.locator("figcaption b").all_inner_texts() == ["Usual level", "Change"]

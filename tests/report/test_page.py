@@ -9,7 +9,7 @@ import pytest
 from PIL import Image
 
 from changedet.cli.main import run
-from changedet.report.markup import tag, write_page
+from changedet.report.page.markup import tag, write_page
 from changedet.workflows.simulate import simulate
 
 AWKWARD = 'a&b <img src=x> "it\'s"'

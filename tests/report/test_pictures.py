@@ -11,11 +11,10 @@ from changedet.evaluation.curve import Curve
 from changedet.evaluation.roc import RocTally
 from changedet.report import pictures
 from changedet.report.colours import INK, to_rgba
+from changedet.report.pictures import scale_bar
+from changedet.report.plots import STYLES, write_roc_plot
 from changedet.report.preview import Preview
-from changedet.report.quicklook import write_quicklook
-from changedet.report.roc_plot import STYLES, write_roc_plot
-from changedet.report.scale_bar import scale_bar
-from changedet.report.sheet import write_sheet
+from changedet.report.quicklook import write_detect_quicklook, write_sheet
 from changedet.report.wording import date_captions
 
 SUMMARY = {
@@ -51,7 +50,7 @@ def pixels_of(path, colour):
 
 @pytest.mark.parametrize("shape", [(200, 100), (60, 1000), (1000, 12), (2, 2)])
 def test_quicklook_shows_change_and_nodata_in_proportion(tmp_path, shape):
-    write_quicklook(tmp_path / "q.png", preview(shape), SUMMARY)
+    write_detect_quicklook(tmp_path / "q.png", preview(shape), SUMMARY)
     brighter = pixels_of(tmp_path / "q.png", "#e69f00")
     nodata = pixels_of(tmp_path / "q.png", pictures.NODATA_COLOUR)
     assert nodata / brighter == pytest.approx(6 * 0.5 / 0.25, rel=0.1)
@@ -59,7 +58,7 @@ def test_quicklook_shows_change_and_nodata_in_proportion(tmp_path, shape):
 
 @pytest.mark.parametrize("level", [0, np.nan, np.inf, 1e-20])
 def test_quicklook_survives_a_scene_with_nothing_to_stretch(tmp_path, level):
-    write_quicklook(tmp_path / "q.png", preview((1, 9), level, dates=2), SUMMARY)
+    write_detect_quicklook(tmp_path / "q.png", preview((1, 9), level, dates=2), SUMMARY)
     assert pixels_of(tmp_path / "q.png", pictures.NODATA_COLOUR) > 0
 
 

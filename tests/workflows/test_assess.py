@@ -9,7 +9,7 @@ from affine import Affine
 import changedet
 from changedet.cli.main import run
 from changedet.io.vector.points import read_points
-from changedet.workflows import strata
+from changedet.workflows.validation import strata
 from tests.io.files import PLAIN, save
 from tests.io.vectors import GRID
 

@@ -17,7 +17,7 @@ from changedet.io.vector import writer
 from changedet.io.vector.writer import placement_notes
 from changedet.workflows.detect import regions
 from changedet.workflows.detect.run import detect
-from changedet.workflows.regions import FIELDS, RegionMaps, list_regions
+from changedet.workflows.outputs.regions import FIELDS, RegionMaps, list_regions
 from changedet.workflows.simulate import simulate
 
 SHAPE = (36, 44)

@@ -12,7 +12,7 @@ from changedet.core.grid import Grid
 from changedet.core.ground import pixel_areas
 from changedet.execution.pool import Pool
 from changedet.io.vector import shapes as shapes_module
-from changedet.workflows import zones
+from changedet.workflows.outputs import zones
 from tests.io.files import save
 from tests.io.vectors import GRID, burnt, on_ground, save_vector
 

@@ -20,8 +20,8 @@ from changedet.workflows.detect.likelihood import LikelihoodTask
 from changedet.workflows.detect.similarity import Similarities, fit_similarities
 from changedet.workflows.detect.timeline import Timeline, Track
 from changedet.workflows.engine.decide import decider_of, joined, quantities_of, rule_of
+from changedet.workflows.engine.floods import Decide, ReadSlope, Water, fit_water, levels_of_runs
 from changedet.workflows.engine.workspace import Workspace
-from changedet.workflows.floods import Decide, ReadSlope, Water, fit_water, levels_of_runs
 
 
 @dataclass(frozen=True)

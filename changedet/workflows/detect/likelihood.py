@@ -28,13 +28,13 @@ from changedet.workflows.detect.polarimetry import similarity_in
 from changedet.workflows.detect.similarity import SimilarityTask
 from changedet.workflows.estimation import coherence_maps, correlation_maps
 from changedet.workflows.inputs import method_of
-from changedet.workflows.maps import (
+from changedet.workflows.options.settings import Settings
+from changedet.workflows.outputs.layouts import (
     correlation_layout,
     interval_layout,
     polarimetry_layout,
     ratio_layout,
 )
-from changedet.workflows.options.settings import Settings
 from changedet.workflows.run import Arrays
 
 

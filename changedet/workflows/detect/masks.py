@@ -20,7 +20,7 @@ from changedet.execution.store import TileStore
 from changedet.io.masks.labels import Labels
 from changedet.report.preview import PreviewTile, reduce_tile
 from changedet.workflows.detect.brightness import Brightness
-from changedet.workflows.floods import water_map
+from changedet.workflows.engine.floods import water_map
 from changedet.workflows.run import Arrays
 
 _KINDS = {"unchanged": classes.UNCHANGED} | {n: kind for kind, n in classes.KIND_NAMES.items()}

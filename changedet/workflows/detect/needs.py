@@ -7,8 +7,8 @@ from changedet.core.notes import Note
 from changedet.core.stack import Stack
 from changedet.detection.evidence import Quantity
 from changedet.workflows.engine.decide import rule_of
+from changedet.workflows.engine.floods import check_calibrated
 from changedet.workflows.estimation import check_estimator
-from changedet.workflows.floods import check_calibrated
 from changedet.workflows.options.settings import MAPS, Settings
 
 FILTERED = Note(

@@ -10,7 +10,7 @@ from changedet.core.geometry import Box
 from changedet.core.grid import Grid
 from changedet.core.notes import Note
 from changedet.execution.pool import Pool
-from changedet.workflows import regions
+from changedet.workflows.outputs import regions
 
 ReadValues = Callable[[Box], Float32]
 

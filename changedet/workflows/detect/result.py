@@ -4,7 +4,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from changedet.core.arrays import Float32, UInt8
-from changedet.workflows.result import RunResult
+from changedet.workflows.outputs.result import RunResult
 
 
 class Detection(RunResult):

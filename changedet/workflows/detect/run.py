@@ -25,20 +25,20 @@ from changedet.workflows.detect.likelihood import LikelihoodTask
 from changedet.workflows.detect.needs import FILTERED, lacks_speckle, needs_of
 from changedet.workflows.detect.outlying_date import outlying_date_notes
 from changedet.workflows.detect.polarimetry import matrix_notes
+from changedet.workflows.detect.report import draw_detection
 from changedet.workflows.detect.result import Detection
 from changedet.workflows.detect.stages import Findings, map_changes
+from changedet.workflows.detect.time_series import region_series
 from changedet.workflows.detect.timeline import Timeline, split_at
 from changedet.workflows.engine.workspace import block_bytes
 from changedet.workflows.inputs import load_of, open_dem, open_images, open_mask, open_truth
 from changedet.workflows.options import commands
 from changedet.workflows.options.keywords import Options
 from changedet.workflows.options.settings import Settings
-from changedet.workflows.report import draw_detection
+from changedet.workflows.outputs.summary import Call, describe_run
+from changedet.workflows.outputs.zones import open_zones
 from changedet.workflows.run import start_run
 from changedet.workflows.searched_area import with_searched_area
-from changedet.workflows.summary import Call, describe_run
-from changedet.workflows.time_series import region_series
-from changedet.workflows.zones import open_zones
 
 if TYPE_CHECKING:
     pass

@@ -27,9 +27,9 @@ from changedet.workflows.detect.likelihood import LikelihoodTask
 from changedet.workflows.detect.masks import MaskCounts, MaskTask, MaskTile
 from changedet.workflows.detect.needs import Needs
 from changedet.workflows.detect.timeline import Timeline, time_of
+from changedet.workflows.engine.floods import Decide, slope_of
 from changedet.workflows.engine.workspace import Workspace
-from changedet.workflows.floods import Decide, slope_of
-from changedet.workflows.maps import (
+from changedet.workflows.outputs.layouts import (
     change_layout,
     kind_layout,
     magnitude_layout,
@@ -37,8 +37,8 @@ from changedet.workflows.maps import (
     score_layout,
     water_layout,
 )
+from changedet.workflows.outputs.zones import write_zones
 from changedet.workflows.run import MapFile, Run
-from changedet.workflows.zones import write_zones
 
 if TYPE_CHECKING:
     from changedet.io.masks.zones import Zones
@@ -203,7 +203,7 @@ def _write_masks(
         stores = {"decided": decided} if has_tables else {}
         return decided, gathered(run.write_tiles(decide, {**files, **stores}, "deciding"))
 
-    from changedet.workflows.regions import drop_small_regions
+    from changedet.workflows.outputs.regions import drop_small_regions
 
     score = {"score.tif": files.pop("score.tif")} if "score.tif" in files else {}
     gathered(run.write_tiles(decide, {**score, "decided": decided}, "deciding"))

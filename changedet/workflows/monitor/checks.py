@@ -27,7 +27,7 @@ from changedet.io.options import ReadOptions
 from changedet.io.paths import base_name
 from changedet.io.probe.artefacts import has_stripes
 from changedet.io.products.names import terms
-from changedet.workflows.monitor.origin import open_date
+from changedet.workflows.monitor.files import open_date
 from changedet.workflows.monitor.pixels import AreaPixels
 from changedet.workflows.monitor.state import State, Track
 

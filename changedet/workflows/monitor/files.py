@@ -1,25 +1,31 @@
-"""The inputs of a call, of which only those that are new or changed are opened."""
+"""The inputs of a watch: which are new or changed, and the checksums of their values."""
 
 import glob
 import os
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from datetime import date, datetime
 from pathlib import Path
+from typing import Any
 
-from changedet.core.arrays import Images
+import numpy as np
+
+from changedet.core.arrays import Float32, Images
 from changedet.core.errors import InputError
+from changedet.core.geometry import Box, tiles
 from changedet.core.notes import Note
+from changedet.core.stack import Stack
 from changedet.io import paths
 from changedet.io.catalogue.arguments import IMAGE, MARKERS, Argument, list_arguments
+from changedet.io.catalogue.assemble import encodings_of, open_pass
 from changedet.io.catalogue.listing import Series
 from changedet.io.catalogue.passes import LONGEST_PASS, Pass
 from changedet.io.catalogue.series import list_passes
 from changedet.io.options import ReadOptions
 from changedet.io.products.names import has_clock, time_in
 from changedet.io.readers.source import is_path
-from changedet.workflows.monitor.state import Date
+from changedet.workflows.monitor.state import Date, Origin, State
 
 Stamp = list[int]
 """Changes when a file does: its size and time. A URL has an empty one, and is trusted."""
@@ -168,3 +174,56 @@ def _holds_no_file(argument: Argument) -> bool:
         return os.path.isdir(os.path.dirname(name) or ".") and not glob.glob(name)
     is_listed = os.path.isdir(name) and os.access(name, os.R_OK) and not IMAGE.search(name)
     return is_listed and not set(os.listdir(name)).intersection((*MARKERS, "manifest.safe"))
+
+
+_MODULUS = 2**61 - 1
+
+
+def open_date(
+    found: Pass, reading: ReadOptions, state: State, encodings: Mapping[str, Any] | None = None
+) -> Stack:
+    """On the state's grid, and in the units of its track unless ``encodings`` are given."""
+    track = state.track_of(found.track, found.bands)
+    encodings = encodings or (track.encodings if track else None)
+    try:
+        return open_pass(found, reading, state.grid, encodings)
+    except InputError:
+        if not encodings:
+            raise
+    # The values may rule those units out, as decibels do after power.
+    return open_pass(found, reading, state.grid, None)
+
+
+def names_of(found: Pass) -> list[str]:
+    """Its arguments, in a form that holds from any working folder."""
+    return list(map(key_of, found.names))
+
+
+def origin_of(
+    found: Pass, stamps: dict[str, list[int]], stack: Stack, sums: Mapping[str, int]
+) -> Origin:
+    return Origin(names_of(found), stamps, _reduced(sums), encodings_of(stack))
+
+
+def read_through(stack: Stack) -> dict[str, int]:
+    """The checksums of a date, which also proves that it is readable."""
+    rows = max(2**21 // stack.grid.shape[1], 1) if stack.block_shape[0] < 64 else 1024
+    sums: Counter[str] = Counter()
+    for box in tiles(stack.grid.shape, (rows, 2**21 // rows)):
+        sums.update(box_sums(stack.bands, stack.read(box, shared_gaps=False)[:, 0], box))
+    return _reduced(sums)
+
+
+def box_sums(bands: Iterable[str], power: Float32, box: Box) -> Counter[str]:
+    """Sums of the values' bits, weighted by row and by column. They add up over any tiling."""
+    sums: Counter[str] = Counter()
+    for name, plane in zip(bands, power, strict=True):
+        bits = np.fmax(plane, np.float32(-1)).view(np.uint32)  # NaN has many forms.
+        for axis, first, factor in ((1, box.top, 1), (0, box.left, 2**20)):
+            lines = bits.sum(axis, dtype=np.uint64).tolist()
+            sums[name] += factor * sum(at * line for at, line in enumerate(lines, first + 1))
+    return sums
+
+
+def _reduced(sums: Mapping[str, int]) -> dict[str, int]:
+    return {name: total % _MODULUS for name, total in sums.items()}

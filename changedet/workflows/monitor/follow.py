@@ -24,12 +24,11 @@ from changedet.workflows.engine.workspace import block_bytes
 from changedet.workflows.inputs import open_dem, open_mask, open_truth
 from changedet.workflows.monitor.checks import Checked, check_date
 from changedet.workflows.monitor.extent import grid_over_area, meeting_area, share_on
-from changedet.workflows.monitor.files import Files
+from changedet.workflows.monitor.files import Files, open_date, origin_of, read_through
 from changedet.workflows.monitor.intake import Fetched, fetch, take_in
 from changedet.workflows.monitor.logbook import log_confirmed
 from changedet.workflows.monitor.matching import continue_track
 from changedet.workflows.monitor.migrate import make_current
-from changedet.workflows.monitor.origin import open_date, origin_of, read_through
 from changedet.workflows.monitor.schedule import Schedule
 from changedet.workflows.monitor.state import CHECKPOINT, State
 from changedet.workflows.options.settings import Settings
@@ -77,7 +76,7 @@ class Follower:
         run = self.running.enter_context(start_run(settings, grid, load, self.plan.files))
         # These are opened now, so that a bad file fails before the work.
         if settings.zones is not None:
-            from changedet.workflows.zones import open_zones
+            from changedet.workflows.outputs.zones import open_zones
 
             self.zones = open_zones(settings.zones, grid, outlined=settings.polygons)
             self.notes += self.zones.notes

@@ -24,13 +24,13 @@ from changedet.io.catalogue.passes import Pass
 from changedet.io.catalogue.surroundings import Surroundings
 from changedet.io.terrain import Terrain
 from changedet.workflows.engine.decide import BrightnessEvidence, decider_of, joined, rule_of
+from changedet.workflows.engine.floods import check_calibrated, fit_water, levels_of_date, slope_of
 from changedet.workflows.engine.observe import Observation, ReadStable, observe
 from changedet.workflows.engine.steps import judge_date
 from changedet.workflows.engine.workspace import Workspace
-from changedet.workflows.floods import check_calibrated, fit_water, levels_of_date, slope_of
 from changedet.workflows.inputs import load_of
 from changedet.workflows.monitor.decorrelation import measure_decorrelation
-from changedet.workflows.monitor.origin import box_sums, origin_of, read_through
+from changedet.workflows.monitor.files import box_sums, origin_of, read_through
 from changedet.workflows.monitor.pixels import Pixels
 from changedet.workflows.monitor.samples import Samples, read_samples, renew_kept
 from changedet.workflows.monitor.schedule import order_of

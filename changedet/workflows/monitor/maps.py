@@ -26,12 +26,12 @@ from changedet.detection.alerts.record import (
 from changedet.evaluation.confusion import Confusion
 from changedet.io.masks.labels import Labels
 from changedet.io.publish.writer import MapLayout
-from changedet.report.monitor import STATUS_KEY
-from changedet.workflows.floods import water_map
-from changedet.workflows.maps import class_layout, map_tags, water_layout
+from changedet.report.colours import STATUS_KEY
+from changedet.workflows.engine.floods import water_map
 from changedet.workflows.monitor.logbook import Logbook
 from changedet.workflows.monitor.pixels import AreaPixels
 from changedet.workflows.monitor.tally import tally
+from changedet.workflows.outputs.layouts import class_layout, map_tags, water_layout
 
 _last = threading.local()
 

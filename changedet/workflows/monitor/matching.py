@@ -10,8 +10,7 @@ from changedet.io.catalogue.listing import Failure
 from changedet.io.catalogue.passes import LONGEST_PASS, Pass
 from changedet.io.catalogue.tracks import PAIRED_CYCLE_DAYS
 from changedet.io.products.names import has_clock
-from changedet.workflows.monitor.files import Files
-from changedet.workflows.monitor.origin import names_of
+from changedet.workflows.monitor.files import Files, names_of
 from changedet.workflows.monitor.state import Date, State
 
 

@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 
 from changedet.core.arrays import Float32, UInt8
 from changedet.core.errors import ChangedetError
-from changedet.workflows.result import RunResult
+from changedet.workflows.outputs.result import RunResult
 
 _MOST_LISTED = 10
 

@@ -19,17 +19,21 @@ from changedet.io.publish.folder import SUMMARY, Stage, publish_folder
 from changedet.io.readers.source import is_path
 from changedet.workflows.monitor.files import Files
 from changedet.workflows.monitor.fixed import check_settings, fixed_settings
-from changedet.workflows.monitor.recovery import Earlier
-from changedet.workflows.monitor.register import Register
+from changedet.workflows.monitor.last_run import Earlier, Register
+from changedet.workflows.monitor.outputs.summary import (
+    add_news,
+    describe,
+    describe_idle,
+    is_current,
+)
 from changedet.workflows.monitor.result import Alerts, IncompleteError
 from changedet.workflows.monitor.schedule import Schedule, Scheduler
 from changedet.workflows.monitor.state import STATE, UNREPORTED, State
-from changedet.workflows.monitor.summary import add_news, describe, describe_idle, is_current
 from changedet.workflows.options import commands
 from changedet.workflows.options.keywords import Options
 from changedet.workflows.options.settings import Settings
+from changedet.workflows.outputs.summary import Call
 from changedet.workflows.searched_area import with_searched_area
-from changedet.workflows.summary import Call
 
 
 @commands.documented(commands.MONITOR)
@@ -106,10 +110,14 @@ def _work(
 ) -> dict[str, Any]:
     # These imports take longer than a run that finds nothing new.
     from changedet.workflows.monitor.follow import Follower
-    from changedet.workflows.monitor.grouping import list_alerts
-    from changedet.workflows.monitor.notices import write_notices
-    from changedet.workflows.monitor.outputs import draw, output_names, write_outputs
-    from changedet.workflows.monitor.published import Published
+    from changedet.workflows.monitor.outputs.grouping import list_alerts
+    from changedet.workflows.monitor.outputs.published import Published
+    from changedet.workflows.monitor.outputs.write import (
+        draw,
+        output_names,
+        write_notices,
+        write_outputs,
+    )
 
     settings = call.settings
     stage.protect([*plan.files, *(mask for _, mask in settings.masks if is_path(mask))])

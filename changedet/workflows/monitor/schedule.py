@@ -20,11 +20,17 @@ from changedet.io.catalogue.passes import Pass
 from changedet.io.paths import is_remote
 from changedet.io.products.names import time_text
 from changedet.workflows.monitor.extent import meeting_area
-from changedet.workflows.monitor.files import Files, Stamp, key_of
+from changedet.workflows.monitor.files import (
+    Files,
+    Stamp,
+    key_of,
+    names_of,
+    open_date,
+    read_through,
+)
 from changedet.workflows.monitor.fixed import differences
+from changedet.workflows.monitor.last_run import Register
 from changedet.workflows.monitor.matching import is_named, is_of, match_passes, recall
-from changedet.workflows.monitor.origin import names_of, open_date, read_through
-from changedet.workflows.monitor.register import Register
 from changedet.workflows.monitor.state import MOST_DATES, Date, State
 from changedet.workflows.options.settings import Settings
 

@@ -16,9 +16,9 @@ from changedet.detection.alerts.record import Records, is_displaced, is_lasting
 from changedet.detection.baseline import Baseline, forget
 from changedet.detection.decision.decider import Decider
 from changedet.detection.rule import Rule
+from changedet.workflows.engine.floods import Water
 from changedet.workflows.engine.observe import Comparison, Observation
 from changedet.workflows.engine.steps import learnt_from, with_channels
-from changedet.workflows.floods import Water
 from changedet.workflows.monitor.decorrelation import MARGIN, Decorrelation
 from changedet.workflows.monitor.pixels import CHART_POINT, Pixels
 from changedet.workflows.monitor.tally import tally

@@ -1,0 +1,1 @@
+"""``report.html``: one page for ``detect``, ``monitor`` and ``compare``."""

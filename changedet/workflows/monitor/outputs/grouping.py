@@ -1,0 +1,168 @@
+"""List the alerts of a state: group its pixels into events, give these ids, and find what is new.
+
+It takes three passes over the blocks. The first finds groups, which are then joined into events.
+The second measures the events and compares them with the last listing, which settles their ids.
+The third stores the entries of the events that are large enough, and all outputs come from those.
+"""
+
+import shutil
+from collections import Counter
+from dataclasses import dataclass
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+
+from changedet.core.arrays import Bool, Int64
+from changedet.core.geometry import Box
+from changedet.core.grid import Grid
+from changedet.detection.alerts import events
+from changedet.detection.alerts.entries import (
+    NEVER,
+    Entries,
+    or_never,
+    pixels_of,
+    places_of,
+)
+from changedet.detection.regions.table import RegionTable
+from changedet.execution.pool import Pool
+from changedet.workflows.monitor.logbook import AlertLog, Logbook
+from changedet.workflows.monitor.outputs.listing import Listing, areas_of, confirmed_ground
+from changedet.workflows.monitor.outputs.published import Published
+from changedet.workflows.monitor.state import LISTED, State
+from changedet.workflows.monitor.tally import tally
+
+
+def list_alerts(
+    pool: Pool, state: State, published: Published, min_size: int, scratch: Path
+) -> Listing:
+    """List the state's alerts into its folder. ``published`` is what the user was told last."""
+    assert state.grid is not None
+    shutil.rmtree(scratch, ignore_errors=True)
+    listed = Logbook(state.folder / LISTED, state.grid.shape)
+    work = _Blocks(state.grid, published, Logbook(scratch, state.grid.shape), listed)
+    blocks = listed.blocks
+
+    grouping = partial(work.group, AlertLog.of(state))
+    scene, numbers = events.group_scene(
+        list(pool.map(grouping, blocks, "grouping alerts")), min_size
+    )
+    count, is_confirmed = scene.groups.size, scene.groups["confirmed"] != NEVER
+    parts = [_Part(b, own, is_confirmed[own]) for b, own in zip(blocks, numbers, strict=True)]
+
+    table = RegionTable.joined(list(pool.map(work.measure, parts, "measuring alerts")))
+    table = table.merged(np.concatenate(numbers), count)
+    kept = np.flatnonzero(table.pixels >= min_size)
+    ids = np.zeros(count, np.int64)
+    ids[kept], merged = published.ids_for(table[kept])
+    layers = events.separate(scene)
+
+    news: Counter[str] = Counter()
+    monthly: dict[int, tuple[int, float]] = {}
+    labelled = [(part, ids[part.events], layers[part.events]) for part in parts]
+    for own_news, months in pool.map(work.store, labelled, "listing alerts"):
+        news.update(own_news)
+        for month, pixels, area in months:
+            pixels_so_far, area_so_far = monthly.get(month, (0, 0.0))
+            monthly[month] = pixels_so_far + pixels, area_so_far + area
+
+    kept = kept[np.argsort(ids[kept])]
+    last_id = int(ids.max(initial=published.last_id))
+    return Listing(listed, table[kept], ids[kept], layers[kept], merged, last_id, news, monthly)
+
+
+@dataclass(frozen=True, eq=False)
+class _Part:
+    """A block, with the event of each of its groups and whether that event is confirmed."""
+
+    block: Box
+    events: Int64
+    is_confirmed: Bool
+
+    def own_ground(self, entries: Entries) -> Bool:
+        """The entries that make up their event's area, given their groups as ``id``.
+
+        That leaves out a confirmed event's provisional rim, and a pixel's second entry in it.
+        """
+        group = entries["id"]
+        pairs = np.stack([places_of(entries), self.events[group]])
+        order = np.lexsort(pairs)
+        is_own = np.empty(entries.size, np.bool_)
+        is_own[order] = np.diff(pairs[:, order], prepend=-1).any(axis=0)
+        return np.asarray(is_own & ((entries["confirmed"] > 0) == self.is_confirmed[group]))
+
+
+@dataclass(frozen=True, eq=False)
+class _Blocks:
+    """The three passes. ``drafts`` holds the entries between them, with their group as ``id``."""
+
+    grid: Grid
+    published: Published
+    drafts: Logbook
+    listed: Logbook
+
+    def group(self, log: AlertLog, block: Box) -> events.Grouping:
+        entries = log.read(block)
+        grouping, entries["id"] = events.group_block(entries, block)
+        self.drafts.write(block, entries)
+        return grouping
+
+    def measure(self, part: _Part) -> RegionTable:
+        """A table of the block's groups."""
+        entries = self.drafts.read(part.block)
+        entries = entries[part.own_ground(entries)]
+        before, news = self.published.compare(entries, part.block)
+        areas = areas_of(entries, self.grid, part.block)
+        confirmed = or_never(entries["confirmed"])
+        sums = {
+            "area": areas,
+            "row": entries["row"],
+            "column": entries["column"],
+            "magnitude": entries["magnitude"].astype(np.float64),
+            "new pixels": news["confirmed"],
+            "new area": areas * news["confirmed"],
+        }
+        minima = {
+            "kind": entries["kind"],
+            "place": places_of(entries),
+            "left": entries["column"],
+            "-bottom": -entries["row"] - 1,
+            "-right": -entries["column"] - 1,
+            "onset": entries["onset"],
+            "confirmed": confirmed,
+            "-confirmed": -confirmed,
+        }
+        votes = {
+            "onset": entries["onset"],
+            "confirmed": confirmed,
+            "ended": or_never(entries["ended"]),
+            "confirmed id": before["id"] * (before["confirmed"] > 0),
+            "provisional id": before["id"] * (before["confirmed"] == 0),
+        }
+        group = entries["id"].astype(np.int64)
+        return RegionTable.of(group, part.events.size, sums, minima, votes)
+
+    def store(
+        self, labelled: tuple[_Part, Int64, Int64]
+    ) -> tuple[Counter[str], list[tuple[int, int, float]]]:
+        """Given the id and layer of each group. Returns the news, and the months' totals."""
+        part, ids, layers = labelled
+        block = part.block
+        entries = self.drafts.read(block)
+        entries["layer"] = layers[entries["id"]] * part.own_ground(entries)
+        entries["id"] = ids[entries["id"]]
+        entries = entries[entries["id"] > 0]
+        self.listed.write(block, entries)
+
+        news = self.published.compare(entries, block)[1]
+        masks = {name: np.zeros(block.shape, np.bool_) for name in news}
+        for name, mask in masks.items():
+            mask[pixels_of(entries[news[name]], block)] = True
+
+        confirmed = confirmed_ground(entries)
+        months, month = np.unique(confirmed["onset"] // 100, return_inverse=True)
+        pixels = np.bincount(month).tolist()
+        areas = np.bincount(month, areas_of(confirmed, self.grid, block)).tolist()
+        return tally(self.grid, block, masks), list(
+            zip(months.tolist(), pixels, areas, strict=True)
+        )

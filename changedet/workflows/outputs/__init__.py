@@ -1,0 +1,1 @@
+"""What several commands write: maps, regions, zones, the summary and the report."""

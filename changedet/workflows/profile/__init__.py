@@ -1,0 +1,1 @@
+"""``profile``: the places to measure, and their backscatter on every date."""
