@@ -18,7 +18,8 @@ import numpy as np
 from benchmarks.papers import print_table
 from changedet import detect, monitor
 from changedet.evaluation.confusion import Confusion
-from tests.scenes.coast import blots, coast, discs, planted, read, wide, write_series
+from tests.outputs import kappa, read_band
+from tests.scenes.coast import blots, coast, discs, planted, wide, write_series
 from tests.scenes.pairs import files_of, read_labelled
 from tests.scenes.variants import side_by_side
 
@@ -30,18 +31,12 @@ PAIRS = {
 COAST_DATES = {TUNING: range(12, 16), HELD_OUT: range(16, 20)}
 
 
-def kappa(found, truth):
-    """``truth`` has 0 and 1, and anything else where it is not known."""
-    labels = np.where(truth <= 1, truth.astype(np.int8), np.int8(-1))
-    return Confusion.of(found.astype(np.uint8), labels).kappa
-
-
 def watched(images, **options):
     """The maps of a watch, by name."""
     with tempfile.TemporaryDirectory() as folder:
         monitor(images, folder, **options)
         names = ("status", "first_onset", "confirmed")
-        return {name: read(Path(folder, f"{name}.tif")) for name in names}
+        return {name: read_band(Path(folder, f"{name}.tif")) for name in names}
 
 
 def myanmar(data):
@@ -50,7 +45,7 @@ def myanmar(data):
     with open(data / "series" / "myanmar_points.csv") as file:
         points = list(csv.DictReader(file))
     rows, columns = np.array([[int(p["row"]), int(p["col"])] for p in points]).T
-    truth = read(data / "series" / "myanmar_truth.tif")[rows, columns]
+    truth = read_band(data / "series" / "myanmar_truth.tif")[rows, columns]
     maps = watched(series)
     confirmed = maps["first_onset"][rows, columns] > 0
     event = detect(series, event="2016-12-01", dates="20140101/20170411", only="change")
@@ -82,7 +77,7 @@ def _delay(series, points, truth):
 
 
 def germany(data):
-    truth = read(data / "series" / "germany_corridor.tif")
+    truth = read_band(data / "series" / "germany_corridor.tif")
     maps = watched(data / "series" / "germany")
     lasting = np.mean(maps["status"][truth == 1] == 2)
     yield "Germany: corridor confirmed and lasting", TUNING, f"{lasting:.1%}"
@@ -92,7 +87,7 @@ def germany(data):
 
 def paddies(data):
     files = sorted((data / "series" / "paddies").iterdir())
-    truth = read(data / "series" / "paddies_water.tif")
+    truth = read_band(data / "series" / "paddies_water.tif")
     masks = {
         "images 7 and 10": detect([files[6], files[9]], only="change").change == 1,
         "`--event`": detect(files[:10], event="2000-08-01", only="change").change == 1,

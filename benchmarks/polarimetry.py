@@ -18,6 +18,7 @@ from benchmarks.speed import CHANGEDET, measure
 from changedet.core.geometry import Box
 from changedet.io.catalogue.assemble import open_stack
 from changedet.io.options import ReadOptions
+from tests.outputs import reported_kappa
 
 INCOHERENT = {"dates": 2, "correlation": 0, "changed_correlation": 0, "flux": 0.1}
 SCENES = {
@@ -54,8 +55,8 @@ def powers_of(files, folder):
     return copies
 
 
-def kappa(files, folder):
-    return changedet.detect(files, truth=folder / "truth.tif").summary["evaluation"]["kappa"]
+def scored(files, folder):
+    return reported_kappa(changedet.detect(files, truth=folder / "truth.tif"))
 
 
 def false_alarms(files):
@@ -70,12 +71,12 @@ def accuracy(folder, _):
     for name, options in SCENES.items():
         options = INCOHERENT | options | {"size": 400}
         files = simulated(folder, **options, change="phase")
-        scores = f"{kappa(files, folder):.2f} | {kappa(powers_of(files, folder), folder):.2f}"
+        scores = f"{scored(files, folder):.2f} | {scored(powers_of(files, folder), folder):.2f}"
         rates = false_alarms(simulated(folder, **options, change="none"))
         print(f"| {name} | {scores} | {rates} |", flush=True)
     for name, options in MAPS.items():
         options = options | {"units": "coherence", "size": 400, "changed_correlation": 0.09}
-        score = kappa(simulated(folder, **options), folder)
+        score = scored(simulated(folder, **options), folder)
         rates = false_alarms(simulated(folder, **options, change="none"))
         print(f"| {name} | {score:.2f} | | {rates} |", flush=True)
 

@@ -17,11 +17,11 @@ from pathlib import Path
 import numpy as np
 import rasterio
 
-from benchmarks.events import kappa, watched
+from benchmarks.events import watched
 from benchmarks.papers import print_table
 from benchmarks.speed import CHANGEDET, measure
+from tests.outputs import kappa, read_band
 from tests.scenes import series as scenes
-from tests.scenes.coast import read
 
 READ_ALL = "import sys, rasterio\nfor name in sys.argv[1:]: rasterio.open(name).read()"
 BASELINE = 8
@@ -108,7 +108,7 @@ def peer_table(data):
     methods = {"nrt's EWMA": ewma, "`monitor`": lambda files: watched(files)["first_onset"] > 0}
     for name, labels in (("myanmar", "myanmar_truth"), ("germany", "germany_corridor")):
         files = sorted((data / "series" / name).iterdir())
-        truth = read(data / "series" / f"{labels}.tif")
+        truth = read_band(data / "series" / f"{labels}.tif")
         for method, find in methods.items():
             find(files[: BASELINE + 2])  # Both compile on their first call.
             start = time.perf_counter()

@@ -1,13 +1,12 @@
 import gc
 import logging
 import signal
-from pathlib import Path
 
+import numpy as np
 import pytest
 
 from changedet.core.notes import logger
-
-REAL_DATA = Path(__file__).resolve().parents[2] / "shared" / "data"
+from tests.paths import REAL_DATA
 
 
 def pytest_collection_finish():
@@ -22,6 +21,17 @@ def real_data():
     if not REAL_DATA.is_dir():
         pytest.skip("the real data are not beside this checkout")
     return REAL_DATA
+
+
+@pytest.fixture
+def rng():
+    return np.random.default_rng(0)
+
+
+@pytest.fixture
+def in_tmp_path(tmp_path, monkeypatch):
+    """The test works in an empty folder of its own."""
+    monkeypatch.chdir(tmp_path)
 
 
 @pytest.fixture(autouse=True)

@@ -4,15 +4,14 @@ import glob
 import re
 import shlex
 import shutil
-from pathlib import Path
 
 import click
 import pytest
 
 import changedet
 from changedet.cli.main import program, run
+from tests.paths import ROOT
 
-ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
 each_page = pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 

@@ -10,6 +10,7 @@ import pytest
 
 import changedet
 from changedet.io.maps import read_whole
+from tests.outputs import summary_in
 
 FORMAT_1 = Path(__file__).parent / "stored" / "format1"
 IMAGES = [FORMAT_1 / "scene" / f"{date}.tif" for date in "IJK"]
@@ -101,7 +102,7 @@ def test_every_key_of_both_releases_is_still_written(tmp_path):
 def test_every_key_of_a_released_watch_is_still_written(tmp_path):
     stored = FORMAT_1.parent / "state1_tracks"
     folder = shutil.copytree(stored / "watch", tmp_path / "watch")
-    released = json.loads((folder / "summary.json").read_text())
+    released = summary_in(folder)
     summary = changedet.monitor(stored / "later", folder, baseline=4, polygons=True).summary
     entries = {path for path in key_paths(released) if path[:2] == ("notes", "[]")}
     assert not set(key_paths(released)) - entries - set(key_paths(summary))

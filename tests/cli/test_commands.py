@@ -1,17 +1,16 @@
-import json
 import subprocess
 import sys
-from pathlib import Path
 
 import click
 import pytest
 
 import changedet
 from changedet.cli.main import COMMANDS, program, run
+from tests.outputs import summary_in
+from tests.paths import SAMPLE_DATA
 
-SAMPLE = Path(__file__).parents[2] / "sample_data"
-IMAGES = [str(SAMPLE / f"{date}.tif") for date in "IJK"]
-TRUTH = ["--truth", str(SAMPLE / "truth.tif")]
+IMAGES = [str(SAMPLE_DATA / f"{date}.tif") for date in "IJK"]
+TRUTH = ["--truth", str(SAMPLE_DATA / "truth.tif")]
 
 
 @pytest.mark.parametrize(
@@ -101,7 +100,7 @@ def test_help_imports_nothing_slow():
 def test_the_command_line_displaces_a_rival_from_the_environment(tmp_path, monkeypatch, capsys):
     monkeypatch.setenv("CHANGEDET_THRESHOLD", "0.5")
     assert run(["detect", *IMAGES, "--pfa", "0.01", "-o", str(tmp_path)]) == 0
-    settings = json.loads((tmp_path / "summary.json").read_text())["settings"]
+    settings = summary_in(tmp_path)["settings"]
     assert (settings["threshold"], settings["pfa"]) == (None, 0.01)
     monkeypatch.setenv("CHANGEDET_WINDOW", "4")
     assert run(["detect", *IMAGES, "-o", str(tmp_path)]) == 2

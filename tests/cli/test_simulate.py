@@ -1,6 +1,4 @@
-import json
 import shlex
-from pathlib import Path
 
 import numpy as np
 import pytest
@@ -9,8 +7,8 @@ import rasterio
 from changedet.cli.main import run
 from changedet.core.errors import InputError
 from changedet.workflows.simulate import SimulateOptions, simulate
-
-SAMPLE = Path(__file__).resolve().parents[2] / "sample_data"
+from tests.outputs import summary_in
+from tests.paths import SAMPLE_DATA
 
 
 def read(path):
@@ -28,7 +26,7 @@ def test_files_hold_the_arrays_with_their_units_and_place(tmp_path, units, dtype
     with rasterio.open(tmp_path / "K.tif") as dataset:
         assert (dataset.dtypes[0], dataset.crs.to_epsg()) == (dtype, 32735)
         assert dataset.tags().items() >= {"units": units, "simulated_seed": "5"}.items()
-    summary = json.loads((tmp_path / "summary.json").read_text())
+    summary = summary_in(tmp_path)
     assert summary["pixels"] == {"valid": (truth >= 0).sum(), "changed": (truth == 1).sum()}
 
 
@@ -69,10 +67,12 @@ def test_help_explains_every_option():
 
 def test_the_command_in_the_samples_readme_remakes_it(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    line = (SAMPLE / "README.md").read_text().splitlines()[-1]
+    line = (SAMPLE_DATA / "README.md").read_text().splitlines()[-1]
     assert run(shlex.split(line)[1:]) == 0
     for name in ("I.tif", "J.tif", "K.tif", "truth.tif"):
-        np.testing.assert_array_equal(read(tmp_path / "sample_data" / name), read(SAMPLE / name))
+        np.testing.assert_array_equal(
+            read(tmp_path / "sample_data" / name), read(SAMPLE_DATA / name)
+        )
 
 
 @pytest.mark.parametrize("options", ["--size 3x4x5", "--size 0", "--size 1.5", "--flux 50000"])

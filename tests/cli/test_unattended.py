@@ -1,7 +1,5 @@
 """The program as cron and Make meet it: real processes, full disks and signals."""
 
-import hashlib
-import json
 import os
 import re
 import resource
@@ -22,8 +20,9 @@ from changedet.workflows.correlate import correlate
 from changedet.workflows.detect.run import detect
 from tests.io import forms
 from tests.io.files import power, save, save_dates
+from tests.outputs import contents, summary_in
+from tests.paths import ROOT
 
-ROOT = Path(__file__).parents[2]
 BIN = Path(sys.executable).parent
 AUTOMATION = (ROOT / "docs/automation.md").read_text()
 
@@ -42,13 +41,6 @@ def finish(process):
 
 def call(*arguments, **keywords):
     return finish(start(*arguments, **keywords))
-
-
-def digests(folder):
-    return {
-        path.name: path.is_file() and hashlib.sha256(path.read_bytes()).hexdigest()
-        for path in folder.iterdir()
-    }
 
 
 def capped(size):
@@ -106,20 +98,20 @@ def test_every_form_gives_the_same_map(tmp_path, form):
 )
 def test_a_full_disk_spares_the_old_map(images, tmp_path, share, options):
     target = correlate(images, tmp_path / "r.tif", **options)
-    before = digests(tmp_path)
+    before = contents(tmp_path)
     flags = ["--cog"] if "cog" in options else ["-j", options["jobs"]]
     cap = capped(share * target.stat().st_size)
     printed, status = call("correlate", *images, "-qo", target, *flags, preexec_fn=cap)
-    assert (status, digests(tmp_path)) == (1, before)
+    assert (status, contents(tmp_path)) == (1, before)
     assert re.fullmatch(f"changedet: error: Cannot write {target}: File too large.*\n", printed)
 
 
 @pytest.mark.parametrize("share", [0.1, 0.5, 0.999])
 def test_a_full_disk_spares_the_old_folder(images, out, share):
-    before = digests(out)
+    before = contents(out)
     cap = capped(share * (out / "ratio.tif").stat().st_size)
     printed, status = call("detect", *images, "-qo", out, "-w", 3, preexec_fn=cap)
-    assert (status, digests(out)) == (1, before)
+    assert (status, contents(out)) == (1, before)
     assert re.fullmatch("changedet: error: Cannot write .*File too large.*\n", printed)
 
 
@@ -133,26 +125,26 @@ def test_a_full_disk_spares_the_old_folder(images, out, share):
     ],
 )
 def test_a_signal_leaves_the_earlier_results_and_nothing_else(images, out, stop, moment):
-    before = digests(out)
+    before = contents(out)
     process = start("detect", *images, "-qo", out, start_new_session=True)
     wait_until_staged(process, out, moment)
     process.send_signal(stop)
     assert finish(process) == (f"changedet: error: stopped by {stop.name}\n", 128 + stop)
-    assert digests(out) == before
+    assert contents(out) == before
     with pytest.raises(ProcessLookupError):  # No worker is left in its process group.
         os.killpg(process.pid, 0)
 
 
 @pytest.mark.parametrize("moment", ["new/correlation.tif", "new/change.tif"])
 def test_the_run_after_a_kill_cleans_up(images, out, moment):
-    before = digests(out)
+    before = contents(out)
     process = start("detect", *images, "-qo", out)
     wait_until_staged(process, out, moment)
     process.kill()
     finish(process)
-    assert digests(out) == before | {".changedet-run": False}
+    assert contents(out) == before | {".changedet-run": None}
     detect(images, out)
-    assert set(digests(out)) == set(before)
+    assert set(contents(out)) == set(before)
 
 
 def test_a_second_run_on_one_folder_stops_and_the_first_finishes(images, out):
@@ -164,13 +156,13 @@ def test_a_second_run_on_one_folder_stops_and_the_first_finishes(images, out):
     finally:
         first.send_signal(signal.SIGCONT)
     assert (status, "Another run is writing" in printed, finish(first)) == (1, True, ("", 0))
-    assert json.loads((out / "summary.json").read_text())["settings"]["window"] == 7
+    assert summary_in(out)["settings"]["window"] == 7
 
 
 def test_options_come_from_the_environment_and_the_command_line_wins(images, out):
     settings = {"CHANGEDET_WINDOW": "7", "CHANGEDET_LOOKS": "9", "CHANGEDET_QUIET": "1"}
     assert call("detect", *images, "-o", out, "--looks", 2, env=os.environ | settings) == ("", 0)
-    used = json.loads((out / "summary.json").read_text())["settings"]
+    used = summary_in(out)["settings"]
     assert (used["window"], used["looks"]) == (7, 2)
 
 

@@ -6,7 +6,6 @@ import pty
 import signal
 import subprocess
 import sys
-from pathlib import Path
 
 import pytest
 import rasterio
@@ -14,8 +13,7 @@ import rasterio
 from changedet.core.signals import uninterrupted
 from changedet.io.gdal import gdal_call, gdal_runtime
 from changedet.io.publish.folder import publish_file
-
-SAMPLE = [str(Path(__file__).parents[2] / f"sample_data/{date}.tif") for date in "IJK"]
+from tests.paths import TRIPLET
 
 # The program, which signals itself on entering MOMENT from CALLER once the file AFTER is staged.
 PROGRAM = """
@@ -66,13 +64,13 @@ def signalled(folder, moment, *arguments):
     ids=["between GDAL environments", "leaving a block", "in a finaliser", "among the renames"],
 )
 def test_the_program_stops_cleanly(tmp_path, moment):
-    arguments = ["detect", *SAMPLE, "-q", "-j2", "--tile-size=64"]
+    arguments = ["detect", *TRIPLET, "-q", "-j2", "--tile-size=64"]
     assert signalled(tmp_path, moment, *arguments) == (143, STOPPED)
     assert list(tmp_path.iterdir()) == []
 
 
 def test_a_batch_does_not_take_a_signal_for_a_failed_job(tmp_path):
-    rows = [["name", "before", "after"], ["first", *SAMPLE[:2]], ["second", *SAMPLE[:2]]]
+    rows = [["name", "before", "after"], ["first", *TRIPLET[:2]], ["second", *TRIPLET[:2]]]
     (tmp_path / "jobs.csv").write_text("".join(",".join(row) + "\n" for row in rows))
     moment = ("RasterWriter.append", "", "score.tif", "in_code_that_replaces_errors")
     assert signalled(tmp_path, moment, "batch", "jobs.csv", "-q") == (143, STOPPED)
@@ -82,7 +80,7 @@ def test_a_batch_does_not_take_a_signal_for_a_failed_job(tmp_path):
 def test_a_terminal_loses_its_progress_bar_and_verbose_shows_where(tmp_path):
     screen, terminal = pty.openpty()
     moment = ("RasterWriter.append", "", "correlation.tif", "directly")
-    command = [sys.executable, "-c", PROGRAM, *moment, "detect", *SAMPLE, "-vo", "out"]
+    command = [sys.executable, "-c", PROGRAM, *moment, "detect", *TRIPLET, "-vo", "out"]
     shown = b""
     with subprocess.Popen([*command, "--tile-size=64"], cwd=tmp_path, stderr=terminal) as process:
         os.close(terminal)

@@ -6,6 +6,7 @@ import pytest
 
 from changedet.core.errors import InputError
 from changedet.detection import classes
+from tests.outputs import warnings_of
 from tests.scenes.pairs import Labelled, plain, simulated
 
 RULES = [
@@ -16,10 +17,6 @@ RULES = [
     {"pfa": 0.01},
     {"threshold": 0.4},
 ]
-
-
-def warnings_of(found):
-    return " ".join(note["text"] for note in found.summary["notes"] if note["kind"] == "warning")
 
 
 def speckle(shape, looks=4, seed=0):
@@ -115,7 +112,7 @@ def test_an_offset_is_reported_and_is_not_change():
     gain[:100, :100] -= 8
     found = pair_with(gain).detect()
     assert found.summary["decision"]["offset_db"] == pytest.approx(3, abs=0.1)
-    assert "3.0 dB brighter" in warnings_of(found)
+    assert any("3.0 dB brighter" in text for text in warnings_of(found))
     assert np.mean(found.change != (gain < 0)) < 0.01
 
 
@@ -127,7 +124,9 @@ def test_correlation_falls_silent_where_unchanged_ground_has_none():
     assert "already low" in both.summary["decision"]["correlation"]["silent_because"]
     assert both.summary["decision"]["decided_by"]["brightness"] == both.change.sum()
     np.testing.assert_array_equal(both.score, scene.detect(evidence="brightness").score)
-    assert "can hardly be seen" in warnings_of(scene.detect(evidence="correlation"))
+    assert any(
+        "can hardly be seen" in text for text in warnings_of(scene.detect(evidence="correlation"))
+    )
 
 
 def test_featureless_ground_among_textured_is_not_change():

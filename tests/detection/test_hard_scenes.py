@@ -8,6 +8,7 @@ from scipy import ndimage
 
 from changedet.detection import classes
 from changedet.detection.cells import CELL
+from tests.outputs import notes_of
 from tests.scenes.pairs import (
     DISPLACED,
     FAINT,
@@ -78,7 +79,7 @@ def test_a_change_on_the_last_date_alone_is_found_and_named():
     earlier = np.random.default_rng(1).gamma(4, 1 / 4, (3, 300, 300))
     found = replace(scene, images=np.concatenate([earlier, scene.images])).detect()
     assert scene.kappa(found) > 0.9
-    assert any("only on the last date" in note["text"] for note in found.summary["notes"])
+    assert "only on the last date" in notes_of(found)
 
 
 @pytest.mark.parametrize(("patch_db", "event_db"), [(4, 15), (-4, -15), (-6, 12)])
@@ -94,7 +95,7 @@ def test_a_scene_that_is_mostly_flooded(share):
     scene = mostly_flooded(share)
     found = scene.detect()
     assert scene.kappa(found) > 0.95
-    assert any("ambiguous which ground changed" in note["text"] for note in found.summary["notes"])
+    assert "ambiguous which ground changed" in notes_of(found)
 
 
 @pytest.mark.parametrize("forest", [0.2, 0.5, 0.7])

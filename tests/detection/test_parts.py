@@ -15,11 +15,6 @@ from changedet.estimators.ratio import MAX_RATIO_DB, local_amplitude, window_rat
 from changedet.estimators.smoothing import dilate, local_mean, reach, smooth
 
 
-@pytest.fixture
-def rng():
-    return np.random.default_rng(0)
-
-
 @pytest.mark.parametrize("sigma", [0.6, 2.0, 6.0])
 @pytest.mark.parametrize("shape", [(1, 1), (3, 50), (41, 37)])
 def test_local_mean_is_a_normalised_gaussian_filter(rng, sigma, shape):

@@ -8,6 +8,7 @@ from scipy import ndimage
 import changedet
 from changedet.core.geometry import tiles
 from tests.io.files import pixels, power, said, scene_of, units
+from tests.outputs import notes_of
 
 SHAPE = (128, 160)
 ROW, COLUMN = np.indices(SHAPE)
@@ -150,4 +151,4 @@ def test_the_blurred_edge_of_a_change_in_filtered_images_is_not_decorrelated():
     dates[1][np.hypot(ROW - 60, COLUMN - 70) < 25] /= 4
     found = changedet.detect(ndimage.uniform_filter(dates, (1, 9, 9)), units="power")
     assert set(np.unique(found.kind)) == {0, 2}
-    assert any("speckle-filtered" in note["text"] for note in found.summary["notes"])
+    assert "speckle-filtered" in notes_of(found)

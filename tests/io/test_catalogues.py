@@ -1,7 +1,6 @@
 """STAC items as inputs, and the search that finds them, against servers on loopback."""
 
 import copy
-import hashlib
 import json
 import pickle
 import time
@@ -42,6 +41,7 @@ from tests.io.catalogues import (
 )
 from tests.io.files import said, save
 from tests.io.server import serving
+from tests.outputs import contents
 
 EXPECTED = POWER.swapaxes(0, 1).copy()
 EXPECTED[(..., *SHADOW)] = np.nan
@@ -75,11 +75,6 @@ def read(images):
 def search(root, collection="any", output="items.json", **options):
     options = {"bounds": AROUND, "dates": PERIOD} | options
     return changedet.search(root, output, collection=collection, **options)
-
-
-def digests(folder):
-    files = filter(Path.is_file, Path(folder).rglob("*"))
-    return {file: hashlib.sha256(file.read_bytes()).digest() for file in files}
 
 
 def test_real_scenes_behind_a_real_api_give_the_mask_of_the_files(server, real_data, monkeypatch):
@@ -314,7 +309,7 @@ def test_a_nightly_job_fetches_only_new_dates_and_survives_every_failure(server,
     assert not [line for line in server.requests if ".tif" in line]
 
     items += series(opera, server, [3])
-    before = digests("watch") | {"items": Path("items.json").read_bytes()}
+    before = contents("watch") | {"items": Path("items.json").read_bytes()}
     for fault, cause in [(500, "HTTP status 500"), (401, "login was refused")]:
         server.fault = lambda *_, fault=fault: fault
         with pytest.raises(InputError, match=cause):
@@ -331,7 +326,7 @@ def test_a_nightly_job_fetches_only_new_dates_and_survives_every_failure(server,
         monkeypatch.setenv("GDAL_HTTP_MAX_RETRY", "1")
         with pytest.raises(InputError, match=cause):
             changedet.monitor("items.json", "watch")
-        assert digests("watch") == before
+        assert contents("watch") == before
 
     server.fault = lambda *_: None
     server.requests.clear()

@@ -11,10 +11,7 @@ MAPS = np.random.default_rng(0).beta(6, 3, (2, 48, 64)).astype(np.float32)
 PAIRS = [("20240502", "20240514"), ("20240514", "20240526")]
 HYP3 = "S1AA_{}T051012_{}T051012_VVP012_INT80_G_ueF_1A2B"
 
-
-@pytest.fixture(autouse=True)
-def _in_an_empty_folder(tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
+pytestmark = pytest.mark.usefixtures("in_tmp_path")
 
 
 def maps(pattern, values=MAPS, **profile):

@@ -21,10 +21,7 @@ VV = (0.5 + 0.4j) * HH + 0.7 * _own
 LEXICOGRAPHIC = (HH, np.sqrt(2) * HV, VV)
 PAULI = np.array([HH + VV, HH - VV, 2 * HV]) / np.sqrt(2)
 
-
-@pytest.fixture(autouse=True)
-def _in_an_empty_folder(tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
+pytestmark = pytest.mark.usefixtures("in_tmp_path")
 
 
 def term(first, second):

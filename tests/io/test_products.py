@@ -27,10 +27,7 @@ FLAGGED = np.indices(SHAPE).sum(axis=0) < 12
 COLOURS = np.random.default_rng(0).integers(0, 256, (3, *SHAPE), np.uint8)
 X, Y = 740_005.0 + 10 * np.arange(COLUMNS), 9_829_995.0 - 10 * np.arange(ROWS)
 
-
-@pytest.fixture(autouse=True)
-def _in_an_empty_folder(tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
+pytestmark = pytest.mark.usefixtures("in_tmp_path")
 
 
 def write(name, array, names=None, **profile):

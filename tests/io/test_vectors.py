@@ -8,7 +8,6 @@ import pytest
 import shapely
 from affine import Affine
 from numpy.testing import assert_array_equal
-from rasterio import warp
 from rasterio.crs import CRS
 
 from changedet.core.errors import InputError
@@ -17,21 +16,13 @@ from changedet.core.grid import WGS84, Grid
 from changedet.io.masks.labels import files_of, open_labels
 from tests.io.files import said, save
 from tests.io.server import serving
-from tests.io.vectors import GRID, burnt, on_ground, save_vector
+from tests.io.vectors import GRID, burnt, centres_in_degrees, on_ground, save_vector
 
 FIELD = shapely.Point(50.2, 40.1).buffer(30).difference(shapely.box(40, 30, 55, 45))
 
 
 def marked(source, grid=GRID):
     return open_labels(source, grid).read(Box.whole(grid.shape)) == 1
-
-
-def centres_in_degrees(grid):
-    rows, columns = np.indices(grid.shape).reshape(2, -1) + 0.5
-    x, y = np.reshape(
-        warp.transform(grid.crs, WGS84, *grid.locate(rows, columns)), (2, *grid.shape)
-    )
-    return (x + 180) % 360 - 180, y
 
 
 @pytest.mark.parametrize(

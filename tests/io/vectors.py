@@ -8,7 +8,7 @@ import shapely
 from rasterio import features, warp
 from rasterio.crs import CRS
 
-from changedet.core.grid import Grid
+from changedet.core.grid import WGS84, Grid
 from tests.io.files import TRANSFORM
 
 GRID = Grid((96, 120), CRS.from_epsg(32735), TRANSFORM)
@@ -39,3 +39,11 @@ def save_vector(path, shapes, crs="EPSG:4326", columns=None, **options):
     with warnings.catch_warnings(action="ignore"):
         pyogrio.raw.write(path, wkb, values, list(columns), nulls, crs=crs, **options)
     return str(path)
+
+
+def centres_in_degrees(grid):
+    rows, columns = np.indices(grid.shape).reshape(2, -1) + 0.5
+    x, y = np.reshape(
+        warp.transform(grid.crs, WGS84, *grid.locate(rows, columns)), (2, *grid.shape)
+    )
+    return (x + 180) % 360 - 180, y

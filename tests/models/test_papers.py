@@ -7,11 +7,6 @@ from tests.models.papers import fields, series, sinar
 from tests.models.samplers import sample_markov
 
 
-@pytest.fixture
-def rng():
-    return np.random.default_rng(0)
-
-
 def test_table_1_at_100_series(rng):
     ours = series.spread(1, 100, 300, rng)
     assert ours.failures == 0

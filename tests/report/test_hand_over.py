@@ -1,13 +1,11 @@
 """What a reader of a flood's report sees: the sentence, the map, the zones and the pictures."""
 
 import base64
-import csv
 import io
 import json
 import re
 import shutil
 import subprocess
-from pathlib import Path
 
 import numpy as np
 import pytest
@@ -16,8 +14,9 @@ from PIL import Image
 from rasterio import warp
 
 import changedet
+from tests.outputs import rows_of
+from tests.paths import SAMPLE_DATA
 
-DISTRICTS = Path(__file__).parents[2] / "sample_data" / "districts.geojson"
 TITLE = "Flood of <b>March</b> & April"
 NAME = "</td><i>Ünter & Ober"
 
@@ -30,7 +29,7 @@ def flood(tmp_path_factory):
     changedet.simulate(
         folder / "in", size=(200, 240), dates=6, start="2024-01-05", onset=4, **scene
     )
-    zones = json.loads(DISTRICTS.read_text())
+    zones = json.loads((SAMPLE_DATA / "districts.geojson").read_text())
     zones["features"][0]["properties"]["name"] = NAME
     (folder / "zones.geojson").write_text(json.dumps(zones))
     return changedet.detect(
@@ -44,7 +43,7 @@ def flood(tmp_path_factory):
     ), folder / "out"
 
 
-def pixels_of(locator):
+def picture_in(locator):
     data = base64.b64decode(locator.get_attribute("src").partition(",")[2])
     return np.asarray(Image.open(io.BytesIO(data)).convert("RGBA"))
 
@@ -97,9 +96,9 @@ def test_an_id_on_the_map_is_that_of_the_polygon_and_leads_to_its_pictures(visit
     assert f"Region {largest['id']}: {largest['area_m2'] / 1e4:.3g} ha, darker" in card.inner_text()
     assert "mean of 4 dates, 2024-01-05 to 2024-02-10" in card.inner_text()
 
-    change = pixels_of(card.get_by_alt_text("Change", exact=True)).astype(int)
+    change = picture_in(card.get_by_alt_text("Change", exact=True)).astype(int)
     darkened = change[..., 2] - change[..., 0] > 80
-    before, after = (pixels_of(card.get_by_alt_text(name))[..., 2] for name in ("Before", "After"))
+    before, after = (picture_in(card.get_by_alt_text(name))[..., 2] for name in ("Before", "After"))
     assert darkened.mean() > 0.05
     assert np.median(after[darkened]) < np.median(before[darkened]) - 80
     assert np.median(after[~darkened]) == pytest.approx(np.median(before[~darkened]), abs=10)
@@ -107,8 +106,7 @@ def test_an_id_on_the_map_is_that_of_the_polygon_and_leads_to_its_pictures(visit
 
 def test_zones_are_outlined_and_listed_by_their_change(visit, flood):
     _, folder = flood
-    with open(folder / "zones.csv", encoding="utf-8") as file:
-        zones = sorted(csv.DictReader(file), key=lambda row: -float(row["changed_area_m2"]))
+    zones = sorted(rows_of(folder / "zones.csv"), key=lambda row: -float(row["changed_area_m2"]))
     page = visit(folder)
     rows = page.locator("section", has=page.get_by_role("heading", name="Zones")).locator(
         "tbody tr"
@@ -117,7 +115,7 @@ def test_zones_are_outlined_and_listed_by_their_change(visit, flood):
     assert first[:2] == [NAME, f"{float(zones[0]['changed_area_m2']) / 1e4:.3g} ha"]
     assert rows.count() == len(zones)
 
-    drawn = pixels_of(page.locator("img.zones"))[..., 3]
+    drawn = picture_in(page.locator("img.zones"))[..., 3]
     zoom = drawn.shape[1] / 240
     assert drawn[round(160 * zoom), round(215 * zoom)]  # Where the four districts meet.
     assert not drawn[round(80 * zoom), round(100 * zoom)]
@@ -145,11 +143,10 @@ def test_thousands_of_buildings_are_ranked_by_their_score(visit, tmp_path):
     rows, columns = np.indices((100, 100)) // 2
     footprints = (1 + rows * 50 + columns).astype(np.uint16)
     changedet.detect(images, tmp_path, zones=footprints, report=True)
-    with open(tmp_path / "zones.csv") as file:
-        worst = max(csv.DictReader(file), key=lambda row: float(row["mean_score"]))
+    worst = max(rows_of(tmp_path / "zones.csv"), key=lambda row: float(row["mean_score"]))
     page = visit(tmp_path)
     assert page.locator("tbody td").first.inner_text() == f"zone {worst['zone']}"
-    assert 0 < np.mean(pixels_of(page.locator("img.zones"))[..., 3] > 0) < 0.05
+    assert 0 < np.mean(picture_in(page.locator("img.zones"))[..., 3] > 0) < 0.05
 
 
 def test_an_event_given_too_early_still_shows_when_and_how_much(visit, flood, tmp_path):

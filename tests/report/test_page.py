@@ -1,7 +1,6 @@
 """The reports, as a browser shows them."""
 
 import io
-import json
 import shlex
 
 import numpy as np
@@ -11,6 +10,7 @@ from PIL import Image
 from changedet.cli.main import run
 from changedet.report.page.markup import tag, write_page
 from changedet.workflows.simulate import simulate
+from tests.outputs import summary_in
 
 AWKWARD = 'a&b <img src=x> "it\'s"'
 
@@ -27,10 +27,6 @@ def runs(tmp_path_factory):
     return folder
 
 
-def summary_of(folder):
-    return json.loads((folder / "summary.json").read_text())
-
-
 def seen(page):
     return np.asarray(Image.open(io.BytesIO(page.locator(".stage").screenshot())).convert("RGB"))
 
@@ -43,7 +39,7 @@ def test_page_fits_and_shows_its_pictures_notes_and_file_names(visit, runs, comm
     assert page.evaluate("[...document.images].every(image => image.naturalWidth > 0)")
     text = page.inner_text("main")
     assert f"{AWKWARD}/I.tif" in text
-    notes = summary_of(runs / command)["notes"]
+    notes = summary_in(runs / command)["notes"]
     assert notes
     assert all(note["text"] in text for note in notes)
 
@@ -64,7 +60,7 @@ def test_slider_trades_one_date_for_the_other(visit, runs):
 def test_change_overlay_covers_the_changed_share(visit, runs):
     page = visit(runs / "detect")
     page.get_by_label("Opacity").fill("100")
-    pixels = summary_of(runs / "detect")["pixels"]
+    pixels = summary_in(runs / "detect")["pixels"]
     blue = (seen(page) == (0, 114, 178)).all(axis=2).mean()
     assert blue == pytest.approx(pixels["darker"] / pixels["total"], rel=0.1)
     page.get_by_label("Correlation").check()
@@ -73,7 +69,7 @@ def test_change_overlay_covers_the_changed_share(visit, runs):
 
 def test_a_listed_region_is_framed_on_the_map(visit, runs):
     page = visit(runs / "detect")
-    region = summary_of(runs / "detect")["regions"]["largest"][1]
+    region = summary_in(runs / "detect")["regions"]["largest"][1]
     page.get_by_role("link", name=f"Region {region['id']}", exact=True).click()
     frame, stage = (page.locator(name).bounding_box() for name in (".frame:visible", ".stage"))
     box = region["box"]
@@ -84,7 +80,7 @@ def test_a_listed_region_is_framed_on_the_map(visit, runs):
 def test_the_command_on_the_page_repeats_the_run(visit, runs, tmp_path):
     words = shlex.split(visit(runs / "detect").inner_text("pre"))
     assert run([*words[1:], "-o", str(tmp_path)]) == 0
-    assert summary_of(tmp_path)["pixels"] == summary_of(runs / "detect")["pixels"]
+    assert summary_in(tmp_path)["pixels"] == summary_in(runs / "detect")["pixels"]
 
 
 def test_markup_and_undecodable_names_stay_text(visit, tmp_path):
@@ -96,6 +92,6 @@ def test_markup_and_undecodable_names_stay_text(visit, tmp_path):
 
 
 def test_the_page_says_which_evidence_decided(visit, runs):
-    summary = summary_of(runs / "detect")
+    summary = summary_in(runs / "detect")
     share = summary["decision"]["decided_by"]["brightness"] / summary["pixels"]["changed"]
     assert f"found by brightness ({share:.1%})" in visit(runs / "detect").inner_text("main")

@@ -43,7 +43,7 @@ def preview(shape, level=1.0, dates=3):
     return Preview(shape, np.stack([values] * dates), values, values, kind, kind)
 
 
-def pixels_of(path, colour):
+def count_of_colour(path, colour):
     with Image.open(path) as image:
         return np.count_nonzero((np.asarray(image.convert("RGBA")) == to_rgba(colour)).all(axis=-1))
 
@@ -51,15 +51,15 @@ def pixels_of(path, colour):
 @pytest.mark.parametrize("shape", [(200, 100), (60, 1000), (1000, 12), (2, 2)])
 def test_quicklook_shows_change_and_nodata_in_proportion(tmp_path, shape):
     write_detect_quicklook(tmp_path / "q.png", preview(shape), SUMMARY)
-    brighter = pixels_of(tmp_path / "q.png", "#e69f00")
-    nodata = pixels_of(tmp_path / "q.png", pictures.NODATA_COLOUR)
+    brighter = count_of_colour(tmp_path / "q.png", "#e69f00")
+    nodata = count_of_colour(tmp_path / "q.png", pictures.NODATA_COLOUR)
     assert nodata / brighter == pytest.approx(6 * 0.5 / 0.25, rel=0.1)
 
 
 @pytest.mark.parametrize("level", [0, np.nan, np.inf, 1e-20])
 def test_quicklook_survives_a_scene_with_nothing_to_stretch(tmp_path, level):
     write_detect_quicklook(tmp_path / "q.png", preview((1, 9), level, dates=2), SUMMARY)
-    assert pixels_of(tmp_path / "q.png", pictures.NODATA_COLOUR) > 0
+    assert count_of_colour(tmp_path / "q.png", pictures.NODATA_COLOUR) > 0
 
 
 def test_dates_share_a_stretch_that_outliers_do_not_move():
@@ -85,7 +85,7 @@ def test_roc_plot_draws_every_estimator(tmp_path):
     }
     curves = [Curve(name, w, t.auc, t.curve()) for name, t in tallies.items() for w in (3, 5)]
     write_roc_plot(tmp_path / "roc.png", curves)
-    assert all(pixels_of(tmp_path / "roc.png", colour) > 500 for colour, _ in STYLES.values())
+    assert all(count_of_colour(tmp_path / "roc.png", colour) > 500 for colour, _ in STYLES.values())
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="other systems keep settings elsewhere")

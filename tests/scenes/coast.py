@@ -7,20 +7,17 @@ import numpy as np
 import rasterio
 from scipy import ndimage
 
+from tests.outputs import read_band
+
 CHIPS = ("land", "town", "darkening", "sea_a", "sea_b")
 BANDS = ("VV", "VH")
 SHAPE, LAND_COLUMNS = (100, 500), 300
 
 
-def read(path: Path) -> np.ndarray:
-    with rasterio.open(path) as dataset:
-        return dataset.read(1)
-
-
 def coast(data: Path) -> tuple[np.ndarray, list[datetime]]:
     """The five chips side by side, as (bands, dates, rows, cols) power, and their dates."""
     files = [[sorted((data / "stacks" / chip).glob(f"*_{b}.tif")) for b in BANDS] for chip in CHIPS]
-    power = np.concatenate([[[*map(read, band)] for band in chip] for chip in files], axis=-1)
+    power = np.concatenate([[[*map(read_band, band)] for band in chip] for chip in files], axis=-1)
     return power, [datetime.fromisoformat(path.name[:8]) for path in files[0][0]]
 
 

@@ -15,6 +15,7 @@ from changedet.io.masks.labels import open_labels
 from changedet.io.options import ReadOptions
 from changedet.models.simulator.scenes import render
 from changedet.models.simulator.settings import Simulation
+from tests.outputs import kappa
 
 
 @dataclass(frozen=True)
@@ -36,7 +37,7 @@ class Labelled:
         return detect(images, units=units, looks=self.looks, **options)
 
     def kappa(self, found):
-        return Confusion.of(found.change, self.truth.astype(np.int8)).kappa
+        return kappa(found.change, self.truth)
 
     def false_alarms(self, found):
         """The share flagged of the unchanged pixels whose 5 x 5 window holds no change."""

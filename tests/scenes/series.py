@@ -10,6 +10,7 @@ from affine import Affine
 from scipy import ndimage
 
 import changedet
+from tests.outputs import kappa, read_band
 
 BANDS = ("VV", "VH")
 CHIPS = ("land", "town", "darkening", "sea_a", "sea_b")
@@ -46,17 +47,15 @@ def day_number(time: datetime) -> int:
 
 def chips(stacks: Path) -> list[tuple[datetime, np.ndarray]]:
     """The real chips side by side: three of land, then two of sea."""
-
-    def read(path: Path) -> np.ndarray:
-        with rasterio.open(path) as file:
-            return file.read(1)
-
     days = sorted({path.name[:8] for path in (stacks / CHIPS[0]).glob("*.tif")})
     return [
         (
             datetime.fromisoformat(day),
             np.array(
-                [np.hstack([read(stacks / c / f"{day}_{b}.tif") for c in CHIPS]) for b in BANDS]
+                [
+                    np.hstack([read_band(stacks / c / f"{day}_{b}.tif") for c in CHIPS])
+                    for b in BANDS
+                ]
             ),
         )
         for day in days
@@ -110,11 +109,6 @@ def seasons(
         sea = np.array([-20 + wind, -27 + 0.3 * wind])
         decibels = np.where(is_sea, sea, land + season + rain)
         yield START + timedelta(12 * number), 10 ** (decibels / 10) * speckle(random, land.shape)
-
-
-def kappa(found: np.ndarray, truth: np.ndarray) -> float:
-    chance = found.mean() * truth.mean() + (1 - found.mean()) * (1 - truth.mean())
-    return float(((found == truth).mean() - chance) / (1 - chance))
 
 
 def is_confirmed(alerts: changedet.Alerts) -> np.ndarray:

@@ -9,8 +9,7 @@ from changedet.core.errors import InputError
 from changedet.core.geometry import Box
 from changedet.core.grid import Grid
 from tests.io.files import PLAIN, pixels, power, said, save, save_dates, scene_of
-from tests.io.test_vectors import centres_in_degrees
-from tests.io.vectors import GRID, burnt, on_ground, save_vector
+from tests.io.vectors import GRID, burnt, centres_in_degrees, on_ground, save_vector
 
 AOI = shapely.Polygon([(20.2, 10), (100, 15.3), (90, 80.4), (25, 70)])
 LAKE = shapely.Point(60, 40).buffer(9.3)

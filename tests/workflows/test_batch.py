@@ -1,5 +1,3 @@
-import csv
-import json
 import os
 
 import numpy as np
@@ -14,6 +12,7 @@ from changedet.workflows.options.settings import Settings
 from tests.io.files import power, save, save_dates
 from tests.io.server import serving
 from tests.io.virtual import RAW, SIMPLE, R, save_vrt
+from tests.outputs import rows_of, summary_in
 
 CLEAN = (
     "name,before,after,after2,truth,looks\nlac é,0.tif,1.tif,2.tif,t.tif,4.5\nb,0.tif,1.tif,,,\n"
@@ -95,7 +94,7 @@ def test_only_what_changed_is_redone(manifest, tmp_path):
     (out / "b/.changedet-run").mkdir()  # As a killed run leaves it.
     assert statuses(jobs, out) == ["skipped", "done"]
     assert statuses(jobs, out, looks=3) == ["skipped", "done"]  # The first row has its own.
-    assert json.loads((out / "b/summary.json").read_text())["settings"]["looks"] == 3
+    assert summary_in(out / "b")["settings"]["looks"] == 3
     assert statuses(jobs, out, looks=3, force=True) == ["done", "done"]
 
 
@@ -108,7 +107,7 @@ def test_bad_jobs_fail_alone_and_stay_inside_the_folder(manifest, tmp_path):
     assert statuses(jobs, tmp_path / "out") == ["failed"] * 6 + ["done"] + ["failed"] * 5
     assert set(tmp_path.iterdir()) - before == {tmp_path / "out"}
     assert sorted(os.listdir(tmp_path / "out")) == ["good", "results.csv"]
-    table = list(csv.DictReader((tmp_path / "out/results.csv").read_text().splitlines()))
+    table = rows_of(tmp_path / "out/results.csv")
     assert table[2]["name"] == "'=1+1"
     causes = ["line 8", "9.tif: no such file", "--window", "no reference", "no heading"]
     assert all(cause in row["message"] for cause, row in zip(causes, table[7:], strict=True))

@@ -1,8 +1,6 @@
 """``compare``, and the paper's claim on a real pair."""
 
-import json
 import shlex
-from pathlib import Path
 from xml.etree import ElementTree
 
 import numpy as np
@@ -11,16 +9,11 @@ import rasterio
 
 import changedet
 from changedet.cli.main import run
+from tests.outputs import read_band, summary_in
+from tests.paths import REAL_DATA, SAMPLE_DATA, TRIPLET
 
-SAMPLE = Path(__file__).parents[2] / "sample_data"
-IMAGES = [str(SAMPLE / f"{name}.tif") for name in "IJK"]
-TRUTH = str(SAMPLE / "truth.tif")
-MOROCCO = Path(__file__).parents[3] / "shared" / "data" / "morocco"
-
-
-def read(path):
-    with rasterio.open(path) as dataset:
-        return dataset.read(1)
+TRUTH = str(SAMPLE_DATA / "truth.tif")
+MOROCCO = REAL_DATA / "morocco"
 
 
 def scored(summary):
@@ -29,14 +22,14 @@ def scored(summary):
 
 def test_chosen_estimators_and_windows_with_their_maps_and_a_pdf(tmp_path):
     choices = ["--estimator", "moments", "-w", "9,3", "--maps", "--figure-format", "PDF"]
-    assert run(["compare", *IMAGES, "--truth", TRUTH, *choices, "-o", str(tmp_path / "a")]) == 0
-    summary = json.loads((tmp_path / "a/summary.json").read_text())
+    assert run(["compare", *TRIPLET, "--truth", TRUTH, *choices, "-o", str(tmp_path / "a")]) == 0
+    summary = summary_in(tmp_path / "a")
     assert scored(summary) == [("moments", 3), ("moments", 9)]
     assert (tmp_path / "a/roc.pdf").read_bytes().startswith(b"%PDF")
 
-    r = read(tmp_path / "a/correlation_moments_9.tif")
-    np.testing.assert_array_equal(r, changedet.correlate(IMAGES, estimator="moments", window=9))
-    changed, row = read(TRUTH) == 1, summary["classes"][1]
+    r = read_band(tmp_path / "a/correlation_moments_9.tif")
+    np.testing.assert_array_equal(r, changedet.correlate(TRIPLET, estimator="moments", window=9))
+    changed, row = read_band(TRUTH) == 1, summary["classes"][1]
     for rate in (0.01, 0.1):
         found = np.mean(r[changed] < np.quantile(r[~changed], rate))
         assert row[f"pd_at_pfa_{rate}"] == pytest.approx(found, abs=0.003)
@@ -50,20 +43,20 @@ def test_chosen_estimators_and_windows_with_their_maps_and_a_pdf(tmp_path):
 
 def test_python_gets_the_curves_only_when_it_asks(tmp_path):
     options = {"truth": TRUTH, "estimator": "ml", "window": 5}
-    assert "curves" not in changedet.compare(IMAGES, **options)
-    summary = changedet.compare(IMAGES, tmp_path, curves=True, figure_format="svg", **options)
+    assert "curves" not in changedet.compare(TRIPLET, **options)
+    summary = changedet.compare(TRIPLET, tmp_path, curves=True, figure_format="svg", **options)
     (curve,) = summary["curves"]
-    alone = changedet.roc(changedet.correlate(IMAGES, estimator="ml"), truth=read(TRUTH))
+    alone = changedet.roc(changedet.correlate(TRIPLET, estimator="ml"), truth=read_band(TRUTH))
     assert curve == {"estimator": "ml", "window": 5, **alone}
     assert ElementTree.parse(tmp_path / "roc.svg").getroot().tag.endswith("svg")
 
 
 def test_a_map_comes_with_its_coordinates():
-    r = changedet.correlate(IMAGES, xarray=True)
-    with rasterio.open(IMAGES[0]) as dataset:
+    r = changedet.correlate(TRIPLET, xarray=True)
+    with rasterio.open(TRIPLET[0]) as dataset:
         x, y = dataset.xy(7, 3)
         assert rasterio.CRS.from_wkt(r.spatial_ref.crs_wkt) == dataset.crs
-    assert r.sel(x=x, y=y) == changedet.correlate(IMAGES)[7, 3]
+    assert r.sel(x=x, y=y) == changedet.correlate(TRIPLET)[7, 3]
 
 
 @pytest.mark.parametrize(
@@ -77,13 +70,13 @@ def test_a_map_comes_with_its_coordinates():
 )
 def test_wrong_choices_are_refused(options, cause):
     with pytest.raises(changedet.InputError, match=cause):
-        changedet.compare(IMAGES, truth=TRUTH, **options)
+        changedet.compare(TRIPLET, truth=TRUTH, **options)
 
 
 @pytest.mark.skipif(not MOROCCO.exists(), reason="needs the real data")
 def test_the_likelihood_follows_real_coherence_better_than_moments_do():
     dates = [MOROCCO / "before.tif", MOROCCO / "after.tif"]
-    true_r = read(MOROCCO / "coherence.tif") ** 2
+    true_r = read_band(MOROCCO / "coherence.tif") ** 2
     agreement = {}
     for estimator in ("ple", "moments"):
         r = changedet.correlate(dates, units="amplitude", estimator=estimator)

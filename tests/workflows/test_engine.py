@@ -6,7 +6,8 @@ import numpy as np
 import pytest
 
 from changedet import detect, monitor
-from tests.scenes.coast import read, write_series
+from tests.outputs import notes_of, overlap, read_band
+from tests.scenes.coast import write_series
 
 SHAPE = (96, 128)
 PATCH = np.zeros(SHAPE, bool)
@@ -20,15 +21,11 @@ def speckle(dates, bands=1, shape=SHAPE, looks=5, seed=0):
     return rng.gamma(looks, 0.1 / looks, (bands, dates, *shape)).astype(np.float32)
 
 
-def overlap(found, wanted=PATCH):
-    return (found & wanted).sum() / (found | wanted).sum()
-
-
 def test_an_event_that_is_months_too_early_finds_and_dates_the_change(tmp_path):
     power = speckle(20, bands=2)
     power[:, 15:, PATCH] *= 10**-0.4
     found = detect(write_series(tmp_path, power, TIMES), event=TIMES[8], evidence="brightness")
-    assert overlap(found.kind == 2) > 0.9
+    assert overlap(found.kind == 2, PATCH) > 0.9
     assert np.mean(found.onset[PATCH] == int(f"{TIMES[15]:%Y%m%d}")) > 0.9
     assert np.median(found.magnitude[PATCH]) == pytest.approx(-4, abs=0.3)
     assert not found.onset[found.change == 0].any()
@@ -55,7 +52,7 @@ def test_a_pair_an_event_and_a_watch_agree(tmp_path):
 
     judged = detect(files, event=TIMES[5], evidence="brightness").change
     watched = monitor(files, tmp_path / "watch", baseline=5).status
-    assert overlap(judged == 1) > 0.9
+    assert overlap(judged == 1, PATCH) > 0.9
     np.testing.assert_array_equal(watched, judged)
 
 
@@ -112,5 +109,5 @@ def test_a_flooded_plain_is_found_on_real_dates(real_data):
 def test_a_frost_confirms_nothing_but_the_clearing(real_data, tmp_path):
     case = real_data.parent / "cases" / "frozen-forest"
     alerts = monitor(case / "series", tmp_path, kind="darker")
-    assert overlap(alerts.status == 2, read(case / "clean" / "truth.tif") == 1) > 0.85
-    assert any("2024-12-11" in note["text"] for note in alerts.summary["notes"])
+    assert overlap(alerts.status == 2, read_band(case / "clean" / "truth.tif") == 1) > 0.85
+    assert "2024-12-11" in notes_of(alerts)

@@ -1,27 +1,13 @@
 import numpy as np
 import pytest
 import rasterio
-from rasterio.transform import Affine
 
 from changedet.core.errors import InputError
 from changedet.models.variogram.semivariances import sample_exponential_field
 from changedet.workflows.fit import sample as fit_sample
 from changedet.workflows.fit.run import fit_potts, fit_series, fit_sinar, fit_variogram
+from tests.io.files import save
 from tests.models.samplers import sample_potts, sample_series, sample_sinar
-
-
-@pytest.fixture
-def rng():
-    return np.random.default_rng(0)
-
-
-def write(path, values, **profile):
-    bands = values.reshape(-1, *values.shape[-2:])
-    profile |= dict(zip(("count", "height", "width"), bands.shape, strict=True))
-    place = {"crs": "EPSG:32633", "transform": Affine(10, 0, 5e5, 0, -10, 5e6)}
-    with rasterio.open(path, "w", "GTiff", dtype=values.dtype, **place, **profile) as dataset:
-        dataset.write(bands)
-    return path
 
 
 def assert_near(fit, **truth):
@@ -34,11 +20,11 @@ def test_every_form_of_a_series_gives_one_estimate(tmp_path, rng):
     counts = rng.poisson(2 * sample_series(rng, (3, 100, 100), 0.7, 2)).astype(np.uint16)
     table = counts.reshape(3, -1).T
     np.savetxt(tmp_path / "table.csv", table, "%d", ",", header="a,b,c", comments="")
-    files = [write(tmp_path / f"{date}.tif", image) for date, image in enumerate(counts)]
+    files = [save(tmp_path / f"{date}.tif", image) for date, image in enumerate(counts)]
     expected = fit_series(counts)
     assert_near(expected, scale=2, rho=0.7, looks=2)
     forms = [list(counts), table, table.tolist(), tmp_path / "table.csv", files]
-    for form in [*forms, write(tmp_path / "stack.tif", counts)]:
+    for form in [*forms, save(tmp_path / "stack.tif", counts)]:
         assert fit_series(form).estimates == pytest.approx(expected.estimates, rel=1e-5)
 
 
@@ -52,8 +38,8 @@ def test_tables_in_other_units(rng, units, stored):
 def test_a_mask_picks_the_site(tmp_path, rng):
     site = np.indices((200, 300))[1] >= 200
     power = sample_series(rng, (4, 200, 300), np.where(site, 0.8, 0.2), 4.4) * np.where(site, 1, 5)
-    mask = write(tmp_path / "mask.tif", site.astype(np.uint8))
-    fit = fit_series(write(tmp_path / "stack.tif", power.astype(np.float32)), mask=mask)
+    mask = save(tmp_path / "mask.tif", site.astype(np.uint8))
+    fit = fit_series(save(tmp_path / "stack.tif", power.astype(np.float32)), mask=mask)
     assert fit.samples == site.sum()
     assert_near(fit, scale=1, rho=0.8, looks=4.4)
     with pytest.raises(InputError, match="no pixel is valid where --mask is 1"):
@@ -107,14 +93,14 @@ def test_nodata_masked_arrays_and_masks_agree(tmp_path, rng):
     assert fit_sinar(np.ma.array(counts, mask=hidden)).estimates == expected
     assert fit_sinar(counts, mask=~hidden).estimates == expected
     assert fit_sinar(filled, nodata=255).estimates == expected
-    assert fit_sinar(write(tmp_path / "counts.tif", filled, nodata=255)).estimates == expected
+    assert fit_sinar(save(tmp_path / "counts.tif", filled, nodata=255)).estimates == expected
 
 
 def test_the_power_of_complex_speckle_has_twice_its_rate(tmp_path, rng):
     real, imaginary = sample_exponential_field(2, (320, 400), 0.4, rng)
     speckle = (real + 1j * imaginary).astype(np.complex64)
     speckle[:, :60] = 0
-    assert_near(fit_variogram(write(tmp_path / "slc.tif", speckle)), rate=0.8)
+    assert_near(fit_variogram(save(tmp_path / "slc.tif", speckle)), rate=0.8)
 
 
 def test_fill_that_no_tag_declares_is_reported(rng):
@@ -140,12 +126,12 @@ def test_fill_that_no_tag_declares_is_reported(rng):
 )
 def test_errors_name_the_file_or_the_option(tmp_path, function, values, options, message):
     with pytest.raises(InputError, match=message):
-        function(write(tmp_path / "image.tif", values), **options)
+        function(save(tmp_path / "image.tif", values), **options)
 
 
 def test_a_palette_gives_grey_levels_or_classes(tmp_path, rng):
     counts = rng.integers(4, size=(30, 30), dtype=np.uint8)
-    path = write(tmp_path / "palette.tif", 3 - counts)
+    path = save(tmp_path / "palette.tif", 3 - counts)
     with rasterio.open(path, "r+") as dataset:
         dataset.write_colormap(1, {index: (3 - index,) * 3 for index in range(4)})
     assert fit_sinar(path).estimates == fit_sinar(counts).estimates
@@ -154,7 +140,7 @@ def test_a_palette_gives_grey_levels_or_classes(tmp_path, rng):
 
 def test_several_bands_need_a_choice(tmp_path, rng):
     counts = rng.poisson(3, (2, 30, 30)).astype(np.uint8)
-    path = write(tmp_path / "bands.tif", counts)
+    path = save(tmp_path / "bands.tif", counts)
     assert fit_sinar(path, band=2).estimates == fit_sinar(counts[1]).estimates
     with pytest.raises(InputError, match="--band"):
         fit_sinar(path)

@@ -1,4 +1,3 @@
-import csv
 import os
 
 import numpy as np
@@ -7,6 +6,7 @@ from numpy.testing import assert_array_equal
 
 import changedet
 from tests.io.files import save
+from tests.outputs import notes_of, rows_of
 
 SHAPE = (160, 200)
 FLOOD, LAKE = np.s_[20:70, 20:80], np.s_[100:150, 20:80]
@@ -75,7 +75,7 @@ def test_a_polarisation_with_no_name_is_told_by_its_level(tmp_path, band, taken)
     found = changedet.detect(paths, kind="flooded")
     assert shares(found.water, FLOOD)[FLOODED] > 0.99
     assert shares(found.water, CLEARING)[DRY] > 0.99
-    assert any(f"taken for {taken}" in note["text"] for note in found.summary["notes"])
+    assert f"taken for {taken}" in notes_of(found)
 
 
 @pytest.mark.parametrize(
@@ -122,8 +122,7 @@ def test_a_watch_of_an_area_inside_a_flood_has_the_alerts_of_the_whole_scene(tmp
     assert np.mean(expected == 2) > 0.5
     assert np.mean(part.status == expected) > 0.99
     assert_array_equal(part.status == 255, expected == 255)
-    with open(tmp_path / "part" / "timeline.csv") as file:
-        last = list(csv.DictReader(file))[-1]
+    last = rows_of(tmp_path / "part" / "timeline.csv")[-1]
     assert int(last["valid_pixels"]) == area.sum()
     assert int(last["lasting_pixels"]) == np.sum(part.status == 2)
 

@@ -7,7 +7,8 @@ from scipy import ndimage
 from changedet import InputError, correlate, detect
 from changedet.cli.main import run
 from tests.io.files import save
-from tests.scenes.coast import read, write_series
+from tests.outputs import overlap, read_band, warnings_of
+from tests.scenes.coast import write_series
 
 SHAPE = (96, 128)
 PATCH = np.zeros(SHAPE, bool)
@@ -17,14 +18,6 @@ TIMES = [datetime(2024, 1, 1) + timedelta(12 * n) for n in range(12)]
 
 def speckle(dates, bands=1, shape=SHAPE, seed=0):
     return np.random.default_rng(seed).gamma(5, 0.02, (bands, dates, *shape)).astype(np.float32)
-
-
-def overlap(found, wanted=PATCH):
-    return (found & wanted).sum() / (found | wanted).sum()
-
-
-def warnings_of(found):
-    return [note["text"] for note in found.summary["notes"] if note["kind"] == "warning"]
 
 
 def complex_files(folder, coherences, times=TIMES):
@@ -51,7 +44,7 @@ def test_a_passing_flood_is_found_drawn_and_plotted(flood, tmp_path, capsys):
     assert run(["detect", *arguments]) == 0
     assert "4 dates (2024-03-13 to 2024-04-18) against 6 dates" in capsys.readouterr().out
     found = detect(flood, tmp_path, event="2024-03-13", report=True)
-    assert overlap(found.kind == 2) > 0.9
+    assert overlap(found.kind == 2, PATCH) > 0.9
     assert not warnings_of(found)
     page = (tmp_path / "report.html").read_text()
     assert all(text in page for text in ("2024-03-01", "Date 7, VH", "Backscatter (dB) by date"))
@@ -108,7 +101,7 @@ def test_each_track_is_compared_only_with_itself(tmp_path):
         image *= np.exp(slopes / slopes.std() * (1 if track == 71 else -1))
         files.append(save(tmp_path / f"{time:%Y%m%d}.tif", image, tags={"TRACK_NUMBER": track}))
     found = detect(files, event=TIMES[6])
-    assert overlap(found.change == 1) > 0.9
+    assert overlap(found.change == 1, PATCH) > 0.9
     assert (found.change != 255).all()
     assert [len(track["before"]) for track in found.summary["history"]["tracks"]] == [3, 3]
     assert any("20 has no date before" in text for text in warnings_of(found))
@@ -124,7 +117,7 @@ def test_a_new_calibration_is_suspected_and_stable_ground_removes_it(tmp_path):
         "is brighter than its history" in w for w in warnings_of(detect(files, event=TIMES[4]))
     )
     found = detect(files, event=TIMES[4], stable=np.uint8(PATCH[:, ::-1]))
-    assert overlap(found.change == 1) > 0.9
+    assert overlap(found.change == 1, PATCH) > 0.9
     assert (found.kind != 1).all()
 
 
@@ -134,7 +127,7 @@ def test_gaps_in_the_series_cost_only_the_ground_that_has_no_past(tmp_path):
     power[:, 5, :, :40], power[:, :6, 80:] = np.nan, np.nan
     files = write_series(tmp_path, power, TIMES)
     found = detect(files[:10] + files[11:], event=TIMES[6])
-    assert overlap(found.change == 1) > 0.9
+    assert overlap(found.change == 1, PATCH) > 0.9
     np.testing.assert_array_equal(found.change == 255, np.indices(SHAPE)[0] >= 80)
 
 
@@ -143,10 +136,10 @@ def test_earlier_pairs_tell_damage_from_ground_that_is_never_coherent(tmp_path, 
     usual = np.where(PATCH[:, ::-1], 0, 0.85)
     files = complex_files(tmp_path, [usual] * 4 + [usual * ~PATCH])
     if units == "power":
-        power = abs(np.array([read(file) for file in files])) ** 2
+        power = abs(np.array([read_band(file) for file in files])) ** 2
         files = write_series(tmp_path, power[None], TIMES)
     found = detect(files, tmp_path / "out", event=TIMES[5], report=True)
-    assert overlap(found.kind == 3) > 0.8
+    assert overlap(found.kind == 3, PATCH) > 0.8
     series = found.summary["history"]["series"][0]
     assert series["quantity"] == {"complex": "coherence", "power": "correlation"}[units]
     *earlier, last = series["lines"][0]["values"]

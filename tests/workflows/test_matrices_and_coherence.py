@@ -5,6 +5,7 @@ import pytest
 import rasterio
 
 import changedet
+from tests.outputs import notes_of, reported_kappa
 
 MATRICES = {"size": 128, "dates": 2, "looks": 4, "correlation": 0, "changed_correlation": 0}
 MAPS = {"size": 128, "units": "coherence", "looks": 10, "start": "2024-01-05"}
@@ -15,14 +16,6 @@ def simulated(folder, **options):
     return [folder / name for name in changedet.simulate(folder, **options)["images"]]
 
 
-def kappa(found):
-    return found.summary["evaluation"]["kappa"]
-
-
-def notes_of(found):
-    return " ".join(note["text"] for note in found.summary["notes"])
-
-
 def edit(path, change):
     with rasterio.open(path, "r+") as dataset:
         dataset.write(change(dataset.read()))
@@ -31,7 +24,7 @@ def edit(path, change):
 def test_a_change_of_phase_gives_one_mask_in_either_basis_and_any_tiles(tmp_path):
     c3, t3 = (simulated(tmp_path / u, units=u, change="phase", **MATRICES) for u in ("c3", "t3"))
     found = changedet.detect(c3, truth=tmp_path / "c3/truth.tif")
-    assert kappa(found) > 0.9
+    assert reported_kappa(found) > 0.9
     assert set(np.unique(found.kind)) == {0, DECORRELATED}
     assert found.summary["decision"]["decided_by"]["polarimetry"] == found.change.sum()
     np.testing.assert_array_equal(changedet.detect(t3).change, found.change)
@@ -54,7 +47,7 @@ def test_earlier_matrices_tell_the_usual_similarity_at_an_event(tmp_path):
     series = MATRICES | {"dates": 5, "onset": 3, "start": "2024-01-05"}
     files = simulated(tmp_path, units="c2", change="phase", **series)
     found = changedet.detect(files, event="2024-02-01", truth=tmp_path / "truth.tif")
-    assert kappa(found) > 0.9
+    assert reported_kappa(found) > 0.9
     assert found.summary["decision"]["polarimetry"]["reference"] == "history"
     assert set(np.unique(found.onset)) == {0, 20240210}
 
@@ -64,7 +57,7 @@ def test_the_powers_still_decide_where_the_matrices_are_not_positive_definite(tm
     edit(files[1], lambda planes: planes * np.float32([1, 30, 30, 1])[:, None, None])
     found = changedet.detect(files, truth=tmp_path / "truth.tif")
     assert "not positive definite" in notes_of(found)
-    assert kappa(found) > 0.9
+    assert reported_kappa(found) > 0.9
     assert found.summary["pixels"]["nodata"] == 0
 
 
@@ -91,7 +84,7 @@ def test_ground_that_was_never_coherent_and_a_loss_everywhere_are_no_change(tmp_
     truth = changedet.simulate(dates=4, **MAPS).truth
     truth[:, :40] = 0
     found = changedet.detect(files, tmp_path / "out", truth=truth, report=True, polygons=True)
-    assert kappa(found) > 0.9
+    assert reported_kappa(found) > 0.9
     assert set(np.unique(found.kind)) == {0, DECORRELATED}
     assert "between 29 January 2024 and 10 February 2024" in (
         tmp_path / "out/report.html"
@@ -108,7 +101,7 @@ def maps(tmp_path_factory):
 def test_the_event_chooses_the_map_that_is_judged(maps, first, usual):
     truth = maps[0].with_name("truth.tif")
     found = changedet.detect(maps[first:][::-1], event="2024-02-01", truth=truth)
-    assert kappa(found) > 0.9
+    assert reported_kappa(found) > 0.9
     assert f"2024-01-29 to 2024-02-10 against {usual}" in notes_of(found)
 
 
@@ -119,7 +112,7 @@ def test_a_threshold_applies_to_the_judged_map_itself(maps):
 
 def test_arrays_are_coherence_when_the_units_say_so():
     images, truth = changedet.simulate(**MAPS)
-    assert kappa(changedet.detect(images, units="coherence", truth=truth)) > 0.9
+    assert reported_kappa(changedet.detect(images, units="coherence", truth=truth)) > 0.9
 
 
 @pytest.mark.parametrize(

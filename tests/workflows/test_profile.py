@@ -1,4 +1,3 @@
-import csv
 import json
 import shlex
 
@@ -11,6 +10,7 @@ from rasterio import warp
 
 import changedet
 from changedet.cli.main import run
+from tests.outputs import rows_of, summary_in
 
 SHAPE, CRS = (90, 80), "EPSG:32633"
 TRANSFORM = Affine(10, 0, 500_000, 0, -10, 5_000_000)
@@ -71,8 +71,7 @@ def test_zones_are_weighted_by_the_part_of_each_pixel_inside(series, tmp_path):
     path.write_text(json.dumps({"type": "FeatureCollection", "features": zones}))
     options = ["--zones", str(path), "--event", DAYS[9], "-o", str(tmp_path / "a")]
     assert run(["profile", str(folder), *options]) == 0
-    with open(tmp_path / "a/profile.csv") as file:
-        rows = list(csv.DictReader(file))
+    rows = rows_of(tmp_path / "a/profile.csv")
     assert len(rows) == 3 * len(DAYS) * 2
 
     hut = 10 * np.log10(np.average(power[0, :, 5, 5:7], axis=1, weights=[0.5, 1]))
@@ -85,7 +84,7 @@ def test_zones_are_weighted_by_the_part_of_each_pixel_inside(series, tmp_path):
     with Image.open(tmp_path / "a/profile.png") as picture:
         assert (np.asarray(picture.convert("RGB")) == (213, 94, 0)).all(axis=2).any()
 
-    command = json.loads((tmp_path / "a/summary.json").read_text())["command_line"]
+    command = summary_in(tmp_path / "a")["command_line"]
     assert run([*shlex.split(command)[1:], "--tile-size", "64", "-o", str(tmp_path / "b")]) == 0
     assert (tmp_path / "b/profile.csv").read_text() == (tmp_path / "a/profile.csv").read_text()
 

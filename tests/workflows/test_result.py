@@ -3,15 +3,13 @@ import pytest
 import rasterio
 
 import changedet
-from tests.test_manual import ROOT
-
-SAMPLE = [ROOT / "sample_data" / f"{date}.tif" for date in "IJK"]
+from tests.paths import TRIPLET
 
 
 def test_the_dataset_lies_where_the_inputs_do(tmp_path):
-    found = changedet.detect(SAMPLE, uncertainty=True)
+    found = changedet.detect(TRIPLET, uncertainty=True)
     dataset = found.to_xarray()
-    with rasterio.open(SAMPLE[0]) as file:
+    with rasterio.open(TRIPLET[0]) as file:
         assert (found.crs, found.transform) == (file.crs, file.transform)
         x, y = file.xy(150, 40)
     assert dataset.ratio.sel(x=x, y=y) == found.ratio[150, 40]

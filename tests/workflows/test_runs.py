@@ -1,7 +1,5 @@
 """Whole runs through the Python API."""
 
-import csv
-import json
 import shlex
 
 import numpy as np
@@ -13,6 +11,7 @@ import changedet
 from changedet.cli.main import run
 from changedet.estimators.correlation.estimate import estimate
 from changedet.estimators.method import Method
+from tests.outputs import read_band, rows_of, summary_in
 
 MAPS = ("correlation", "ratio", "score", "change", "kind")
 
@@ -37,11 +36,6 @@ def scene(tmp_path_factory):
     return [folder / f"{date}.tif" for date in "IJK"], folder / "truth.tif"
 
 
-def pixels(path):
-    with rasterio.open(path) as dataset:
-        return dataset.read()
-
-
 def test_compare_meets_table_3(tmp_path):
     images, truth = changedet.simulate(
         size=500,
@@ -54,8 +48,9 @@ def test_compare_meets_table_3(tmp_path):
         texture=0,
     )
     changedet.compare(images, tmp_path, truth=truth)
-    with open(tmp_path / "classes.csv") as file:
-        rows = {(row["estimator"], int(row["window"])): row for row in csv.DictReader(file)}
+    rows = {
+        (row["estimator"], int(row["window"])): row for row in rows_of(tmp_path / "classes.csv")
+    }
     columns = ("changed_mean", "changed_sd", "unchanged_mean", "unchanged_sd")
     for key, published in TABLE_3.items():
         assert [float(rows[key][name]) for name in columns] == pytest.approx(published, abs=0.04)
@@ -79,10 +74,10 @@ def test_tiles_and_jobs_change_nothing(scene, options):
 def test_the_summary_agrees_with_the_files(scene, tmp_path):
     images, truth = scene
     found = changedet.detect(images, tmp_path, truth=truth)
-    summary = json.loads((tmp_path / "summary.json").read_text())
+    summary = summary_in(tmp_path)
     assert summary == found.summary
     assert {*summary["outputs"], "summary.json"} == {path.name for path in tmp_path.iterdir()}
-    change, labels = pixels(tmp_path / "change.tif")[0], pixels(truth)[0]
+    change, labels = read_band(tmp_path / "change.tif"), read_band(truth)
     assert summary["pixels"]["changed"] == np.sum(change == 1)
     assert summary["pixels"]["nodata"] == np.sum(change == 255) == np.sum(labels == 255)
     assert summary["changed_area_m2"] == pytest.approx(100 * np.sum(change == 1), rel=0.01)
@@ -99,7 +94,7 @@ def test_the_recorded_command_line_repeats_the_run(scene, tmp_path):
     first = changedet.detect(scene[0], output, window=7, pfa=0.02, co={"zlevel": 3}).summary
     (output / "summary.json").unlink()
     assert run(shlex.split(first["command_line"])[1:]) == 0
-    assert json.loads((output / "summary.json").read_text()) == first
+    assert summary_in(output) == first
 
 
 def test_the_stages_add_up_to_the_papers_rule(scene, tmp_path):
@@ -107,16 +102,15 @@ def test_the_stages_add_up_to_the_papers_rule(scene, tmp_path):
     found = changedet.detect(images, truth=truth, threshold=0.45)
     r = changedet.correlate(images, tmp_path / "r.tif")
     changedet.threshold(r, tmp_path / "mask.tif", threshold=0.45)
-    np.testing.assert_array_equal(pixels(r)[0], found.correlation)
-    np.testing.assert_array_equal(pixels(tmp_path / "mask.tif")[0], found.change)
+    np.testing.assert_array_equal(read_band(r), found.correlation)
+    np.testing.assert_array_equal(read_band(tmp_path / "mask.tif"), found.change)
     np.testing.assert_array_equal(found.change == 1, found.correlation < np.float32(0.45))
 
     curve = changedet.roc(r, tmp_path / "roc.csv", truth=truth)
     assert curve["auc"] == pytest.approx(found.summary["evaluation"]["auc_correlation"], abs=1e-4)
-    with open(tmp_path / "roc.csv") as file:
-        row = list(csv.DictReader(file))[60]
+    row = rows_of(tmp_path / "roc.csv")[60]
     assert (row["estimator"], row["window"]) == ("ple", "5")
-    unchanged = found.correlation[pixels(truth)[0] == 0]
+    unchanged = found.correlation[read_band(truth) == 0]
     assert float(row["pfa"]) == pytest.approx(np.mean(unchanged < float(row["threshold"])))
 
 
@@ -194,7 +188,7 @@ def test_a_detection_does_not_show_a_later_runs_maps(scene, tmp_path):
 
 def test_roc_of_a_score_in_memory_needs_its_direction(scene, caplog):
     found = changedet.detect(scene[0], truth=scene[1])
-    truth = np.ma.masked_equal(pixels(scene[1])[0], 255)
+    truth = np.ma.masked_equal(read_band(scene[1]), 255)
     auc = changedet.roc(found.score, truth=truth, high=True)["auc"]
     assert auc == pytest.approx(found.summary["evaluation"]["auc"], abs=1e-4)
     changedet.roc(found.score, truth=truth)

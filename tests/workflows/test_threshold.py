@@ -1,4 +1,3 @@
-import csv
 import json
 
 import numpy as np
@@ -8,6 +7,7 @@ from scipy import ndimage
 
 import changedet
 from changedet.io.gdal import open_dataset
+from tests.outputs import rows_of
 
 
 @pytest.fixture(scope="module")
@@ -107,7 +107,7 @@ def test_polygons_and_zones_go_beside_the_mask(run, tmp_path, name, level, mean)
     values = getattr(found, name)
     total = sum(region[mean] * region["pixels"] for region in regions)
     assert total == pytest.approx(values[changed].sum(), abs=1e-4 * changed.sum())
-    (zone,) = csv.DictReader((tmp_path / "a_zones.csv").read_text().splitlines())
+    (zone,) = rows_of(tmp_path / "a_zones.csv")
     assert int(zone["changed_pixels"]) == changed[:60].sum() > 0
     if name == "ratio":
         assert int(zone["darker_pixels"]) == (changed & (values < 0))[:60].sum()

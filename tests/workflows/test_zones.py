@@ -1,4 +1,3 @@
-import csv
 import json
 
 import numpy as np
@@ -15,6 +14,7 @@ from changedet.io.vector import shapes as shapes_module
 from changedet.workflows.outputs import zones
 from tests.io.files import save
 from tests.io.vectors import GRID, burnt, on_ground, save_vector
+from tests.outputs import rows_of
 
 AOI = shapely.Polygon([(20.2, 10), (100, 15.3), (90, 80.4), (25, 70)])
 LAKE = shapely.Point(60, 40).buffer(9.3)
@@ -28,8 +28,7 @@ def zone_table(folder, path, kind=UNCHANGED, grid=GRID, polygons=None, **maps):
     zones.write_zones(
         Pool(), opened, folder / "z.csv", lambda b: kind[b.index], polygons=polygons, **readers
     )
-    with open(folder / "z.csv", encoding="utf-8") as file:
-        return list(csv.DictReader(file))
+    return rows_of(folder / "z.csv")
 
 
 @pytest.mark.parametrize("grid", [GRID, Grid.projected(GRID.shape, 3857, (0, 8e6), 100)])

@@ -1,8 +1,6 @@
 """A small series with a lasting and a passing change, and ways to compare its results."""
 
-import csv
 import itertools
-import json
 import os
 import shutil
 from contextlib import suppress
@@ -66,19 +64,3 @@ def killed(step, work, folder):
     shutil.rmtree(folder, ignore_errors=True)
     frozen.rename(folder)
     return True
-
-
-def contents(folder):
-    return {file: file.read_bytes() for file in folder.rglob("*") if file.is_file()}
-
-
-def summary_in(folder):
-    return json.loads((folder / "summary.json").read_text())
-
-
-def warnings_of(alerts):
-    return [note["text"] for note in alerts.summary["notes"] if note["kind"] == "warning"]
-
-
-def rows_of(path):
-    return list(csv.DictReader(path.read_text().splitlines()))

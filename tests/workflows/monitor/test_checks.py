@@ -5,8 +5,9 @@ from datetime import timedelta
 import numpy as np
 import pytest
 
+from tests.outputs import rows_of, warnings_of
 from tests.scenes import series as scenes
-from tests.workflows.monitor.series import rows_of, warnings_of, watch
+from tests.workflows.monitor.series import watch
 
 SHAPE = (96, 128)
 CLEARING = scenes.disc(SHAPE, 48, 100, 12)

@@ -1,25 +1,18 @@
 """A watch dates a loss of correlation, and takes no snow for one."""
 
-from pathlib import Path
-
 import numpy as np
 import pytest
 
 import changedet
+from tests.outputs import kappa, rows_of, warnings_of
+from tests.paths import REAL_DATA
 from tests.workflows.monitor.coherent import DISC, EVERYWHERE, day, series, write
-from tests.workflows.monitor.series import results, rows_of, warnings_of
-
-DATA = Path(__file__).parents[4] / "shared" / "data"
+from tests.workflows.monitor.series import results
 
 
 def watch(folder, dates, form="power", **options):
     files = write(folder / "in", dates, form)
     return changedet.monitor(files, folder / "out", jobs=1, **options)
-
-
-def kappa(found, truth):
-    chance = found.mean() * truth.mean() + (1 - found.mean()) * (1 - truth.mean())
-    return (np.mean(found == truth) - chance) / (1 - chance)
 
 
 def confirmed_kinds(folder):
@@ -107,7 +100,7 @@ def test_asking_for_it_in_an_incoherent_series_warns(tmp_path):
 
 @pytest.mark.parametrize(("name", "bands"), [("stacks/land", 2), ("series/paddies", 1)])
 def test_the_texture_of_multilooked_dates_is_not_taken_for_speckle(tmp_path, name, bands):
-    files = sorted((DATA / name).glob("*.tif"))[: 4 * bands]
+    files = sorted((REAL_DATA / name).glob("*.tif"))[: 4 * bands]
     if not files:
         pytest.skip("needs ../shared/data")
     changedet.monitor(files, tmp_path, jobs=1)

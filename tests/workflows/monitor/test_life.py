@@ -14,17 +14,10 @@ import numpy as np
 import pytest
 
 import changedet
+from tests.outputs import contents, rows_of, summary_in
+from tests.paths import ROOT
 from tests.scenes import series as scenes
-from tests.workflows.monitor.series import (
-    contents,
-    dates,
-    delete,
-    killed,
-    results,
-    rows_of,
-    summary_in,
-    watch,
-)
+from tests.workflows.monitor.series import dates, delete, killed, results, watch
 
 MISTYPED = datetime(2091, 2, 10)
 
@@ -167,7 +160,7 @@ def test_a_full_disk_leaves_the_folder_as_it_was(whole, after_six, monkeypatch):
 
 def test_the_manuals_script_sends_each_notice_once(whole, tmp_path):
     """Its first line runs monitor. Here, ``mail`` is a function that fails on one night."""
-    manual = (Path(__file__).parents[3] / "docs/monitor.md").read_text()
+    manual = (ROOT / "docs/monitor.md").read_text()
     script = re.search(r"```bash\n(.*?)```", manual, re.DOTALL)[1]
     mailing = script[script.index("touch ") :]
 

@@ -11,8 +11,9 @@ import changedet
 from changedet.cli.main import run
 from changedet.io.publish.folder import publish_folder
 from tests.io.vectors import save_vector
+from tests.outputs import contents, summary_in
 from tests.scenes import series as scenes
-from tests.workflows.monitor.series import contents, dates, delete, results, summary_in, watch
+from tests.workflows.monitor.series import dates, delete, results, watch
 
 
 def test_a_night_tells_only_what_it_added(whole, after_six, expected):

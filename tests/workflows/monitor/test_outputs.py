@@ -10,8 +10,9 @@ from affine import Affine
 
 import changedet
 from changedet.cli.main import run
+from tests.outputs import rows_of
 from tests.scenes import series as scenes
-from tests.workflows.monitor.series import LASTING, PASSING, SHAPE, dates, rows_of, watch
+from tests.workflows.monitor.series import LASTING, PASSING, SHAPE, dates, watch
 
 DAYS = [scenes.day_number(time) for time, _ in dates()]
 

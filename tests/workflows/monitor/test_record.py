@@ -9,8 +9,9 @@ import shapely
 
 from changedet.cli.main import run
 from tests.io.vectors import save_vector
+from tests.outputs import rows_of, summary_in
 from tests.scenes import series as scenes
-from tests.workflows.monitor.series import LASTING, PASSING, SHAPE, rows_of, watch
+from tests.workflows.monitor.series import LASTING, PASSING, SHAPE, watch
 
 TIMES = [time for time, _ in scenes.steady((2, 2), 19)]
 PIXEL = 900
@@ -105,7 +106,7 @@ def test_the_truth_scores_all_that_was_ever_confirmed(whole, tmp_path, capsys):
     (file,) = scenes.write_date(tmp_path / "truth", TIMES[0], truth[None])
     options = ["--baseline", "3", "--confirm", "2", "--truth", str(file), "-o", str(out)]
     assert run(["monitor", str(whole[0][0][0].parent), *options]) == 0
-    matrix = json.loads((out / "summary.json").read_text())["evaluation"]["confusion"]
+    matrix = summary_in(out)["evaluation"]["confusion"]
     assert matrix["true_positives"] == np.sum(truth & (whole[2].first_onset > 0))
     assert matrix["true_positives"] > 0.85 * truth.sum()
     said = capsys.readouterr().out

@@ -14,18 +14,9 @@ from affine import Affine
 import changedet
 from changedet.cli.main import run
 from tests.io.vectors import save_vector
+from tests.outputs import contents, summary_in, warnings_of
 from tests.scenes import series as scenes
-from tests.workflows.monitor.series import (
-    OPTIONS,
-    SHAPE,
-    contents,
-    dates,
-    delete,
-    results,
-    summary_in,
-    warnings_of,
-    watch,
-)
+from tests.workflows.monitor.series import OPTIONS, SHAPE, dates, delete, results, watch
 
 
 def test_names_that_lose_their_polarisation_continue_the_track(files, tmp_path):
