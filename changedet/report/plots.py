@@ -11,7 +11,7 @@ import numpy as np
 from changedet.core.arrays import FilePath
 from changedet.evaluation.curve import Curve
 from changedet.report.content import Series
-from changedet.report.plotting import FAINT_INK, INK, RULE, Axes, saved_figure
+from changedet.report.figure import FAINT_INK, INK, RULE, Axes, saved_figure
 
 STYLES: dict[str, tuple[str, Any]] = {
     "ple": ("#0072b2", "solid"),
@@ -111,7 +111,7 @@ def draw_series(axes: Axes, series: Series) -> None:
 
 
 def _date_axis(axes: Axes) -> None:
-    from matplotlib import dates  # Only after ``plotting`` has imported matplotlib quietly.
+    from matplotlib import dates  # Only after ``figure`` has imported matplotlib quietly.
 
     locator = dates.AutoDateLocator(minticks=3, maxticks=7)  # type: ignore[no-untyped-call]
     axes.xaxis.set_major_locator(locator)

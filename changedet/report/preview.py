@@ -16,6 +16,7 @@ from numpy.typing import NDArray
 
 from changedet.core.arrays import Float32, Int8, UInt8
 from changedet.core.geometry import Box, Shape
+from changedet.core.lattice import Lattice
 from changedet.detection.alerts.record import Records
 
 MAX_SIDE = 1000
@@ -57,8 +58,12 @@ def reduce_tile(shape: Shape, box: Box, **layers: NDArray[Any] | None) -> Previe
     """
     pieces = {}
     for name, layer in layers.items():
-        if layer is not None:
-            pieces[name] = (_sums if name == "images" else _centres)(shape, box, layer)
+        if layer is None:
+            continue
+        if name == "images":
+            pieces[name] = _sums(shape, box, layer)
+        else:
+            pieces[name] = Lattice(shape, step_for(shape)).pick(box, layer)
     return pieces
 
 
@@ -80,7 +85,7 @@ class PreviewBuilder:
 
     def add(self, pieces: PreviewTile) -> None:
         """Add the result of `reduce_tile`, once for each layer of each tile."""
-        reduced = tuple(math.ceil(side / step_for(self._shape)) for side in self._shape)
+        reduced = Lattice(self._shape, step_for(self._shape)).shape
         for name, (place, piece) in pieces.items():
             if name not in self._layers:
                 self._layers[name] = np.zeros(piece.shape[:-2] + reduced, piece.dtype)
@@ -96,15 +101,6 @@ class PreviewBuilder:
 def step_for(shape: Shape) -> int:
     """How many pixels of a scene lie along the side of one pixel of its preview."""
     return math.ceil(max(shape) / MAX_SIDE)
-
-
-def _centres(shape: Shape, box: Box, layer: NDArray[Any]) -> tuple[Box, NDArray[Any]]:
-    step = step_for(shape)
-    rows, columns = (np.minimum(np.arange(0, side, step) + step // 2, side - 1) for side in shape)
-    top, bottom = np.searchsorted(rows, [box.top, box.bottom]).tolist()
-    left, right = np.searchsorted(columns, [box.left, box.right]).tolist()
-    piece = layer[rows[top:bottom] - box.top][:, columns[left:right] - box.left]
-    return Box(top, left, bottom, right), piece
 
 
 def _sums(shape: Shape, box: Box, images: Float32) -> tuple[Box, NDArray[Any]]:

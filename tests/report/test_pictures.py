@@ -93,7 +93,7 @@ def test_an_unwritable_home_is_silent_and_keeps_its_font_list(tmp_path):
     (tmp_path / "file").touch()
     environment = {k: v for k, v in os.environ.items() if not k.startswith(("XDG_", "MPL"))}
     environment |= {"HOME": str(tmp_path / "file"), "CHANGEDET_CACHE_DIR": str(tmp_path / "cache")}
-    command = [sys.executable, "-c", "import changedet.report.plotting"]
+    command = [sys.executable, "-c", "import changedet.report.figure"]
     assert subprocess.run(command, env=environment, capture_output=True).stderr == b""
     assert list((tmp_path / "cache" / "matplotlib").glob("fontlist*"))
 

@@ -11,7 +11,7 @@ from rasterio.crs import CRS
 from scipy import ndimage
 
 from changedet.core.grid import ControlPoint, Grid
-from changedet.detection.regions import listing
+from changedet.detection.regions import gather
 from changedet.execution.pool import Pool
 from changedet.io.vector import writer
 from changedet.io.vector.writer import placement_notes
@@ -81,7 +81,7 @@ def burnt(rings):
 @pytest.mark.parametrize("share", [0, 0.3, 0.55, 0.7, 0.85, 1])
 @pytest.mark.parametrize("tile", [(5, 7), (1, 44), (99, 99)])
 def test_each_region_is_one_feature_of_simple_rings(tmp_path, monkeypatch, share, tile):
-    monkeypatch.setattr(listing, "TILE", tile)
+    monkeypatch.setattr(gather, "TILE", tile)
     kind = noise(share)
     summary, found, values = listed(tmp_path / "a.json", kind, Grid(SHAPE))
     labels, count = ndimage.label(kind, np.ones((3, 3)))
@@ -109,7 +109,7 @@ def test_each_region_is_one_feature_of_simple_rings(tmp_path, monkeypatch, share
 
 
 def test_the_largest_region_is_measured_and_placed(tmp_path, monkeypatch):
-    monkeypatch.setattr(listing, "TILE", (8, 8))
+    monkeypatch.setattr(gather, "TILE", (8, 8))
     kind = np.zeros(SHAPE, np.uint8)
     kind[4:14, 2:42] = 2
     kind[30, 30] = 1
@@ -149,7 +149,7 @@ def test_geos_finds_every_geometry_valid(tmp_path, name):
 def test_a_geopackage_holds_the_same_regions_in_the_crs_of_the_scene(
     tmp_path, monkeypatch, name, share
 ):
-    monkeypatch.setattr(listing, "TILE", (20, 30))
+    monkeypatch.setattr(gather, "TILE", (20, 30))
     monkeypatch.setattr(writer, "BATCH_BYTES", 9000)
     grid, kind = GRIDS.get(name, Grid(SHAPE)), noise(share)
     _, expected, _ = listed(tmp_path / "a.geojson", kind, grid)
@@ -174,7 +174,7 @@ def test_a_geopackage_holds_the_same_regions_in_the_crs_of_the_scene(
 
 
 def test_layers_do_not_join_and_a_mode_is_that_of_the_whole_region(monkeypatch):
-    monkeypatch.setattr(listing, "TILE", (8, 8))
+    monkeypatch.setattr(gather, "TILE", (8, 8))
     status = np.zeros(SHAPE, np.uint8)
     status[2:20, 2:20], status[2:20, 20:30] = 1, 2
     onset = np.random.default_rng(0).choice([0, 20240908, 20240920], SHAPE, p=[0.5, 0.24, 0.26])
@@ -216,9 +216,9 @@ def test_doubtful_placement_is_said(grid, words):
 
 
 def test_a_region_too_ragged_to_hold_keeps_its_figures_and_is_reported(tmp_path, monkeypatch):
-    monkeypatch.setattr(listing, "TILE", (8, 8))
+    monkeypatch.setattr(gather, "TILE", (8, 8))
     _, whole, _ = listed(tmp_path / "a.json", noise(0.5), GRIDS["utm"])
-    monkeypatch.setattr(listing, "MAX_CORNERS", 300)
+    monkeypatch.setattr(gather, "MAX_CORNERS", 300)
     summary, found, _ = listed(tmp_path / "b.json", noise(0.5), GRIDS["utm"])
     (note,) = summary["notes"]
     assert f"{summary['largest'][0]['pixels']} pixels" in note.text

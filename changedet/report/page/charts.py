@@ -12,9 +12,9 @@ from changedet.core.arrays import Float32, Int8
 from changedet.evaluation.curve import Curve
 from changedet.report.colours import CHANGE_COLOUR
 from changedet.report.content import Series
+from changedet.report.figure import FAINT_INK, INK, RULE, Axes, EngFormatter, saved_figure
 from changedet.report.page.markup import data_url, tag
 from changedet.report.plots import draw_roc, draw_series, lowest_decade
-from changedet.report.plotting import FAINT_INK, INK, RULE, Axes, EngFormatter, saved_figure
 from changedet.report.wording import Summary, area_unit
 
 _BINS = 60

@@ -1,6 +1,7 @@
-"""The table of jobs that ``batch`` runs."""
+"""The table of jobs that ``batch`` runs: its columns, and what its cells mean."""
 
 import difflib
+import glob
 import os
 import re
 import unicodedata
@@ -13,10 +14,9 @@ from changedet.core.errors import InputError
 from changedet.core.notes import announce
 from changedet.core.redaction import redacted
 from changedet.io.paths import is_remote, relative_to
-from changedet.io.tables import Row, Table, is_missing, read_rows
-from changedet.workflows.batch.cells import expanded, option_value, paths_in
+from changedet.io.tables import Row, Table, is_missing, is_number, read_rows
 from changedet.workflows.options.commands import DETECT, RESOURCES
-from changedet.workflows.options.settings import DEFAULTS, MASKS
+from changedet.workflows.options.settings import DECLARED, DEFAULTS, MASKS
 
 RESULTS = "results.csv"
 SETTINGS = tuple(name for name in DETECT if name not in RESOURCES + MASKS)
@@ -25,6 +25,14 @@ COMMENTS = re.compile(r"#.*|notes?|comments?|remarks?|description")
 REFERENCE = re.compile(r"i|before|pre|ref|reference")
 LATER = re.compile(r"[jklm]|images|(after|post|image|date|file)_?(?P<number>\d*)")
 LONGEST_NAME_BYTES = 200
+
+_BETWEEN_PATHS = re.compile(r"[;\n]|\|(?!layername=)")
+_BETWEEN_VALUES = re.compile(r"[\s,;|]+(?!\d\d?:\d\d)")  # Not before the time of a date.
+_BETWEEN_NUMBERS = re.compile(r",?[\s;|]+")  # A comma alone may be a decimal mark.
+_LOCAL_DATE = re.compile(
+    r"(\d{4}[/.]\d\d?[/.]\d\d?|\w{1,9}[ /.-]\w{1,9},?[ /.-]\d{4})( \d\d?:[\d:]+( [AP]M)?)?"
+)
+_PATTERN = re.compile(r"[*?\[]")
 
 
 @dataclass(frozen=True)
@@ -138,15 +146,14 @@ def _job(table: Table, line: int, cells: dict[str, str]) -> Job:
         raise InputError(f"the job has no reference image. Fill in its {reference!r}.")
     images = []
     for key in sorted(filter(_is_image, given), key=_date_order):
-        images += (paths_in if key == "images" else expanded)(given[key], folder)
-    masks = {
-        key: paths_in(given[key], folder)
-        if DEFAULTS[key] == ()
-        else relative_to(given[key], folder)
-        for key in MASKS
-        if key in given
-    }
-    options = {key: option_value(table, line, key, given[key]) for key in SETTINGS if key in given}
+        images += (_paths_in if key == "images" else _expanded)(given[key], folder)
+    masks: dict[str, str | list[str]] = {}
+    for key in MASKS:
+        if key in given and DEFAULTS[key] == ():  # The option can be repeated.
+            masks[key] = _paths_in(given[key], folder)
+        elif key in given:
+            masks[key] = relative_to(given[key], folder)
+    options = {key: _option_value(table, line, key, given[key]) for key in SETTINGS if key in given}
     return Job(cells["name"], tuple(images), masks, options)
 
 
@@ -154,3 +161,78 @@ def _date_order(key: str) -> tuple[int, int, str]:
     """The reference comes first wherever its column stands, then the others by number."""
     later = LATER.fullmatch(key)
     return (1, int(later["number"] or 1), key) if later else (0, 0, key)
+
+
+def _paths_in(cell: str, folder: Path) -> list[str]:
+    """The files of a cell that may list several, with ``;`` or ``|`` or else spaces between."""
+    if _BETWEEN_PATHS.search(cell):
+        parts = _BETWEEN_PATHS.split(cell)
+    elif is_remote(cell):
+        parts = re.split(r"[,\s]+(?=\w+://|/vsi)|\s+", cell)
+    else:
+        is_one = os.path.exists(relative_to(cell, folder)) or _matches(cell, folder)
+        parts = [cell] if is_one else re.split(r"[,\s]+", cell)
+    return [path for part in parts if part.strip() for path in _expanded(part.strip(), folder)]
+
+
+def _expanded(name: str, folder: Path) -> list[str]:
+    """One path, or the files that match a pattern, in the order of their names."""
+    path = relative_to(name, folder)
+    is_special = path.startswith("/vsi") or not os.path.isabs(path)
+    if is_special or os.path.lexists(path) or not _PATTERN.search(name):
+        return [path]
+    if not (matches := _matches(name, folder)):
+        raise InputError(f"no file matches {name!r} in {folder}.")
+    return matches
+
+
+def _option_value(table: Table, line: int, name: str, cell: str) -> Any:
+    """A cell as the option ``name`` takes it: one value, a list, or a tuple of numbers."""
+    count = DECLARED[name].check.words
+    if name == "event":
+        return _iso_date(cell)
+    if count == 1 and DEFAULTS[name] != ():
+        return _plain(table, line, cell)
+    if re.fullmatch(r"\[.*\]|\(.*\)", cell):  # A list, as Python or pandas writes one.
+        cell = re.sub(r"['\"]", "", cell[1:-1])
+    if count == 1 and name != "nodata":
+        return [part for part in _BETWEEN_VALUES.split(cell) if part]
+    parts = [part for part in _BETWEEN_NUMBERS.split(cell) if part]
+    if len(parts) < count:
+        return cell
+    return tuple(_plain(table, line, part) for part in parts)
+
+
+def _plain(table: Table, line: int, cell: str) -> str:
+    """A number in the spelling that the command line takes."""
+    return f"{table.number(cell, line):.17g}" if is_number(cell) else cell
+
+
+def _iso_date(cell: str) -> str:
+    """A spreadsheet rewrites dates in its own language. What is no such date is left as it is."""
+    from dateutil import parser
+
+    if not _LOCAL_DATE.fullmatch(cell):
+        return cell
+    # With dots the day comes first, and after a year the month does.
+    orders = [True, False]
+    if cell[:4].isdecimal():
+        orders = [False]
+    elif cell.count(".") == 2:
+        orders = [True]
+    try:
+        readings = sorted({parser.parse(cell, dayfirst=order).isoformat() for order in orders})
+    except (ValueError, OverflowError):
+        return cell
+    if len(readings) > 1:
+        first, second = (reading[:10] for reading in readings)
+        raise InputError(
+            f"the date {cell!r} may mean {first} or {second}. Write it as one of these."
+        )
+    return str(readings[0])
+
+
+def _matches(pattern: str, folder: Path) -> list[str]:
+    pattern = os.path.expanduser(pattern.replace("\\", "/"))
+    found = glob.glob(pattern, root_dir=folder, recursive=True)
+    return sorted(str(folder / name) for name in found)

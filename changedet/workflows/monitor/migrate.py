@@ -18,6 +18,7 @@ from numpy.typing import NDArray
 from changedet.core.arrays import Float32
 from changedet.core.errors import damaged
 from changedet.core.geometry import Box, Shape, tiles
+from changedet.core.lattice import Lattice
 from changedet.detection import classes
 from changedet.detection.accumulate import Accumulator
 from changedet.detection.alerts.record import RECORD, Records, is_lasting
@@ -25,7 +26,6 @@ from changedet.detection.baseline import Baseline, channel_count
 from changedet.detection.cells import cell_means, cells_of
 from changedet.execution.store import verify
 from changedet.workflows.engine.workspace import BLOCK
-from changedet.workflows.monitor.lattice import Lattice
 from changedet.workflows.monitor.pixels import CHART_DATES, Pixels
 from changedet.workflows.monitor.state import STATE_FORMAT, State
 

@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 
 from changedet.core.arrays import Bool, Float32
 from changedet.core.geometry import Box, Shape, tiles
+from changedet.core.lattice import Lattice
 from changedet.detection.alerts.record import RECORD, Records
 from changedet.detection.cells import CELL
 from changedet.detection.decorrelation import Memory
@@ -15,7 +16,6 @@ from changedet.execution.store import TileStore
 from changedet.report.preview import step_for
 from changedet.workflows.engine.state import EngineState
 from changedet.workflows.engine.workspace import BLOCK
-from changedet.workflows.monitor.lattice import Lattice
 from changedet.workflows.monitor.state import State
 
 CHART_DATES = 64

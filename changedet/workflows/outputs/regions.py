@@ -10,7 +10,7 @@ import numpy as np
 
 from changedet.core.grid import Grid
 from changedet.core.notes import Note
-from changedet.detection.regions import listing
+from changedet.detection.regions import gather
 from changedet.detection.regions.measures import Region, RegionMaps, leading
 from changedet.detection.regions.outline import trace
 from changedet.detection.regions.pieces import ReadClasses, without_small_regions
@@ -62,7 +62,7 @@ def list_regions(
     notes: list[Note] = []
     with _polygon_writer(polygons, grid, notes) as write:
         for maps in layers:
-            for batch in listing.whole_regions(pool.map, maps, outlined=polygons is not None):
+            for batch in gather.whole_regions(pool.map, maps, outlined=polygons is not None):
                 ids = np.arange(len(batch.table)) + count + 1
                 count += ids.size
                 if write:
@@ -86,15 +86,15 @@ def _ranked(regions: list[Region], figure: str) -> list[Region]:
 @contextlib.contextmanager
 def _polygon_writer(
     file: PolygonFile | None, grid: Grid, notes: list[Note]
-) -> Iterator[Callable[[listing.Batch, list[Region]], None] | None]:
+) -> Iterator[Callable[[gather.Batch, list[Region]], None] | None]:
     """A function that writes a batch of regions, and adds any warning to ``notes``."""
     if file is None:
         yield None
         return
     from changedet.io.vector.writer import on_map, open_features, output_crs, placement_notes
 
-    def write(batch: listing.Batch, regions: list[Region]) -> None:
-        ragged = batch.corner_counts > listing.MAX_CORNERS
+    def write(batch: gather.Batch, regions: list[Region]) -> None:
+        ragged = batch.corner_counts > gather.MAX_CORNERS
         notes.extend(map(_too_ragged, batch.table.pixels[ragged]))
         outlines = np.full(len(regions), None, object)
         if not ragged.all():
@@ -110,7 +110,7 @@ def _polygon_writer(
 def _too_ragged(pixels: float) -> Note:
     return Note(
         "warning",
-        f"a region of {pixels:,.0f} pixels has over {listing.MAX_CORNERS:,} corners, so its "
+        f"a region of {pixels:,.0f} pixels has over {gather.MAX_CORNERS:,} corners, so its "
         "feature has no geometry; smooth the mask, or crop the scene",
     )
 

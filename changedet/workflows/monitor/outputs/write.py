@@ -29,8 +29,8 @@ from changedet.report.quicklook import write_monitor_quicklook
 from changedet.workflows.monitor.files import Files
 from changedet.workflows.monitor.last_run import TIMELINE
 from changedet.workflows.monitor.logbook import AlertLog, Logbook
-from changedet.workflows.monitor.maps import AlertMaps, layouts
 from changedet.workflows.monitor.outputs.listing import ALERT_COLUMNS, MONTH_COLUMNS, Alert, Listing
+from changedet.workflows.monitor.outputs.maps import AlertMaps, layouts
 from changedet.workflows.monitor.outputs.published import ALERTS_TABLE
 from changedet.workflows.monitor.state import State
 from changedet.workflows.options.settings import Settings

@@ -13,13 +13,13 @@ from changedet.detection.alerts.entries import is_first, pixels_of
 from changedet.detection.alerts.record import STATUS_NAMES, status_of
 from changedet.io.publish.folder import Stage
 from changedet.io.tables import write_rows
-from changedet.workflows.monitor.maps import AlertMaps
 from changedet.workflows.monitor.outputs.listing import (
     MONTH_COLUMNS,
     areas_of,
     confirmed_ground,
     month_row,
 )
+from changedet.workflows.monitor.outputs.maps import AlertMaps
 from changedet.workflows.outputs.zones import joined_header, write_zones
 from changedet.workflows.run import Run
 
