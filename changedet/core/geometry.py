@@ -93,3 +93,26 @@ def tiles_meeting(box: Box, tile: Shape, shape: Shape) -> Iterator[Box]:
     for top in range(box.top - box.top % rows, box.bottom, rows):
         for left in range(box.left - box.left % columns, box.right, columns):
             yield Box(top, left, min(top + rows, shape[0]), min(left + columns, shape[1]))
+
+
+@dataclass(frozen=True)
+class Shift:
+    """What is at (row, column) in the reference is at (row + rows, column + columns) here."""
+
+    rows: float
+    columns: float
+
+    def differs_from(self, other: "Shift") -> bool:
+        """Real change pulls an estimate about by half a pixel, so less than this is no proof."""
+        return max(abs(self.rows - other.rows), abs(self.columns - other.columns)) >= 0.8
+
+    @property
+    def whole(self) -> Shape:
+        return round(self.rows), round(self.columns)
+
+    def __str__(self) -> str:
+        rows, columns = (round(value, 1) + 0.0 for value in (self.rows, self.columns))
+        return f"{rows:g} rows and {columns:g} columns"
+
+
+NO_SHIFT = Shift(0.0, 0.0)

@@ -177,6 +177,14 @@ class Grid:
         }
 
 
+@dataclass(frozen=True, eq=False)
+class NamedGrid:
+    """A grid, and what messages call it."""
+
+    name: str
+    grid: Grid
+
+
 def _rpcs(dataset: Any) -> tuple[tuple[str, str], ...]:
     try:
         return tuple(sorted(dataset.rpcs.to_gdal().items())) if dataset.rpcs else ()

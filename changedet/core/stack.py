@@ -1,7 +1,7 @@
 """Dates by polarisations on one grid, read box by box whatever their form on disk."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Sequence
+from dataclasses import asdict, dataclass, replace
 from datetime import datetime
 from pathlib import Path
 from typing import Any, Protocol, Self
@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from changedet.core.arrays import Complex64, Float32, Model
-from changedet.core.geometry import Box, Shape
+from changedet.core.geometry import NO_SHIFT, Box, Shape, Shift
 from changedet.core.grid import Grid
 from changedet.core.notes import Note
 
@@ -48,6 +48,28 @@ class Layer(Protocol):
 
 
 @dataclass(frozen=True)
+class Registration:
+    """How the content of a date lies against that of the reference.
+
+    Attributes:
+        shift: That of the whole date, or None if nothing lines up.
+        places: The parts that have another.
+        removed: What is taken out as the date is read.
+    """
+
+    shift: Shift | None = None
+    places: tuple[tuple[Box, Shift], ...] = ()
+    removed: Shift = NO_SHIFT
+
+    def describe(self) -> dict[str, Any]:
+        return {
+            "shift": self.shift and asdict(self.shift),
+            "shift_removed": None if self.removed == NO_SHIFT else asdict(self.removed),
+            "local_shifts": [{"box": asdict(box), **asdict(own)} for box, own in self.places],
+        }
+
+
+@dataclass(frozen=True)
 class Acquisition:
     """One date. ``time`` is UTC without a zone. Dates of one ``track`` share their geometry.
 
@@ -58,6 +80,7 @@ class Acquisition:
     time: datetime | None = None
     track: str | None = None
     since: datetime | None = None
+    registration: Registration | None = None
 
     def describe(self) -> dict[str, Any]:
         """The time is a day alone when no time of day is known."""
@@ -143,6 +166,15 @@ class Stack:
         matrix = self.matrix and Matrix(self.matrix.diagonal, picked(self.matrix.cross_terms))
         return replace(self, layers=picked(self.layers), acquisitions=acquisitions, matrix=matrix)
 
+    def with_layers(self, changed: Callable[[Layer, int], Layer]) -> Self:
+        """With ``changed(layer, date)`` in place of each layer and each cross term."""
+
+        def of(bands: Sequence[Sequence[Layer]]) -> tuple[tuple[Layer, ...], ...]:
+            return tuple(tuple(map(changed, band, range(self.dates))) for band in bands)
+
+        matrix = self.matrix and Matrix(self.matrix.diagonal, of(self.matrix.cross_terms))
+        return replace(self, layers=of(self.layers), matrix=matrix)
+
     def read(self, box: Box, shared_gaps: bool = True) -> Float32:
         """New ``(bands, dates, rows, cols)`` power or counts, with NaN where there are none.
 
@@ -202,11 +234,14 @@ class Stack:
             "looks": self.looks,
             "looks_estimated": self.looks_estimated,
             "images": [
-                {"date": at + 1, **self.acquisitions[at].describe(), **layer.describe()}
-                for band in self.layers
-                for at, layer in enumerate(band)
+                self._image(at, layer) for band in self.layers for at, layer in enumerate(band)
             ],
         }
+
+    def _image(self, at: int, layer: Layer) -> dict[str, Any]:
+        date = self.acquisitions[at]
+        shifts = date.registration.describe() if date.registration else {}
+        return {"date": at + 1, **date.describe(), **layer.describe(), **shifts}
 
     @property
     def _every_layer(self) -> list[Layer]:

@@ -78,6 +78,11 @@ def with_file(name: str, rename: Callable[[str], str]) -> str:
     return rename(name)
 
 
+def is_path(value: object) -> bool:
+    """Whether this names a file or an address, and is not an array or the like."""
+    return isinstance(value, str | os.PathLike)
+
+
 def is_remote(path: str) -> bool:
     return bool(_REMOTE.search(path))
 
@@ -100,6 +105,11 @@ def local_file(path: str) -> Path | None:
     if match and os.path.isfile(file := match["file"].strip('"')):
         return Path(file).absolute()
     return None
+
+
+def local_files(*paths: str) -> tuple[Path, ...]:
+    """The files on this machine that hold any of these paths, each once."""
+    return tuple(dict.fromkeys(filter(None, map(local_file, paths))))
 
 
 def base_name(name: str) -> str:

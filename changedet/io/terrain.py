@@ -9,14 +9,14 @@ import numpy as np
 from changedet.core.arrays import Float32, Raster
 from changedet.core.errors import InputError
 from changedet.core.geometry import Box
-from changedet.core.grid import Grid
+from changedet.core.grid import Grid, NamedGrid
 from changedet.core.notes import Note
+from changedet.io.band import Band
 from changedet.io.grids import matching
 from changedet.io.grids.coordinates import centre_of
-from changedet.io.grids.matching import NamedGrid
 from changedet.io.grids.placement import Placement, Warp
-from changedet.io.maps import Map, open_map
-from changedet.io.readers.source import is_path
+from changedet.io.maps import open_map
+from changedet.io.paths import is_path
 
 # A slope is measured to about this far on each side, so that a ditch in a fine DEM is none.
 REACH_M = 30.0
@@ -42,7 +42,7 @@ class Terrain:
 def open_terrain(source: Raster, grid: Grid) -> Terrain:
     """Open the first band of a raster, or an array of the images' shape, as heights in metres."""
     heights = open_map(source)
-    name = heights.source.name if is_path(source) else "the DEM"
+    name = heights.header.name if is_path(source) else "the DEM"
     dem, scene = NamedGrid(name, heights.grid), NamedGrid("the scene", grid)
     placement = matching.find_placement(dem, scene)
     covered = matching.covered(placement, grid)
@@ -70,7 +70,7 @@ def open_terrain(source: Raster, grid: Grid) -> Terrain:
 class _Slopes:
     """Degrees on the DEM's own grid. Heights resampled to a finer one would form steps."""
 
-    heights: Map
+    heights: Band
     pixel_m: tuple[float, float]
     dtype: np.dtype[Any] = field(default=np.dtype(np.float32), init=False)
 

@@ -17,9 +17,8 @@ from changedet.core.notes import Note, announce
 from changedet.core.redaction import redacted
 from changedet.io.catalogue.passes import LONGEST_PASS
 from changedet.io.gdal import gdal_runtime
-from changedet.io.paths import display_name
+from changedet.io.paths import display_name, is_path
 from changedet.io.publish.folder import publish_file
-from changedet.io.readers.source import is_path
 from changedet.io.stac import footprints, services
 from changedet.io.stac.client import find_items
 from changedet.io.stac.documents import SEARCH, Document, Json

@@ -17,7 +17,8 @@ from changedet.core.errors import InputError
 from changedet.core.geometry import Box
 from changedet.core.notes import announce, logger
 from changedet.detection import classes
-from changedet.io.maps import Map, open_map
+from changedet.io.band import Band
+from changedet.io.maps import open_map
 from changedet.io.publish.folder import publish_file
 from changedet.workflows.options import commands
 from changedet.workflows.options.keywords import Options
@@ -112,7 +113,7 @@ def _table_paths(output: FilePath | None, settings: Settings) -> dict[str, Path]
 
 
 def _write_tables(
-    run: Run, stored: StoredMap, mask: Map, zones: Zones | None, paths: dict[str, Path]
+    run: Run, stored: StoredMap, mask: Band, zones: Zones | None, paths: dict[str, Path]
 ) -> None:
     """A ratio tells brighter from darker, and a low correlation means decorrelated."""
     kinds = functools.partial(_kinds, stored, mask)
@@ -139,7 +140,7 @@ def _write_tables(
         )
 
 
-def _kinds(stored: StoredMap, mask: Map, box: Box) -> UInt8:
+def _kinds(stored: StoredMap, mask: Band, box: Box) -> UInt8:
     kinds = np.nan_to_num(mask.read(box), nan=classes.NODATA).astype(np.uint8)
     changed = kinds == classes.CHANGED
     if stored.content == "ratio":
@@ -167,7 +168,7 @@ def _number(level: Any) -> float:
 
 
 def _unchanged_range(stored: StoredMap, level: float, settings: Settings) -> _Range:
-    name = stored.first.source.name
+    name = stored.first.header.name
     if stored.content == "ratio":
         return _ratio_range(level, set(settings.kind))
     if settings.kind:
@@ -196,7 +197,7 @@ def _threshold_tile(stored: StoredMap, unchanged: _Range, box: Box) -> UInt8:
     values = stored.read(box)
     if stored.content not in ("ratio", "score") and (abs(values) > 1.001).any():
         raise InputError(
-            f"{stored.first.source.name} holds {values.flat[np.nanargmax(abs(values))]:g}, which "
+            f"{stored.first.header.name} holds {values.flat[np.nanargmax(abs(values))]:g}, which "
             "is no correlation; give a map from `changedet correlate` or `changedet detect`"
         )
     changed = (values < np.float32(unchanged.low)) | (values > np.float32(unchanged.high))

@@ -116,4 +116,4 @@ def test_a_long_series_does_not_hold_every_file_open(tmp_path, monkeypatch):
         maps = [open_map(name) for _ in range(25)]
         for each in maps:
             assert_array_equal(each.read(Box.whole(R.shape)), R)
-        assert sum(each.band.values.handle._dataset is not None for each in maps) <= 10
+        assert sum(each.values.handle._dataset is not None for each in maps) <= 10

@@ -141,4 +141,4 @@ def test_a_finished_map_keeps_zeros_and_negatives(tmp_path):
     path = save(tmp_path / "r.tif", stored, nodata=999, attributes=scaling, tags={"window": 5})
     finished = open_map(path, band=2)
     assert_array_equal(finished.read(Box(0, 0, 1, 3)), [[0, -0.5, np.nan]])
-    assert finished.tags["window"] == "5"
+    assert finished.all_tags["window"] == "5"

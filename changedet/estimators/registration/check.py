@@ -6,20 +6,15 @@ from dataclasses import replace
 import numpy as np
 
 from changedet.core.arrays import Bool
-from changedet.core.geometry import Box
+from changedet.core.geometry import NO_SHIFT, Box, Shift
 from changedet.core.notes import Note
-from changedet.core.stack import Layer, Stack
+from changedet.core.stack import Layer, Registration, Stack
 from changedet.estimators.registration import interpolation
-from changedet.estimators.registration.layer import RegisteredLayer
+from changedet.estimators.registration.layer import ShiftedLayer
 from changedet.estimators.registration.places import (
-    Registration,
     measure_dates,
     name_of,
     sample_patches,
-)
-from changedet.estimators.registration.shift import (
-    NO_SHIFT,
-    Shift,
 )
 
 MOST_NOTES = 3
@@ -28,36 +23,43 @@ MOST_NOTES = 3
 def check_registration(
     stack: Stack, coregister: bool, inside: Callable[[Box], Bool] | None = None
 ) -> Stack:
-    """The stack with each date's shift against the first, as its first band shows it."""
+    """The stack with each date's shift against the first, as its first band shows it.
+
+    Args:
+        coregister: Whether the shifts are also removed.
+        inside: Which pixels of a box are in the area, if only those may be read.
+    """
     found = [Registration(), *measure_dates(stack, coregister)]
-    removed = [(each.shift if coregister else None) or NO_SHIFT for each in found]
-    # No fraction of a photon can be moved, and an interpolated matrix may not be a covariance.
-    if stack.model == "counts" or stack.matrix:
-        removed = [Shift(*map(float, shift.whole)) for shift in removed]
-    boxes, shape = sample_patches(stack), stack.grid.shape
+    if coregister:
+        found = [replace(each, removed=_removable(each.shift, stack)) for each in found]
 
-    def registered(layer: Layer, date: int) -> RegisteredLayer:
-        wrapped = RegisteredLayer(layer, shape, found[date], removed[date], inside=inside)
-        if layer.is_complex and removed[date] != NO_SHIFT:
-            samples = np.array([layer.read_complex(box) for box in boxes])
-            return replace(wrapped, centroid=interpolation.spectral_centroid(samples))
-        return wrapped
+    def moved(layer: Layer, date: int) -> Layer:
+        if found[date].removed == NO_SHIFT:
+            return layer
+        shifted = ShiftedLayer(layer, stack.grid.shape, found[date].removed, inside=inside)
+        if not layer.is_complex:
+            return shifted
+        samples = np.array([layer.read_complex(box) for box in sample_patches(stack)])
+        return replace(shifted, centroid=interpolation.spectral_centroid(samples))
 
-    layers = tuple(tuple(map(registered, band, range(stack.dates))) for band in stack.layers)
-    if matrix := stack.matrix:
-        terms = (tuple(map(registered, term, range(stack.dates))) for term in matrix.cross_terms)
-        stack = replace(stack, matrix=replace(matrix, cross_terms=tuple(terms)))
-    notes = tuple(_notes(stack, found, removed, coregister))
-    return replace(stack, layers=layers, notes=stack.notes + notes)
+    dates = zip(stack.acquisitions, found, strict=True)
+    acquisitions = tuple(replace(date, registration=own) for date, own in dates)
+    notes = (*stack.notes, *_notes(stack, found, coregister))
+    return replace(stack.with_layers(moved), acquisitions=acquisitions, notes=notes)
 
 
-def _notes(
-    stack: Stack, found: list[Registration], removed: list[Shift], coregister: bool
-) -> Iterator[Note]:
+def _removable(shift: Shift | None, stack: Stack) -> Shift:
+    """No fraction of a photon can be moved, and an interpolated matrix may not be a covariance."""
+    if shift and (stack.model == "counts" or stack.matrix):
+        return Shift(*map(float, shift.whole))
+    return shift or NO_SHIFT
+
+
+def _notes(stack: Stack, found: list[Registration], coregister: bool) -> Iterator[Note]:
     reference, *names = (name_of(layer) for layer in stack.layers[0])
     done, whole, unknown, local = [], [], [], []
-    for name, registration, taken in zip(names, found[1:], removed[1:], strict=True):
-        shift = registration.shift
+    for name, registration in zip(names, found[1:], strict=True):
+        shift, taken = registration.shift, registration.removed
         if taken != NO_SHIFT:
             done.append(f"Removed a shift of {taken} from {name}.")
         elif shift is None and coregister:

@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from changedet.core.arrays import Complex64, Float32
-from changedet.estimators.registration.shift import Shift
+from changedet.core.geometry import Shift
 
 RADIUS = 12
 # For the kernel, and beyond it for the neighbours that show the centre of the spectrum.

@@ -1,8 +1,8 @@
-"""A layer that knows its shift, and can be read without it."""
+"""A layer that is read without its shift."""
 
 import functools
 from collections.abc import Callable
-from dataclasses import asdict, dataclass
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
@@ -10,25 +10,20 @@ import numpy as np
 from numpy.typing import NDArray
 
 from changedet.core.arrays import Bool, Complex64, Float32
-from changedet.core.geometry import Box, Shape
+from changedet.core.geometry import NO_SHIFT, Box, Shape, Shift
 from changedet.core.stack import Layer
 from changedet.estimators.registration import interpolation
 from changedet.estimators.registration.interpolation import HALO, Centroid
-from changedet.estimators.registration.places import Registration, power_of
-from changedet.estimators.registration.shift import (
-    NO_SHIFT,
-    Shift,
-)
+from changedet.estimators.registration.places import power_of
 
 
 @dataclass(frozen=True)
-class RegisteredLayer:
-    """A layer with its measured shift, of which ``removed`` is taken out as it is read."""
+class ShiftedLayer:
+    """``removed`` is taken out of ``layer``. Pixels that are not ``inside`` the area stay NaN."""
 
     layer: Layer
     shape: Shape
-    registration: Registration
-    removed: Shift = NO_SHIFT
+    removed: Shift
     centroid: Centroid = (0.0, 0.0)
     inside: Callable[[Box], Bool] | None = None
 
@@ -49,8 +44,6 @@ class RegisteredLayer:
         return self.layer.block_shape
 
     def read_power(self, box: Box, out: Float32) -> bool:
-        if self.removed == NO_SHIFT:
-            return self.layer.read_power(box, out)
         if self.is_complex and self._fraction != NO_SHIFT:
             samples = self.read_complex(box)
             out[...] = np.square(samples.real) + np.square(samples.imag)
@@ -60,18 +53,11 @@ class RegisteredLayer:
         return True
 
     def read_complex(self, box: Box) -> Complex64:
-        if self.removed == NO_SHIFT:
-            return self.layer.read_complex(box)
         shift = functools.partial(interpolation.shift_samples, centroid=self.centroid)
         return self._moved(box, self.layer.read_complex, shift, np.complex64)
 
     def describe(self) -> dict[str, Any]:
-        shift = self.registration.shift
-        return self.layer.describe() | {
-            "shift": shift and asdict(shift),
-            "shift_removed": None if self.removed == NO_SHIFT else asdict(self.removed),
-            "local_shifts": [{"box": asdict(b), **asdict(s)} for b, s in self.registration.places],
-        }
+        return self.layer.describe()
 
     @property
     def _fraction(self) -> Shift:

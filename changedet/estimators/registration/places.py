@@ -2,19 +2,16 @@
 
 import functools
 from collections.abc import Iterator
-from dataclasses import dataclass
 
 import numpy as np
 
 from changedet.core.arrays import Complex64, Float32
-from changedet.core.geometry import Box, Shape
+from changedet.core.geometry import NO_SHIFT, Box, Shape, Shift
 from changedet.core.sampling import PATCH, WHOLE_SCENE_PIXELS
-from changedet.core.stack import Layer, Stack
+from changedet.core.stack import Layer, Registration, Stack
 from changedet.estimators.registration import interpolation
 from changedet.estimators.registration.shift import (
-    NO_SHIFT,
     SMALLEST_SIDE,
-    Shift,
     common_shift,
     own_shifts,
     repetition,
@@ -26,14 +23,6 @@ PLACES = (12, 4)
 MOST_PIXELS = 16_000_000
 FEWEST_PLACES = 4
 SMALL_PLACE = (32, 64)
-
-
-@dataclass(frozen=True)
-class Registration:
-    """A date's shift, None if unknown, and the places that have another."""
-
-    shift: Shift | None = None
-    places: tuple[tuple[Box, Shift], ...] = ()
 
 
 def measure_dates(stack: Stack, finely: bool) -> Iterator[Registration]:

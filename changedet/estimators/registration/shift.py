@@ -1,14 +1,13 @@
 """Measure how far one date's content lies from the reference's, by phase correlation."""
 
 import functools
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from changedet.core.arrays import Complex64, Float32, Float64
-from changedet.core.geometry import Shape
+from changedet.core.geometry import Shape, Shift
 
 SMALLEST_SIDE = 24
 REACH = 0.4
@@ -26,29 +25,6 @@ _BANDS = 4
 _FRACTIONS = np.arange(-75, 76) / 100
 # How steeply the spectrum falls: not aliased, as after a cubic spline, as after multilooking.
 _SLOPES = np.array([40.0, 4.0, 2.0])
-
-
-@dataclass(frozen=True)
-class Shift:
-    """What is at (row, column) in the reference is at (row + rows, column + columns) here."""
-
-    rows: float
-    columns: float
-
-    def differs_from(self, other: "Shift") -> bool:
-        """Real change pulls an estimate about by half a pixel, so less than this is no proof."""
-        return max(abs(self.rows - other.rows), abs(self.columns - other.columns)) >= 0.8
-
-    @property
-    def whole(self) -> Shape:
-        return round(self.rows), round(self.columns)
-
-    def __str__(self) -> str:
-        rows, columns = (round(value, 1) + 0.0 for value in (self.rows, self.columns))
-        return f"{rows:g} rows and {columns:g} columns"
-
-
-NO_SHIFT = Shift(0.0, 0.0)
 
 
 def whitened_spectra(patches: Float32) -> Complex64:

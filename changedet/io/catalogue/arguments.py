@@ -14,12 +14,12 @@ from changedet.core.errors import InputError
 from changedet.core.notes import Note, listed
 from changedet.io import paths
 from changedet.io.catalogue import stac
+from changedet.io.label import Label
+from changedet.io.paths import is_path
 from changedet.io.products import sentinel1
-from changedet.io.products.label import Label
 from changedet.io.products.names import time_in
 from changedet.io.readers.arrays import Plane
-from changedet.io.readers.cubes.containers import is_xarray
-from changedet.io.readers.source import is_path
+from changedet.io.readers.cubes.opening import ZARR_MARKERS, is_xarray
 from changedet.io.stac.documents import may_be_stac
 
 # A shell's * brings these along.
@@ -29,12 +29,12 @@ SIDECAR = re.compile(
 )
 # What is looked for in a folder. Pictures count only in one that holds nothing else.
 IMAGE = re.compile(
-    r"(?i)(\.(tiff?|vrt|img|dim|nc4?|h5|hdf5|zarr|jp2|ni?tf|r?mli|r?slc)"
+    r"(?i)(\.(tiff?|vrt|img|dim|nc4?|h5|hdf5|zarr|jp2|ni?tf|cos|r?mli|r?slc)"
     r"|(?<![^/])([CTs]\d\d(_real|_imag)?|mask_valid_pixels)\.bin)$"
 )
 PICTURE = re.compile(r"(?i)\.(png|bmp|jpe?g)$")
 # A folder with one of these is one dataset.
-MARKERS = ("zarr.json", ".zgroup", ".zarray", "lutSigma.xml", "hdr.adf")
+MARKERS = (*ZARR_MARKERS, "lutSigma.xml", "hdr.adf")
 DEEPEST_FOLDER = 8
 _GEOTIFF = re.compile(r"(?i)(?!__MACOSX/).*\.tiff?$")
 
@@ -178,7 +178,8 @@ def _holds_images(entry: str) -> bool:
     if entry.lower().endswith(".zip"):
         members = _members(entry)
         return not members or any(map(IMAGE.search, members)) or _is_raw_product(entry)
-    return bool(IMAGE.search(entry)) or os.path.isdir(entry)
+    is_envi = "." not in os.path.basename(entry) and os.path.isfile(f"{entry}.hdr")
+    return bool(IMAGE.search(entry)) or is_envi or os.path.isdir(entry)
 
 
 def _members(name: str) -> list[str]:

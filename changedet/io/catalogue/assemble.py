@@ -14,6 +14,7 @@ from changedet.core.grid import Grid
 from changedet.core.notes import Note, listed
 from changedet.core.stack import Acquisition, Matrix, Stack
 from changedet.estimators.registration.check import check_registration
+from changedet.io.band import Header
 from changedet.io.catalogue.passes import Pass
 from changedet.io.catalogue.series import arrange_series
 from changedet.io.catalogue.target import Target, choose_target
@@ -23,12 +24,9 @@ from changedet.io.probe.dates import BandSample, probe_band
 from changedet.io.probe.guess import UnitsChoice
 from changedet.io.probe.layer import ImageLayer
 from changedet.io.probe.remarks import remarks
-from changedet.io.products.images import Image
-from changedet.io.products.label import Label
 from changedet.io.products.names import polarisation_in
 from changedet.io.readers.cubes.planes import CACHE_BYTES
 from changedet.io.readers.derived import blank_band
-from changedet.io.readers.source import Source
 
 CO_POLARISED = ("VV", "HH")
 
@@ -93,7 +91,7 @@ def assemble(
         The stack, the sample of each band, and the grid with its area.
     """
     are_catalogued = all(each.every_image[0].label.is_catalogued for each in passes)
-    target = choose_target([each.sources for each in passes], options.area, are_catalogued)
+    target = choose_target([each.headers for each in passes], options.area, are_catalogued)
     samples = _probe_bands(passes, bands, target, options, encodings or {})
     notes: list[Note] = []
     if fewest_dates:
@@ -135,8 +133,8 @@ def encodings_of(stack: Stack) -> dict[str, Any]:
 
 def _cache_bytes(passes: Sequence[Pass]) -> int:
     """The most that reading these keeps in memory, beside GDAL's cache."""
-    sources = {source.name: source for each in passes for source in each.sources}
-    return min(sum(source.cache_bytes for source in sources.values()), CACHE_BYTES)
+    headers = {header.name: header for each in passes for header in each.headers}
+    return min(sum(header.cache_bytes for header in headers.values()), CACHE_BYTES)
 
 
 def _probe_bands(
@@ -163,10 +161,9 @@ def _slices(found: Pass, band: str, target: Target) -> list[ImageLayer]:
     slices = [target.place(image) for image in found.images.get(band, ())]
     if slices:
         return [each for each in slices if not each.covers.is_empty] or slices[:1]
-    dtype = np.complex64 if found.every_image[0].band.is_complex else np.float32
-    blank = blank_band(target.grid.shape, dtype)
-    source = Source(f"{band} on {found.name}", target.grid, (blank,))
-    return [replace(target.place(Image(source, blank, Label())), covers=NOWHERE)]
+    dtype = np.complex64 if found.every_image[0].is_complex else np.float32
+    blank = blank_band(Header(f"{band} on {found.name}", target.grid), dtype)
+    return [replace(target.place(blank), covers=NOWHERE)]
 
 
 def _matrix(samples: Sequence[BandSample], target: Target) -> Matrix | None:
@@ -174,15 +171,17 @@ def _matrix(samples: Sequence[BandSample], target: Target) -> Matrix | None:
     diagonal = []
     for at, sample in enumerate(samples):
         slices = [each for layer in sample.layers for each in layer.slices]
-        if all(each.image.cross_terms and each.units == "power" for each in slices):
+        if all(each.band.cross_terms and each.units == "power" for each in slices):
             diagonal.append(at)
     if len(diagonal) < 2:
         return None
 
     def cross_term(row: ImageLayer, column: ImageLayer) -> ImageLayer:
-        between = str(row.image.label.polarisation), str(column.image.label.polarisation)
-        images = (each.image for each in row.slices)
-        first, *others = (target.place(image, image.cross_terms[between]) for image in images)
+        between = str(row.band.label.polarisation), str(column.band.label.polarisation)
+        powers = [each.band for each in row.slices]
+        # The headers of one matrix may differ, and those of its powers count.
+        terms = [replace(power.cross_terms[between], header=power.header) for power in powers]
+        first, *others = map(target.place, terms)
         return replace(first, other_slices=tuple(others))
 
     pairs = combinations((samples[at].layers for at in diagonal), 2)
@@ -214,9 +213,9 @@ def _no_valid_pixel(layer: ImageLayer) -> InputError:
     advice = "Check the file and --nodata."
     if 0 in layer.undeclared:
         advice = "If its zeros are data, give --nodata none."
-    elif limits := layer.image.label.valid_range:
+    elif limits := layer.band.label.valid_range:
         advice = f"Check its valid range, which its tags give as {limits[0]:g} to {limits[1]:g}."
-    elif layer.image.band.mask is not None:
+    elif layer.band.mask is not None:
         advice = "Check the file, its mask and --nodata."
     return InputError(f"{layer.name} has no valid pixel: all are fill. {advice}")
 
@@ -225,7 +224,7 @@ def _one_model(layers: Sequence[ImageLayer]) -> Model:
     """Counts and coherence each have a model of their own, and mix with nothing else."""
     for units in ("counts", "coherence"):
         own = [layer for layer in layers if layer.units == units]
-        others = [layer for layer in layers if layer.units != units and layer.image.argument]
+        others = [layer for layer in layers if layer.units != units and layer.band.argument]
         if own and others:
             first, second = (
                 f"{layer.name} holds {layer.units} ({layer.choice.reason})"
@@ -240,8 +239,8 @@ def _one_model(layers: Sequence[ImageLayer]) -> Model:
 
 def _band_name(dates: tuple[ImageLayer, ...]) -> str:
     """The name that the band has on every date, or else its polarisation or its number."""
-    first, polarisation = dates[0].band, dates[0].image.label.polarisation
-    is_shared = {layer.band.name for layer in dates} == {first.name} != {""}
-    if is_shared and polarisation_in(first.name) == polarisation:
-        return first.name
+    first, polarisation = dates[0].band, dates[0].band.label.polarisation
+    is_shared = {layer.band.description for layer in dates} == {first.description} != {""}
+    if is_shared and polarisation_in(first.description) == polarisation:
+        return first.description
     return polarisation or f"band {first.index}"

@@ -40,14 +40,14 @@ def doubts(passes: Sequence[Pass], by_time: bool) -> Iterator[Note]:
 def _doubts_by_name(passes: Sequence[Pass]) -> Iterator[Note]:
     """What a pattern such as ``*.tif`` catches: a wrong order, or several forms of one date."""
     images = [each.every_image[0] for each in passes]
-    said = [set(terms(f"{image.source.stem} {image.band.name}")) for image in images]
+    said = [set(terms(f"{image.header.stem} {image.description}")) for image in images]
     first, last = images[0].name, images[-1].name
     if not passes[0].time and (said[0] - said[-1]) & LATER and (said[-1] - said[0]) & EARLIER:
         text = "so brighter and darker may swap. Give the earlier date first."
         yield Note("warning", f"{first} is given before {last}, and that order is kept, {text}")
     seen: dict[object, str] = {}
     for each, image in zip(passes, images, strict=True):
-        key = (each.time, each.since, each.track) if each.time else (image.name, image.band.index)
+        key = (each.time, each.since, each.track) if each.time else (image.name, image.index)
         if key in seen:
             yield Note(
                 "warning",

@@ -9,6 +9,7 @@ from typing import NamedTuple
 from changedet.core.errors import InputError
 from changedet.core.notes import Note, listed
 from changedet.io import paths
+from changedet.io.band import Band
 from changedet.io.catalogue.arguments import Argument, refuse_raw_product
 from changedet.io.catalogue.bands import Key, pick
 from changedet.io.catalogue.companions import acquisition_of, with_masks, with_parts_joined
@@ -16,7 +17,7 @@ from changedet.io.catalogue.context import File, in_context
 from changedet.io.catalogue.matrices import with_matrices
 from changedet.io.catalogue.passes import Pass, group_passes
 from changedet.io.products import names
-from changedet.io.products.images import Image, open_images
+from changedet.io.products.labelling import open_labelled
 from changedet.io.remote.failures import is_outage
 from changedet.io.remote.threads import side_by_side
 
@@ -84,12 +85,12 @@ def find_passes(
         known_bands: The names that earlier dates of the series had.
     """
     layers = [layer for file in files for layer in file]
-    groups: dict[int, list[Image]] = defaultdict(list)
+    groups: dict[int, list[Band]] = defaultdict(list)
     for file in files:
         with _reported(file[0].argument, failed):
             for at, images in enumerate(pick(file, wanted, bands_are_dates)):
                 groups[at] += images
-    named: list[tuple[str, Image]] = []
+    named: list[tuple[str, Band]] = []
     for at, images in groups.items():
         images = with_parts_joined(images)
         if not wanted:
@@ -104,8 +105,7 @@ def find_passes(
     if not wanted:
         bands.sort(key=lambda band: (*POLARISATIONS, band).index(band))
     notes += _left_out(files)
-    for _, image in named:
-        notes += [Note("warning", t) for t in (image.source.warning, image.label.warning) if t]
+    notes += [image.label.note for _, image in named if image.label.note]
     notes[:] = dict.fromkeys(notes)
     return group_passes(named), bands
 
@@ -114,7 +114,7 @@ def _opened(argument: Argument) -> File | InputError:
     """The layers of an argument, or why it cannot be used."""
     try:
         refuse_raw_product(argument)
-        return open_images(argument.value, argument.name, argument.label)
+        return open_labelled(argument.value, argument.name, argument.label)
     except InputError as error:
         if argument.label and argument.label.is_catalogued and is_outage(error):
             raise  # The fault is not this file's, so there is no point in going on.
@@ -170,12 +170,12 @@ def _time_of(file: File) -> datetime | None:
 
 
 def _with_band_names(
-    images: Sequence[Image],
+    images: Sequence[Band],
     unnamed: str,
     known: Sequence[str],
     notes: list[Note],
     failed: OnFailure,
-) -> Iterator[tuple[str, Image]]:
+) -> Iterator[tuple[str, Band]]:
     """Each image with its band: its polarisation, or else the only one that the series has."""
     stated = list(dict.fromkeys(filter(None, (image.label.polarisation for image in images))))
     if list(known) == [unnamed] and len(stated) == 1:
@@ -208,6 +208,8 @@ def _left_out(files: Sequence[File]) -> Iterator[Note]:
         labels = [layer.label for layer in file]
         if not any(label.is_image or label.usable or label.between for label in labels):
             (masks if labels[0].role == "mask" else others).append(file[0].argument)
+        elif not any(label.usable for label in labels):
+            masks += [layer.name for layer in file if layer.label.role == "mask"][:1]
     if others:
         yield Note("guess", f"Not using {listed(others)}: by its name, it is not backscatter.")
     if masks:

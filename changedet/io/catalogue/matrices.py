@@ -13,12 +13,12 @@ from itertools import combinations
 
 import numpy as np
 
+from changedet.core.arrays import Stored
 from changedet.core.notes import Note, listed
+from changedet.io.band import Band
 from changedet.io.catalogue.companions import acquisition_of, with_parts_joined
-from changedet.io.products.images import Image
-from changedet.io.products.label import StatedUnits
+from changedet.io.label import StatedUnits
 from changedet.io.readers.derived import computed_band
-from changedet.io.readers.source import Band, Stored
 
 Terms = dict[tuple[str, str], Band]
 POWER = StatedUnits("power", "the diagonal of a matrix", by_name=True)
@@ -26,15 +26,13 @@ LARGEST = 3
 ONLY_POWERS = "so only its powers are compared."
 
 
-def with_matrices(
-    images: Sequence[Image], layers: Sequence[Image], notes: list[Note]
-) -> list[Image]:
-    """Give each whole matrix its cross terms from ``layers``, and warn of those that lack some."""
-    terms = with_parts_joined([layer for layer in layers if layer.label.role == "cross term"])
+def with_matrices(images: Sequence[Band], bands: Sequence[Band], notes: list[Note]) -> list[Band]:
+    """Give each whole matrix its cross terms from ``bands``, and warn of those that lack some."""
+    terms = with_parts_joined([band for band in bands if band.label.role == "cross term"])
     if not terms:
         return list(images)
     terms_of, powers_of = _by_matrix(terms), _by_matrix(images)
-    replaced: dict[Image, Image] = {}
+    replaced: dict[Band, Band] = {}
     lacking: dict[str, list[str]] = defaultdict(list)
     for key, own in terms_of.items():
         powers = {image.label.polarisation or "": image for image in powers_of.get(key, ())}
@@ -42,7 +40,7 @@ def with_matrices(
             powers.pop("VH", None)  # By reciprocity it is HV again.
         cross = _both_ways(own)
         if problem := _problem(powers, cross, own):
-            lacking[problem].append(own[0].source.file_name)
+            lacking[problem].append(own[0].header.file_name)
             continue
         diagonal = [image.reading_also(*powers.values(), *own) for image in powers.values()]
         diagonal = [image.labelled(units=image.label.units or POWER) for image in diagonal]
@@ -56,30 +54,30 @@ def with_matrices(
     return [replaced.get(image, image) for image in images]
 
 
-def _by_matrix(layers: Sequence[Image]) -> dict[object, list[Image]]:
+def _by_matrix(bands: Sequence[Band]) -> dict[object, list[Band]]:
     """The undated planes of a cube's variables go together in their order."""
-    groups: dict[object, list[Image]] = defaultdict(list)
+    groups: dict[object, list[Band]] = defaultdict(list)
     seen: dict[object, int] = defaultdict(int)
-    for layer in layers:
-        acquisition = acquisition_of(layer)
-        element = acquisition, layer.label.between or layer.label.polarisation, layer.label.part
-        groups[acquisition, seen[element]].append(layer)
+    for band in bands:
+        acquisition = acquisition_of(band)
+        element = acquisition, band.label.between or band.label.polarisation, band.label.part
+        groups[acquisition, seen[element]].append(band)
         seen[element] += 1
     return groups
 
 
-def _both_ways(terms: Sequence[Image]) -> Terms:
+def _both_ways(terms: Sequence[Band]) -> Terms:
     """The complex terms as given, and their conjugates below the diagonal."""
     cross = {}
     for term in terms:
-        if term.label.between and term.band.is_complex:
+        if term.label.between and term.is_complex:
             row, column = term.label.between
-            cross[row, column] = term.band
-            cross[column, row] = computed_band(np.conj, term.band)
+            cross[row, column] = term
+            cross[column, row] = computed_band(np.conj, term)
     return cross
 
 
-def _problem(powers: dict[str, Image], cross: Terms, terms: Sequence[Image]) -> str | None:
+def _problem(powers: dict[str, Band], cross: Terms, terms: Sequence[Band]) -> str | None:
     named = {name for term in terms for name in term.label.between or ()}
     if len(powers) == LARGEST and "HV" in powers:
         named.discard("VH")
@@ -96,8 +94,8 @@ def _problem(powers: dict[str, Image], cross: Terms, terms: Sequence[Image]) -> 
     return None
 
 
-def _as_covariance(powers: dict[str, Image], cross: Terms) -> tuple[list[Image], Terms]:
-    t11, t22, t12 = powers["T11"].band, powers["T22"].band, cross["T11", "T22"]
+def _as_covariance(powers: dict[str, Band], cross: Terms) -> tuple[list[Band], Terms]:
+    t11, t22, t12 = powers["T11"], powers["T22"], cross["T11", "T22"]
     vv = "C33" if "T33" in powers else "C22"
     diagonal = {
         "C11": computed_band(partial(_co_polarised, 1), t11, t22, t12),
@@ -106,14 +104,13 @@ def _as_covariance(powers: dict[str, Image], cross: Terms) -> tuple[list[Image],
     terms = {("C11", vv): computed_band(_hh_with_vv, t12, t11, t22)}
     if "T33" in powers:
         t13, t23 = cross["T11", "T33"], cross["T22", "T33"]
-        diagonal["C22"] = powers["T33"].band
+        diagonal["C22"] = powers["T33"]
         terms["C11", "C22"] = computed_band(_hh_with_hv, t13, t23)
         terms["C22", "C33"] = computed_band(_hv_with_vv, t13, t23)
-    origins = {"C11": "T11", vv: "T22"}
-    images = []
-    for name, band in sorted(diagonal.items()):
-        image = powers[origins.get(name, "T33")]
-        images.append(replace(image, band=replace(band, name=name)).labelled(polarisation=name))
+    images = [
+        replace(band, description=name).labelled(polarisation=name)
+        for name, band in sorted(diagonal.items())
+    ]
     return images, terms
 
 

@@ -15,12 +15,11 @@ import numpy as np
 from changedet.core.errors import InputError
 from changedet.core.notes import Note, listed
 from changedet.core.sampling import sample_boxes
+from changedet.io.band import Band, Header
 from changedet.io.catalogue.target import choose_target
 from changedet.io.catalogue.tracks import Track, track_names
 from changedet.io.masks.area_options import AreaOptions
-from changedet.io.products.images import Image
 from changedet.io.products.names import has_clock, time_text, without_channel
-from changedet.io.readers.source import Source
 
 # Sentinel-1's slices are 25 seconds apart, and its next orbit comes 99 minutes later.
 LONGEST_PASS = timedelta(minutes=5)
@@ -35,7 +34,7 @@ class Pass:
 
     time: datetime | None
     track: str | None
-    images: dict[str, list[Image]] = field(default_factory=dict)
+    images: dict[str, list[Band]] = field(default_factory=dict)
 
     @property
     def bands(self) -> tuple[str, ...]:
@@ -58,14 +57,14 @@ class Pass:
 
     @property
     def files(self) -> tuple[Path, ...]:
-        return tuple(dict.fromkeys(file for source in self.sources for file in source.files))
+        return tuple(dict.fromkeys(file for image in self.every_image for file in image.files))
 
     @property
-    def sources(self) -> list[Source]:
-        return list(dict.fromkeys(image.source for image in self.every_image))
+    def headers(self) -> list[Header]:
+        return list(dict.fromkeys(image.header for image in self.every_image))
 
     @property
-    def every_image(self) -> list[Image]:
+    def every_image(self) -> list[Band]:
         return [image for slices in self.images.values() for image in slices]
 
     @property
@@ -75,7 +74,7 @@ class Pass:
         return time_text(self.time) if self.time else self.every_image[0].name
 
 
-def group_passes(images: Iterable[tuple[str, Image]]) -> list[Pass]:
+def group_passes(images: Iterable[tuple[str, Band]]) -> list[Pass]:
     """Passes in the order in which their first image was given, from images with their band."""
     passes: list[Pass] = []
     near: dict[object, list[Pass]] = defaultdict(list)
@@ -88,7 +87,7 @@ def group_passes(images: Iterable[tuple[str, Image]]) -> list[Pass]:
             name = _EXPORT_TILE.sub("", os.path.normpath(image.argument))
             name = _without_polarisation(name) if image.label.polarisation else name
             layers = ordinals[image.argument, band]
-            keys = [(name, layers.setdefault((image.number, image.band.index), len(layers)))]
+            keys = [(name, layers.setdefault((image.number, image.index), len(layers)))]
         candidates = (found for key in keys for found in near[key])
         found = next((each for each in candidates if _belongs(image, band, each)), None)
         if found is None:
@@ -105,7 +104,7 @@ def _without_polarisation(path: str) -> str:
     return "/".join(without_channel(part) for part in re.split(r"[/.]", path))
 
 
-def _belongs(image: Image, band: str, found: Pass) -> bool:
+def _belongs(image: Band, band: str, found: Pass) -> bool:
     time, track = image.label.time, image.label.track
     if not (time and found.time):
         return True
@@ -117,19 +116,19 @@ def _belongs(image: Image, band: str, found: Pass) -> bool:
     # A day alone may be that of processing, and all the bands of a stack share its file's time.
     return not any(
         other.label.time == time
-        and (not has_clock(time) or (other.argument == image.argument and not image.band.time))
+        and (not has_clock(time) or (other.argument == image.argument and not image.time))
         and _overlap_kind(other, image) == "dates"
         for other in found.images.get(band, ())
     )
 
 
-def _overlap_kind(first: Image, second: Image) -> Literal["slices", "copies", "dates"]:
+def _overlap_kind(first: Band, second: Band) -> Literal["slices", "copies", "dates"]:
     """Slices share little ground, copies share their speckle, and other dates only the ground."""
     try:
-        target = choose_target([[first.source], [second.source]], AreaOptions())
+        target = choose_target([[first.header], [second.header]], AreaOptions())
     except InputError:
-        return "slices" if first.source.grid.has_transform else "dates"
-    shapes = (target.grid.shape, first.source.grid.shape, second.source.grid.shape)
+        return "slices" if first.grid.has_transform else "dates"
+    shapes = (target.grid.shape, first.grid.shape, second.grid.shape)
     shared, *own = (rows * columns for rows, columns in shapes)
     if shared < min(own) / 4:
         return "slices"
@@ -139,7 +138,7 @@ def _overlap_kind(first: Image, second: Image) -> Literal["slices", "copies", "d
         layer = target.place(image)
         patches = np.stack([layer.fetch(box)[0] for box in boxes])
         values.append(patches)
-        valid.append(np.isfinite(patches) & (patches != 0) & (patches != image.band.nodata))
+        valid.append(np.isfinite(patches) & (patches != 0) & (patches != image.nodata))
     both = valid[0] & valid[1]
     smaller = min(map(np.count_nonzero, valid))
     unlike = both & ~np.isclose(values[0], values[1], rtol=0.01, atol=0)
@@ -155,9 +154,9 @@ def without_repeats(passes: Sequence[Pass]) -> Iterator[Note]:
         for band, slices in found.images.items():
             # Of two versions, the one that was processed or else given later comes first.
             slices.reverse()
-            slices.sort(key=lambda image: _STAMP.findall(image.source.stem), reverse=True)
+            slices.sort(key=lambda image: _STAMP.findall(image.header.stem), reverse=True)
             slices.sort(key=lambda image: image.label.time or datetime.min)
-            kept = list({(i.source.name, i.band.index): i for i in slices}.values())
+            kept = list({(i.header.name, i.index): i for i in slices}.values())
             found.images[band] = kept
             if repeats := [
                 first for first, second in pairwise(slices) if _is_repeat(first, second)
@@ -172,15 +171,15 @@ def without_repeats(passes: Sequence[Pass]) -> Iterator[Note]:
         yield Note("guess", f"Mosaicking the slices of one pass on {listed(mosaics)}.")
 
 
-def _is_repeat(first: Image, second: Image) -> bool:
+def _is_repeat(first: Band, second: Band) -> bool:
     """Whether two images of one pass are versions of the same acquisition."""
     time = first.label.time
-    if time != second.label.time or first.source.grid != second.source.grid:
+    if time != second.label.time or first.grid != second.grid:
         return False
     return not time or has_clock(time) or _overlap_kind(first, second) != "slices"
 
 
-def share_ground(first: Image, second: Image) -> bool:
+def share_ground(first: Band, second: Band) -> bool:
     """Whether two images show the same place, unlike the slices of one pass."""
     return _is_repeat(first, second) or _overlap_kind(first, second) == "dates"
 

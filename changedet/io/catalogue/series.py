@@ -10,6 +10,7 @@ from changedet.core import limits
 from changedet.core.arrays import Images
 from changedet.core.errors import InputError
 from changedet.core.notes import Note, listed
+from changedet.io.band import Band
 from changedet.io.catalogue.arguments import Argument, list_arguments
 from changedet.io.catalogue.bands import Key
 from changedet.io.catalogue.context import File
@@ -25,7 +26,6 @@ from changedet.io.catalogue.passes import (
 )
 from changedet.io.options import ReadOptions
 from changedet.io.products.coherence import dates_of
-from changedet.io.products.images import Image
 from changedet.io.products.names import polarisation_in, time_in
 
 
@@ -114,10 +114,10 @@ def _with_layers_to_compare(files: list[File], options: ReadOptions) -> list[Fil
     else:
         compared = {"other", "mask"}
 
-    def relabelled(layer: Image) -> Image:
+    def relabelled(layer: Band) -> Band:
         if (layer.label.role or "image") not in compared or layer.label.usable:
             return layer.labelled(role="other") if layer.label.is_image else layer
-        if is_asked_for and not layer.label.since and (pair := dates_of(layer.source, layer.band)):
+        if is_asked_for and not layer.label.since and (pair := dates_of(layer)):
             layer = layer.labelled(since=pair[0], time=pair[1])
         return layer if layer.label.is_image else layer.labelled(role="image")
 
@@ -211,7 +211,7 @@ def _comparable_bands(
     for note in notes:
         if note.text.endswith(ONLY_POWERS):  # T3 then keeps its own powers, unlike other dates.
             raise InputError(note.text.replace(ONLY_POWERS, "unlike the others. Make it again."))
-    firsts: dict[str, Image] = {}
+    firsts: dict[str, Band] = {}
     for each in passes:
         firsts |= {band: images[0] for band, images in each.images.items() if band not in firsts}
     sides = " but ".join(f"{image.name} is {band}" for band, image in firsts.items())

@@ -8,8 +8,8 @@ from typing import Any
 from changedet.core.errors import InputError
 from changedet.core.notes import Note, listed
 from changedet.io import paths
-from changedet.io.products.label import Label
-from changedet.io.readers.source import is_path
+from changedet.io.label import Label
+from changedet.io.paths import is_path
 from changedet.io.stac.documents import (
     SEARCH,
     Document,

@@ -15,20 +15,20 @@ from numpy.typing import NDArray
 
 from changedet.core.arrays import Bool, Int8
 from changedet.core.geometry import NOWHERE, Box, tiles, tiles_meeting
-from changedet.core.grid import Grid
+from changedet.core.grid import Grid, NamedGrid
 from changedet.core.stack import Layer, Stack
 from changedet.detection.cells import CELL
-from changedet.estimators.registration.layer import RegisteredLayer
+from changedet.estimators.registration.layer import ShiftedLayer
 from changedet.estimators.smoothing import dilate
+from changedet.io.band import Header
 from changedet.io.catalogue.target import Target
-from changedet.io.grids.matching import NamedGrid, covered, find_placement
+from changedet.io.grids.matching import covered, find_placement
 from changedet.io.masks.area import Area, open_area
 from changedet.io.masks.area_options import AreaOptions
 from changedet.io.masks.labels import Labels
 from changedet.io.paths import is_remote
 from changedet.io.probe.layer import ImageLayer
 from changedet.io.readers.derived import within_box
-from changedet.io.readers.source import Source
 
 MARGIN = 128
 """Pixels: the radius within which the engine weighs the common mode and the dominant change."""
@@ -96,12 +96,7 @@ class Surroundings:
 
     def widened(self, stack: Stack) -> Stack:
         """The dates of the area's stack on the wider grid. Nothing is probed again."""
-
-        def moved(bands: tuple[tuple[Layer, ...], ...]) -> tuple[tuple[Layer, ...], ...]:
-            return tuple(tuple(map(self._layer, band)) for band in bands)
-
-        matrix = stack.matrix and replace(stack.matrix, cross_terms=moved(stack.matrix.cross_terms))
-        return replace(stack, grid=self.grid, layers=moved(stack.layers), matrix=matrix)
+        return replace(stack.with_layers(lambda layer, _: self._layer(layer)), grid=self.grid)
 
     def outwards(self, box: Box) -> Box:
         """A box of the area's grid, on the wider one."""
@@ -130,7 +125,7 @@ class Surroundings:
         return values
 
     def _layer(self, layer: Any) -> Layer:
-        if isinstance(layer, RegisteredLayer):
+        if isinstance(layer, ShiftedLayer):
             inside = self.target.area.inside if self.target.area else None
             inner = self._layer(layer.layer)
             return replace(layer, layer=inner, shape=self.grid.shape, inside=inside)
@@ -140,18 +135,18 @@ class Surroundings:
         slices = []
         for each in layer.slices:
             band = each.band
-            if is_remote(each.source.name) and min(self.box.shape) >= LARGE_SIDE:
-                band = within_box(band, self._worth_fetching(each.source))
+            if is_remote(each.header.name) and min(self.box.shape) >= LARGE_SIDE:
+                band = within_box(band, self._worth_fetching(each.header))
             slices.append(self.target.moved(replace(each, band=band)))
         return replace(slices[0], other_slices=tuple(slices[1:]))
 
-    def _worth_fetching(self, source: Source) -> Box:
+    def _worth_fetching(self, header: Header) -> Box:
         """The blocks of a file that hold the area, and those of the margin that add little."""
 
         def blocks_under(grid: Grid) -> Box:
-            placement = find_placement(NamedGrid("the area", grid), NamedGrid("", source.grid))
+            placement = find_placement(NamedGrid("the area", grid), header)
             blocks = tiles_meeting(
-                covered(placement, source.grid), source.block_shape, source.grid.shape
+                covered(placement, header.grid), header.block_shape, header.grid.shape
             )
             return functools.reduce(Box.joined, blocks, NOWHERE)
 

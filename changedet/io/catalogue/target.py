@@ -10,17 +10,15 @@ from pathlib import Path
 import numpy as np
 
 from changedet.core.geometry import NOWHERE, Box, Shape
-from changedet.core.grid import Grid
+from changedet.core.grid import Grid, NamedGrid
 from changedet.core.notes import Note
+from changedet.io.band import Band, Header
 from changedet.io.grids import matching
 from changedet.io.grids.coordinates import lattice
-from changedet.io.grids.matching import NamedGrid
 from changedet.io.grids.placement import Crop, Placement, Warp
 from changedet.io.masks.area import Area, crop_to_area, open_area
 from changedet.io.masks.area_options import AreaOptions
 from changedet.io.probe.layer import ImageLayer
-from changedet.io.products.images import Image
-from changedet.io.readers.source import Band, Source
 
 # Dates that share this much of an area differ only at their edges, which are cut off.
 LEAST_SHARED_AREA = 0.75
@@ -41,51 +39,48 @@ class Target:
     area: Area | None = None
     notes: tuple[Note, ...] = ()
     files: tuple[Path, ...] = ()
-    _placements: dict[Grid, Placement] = field(default_factory=dict)
+    _placements: dict[Grid, tuple[Placement, Box]] = field(default_factory=dict)
 
-    def place(self, image: Image, band: Band | None = None) -> ImageLayer:
-        """An image on this grid, yet to be probed. A ``band`` is read in place of its own."""
-        placement = self._placement(image.source)
-        covers = matching.covered(placement, self.grid)
-        return ImageLayer(image, band or image.band, self.grid.shape, placement, covers, self.area)
+    def place(self, band: Band) -> ImageLayer:
+        """A band on this grid, yet to be probed."""
+        placement, covers = self._placement(band.header)
+        return ImageLayer(band, self.grid.shape, placement, covers, self.area)
 
     def moved(self, layer: ImageLayer) -> ImageLayer:
         """One slice from another target, on this one. What the probe has settled is kept."""
-        placement = self._placement(layer.source)
-        covers = matching.covered(placement, self.grid)
+        placement, covers = self._placement(layer.header)
         shape = self.grid.shape
         return replace(layer, shape=shape, placement=placement, covers=covers, area=self.area)
 
-    def _placement(self, source: Source) -> Placement:
-        if source.grid not in self._placements:
-            raster, scene = NamedGrid(source.name, source.grid), NamedGrid("the scene", self.grid)
-            self._placements[source.grid] = matching.find_placement(raster, scene)
-        return self._placements[source.grid]
+    def _placement(self, header: Header) -> tuple[Placement, Box]:
+        if header.grid not in self._placements:
+            placement = matching.find_placement(header, NamedGrid("the scene", self.grid))
+            self._placements[header.grid] = placement, matching.covered(placement, self.grid)
+        return self._placements[header.grid]
 
 
 def choose_target(
-    dates: Sequence[Sequence[Source]], options: AreaOptions, keeps_area: bool = False
+    dates: Sequence[Sequence[NamedGrid]], options: AreaOptions, keeps_area: bool = False
 ) -> Target:
     """The reference's pixels that the dates share, within the area. A date lists all its files.
 
     With ``keeps_area``, dates that only graze the area do not cut it for the others. A catalogue
     gives every such date, whereas files are chosen by the user.
     """
-    named = [[NamedGrid(source.name, source.grid) for source in files] for files in dates]
-    images = list(dict.fromkeys(image for files in named for image in files))
+    images = list(dict.fromkeys(image for files in dates for image in files))
     if options.grid is None:
         reference = max(images, key=lambda i: (i.grid.has_transform, i.grid.is_located))
-        grid = _grown_to_slices(reference, next(files for files in named if reference in files))
+        grid = _grown_to_slices(reference, next(files for files in dates if reference in files))
     else:
         reference = NamedGrid("the earlier dates", grid := options.grid)
     scene = NamedGrid(reference.name, grid)
     distinct = {image.grid: image for image in reversed(images)}
     placements = {key: matching.place_date(image, scene) for key, image in distinct.items()}
     reach = {key: matching.covered(placement, grid) for key, placement in placements.items()}
-    extents = [_hull(reach[image.grid] for image in files) for files in named]
-    others = [at for at, files in enumerate(named) if reference not in files]
+    extents = [_hull(reach[image.grid] for image in files) for files in dates]
+    others = [at for at, files in enumerate(dates) if reference not in files]
     if others and all(extents[at].is_empty for at in others):
-        raise matching.no_overlap(named[others[0]][0], scene)
+        raise matching.no_overlap(dates[others[0]][0], scene)
     notes = [note for image in images for note in matching.assumptions(image, reference)]
     near = [image for image in images if not reach[image.grid].is_empty]
     notes += _resampling_notes(near, placements, reference.name)

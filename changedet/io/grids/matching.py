@@ -1,13 +1,11 @@
 """How one grid lies on another: where they overlap, and whether their pixels are the same."""
 
-from dataclasses import dataclass
-
 import numpy as np
 
 from changedet.core.arrays import Float64
 from changedet.core.errors import InputError
 from changedet.core.geometry import NOWHERE, Box
-from changedet.core.grid import WGS84, Grid
+from changedet.core.grid import WGS84, Grid, NamedGrid
 from changedet.core.notes import Note
 from changedet.io.grids import coordinates
 from changedet.io.grids.coordinates import centre_of, crs_name, crs_of, lattice
@@ -16,14 +14,6 @@ from changedet.io.grids.placement import TIE, Crop, Placement, Warp, is_inside
 # In pixels, at any corner. A transform printed with few digits is off by less.
 ROUNDING = 0.03
 SENSOR_TOLERANCE = 0.5
-
-
-@dataclass(frozen=True)
-class NamedGrid:
-    """A grid and the name of its file."""
-
-    name: str
-    grid: Grid
 
 
 def find_placement(raster: NamedGrid, target: NamedGrid) -> Placement:

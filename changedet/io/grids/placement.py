@@ -11,13 +11,12 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from changedet.core.arrays import Bool, Float64, Int32
+from changedet.core.arrays import Bool, Float64, Int32, Stored
 from changedet.core.geometry import Box, Shape
 from changedet.core.grid import Grid
 from changedet.core.ground import interpolate
 from changedet.core.stack import Reader
 from changedet.io.grids.coordinates import crs_of, to_ground, to_pixels
-from changedet.io.readers.source import Stored
 
 # Positions are exact at every CELL-th pixel, and between them good to TOLERANCE of a pixel.
 CELL = 32

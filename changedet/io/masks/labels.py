@@ -9,18 +9,19 @@ from typing import Any, Protocol, TypeVar
 
 import numpy as np
 
-from changedet.core.arrays import Bool, Int8
+from changedet.core.arrays import Bool, Int8, Stored
 from changedet.core.errors import InputError
 from changedet.core.geometry import NOWHERE, Box, tiles
-from changedet.core.grid import Grid
+from changedet.core.grid import Grid, NamedGrid
 from changedet.core.notes import Note
 from changedet.io import paths
+from changedet.io.band import Band
 from changedet.io.grids import matching
-from changedet.io.grids.matching import NamedGrid
 from changedet.io.grids.placement import Crop, Placement, Warp
 from changedet.io.masks.values import classify, listed_values, values_by_code
-from changedet.io.readers.opening import open_source
-from changedet.io.readers.source import Source, Stored, is_path
+from changedet.io.paths import is_path
+from changedet.io.readers.derived import Computed
+from changedet.io.readers.opening import open_bands
 from changedet.io.tables import is_table
 from changedet.io.vector.geo_interface import is_geometry
 
@@ -53,7 +54,7 @@ class Labels(Protocol):
 class RasterLabels:
     """``yes`` and ``ignored`` are stored codes."""
 
-    source: Source
+    band: Band
     grid: Grid
     placement: Placement
     yes: tuple[float, ...] = ()
@@ -62,11 +63,11 @@ class RasterLabels:
 
     @property
     def files(self) -> tuple[Path, ...]:
-        return self.source.files
+        return self.band.files
 
     def codes(self, box: Box) -> tuple[Stored, Bool]:
         """(rows, cols) stored values, and where they are masked, NaN or absent."""
-        return _read_codes(self.source, self.placement, box)
+        return _read_codes(self.band, self.placement, box)
 
     def read(self, box: Box) -> Int8:
         codes, missing = self.codes(box)
@@ -77,13 +78,13 @@ class RasterLabels:
         return labels
 
     def marked(self) -> Box:
-        own = replace(self, placement=Crop(Box.whole(self.source.grid.shape)))
+        own = replace(self, placement=Crop(Box.whole(self.band.grid.shape)))
         box = bounding_box(lambda part: own.read(part) == 1, self.part_on_grid)
         if isinstance(self.placement, Crop):
             return box.shifted(self.placement.extent.top, self.placement.extent.left)
         if box.is_empty:
             return NOWHERE
-        near = matching.covered(Warp(self.source.grid.cropped(box), self.grid), self.grid)
+        near = matching.covered(Warp(self.band.grid.cropped(box), self.grid), self.grid)
         return near.grown(2, self.grid.shape)
 
     @property
@@ -92,7 +93,7 @@ class RasterLabels:
         if isinstance(self.placement, Crop):
             return matching.covered(self.placement, self.grid).within(self.placement.extent)
         # The pixels of a coarse raster reach the grid even where their centres do not.
-        own = self.source.grid
+        own = self.band.grid
         centre = self.placement.positions(np.reshape(self.grid.shape, (2, 1)) / 2)[:, 0]
         row, column = np.nan_to_num(centre).clip(0, np.subtract(own.shape, 1)).astype(int).tolist()
         box = matching.covered(Warp(self.grid, own), own)
@@ -120,10 +121,10 @@ def understood(labels: Labels, changed: Sequence[float], ignore: Sequence[float]
     grid = labels.grid
     notes = list(labels.notes)
     if matching.covered(labels.placement, grid).shape != grid.shape:
-        text = f"{labels.source.name} covers only part of the images; the rest is ignored."
+        text = f"{labels.band.name} covers only part of the images; the rest is ignored."
         notes.append(Note("warning", text))
-    values = values_by_code(labels.source, _distinct_codes(labels))
-    yes, ignored, remarks = classify(labels.source, values, set(changed), set(ignore))
+    values = values_by_code(labels.band, _distinct_codes(labels))
+    yes, ignored, remarks = classify(labels.band, values, set(changed), set(ignore))
     return replace(labels, yes=yes, ignored=ignored, notes=(*notes, *remarks))
 
 
@@ -132,15 +133,15 @@ def open_area_mask(source: Any, grid: Grid, must_touch: bool) -> Labels:
     labels = _open(source, grid, must_touch)
     if not isinstance(labels, RasterLabels):
         return labels
-    raster, notes = labels.source, labels.notes
+    raster, notes = labels.band, labels.notes
     values = values_by_code(raster, _distinct_codes(labels))
-    values.pop(raster.bands[0].nodata, None)  # type: ignore[arg-type]
+    values.pop(raster.nodata, None)  # type: ignore[arg-type]
     marks = {code: value for code, value in values.items() if value not in (0, -1)}
     if len(set(marks.values())) > 1:
         listed = listed_values(raster, set(marks.values()))
         notes += (Note("guess", f"In {raster.name}, all of the values {listed} mark the area."),)
-    elif not marks and raster.bands[0].nodata:
-        text = f"marks no pixel of the images; its {raster.bands[0].nodata:g} is tagged as nodata."
+    elif not marks and raster.nodata:
+        text = f"marks no pixel of the images; its {raster.nodata:g} is tagged as nodata."
         notes += (Note("guess", f"{raster.name} {text}"),)
     return replace(labels, yes=tuple(marks), notes=notes)
 
@@ -155,7 +156,7 @@ def files_of(name: str) -> tuple[Path, ...]:
             return vector.files
 
     opened = raster_or(of_vector, name)
-    return opened.files if isinstance(opened, Source) else opened
+    return opened.files if isinstance(opened, Band) else opened
 
 
 def bounding_box(read: Callable[[Box], Bool], within: Box) -> Box:
@@ -186,19 +187,14 @@ def _open(source: Any, grid: Grid, must_touch: bool) -> Labels:
         return open_polygon_labels(vector, grid, must_touch)
 
     opened = raster_or(polygons, source)
-    if not isinstance(opened, Source):
+    if not isinstance(opened, Band):
         return opened
     return place_raster(opened, grid, must_touch)
 
 
-def place_raster(opened: Source, grid: Grid, must_touch: bool) -> RasterLabels:
+def place_raster(opened: Band, grid: Grid, must_touch: bool) -> RasterLabels:
     """A raster of one band on a grid. With ``must_touch``, one off the scene is refused."""
-    data = opened.data_bands
-    if (len(data) != 1 and not opened.is_rgb) or data[0].is_complex:
-        raise InputError(
-            f"{opened.name} is not a mask of one real band. Extract one with gdal_translate -b."
-        )
-    mask, scene = NamedGrid(opened.name, opened.grid), NamedGrid("the scene", grid)
+    mask, scene = opened.header, NamedGrid("the scene", grid)
     placement = matching.find_placement(mask, scene)
     notes = matching.assumptions(mask, scene) if opened.files else []
     if matching.covered(placement, grid).is_empty:
@@ -208,7 +204,7 @@ def place_raster(opened: Source, grid: Grid, must_touch: bool) -> RasterLabels:
     return RasterLabels(opened, grid, placement, notes=tuple(notes))
 
 
-def raster_or(open_vector: Callable[[Any], Vector], source: Any) -> Source | Vector:
+def raster_or(open_vector: Callable[[Any], Vector], source: Any) -> Band | Vector:
     """Open a raster, or else call ``open_vector``.
 
     A GeoPackage, a zip or a folder may be either.
@@ -219,7 +215,7 @@ def raster_or(open_vector: Callable[[Any], Vector], source: Any) -> Source | Vec
     if _ONLY_VECTOR.search(name):
         return open_vector(os.fspath(source))
     try:
-        return open_source(source, "the mask")
+        bands = open_bands(source, "the mask")
     except InputError as error:
         if not is_path(source) or _ONLY_RASTER.search(name):
             raise
@@ -237,15 +233,30 @@ def raster_or(open_vector: Callable[[Any], Vector], source: Any) -> Source | Vec
                 ) from None
             text = str(error).replace("is not a raster", "is neither a raster nor a vector file")
             raise InputError(text) from None
+    return _only_band(bands)
 
 
-def _read_codes(source: Source, placement: Placement, box: Box) -> tuple[Stored, Bool]:
-    """Stored values, with RGB packed into one number, and where they are masked, NaN or absent."""
-    band = source.bands[0]
+def _only_band(bands: list[Band]) -> Band:
+    """The band of a raster mask. A colour is packed into one number."""
+    first = next((band for band in bands if band.colour != "alpha"), bands[0])
+    header = first.header
+    if first.variable_number or first.is_complex or not (header.band_count == 1 or header.is_rgb):
+        raise InputError(
+            f"{header.file_name} is not a mask of one real band. "
+            "Extract one with gdal_translate -b."
+        )
+    if not header.is_rgb:
+        return first
+    return replace(first, values=Computed(_packed, np.int64, *(b.values for b in bands[:3])))
+
+
+def _packed(red: Stored, green: Stored, blue: Stored) -> Stored:
+    return np.asarray(red.astype(np.int64) << 16 | green.astype(np.int64) << 8 | blue)
+
+
+def _read_codes(band: Band, placement: Placement, box: Box) -> tuple[Stored, Bool]:
+    """Stored values, and where they are masked, NaN or absent."""
     codes = placement.read(band.values, box)
-    if source.is_rgb:
-        green, blue = (placement.read(b.values, box).astype(np.int64) for b in source.bands[1:3])
-        codes = codes.astype(np.int64) << 16 | green << 8 | blue
     missing = placement.outside(box)
     if band.mask is not None:
         missing |= placement.read(band.mask, box) == 0
@@ -260,9 +271,9 @@ def _is_among(codes: Stored, wanted: tuple[float, ...]) -> Stored:
 
 def _distinct_codes(labels: RasterLabels) -> list[float]:
     """Reads the whole mask, so that a stray value is refused before the work and not after."""
-    source, found = labels.source, set[float]()
+    band, found = labels.band, set[float]()
     for part in _parts(labels.part_on_grid):
-        codes, missing = _read_codes(source, Crop(Box.whole(source.grid.shape)), part)
+        codes, missing = _read_codes(band, Crop(Box.whole(band.grid.shape)), part)
         codes = codes[~missing] if missing.any() else codes
         if codes.size:
             low, high = codes.min(), codes.max()
@@ -270,7 +281,7 @@ def _distinct_codes(labels: RasterLabels) -> list[float]:
             found.update([low.item(), high.item(), *between[: MOST_VALUES + 1].tolist()])
         if len(found) > MOST_VALUES:
             raise InputError(
-                f"{source.name} holds over {MOST_VALUES} different values, so it is not a mask. "
+                f"{band.name} holds over {MOST_VALUES} different values, so it is not a mask. "
                 "Give a raster of 0 and 1."
             )
     return sorted(found)

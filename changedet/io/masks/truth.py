@@ -14,9 +14,9 @@ from changedet.core.errors import InputError
 from changedet.core.geometry import NOWHERE, Box
 from changedet.core.grid import Grid
 from changedet.core.notes import Note
+from changedet.io.band import Band
 from changedet.io.masks.labels import Labels, place_raster, raster_or, understood
-from changedet.io.readers.opening import open_source
-from changedet.io.readers.source import Source
+from changedet.io.readers.opening import open_bands
 from changedet.io.tables import is_table, read_rows
 
 if TYPE_CHECKING:
@@ -68,7 +68,7 @@ def open_truth_labels(
     if is_table(source) and (points := _points_of_table(source, grid)):
         return _point_labels(points, changed, ignore)
     opened = raster_or(from_vector, source)
-    if isinstance(opened, Source):
+    if isinstance(opened, Band):
         return understood(place_raster(opened, grid, must_touch=True), changed, ignore)
     return opened
 
@@ -84,7 +84,7 @@ def _points_of_table(source: Any, grid: Grid) -> Points | None:
         return None if is_raster else points
     if not has_geometry_column(table):
         try:
-            open_source(source, "the truth")
+            open_bands(source, "the truth")
         except InputError:
             raise no_coordinates(table) from None
     return None

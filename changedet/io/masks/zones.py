@@ -18,10 +18,10 @@ from changedet.core.errors import InputError
 from changedet.core.geometry import Box, tiles
 from changedet.core.grid import Grid
 from changedet.core.notes import Note
+from changedet.io.band import Band
 from changedet.io.gdal import gdal_call
 from changedet.io.grids.coordinates import reproject
 from changedet.io.masks.labels import RasterLabels, place_raster, raster_or
-from changedet.io.readers.source import Source
 from changedet.io.vector.attributes import read_attributes
 from changedet.io.vector.frame import Frame
 from changedet.io.vector.masks import FEATURES_AT_ONCE, place_features
@@ -63,7 +63,7 @@ class Zones:
 def read_zones(source: Any, grid: Grid, outlined: bool = False) -> Zones:
     """Open a vector file, geometries, or a raster in which each value but 0 is a zone."""
     opened = raster_or(lambda vector: _vector_zones(vector, grid, outlined), source)
-    return _raster_zones(opened, grid) if isinstance(opened, Source) else opened
+    return _raster_zones(opened, grid) if isinstance(opened, Band) else opened
 
 
 def write_outlines(
@@ -133,18 +133,18 @@ def _vector_zones(source: Any, grid: Grid, outlined: bool) -> Zones:
     return Zones(grid, header, rows, shapes, sizes, outlines, vector.files, tuple(vector.notes))
 
 
-def _raster_zones(source: Source, grid: Grid) -> Zones:
+def _raster_zones(band: Band, grid: Grid) -> Zones:
     """The zones are traced on the whole scene, of which the grid may be a part."""
     scene = grid.parents[0] if grid.parents else Box.whole(grid.shape)
     scene_grid = replace(grid.cropped(scene), parents=())
-    raster = place_raster(source, scene_grid, must_touch=False)
+    raster = place_raster(band, scene_grid, must_touch=False)
     pieces: dict[int, list[Any]] = defaultdict(list)
     vertices = 0
     for tile in tiles(scene.shape, TRACED_TILE):
         for polygon, number in _traced(raster, tile):
             pieces[number].append(polygon)
             vertices += shapely.get_num_coordinates(polygon)
-        check_vertices(vertices, source.name)
+        check_vertices(vertices, band.name)
     numbers = sorted(pieces)
     whole = np.array([shapely.union_all(pieces[number]) for number in numbers], object)
     placed = shapely.transform(whole, lambda points: np.add(points, (scene.left, scene.top)))
@@ -163,10 +163,10 @@ def _raster_zones(source: Source, grid: Grid) -> Zones:
 def _traced(raster: RasterLabels, tile: Box) -> list[tuple[Any, int]]:
     """The polygons of a tile, each with its zone's number."""
     codes, missing = raster.codes(tile)
-    in_zone = ~missing & (codes != 0) & (codes != raster.source.bands[0].nodata)
+    in_zone = ~missing & (codes != 0) & (codes != raster.band.nodata)
     if (codes[in_zone] % 1 != 0).any():
         raise InputError(
-            f"{raster.source.name} holds fractions, so it is no raster of zones. "
+            f"{raster.band.name} holds fractions, so it is no raster of zones. "
             "Give one with a whole number for each zone, or a vector file."
         )
     numbers, indices = np.unique(np.where(in_zone, codes, 0), return_inverse=True)

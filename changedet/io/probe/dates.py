@@ -70,7 +70,7 @@ def probe_band(
 
 
 def _speckle(layer: ImageLayer, sample: Sample) -> Speckle:
-    has_colours = layer.band.palette is not None or layer.source.is_rgb
+    has_colours = layer.band.palette is not None or layer.header.is_rgb
     return measure(sample.decoded(layer), layer.band.dtype, has_colours)
 
 
@@ -93,7 +93,7 @@ def _probe_slice(
     values = sample.decoded(layer)
     np.copyto(mosaic, values, where=np.isnan(mosaic))
     undeclared = _undeclared(layer, sample, np.isnan(values), options)
-    is_picture = speckle.is_picture and choice.units == "amplitude" and not layer.image.label.gain
+    is_picture = speckle.is_picture and choice.units == "amplitude" and not layer.band.label.gain
     return replace(
         layer,
         undeclared=undeclared,
@@ -130,7 +130,7 @@ def _with_dark_fill(layer: ImageLayer, sample: Sample) -> tuple[ImageLayer, floa
 
 
 def _with_named_fills(layer: ImageLayer, options: ReadOptions) -> ImageLayer:
-    declared = fill.declared_fills(layer.image, options)
+    declared = fill.declared_fills(layer.band, options)
     return replace(layer, fills=declared + fill.customary_fills(layer.band))
 
 
@@ -154,7 +154,7 @@ def _undeclared(
     layer: ImageLayer, sample: Sample, invalid: Bool, options: ReadOptions
 ) -> tuple[float, ...]:
     """The fills that the sample holds although neither the file nor the user named them."""
-    named = fill.declared_fills(layer.image, options)
+    named = fill.declared_fills(layer.band, options)
     stored = sample.stored[invalid if sample.hidden is None else invalid & ~sample.hidden]
     guessed = dict.fromkeys(value for value in layer.fills if value not in named)
     return tuple(value for value in guessed if (stored == value).any())

@@ -4,10 +4,9 @@ import math
 
 import numpy as np
 
-from changedet.core.arrays import Bool, Float32
+from changedet.core.arrays import Bool, Float32, Stored
+from changedet.io.band import Band
 from changedet.io.options import ReadOptions
-from changedet.io.products.images import Image
-from changedet.io.readers.source import Band, Stored
 
 CUSTOMARY = (-9999.0, -32767.0, -32768.0, -99999.0, -999999.0, -2147483647.0, -2147483648.0)
 # In 16-bit hundredths of a decibel these would be ordinary values.
@@ -21,9 +20,9 @@ SOLID = 7
 HALO = SOLID + 2
 
 
-def declared_fills(image: Image, options: ReadOptions) -> tuple[float, ...]:
+def declared_fills(band: Band, options: ReadOptions) -> tuple[float, ...]:
     """The file's nodata value, its producer's, and the user's."""
-    stated = [fill for fill in (image.band.nodata, *image.label.fills) if fill is not None]
+    stated = [fill for fill in (band.nodata, *band.label.fills) if fill is not None]
     if options.keeps_zeros:
         stated = [fill for fill in stated if fill != 0]
     return tuple(fill for fill in (*stated, *options.fills) if not math.isnan(fill))

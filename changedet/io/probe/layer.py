@@ -6,15 +6,14 @@ from typing import Any
 
 import numpy as np
 
-from changedet.core.arrays import Bool, Complex64, Float32
+from changedet.core.arrays import Bool, Complex64, Float32, Stored
 from changedet.core.errors import InputError
 from changedet.core.geometry import Box, Shape
+from changedet.io.band import Band, Header
 from changedet.io.grids.placement import Crop, Placement
 from changedet.io.masks.area import Area
 from changedet.io.probe import fill
 from changedet.io.probe.guess import STRETCHED, UnitsChoice
-from changedet.io.products.images import Image
-from changedet.io.readers.source import Band, Source, Stored
 
 # No backscatter is this large, and several fills are: -3.4e38, NetCDF's 9.97e36, infinity.
 HUGE = 1e30
@@ -30,7 +29,7 @@ class ImageLayer:
     """One band on one date. ``Target.place`` says where it lies, and the probe sets the rest.
 
     Attributes:
-        band: What is read: the image's own band, or one of its cross terms.
+        band: What is read.
         shape: That of the run's grid.
         placement: How the file lies on that grid.
         covers: The part of the grid that the file reaches.
@@ -48,7 +47,6 @@ class ImageLayer:
         median: Of the power.
     """
 
-    image: Image
     band: Band
     shape: Shape
     placement: Placement
@@ -74,11 +72,11 @@ class ImageLayer:
 
     @property
     def name(self) -> str:
-        return self.image.name
+        return self.band.name
 
     @property
-    def source(self) -> Source:
-        return self.image.source
+    def header(self) -> Header:
+        return self.band.header
 
     @property
     def slices(self) -> tuple["ImageLayer", ...]:
@@ -94,11 +92,11 @@ class ImageLayer:
 
     @property
     def files(self) -> tuple[Path, ...]:
-        return tuple(file for each in self.slices for file in each.source.files)
+        return tuple(file for each in self.slices for file in each.band.files)
 
     @property
     def block_shape(self) -> Shape:
-        return self.source.block_shape
+        return self.header.block_shape
 
     @property
     def zero(self) -> float:
@@ -129,11 +127,11 @@ class ImageLayer:
         band = self.band
         fits_json = band.nodata is None or np.isfinite(band.nodata)
         return {
-            "file": self.source.name,
+            "file": self.header.name,
             "band": band.index,
-            "band_name": band.name or None,
-            "polarisation": self.image.label.polarisation,
-            "slices": [each.source.name for each in self.slices],
+            "band_name": band.description or None,
+            "polarisation": self.band.label.polarisation,
+            "slices": [each.header.name for each in self.slices],
             "dtype": band.dtype,
             "units": self.units,
             "reason": self.choice.reason,
@@ -146,7 +144,7 @@ class ImageLayer:
             "valid_share": round(self.valid_share, 4),
             "clamped_negatives": self.negatives,
             "looks": self.looks,
-            "grid": self.source.grid.describe(),
+            "grid": self.header.grid.describe(),
         }
 
     def read_power(self, box: Box, out: Float32) -> bool:
@@ -234,7 +232,7 @@ class ImageLayer:
         masks = [stored == value for value in self.fills if low <= value <= high]
         if low < -HUGE or high > HUGE:
             masks.append(np.abs(stored) > HUGE)
-        if limits := self.image.label.valid_range:
+        if limits := self.band.label.valid_range:
             masks.append((stored < limits[0]) | (stored > limits[1]))
         if band.palette is not None:
             greys = band.palette[:, 0] * float(band.scale) + band.offset
@@ -270,7 +268,7 @@ class ImageLayer:
 
     def _check_counts(self, values: Float32, low: np.float32) -> None:
         band = self.band
-        whole_type = "int" in band.dtype and not band.is_scaled
+        whole_type = band.is_integer and not band.is_scaled
         if low < 0:
             fault = f"the negative value {low:g}"
         elif not whole_type and (fractional := np.floor(values) < values).any():

@@ -22,7 +22,7 @@ FILES = "\0"
 def remarks(layers: Sequence[ImageLayer]) -> Iterator[Note]:
     """Notes on the dates of one band. Dates with the same story share a line."""
     fullest = max(layer.valid_share for layer in layers)
-    given = [layer for layer in layers if layer.image.argument]
+    given = [layer for layer in layers if layer.band.argument]
     stories = defaultdict(list)
     for layer in given:
         for note in (*_units(layer), *_fill(layer, fullest), *_level(layer, layers[0])):
@@ -46,7 +46,7 @@ def _calibration(layers: Sequence[ImageLayer]) -> Iterator[Note]:
     if not numbers:
         return
     text = f"No calibration is applied to {listed(layer.name for layer in numbers)}"
-    if any(layer.image.label.gain for layer in layers):
+    if any(layer.band.label.gain for layer in layers):
         yield Note("warning", f"{text}, unlike the other dates, so changes in dB will be wrong.")
     else:
         yield Note(
@@ -56,8 +56,8 @@ def _calibration(layers: Sequence[ImageLayer]) -> Iterator[Note]:
 
 def _holds_raw_numbers(layer: ImageLayer) -> bool:
     """Whether it is a product's amplitude or complex samples, with no calibration applied."""
-    is_raw = layer.is_complex or (layer.units == "amplitude" and "int" in layer.band.dtype)
-    is_known = layer.is_picture or layer.is_calibrated or layer.image.label.gain
+    is_raw = layer.is_complex or (layer.units == "amplitude" and layer.band.is_integer)
+    is_known = layer.is_picture or layer.is_calibrated or layer.band.label.gain
     return is_raw and not is_known and layer.choice.reason != STRETCHED
 
 

@@ -7,12 +7,11 @@ from itertools import product
 
 import numpy as np
 
-from changedet.core.arrays import Bool, Float32
+from changedet.core.arrays import Bool, Float32, Stored
 from changedet.core.geometry import Box, Shape, tiles
 from changedet.core.sampling import further_boxes, lattices, sample_boxes
 from changedet.io import paths
 from changedet.io.probe.layer import ImageLayer
-from changedet.io.readers.source import Stored
 from changedet.io.remote.threads import side_by_side
 
 ENOUGH_PIXELS = 30_000
@@ -109,9 +108,9 @@ def _samples(layers: Sequence[ImageLayer], boxes: Sequence[Box], regular: int) -
         for layer in layers
     ]
     # The dates of a cube share their chunks, and files are best read one after the other.
-    by_source = defaultdict(list)
+    by_header = defaultdict(list)
     for layer, sample in zip(layers, samples, strict=True):
-        by_source[layer.source].append((layer, sample))
+        by_header[layer.header].append((layer, sample))
 
     def fill(dates: list[tuple[ImageLayer, Sample]]) -> None:
         for (at, box), (layer, sample) in product(enumerate(boxes), dates):
@@ -119,8 +118,8 @@ def _samples(layers: Sequence[ImageLayer], boxes: Sequence[Box], regular: int) -
             if sample.hidden is not None:
                 sample.hidden[at] = hidden
 
-    is_remote = any(paths.is_remote(source.name) for source in by_source)
-    list(side_by_side(fill, list(by_source.values()), is_remote))
+    is_remote = any(paths.is_remote(header.name) for header in by_header)
+    list(side_by_side(fill, list(by_header.values()), is_remote))
     return samples
 
 

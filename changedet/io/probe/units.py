@@ -45,7 +45,7 @@ def decide_units(
         if co_polarised and is_open and co_polarised.units in LINEAR and not speckle.negative:
             choice = replace(co_polarised, scale=1.0) if choice.reason != STRETCHED else choice
         _check_plausible(layer, choice, speckle)
-        gain = layer.image.label.gain
+        gain = layer.band.label.gain
         if isinstance(gain, float) and (layer.band.is_complex or choice.units == "amplitude"):
             choice = replace(choice, scale=math.sqrt(gain))
         choices.append(choice)
@@ -62,7 +62,7 @@ def _stated(
         return UnitsChoice("power", "complex samples", "type")
     if options.db_range:
         return _unstretched(layer, speckle, options, top)
-    named = layer.image.label.units
+    named = layer.band.label.units
     if options.units != "auto":
         choice = UnitsChoice(options.units, "--units", "option")
     elif named and named.units == "coherence":
@@ -120,7 +120,7 @@ def _unstretched(
     band = layer.band
     if band.palette is not None:
         full = 255
-    elif "int" in band.dtype and not band.is_scaled:
+    elif band.is_integer and not band.is_scaled:
         full = int(np.iinfo(band.dtype).max)
     else:
         full = 1 if top < 3 else 255 if top <= 255 else 65_535
@@ -134,9 +134,9 @@ def _unstretched(
 
 
 def _check_plausible(layer: ImageLayer, choice: UnitsChoice, speckle: Speckle) -> None:
-    if layer.image.label.part and 0.4 < speckle.negative < 0.6 and choice.basis != "option":
+    if layer.band.label.part and 0.4 < speckle.negative < 0.6 and choice.basis != "option":
         raise InputError(
-            f"{layer.name} is the {layer.image.label.part} part of complex samples. "
+            f"{layer.name} is the {layer.band.label.part} part of complex samples. "
             "Give the other part too."
         )
     median = speckle.median * choice.scale + choice.offset

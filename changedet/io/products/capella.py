@@ -5,16 +5,17 @@ A stored number times ``scale_factor`` is calibrated amplitude, and the factor d
 
 import json
 
-from changedet.io.products.label import Label, StatedUnits
+from changedet.io.band import Band
+from changedet.io.label import Label, StatedUnits
 from changedet.io.products.names import direction_in, polarisation_in, time_of
-from changedet.io.readers.source import Band, Source
 
 
-def label(source: Source, band: Band) -> Label | None:
-    if source.stem.startswith("CAPELLA_") and source.stem.endswith(("_preview", "_thumb")):
+def label(band: Band) -> Label | None:
+    header = band.header
+    if header.stem.startswith("CAPELLA_") and header.stem.endswith(("_preview", "_thumb")):
         return Label("other")
     try:
-        collect = json.loads(source.tags["TIFFTAG_IMAGEDESCRIPTION"])["collect"]
+        collect = json.loads(header.tags["TIFFTAG_IMAGEDESCRIPTION"])["collect"]
         radar, scale = collect.get("radar", {}), float(collect["image"]["scale_factor"])
     except (LookupError, TypeError, ValueError, AttributeError):
         return None

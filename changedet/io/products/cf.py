@@ -3,25 +3,52 @@
 They are read from a band's tags, so they also hold for a GeoTIFF that was made from a cube.
 """
 
-import functools
 import re
+from collections.abc import Callable
+from dataclasses import dataclass
+from itertools import compress, zip_longest
 
 import numpy as np
 
-from changedet.io.products.label import Label
-from changedet.io.readers.source import Band, Source
+from changedet.core.arrays import Bool, Stored
+from changedet.io.band import Band
+from changedet.io.label import Label, OneOf
+from changedet.io.products import names
 
 _NUMBER = re.compile(r"[-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?")
-_UNSOUND = re.compile(r"invalid|not_valid|no_?data|missing|fill|bad|unusable|layover|shadow")
-_DENIED = re.compile(r"(no|not|non|neither|without)_(in_)?(layover|shadow)")
-MOST_FLAG_BITS = 16
+_HARMFUL = re.compile(
+    r"invalid|not_(valid|usable|observed)|no_?(data|observation|coverage)|missing|(?<![a-z])fill"
+    r"|bad|unusable|layover|shadow|(?<!un)masked|corrupt|fail|outside|out_of_|interference"
+    r"|(?<![a-z])rfi|border_noise"
+)
+_DENIED = re.compile(r"(no|not|non|neither|without)_(?!valid|usable|data|observ|coverage)")
+_FLAG_WORDS = {"mask", "flag", "flags", "quality", "qa", "qc", "status"}
 
 
-def label(source: Source, band: Band) -> Label | None:
-    if meanings := band.tags.get("flag_meanings"):
-        usable = _usable(meanings, *(band.tags.get(f"flag_{k}", "") for k in ("values", "masks")))
-        return Label("mask", usable=usable) if usable else Label("other")
+@dataclass(frozen=True)
+class _Unflagged:
+    """Where none of these flags is raised: each is a mask of bits, with the value that they have.
+
+    A flag without a value is raised by any of its bits.
+    """
+
+    flags: tuple[tuple[int, int | None], ...]
+
+    def __call__(self, stored: Stored) -> Bool:
+        is_usable = np.isfinite(stored)  # xarray gives floats, with NaN for the fill.
+        bits = np.where(is_usable, stored, 0).astype(np.int64)
+        for mask, value in self.flags:
+            is_usable &= (bits & mask == 0) if value is None else (bits & mask != value)
+        return is_usable
+
+
+def label(band: Band) -> Label | None:
     fills = _stored(band, "missing_value") + _stored(band, "_FillValue")
+    if "flag_meanings" in band.tags:
+        if not _is_measurement(band):
+            usable = _usable(band)
+            return Label("mask", usable=usable) if usable else Label("other")
+        fills += _stored(band, "flag_values")
     limits = _stored(band, "valid_range")
     if len(limits) != 2:
         least, greatest = _stored(band, "valid_min"), _stored(band, "valid_max")
@@ -50,21 +77,24 @@ def _packed(band: Band, limits: list[float]) -> tuple[float, float]:
     return limits[0], limits[1]
 
 
-@functools.cache
-def _usable(meanings: str, values: str, masks: str) -> tuple[int, ...]:
-    """The values of a flag variable under which no flag means harm. Empty if none ever does."""
-    words = meanings.lower().split()
-    flag_values, flag_masks = (
-        [int(float(number)) for number in _NUMBER.findall(text)] for text in (values, masks)
-    )
-    is_harmful = [bool(_UNSOUND.search(word)) and not _DENIED.match(word) for word in words]
-    if not any(is_harmful):
-        return ()
-    if not flag_masks:
-        return tuple(v for v, harms in zip(flag_values, is_harmful, strict=False) if not harms)
-    every = np.arange(2 ** min(max(flag_masks).bit_length(), MOST_FLAG_BITS))
-    is_usable = np.ones(every.size, bool)
-    for at, (mask, harms) in enumerate(zip(flag_masks, is_harmful, strict=False)):
-        if harms:
-            is_usable &= (every & mask != flag_values[at]) if flag_values else (every & mask == 0)
-    return tuple(every[is_usable].tolist())
+def _is_measurement(band: Band) -> bool:
+    """Backscatter may set some of its own values aside as flags."""
+    words = set(names.terms(band.description))
+    has_flag_bits = "flag_masks" in band.tags
+    is_named = names.polarisation_in(band.description) or words & {"sigma", "gamma", "backscatter"}
+    is_continuous = band.is_scaled or not band.is_integer
+    return bool(is_named and is_continuous and not (words & _FLAG_WORDS or has_flag_bits))
+
+
+def _usable(band: Band) -> Callable[[Stored], Bool] | None:
+    """The rule of a flag variable, or None if none of its flags means harm."""
+    meanings = band.tags["flag_meanings"].lower().split()
+    harms = [bool(_HARMFUL.search(word)) and not _DENIED.match(word) for word in meanings]
+    values = [int(value) for value in _stored(band, "flag_values")]
+    masks = [int(mask) for mask in _stored(band, "flag_masks")]
+    if not any(harms):
+        return None
+    if not masks:
+        return OneOf(tuple(v for v, harm in zip(values, harms, strict=False) if not harm))
+    flags = zip_longest(masks, values[: len(masks)])
+    return _Unflagged(tuple(compress(flags, harms)))

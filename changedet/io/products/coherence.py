@@ -9,9 +9,9 @@ import os
 import re
 from datetime import datetime
 
+from changedet.io.band import Band, Header
+from changedet.io.label import Label, StatedUnits
 from changedet.io.products import names
-from changedet.io.products.label import Label, StatedUnits
-from changedet.io.readers.source import Band, Source
 
 PLAIN = {"coh", "coherence"}
 SHORT = {"corr", "cor", "cc", "correlation"}
@@ -19,17 +19,21 @@ _SAYING_TAG = re.compile(r"(?i)units?|(long|standard|layer)_name|(product|file)_
 _DATE_TAG = re.compile(r"(?i)(reference|secondary|master|slave|first|second)_?(date|time|datetime)")
 
 
-def label(source: Source, band: Band) -> Label | None:
+def label(band: Band) -> Label | None:
     # The title of a cube is not that of each of its variables.
-    tags = band.tags if source.variable else source.tags | band.tags
+    tags = band.tags if band.header.variable else band.all_tags
     is_tagged = any(_SAYING_TAG.fullmatch(k) and "coherence" in v.lower() for k, v in tags.items())
-    of_band = set(names.terms(band.name))
+    of_band = set(names.terms(band.description))
     # The name of a file says nothing of a band that is named as backscatter.
-    of_file = [] if names.polarisation_in(band.name) and len(band.name) > 2 else _terms(source)
+    of_file = (
+        []
+        if names.polarisation_in(band.description) and len(band.description) > 2
+        else _terms(band.header)
+    )
     said = of_band.union(of_file)
     if band.is_complex or not (is_tagged or said & (PLAIN | SHORT)):
         return None
-    pair = dates_of(source, band)
+    pair = dates_of(band)
     is_named = PLAIN & of_band.union(of_file[:1], of_file[-1:]) or (pair and said & (PLAIN | SHORT))
     if not (is_tagged or is_named):
         return None
@@ -39,12 +43,12 @@ def label(source: Source, band: Band) -> Label | None:
     return Label("coherence", time=time, since=since, units=units)
 
 
-def dates_of(source: Source, band: Band) -> tuple[datetime, datetime] | None:
+def dates_of(band: Band) -> tuple[datetime, datetime] | None:
     """The earlier and the later date, from the band's name, tags, the file's name or its folder."""
-    tags = source.tags | band.tags
+    tags = band.all_tags
     tagged = " ".join(value for key, value in tags.items() if _DATE_TAG.fullmatch(key))
-    folder = os.path.basename(os.path.dirname(source.file_name))
-    for text in (band.name, tagged, source.stem, folder):
+    folder = os.path.basename(os.path.dirname(band.header.file_name))
+    for text in (band.description, tagged, band.header.stem, folder):
         first, *others = names.times_in(text) or [datetime.min]
         for second in others:
             if second.date() != first.date():
@@ -52,8 +56,8 @@ def dates_of(source: Source, band: Band) -> tuple[datetime, datetime] | None:
     return None
 
 
-def _terms(source: Source) -> list[str]:
+def _terms(header: Header) -> list[str]:
     """Those of the file's name, with an extension such as ``.cc`` but without numbers."""
-    extension = os.path.splitext(source.file_name)[1][1:]
-    terms = [term for term in names.terms(source.stem) if not term.isdecimal()]
+    extension = os.path.splitext(header.file_name)[1][1:]
+    terms = [term for term in names.terms(header.stem) if not term.isdecimal()]
     return [*terms, extension] if extension in PLAIN | SHORT else terms

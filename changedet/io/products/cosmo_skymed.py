@@ -5,27 +5,37 @@ Attributes give the time, the orbit's direction, each swath's polarisation and t
 
 import math
 from collections.abc import Mapping
+from functools import partial
 
-from changedet.io.products.label import Label, StatedUnits
-from changedet.io.readers.source import Band, Source
+import numpy as np
+
+from changedet.core.notes import Note
+from changedet.io.band import Band
+from changedet.io.label import Label, StatedUnits
 
 IMAGES = ("SBI", "MBI", "IMG")
+# The values that mark these in the map of incidence angles.
+FLAGS = ("Layover Pixel Value", "Shadowing Pixel Value")
 UNITS = StatedUnits("amplitude", "a COSMO-SkyMed product")
 
 
-def label(source: Source, band: Band) -> Label | None:
-    if source.tags.get("Mission ID") not in ("CSK", "CSG") or not source.variable:
+def label(band: Band) -> Label | None:
+    header = band.header
+    if header.tags.get("Mission ID") not in ("CSK", "CSG") or not header.variable:
         return None
-    if not source.variable.endswith(IMAGES):
+    if header.variable.endswith("GIM"):
+        flags = [float(band.tags[name]) for name in FLAGS if name in band.tags]
+        return Label("mask", usable=partial(np.isin, test_elements=flags, invert=True))
+    if not header.variable.endswith(IMAGES):
         return Label("other")
     # A mosaic of swaths lies outside their groups, and goes by the first.
-    of_swath = {key[4:]: value for key, value in source.tags.items() if key.startswith("S01/")}
+    of_swath = {key[4:]: value for key, value in header.tags.items() if key.startswith("S01/")}
     try:
-        gain = _gain(source.tags | of_swath | band.tags)
+        gain = _gain(header.tags | of_swath | band.tags)
     except (KeyError, ValueError, ZeroDivisionError) as error:
-        warning = f"The calibration of {source.name} is not applied: it lacks a value ({error})."
-        has_some = "Rescaling Factor" in source.tags | band.tags
-        return Label(units=UNITS, warning=warning if has_some else "")
+        warning = f"The calibration of {header.name} is not applied: it lacks a value ({error})."
+        has_some = "Rescaling Factor" in band.all_tags
+        return Label(units=UNITS, note=Note("warning", warning) if has_some else None)
     return Label(units=UNITS, gain=gain)
 
 

@@ -2,11 +2,11 @@
 
 import re
 
-from changedet.io.products.label import Label, StatedUnits
-from changedet.io.readers.source import Band, Source
+from changedet.io.band import Band
+from changedet.io.label import Label, StatedUnits
 
 
-def label(source: Source, band: Band) -> Label | None:
-    if source.tags.get("format") != "GAMMA" or not re.search(r"\.r?mli\b", source.name):
+def label(band: Band) -> Label | None:
+    if band.header.tags.get("format") != "GAMMA" or not re.search(r"\.r?mli\b", band.header.name):
         return None
     return Label(units=StatedUnits("power", "GAMMA's name for it", by_name=True))

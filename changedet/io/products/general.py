@@ -4,10 +4,11 @@ import os
 import re
 from collections.abc import Mapping
 
+from changedet.core.notes import Note
+from changedet.io.band import Band, Header
+from changedet.io.label import Label, OneOf, StatedUnits, merged
 from changedet.io.options import Units
 from changedet.io.products import names
-from changedet.io.products.label import Label, StatedUnits, merged
-from changedet.io.readers.source import Band, Source
 
 # Tags are matched in lower case, without their group and their punctuation. The times of
 # processing and of writing, such as TIFFTAG_DATETIME, are left out on purpose.
@@ -18,6 +19,7 @@ _TIME_TAG = re.compile(
 )
 _BAND_TIME_TAG = re.compile(rf"date|time|datetime|{_TIME_TAG.pattern}")
 _POLARISATION_TAG = re.compile(r"(sar)?polari[sz]ations?|pol|polarimetricinterp")
+_POLARISATIONS_TAG = re.compile(r"(?i)polari[sz]ation")
 _TITLE_TAG = re.compile(r"(?i)(long|standard|layer)_?name|title|label")
 _ORBIT_TAG = re.compile(r"(track|path)(number)?|(sat)?rel(ative)?orbit(number)?(start)?")
 _DIRECTION_TAG = re.compile(
@@ -39,13 +41,17 @@ UNIT_TAGS = re.compile(
     r"|radiometry|.*output_backscatter_expression_convention"
 )
 
-MASKS = {"mask", "layover", "shadow", "datamask"}
-# Masks whose names say which values are sound: those of SNAP, Sentinel Hub, openEO and others.
-SOUND_VALUES = {
-    re.compile(r"(?i)(layover.?)?shadow.?mask|^(layover|shadow)$"): (0,),
-    re.compile(r"(?i)(?<!no)(?<!no.)data.?mask|(?<!in)valid.?mask|mask.valid"): (1, 255),
+MASKS = {"mask", "layover", "shadow", "datamask", "bitmask", "lsmap", "msk"}
+# Masks whose names say where the image is valid: those of SNAP, Sentinel Hub, S1Tiling and others.
+USABLE_VALUES = {
+    re.compile(r"(?i)(layover.?)?shadow.?mask|^(layover|shadow)$"): OneOf((0,)),
+    re.compile(r"(?i)(?<!no)(?<!no.)data.?mask|(?<!in)valid.?mask|mask.valid"): OneOf((1, 255)),
+    re.compile(r"BorderMask$"): OneOf((1,)),
 }
-OTHER_LAYERS = {"angle", "incidence", "inc", "lia", "linci", "dem", "elevation", "phase", "ifg"}
+OTHER_LAYERS = {
+    *("angle", "incidence", "inc", "incmap", "lia", "plia", "linci"),
+    *("dem", "elevation", "phase", "ifg"),
+}
 PREVIEWS = {"preview", "thumb", "thumbnail", "browse", "quicklook", "ql", "qlk", "rgb", "overview"}
 # These name a layer when they name a band. At the end of a file's name they may mean anything.
 ANCILLARY = {
@@ -58,49 +64,48 @@ _DESCRIBING = {"date", "epoch", "looks", "nlooks", "slope", "height"}
 _INNER_FOLDER = re.compile(r"(?i)(/(measurement|imagery|imagedata|[vh]{2}|[cts][2-4]))+$")
 
 
-def band_label(source: Source, band: Band) -> Label:
+def band_label(band: Band) -> Label:
     """What the band's place in a cube, its name, its own tags and its group say."""
-    found = set(names.terms(names.without_part(band.name)))
-    polarisations = names.polarisations_in(band.name)
+    found = set(names.terms(names.without_part(band.description)))
+    polarisations = names.polarisations_in(band.description)
     if len(found) > 1 and not found & {"acquisition", "number", "local"}:
         found -= _DESCRIBING
     role = Label()
-    if "metadata/" in source.variable:
+    if "metadata/" in band.header.variable:
         role = Label("other")
     elif found & MASKS:
-        role = _mask_label(band.name)
+        role = _mask_label(band.description)
     elif found & (OTHER_LAYERS | ANCILLARY | PREVIEWS) or len(polarisations) > 1:
         role = Label("other")
     titles = [value for key, value in band.tags.items() if _TITLE_TAG.fullmatch(key)]
     return merged(
         Label(time=band.time),
         role,
-        _text_label(band.name),
+        _text_label(band.description),
         tag_label(band.tags, _BAND_TIME_TAG),
         _text_label(" ".join(titles)),
-        _text_label(os.path.dirname(source.variable)),
-        channel_label(band.name, band),
+        _text_label(os.path.dirname(band.header.variable)),
+        channel_label(band.description, band),
     )
 
 
-def file_label(source: Source) -> Label:
+def file_label(header: Header, is_integer: bool) -> Label:
     """What the file's tags say, then its name, then the name of its folder."""
-    above, stem = os.path.dirname(source.file_name), source.stem
+    above, stem = os.path.dirname(header.file_name), header.stem
     folder = os.path.basename(above)
     dated = re.search(r"(\d{4}/\d\d/\d\d|[^/]*)$", _INNER_FOLDER.sub("", above))
-    last, mask = last_term(source), _mask_label(stem)
+    last, mask = last_term(header), _mask_label(stem)
     role = Label()
-    is_whole = all("int" in band.dtype for band in source.bands)
     # Backscatter may be named after the mask that was applied to it.
     is_known = mask.usable and not names.polarisation_in(stem)
-    if (last in MASKS and (is_whole or is_known)) or stem == "mask_valid_pixels":
+    if (last in MASKS and (is_integer or is_known)) or stem == "mask_valid_pixels":
         role = mask
     elif last in OTHER_LAYERS:
         role = Label("other")
     elif names.words(stem) & {"amplitude", "amp"}:
         role = Label(units=StatedUnits("amplitude", "the file's name", by_name=True))
     return merged(
-        tag_label(source.tags),
+        tag_label(header.tags),
         role,
         _text_label(stem),
         Label(
@@ -108,6 +113,22 @@ def file_label(source: Source) -> Label:
             polarisation=names.polarisation_in(folder) if len(folder) == 2 else None,
         ),
     )
+
+
+def listed_polarisation(band: Band) -> Label | None:
+    """That of an unnamed band, if a tag or the file's name lists one for each band."""
+    header = band.header
+    if band.description or not 1 < header.band_count <= 4 or header.is_rgb:
+        return None
+    tagged = " ".join(v for key, v in header.tags.items() if _POLARISATIONS_TAG.search(key))
+    for text in (tagged, header.stem):
+        listed = names.listed_polarisations(text)
+        if len(listed) == header.band_count >= band.index:
+            order = ", ".join(listed)
+            guess = f"Taking the unnamed bands to be {order}, in the order of their file's name."
+            note = None if text is tagged else Note("guess", guess)
+            return Label(polarisation=listed[band.index - 1], note=note)
+    return None
 
 
 def channel_label(name: str, band: Band) -> Label:
@@ -122,9 +143,9 @@ def channel_label(name: str, band: Band) -> Label:
     return Label(polarisation=names.other_polarisation_in(name), part=part)
 
 
-def tagged_units(source: Source, band: Band) -> StatedUnits | None:
+def tagged_units(band: Band) -> StatedUnits | None:
     """The units that a tag, a header or the band's name gives."""
-    tags = source.tags
+    tags = band.header.tags
     texts = [
         (f"tag {key}={value}", value)
         for key, value in [*band.tags.items(), *tags.items()]
@@ -132,7 +153,9 @@ def tagged_units(source: Source, band: Band) -> StatedUnits | None:
     ]
     if match := re.search(r"Unit: *(\w+)", tags.get("description", "")):  # As SNAP writes ENVI.
         texts.append((f"header says {match[0]}", match[1]))
-    texts += [(f"band name {name}", name) for name in (band.name, band.tags.get("long_name", ""))]
+    texts += [
+        (f"band name {name}", name) for name in (band.description, band.tags.get("long_name", ""))
+    ]
     for reason, text in texts:
         for units, spellings in UNIT_WORDS.items():
             if names.words(text) & spellings:
@@ -144,14 +167,15 @@ def tagged_units(source: Source, band: Band) -> StatedUnits | None:
     return None
 
 
-def last_term(source: Source) -> str:
+def last_term(header: Header) -> str:
     """The last word of the file's name, which often says what kind of layer it holds."""
-    terms = [term for term in names.terms(source.stem) if term != "map" and not term.isdecimal()]
+    stem = re.sub(r"(?i)quick.?look", "quicklook", header.stem).replace("ls_map", "lsmap")
+    terms = [term for term in names.terms(stem) if term != "map" and not term.isdecimal()]
     return terms[-1] if terms else ""
 
 
 def _mask_label(name: str) -> Label:
-    usable = (values for pattern, values in SOUND_VALUES.items() if pattern.search(name))
+    usable = (values for pattern, values in USABLE_VALUES.items() if pattern.search(name))
     return Label("mask", usable=next(usable, None))
 
 

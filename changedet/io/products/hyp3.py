@@ -6,9 +6,9 @@ product only the coherence is used, which its name makes known.
 
 import re
 
+from changedet.io.band import Band
+from changedet.io.label import Label, OneOf, StatedUnits
 from changedet.io.options import Units
-from changedet.io.products.label import Label, StatedUnits
-from changedet.io.readers.source import Band, Source
 
 NAME = re.compile(
     r"S1[A-D]_\w\w_\d{8}T\d{6}_\w{3}_RTC\d\d_\w_[gs](?P<scale>[pad])\w{4}_[0-9A-F]{4}_?(?P<layer>.*)"
@@ -17,17 +17,18 @@ INSAR = re.compile(r"S1\w*_\d{8}(T\d{6})?_\d{8}\w*_INT\d\d_\w*[0-9A-F]{4}_(?P<la
 COHERENCE = StatedUnits("coherence", "HyP3's name for it")
 SCALES: dict[str, Units] = {"p": "power", "a": "amplitude", "d": "db"}
 # The layover and shadow map holds bits: 1 tested, 2 and 4 layover, 8 and 16 shadow.
-SOUND = (0, 1)
+USABLE = OneOf((0, 1))
 
 
-def label(source: Source, band: Band) -> Label | None:
-    if insar := INSAR.search(source.stem):
+def label(band: Band) -> Label | None:
+    header = band.header
+    if insar := INSAR.search(header.stem):
         is_coherence = insar["layer"] == "corr"
         return Label(units=COHERENCE) if is_coherence else Label("other")
-    if not (match := NAME.search(source.stem)):
+    if not (match := NAME.search(header.stem)):
         return None
     if match["layer"].startswith("ls_map"):
-        return Label("mask", usable=SOUND)
-    if match["layer"].startswith(("inc_map", "dem", "area", "rgb")) or source.is_picture_file:
+        return Label("mask", usable=USABLE)
+    if match["layer"].startswith(("inc_map", "dem", "area", "rgb")) or header.is_picture_file:
         return Label("other")
     return Label(units=StatedUnits(SCALES[match["scale"]], "HyP3's name for it", by_name=True))

@@ -5,7 +5,7 @@ from contextlib import suppress
 from datetime import UTC, datetime, time, timedelta
 from typing import Literal
 
-from changedet.io.products.label import Direction
+from changedet.io.label import Direction
 
 MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
 
@@ -105,6 +105,16 @@ def polarisation_in(text: str) -> str | None:
     """VV, VH, HH or HV, if the text names just one, besides a mode such as VV+VH."""
     found = polarisations_in(re.sub(r"(?i)[vh]{2}[+ ][vh]{2}", "_", text))
     return found.pop() if len(found) == 1 else None
+
+
+def listed_polarisations(text: str) -> list[str]:
+    """Those that the text names, in its order.
+
+    >>> listed_polarisations("S1_VVVH_20240502"), listed_polarisations("['HH', 'HV']")
+    (['VV', 'VH'], ['HH', 'HV'])
+    """
+    runs = re.findall(r"(?<![A-Z])(?:[VH]{2})+(?![A-Z])", text.upper())
+    return list(dict.fromkeys(re.findall("..", "".join(runs))))
 
 
 def other_polarisation_in(name: str) -> str | None:

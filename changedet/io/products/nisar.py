@@ -11,43 +11,45 @@ import numpy as np
 
 from changedet.core.arrays import Bool, Int64
 from changedet.core.geometry import Box
+from changedet.core.notes import Note
+from changedet.io.band import Band, Header
+from changedet.io.label import Label, OneOf, StatedUnits, merged
 from changedet.io.products.general import tag_label
-from changedet.io.products.label import Label, StatedUnits, merged
 from changedet.io.products.names import time_of
 from changedet.io.readers.derived import Surface
-from changedet.io.readers.source import Band, Source
 
 LAYER = re.compile(r"(?:grids|swaths)/frequency(?P<frequency>[AB])/(?P<name>\w+)$")
 TERM = re.compile(r"(?P<row>[HVRL][HV])(?P<column>[HVRL][HV])?")
 COHERENCE = re.compile(r"frequencyA/(unwrappedI|i)nterferogram/[HV]{2}/coherenceMagnitude$")
 # The number of a subswath. 0 is partly focused and 255 lies outside the swath.
-SOUND = tuple(range(1, 255))
+USABLE = OneOf(tuple(range(1, 255)))
 
 
-def label(source: Source, band: Band) -> Label | None:
-    if not re.match(r"science/[LS]SAR/", source.variable):
+def label(band: Band) -> Label | None:
+    header = band.header
+    if not re.match(r"science/[LS]SAR/", header.variable):
         return None
-    about = {k.rpartition("/")[2]: v for k, v in source.tags.items() if "/identification/" in k}
-    if COHERENCE.search(source.variable):
+    about = {k.rpartition("/")[2]: v for k, v in header.tags.items() if "/identification/" in k}
+    if COHERENCE.search(header.variable):
         since, time = (
             time_of(about.get(f"{which}ZeroDopplerStartTime", ""))
             for which in ("reference", "secondary")
         )
         return merged(Label("coherence", time=time, since=since), tag_label(about))
-    return merged(_layer(source), tag_label(about))
+    return merged(_layer(header), tag_label(about))
 
 
-def _layer(source: Source) -> Label:
-    layer = LAYER.search(source.variable)
+def _layer(header: Header) -> Label:
+    layer = LAYER.search(header.variable)
     if not layer:
         return Label("other")
     frame = f"frequency {layer['frequency']}"
     if layer["name"] == "mask":
-        return Label("mask", frame=frame, usable=SOUND)
+        return Label("mask", frame=frame, usable=USABLE)
     if not (term := TERM.fullmatch(layer["name"])):
         return Label("other")
     row, column = term["row"], term["column"]
-    has_a = "/frequencyA/" in source.tags.get("variables", "/frequencyA/")
+    has_a = any(LAYER.search(path) and "/frequencyA/" in path for path in header.variables)
     is_spare = layer["frequency"] == "B" and has_a
     if column not in (None, row):
         return Label("other") if is_spare else Label("cross term", between=(row, column))
@@ -55,42 +57,42 @@ def _layer(source: Source) -> Label:
     if column:
         stated = Label(units=StatedUnits("power", "a NISAR covariance"))
     else:
-        stated = merged(_calibration(source), _valid_samples(source))
+        stated = merged(_calibration(header), _valid_samples(header))
     return merged(image, Label(polarisation=row), stated)
 
 
-def _calibration(source: Source) -> Label | None:
+def _calibration(header: Header) -> Label | None:
     """Samples are beta nought once divided by a table, which the processor fills with ones."""
-    product = "/".join(source.variable.split("/")[:3])
-    table = source.variables.get(f"{product}/metadata/calibrationInformation/geometry/beta0")
+    product = "/".join(header.variable.split("/")[:3])
+    table = header.variables.get(f"{product}/metadata/calibrationInformation/geometry/beta0")
     values = np.empty(0) if table is None else np.asarray(table[...])
     values = values[np.isfinite(values) & (values > 0)]
     if not values.size:
         return None
     if np.ptp(values) > 0.001 * values.min():
         text = (
-            f"The table of beta0 in {source.file_name} varies, and this calibration is not applied."
+            f"The table of beta0 in {header.file_name} varies, and this calibration is not applied."
         )
-        return Label(warning=text)
+        return Label(note=Note("warning", text))
     return Label(gain=float(values.mean()) ** -2)
 
 
-def _valid_samples(source: Source) -> Label | None:
+def _valid_samples(header: Header) -> Label | None:
     """Each line of each subswath has a first valid sample, and one past the last.
 
     A tool that crops a product may leave them stale: for other lines, or with nothing between.
     """
-    group = source.variable.rpartition("/")[0]
-    count = int(source.tags.get(f"{group}/numberOfSubSwaths", 5))
+    group = header.variable.rpartition("/")[0]
+    count = int(header.tags.get(f"{group}/numberOfSubSwaths", 5))
     paths = (f"{group}/validSamplesSubSwath{number + 1}" for number in range(count))
-    tables = [source.variables[path] for path in paths if path in source.variables]
-    rows, columns = source.grid.shape
+    tables = [header.variables[path] for path in paths if path in header.variables]
+    rows, columns = header.grid.shape
     if not tables or any(table.shape != (rows, 2) for table in tables):
         return None
     ranges = np.array([table[...] for table in tables], np.int64).clip(0, columns)
     if not (ranges[..., 0] < ranges[..., 1]).any():
         return None
-    return Label(valid=Surface(partial(_within, ranges), source.grid.shape, np.dtype(bool)))
+    return Label(valid=Surface(partial(_within, ranges), header.grid.shape, np.dtype(bool)))
 
 
 def _within(ranges: Int64, box: Box) -> Bool:

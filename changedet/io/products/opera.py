@@ -7,34 +7,35 @@ processor, and its files keep those tags.
 
 import re
 
-from changedet.io.products.label import Label, StatedUnits
+from changedet.io.band import Band, Header
+from changedet.io.label import Label, OneOf, StatedUnits
 from changedet.io.products.names import polarisation_in
-from changedet.io.readers.source import Band, Source
 
 NAME = re.compile(
     r"OPERA_L2_(?P<product>RTC|CSLC)-S1(?P<static>-STATIC)?_T(?P<track>\d{3})-(?P<burst>\d+-IW\d)?"
 )
 # 1 is shadow, 2 layover, 3 both and 255 fill.
-SOUND = (0,)
+USABLE = OneOf((0,))
 
 
-def label(source: Source, band: Band) -> Label | None:
-    layer = band.name if source.variable else source.stem
-    if not (match := NAME.search(source.stem)):
-        product = source.tags.get("PRODUCT_TYPE", "").replace("_", "-")
+def label(band: Band) -> Label | None:
+    header = band.header
+    layer = band.description if header.variable else header.stem
+    if not (match := NAME.search(header.stem)):
+        product = header.tags.get("PRODUCT_TYPE", "").replace("_", "-")
         if product.startswith("RTC-S1") and layer.endswith("mask"):
-            return Label("mask", usable=SOUND, is_static="STATIC" in product)
+            return Label("mask", usable=USABLE, is_static="STATIC" in product)
         return None
     orbit, burst = int(match["track"]), match["burst"]
     if layer.endswith("mask"):
         return Label(
-            "mask", orbit=orbit, frame=burst, usable=SOUND, is_static=bool(match["static"])
+            "mask", orbit=orbit, frame=burst, usable=USABLE, is_static=bool(match["static"])
         )
-    if match["static"] or source.is_picture_file or (source.variable and not _is_image(source)):
+    if match["static"] or header.is_picture_file or (header.variable and not _is_image(header)):
         return Label("other")
     power = StatedUnits("power", "OPERA's name for it", by_name=True)
     return Label(orbit=orbit, frame=burst, units=power if match["product"] == "RTC" else None)
 
 
-def _is_image(source: Source) -> bool:
-    return bool(polarisation_in(source.variable)) and "metadata" not in source.variable
+def _is_image(header: Header) -> bool:
+    return bool(polarisation_in(header.variable)) and "metadata" not in header.variable

@@ -3,61 +3,92 @@
 Sigma nought is ``(DN^2 + offset) / gain`` in detected products, and ``|DN|^2 / gain^2`` in complex
 ones. RADARSAT-2 keeps ``lutSigma.xml`` beside its images. The Constellation has a table for each
 polarisation, with a gain for every few columns, in ``metadata/calibration``.
+
+The Constellation's analysis-ready products are power already, and come with a mask.
 """
 
+import re
 from functools import partial
-from pathlib import Path
-from xml.etree import ElementTree
+from xml.etree.ElementTree import Element
 
 import numpy as np
 
-from changedet.core.arrays import Float64
+from changedet.core.arrays import Float64, Stored
 from changedet.core.errors import InputError
 from changedet.core.geometry import Box
-from changedet.io.products.label import Label, StatedUnits
+from changedet.core.notes import Note
+from changedet.io.band import Band, Header
+from changedet.io.label import Label, OneOf, StatedUnits, merged
+from changedet.io.products.metadata import folders_of, xml_beside
+from changedet.io.products.names import direction_in, time_of
 from changedet.io.readers.derived import Surface
-from changedet.io.readers.source import Band, Source, Stored
+
+ANALYSIS_READY = re.compile(r"RCM\d_OK\w+_\d{8}_\d{6}_(?P<layer>bitmask|data_?mask|RRRL)$")
+# 0 is no data, and the others are invalid data, layover and shadow.
+USABLE = OneOf((1,))
+POLARISATION = re.compile(r"_([HVC][HV])$")
+UNITS = StatedUnits("amplitude", "a RADARSAT product")
 
 
-def label(source: Source, band: Band) -> Label | None:
-    table = _table_of(source)
-    is_complex = band.is_complex or band.name in ("i", "q")
-    if table is None or not (is_complex or band.dtype in ("uint8", "uint16")):
-        return None
-    try:
-        document = ElementTree.parse(table)
-        gains = np.array(document.findtext("{*}gains", "").split(), float)
-        first = int(document.findtext("{*}pixelFirstLutValue", "0"))
-        step = int(document.findtext("{*}stepSize", "1"))
-        offset = float(document.findtext("{*}offset", "0"))
-    except (ElementTree.ParseError, ValueError) as error:
-        raise InputError(f"{table} is truncated or damaged ({error}). Copy it again.") from error
-    listed, width = first + step * np.arange(gains.size), source.grid.shape[1]
-    if not gains.size or abs(listed.max() + 1 - width) > abs(step):
-        text = f"{table.name} does not fit {source.name}, so its calibration is not applied."
-        return Label(warning=text)
-    order = np.argsort(listed)
-    by_column = np.interp(np.arange(width), listed[order], gains[order]) ** (
-        -2 if is_complex else -1
-    )
-    return Label(
-        units=StatedUnits("amplitude", "a RADARSAT product"),
-        amplitude=partial(_with_offset, offset) if offset and not is_complex else None,
-        gain=Surface(partial(_columns, by_column), source.grid.shape, np.dtype(np.float32)),
-    )
-
-
-def _table_of(source: Source) -> Path | None:
-    if not source.files:
-        return None
-    folder = source.files[0].parent
-    if folder.name == "imagery":
-        table = folder.parent / "metadata" / "calibration" / f"lutSigma_{source.stem[-2:]}.xml"
-    elif source.stem.startswith("imagery_") or "SATELLITE_IDENTIFIER" in source.tags:
-        table = folder / "lutSigma.xml"
+def label(band: Band) -> Label | None:
+    header = band.header
+    if match := ANALYSIS_READY.match(header.stem):
+        return _analysis_ready(band, match["layer"])
+    polarisation = POLARISATION.search(header.stem)
+    is_complex = band.is_complex or band.description in ("i", "q")
+    if polarisation and folders_of(header)[0] == "imagery":
+        folder, table_name = "../metadata/", f"calibration/lutSigma_{polarisation[1]}.xml"
+    elif header.stem.startswith("imagery_") or "SATELLITE_IDENTIFIER" in header.tags:
+        folder, table_name = "", "lutSigma.xml"
+        if not (is_complex or band.is_integer):  # Only the Constellation delivers floats.
+            return None
     else:
         return None
-    return table if table.is_file() else None
+    table = xml_beside(header, folder + table_name)
+    if table is None:
+        return None
+    product = xml_beside(header, folder + "product.xml")
+    return merged(_calibration(table, header, is_complex), _acquisition(product))
+
+
+def _analysis_ready(band: Band, layer: str) -> Label:
+    if layer != "RRRL":
+        return Label("mask", usable=USABLE)
+    term = Label("cross term", between=("RR", "RL"))
+    if band.is_complex:
+        return term
+    return merged(term, Label(part="real" if band.index == 1 else "imaginary"))
+
+
+def _acquisition(product: Element | None) -> Label | None:
+    if product is None:
+        return None
+    return Label(
+        time=time_of(product.findtext(".//rawDataStartTime", "")),
+        direction=direction_in(product.findtext(".//passDirection", "")),
+    )
+
+
+def _calibration(table: Element, header: Header, is_complex: bool) -> Label:
+    try:
+        gains = np.array(table.findtext("gains", "").split(), float)
+        first = int(table.findtext("pixelFirstLutValue", "0"))
+        step = int(table.findtext("stepSize", "1"))
+        offset = float(table.findtext("offset", "0"))
+    except ValueError as error:
+        raise InputError(f"The table of gains of {header.name} is damaged ({error}).") from error
+    columns, width = first + step * np.arange(gains.size), header.grid.shape[1]
+    if not gains.size or abs(columns.max() + 1 - width) > abs(step):
+        text = f"The table of gains does not fit {header.name}, so its calibration is not applied."
+        return Label(units=UNITS, note=Note("warning", text))
+    order = np.argsort(columns)
+    gain_by_column = np.interp(np.arange(width), columns[order], gains[order])
+    factors = gain_by_column ** (-2 if is_complex else -1)
+    return Label(
+        units=UNITS,
+        amplitude=partial(_with_offset, offset) if offset and not is_complex else None,
+        gain=Surface(partial(_columns, factors), header.grid.shape, np.dtype(np.float32)),
+    )
 
 
 def _columns(by_column: Float64, box: Box) -> Float64:

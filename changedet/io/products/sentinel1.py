@@ -8,8 +8,8 @@ import re
 from collections.abc import Iterable
 
 from changedet.core.errors import InputError
-from changedet.io.products.label import Label
-from changedet.io.readers.source import Band, Source
+from changedet.io.band import Band
+from changedet.io.label import Label
 
 NAME = re.compile(r"(?i)s1(?P<unit>[a-d])[-_].*\d{8}t\d{6}[-_]\d{8}t\d{6}[-_](?P<orbit>\d{6})[-_]")
 # The name of a product as ESA delivers it, or of a file that only such a product holds.
@@ -24,8 +24,8 @@ FIRST_ORBIT = {"a": 73, "b": 27, "c": 99, "d": 42}
 LAST_EARLY_ORBIT_OF_C, EARLY_FIRST_ORBIT_OF_C = 8018, 172
 
 
-def label(source: Source, band: Band) -> Label | None:
-    if not (match := NAME.search(band.name) or NAME.search(source.stem)):
+def label(band: Band) -> Label | None:
+    if not (match := NAME.search(band.description) or NAME.search(band.header.stem)):
         return None
     return Label(orbit=relative_orbit(match["unit"].lower(), int(match["orbit"])))
 

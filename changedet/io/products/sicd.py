@@ -5,24 +5,27 @@ a table of amplitudes, a polygon of valid data, and polynomials that calibrate e
 """
 
 import math
+import os
+import re
 from functools import partial
-from pathlib import Path
-from xml.etree import ElementTree
 from xml.etree.ElementTree import Element
 
 import numpy as np
 from affine import Affine
 from rasterio.features import geometry_mask
 
-from changedet.core.arrays import Bool, Float64
+from changedet.core.arrays import Bool, Float64, Stored
 from changedet.core.errors import InputError
 from changedet.core.geometry import Box, Shape
+from changedet.core.notes import Note
 from changedet.core.stack import Reader
+from changedet.io.band import Band, Header
 from changedet.io.gdal import gdal_call
-from changedet.io.products.label import Label, StatedUnits, merged
+from changedet.io.label import Label, StatedUnits, merged
+from changedet.io.products.metadata import parse_xml
 from changedet.io.products.names import polarisation_in, time_of
 from changedet.io.readers.derived import Surface
-from changedet.io.readers.source import Band, Source, Stored
+from changedet.io.remote.download import open_file
 
 PARTS = {
     "I": Label(part="real"),
@@ -30,43 +33,48 @@ PARTS = {
     "M": Label(units=StatedUnits("amplitude", "a NITF magnitude band")),
     "P": Label("other"),
 }
+SEGMENT = re.compile(r"^NITF_IM:\d+:")
 MOST_XML_BYTES = 2**22
 
 
-def label(source: Source, band: Band) -> Label | None:
-    if "NITF_FHDR" not in source.tags:
+def label(band: Band) -> Label | None:
+    header = band.header
+    if "NITF_FHDR" not in header.tags:
         return None
-    part = band.tags.get("NITF_ISUBCAT", "")
+    part, tail = band.tags.get("NITF_ISUBCAT", ""), _tail(header)
+    start, end = tail.rfind(b"<SICD"), tail.rfind(b"</SICD>")
+    if b"</SIDD>" in tail:  # It carries the XML of the samples that it was made from.
+        text = (
+            f"{header.name} is a SIDD, remapped for display. No calibration is applied, and "
+            "changes in dB may be wrong."
+        )
+        return Label(note=Note("warning", text))
+    if not 0 <= start < end:
+        return PARTS.get(part)
+    document = parse_xml(tail[start:end] + b"</SICD>", f"The XML of {header.name}")
     try:
-        document = _document(source.files[0]) if source.files else None
-        stated = None if document is None else _stated(document, source, part)
+        return merged(PARTS.get(part), _stated(document, header, part))
     except InputError:
         raise
-    except (ElementTree.ParseError, ValueError, LookupError) as error:
+    except (ValueError, LookupError) as error:
         raise InputError(
-            f"The XML of {source.name} is damaged ({error}). Copy it again."
+            f"The XML of {header.name} is damaged ({error}). Copy it again."
         ) from error
-    return merged(PARTS.get(part), stated)
 
 
-def _document(file: Path) -> Element | None:
-    with file.open("rb") as stream:
-        stream.seek(max(file.stat().st_size - MOST_XML_BYTES, 0))
-        tail = stream.read()
-    start, end = tail.rfind(b"<SICD"), tail.rfind(b"</SICD>")
-    if not 0 <= start < end:
-        return None
-    document = ElementTree.fromstring(tail[start:end] + b"</SICD>")
-    for element in document.iter():
-        element.tag = element.tag.rpartition("}")[2]  # Each version has its own namespace.
-    return document
+def _tail(header: Header) -> bytes:
+    """The end of the file, also if the header is that of one of its image segments."""
+    with open_file(SEGMENT.sub("", header.path).strip('"')) as file:
+        size = file.seek(0, os.SEEK_END)
+        file.seek(max(size - MOST_XML_BYTES, 0))
+        return file.read(MOST_XML_BYTES)
 
 
-def _stated(document: Element, source: Source, part: str) -> Label:
-    shape = source.grid.shape
+def _stated(document: Element, header: Header, part: str) -> Label:
+    shape = header.grid.shape
     if _number(document, "NumRows") > shape[0]:
         raise InputError(
-            f"{source.name} is split into several image segments, and only the first would be "
+            f"{header.name} is split into several image segments, and only the first would be "
             "read. Crop it or convert it to a GeoTIFF first."
         )
     entries = sorted(document.iterfind(".//AmpTable/Amplitude"), key=_index)

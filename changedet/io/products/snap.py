@@ -2,14 +2,14 @@
 
 import re
 
-from changedet.io.products.label import Label, StatedUnits
-from changedet.io.readers.source import Band, Source
+from changedet.io.band import Band
+from changedet.io.label import Label, StatedUnits
 
 OTHER_UNITS = {"phase", "abs_phase", "deg", "meters", "class", "bit"}
 
 
-def label(source: Source, band: Band) -> Label | None:
-    in_header = re.search(r"Unit: *(\w+)", source.tags.get("description", ""))
+def label(band: Band) -> Label | None:
+    in_header = re.search(r"Unit: *(\w+)", band.header.tags.get("description", ""))
     unit = band.tags.get("units") or (in_header[1] if in_header else "")
     if unit == "coherence":
         return Label("coherence", units=StatedUnits("coherence", "its header"))

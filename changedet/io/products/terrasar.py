@@ -1,40 +1,73 @@
-"""TerraSAR-X, TanDEM-X and PAZ: amplitude in ``IMAGEDATA``, described by the XML above it."""
+"""TerraSAR-X, TanDEM-X and PAZ: numbers in ``IMAGEDATA``, described by the XML above it.
 
+Their square times ``calFactor`` is beta nought.
+"""
+
+import glob
+import os
 import re
-from pathlib import Path
-from xml.etree import ElementTree
+from xml.etree.ElementTree import Element
 
-from changedet.io.products.label import Label, StatedUnits
+import numpy as np
+
+from changedet.core.arrays import Bool, Stored
+from changedet.io.band import Band, Header
+from changedet.io.label import Label, StatedUnits, merged
+from changedet.io.products.metadata import folders_of, xml_beside
 from changedet.io.products.names import direction_in, time_in, time_of
-from changedet.io.readers.source import Band, Source
 
 PRODUCT = re.compile(r"(TSX|TDX|PAZ)1_SAR__")
-# The map of incidence angles is in hundredths of a degree, and its last digit flags layover and
-# shadow.
-SOUND = tuple(range(0, 18_001, 10))
+IMAGE = re.compile(r"IMAGE_([HV]{2})_")
+UNITS = StatedUnits("amplitude", "a TerraSAR-X product")
 
 
-def label(source: Source, band: Band) -> Label | None:
-    if not (source.files and PRODUCT.match((product := source.files[0].parent.parent).name)):
+def label(band: Band) -> Label | None:
+    header = band.header
+    if PRODUCT.match(header.stem) and header.name.endswith(".xml"):  # GDAL opens it as a whole.
+        document = xml_beside(header, f"{header.stem}.xml")
+        return _image(band, document, band.tags.get("POLARIMETRIC_INTERP", ""))
+    folder, product = folders_of(header)
+    if folder not in ("IMAGEDATA", "AUXRASTER", "PREVIEW"):
         return None
-    if match := re.match(r"IMAGE_([HV]{2})_", source.stem):
-        return _annotated(product, match[1])
-    if source.stem.startswith("GIM_") and "int" in band.dtype:
-        return Label("mask", time=_annotated(product, "").time, usable=SOUND)
-    return Label("other") if source.files[0].parent.name in ("PREVIEW", "AUXRASTER") else None
+    document = _annotation(header, product)
+    if document is None and not PRODUCT.match(product):
+        return None
+    acquisition = merged(_acquisition(document), Label(time=time_in(product)))
+    if match := IMAGE.match(header.stem):
+        return merged(acquisition, _image(band, document, match[1]))
+    if header.stem.startswith("GIM_") and band.is_integer:
+        return Label("mask", time=acquisition.time, usable=_is_unflagged)
+    return None if folder == "IMAGEDATA" else Label("other")
 
 
-def _annotated(product: Path, polarisation: str) -> Label:
-    units = StatedUnits("amplitude", "a TerraSAR-X product", by_name=True)
-    try:
-        document = ElementTree.parse(product / f"{product.name}.xml")
-    except (OSError, ElementTree.ParseError):
-        return Label(time=time_in(product.name), units=units)
-    factor = document.findtext(f".//calibrationConstant[polLayer='{polarisation}']/calFactor")
+def _annotation(header: Header, product: str) -> Element | None:
+    """It has the product's name, which the folder may have lost."""
+    name = f"{product}.xml"
+    if not PRODUCT.match(product):
+        above = os.path.dirname(os.path.dirname(header.path))
+        name = min(glob.glob("???1_SAR__*.xml", root_dir=above), default="")
+    return xml_beside(header, f"../{name}") if name else None
+
+
+def _acquisition(document: Element | None) -> Label | None:
+    if document is None:
+        return None
     return Label(
-        time=time_of(document.findtext(".//sceneInfo/start/timeUTC") or product.name),
+        time=time_of(document.findtext(".//sceneInfo/start/timeUTC", "")),
         orbit=int(document.findtext(".//missionInfo/relOrbit") or 0) or None,
         direction=direction_in(document.findtext(".//missionInfo/orbitDirection", "")),
-        units=units,
-        gain=float(factor) if factor else None,
     )
+
+
+def _image(band: Band, document: Element | None, polarisation: str) -> Label | None:
+    if not (band.is_integer or band.is_complex):  # The user has converted it.
+        return _acquisition(document)
+    factor = None
+    if document is not None and document.findtext(".//radiometricCorrection") != "NOTCALIBRATED":
+        factor = document.findtext(f".//calibrationConstant[polLayer='{polarisation}']/calFactor")
+    return merged(Label(units=UNITS, gain=float(factor or 0) or None), _acquisition(document))
+
+
+def _is_unflagged(incidence: Stored) -> Bool:
+    """The angle is in hundredths of a degree, and its last digit flags layover and shadow."""
+    return np.asarray(incidence % 10 == 0)

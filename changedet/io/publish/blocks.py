@@ -13,7 +13,7 @@ from rasterio.io import MemoryFile
 
 from changedet.core.geometry import Box, Shape, tiles_meeting
 from changedet.io.gdal import gdal_call
-from changedet.io.publish.tiff import Directory
+from changedet.io.tiff import Directory
 
 
 @dataclass(frozen=True)

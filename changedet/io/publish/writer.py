@@ -19,7 +19,7 @@ from changedet.io.publish.blocks import Compressed, Compressor
 from changedet.io.publish.creation import WriteOptions, check_creation, cog_options, tiff_options
 from changedet.io.publish.sidecars import write_sidecars
 from changedet.io.publish.staging import final_path, write_failure
-from changedet.io.publish.tiff import Directory
+from changedet.io.tiff import Directory
 
 
 @dataclass(frozen=True)

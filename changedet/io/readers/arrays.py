@@ -1,14 +1,15 @@
-"""Arrays as sources. A memory-mapped or lazy one is sliced, and never loaded whole."""
+"""Arrays as bands. A memory-mapped or lazy one is sliced, and never loaded whole."""
 
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
+from changedet.core.arrays import Stored
 from changedet.core.errors import InputError
 from changedet.core.grid import Grid
 from changedet.core.stack import Reader
-from changedet.io.readers.source import Band, Source, Stored
+from changedet.io.band import Band, Header, under_one_header
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,14 +25,18 @@ class Plane:
 
     @property
     def dtype(self) -> np.dtype[Any]:
-        name = self.array.dtype.name
-        return np.dtype({"bool": "uint8", "float16": "float32"}.get(name, name))
+        return working_type(self.array.dtype)
 
     def __getitem__(self, key: tuple[slice, ...]) -> Stored:
         return np.array(np.asarray(self.array[*self.at, *key]), self.dtype)
 
 
-def open_array(array: Any, name: str) -> Source:
+def working_type(stored: np.dtype[Any]) -> np.dtype[Any]:
+    """The nearest type that a raster could have, in this machine's byte order."""
+    return np.dtype({"bool": "uint8", "float16": "float32"}.get(stored.name, stored.name))
+
+
+def open_array(array: Any, name: str) -> list[Band]:
     """A (rows, cols) or (bands, rows, cols) array, which may be masked. It is never changed."""
     try:
         values = array if isinstance(getattr(array, "dtype", 0), np.dtype) else np.asarray(array)
@@ -42,9 +47,10 @@ def open_array(array: Any, name: str) -> Source:
             f"{name} must be a path or a 2-D array of numbers, "
             f"not {values.dtype} of shape {values.shape}."
         )
+    header = Header(name, Grid(values.shape[-2:]))
     shown = ~np.ma.getmaskarray(array) if np.ma.is_masked(array) else None
-    bands = (
-        Band(index, Plane(values, at), None if shown is None else Plane(shown, at))
+    bands = [
+        Band(header, Plane(values, at), index, None if shown is None else Plane(shown, at))
         for index, at in enumerate(np.ndindex(values.shape[:-2]), 1)
-    )
-    return Source(name, Grid(values.shape[-2:]), tuple(bands))
+    ]
+    return under_one_header(bands)

@@ -8,9 +8,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import DTypeLike
 
+from changedet.core.arrays import Stored
 from changedet.core.geometry import Box, Shape
 from changedet.core.stack import Reader
-from changedet.io.readers.source import Band, Stored
+from changedet.io.band import Band, Header
 
 
 class Computed:
@@ -39,14 +40,14 @@ class Surface:
         return np.broadcast_to(self.function(box), box.shape).astype(self.dtype)
 
 
-def blank_band(shape: Shape, dtype: DTypeLike) -> Band:
+def blank_band(header: Header, dtype: DTypeLike) -> Band:
     """A band of NaN that takes no memory."""
-    return Band(1, Surface(partial(_everywhere, np.nan), shape, np.dtype(dtype)))
+    return Band(header, Surface(partial(_everywhere, np.nan), header.grid.shape, np.dtype(dtype)))
 
 
-def complex_band(real: Band, imaginary: Band, name: str) -> Band:
+def complex_band(real: Band, imaginary: Band) -> Band:
     values = Computed(_complex, np.complex64, real.values, imaginary.values)
-    return replace(real, values=values, name=name)
+    return replace(real.reading_also(imaginary), values=values).labelled(part=None)
 
 
 def masked_band(band: Band, shown: Reader) -> Band:
@@ -58,8 +59,7 @@ def masked_band(band: Band, shown: Reader) -> Band:
 
 def within_box(band: Band, limit: Box) -> Band:
     """The band, hidden outside a box. Nothing is read there."""
-    rows, columns = band.values.shape
-    shape = rows, columns
+    shape = band.grid.shape
     shown = band.mask or Surface(partial(_everywhere, True), shape, np.dtype(bool))
     values, mask = (
         Surface(partial(_read_within, reader, limit), shape, reader.dtype)

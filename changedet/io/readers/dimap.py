@@ -13,10 +13,11 @@ from rasterio.errors import CRSError
 from changedet.core.errors import InputError
 from changedet.core.grid import Grid
 from changedet.io import paths
+from changedet.io.band import Band, under_one_header
 from changedet.io.gdal import gdal_call
 from changedet.io.readers.rasters import open_raster
-from changedet.io.readers.source import Band, Source
 from changedet.io.remote.download import open_file, read_file
+from changedet.io.tiff import Directory, NotTiffError
 
 TIFF_TAG = 65_000
 MOST_XML_BYTES = 2**28
@@ -25,14 +26,14 @@ ATTRIBUTES = ("first_line_time", "PASS", "REL_ORBIT")
 UNKNOWN = "99999"
 
 
-def open_dimap(path: str, name: str) -> Source | None:
+def open_dimap(path: str, name: str) -> list[Band] | None:
     """The bands that are stored; virtual ones have no file. None for another kind of DIMAP."""
     try:
         document = ElementTree.fromstring(read_file(path, MOST_XML_BYTES))
     except ElementTree.ParseError as error:
         raise InputError(f"{name} is truncated or damaged ({error}). Copy it again.") from error
     described = {info.findtext("BAND_INDEX"): info for info in document.iter("Spectral_Band_Info")}
-    parts, bands = [], []
+    bands: list[Band] = []
     for stored in document.iterfind("Data_Access/Data_File"):
         link = stored.find("DATA_FILE_PATH")
         href = "" if link is None else link.get("href", "").replace("\\", "/")
@@ -42,34 +43,36 @@ def open_dimap(path: str, name: str) -> Source | None:
         data = os.path.join(os.path.dirname(path), href)
         if os.path.exists(path) and not os.path.exists(data):
             raise InputError(f"{name} lacks its band {href}. Copy its .data folder with it.")
-        parts.append(open_raster(paths.resolve(data), os.path.join(os.path.dirname(name), href)))
-        band = replace(parts[-1].bands[0], index=len(parts))
+        band = open_raster(paths.resolve(data), os.path.join(os.path.dirname(name), href))[0]
+        band = replace(band, index=len(bands) + 1)
         bands.append(_described(band, described[stored.findtext("BAND_INDEX")]))
-    if not parts:
+    if not bands:
         return None
-    if len({part.grid.shape for part in parts}) > 1:
+    if len({band.grid.shape for band in bands}) > 1:
         raise InputError(
             f"The bands of {name} differ in size, as subswaths do. Deburst it in SNAP, or give "
             "the .img files of one subswath."
         )
-    files = tuple(filter(None, [paths.local_file(path), *(f for p in parts for f in p.files)]))
-    grid = _grid(document, parts[0].grid)
-    return Source(name, grid, tuple(bands), parts[0].block_shape, _tags(document), files)
+    files = (*paths.local_files(path), *(file for band in bands for file in band.files))
+    grid, tags = _grid(document, bands[0].grid), _tags(document)
+    return under_one_header(bands, name=name, grid=grid, path=path, tags=tags, files=files)
 
 
-def with_embedded_dimap(source: Source, path: str) -> Source:
+def with_embedded_dimap(bands: list[Band], path: str) -> list[Band]:
     """SNAP keeps the names and units of a GeoTIFF's bands in a private tag that GDAL ignores."""
     try:
-        document = ElementTree.fromstring(_tiff_tag(path).rstrip(b"\0"))
-    except (ElementTree.ParseError, struct.error, OverflowError):
-        return source
+        with open_file(path) as file:
+            content = Directory(file).text(TIFF_TAG, MOST_XML_BYTES)
+        document = ElementTree.fromstring(content.rstrip(b"\0"))
+    except (NotTiffError, ElementTree.ParseError, struct.error, OverflowError):
+        return bands
     described = list(document.iter("Spectral_Band_Info"))
-    if len(described) != len(source.bands):
+    if len(described) != len(bands):
         described = [info for info in described if info.findtext("VIRTUAL_BAND") != "true"]
-    if len(described) != len(source.bands):
-        return source
-    bands = tuple(map(_described, source.bands, described))
-    return replace(source, bands=bands, tags=source.tags | _tags(document))
+    if len(described) != len(bands):
+        return bands
+    tags = bands[0].header.tags | _tags(document)
+    return under_one_header(list(map(_described, bands, described)), tags=tags)
 
 
 def _described(band: Band, info: Element) -> Band:
@@ -82,7 +85,7 @@ def _described(band: Band, info: Element) -> Band:
     has_nodata = info.findtext("NO_DATA_VALUE_USED") == "true"
     return replace(
         band,
-        name=info.findtext("BAND_NAME") or band.name,
+        description=info.findtext("BAND_NAME") or band.description,
         nodata=float(info.findtext("NO_DATA_VALUE") or 0) if has_nodata else band.nodata,
         scale=scale,
         offset=offset,
@@ -111,22 +114,3 @@ def _grid(document: Element, of_header: Grid) -> Grid:
     except (CRSError, ValueError):
         return of_header
     return Grid(of_header.shape, CRS.from_epsg(code) if code else crs, Affine(a, b, x, d, e, y))
-
-
-def _tiff_tag(path: str) -> bytes:
-    with open_file(path) as stream:
-        head = stream.read(16) or b""
-        if head[:2] not in (b"II", b"MM"):
-            return b""
-        order = "<" if head[:2] == b"II" else ">"
-        is_big = struct.unpack_from(f"{order}H", head, 2)[0] == 43
-        count, entry = (
-            struct.Struct(order + f) for f in (("Q", "HHQQ") if is_big else ("H", "HHII"))
-        )
-        stream.seek(struct.unpack_from(order + ("8xQ" if is_big else "4xI"), head)[0])
-        entries = min(count.unpack(stream.read(count.size))[0], 2**16)
-        for tag, _, length, offset in entry.iter_unpack(stream.read(entries * entry.size)):
-            if tag == TIFF_TAG:
-                stream.seek(offset)
-                return stream.read(min(length, MOST_XML_BYTES)) or b""
-    return b""

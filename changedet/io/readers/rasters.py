@@ -1,7 +1,7 @@
-"""Whatever GDAL opens, as a source."""
+"""Whatever GDAL opens, as bands."""
 
 import re
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
@@ -10,10 +10,12 @@ import numpy as np
 from rasterio.enums import MaskFlags
 from rasterio.windows import Window
 
+from changedet.core.arrays import Stored
+from changedet.core.errors import InputError
 from changedet.core.geometry import Box, Shape
 from changedet.core.grid import Grid
+from changedet.io.band import Band, Header, under_one_header
 from changedet.io.handle import Handle
-from changedet.io.readers.source import Band, Source, Stored
 from changedet.io.readers.truncation import checked_files
 
 NAME_TAG = re.compile(r"(?i)NETCDF_VARNAME|description|(band_?)?name")
@@ -48,49 +50,47 @@ class RasterBand:
         return self.handle.use(read)
 
 
-def open_raster(path: str, name: str, variable: str = "") -> Source:
+def open_raster(path: str, name: str, variable: str = "") -> list[Band]:
+    """The bands of a dataset, or of all its subdatasets. ``variable`` names one of those."""
     handle = Handle(path, name)
-    describe = partial(_source, handle=handle, variable=variable)
-    source = handle.use(describe, "is not a raster that GDAL can open")
-    return replace(source, files=checked_files(handle))
+    describe = partial(_described, handle=handle, variable=variable)
+    bands, subdatasets = handle.use(describe, "is not a raster that GDAL can open")
+    files = checked_files(handle)
+    if bands:
+        return under_one_header(bands, files=files)
+    if not subdatasets:
+        raise InputError(f"{name} holds no band. Check it with gdalinfo.")
+    keys = [inner.rpartition(":")[2].strip('/"') for inner in subdatasets]
+    if len(set(keys)) < len(keys):
+        keys = [f"{number}_{key}" for number, key in enumerate(keys, 1)]
+    for number, (key, inner) in enumerate(zip(keys, subdatasets, strict=True), 1):
+        own = open_raster(handle.real_name(inner), f"{name}:{key}", key)
+        bands += [replace(band, variable_number=number) for band in own]
+    return bands
 
 
-def _source(dataset: Any, handle: Handle, variable: str) -> Source:
+def _described(dataset: Any, handle: Handle, variable: str) -> tuple[list[Band], list[str]]:
+    """The bands, or else the names of the subdatasets."""
+    if not dataset.count:
+        # Rasterio's own list drops the quotes that a path with a colon needs.
+        listed = dataset.tags(ns="SUBDATASETS")
+        return [], [name for key, name in listed.items() if key.endswith("_NAME")]
     tags = dataset.tags()
     if dataset.driver == "ENVI":
         tags["description"] = dataset.tags(ns="ENVI").get("description", "")
     # What began as ENVI has a tag of the file for each band's name. The band takes it over.
     titles = [tags.pop(f"Band_{index}", "") for index in dataset.indexes]
-    # Rasterio's own list drops the quotes that a path with a colon needs.
-    inner = [v for key, v in dataset.tags(ns="SUBDATASETS").items() if key.endswith("_NAME")]
-    return Source(
-        handle.name,
-        Grid.of(dataset),
-        tuple(_bands(dataset, handle, variable, titles)),
-        dataset.block_shapes[0] if dataset.count else (1, 1),
-        tags,
-        (),
-        {} if dataset.count else _subdatasets(inner, handle),
-        variable,
-    )
+    grid, block = Grid.of(dataset), dataset.block_shapes[0]
+    header = Header(handle.name, grid, handle.path, block, tags, variable=variable)
+    return list(_bands(dataset, handle, header, titles)), []
 
 
-def _subdatasets(inner: list[str], handle: Handle) -> dict[str, Callable[[], Source]]:
-    named = {path.rpartition(":")[2].strip('/"'): path for path in inner}
-    if len(named) < len(inner):
-        named = {f"{n}_{path.rpartition(':')[2]}": path for n, path in enumerate(inner, 1)}
-    return {
-        key: partial(open_raster, handle.real_name(path), f"{handle.name}:{key}", key)
-        for key, path in named.items()
-    }
-
-
-def _bands(dataset: Any, handle: Handle, variable: str, titles: list[str]) -> Iterator[Band]:
+def _bands(dataset: Any, handle: Handle, header: Header, titles: list[str]) -> Iterator[Band]:
     # Each of these fetches every band, so none may be asked for in the loop.
     colours = [colour.name for colour in dataset.colorinterp]
     names, units, flags = dataset.descriptions, dataset.units, dataset.mask_flag_enums
     nodata, scales, offsets = dataset.nodatavals, dataset.scales, dataset.offsets
-    block = dataset.block_shapes[0] if dataset.count else (1, 1)
+    block = header.block_shape
     readers = [
         RasterBand(handle, index, dataset.shape, np.dtype(dtype.replace("_int16", "64")), block)
         for index, dtype in enumerate(dataset.dtypes, 1)
@@ -106,12 +106,13 @@ def _bands(dataset: Any, handle: Handle, variable: str, titles: list[str]) -> It
         if colours[at] == "palette":
             palette = np.array(list(dataset.colormap(at + 1).values()), np.uint8)
         tagged = (value for key, value in tags.items() if NAME_TAG.fullmatch(key))
-        name = names[at] or next(tagged, variable.rpartition("/")[2])
+        name = names[at] or next(tagged, header.variable.rpartition("/")[2])
         yield Band(
+            header,
+            values,
             index=at + 1,
-            values=values,
             mask=mask,
-            name=name,
+            description=name,
             colour=colours[at],
             nodata=nodata[at],
             scale=scales[at],

@@ -15,10 +15,11 @@ import numpy as np
 from affine import Affine
 from rasterio.crs import CRS
 
+from changedet.core.arrays import Stored
 from changedet.core.errors import InputError
 from changedet.core.geometry import Shape
 from changedet.core.grid import Grid
-from changedet.io.readers.source import Band, Source, Stored
+from changedet.io.band import Band, Header
 
 FORMATS = {"FLOAT": ">f4", "SHORT": ">i2", "BYTE": "u1", "FCOMPLEX": ">c8", "SCOMPLEX": ">i2,>i2"}
 SUFFIX = re.compile(r"\.(r?mli|r?slc|pwr|grd)$")
@@ -42,7 +43,7 @@ class _Raw:
         )
 
 
-def open_gamma(path: str, name: str) -> Source | None:
+def open_gamma(path: str, name: str) -> list[Band] | None:
     """None unless an image's or a map's parameter file lies beside ``path``."""
     stem, suffix = os.path.splitext(path)
     beside = [f"{path}.par", f"{path}_par", *([f"{stem}.par"] if SUFFIX.match(suffix) else [])]
@@ -60,10 +61,10 @@ def open_gamma(path: str, name: str) -> Source | None:
         raise InputError(
             f"{name}'s parameter file has a missing or unknown value: {error}."
         ) from error
-    return _raw_source(path, name, par, grid, stored, tags)
+    return _raw_band(path, name, par, grid, stored, tags)
 
 
-def open_polsarpro(path: str, name: str) -> Source | None:
+def open_polsarpro(path: str, name: str) -> list[Band] | None:
     """None unless it is an element of a matrix that has a ``config.txt`` but no ENVI header."""
     if not path.endswith(".bin"):
         return None
@@ -76,20 +77,20 @@ def open_polsarpro(path: str, name: str) -> Source | None:
         return None
     grid = Grid((int(sides["Nrow"]), int(sides["Ncol"])))
     stored = np.dtype("<c8" if re.fullmatch(r"s[12][12]", file.stem) else "<f4")
-    return _raw_source(path, name, config, grid, stored, {})
+    return _raw_band(path, name, config, grid, stored, {})
 
 
-def _raw_source(
-    path: str, name: str, header: Path, grid: Grid, stored: np.dtype[Any], tags: dict[str, str]
-) -> Source:
+def _raw_band(
+    path: str, name: str, sidecar: Path, grid: Grid, stored: np.dtype[Any], tags: dict[str, str]
+) -> list[Band]:
     size, needed = os.path.getsize(path), grid.shape[0] * grid.shape[1] * stored.itemsize
     if size != needed:
         raise InputError(
             f"{name} is {'truncated' if size < needed else 'too long'}: it has {size:,} bytes and "
-            f"{header.name} promises {needed:,}. Copy it again, or give it its own parameter file."
+            f"{sidecar.name} promises {needed:,}. Copy it again, or give it its own parameter file."
         )
-    band = Band(1, _Raw(path, grid.shape, stored))
-    return Source(name, grid, (band,), (1, 1), tags, (Path(path), header))
+    header = Header(name, grid, path, tags=tags, files=(Path(path), sidecar))
+    return [Band(header, _Raw(path, grid.shape, stored))]
 
 
 def _grid(fields: dict[str, str]) -> Grid:

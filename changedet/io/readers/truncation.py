@@ -15,7 +15,7 @@ from changedet.core.errors import InputError
 from changedet.io import archives, paths, vrt
 from changedet.io.gdal import gdal_call, open_dataset
 from changedet.io.handle import Handle
-from changedet.io.readers.cubes.containers import CLASSIC, open_container
+from changedet.io.readers.cubes.opening import CLASSIC, open_cube
 from changedet.io.remote.download import open_file, read_file
 
 _PCIDSK_BLOCK = 512
@@ -31,8 +31,7 @@ def checked_files(handle: Handle) -> tuple[Path, ...]:
         return names
 
     names = dict.fromkeys([handle.path, *handle.use(check)])
-    files = (paths.local_file(name) for name in names if not handle.is_copy(name))
-    return tuple(dict.fromkeys(filter(None, files)))
+    return paths.local_files(*(name for name in names if not handle.is_copy(name)))
 
 
 def _check(dataset: Any, handle: Handle, seen: set[str]) -> Iterator[str]:
@@ -44,7 +43,7 @@ def _check(dataset: Any, handle: Handle, seen: set[str]) -> Iterator[str]:
         _require(handle, file, needed)
     local = dataset.driver == "netCDF" and paths.local_file(dataset.name)
     if local and read_file(str(local), 4) in CLASSIC:
-        open_container(str(local), handle.name)  # Unlike GDAL, this refuses a short file.
+        open_cube(str(local), handle.name)  # Unlike GDAL, this refuses a short file.
     if dataset.driver == "VRT":
         sources = vrt.sources(_document(dataset), dataset.name)
     else:

@@ -9,7 +9,7 @@ from urllib.parse import unquote, urljoin
 from changedet.core.errors import InputError
 from changedet.core.notes import Note
 from changedet.io import paths
-from changedet.io.readers.source import is_path
+from changedet.io.paths import is_path
 from changedet.io.remote.addresses import parse_address
 from changedet.io.remote.download import read_file
 from changedet.io.remote.threads import side_by_side

@@ -16,8 +16,8 @@ from changedet.core.geometry import tiles
 from changedet.core.grid import WGS84
 from changedet.io.gdal import gdal_call
 from changedet.io.masks.labels import open_area_mask
-from changedet.io.readers.opening import open_source
-from changedet.io.readers.source import is_path
+from changedet.io.paths import is_path
+from changedet.io.readers.opening import open_bands
 from changedet.io.stac.documents import Json
 from changedet.io.vector.geo_interface import is_geometry
 from changedet.io.vector.reader import NotVectorError, open_vector
@@ -93,7 +93,7 @@ def _footprint(item: Json) -> BaseGeometry:
 
 
 def _marked_pixels(raster: Any) -> tuple[Any, CRS | None]:
-    grid = open_source(raster, "the area").grid
+    grid = open_bands(raster, "the area")[0].grid
     if not (grid.crs and grid.has_transform):
         raise InputError("--aoi of a search must have a place on Earth, which this raster lacks.")
     labels = open_area_mask(raster, grid, must_touch=True)

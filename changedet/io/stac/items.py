@@ -10,9 +10,9 @@ from typing import Any, NamedTuple
 
 from changedet.core.errors import InputError
 from changedet.io import paths
+from changedet.io.label import Direction, Label, OneOf, StatedUnits, merged
 from changedet.io.options import Units
 from changedet.io.products import nrb, opera, sentinel1
-from changedet.io.products.label import Direction, Label, StatedUnits, merged
 from changedet.io.stac import services
 from changedet.io.stac.documents import Document, Json
 
@@ -254,14 +254,12 @@ def _image_label(asset: Json, polarisation: str | None, collection: str) -> Labe
     )
 
 
-def _usable_values(
-    asset: Json, stem: str, content: Json, collection: str
-) -> tuple[int, ...] | None:
-    """The values of a mask that mark sound pixels. They differ from producer to producer."""
+def _usable_values(asset: Json, stem: str, content: Json, collection: str) -> OneOf | None:
+    """The values of a mask that mark valid pixels. They differ from producer to producer."""
     if collection == services.OPERA.collection or opera.NAME.search(f"{content.get('id')} {stem}"):
-        return opera.SOUND
+        return opera.USABLE
     if collection == services.AFRICA.collection or nrb.AFRICA.match(stem):
-        return nrb.AFRICA_SOUND
+        return nrb.AFRICA_USABLE
     classes = _bands(asset)[0].get("classification:classes") or ()
-    valid = (each["value"] for each in classes if _VALID_CLASS.fullmatch(each.get("name", "")))
-    return tuple(valid) or None
+    valid = [each["value"] for each in classes if _VALID_CLASS.fullmatch(each.get("name", ""))]
+    return OneOf(tuple(valid)) if valid else None

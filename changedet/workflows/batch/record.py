@@ -15,10 +15,10 @@ from changedet.io import paths, vrt
 from changedet.io.catalogue.arguments import list_arguments
 from changedet.io.gdal import gdal_runtime
 from changedet.io.masks.labels import files_of
+from changedet.io.paths import is_path
 from changedet.io.publish.folder import SUMMARY, is_unsettled, publish_file
 from changedet.io.publish.sidecars import is_sidecar
-from changedet.io.readers.opening import open_source
-from changedet.io.readers.source import is_path
+from changedet.io.readers.opening import open_bands
 from changedet.io.stac.documents import may_be_stac
 from changedet.workflows.options.commands import DETECT, RESOURCES
 from changedet.workflows.options.settings import MASKS, Settings
@@ -38,7 +38,7 @@ def fingerprint(images: Sequence[str], settings: Settings) -> str | None:
         for image in list_arguments(list(images)):
             if paths.is_remote(image.name):
                 return None
-            files.update(_files(image.value, lambda name: open_source(name, name).files))
+            files.update(_files(image.value, lambda name: open_bands(name, name)[0].files))
     if any(vrt.reads_remote(str(file)) for file in files):
         return None
     statuses = {str(file): file.stat() for file in files}

@@ -15,9 +15,8 @@ from changedet.core.notes import logger
 from changedet.core.redaction import redacted
 from changedet.core.strict import fail_if_warned, strict_failure, strictly
 from changedet.execution.backend import open_pool
-from changedet.io.paths import relative_to
+from changedet.io.paths import is_path, relative_to
 from changedet.io.publish.folder import publish_file
-from changedet.io.readers.source import is_path
 from changedet.io.tables import write_rows
 from changedet.workflows.batch.manifest import RESULTS, Job, read_manifest
 from changedet.workflows.batch.record import fingerprint, finished_summary, write_record

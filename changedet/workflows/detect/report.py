@@ -91,11 +91,11 @@ def _area_by_month(onsets: Path, grid: Grid, summary: Summary) -> list[dict[str,
     judged = {time[:7] for track in tracks for time in track["after"]}
     if len(judged) < 2 or not onsets.exists():
         return []
-    band = open_map(onsets).band
+    band = open_map(onsets)
     pixels: Counter[int] = Counter()
     areas: Counter[int] = Counter()
     for box in tiles(grid.shape, (512, 2048)):
-        months = band.read(box) // 100
+        months = band.read_stored(box) // 100
         sizes = pixel_areas(grid, box)
         for month in np.unique(months[months > 0]).tolist():
             pixels[month] += int(np.count_nonzero(months == month))
@@ -122,7 +122,7 @@ def region_change(stage: Stage, stack: Stack, summary: Summary, region: Summary)
     masks = [stage.path(name) for name in ("change.tif", "kind.tif") if stage.path(name).exists()]
     if not masks:
         return Change(region)
-    read_mask = open_map(masks[0]).band.read
+    read_mask = open_map(masks[0]).read_stored
     window, inside = find_region(region, read_mask)
     box = square_around(Box(**region["box"]), window, stack.grid.shape)
     own = np.zeros(box.shape, np.bool_)
@@ -158,7 +158,7 @@ def _onset_and_magnitude(stage: Stage, box: Box, own: Bool) -> dict[str, Any]:
     """The commonest onset and the mean change of some pixels, as far as the run mapped them."""
     found: dict[str, Any] = {}
     if stage.path("onset.tif").exists():
-        days = open_map(stage.path("onset.tif")).band.read(box)[own]
+        days = open_map(stage.path("onset.tif")).read_stored(box)[own]
         values, counts = np.unique(days[days > 0], return_counts=True)
         if values.size:
             day = str(values[counts.argmax()])

@@ -15,16 +15,15 @@ from changedet.core.arrays import Float32, Float64, Images, Int64, Model, Raster
 from changedet.core.errors import InputError
 from changedet.core.geometry import Box
 from changedet.core.notes import Note
+from changedet.io.band import Band
 from changedet.io.catalogue.assemble import open_stack
-from changedet.io.catalogue.bands import only_band, select_band
+from changedet.io.catalogue.bands import pick_one
 from changedet.io.gdal import gdal_runtime
-from changedet.io.maps import Map
 from changedet.io.options import ReadOptions
-from changedet.io.paths import display_name
+from changedet.io.paths import display_name, is_path
 from changedet.io.probe.guess import guess_jointly
 from changedet.io.probe.speckle import measure
-from changedet.io.readers.opening import open_source
-from changedet.io.readers.source import Band, Source, is_path
+from changedet.io.readers.opening import open_bands
 from changedet.workflows.fit.sample import MaskedImage
 from changedet.workflows.fit.table import Headings, is_table, read_grid
 
@@ -60,9 +59,8 @@ def read_image(
         raise InputError(_ONE_BAND)
     values, notes = read_grid(source, headings) if is_table(source) else (source, ())
     with gdal_runtime():
-        opened = open_source(values, "image 1")
-        opened, band = select_band(opened, *reading.bands) if reading.bands else only_band(opened)
-        masked = MaskedImage.of(partial(_read_band, opened, band, reading), opened.grid, mask)
+        band = pick_one(open_bands(values, "image 1"), *reading.bands)
+        masked = MaskedImage.of(partial(_read_band, band, reading), band.grid, mask)
         with naming(source):
             image, sampling = masked.image()
             if band.palette is not None and not classes:
@@ -70,13 +68,13 @@ def read_image(
     return image, notes + sampling + (() if reading.keeps_zeros else _fill_notes(image))
 
 
-def _read_band(source: Source, band: Band, reading: ReadOptions, box: Box) -> Float32:
+def _read_band(band: Band, reading: ReadOptions, box: Box) -> Float32:
     if band.is_complex:
-        power = np.abs(band.read(box)).astype(np.float32) ** 2
+        power = np.abs(band.read_stored(box)).astype(np.float32) ** 2
         return np.where((power > 0) | reading.keeps_zeros, power, np.float32(np.nan))
-    image = Map(source, band).read(box)
+    image = band.read(box)
     if reading.fills:
-        stored = band.read(box)
+        stored = band.read_stored(box)
         # A fill such as -9999.9 matches only once it is rounded as the file's values are.
         fills = np.array(reading.fills, stored.dtype if stored.dtype.kind == "f" else np.float64)
         image[np.isin(stored, fills)] = np.nan

@@ -12,12 +12,11 @@ from typing import Any
 import numpy as np
 
 from changedet.core.arrays import Complex64, Float32
-from changedet.core.geometry import Box, Shape
+from changedet.core.geometry import NO_SHIFT, Box, Shape
 from changedet.core.notes import Note, listed
 from changedet.core.sampling import sample_boxes
-from changedet.core.stack import Layer, Stack
+from changedet.core.stack import Layer, Registration, Stack
 from changedet.estimators.registration.check import check_registration
-from changedet.estimators.registration.shift import NO_SHIFT, Shift
 from changedet.estimators.seams import find_seam
 from changedet.io.catalogue.assemble import encodings_of
 from changedet.io.catalogue.doubts import mixed_calibrations
@@ -194,8 +193,8 @@ class _Checks:
         layers = tuple((usual, layer) for (layer,) in stack.layers)
         pair = replace(stack, layers=layers, acquisitions=stack.acquisitions * 2)
         lined_up = check_registration(pair, coregister=True).select([1])
-        found = lined_up.layers[0][0].describe()
-        shift = Shift(**found["shift_removed"]) if found["shift_removed"] else NO_SHIFT
+        found = lined_up.acquisitions[0].registration or Registration()
+        shift = found.removed
         if self.reading.coregister and shift != NO_SHIFT:
             self.date.notes.append(Note("guess", f"Removed a shift of {shift} from {self.name}."))
             self.date.stack = replace(lined_up, notes=stack.notes)
@@ -205,8 +204,7 @@ class _Checks:
                 "With --coregister, every shift is removed without a warning."
             )
             self.date.stack = replace(lined_up, notes=stack.notes)
-        for part in found["local_shifts"][:1]:
-            box, own = Box(**part["box"]), Shift(part["rows"], part["columns"])
+        for box, own in found.places[:1]:
             where = f"rows {box.top} to {box.bottom} and columns {box.left} to {box.right}"
             self._doubt(f"is shifted by {own} in {where} alone")
 

@@ -7,15 +7,15 @@ from dataclasses import replace
 
 from changedet.core.errors import InputError
 from changedet.core.geometry import Box
-from changedet.core.grid import Grid
+from changedet.core.grid import Grid, NamedGrid
 from changedet.core.limits import MAX_SIDE
 from changedet.core.notes import Note, listed
+from changedet.io.band import Header
 from changedet.io.catalogue.passes import Pass
 from changedet.io.catalogue.target import choose_target
-from changedet.io.grids.matching import NamedGrid, covered, find_placement
+from changedet.io.grids.matching import covered, find_placement
 from changedet.io.masks.area import crop_to_area, open_area
 from changedet.io.masks.area_options import AreaOptions
-from changedet.io.readers.source import Source
 
 LARGEST_AREA, MOST_DATES_IN_AREA = 25_000_000, 64
 """An area of more pixels than this, and more than so many first dates, is a rough hint such as a
@@ -28,7 +28,7 @@ def grid_over_area(passes: Sequence[Pass], area: AreaOptions) -> Grid | None:
         return None
     for found in passes:
         try:
-            own = choose_target([found.sources], AreaOptions()).grid
+            own = choose_target([found.headers], AreaOptions()).grid
             shared = crop_to_area(own, area)
         except InputError:  # Should no date meet the area, opening the first will say so.
             continue
@@ -48,7 +48,7 @@ def meeting_area(
     near: list[Pass] = []
     distant: list[str] = []
     for found in passes:
-        if all(_misses(source, grid) for source in found.sources):
+        if all(_misses(header, grid) for header in found.headers):
             distant += found.names
         else:
             near.append(found)
@@ -57,19 +57,19 @@ def meeting_area(
     return near, [Note("warning", f"Leaving out {listed(distant)} for lying outside the area.")]
 
 
-def _misses(source: Source, grid: Grid) -> bool:
-    if not source.grid.georeferenced:  # Opening it will tell whether it fits.
+def _misses(header: Header, grid: Grid) -> bool:
+    if not header.grid.georeferenced:  # Opening it will tell whether it fits.
         return False
-    placement = find_placement(NamedGrid(source.name, source.grid), NamedGrid("the area", grid))
+    placement = find_placement(header, NamedGrid("the area", grid))
     return covered(placement, grid).is_empty
 
 
 def share_on(grid: Grid, found: Pass, area: AreaOptions) -> float:
     """How much of a date, within the user's area, lies on the grid."""
-    if all(source.grid == grid for source in found.sources):
+    if all(header.grid == grid for header in found.headers):
         return 1.0
     try:
-        own = choose_target([found.sources], area).grid
+        own = choose_target([found.headers], area).grid
         placement = find_placement(NamedGrid("the grid", grid), NamedGrid(found.name, own))
     except InputError:  # None of the area is on this date.
         return 1.0

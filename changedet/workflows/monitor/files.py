@@ -23,8 +23,8 @@ from changedet.io.catalogue.listing import Series
 from changedet.io.catalogue.passes import LONGEST_PASS, Pass
 from changedet.io.catalogue.series import list_passes
 from changedet.io.options import ReadOptions
+from changedet.io.paths import is_path
 from changedet.io.products.names import has_clock, time_in
-from changedet.io.readers.source import is_path
 from changedet.workflows.monitor.state import Date, Origin, State
 
 Stamp = list[int]

@@ -12,8 +12,7 @@ import numpy as np
 from changedet.core.errors import InputError
 from changedet.core.options import flag_of
 from changedet.detection.alerts.record import MOST_DETECTIONS
-from changedet.io.paths import display_name, is_remote, resolve
-from changedet.io.readers.source import is_path
+from changedet.io.paths import display_name, is_path, is_remote, resolve
 from changedet.io.vector.geo_interface import as_geojson, is_geometry
 from changedet.workflows.options import commands
 from changedet.workflows.options.settings import DEFAULTS, MASKS, Settings

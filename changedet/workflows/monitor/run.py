@@ -14,9 +14,9 @@ from changedet.core.errors import DamagedError, InputError
 from changedet.core.notes import announce
 from changedet.execution.plan import LEAST_CACHE
 from changedet.io.gdal import gdal_runtime
+from changedet.io.paths import is_path
 from changedet.io.publish.creation import WriteOptions, check_creation
 from changedet.io.publish.folder import SUMMARY, Stage, publish_folder
-from changedet.io.readers.source import is_path
 from changedet.workflows.monitor.files import Files
 from changedet.workflows.monitor.fixed import check_settings, fixed_settings
 from changedet.workflows.monitor.last_run import Earlier, Register

@@ -8,7 +8,8 @@ from changedet.core.arrays import Float32, Raster
 from changedet.core.errors import InputError
 from changedet.core.geometry import Box
 from changedet.execution.plan import Load
-from changedet.io.maps import Map, open_map
+from changedet.io.band import Band
+from changedet.io.maps import open_map
 from changedet.workflows.options.settings import Settings
 
 
@@ -16,29 +17,31 @@ from changedet.workflows.options.settings import Settings
 class StoredMap:
     """The mean of some bands. By default those that ``detect`` would decide on."""
 
-    bands: tuple[Map, ...]
+    bands: tuple[Band, ...]
 
     @classmethod
     def open(cls, raster: Raster, settings: Settings) -> "StoredMap":
         if settings.band:
             return cls(tuple(open_map(raster, band) for band in settings.band))
         first = open_map(raster)
-        present = len(first.source.bands)
-        count = present if first.tags.get("content") == "ratio" else first.tags.get("r_bands")
+        present = first.header.band_count
+        count = (
+            present if first.all_tags.get("content") == "ratio" else first.all_tags.get("r_bands")
+        )
         if count is None and present > 1:
-            raise InputError(f"{first.source.name} has {present} bands; choose one with --band")
+            raise InputError(f"{first.header.name} has {present} bands; choose one with --band")
         # A tool that extracts one band copies the tags of the whole file.
         count = min(int(count or 1), present)
         return cls((first, *(open_map(raster, band) for band in range(2, count + 1))))
 
     @property
-    def first(self) -> Map:
+    def first(self) -> Band:
         return self.bands[0]
 
     @property
     def content(self) -> str | None:
         """What one of our own maps says that it holds."""
-        return self.first.tags.get("content")
+        return self.first.all_tags.get("content")
 
     @property
     def is_score(self) -> bool:
@@ -47,7 +50,7 @@ class StoredMap:
 
     @property
     def load(self) -> Load:
-        return Load(self.first.grid.shape, self.first.block_shape, len(self.bands))
+        return Load(self.first.grid.shape, self.first.header.block_shape, len(self.bands))
 
     def read(self, box: Box) -> Float32:
         return np.asarray(np.mean([band.read(box) for band in self.bands], axis=0))

@@ -11,8 +11,7 @@ from changedet.core.notes import Note
 from changedet.core.options import OptionSet, flag_of
 from changedet.core.stack import Stack
 from changedet.core.version import FORMAT, __version__
-from changedet.io.paths import as_argument, display_name
-from changedet.io.readers.source import is_path
+from changedet.io.paths import as_argument, display_name, is_path
 from changedet.io.stac.documents import may_be_stac
 from changedet.io.vector.geo_interface import is_geometry
 from changedet.workflows.options.commands import ALERTS, RESOURCES

@@ -50,7 +50,7 @@ def roc(
     settings = Settings.of({**options, "truth": truth}, commands.ROC)
     stored = StoredMap.open(values, settings)
     if stored.content in ("change", "kind"):
-        name = stored.first.source.name
+        name = stored.first.header.name
         raise InputError(f"{name} is a {stored.content} mask; give correlation.tif or score.tif")
     high = high or stored.is_score
     labels = open_truth(truth, stored.first.grid, settings)
@@ -78,7 +78,7 @@ def roc(
 
 def _made_with(stored: StoredMap) -> tuple[str, int]:
     """The estimator and the window, as far as the map's tags tell."""
-    tags = stored.first.tags
+    tags = stored.first.all_tags
     window = tags.get("window", "")
     estimator = "score" if stored.is_score else tags.get("estimator", "")
     return estimator, int(window) if window.isdecimal() else 0

@@ -13,7 +13,8 @@ from changedet.core.grid import Grid
 from changedet.core.ground import pixel_areas
 from changedet.detection import classes, water
 from changedet.detection.alerts.record import PROVISIONAL, STATUS_NAMES
-from changedet.io.maps import Map, open_map
+from changedet.io.band import Band
+from changedet.io.maps import open_map
 
 # Fixed, so that a seed always draws the same points.
 TILE = (512, 4096)
@@ -32,16 +33,16 @@ _CLASSES = {
 class StratifiedMap:
     """A map with the name of each class, and the classes that do not count as change."""
 
-    stored: Map
+    stored: Band
     names: dict[int, str]
     unchanged: set[int]
 
     @classmethod
     def open(cls, raster: Raster) -> Self:
         stored = open_map(raster)
-        content = stored.tags.get("content", "change")
+        content = stored.all_tags.get("content", "change")
         if content not in _CLASSES:
-            raise InputError(f"{stored.source.name} is no mask. Give change.tif or status.tif.")
+            raise InputError(f"{stored.header.name} is no mask. Give change.tif or status.tif.")
         return cls(stored, *_CLASSES[content])
 
     @property
@@ -50,7 +51,7 @@ class StratifiedMap:
 
     @property
     def name(self) -> str:
-        return self.stored.source.name
+        return self.stored.header.name
 
     def tiles(self) -> Iterator[tuple[Box, UInt8, Float64]]:
         """Each tile's (rows, cols) classes and areas: square metres, or 1 off the Earth."""

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from changedet.io.readers.cubes.variable import Cube, Variable, text
+from changedet.io.readers.cubes.cube import Cube, Variable, text
 
 _NAMES = {
     "x": re.compile(r"(?i)x(_?coord\w*|_?dim)?|lon(gitude)?|easting"),

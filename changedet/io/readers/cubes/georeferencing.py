@@ -12,7 +12,7 @@ from rasterio.errors import CRSError
 from changedet.core.grid import Grid
 from changedet.io.gdal import gdal_call
 from changedet.io.readers.cubes.axes import Axes, map_coordinate
-from changedet.io.readers.cubes.variable import Cube, Variable, text
+from changedet.io.readers.cubes.cube import Cube, Variable, text
 
 MAPPINGS = ("spatial_ref", "crs", "projection", "epsg")
 CRS_KEYS = ("crs_wkt", "spatial_ref", "wkt", "epsg_code", "crs", "proj:code", "proj:epsg", "_CRS")

@@ -8,10 +8,11 @@ from typing import Any
 
 import numpy as np
 
+from changedet.core.arrays import Stored
+from changedet.io.readers.arrays import working_type
 from changedet.io.readers.cubes.axes import Axes
+from changedet.io.readers.cubes.cube import Variable
 from changedet.io.readers.cubes.georeferencing import Layout
-from changedet.io.readers.cubes.variable import Variable
-from changedet.io.readers.source import Stored
 
 # A chunk that spans many dates is decompressed whole for any one of them, so the last few blocks
 # that were read are kept: the next date is asked for at the same place.
@@ -40,7 +41,7 @@ class Planes:
             return np.dtype(np.complex64)
         if stored.kind == "i" and self.variable.attrs.get("_Unsigned") in ("true", b"true"):
             return np.dtype(f"u{stored.name}")
-        return np.dtype({"bool": "uint8", "float16": "float32"}.get(stored.name, stored.name))
+        return working_type(stored)
 
     @property
     def cache_bytes(self) -> int:

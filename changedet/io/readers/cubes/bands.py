@@ -1,22 +1,23 @@
-"""A cube as a source: each variable's images are its bands, with their times and labels."""
+"""The images of a cube's variables as bands, with their times and names."""
 
 import math
 import re
 from collections.abc import Iterator
 from dataclasses import replace
 from datetime import datetime
-from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from changedet.core.errors import InputError
 from changedet.core.grid import Grid
+from changedet.core.notes import Note
+from changedet.io.band import Band, Header, under_one_header
+from changedet.io.label import Label
 from changedet.io.readers.cubes.axes import axes_of, times_of
+from changedet.io.readers.cubes.cube import Cube, Variable, text
 from changedet.io.readers.cubes.georeferencing import Layout, UnevenError, layout_of
 from changedet.io.readers.cubes.planes import Plane, Planes
-from changedet.io.readers.cubes.variable import Cube, Variable, text
-from changedet.io.readers.source import Band, Source
 
 UNNAMED = "__xarray_dataarray_variable__"
 MOST_LAYERS = 100_000
@@ -37,8 +38,8 @@ class _Coordinate(NamedTuple):
         return bool(_TIME.fullmatch(self.name))
 
 
-def cube_source(cube: Cube, name: str, wanted: str = "", keep_order: bool = False) -> Source:
-    """The ``wanted`` variable or the only one; else a container of them all.
+def bands_of(cube: Cube, name: str, wanted: str = "", keep_order: bool = False) -> list[Band]:
+    """The bands of the ``wanted`` variable, or of all that are images.
 
     Images are turned north up, unless they are to ``keep_order`` and need no transposing.
     """
@@ -48,12 +49,15 @@ def cube_source(cube: Cube, name: str, wanted: str = "", keep_order: bool = Fals
         raise InputError(f"{name} holds no image {wanted or 'with rows and columns'}.{there}")
     linked = {n for v in images.values() for n in text(v.attrs.get("coordinates", "")).split()}
     images = {p: v for p, v in images.items() if p == wanted or v.name not in linked} or images
-    tags = _tags(cube) | {"variables": ",".join(images)}
-    opener = partial(_variable_source, cube, tags, keep_order)
+    variables = {path: each.data for path, each in cube.variables.items()}
+    file = Header(name, Grid((1, 1)), tags=_tags(cube), files=cube.files, variables=variables)
     if wanted or len(images) == 1:
-        return opener(images[wanted or next(iter(images))], name)
-    inner = {path: partial(opener, each, f"{name}:{path}") for path, each in images.items()}
-    return Source(name, Grid((1, 1)), (), tags=tags, files=cube.files, subdatasets=inner)
+        return _of_variable(cube, images[wanted or next(iter(images))], file, keep_order)
+    bands = []
+    for number, (path, variable) in enumerate(images.items(), 1):
+        own = _of_variable(cube, variable, replace(file, name=f"{name}:{path}"), keep_order)
+        bands += [replace(band, variable_number=number) for band in own]
+    return bands
 
 
 def _is_image(variable: Variable) -> bool:
@@ -76,31 +80,30 @@ def _tags(cube: Cube) -> dict[str, str]:
     return tags | {each.path: text(each.load()) for each in single}
 
 
-def _variable_source(
-    cube: Cube, tags: dict[str, str], keep_order: bool, variable: Variable, name: str
-) -> Source:
+def _of_variable(cube: Cube, variable: Variable, file: Header, keep_order: bool) -> list[Band]:
     axes = axes_of(cube, variable)
     north_up = not keep_order or axes.row > axes.column
     try:
-        layout, warning = layout_of(cube, variable, axes, north_up), ""
+        layout, label = layout_of(cube, variable, axes, north_up), Label()
     except UnevenError as error:
         layout = Layout(Grid((variable.shape[axes.row], variable.shape[axes.column])))
         warning = (
-            f"The coordinates {error} of {name} are not evenly spaced, so it is read without "
+            f"The coordinates {error} of {file.name} are not evenly spaced, so it is read without "
             "georeferencing. Sort them, or resample the cube to a regular grid."
         )
+        label = Label(note=Note("warning", warning))
     planes = Planes(variable, axes, layout)
-    bands = tuple(_bands(cube, planes, name))
-    source = Source(name, layout.grid, bands, (1, 1), tags, cube.files, {}, variable.path, warning)
-    variables = {path: each.data for path, each in cube.variables.items()}
-    return replace(source, cache_bytes=planes.cache_bytes, variables=variables)
+    header = replace(file, grid=layout.grid, variable=variable.path, cache_bytes=planes.cache_bytes)
+    return under_one_header(list(_bands(cube, planes, header, label)))
 
 
-def _bands(cube: Cube, planes: Planes, name: str) -> Iterator[Band]:
+def _bands(cube: Cube, planes: Planes, header: Header, label: Label) -> Iterator[Band]:
     variable, attrs = planes.variable, planes.variable.attrs
     lengths = [variable.shape[axis] for axis in planes.axes.layers]
     if math.prod(lengths) > MOST_LAYERS:
-        raise InputError(f"{name} has over {MOST_LAYERS:,} layers. Check the names of its axes.")
+        raise InputError(
+            f"{header.name} has over {MOST_LAYERS:,} layers. Check the names of its axes."
+        )
     of_group = cube.attrs.get(variable.group, {}) if variable.group else {}
     shared = {key: text(value) for key, value in {**of_group, **attrs}.items()}
     coordinates = list(_coordinates(cube, planes))
@@ -121,13 +124,15 @@ def _bands(cube: Cube, planes: Planes, name: str) -> Iterator[Band]:
                 labels.append(value)
         labels += [f"{variable.dims[planes.axes.layers[n]]}{at[n] + 1}" for n in numbered]
         yield Band(
-            index,
+            header,
             Plane(planes, at),
-            name="_".join(filter(None, [variable.name.replace(UNNAMED, ""), *labels])),
+            index,
+            description="_".join(filter(None, [variable.name.replace(UNNAMED, ""), *labels])),
             nodata=nodata,
             scale=_number(attrs, "scale_factor") or 1.0,
             offset=_number(attrs, "add_offset") or 0.0,
             tags=tags,
+            label=label,
             time=times[0] if times else None,
         )
 

@@ -1,6 +1,7 @@
-"""The table that says where each block of a TIFF lies: read it, and put in a new one.
+"""A TIFF's directory, for the two things that GDAL does not do.
 
-GDAL cannot take a block that is already compressed. See TIFF 6.0, sections 2 and 15, and BigTIFF.
+It gives no private tag, and takes no block that is already compressed. See TIFF 6.0, sections 2
+and 15, and BigTIFF.
 """
 
 import os
@@ -17,22 +18,30 @@ _STRIP_OFFSETS, _STRIP_SIZES, _TILE_OFFSETS, _TILE_SIZES = 273, 279, 324, 325
 _SHORT, _LONG, _LONG8 = 3, 4, 16
 _NUMBER_TYPES = {_SHORT: "u2", _LONG: "u4", _LONG8: "u8"}
 _BIGTIFF = 43
+_MOST_TAGS = 2**16
+
+
+class NotTiffError(ValueError):
+    """A file does not begin as a TIFF does."""
 
 
 class Directory:
-    """The first image of a TIFF that GDAL wrote."""
+    """The tags of the first image of a TIFF."""
 
     def __init__(self, file: BinaryIO) -> None:
         self._file = file
         file.seek(0)
-        self._order = "<" if file.read(2) == b"II" else ">"
+        mark = file.read(2)
+        if mark not in (b"II", b"MM"):
+            raise NotTiffError
+        self._order = "<" if mark == b"II" else ">"
         self._is_big = self._read("H") == (_BIGTIFF,)
         self._word, self._word_bytes = ("Q", 8) if self._is_big else ("I", 4)
         file.seek(self._word_bytes)
         file.seek(*self._read(self._word))
         (count,) = self._read("Q" if self._is_big else "H")
         self._entries: dict[int, int] = {}
-        for _ in range(count):
+        for _ in range(min(count, _MOST_TAGS)):
             (tag,) = self._read("H")
             self._entries[tag] = file.tell()
             file.seek(2 + 2 * self._word_bytes, os.SEEK_CUR)
@@ -44,6 +53,15 @@ class Directory:
         tags = (_TILE_HEIGHT, _TILE_WIDTH) if self._tiled else (_ROWS_PER_STRIP, _WIDTH)
         rows, columns = (int(self._values(tag)[0]) for tag in tags)
         return rows, columns
+
+    def text(self, tag: int, limit: int) -> bytes:
+        """Up to ``limit`` bytes of a long text. Empty if there is no such tag."""
+        if tag not in self._entries:
+            return b""
+        self._file.seek(self._entries[tag])
+        _, count, offset = self._read("H" + 2 * self._word)
+        self._file.seek(offset)
+        return self._file.read(min(count, limit))
 
     def blocks(self) -> tuple[Int64, Int64]:
         """The offset and the size in bytes of each block: by band, then by row."""

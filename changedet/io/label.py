@@ -1,13 +1,16 @@
-"""What is known of one layer, short of its values."""
+"""What a producer, a catalogue or a name says that a band is."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
 from datetime import datetime
 from typing import Any, Literal, NamedTuple
 
+import numpy as np
+
+from changedet.core.arrays import Bool, Stored
+from changedet.core.notes import Note
 from changedet.core.stack import Reader
 from changedet.io.options import Units
-from changedet.io.readers.source import Stored
 
 Role = Literal["image", "coherence", "cross term", "mask", "other"]
 Direction = Literal["ascending", "descending"]
@@ -22,11 +25,21 @@ class StatedUnits(NamedTuple):
 
 
 @dataclass(frozen=True)
+class OneOf:
+    """The usual rule of a mask: the image is valid where the mask has one of these values."""
+
+    values: tuple[float, ...]
+
+    def __call__(self, stored: Stored) -> Bool:
+        return np.isin(stored, self.values)
+
+
+@dataclass(frozen=True)
 class Label:
-    """What a producer, a catalogue or a name states. None is unknown.
+    """None is unknown.
 
     Attributes:
-        role: What the layer holds. Unless something says otherwise, it is an image of backscatter.
+        role: What the band holds. Unless something says otherwise, it is an image of backscatter.
         time: UTC, and midnight when only the day is known.
         since: The earlier date of a map of coherence, whose ``time`` is the later.
         polarisation: Such as ``VV``, ``RH`` or ``C11``.
@@ -41,10 +54,10 @@ class Label:
         fills: Stored values that mean no data, besides the band's own nodata.
         valid_range: The least and the greatest stored value that is data.
         valid: 0 on the pixels that the producer's metadata declare invalid.
-        usable: The values of a mask under which the image is sound.
+        usable: Of a mask: tells from its stored values where the image is valid.
         is_static: Whether a mask holds for all dates, whatever its own time.
         is_catalogued: Whether a STAC item lists it.
-        warning: What the user must be told if the layer is used.
+        note: What the user must be told if the band is used.
     """
 
     role: Role | None = None
@@ -63,10 +76,10 @@ class Label:
     fills: tuple[float, ...] = ()
     valid_range: tuple[float, float] | None = None
     valid: Reader | None = None
-    usable: tuple[int, ...] | None = None
+    usable: Callable[[Stored], Bool] | None = None
     is_static: bool = False
     is_catalogued: bool = False
-    warning: str = ""
+    note: Note | None = None
 
     @property
     def is_image(self) -> bool:
