@@ -173,17 +173,17 @@ def test_a_geopackage_holds_the_same_regions_in_the_crs_of_the_scene(
         )
 
 
-def test_layers_do_not_join_and_a_mode_is_that_of_the_whole_region(monkeypatch):
+def test_layers_do_not_join_and_a_mean_is_that_of_the_whole_region(monkeypatch):
     monkeypatch.setattr(gather, "TILE", (8, 8))
     status = np.zeros(SHAPE, np.uint8)
     status[2:20, 2:20], status[2:20, 20:30] = 1, 2
-    onset = np.random.default_rng(0).choice([0, 20240908, 20240920], SHAPE, p=[0.5, 0.24, 0.26])
+    depth = np.random.default_rng(0).random(SHAPE)
     layers = [
         RegionMaps(
             GRIDS["utm"],
             lambda box, code=code: (status * (status == code))[box.index],
             {code: name},
-            modes={"onset": lambda box: onset[box.index]},
+            means={"depth": lambda box: depth[box.index]},
         )
         for code, name in ((2, "over"), (1, "lasting"))
     ]
@@ -193,8 +193,7 @@ def test_layers_do_not_join_and_a_mode_is_that_of_the_whole_region(monkeypatch):
         ("over", 180),
     ]
     for code, region in enumerate(summary["largest"], 1):
-        values, counts = np.unique(onset[(status == code) & (onset > 0)], return_counts=True)
-        assert region["onset"] == values[counts.argmax()]
+        assert region["depth"] == pytest.approx(depth[status == code].mean(), abs=1e-4)
 
 
 @pytest.mark.parametrize(

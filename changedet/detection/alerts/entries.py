@@ -98,13 +98,13 @@ def counterparts(entries: Entries, earlier: Entries, last_day: int) -> Entries:
     the last that the earlier table knew of.
     """
     now, then = _at_distance(entries, earlier, 0)
-    ours, theirs = entries[now], earlier[then]
+    ours, theirs = entries.take(now), earlier.take(then)
     is_same = ours["kind"] == theirs["kind"]
     is_same &= ours["onset"] <= np.minimum(or_never(theirs["confirmed"]), last_day)
     is_same &= theirs["onset"] <= or_never(ours["confirmed"])
     matched, firsts = np.unique(now[is_same], return_index=True)
     found = np.zeros(entries.size, ENTRY)
-    found[matched] = theirs[is_same][firsts]
+    found[matched] = theirs.take(np.flatnonzero(is_same)[firsts])
     return found
 
 

@@ -112,19 +112,24 @@ def _find_patches(entries: Entries) -> tuple[Int64, Int64]:
     patch = np.arange(entries.size)
     if not entries.size:
         return patch, np.empty((2, 0), np.int64)
-    # A slow import, which a watch with no alerts is spared.
-    from scipy.sparse import coo_matrix, csgraph
-
     sort = entries["confirmed"].astype(np.int64) * 256 + entries["kind"]
     contacts = []
     for one, other in touching(entries):
         is_alike = sort[one] == sort[other]
         contacts.append(np.stack([one[~is_alike], other[~is_alike]]))
-        links = patch[one[is_alike]], patch[other[is_alike]]
-        graph = coo_matrix((np.ones(links[0].size, np.bool_), links), (entries.size,) * 2)
-        patch = csgraph.connected_components(graph, directed=False)[1][patch]
+        _unite(one[is_alike], other[is_alike], patch)
     patch = np.unique(patch, return_inverse=True)[1]
     return patch, _distinct(patch[np.hstack(contacts)])
+
+
+@kernel
+def _unite(one: Int64, other: Int64, leaders: Int64) -> None:
+    """Join the sets of these pairs. SciPy's components take longer to import than this to run."""
+    for pair in range(one.size):
+        first, second = _leader(leaders, one[pair]), _leader(leaders, other[pair])
+        leaders[max(first, second)] = min(first, second)
+    for part in range(leaders.size):
+        leaders[part] = _leader(leaders, part)
 
 
 def _describe_patches(entries: Entries, patch: Int64) -> Groups:

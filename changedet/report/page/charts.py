@@ -65,19 +65,25 @@ def histogram(
 
 
 def month_chart(months: Sequence[Summary], until: str | None) -> Element:
-    """Bars of the ``area_m2``, or else the ``pixels``, of each ``month`` up to ``until``."""
+    """Bars of the ``area_m2``, or else the ``pixels``, of each ``month`` up to ``until``.
+
+    A watch's months also tell how much was confirmed for the first time, and the rest is paler.
+    """
     numbers = np.array([month["month"] for month in months], "datetime64[M]")
     last = np.datetime64(until[:7]) if until else numbers.max() + 1
     axis = np.arange(numbers.min() - 1, last + 1)
-    if any(month["area_m2"] for month in months):
-        sizes = np.array([month["area_m2"] or 0 for month in months])
-        unit, size = area_unit(sizes.max())
-        heights, label = sizes / size, f"Area ({unit})"
-    else:
-        heights, label = np.array([month["pixels"] for month in months]), "Pixels"
+    column, label, size = "pixels", "Pixels", 1.0
+    if largest := max(month["area_m2"] or 0 for month in months):
+        unit, size = area_unit(largest)
+        column, label = "area_m2", f"Area ({unit})"
+    heights = np.array([month[column] for month in months]) / size
+    first = np.array([month.get(f"first_{column}", month[column]) for month in months]) / size
 
     def draw(axes: Axes) -> None:
-        axes.bar((numbers - axis[0]).astype(int), heights, color=CHANGE_COLOUR)
+        places = (numbers - axis[0]).astype(int)
+        axes.bar(places, first, color=CHANGE_COLOUR)
+        if (heights > first).any():
+            axes.bar(places, heights - first, bottom=first, color=CHANGE_COLOUR, alpha=0.35)
         step = math.ceil(len(axis) / 6)
         axes.set_xticks(range(0, len(axis), step), axis[::step].astype(str).tolist())
         axes.set(xlim=(-0.5, len(axis) - 0.5), ylabel=label)

@@ -25,6 +25,8 @@ def months_section(
     if not any(month["pixels"] for month in months):
         return None
     hint = f"The {what} area, by the month in which the images first showed the change."
+    if any(month.get("first_pixels", month["pixels"]) < month["pixels"] for month in months):
+        hint += " The pale part of a bar is ground that had been confirmed before."
     return section(
         "Area by month", tag("div.charts.months", month_chart(months, until)), tag("p.hint", hint)
     )

@@ -33,16 +33,23 @@ from changedet.workflows.monitor.state import State, Track
 OTHER_UNITS = {"power": ("amplitude", 2.0), "amplitude": ("power", 0.5)}
 """What a date that was read in these units may really hold, and the factor on its decibels."""
 LEAST_GAP_DB = 1.5
+"""A date whose median lies nearer than this to the usual level is in the right units."""
 SAME_ROUGHNESS = 1.33
+"""Two dates in the same units differ in roughness by less than this factor."""
 CALIBRATION_DB = 10.0
 """A scene that moves by this much all over, and keeps its pattern, has another calibration."""
 EVEN_DB = 2.5
+"""Ground whose changes differ by less than this has moved as one."""
 SAME_GAIN_DB = 5.0
+"""A gain this near to the last date's is taken to be the same."""
 IMPOSSIBLE_DB = 20.0
 """No flood or frost moves most of a scene by this much."""
 LEAST_DRY_SHARE = 0.005
+"""Of the sample. A darkening that spares this much may be a flood."""
 LARGEST_SEAM_DB = 4.0
-CELL = 8
+"""A larger step along a straight line is taken for a real change."""
+AVERAGED_SIDE = 8
+"""Changes are averaged over squares of this many pixels a side, to calm the speckle."""
 FEWEST_PIXELS = 100
 RECENT_DATES = 8
 
@@ -57,6 +64,8 @@ class Checked:
         traits: In dB for each band: its ``roughness``, by which neighbouring pixels differ, its
             median ``gap`` to the usual level, the ``gain`` that was taken from it, and the step
             at any ``seam``.
+        notes: What to say of this date.
+        recurring: Further warnings, by a cause that may well hold for the next dates too.
         is_doubtful: It may show change that is none, and so must confirm nothing.
         is_unusable: It is nothing like the past, and so is skipped.
     """
@@ -65,6 +74,7 @@ class Checked:
     stack: Stack
     traits: dict[str, dict[str, float]] = field(default_factory=dict)
     notes: list[Note] = field(default_factory=list)
+    recurring: dict[str, str] = field(default_factory=dict)
     is_doubtful: bool = False
     is_unusable: bool = False
 
@@ -135,9 +145,10 @@ class _Checks:
             own, earlier = encodings.get(band), self.track.encodings.get(band)
             is_guess = band in wanted or layers[0].describe()["guessed"]
             if own and earlier and own["units"] != earlier["units"] and is_guess:
-                self._warn(
+                self._put_right(
+                    own["units"],
                     f"seems to hold {own['units']} and is read as such, but earlier dates held "
-                    f"{earlier['units']}. Export all dates alike."
+                    f"{earlier['units']}. Export all dates alike.",
                 )
                 return
 
@@ -162,9 +173,10 @@ class _Checks:
         if not gains:
             return
         self.date.traits["gain"] = gains
-        self._warn(
+        self._put_right(
+            "calibration",
             f"is {_in_words(max(gains.values(), key=abs))} all over, as with another calibration, "
-            "and is scaled back. Calibrate all dates alike."
+            "and is scaled back. Calibrate all dates alike.",
         )
         stack = self.date.stack
         factors = {band: 10 ** (-gains.get(band, 0) / 10) for band in stack.bands}
@@ -176,7 +188,7 @@ class _Checks:
         self.power = {band: power * factors[band] for band, power in self.power.items()}
 
     def check_names(self) -> None:
-        last = self.state.dates[self.state.dates_of(self.number)[-1] - 1]
+        last = self.state.track_dates(self.number)[-1]
         names = [base_name(last.origin.names[0]), base_name(self.found.names[0])]
         if notes := list(mixed_calibrations((name, set(terms(name))) for name in names)):
             self.date.is_doubtful = True
@@ -199,9 +211,10 @@ class _Checks:
             self.date.notes.append(Note("guess", f"Removed a shift of {shift} from {self.name}."))
             self.date.stack = replace(lined_up, notes=stack.notes)
         elif shift.differs_from(NO_SHIFT):
-            self._warn(
+            self._put_right(
+                "shift",
                 f"is shifted by {shift} against the earlier dates, and was moved back. "
-                "With --coregister, every shift is removed without a warning."
+                "With --coregister, every shift is removed without a warning.",
             )
             self.date.stack = replace(lined_up, notes=stack.notes)
         for box, own in found.places[:1]:
@@ -238,8 +251,8 @@ class _Checks:
             return None
         units, factor = OTHER_UNITS[encodings[band]["units"]]
         own, usual = _decibels(self.power[band]), _decibels(self.usual[band])
-        gap, other_gap = (abs(np.nanmedian(each * own - usual)) for each in (1, factor))
-        if gap < LEAST_GAP_DB or other_gap > gap / 2:
+        gap = abs(np.nanmedian(own - usual))
+        if gap < LEAST_GAP_DB or abs(np.nanmedian(factor * own - usual)) > gap / 2:
             return None
         if not (recent := self._recent("roughness", band)):  # Format 1 did not keep it.
             return units
@@ -248,8 +261,8 @@ class _Checks:
 
     def _recent(self, trait: str, band: str) -> list[float]:
         """Its values on the track's last few dates that have one."""
-        numbers = self.state.dates_of(self.number)[-RECENT_DATES:]
-        traits = [self.state.dates[number - 1].traits.get(trait, {}) for number in numbers]
+        dates = self.state.track_dates(self.number)[-RECENT_DATES:]
+        traits = [date.traits.get(trait, {}) for date in dates]
         return [values[band] for values in traits if band in values]
 
     def _can_compare(self, band: str) -> bool:
@@ -260,6 +273,9 @@ class _Checks:
 
     def _warn(self, text: str) -> None:
         self.date.notes.append(Note("warning", f"{self.name} {text}"))
+
+    def _put_right(self, cause: str, text: str) -> None:
+        self.date.recurring[cause] = f"{self.name} {text}"
 
     def _doubt(self, cause: str) -> None:
         self.date.is_doubtful = True
@@ -301,9 +317,10 @@ def _is_even(change: Float32) -> bool:
 
 def _cell_means(change: Float32) -> Float32:
     """Of those cells of the (patches, rows, cols) that have no gap."""
-    count, rows, columns = change.shape[0], change.shape[1] // CELL, change.shape[2] // CELL
-    whole_cells = change[:, : rows * CELL, : columns * CELL]
-    cells = whole_cells.reshape(count, rows, CELL, columns, CELL).mean(axis=(2, 4))
+    side = AVERAGED_SIDE
+    count, rows, columns = change.shape[0], change.shape[1] // side, change.shape[2] // side
+    whole_cells = change[:, : rows * side, : columns * side]
+    cells = whole_cells.reshape(count, rows, side, columns, side).mean(axis=(2, 4))
     return np.asarray(cells[np.isfinite(cells)])
 
 

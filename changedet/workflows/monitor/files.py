@@ -1,6 +1,8 @@
 """The inputs of a watch: which are new or changed, and the checksums of their values."""
 
 import glob
+import itertools
+import operator
 import os
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Mapping, Sequence
@@ -27,11 +29,13 @@ from changedet.io.paths import is_path
 from changedet.io.products.names import has_clock, time_in
 from changedet.workflows.monitor.state import Date, Origin, State
 
+_MODULUS = 2**61 - 1
+
 Stamp = list[int]
 """Changes when a file does: its size and time. A URL has an empty one, and is trusted."""
 
 
-class Files:
+class InputFiles:
     """The inputs of a call, beside the ``dates`` that were taken in."""
 
     def __init__(self, images: Images, reading: ReadOptions, dates: Sequence[Date]) -> None:
@@ -176,9 +180,6 @@ def _holds_no_file(argument: Argument) -> bool:
     return is_listed and not set(os.listdir(name)).intersection((*MARKERS, "manifest.safe"))
 
 
-_MODULUS = 2**61 - 1
-
-
 def open_date(
     found: Pass, reading: ReadOptions, state: State, encodings: Mapping[str, Any] | None = None
 ) -> Stack:
@@ -202,6 +203,7 @@ def names_of(found: Pass) -> list[str]:
 def origin_of(
     found: Pass, stamps: dict[str, list[int]], stack: Stack, sums: Mapping[str, int]
 ) -> Origin:
+    """The record of a date, from its files' ``stamps`` and the total of its `box_sums`."""
     return Origin(names_of(found), stamps, _reduced(sums), encodings_of(stack))
 
 
@@ -215,13 +217,16 @@ def read_through(stack: Stack) -> dict[str, int]:
 
 
 def box_sums(bands: Iterable[str], power: Float32, box: Box) -> Counter[str]:
-    """Sums of the values' bits, weighted by row and by column. They add up over any tiling."""
+    """Sums of the bits of ``(bands, rows, cols)`` values, weighted by row and by column.
+
+    They add up over any tiling.
+    """
     sums: Counter[str] = Counter()
     for name, plane in zip(bands, power, strict=True):
         bits = np.fmax(plane, np.float32(-1)).view(np.uint32)  # NaN has many forms.
         for axis, first, factor in ((1, box.top, 1), (0, box.left, 2**20)):
             lines = bits.sum(axis, dtype=np.uint64).tolist()
-            sums[name] += factor * sum(at * line for at, line in enumerate(lines, first + 1))
+            sums[name] += factor * sum(map(operator.mul, lines, itertools.count(first + 1)))
     return sums
 
 

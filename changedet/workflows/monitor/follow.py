@@ -2,7 +2,7 @@
 
 import contextlib
 import shutil
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field, replace
 from datetime import datetime, timedelta
 from functools import cached_property
@@ -24,7 +24,7 @@ from changedet.workflows.engine.workspace import block_bytes
 from changedet.workflows.inputs import open_dem, open_mask, open_truth
 from changedet.workflows.monitor.checks import Checked, check_date
 from changedet.workflows.monitor.extent import grid_over_area, meeting_area, share_on
-from changedet.workflows.monitor.files import Files, open_date, origin_of, read_through
+from changedet.workflows.monitor.files import open_date, origin_of, read_through
 from changedet.workflows.monitor.intake import Fetched, fetch, take_in
 from changedet.workflows.monitor.logbook import log_confirmed
 from changedet.workflows.monitor.matching import continue_track
@@ -32,6 +32,7 @@ from changedet.workflows.monitor.migrate import make_current
 from changedet.workflows.monitor.schedule import Schedule
 from changedet.workflows.monitor.state import CHECKPOINT, State
 from changedet.workflows.options.settings import Settings
+from changedet.workflows.outputs.zones import open_zones
 from changedet.workflows.run import Run, start_run
 
 if TYPE_CHECKING:
@@ -44,15 +45,24 @@ BEYOND_GRID = Note(
     "Say what to watch with --aoi or --bounds, or begin with a date that covers it (--dates).",
 )
 SUSPECT_GAP = timedelta(days=180)
+"""A date in the future that lies this far after the last one may be mistyped."""
+MOST_DATES_NAMED = 20
 
 
 @dataclass
 class Follower:
-    """Moves ``state`` on. The workers start once the grid is known, and stop with ``running``."""
+    """Takes the passes of a schedule into ``state``.
+
+    Attributes:
+        scratch: A folder for the date at hand.
+        running: Stops the workers, which start once the grid is known.
+        notes: All that was said of the dates.
+        zones: This and the other inputs besides the dates are opened when the workers start.
+        around: The margin around an area of interest.
+    """
 
     settings: Settings
-    files: Files
-    plan: Schedule
+    schedule: Schedule
     state: State
     scratch: Path
     running: contextlib.ExitStack
@@ -62,22 +72,22 @@ class Follower:
     stable: Labels | None = None
     terrain: Terrain | None = None
     around: Surroundings | None = None
+    _recurring: dict[str, list[tuple[str, str]]] = field(default_factory=dict)
+    """By their cause, the warnings that are said once at the end, each with its date."""
 
     @cached_property
     def run(self) -> Run:
         grid, settings = self.state.grid, self.settings
         assert grid is not None
-        given = [len(found.bands) for found in self.plan.passes]
+        given = [len(found.bands) for found in self.schedule.passes]
         bands = max([1, *given, *(len(track.bands) for track in self.state.tracks)])
         load = Load(grid.shape, (BLOCK, BLOCK), bands, bands, draws=True)
         self._open_surroundings()
         shape = (self.state.extent or grid).shape
         load = replace(load, block_bytes=2 * block_bytes(shape, bands))
-        run = self.running.enter_context(start_run(settings, grid, load, self.plan.files))
+        run = self.running.enter_context(start_run(settings, grid, load, self.schedule.files))
         # These are opened now, so that a bad file fails before the work.
         if settings.zones is not None:
-            from changedet.workflows.outputs.zones import open_zones
-
             self.zones = open_zones(settings.zones, grid, outlined=settings.polygons)
             self.notes += self.zones.notes
         if settings.truth is not None:
@@ -87,9 +97,9 @@ class Follower:
             self.stable = open_mask(settings.stable, grid)
             self.notes += self.stable.notes
             self.stable = self.around.labels(self.stable) if self.around else self.stable
-        if terrain := open_dem(grid, settings):
-            self.terrain = terrain
-            self.notes += terrain.notes
+        self.terrain = open_dem(grid, settings)
+        if self.terrain:
+            self.notes += self.terrain.notes
         return replace(run, pool=run.pool.that_sees(self.state.folder))
 
     def _open_surroundings(self) -> None:
@@ -103,37 +113,38 @@ class Follower:
 
     def follow(self) -> None:
         """Take each readable date in, and save the state with its checkpoint."""
-        saved = self.plan.start.checkpoint if self.plan.start else None
+        saved = self.schedule.start.checkpoint if self.schedule.start else None
         checkpoint = saved and self._as_checkpoint(saved)
         make_current(self.state)
-        if checkpoint and (checkpoint.format != self.state.format or not self.plan.passes):
+        if checkpoint and (checkpoint.format != self.state.format or not self.schedule.passes):
             make_current(checkpoint)
         if self.state.grid is None:
             self._lay_grid_over_area()
-        for number, found in enumerate(self.plan.passes, 1):
+        for number, found in enumerate(self.schedule.passes, 1):
             if not (read := self._read(found)):
                 continue
             if not (checkpoint and self._awaits_file(checkpoint)):
                 checkpoint = self._as_checkpoint(self.state)
             outcome = self._take_in(*read)
-            logger.info("%s (%d of %d): %s", found.name, number, len(self.plan.passes), outcome)
-        self._tell(list(self._new_tracks()))
+            logger.info("%s (%d of %d): %s", found.name, number, len(self.schedule.passes), outcome)
+        self._tell(map(_said_once, self._recurring.values()))
+        self._tell(self._new_tracks())
         self.state.save()
         if checkpoint:
             checkpoint.save()
 
     def _lay_grid_over_area(self) -> None:
-        plan, area = self.plan, self.settings.reading.area
+        schedule, area = self.schedule, self.settings.reading.area
         with gdal_runtime(LEAST_CACHE):
-            self.state.grid = grid_over_area(plan.passes, area)
-            plan.passes, notes = meeting_area(plan.passes, self.state.grid, area)
+            self.state.grid = grid_over_area(schedule.passes, area)
+            schedule.passes, notes = meeting_area(schedule.passes, self.state.grid, area)
         self._tell(notes)
 
     def _read(self, found: Pass) -> tuple[Fetched, Checked] | None:
         """A date that is checked and read to its end, or None if it cannot be."""
         reading, state = self.settings.reading, self.state
-        stamps = self.files.stamps_of(found)
-        self._tell(list(continue_track(state, found)))
+        stamps = self.schedule.inputs.stamps_of(found)
+        self._tell(continue_track(state, found))
         if state.grid is None:
             with self._noting_failure(found), gdal_runtime(LEAST_CACHE):
                 state.grid = open_date(found, reading, state).grid
@@ -159,16 +170,18 @@ class Follower:
         except InputError as error:
             if is_outage(error) and found.every_image[0].label.is_catalogued:
                 raise
-            if any(found is each for each in self.plan.again):
+            if any(found is each for each in self.schedule.again):
                 raise ChangedetError(
                     f"{error}\nThat date has to be done again, so nothing was changed."
                 ) from None
-            self.plan.unreadable.append(Failure(found.names[0], str(error), found.time))
+            self.schedule.unreadable.append(Failure(found.names[0], str(error), found.time))
 
     def _take_in(self, date: Fetched, checked: Checked) -> str:
         """Returns what became of the date, in words."""
-        if not any(date.found is each for each in self.plan.unaltered):
+        if not any(date.found is each for each in self.schedule.unaltered):
             self._tell([*checked.notes, *self._remarks(date)])
+            for cause, text in (checked.recurring | date.offset_warnings()).items():
+                self._recurring.setdefault(cause, []).append((date.found.name, text))
         observation = None if checked.is_unusable else date.observation
         log_confirmed(self.run.pool, self.state)
         date = replace(date, observation=observation, doubtful=checked.is_doubtful)
@@ -184,7 +197,7 @@ class Follower:
     def _awaits_file(self, checkpoint: State) -> bool:
         """Whether an unreadable file belongs among the dates that have come since."""
         first, last = checkpoint.dates[-1].time, self.state.dates[-1].time
-        return any(each.time and first < each.time <= last for each in self.plan.unreadable)
+        return any(each.time and first < each.time <= last for each in self.schedule.unreadable)
 
     def _as_checkpoint(self, state: State) -> State | None:
         folder = self.state.folder / CHECKPOINT
@@ -200,7 +213,6 @@ class Follower:
         # Guesses are made on the first date of a track, and the others follow it.
         is_first = date.track not in self.state.tracks
         yield from (note for note in date.stack.notes if is_first or note.kind == "warning")
-        yield from date.offset_notes()
         if share_on(self.run.grid, found, self.settings.reading.area) < LEAST_SHARE_ON_GRID:
             yield BEYOND_GRID
         name = f"{found.name} ({listed(found.names)})"
@@ -215,8 +227,8 @@ class Follower:
         """Those that this run began beside a judged one, and that still only teach."""
         state, baseline = self.state, self.settings.baseline
         judged = [number for number, date in enumerate(state.dates, 1) if date.role == "judged"]
-        old_times = {found.time for found in self.plan.unaltered}
-        first_new = len(self.plan.start.dates) + 1 if self.plan.start else 1
+        old_times = {found.time for found in self.schedule.unaltered}
+        first_new = len(self.schedule.start.dates) + 1 if self.schedule.start else 1
         for at, track in enumerate(state.tracks):
             numbers = state.dates_of(at)
             first = state.dates[numbers[0] - 1].time
@@ -230,7 +242,17 @@ class Follower:
                     f"Its first {baseline} dates only teach what is usual.",
                 )
 
-    def _tell(self, notes: list[Note]) -> None:
-        notes = [note for note in dict.fromkeys(notes) if note not in self.notes]
-        announce(notes)
-        self.notes += notes
+    def _tell(self, notes: Iterable[Note]) -> None:
+        new = [note for note in dict.fromkeys(notes) if note not in self.notes]
+        announce(new)
+        self.notes += new
+
+
+def _said_once(warnings: list[tuple[str, str]]) -> Note:
+    """The first of some dates' warnings of one cause, and the names of the other dates."""
+    text, later = warnings[0][1], [name for name, _ in warnings[1:]]
+    if len(later) > MOST_DATES_NAMED:
+        text += f" Much the same holds for {len(later)} more dates, from {later[0]} to {later[-1]}."
+    elif later:
+        text += f" Much the same holds for {', '.join(later)}."
+    return Note("warning", text)

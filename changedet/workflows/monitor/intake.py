@@ -2,7 +2,6 @@
 
 import shutil
 from collections import Counter
-from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from datetime import datetime
 from functools import partial
@@ -76,13 +75,13 @@ class Fetched:
         seen = self.observation
         return bool(seen and seen.calibrated and any(band.is_recalibrated for band in seen.offsets))
 
-    def offset_notes(self) -> Iterator[Note]:
-        """A warning if most of the scene moved. Pictures have no calibration to lose."""
+    def offset_warnings(self) -> dict[str, str]:
+        """A warning by its cause, if most of the scene moved. Pictures have no calibration."""
         if not (self.observation and self.observation.calibrated):
-            return
+            return {}
         offset = max(self.observation.offsets, key=lambda band: abs(band.commonest))
         if abs(offset.commonest) <= LARGE_OFFSET_DB:
-            return
+            return {}
         if self.has_new_calibration:
             meaning = "That is taken for a new calibration, and the date confirms nothing by itself"
         elif offset.typical == offset.commonest:
@@ -90,11 +89,11 @@ class Fetched:
         else:
             meaning = "Other ground stayed as it was, so that is taken for change"
         kind = "brighter" if offset.commonest > 0 else "darker"
-        yield Note(
-            "warning",
+        text = (
             f"On {self.found.name}, most of the scene is {abs(offset.commonest):.1f} dB {kind} "
-            f"than usual. {meaning}. If that is wrong, mark unchanged ground with --stable.",
+            f"than usual. {meaning}. If that is wrong, mark unchanged ground with --stable."
         )
+        return {f"{kind}: {meaning}": text}
 
 
 def fetch(

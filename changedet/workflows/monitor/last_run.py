@@ -20,10 +20,12 @@ from changedet.workflows.monitor.state import (
     State,
 )
 
+TIMELINE, ALERTS_TABLE = "timeline.csv", "alerts.csv"
+
 
 @dataclass
 class Register:
-    """The content of ``state/register.json``.
+    """``state/register.json``: what a watch remembers even when it goes back for a late date.
 
     Attributes:
         seen: The stamp of each input that needs no second look while it stays as it is.
@@ -66,11 +68,8 @@ def _checksums(folder: Path) -> dict[str, int]:
     return {file.name: zlib.crc32(file.read_bytes()) for file in sorted(folder.glob("[0-9]*"))}
 
 
-TIMELINE = "timeline.csv"
-
-
 @dataclass(frozen=True)
-class Earlier:
+class LastRun:
     """The folder as the last run left it.
 
     Attributes:
@@ -85,7 +84,7 @@ class Earlier:
     damage: str | None
 
     @classmethod
-    def read(cls, folder: Path, fixed: dict[str, Any]) -> "Earlier":
+    def read(cls, folder: Path, fixed: dict[str, Any]) -> "LastRun":
         """``fixed`` has the settings to assume if those of the state are lost."""
         summary, state = _last_summary(folder), None
         try:

@@ -10,8 +10,10 @@ from changedet.io.catalogue.listing import Failure
 from changedet.io.catalogue.passes import LONGEST_PASS, Pass
 from changedet.io.catalogue.tracks import PAIRED_CYCLE_DAYS
 from changedet.io.products.names import has_clock
-from changedet.workflows.monitor.files import Files, names_of
+from changedet.workflows.monitor.files import InputFiles, names_of
 from changedet.workflows.monitor.state import Date, State
+
+_DAY = timedelta(days=1)
 
 
 def match_passes(
@@ -28,7 +30,7 @@ def match_passes(
         unmatched, others = others, []
         for found in unmatched:
             time = _time_of(found)
-            near = range(*(bisect_left(times, time + timedelta(days)) for days in (-1, 1)))
+            near = range(bisect_left(times, time - _DAY), bisect_left(times, time + _DAY))
             free = [at for at in near if at not in matched and is_same(dates[at], found)]
             if free:
                 matched[free[0]] = found
@@ -38,7 +40,7 @@ def match_passes(
 
 
 def recall(
-    dates: Sequence[Date], wanted: Sequence[int], files: Files, opened: Mapping[int, Pass]
+    dates: Sequence[Date], wanted: Sequence[int], files: InputFiles, opened: Mapping[int, Pass]
 ) -> dict[int, Pass]:
     """Those of the ``wanted`` dates that can be read whole: from the call, or where they were.
 
@@ -68,9 +70,10 @@ def continue_track(state: State, found: Pass) -> Iterator[Note]:
         return
     day, fitting = _time_of(found).toordinal(), []
     for at, track in enumerate(state.tracks):
-        gaps = [day - state.dates[number - 1].time.toordinal() for number in state.dates_of(at)]
+        gaps = [day - date.time.toordinal() for date in state.track_dates(at)]
         is_one_orbit = not any(gap % PAIRED_CYCLE_DAYS for gap in gaps) and gaps[-1] > 0
-        if is_one_orbit and not (track.name and found.track) and {*track.bands} & {*found.bands}:
+        are_both_named = track.name and found.track
+        if is_one_orbit and not are_both_named and set(track.bands) & set(found.bands):
             fitting.append(at)
     if len(fitting) != 1:
         return
@@ -83,8 +86,9 @@ def continue_track(state: State, found: Pass) -> Iterator[Note]:
     yield Note("guess", f"{text} ({found.track}).")
 
 
-def is_of(failure: Failure, found: Pass) -> bool:
-    return _coincide(failure.time, found.time)
+def has_failed(found: Pass, failures: Iterable[Failure]) -> bool:
+    """Whether one of these failures is that of a file of the pass."""
+    return any(_coincide(failure.time, found.time) for failure in failures)
 
 
 def is_named(time: datetime | None, text: str) -> bool:

@@ -17,17 +17,16 @@ from changedet.io.gdal import gdal_runtime
 from changedet.io.paths import is_path
 from changedet.io.publish.creation import WriteOptions, check_creation
 from changedet.io.publish.folder import SUMMARY, Stage, publish_folder
-from changedet.workflows.monitor.files import Files
 from changedet.workflows.monitor.fixed import check_settings, fixed_settings
-from changedet.workflows.monitor.last_run import Earlier, Register
+from changedet.workflows.monitor.last_run import LastRun
 from changedet.workflows.monitor.outputs.summary import (
     add_news,
-    describe,
     describe_idle,
+    describe_watch,
     is_current,
 )
 from changedet.workflows.monitor.result import Alerts, IncompleteError
-from changedet.workflows.monitor.schedule import Schedule, Scheduler
+from changedet.workflows.monitor.schedule import Schedule, make_schedule
 from changedet.workflows.monitor.state import STATE, UNREPORTED, State
 from changedet.workflows.options import commands
 from changedet.workflows.options.keywords import Options
@@ -46,6 +45,9 @@ def monitor(images: Images, output: FilePath, **options: Unpack[Options]) -> Ale
         images: Dated files in any order, a folder of them, or a cube with a time axis.
         output: The folder for the results and for ``state/``.
 
+    Returns:
+        The summary, whose ``new`` tells what this call added, and the maps.
+
     >>> import tempfile
     >>> from changedet import simulate
     >>> with tempfile.TemporaryDirectory() as folder:
@@ -59,13 +61,13 @@ def monitor(images: Images, output: FilePath, **options: Unpack[Options]) -> Ale
     call = Call("monitor", images, output, settings, commands.MONITOR)
     folder, fixed = Path(output), fixed_settings(settings)
     with publish_folder(output, is_watch=True) as stage:
-        earlier = Earlier.read(folder, fixed)
+        last_run = LastRun.read(folder, fixed)
         try:
-            summary = _update(call, fixed, earlier, stage)
+            summary = _update(call, fixed, last_run, stage)
         except DamagedError as error:  # Some damage shows only when the state is read.
-            if earlier.damage or not earlier.state:
+            if last_run.damage or not last_run.state:
                 raise
-            summary = _update(call, fixed, replace(earlier, damage=str(error)), stage)
+            summary = _update(call, fixed, replace(last_run, damage=str(error)), stage)
         alerts = Alerts(summary, folder)
     # The last act of a run, so that the next one repeats the news of one that is killed before.
     (folder / STATE / UNREPORTED).unlink(missing_ok=True)
@@ -74,89 +76,81 @@ def monitor(images: Images, output: FilePath, **options: Unpack[Options]) -> Ale
     return alerts
 
 
-def _update(call: Call, fixed: dict[str, Any], earlier: Earlier, stage: Stage) -> dict[str, Any]:
+def _update(call: Call, fixed: dict[str, Any], last_run: LastRun, stage: Stage) -> dict[str, Any]:
     """Publish what the call adds, and return the summary."""
-    settings, register = call.settings, earlier.register()
+    settings = call.settings
     with gdal_runtime(LEAST_CACHE):
         check_creation(WriteOptions(settings.co, settings.cog))
-        files = Files(call.images, settings.reading, earlier.state.dates if earlier.state else [])
-        plan = Scheduler(files, settings, earlier.state, register).schedule(fixed, earlier.damage)
-    has_work = bool(plan.passes or plan.withdrawn or plan.restamped)
-    has_work |= not plan.settled.items() <= register.seen.items()
-    # Only a run with work reads the state, and so finds damage while old files may still exist.
-    has_work |= bool(plan.start and plan.start.was_written_to)
-    announce(note for note in plan.notes if has_work or note.kind == "warning")
-    if not (plan.passes or plan.start):
-        raise _nothing_to_take(plan)
-    if has_work or not is_current(earlier.summary, call, earlier.folder):
-        return _work(call, fixed, earlier, files, plan, register, stage)
+        schedule = make_schedule(call.images, settings, fixed, last_run)
+    has_work = schedule.has_work
+    announce(note for note in schedule.notes if has_work or note.kind == "warning")
+    if not (schedule.passes or schedule.start):
+        raise _nothing_to_take(schedule)
+    if has_work or not is_current(last_run.summary, call, last_run.folder):
+        return _work(call, schedule, last_run, stage)
 
-    summary = describe_idle(earlier.summary, plan.failures)
-    summary["new"] = add_news(earlier.unreported_news, summary["new"])
-    if summary != earlier.summary:  # Or a script would take the last run's news for this one's.
+    summary = describe_idle(last_run.summary, schedule.failures)
+    summary["new"] = add_news(last_run.unreported_news, summary["new"])
+    if summary != last_run.summary:  # Or a script would take the last run's news for this one's.
         stage.path(SUMMARY).write_text(json.dumps(summary, indent=2) + "\n", "utf-8")
         stage.publish([SUMMARY], [])
     return summary
 
 
-def _work(
-    call: Call,
-    fixed: dict[str, Any],
-    earlier: Earlier,
-    files: Files,
-    plan: Schedule,
-    register: Register,
-    stage: Stage,
-) -> dict[str, Any]:
+def _work(call: Call, schedule: Schedule, last_run: LastRun, stage: Stage) -> dict[str, Any]:
+    """Take the dates in, and publish the new state with all its outputs."""
     # These imports take longer than a run that finds nothing new.
     from changedet.workflows.monitor.follow import Follower
     from changedet.workflows.monitor.outputs.grouping import list_alerts
     from changedet.workflows.monitor.outputs.published import Published
-    from changedet.workflows.monitor.outputs.write import (
-        draw,
-        output_names,
-        write_notices,
-        write_outputs,
-    )
+    from changedet.workflows.monitor.outputs.report import draw_watch
+    from changedet.workflows.monitor.outputs.write import output_names, write_notices, write_outputs
 
-    settings = call.settings
-    stage.protect([*plan.files, *(mask for _, mask in settings.masks if is_path(mask))])
+    settings, register = call.settings, schedule.register
+    stage.protect([*schedule.files, *(mask for _, mask in settings.masks if is_path(mask))])
     for name in output_names(settings):
         stage.path(name)  # Refuses now, not after the work, to replace an input.
-    staged = stage.folder(STATE)
-    shutil.rmtree(staged)  # An attempt that met with damage may have left something.
-    state = (
-        replace(plan.start.copy_to(staged), settings=fixed) if plan.start else State(staged, fixed)
-    )
-    staged.mkdir(exist_ok=True)
+    state = _staged_state(schedule, stage)
 
     with contextlib.ExitStack() as running:
-        follower = Follower(settings, files, plan, state, stage.scratch("date"), running)
+        follower = Follower(settings, schedule, state, stage.scratch("date"), running)
         follower.follow()
         if not state.dates:
-            raise _nothing_to_take(plan)
+            raise _nothing_to_take(schedule)
         run = follower.run
-        published = Published.of(earlier, register, run.grid)
+        published = Published.of(last_run, register, run.grid)
         listing = list_alerts(run.pool, state, published, settings.min_size, stage.scratch("list"))
         written = write_outputs(run, state, listing, follower.zones, follower.truth, stage)
 
-    register.seen = files.still_there(register.seen) | plan.settled
+    register.seen = schedule.inputs.still_there(register.seen) | schedule.settled
     register.periods = list(settings.dates)
     register.last_id, register.merged = listing.last_id, listing.merged
-    register.save(staged)
-    (staged / UNREPORTED).touch()
+    register.save(state.folder)
+    (state.folder / UNREPORTED).touch()
 
-    notes = [*plan.notes, *follower.notes, *written.notes]
-    summary = describe(call, state, plan, register, notes, written)
-    write_notices(stage, earlier.folder, summary, listing)
-    summary["new"] = add_news(earlier.unreported_news, summary["new"])
-    draw(stage, written, state, summary, follower.zones, files)
+    notes = [*schedule.notes, *follower.notes, *written.notes]
+    summary = describe_watch(call, state, schedule, notes, written)
+    write_notices(stage, last_run.folder, summary, listing)
+    summary["new"] = add_news(last_run.unreported_news, summary["new"])
+    draw_watch(stage, state, schedule.inputs, written, summary, follower.zones)
     return stage.commit(summary)
 
 
-def _nothing_to_take(plan: Schedule) -> InputError:
-    if plan.failures:
-        return InputError(IncompleteError.listing([failure.message for failure in plan.failures]))
-    if plan.withdrawn:
+def _staged_state(schedule: Schedule, stage: Stage) -> State:
+    """A copy of the state that the schedule starts from, or an empty one."""
+    folder = stage.folder(STATE)
+    shutil.rmtree(folder)  # An attempt that met with damage may have left something.
+    folder.mkdir()
+    if schedule.start:
+        return replace(schedule.start.copy_to(folder), settings=schedule.fixed)
+    return State(folder, schedule.fixed)
+
+
+def _nothing_to_take(schedule: Schedule) -> InputError:
+    if schedule.failures:
+        return InputError(
+            IncompleteError.listing([failure.message for failure in schedule.failures])
+        )
+    if schedule.withdrawn:
         return InputError("--forget would leave no date. To begin anew, choose another -o.")
     return InputError("There is no dated image to monitor. Check the files, --dates and --band.")

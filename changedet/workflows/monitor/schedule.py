@@ -11,8 +11,9 @@ from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from datetime import datetime
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
+from changedet.core.arrays import Images
 from changedet.core.errors import InputError
 from changedet.core.notes import Note, listed
 from changedet.io.catalogue.listing import Failure
@@ -21,7 +22,7 @@ from changedet.io.paths import is_remote
 from changedet.io.products.names import time_text
 from changedet.workflows.monitor.extent import meeting_area
 from changedet.workflows.monitor.files import (
-    Files,
+    InputFiles,
     Stamp,
     key_of,
     names_of,
@@ -29,8 +30,8 @@ from changedet.workflows.monitor.files import (
     read_through,
 )
 from changedet.workflows.monitor.fixed import differences
-from changedet.workflows.monitor.last_run import Register
-from changedet.workflows.monitor.matching import is_named, is_of, match_passes, recall
+from changedet.workflows.monitor.last_run import LastRun, Register
+from changedet.workflows.monitor.matching import has_failed, is_named, match_passes, recall
 from changedet.workflows.monitor.state import MOST_DATES, Date, State
 from changedet.workflows.options.settings import Settings
 
@@ -40,6 +41,9 @@ class Schedule:
     """``passes`` are to be taken into a copy of ``start``, or into a new state without one.
 
     Attributes:
+        inputs: The files of the call.
+        register: What the watch remembers besides its dates.
+        fixed: The settings of the call that the state depends on.
         again: Those of ``passes`` that were taken in before, and so must not be lost now.
         unaltered: Those of ``again`` of which there is nothing new to say.
         withdrawn: The dates that this run forgets.
@@ -50,6 +54,9 @@ class Schedule:
         restamped: Whether files were moved or touched, and found to hold the same.
     """
 
+    inputs: InputFiles
+    register: Register
+    fixed: dict[str, Any]
     start: State | None
     passes: list[Pass] = field(default_factory=list)
     again: list[Pass] = field(default_factory=list)
@@ -61,6 +68,16 @@ class Schedule:
     looked_at: dict[str, Stamp] = field(default_factory=dict)
     opened: list[Pass] = field(default_factory=list)
     restamped: bool = False
+
+    @property
+    def has_work(self) -> bool:
+        """Whether the state must be published anew."""
+        if self.passes or self.withdrawn or self.restamped:
+            return True
+        if not self.settled.items() <= self.register.seen.items():
+            return True
+        # Only a run with work reads the state, and so finds damage while old files may still exist.
+        return bool(self.start and self.start.was_written_to)
 
     @property
     def failures(self) -> list[Failure]:
@@ -76,13 +93,22 @@ class Schedule:
         failures = self.failures
         waiting = {key_of(failure.name) for failure in failures}
         for found in self.opened:
-            if any(is_of(failure, found) for failure in failures):
+            if has_failed(found, failures):
                 waiting.update(names_of(found))
         return {key: stamp for key, stamp in self.looked_at.items() if key not in waiting}
 
 
 class _Revision(NamedTuple):
-    """A reason to go back to the state's date number ``at``, from 0. A ``late`` pass is added."""
+    """A change to the past.
+
+    Attributes:
+        at: The position among the state's dates from which they must be done again.
+        text: The reason, in words.
+        name: Of the input to blame if it cannot be made.
+        time: Of that input.
+        late: A pass to add.
+        is_optional: Whether it is dropped in silence if the files are gone.
+    """
 
     at: int
     text: str
@@ -92,25 +118,40 @@ class _Revision(NamedTuple):
     is_optional: bool = False
 
 
-class Scheduler:
-    """Makes the schedule of one call. It notes in ``register`` which dates stay withdrawn."""
+def make_schedule(
+    images: Images, settings: Settings, fixed: dict[str, Any], last_run: LastRun
+) -> Schedule:
+    """What a call has to do. If the last run's state is damaged, that is to build it anew.
 
-    def __init__(
-        self, files: Files, settings: Settings, state: State | None, register: Register
-    ) -> None:
-        self._files = files
+    Args:
+        images: As they were given to ``monitor``.
+        settings: Those of the call.
+        fixed: Those of them that the state depends on, from ``fixed_settings``.
+        last_run: What the folder holds.
+    """
+    state = last_run.state
+    inputs = InputFiles(images, settings.reading, state.dates if state else [])
+    schedule = Schedule(inputs, last_run.register(), fixed, state)
+    _Scheduler(schedule, settings).fill_in(last_run.damage)
+    return schedule
+
+
+class _Scheduler:
+    """Fills in a schedule, and notes in its register which dates stay withdrawn."""
+
+    def __init__(self, schedule: Schedule, settings: Settings) -> None:
+        self._schedule = schedule
         self._settings = settings
-        self._state = state
-        self._register = register
-        self._dates = state.dates if state else []
+        self._files = schedule.inputs
+        self._register = schedule.register
+        self._state = schedule.start
+        self._dates = schedule.start.dates if schedule.start else []
         self._forgotten = {at for at, each in enumerate(self._dates) if self._is_forgotten(each)}
         self._given: dict[int, Pass] = {}
-        self._plan = Schedule(state)
 
-    def schedule(self, fixed: dict[str, object], damage: str | None = None) -> Schedule:
-        """``fixed`` has the settings of this call. With ``damage``, the state is built anew."""
-        state, plan = self._state, self._plan
-        changed = differences(state.settings, fixed) if state else ""
+    def fill_in(self, damage: str | None) -> None:
+        state, schedule = self._state, self._schedule
+        changed = differences(state.settings, schedule.fixed) if state else ""
         if damage or changed or self._register.periods != list(self._settings.dates):
             self._register.seen = {}
         if damage or changed:  # Checksums depend on how the images are read.
@@ -119,24 +160,23 @@ class Scheduler:
         if state and damage:
             self._rebuild(damage)
         elif state and changed:
-            self._change_settings(state, fixed, changed)
+            self._change_settings(state, changed)
         elif state:
             self._revise(state)
-        plan.passes.sort(key=order_of)
-        if len(self._dates) + len(plan.passes) - len(plan.again) > MOST_DATES:
+        schedule.passes.sort(key=order_of)
+        if len(self._dates) + len(schedule.passes) - len(schedule.again) > MOST_DATES:
             raise InputError(f"A watch can number {MOST_DATES:,} dates. Begin another, with -o.")
-        return plan
 
     def _open_inputs(self) -> None:
-        plan = self._plan
-        series, plan.looked_at = self._files.open_changed(self._register.seen)
-        plan.opened, plan.unreadable = series.passes, series.failures
-        plan.notes = self._files.notes + series.notes
+        schedule = self._schedule
+        series, schedule.looked_at = self._files.open_changed(self._register.seen)
+        schedule.opened = series.passes
+        schedule.notes = self._files.notes + series.notes
         # A pass is taken whole, so one polarisation waits for the other.
-        whole = [p for p in series.passes if not any(is_of(f, p) for f in series.failures)]
-        plan.unreadable = [f for f in plan.unreadable if not self._is_forgotten(f)]
+        whole = [found for found in series.passes if not has_failed(found, series.failures)]
+        schedule.unreadable = [each for each in series.failures if not self._is_forgotten(each)]
         self._given, unknown = match_passes(self._dates, whole)
-        plan.passes = [found for found in unknown if not self._stays_out(found)]
+        schedule.passes = [found for found in unknown if not self._stays_out(found)]
 
     def _is_forgotten(self, dated: Date | Pass | Failure) -> bool:
         return any(is_named(dated.time, text) for text in self._settings.forget)
@@ -155,7 +195,9 @@ class Scheduler:
                 del withdrawn[time]
                 return False
         text = f"Leaving out {listed(found.names)}, since {time} was withdrawn by --forget."
-        self._plan.notes.append(Note("guess", f"{text} A run with --dates {time} takes it back."))
+        self._schedule.notes.append(
+            Note("guess", f"{text} A run with --dates {time} takes it back.")
+        )
         return True
 
     def _content_of(self, found: Pass) -> list[int]:
@@ -174,18 +216,19 @@ class Scheduler:
                 "Nothing was changed. Give those files too, or restore the folder from a backup, "
                 "or begin a new watch with another -o."
             )
-        self._plan.notes.append(Note("warning", f"{damage} Every date is done again."))
+        self._schedule.notes.append(Note("warning", f"{damage} Every date is done again."))
         self._go_back(None, at_hand)
 
-    def _change_settings(self, state: State, fixed: dict[str, object], changed: str) -> None:
+    def _change_settings(self, state: State, changed: str) -> None:
         cause = f"{state.folder.parent} was made with other settings ({changed})"
         at_hand, missing = self._recall(0)
         if not missing:
-            self._plan.notes.append(Note("warning", f"{cause}, so every date is done again."))
+            self._schedule.notes.append(Note("warning", f"{cause}, so every date is done again."))
             self._go_back(None, at_hand)
-        elif state.settings | {"coregister": True} == fixed:  # Old dates were lined up anyway.
-            self._plan.notes.append(Note("guess", "--coregister applies from this run on."))
-            self._plan.restamped = True
+        elif state.settings | {"coregister": True} == self._schedule.fixed:
+            # The old dates were lined up anyway.
+            self._schedule.notes.append(Note("guess", "--coregister applies from this run on."))
+            self._schedule.restamped = True
             self._revise(state)
         else:
             raise InputError(
@@ -195,9 +238,11 @@ class Scheduler:
 
     def _revise(self, state: State) -> None:
         """Go back as far as the revisions need and the files allow."""
-        plan = self._plan
-        plan.passes, notes = meeting_area(plan.passes, state.grid, self._settings.reading.area)
-        plan.notes += notes
+        schedule = self._schedule
+        schedule.passes, notes = meeting_area(
+            schedule.passes, state.grid, self._settings.reading.area
+        )
+        schedule.notes += notes
         revisions = sorted(self._revisions(state), key=lambda revision: revision.at)
         checkpoint = state.checkpoint if revisions else None
         recall_from = functools.cache(self._recall)
@@ -205,49 +250,53 @@ class Scheduler:
             start = checkpoint if checkpoint and len(checkpoint.dates) <= revision.at else None
             at_hand, missing = recall_from(len(start.dates) if start else 0)
             if not missing:
-                self._make(revisions[number:], start, at_hand)
+                self._apply(revisions[number:], start, at_hand)
                 return
             if not revision.is_optional:
                 message = (
                     f"{revision.text}. To go back for it, monitor needs the files of {missing}"
                 )
                 remedy = "Give those files too, or leave it out."
-                plan.refused.append(Failure(revision.name, f"{message}. {remedy}", revision.time))
+                schedule.refused.append(
+                    Failure(revision.name, f"{message}. {remedy}", revision.time)
+                )
 
-    def _make(
+    def _apply(
         self, revisions: list[_Revision], start: State | None, at_hand: dict[int, Pass]
     ) -> None:
-        plan = self._plan
+        """Go back to ``start``, add the late passes, and say why."""
+        schedule = self._schedule
         self._go_back(start, at_hand)
-        plan.passes += [revision.late for revision in revisions if revision.late]
+        schedule.passes += [revision.late for revision in revisions if revision.late]
         revised = {each.at for each in revisions if not (each.late or each.is_optional)}
-        plan.unaltered = [found for at, found in at_hand.items() if at not in revised]
+        schedule.unaltered = [found for at, found in at_hand.items() if at not in revised]
         since = time_text(self._dates[min(at_hand)].time) if at_hand else None
         effect = f", so the dates from {since} on are done again." if since else "."
-        plan.notes += [Note("guess", revision.text + effect) for revision in revisions]
+        schedule.notes += [Note("guess", revision.text + effect) for revision in revisions]
 
     def _go_back(self, start: State | None, at_hand: dict[int, Pass]) -> None:
-        plan, first = self._plan, len(start.dates) if start else 0
-        plan.start, plan.again = start, list(at_hand.values())
-        plan.passes += plan.again
-        plan.withdrawn = [self._dates[at] for at in sorted(self._forgotten) if at >= first]
-        for each in plan.withdrawn:
+        """Begin from ``start``, or from nothing, and take the dates ``at_hand`` in again."""
+        schedule, first = self._schedule, len(start.dates) if start else 0
+        schedule.start, schedule.again = start, list(at_hand.values())
+        schedule.passes += schedule.again
+        schedule.withdrawn = [self._dates[at] for at in sorted(self._forgotten) if at >= first]
+        for each in schedule.withdrawn:
             self._register.withdrawn[time_text(each.time)] = list(each.origin.checksums.values())
 
     def _revisions(self, state: State) -> Iterable[_Revision]:
-        """The changes to the past whose files are readable. Late passes leave ``plan.passes``."""
-        plan, dates = self._plan, self._dates
+        """The changes to the past whose files are readable. Late passes leave the schedule."""
+        schedule, dates = self._schedule, self._dates
         for at in self._forgotten:
             name = time_text(dates[at].time)
             yield _Revision(at, f"{name} is withdrawn", name, dates[at].time)
         yield from self._regrouped()
 
         order = [order_of(each) for each in dates]
-        unknown, plan.passes = plan.passes, []
+        unknown, schedule.passes = schedule.passes, []
         for found in unknown:
             at = bisect_right(order, order_of(found))
             if at == len(dates):
-                plan.passes.append(found)
+                schedule.passes.append(found)
             elif self._checksums(found, state) is not None:
                 text = f"{found.name} ({listed(found.names)}) has come late"
                 yield _Revision(at, text, found.names[0], found.time, late=found)
@@ -260,7 +309,7 @@ class Scheduler:
                 del self._given[at]
             elif checksums.items() <= origin.checksums.items():  # A band may have been deleted.
                 moved = replace(origin, names=names_of(found), stamps=stamps)
-                plan.restamped |= moved != origin
+                schedule.restamped |= moved != origin
                 dates[at] = replace(dates[at], origin=moved)
             else:
                 text = f"{found.name} ({listed(found.names)}) has changed since it was taken in"
@@ -269,7 +318,7 @@ class Scheduler:
     def _regrouped(self) -> Iterable[_Revision]:
         """Dates of no known track may get one, from new names or from the days of later dates."""
         known = {each.track for each in self._dates}
-        if None not in known or all(found.track in known for found in self._plan.opened):
+        if None not in known or all(found.track in known for found in self._schedule.opened):
             return
         trackless = [each for each in self._dates if each.track is None]
         for at, found in match_passes(self._dates, self._files.open_given(trackless))[0].items():
@@ -287,7 +336,7 @@ class Scheduler:
             stack = open_date(found, self._settings.reading, state, encodings)
             return read_through(stack)
         except InputError as error:
-            self._plan.unreadable.append(Failure(found.names[0], str(error), found.time))
+            self._schedule.unreadable.append(Failure(found.names[0], str(error), found.time))
             return None
 
     def _is_touched(self, taken: Date, found: Pass) -> bool:
@@ -307,4 +356,5 @@ class Scheduler:
 
 
 def order_of(date: Pass | Date) -> tuple[datetime, str]:
+    """The key by which dates are taken in: their time, and then their track."""
     return date.time or datetime.min, date.track or ""

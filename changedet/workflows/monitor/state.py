@@ -21,6 +21,7 @@ MOST_DATES = 65_535
 STATE, INDEX, LOG = "state", "state.json", "log"
 # These lie in the folder too, but are no part of what the dates have made.
 CHECKPOINT, REGISTER, LISTED, UNREPORTED = "checkpoint", "register.json", "listed", "unreported"
+_APART = (INDEX, CHECKPOINT, REGISTER, LISTED, UNREPORTED)
 
 
 @dataclass(frozen=True)
@@ -89,7 +90,14 @@ class Track:
 
 @dataclass
 class State:
-    """Its files are never changed in place, so copies share them through hard links."""
+    """A watch after some dates. Its files never change in place, so copies share them by links.
+
+    Attributes:
+        folder: Holds the values of the pixels.
+        settings: Those that the state depends on, where they differ from the default.
+        grid: Of the outputs. It is None until the first date has been opened.
+        dates: In the order of their times.
+    """
 
     folder: Path
     settings: dict[str, Any]
@@ -156,12 +164,15 @@ class State:
     def copy_to(self, folder: Path) -> Self:
         """Without the checkpoint, and not yet saved."""
         folder.mkdir(exist_ok=True)
-        for name in self._sizes():
-            (folder / name).parent.mkdir(parents=True, exist_ok=True)
+        names = list(self._sizes())
+        for parent in set(map(os.path.dirname, names)):
+            (folder / parent).mkdir(parents=True, exist_ok=True)
+        for name in names:
+            source, target = os.path.join(self.folder, name), os.path.join(folder, name)
             try:
-                os.link(self.folder / name, folder / name)
+                os.link(source, target)
             except OSError:
-                shutil.copyfile(self.folder / name, folder / name)
+                shutil.copyfile(source, target)
         return replace(self, folder=folder, tracks=[*self.tracks], dates=[*self.dates])
 
     @property
@@ -191,13 +202,19 @@ class State:
         """The numbers, from 1, of the dates that a track's baseline has taken in."""
         return [number for number, date in enumerate(self.dates, 1) if date.baseline == track]
 
+    def track_dates(self, track: int) -> list[Date]:
+        """Those dates themselves."""
+        return [date for date in self.dates if date.baseline == track]
+
     def _sizes(self) -> dict[str, int]:
         """Of each file that belongs to this state, by its path within the folder."""
         sizes = {}
-        for entry in sorted(self.folder.iterdir()):
-            if entry.name in (INDEX, CHECKPOINT, REGISTER, LISTED, UNREPORTED):
-                continue
-            for path in sorted(entry.rglob("*")) if entry.is_dir() else [entry]:
-                if path.is_file():
-                    sizes[path.relative_to(self.folder).as_posix()] = path.stat().st_size
+        # Without pathlib, which is slow for the thousands of files of a large scene.
+        for parent, folders, files in os.walk(self.folder):
+            within = os.path.relpath(parent, self.folder).replace(os.sep, "/")
+            prefix = "" if within == "." else f"{within}/"
+            folders[:] = sorted(name for name in folders if prefix + name not in _APART)
+            for name in sorted(files):
+                if prefix + name not in _APART:
+                    sizes[prefix + name] = os.path.getsize(os.path.join(parent, name))
         return sizes

@@ -41,7 +41,9 @@ def spoilt(series, folder, spoil, **options):
 )
 def test_what_can_be_put_right_is_and_the_change_is_still_found(series, tmp_path, spoil, said):
     alerts, files = spoilt(series, tmp_path, spoil)
-    assert any(said in text and "2021-02-22" in text for text in warnings_of(alerts))
+    (warning,) = [text for text in warnings_of(alerts) if said in text]
+    assert warning.startswith("2021-02-22")
+    assert warning.endswith("holds for 2021-03-06.")
     assert np.mean(alerts.first_onset[CLEARING] > 0) > 0.8
     assert np.mean(alerts.first_onset[~CLEARING] > 0) < 0.02
     files[4][0].touch()
@@ -107,3 +109,11 @@ def test_a_date_with_interference_confirms_nothing(series, tmp_path):
     alerts, _ = spoilt(series, tmp_path, lambda power: power * np.where(stripes, 10, 1))
     assert sum("stripes" in text for text in warnings_of(alerts)) == 2
     assert not alerts.first_onset.any()
+
+
+def test_a_dark_season_is_named_once_with_its_dates(series, tmp_path):
+    gains = iter([0.45, 0.35])
+    alerts, _ = spoilt(series, tmp_path, lambda power: next(gains) * power)
+    (said,) = warnings_of(alerts)
+    assert said.startswith("On 2021-02-22, most of the scene")
+    assert said.endswith("holds for 2021-03-06.")

@@ -79,6 +79,20 @@ def test_the_months_add_up_to_the_polygons_and_are_split_by_zone(floods):
     assert total == sum(alert["area_m2"] for alert in confirmed)
 
 
+def test_the_first_columns_of_the_months_count_each_pixel_once(floods):
+    summary, first_onset, _ = floods[2][-1]
+    part_in_zone = np.clip(54.5 - np.arange(SHAPE[1]), 0, 1)
+    for table, weights in (("monthly.csv", 1), ("zones_monthly.csv", part_in_zone)):
+        rows = rows_of(floods[1] / table)
+        for row in rows:
+            pixels = np.sum(weights * (first_onset // 100 == int(row["month"].replace("-", ""))))
+            assert float(row["first_pixels"]) == pytest.approx(pixels, abs=0.01)
+            assert float(row["first_area_ha"]) == pytest.approx(PIXEL * pixels / 1e4, abs=1e-3)
+        assert float(rows[-1]["first_pixels"]) < 0.2 * float(rows[-1]["pixels"])
+    total = sum(month["first_area_m2"] for month in summary["monthly"])
+    assert total == summary["status"]["ever_confirmed_area_m2"]
+
+
 def test_a_rebuilt_watch_keeps_its_ids_and_repeats_no_notice(floods, tmp_path):
     out = shutil.copytree(floods[1], tmp_path / "out", ignore=shutil.ignore_patterns("state"))
     new = watch(floods[0], out, polygons=True).summary["new"]

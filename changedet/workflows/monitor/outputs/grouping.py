@@ -17,17 +17,12 @@ from changedet.core.arrays import Bool, Int64
 from changedet.core.geometry import Box
 from changedet.core.grid import Grid
 from changedet.detection.alerts import events
-from changedet.detection.alerts.entries import (
-    NEVER,
-    Entries,
-    or_never,
-    pixels_of,
-    places_of,
-)
+from changedet.detection.alerts.entries import NEVER, Entries, or_never, pixels_of, places_of
 from changedet.detection.regions.table import RegionTable
 from changedet.execution.pool import Pool
 from changedet.workflows.monitor.logbook import AlertLog, Logbook
-from changedet.workflows.monitor.outputs.listing import Listing, areas_of, confirmed_ground
+from changedet.workflows.monitor.outputs.listing import Listing, areas_of
+from changedet.workflows.monitor.outputs.monthly import Months, month_rows, months_of_block
 from changedet.workflows.monitor.outputs.published import Published
 from changedet.workflows.monitor.state import LISTED, State
 from changedet.workflows.monitor.tally import tally
@@ -43,32 +38,40 @@ def list_alerts(
     work = _Blocks(state.grid, published, Logbook(scratch, state.grid.shape), listed)
     blocks = listed.blocks
 
-    grouping = partial(work.group, AlertLog.of(state))
-    scene, numbers = events.group_scene(
-        list(pool.map(grouping, blocks, "grouping alerts")), min_size
-    )
+    groups = pool.map(partial(work.group, AlertLog.of(state)), blocks, "grouping alerts")
+    scene, events_by_block = events.group_scene(list(groups), min_size)
     count, is_confirmed = scene.groups.size, scene.groups["confirmed"] != NEVER
-    parts = [_Part(b, own, is_confirmed[own]) for b, own in zip(blocks, numbers, strict=True)]
+    parts = [
+        _Part(block, own_events, is_confirmed[own_events])
+        for block, own_events in zip(blocks, events_by_block, strict=True)
+    ]
 
     table = RegionTable.joined(list(pool.map(work.measure, parts, "measuring alerts")))
-    table = table.merged(np.concatenate(numbers), count)
+    table = table.merged(np.concatenate(events_by_block), count)
     kept = np.flatnonzero(table.pixels >= min_size)
     ids = np.zeros(count, np.int64)
     ids[kept], merged = published.ids_for(table[kept])
     layers = events.separate(scene)
 
     news: Counter[str] = Counter()
-    monthly: dict[int, tuple[int, float]] = {}
+    months = []
     labelled = [(part, ids[part.events], layers[part.events]) for part in parts]
-    for own_news, months in pool.map(work.store, labelled, "listing alerts"):
-        news.update(own_news)
-        for month, pixels, area in months:
-            pixels_so_far, area_so_far = monthly.get(month, (0, 0.0))
-            monthly[month] = pixels_so_far + pixels, area_so_far + area
+    for block_news, block_months in pool.map(work.store, labelled, "listing alerts"):
+        news.update(block_news)
+        months.append(block_months)
 
     kept = kept[np.argsort(ids[kept])]
-    last_id = int(ids.max(initial=published.last_id))
-    return Listing(listed, table[kept], ids[kept], layers[kept], merged, last_id, news, monthly)
+    return Listing(
+        grid=state.grid,
+        entries=listed,
+        table=table[kept],
+        ids=ids[kept],
+        layers=layers[kept],
+        merged=merged,
+        last_id=int(ids.max(initial=published.last_id)),
+        news=news,
+        months=month_rows(months),
+    )
 
 
 @dataclass(frozen=True, eq=False)
@@ -110,27 +113,20 @@ class _Blocks:
     def measure(self, part: _Part) -> RegionTable:
         """A table of the block's groups."""
         entries = self.drafts.read(part.block)
-        entries = entries[part.own_ground(entries)]
+        entries = entries.compress(part.own_ground(entries))
         before, news = self.published.compare(entries, part.block)
         areas = areas_of(entries, self.grid, part.block)
         confirmed = or_never(entries["confirmed"])
         sums = {
-            "area": areas,
-            "row": entries["row"],
-            "column": entries["column"],
-            "magnitude": entries["magnitude"].astype(np.float64),
+            "magnitude": entries["magnitude"],
             "new pixels": news["confirmed"],
             "new area": areas * news["confirmed"],
         }
         minima = {
             "kind": entries["kind"],
             "place": places_of(entries),
-            "left": entries["column"],
-            "-bottom": -entries["row"] - 1,
-            "-right": -entries["column"] - 1,
             "onset": entries["onset"],
             "confirmed": confirmed,
-            "-confirmed": -confirmed,
         }
         votes = {
             "onset": entries["onset"],
@@ -139,30 +135,23 @@ class _Blocks:
             "confirmed id": before["id"] * (before["confirmed"] > 0),
             "provisional id": before["id"] * (before["confirmed"] == 0),
         }
-        group = entries["id"].astype(np.int64)
-        return RegionTable.of(group, part.events.size, sums, minima, votes)
+        by_pixel = RegionTable.of_pixels(
+            entries["row"], entries["column"], areas, sums, minima, {"confirmed": confirmed}, votes
+        )
+        return by_pixel.merged(entries["id"].astype(np.int64), part.events.size)
 
-    def store(
-        self, labelled: tuple[_Part, Int64, Int64]
-    ) -> tuple[Counter[str], list[tuple[int, int, float]]]:
+    def store(self, labelled: tuple[_Part, Int64, Int64]) -> tuple[Counter[str], Months]:
         """Given the id and layer of each group. Returns the news, and the months' totals."""
         part, ids, layers = labelled
         block = part.block
         entries = self.drafts.read(block)
         entries["layer"] = layers[entries["id"]] * part.own_ground(entries)
         entries["id"] = ids[entries["id"]]
-        entries = entries[entries["id"] > 0]
+        entries = entries.compress(entries["id"] > 0)
         self.listed.write(block, entries)
 
         news = self.published.compare(entries, block)[1]
         masks = {name: np.zeros(block.shape, np.bool_) for name in news}
         for name, mask in masks.items():
-            mask[pixels_of(entries[news[name]], block)] = True
-
-        confirmed = confirmed_ground(entries)
-        months, month = np.unique(confirmed["onset"] // 100, return_inverse=True)
-        pixels = np.bincount(month).tolist()
-        areas = np.bincount(month, areas_of(confirmed, self.grid, block)).tolist()
-        return tally(self.grid, block, masks), list(
-            zip(months.tolist(), pixels, areas, strict=True)
-        )
+            mask[pixels_of(entries.compress(news[name]), block)] = True
+        return tally(self.grid, block, masks), months_of_block(self.grid, block, entries)

@@ -1,6 +1,5 @@
 """The alerts of a watch, each with its id and its totals. All outputs are made from these."""
 
-import math
 from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -13,23 +12,27 @@ from changedet.core.geometry import Box
 from changedet.core.grid import Grid
 from changedet.core.ground import pixel_areas
 from changedet.detection import classes
-from changedet.detection.alerts.entries import (
-    DAYS,
-    NEVER,
-    ROW_STEP,
-    Entries,
-    pixels_of,
-)
+from changedet.detection.alerts.entries import NEVER, ROW_STEP, Entries, pixels_of
 from changedet.detection.alerts.record import CONFIRMED, OVER, PROVISIONAL, STATUS_NAMES
-from changedet.detection.regions.table import RegionTable, Votes, rounded_list
+from changedet.detection.regions.table import Region, RegionTable, rounded_list
 from changedet.workflows.monitor.logbook import Logbook
+from changedet.workflows.outputs.regions import MOST_RANKED, with_degrees
 
-Alert = dict[str, Any]
-ALERT_COLUMNS = (
-    *("id", "status", "onset", "confirmed", "ended", "kind", "magnitude_db", "area_m2", "pixels"),
-    *("merged_ids", "first_onset", "last_confirmed", "first_row", "first_column"),
-)
-MONTH_COLUMNS = ("month", "area_m2", "area_ha", "pixels")
+ALERT_FIELDS = {
+    "id": int,
+    "status": str,
+    "onset": str,
+    "confirmed": str,
+    "ended": str,
+    "kind": str,
+    "magnitude_db": float,
+    "area_m2": float,
+    "pixels": int,
+    "merged_ids": str,
+}
+"""What the polygons, the table and the summary all tell of an alert."""
+ALERT_COLUMNS = (*ALERT_FIELDS, "first_onset", "last_confirmed", "first_row", "first_column")
+_IN_SUMMARY = (*ALERT_FIELDS, "new_pixels", "new_area_m2", "row", "column", "box")
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,13 +42,14 @@ class Listing:
     Attributes:
         entries: Those of their pixels, with ``id`` and ``layer``.
         table: Their totals, in the order of ``ids``, which ascend.
-        layers: The layer of each.
+        layers: The layer of each. Alerts of one layer do not touch.
         merged: The ids that an alert has taken over from others, by its own.
         last_id: The highest id that the watch has ever given.
         news: The pixels and areas that are newly provisional, confirmed and ended.
-        monthly: The confirmed pixels and areas, by their month of onset as YYYYMM.
+        months: The rows of ``monthly.csv``.
     """
 
+    grid: Grid
     entries: Logbook
     table: RegionTable
     ids: Int64
@@ -53,7 +57,7 @@ class Listing:
     merged: dict[int, list[int]]
     last_id: int
     news: Counter[str]
-    monthly: dict[int, tuple[int, float]]
+    months: list[dict[str, Any]]
 
     @property
     def is_new(self) -> Bool:
@@ -70,58 +74,46 @@ class Listing:
         counts = {name: int(np.sum(status == value)) for value, name in STATUS_NAMES.items()}
         return counts | {"last_id": self.last_id}
 
-    def months(self) -> list[dict[str, Any]]:
-        """The rows of ``monthly.csv``."""
-        return [month_row(month, *totals) for month, totals in sorted(self.monthly.items())]
+    def largest(self, among: Bool | None = None) -> list[Region]:
+        """For the summary: the largest of all alerts, or of those that ``among`` marks."""
+        candidates = np.arange(self.ids.size) if among is None else np.flatnonzero(among)
+        by_size = np.argsort(-self.table.pixels[candidates], kind="stable")
+        alerts = []
+        for alert in self.describe(candidates[by_size[:MOST_RANKED]]):
+            alerts.append(with_degrees({name: alert[name] for name in _IN_SUMMARY}, self.grid))
+        return alerts
 
-    def describe(self, chosen: Bool | None = None) -> Iterator[Alert]:
-        """Each alert, or each chosen one. Its days are the medians of its pixels' days."""
+    def describe(self, chosen: Int64 | None = None) -> Iterator[Region]:
+        """Each alert, or those at the ``chosen`` positions. Its days are its pixels' medians."""
         table = self.table if chosen is None else self.table[chosen]
         ids = (self.ids if chosen is None else self.ids[chosen]).tolist()
-        sums, status = table.sums, _status_of(table)
-        whole = {name: values.astype(np.int64) for name, values in table.minima.items()}
-        onset, confirmed, ended = (_medians(table.votes[name]) for name in DAYS)
-        rows, columns = np.divmod(whole["place"], ROW_STEP)
-        fields = {
+        kinds = table.minima["kind"].astype(np.int64).tolist()
+        first_rows, first_columns = np.divmod(table.minima["place"].astype(np.int64), ROW_STEP)
+        columns: dict[str, list[Any]] = {
             "id": ids,
-            "status": map(STATUS_NAMES.get, status.tolist()),
-            "onset": map(_iso, onset.tolist()),
-            "confirmed": map(_iso, confirmed.tolist()),
-            "ended": map(_iso, ended.tolist()),
-            "kind": map(classes.KIND_NAMES.get, whole["kind"].tolist()),
-            "magnitude_db": rounded_list(sums["magnitude"] / table.pixels),
-            "area_m2": rounded_list(sums["area"]),
-            "pixels": map(int, table.pixels),
-            "new_area_m2": rounded_list(sums["new area"]),
-            "new_pixels": map(int, sums["new pixels"]),
-            "merged_ids": (" ".join(map(str, self.merged.get(id_, []))) or None for id_ in ids),
-            "first_onset": map(_iso, whole["onset"].tolist()),
-            "last_confirmed": map(_iso, (-whole["-confirmed"]).tolist()),
-            "first_row": rows.tolist(),
-            "first_column": columns.tolist(),
-            "row": rounded_list(sums["row"] / table.pixels),
-            "column": rounded_list(sums["column"] / table.pixels),
-            "box": map(_box, rows, whole["left"], -whole["-bottom"], -whole["-right"]),
+            "status": [STATUS_NAMES[status] for status in _status_of(table).tolist()],
+            "onset": _iso_days(table.votes["onset"].medians()),
+            "confirmed": _iso_days(table.votes["confirmed"].medians()),
+            "ended": _iso_days(table.votes["ended"].medians()),
+            "kind": [classes.KIND_NAMES[kind] for kind in kinds],
+            "magnitude_db": rounded_list(table.sums["magnitude"] / table.pixels),
+            "area_m2": rounded_list(table.sums["area"]),
+            "pixels": table.pixels.astype(int).tolist(),
+            "new_area_m2": rounded_list(table.sums["new area"]),
+            "new_pixels": table.sums["new pixels"].astype(int).tolist(),
+            "merged_ids": [" ".join(map(str, self.merged.get(id_, []))) or None for id_ in ids],
+            "first_onset": _iso_days(table.minima["onset"]),
+            "last_confirmed": _iso_days(table.maxima["confirmed"]),
+            "first_row": first_rows.tolist(),
+            "first_column": first_columns.tolist(),
+            **table.describe_places(),
         }
-        for values in zip(*fields.values(), strict=True):
-            yield dict(zip(fields, values, strict=True))
-
-
-def month_row(month: int, pixels: float, area: float) -> dict[str, Any]:
-    """From a month as YYYYMM, and an area in square metres that is NaN if it is not known."""
-    areas = (None, None) if math.isnan(area) else (round(area, 2), round(area / 1e4, 6))
-    return dict(
-        zip(MONTH_COLUMNS, (f"{month // 100}-{month % 100:02}", *areas, pixels), strict=True)
-    )
-
-
-def confirmed_ground(entries: Entries) -> Entries:
-    """The listed entries that make up the area of the confirmed alerts."""
-    return entries[(entries["layer"] > 0) & (entries["confirmed"] > 0)]
+        for values in zip(*columns.values(), strict=True):
+            yield dict(zip(columns, values, strict=True))
 
 
 def areas_of(entries: Entries, grid: Grid, box: Box) -> Float64:
-    """In square metres, or NaN without georeferencing."""
+    """The square metres of each entry of a box, or NaN without georeferencing."""
     areas = pixel_areas(grid, box)
     return np.full(entries.size, np.nan) if areas is None else areas[pixels_of(entries, box)]
 
@@ -129,21 +121,13 @@ def areas_of(entries: Entries, grid: Grid, box: Box) -> Float64:
 def _status_of(alerts: RegionTable) -> Int64:
     """An alert is over when half of its pixels are."""
     is_provisional = alerts.minima["confirmed"] == NEVER
-    is_lasting = _medians(alerts.votes["ended"]) == NEVER
+    is_lasting = alerts.votes["ended"].medians() == NEVER
     return np.select([is_provisional, is_lasting], [PROVISIONAL, CONFIRMED], OVER)
 
 
-def _box(top: int, left: int, bottom: int, right: int) -> dict[str, int]:
-    return {"top": int(top), "left": int(left), "bottom": int(bottom), "right": int(right)}
-
-
-def _medians(votes: Votes) -> Int64:
-    """The median value of each region, all of which must have votes."""
-    votes = votes.summed()
-    totals = np.bincount(votes.region, votes.pixels)
-    halfway = np.cumsum(totals) - totals / 2
-    return votes.value[np.searchsorted(np.cumsum(votes.pixels), halfway)]
-
-
-def _iso(day: int) -> str | None:
-    return None if day == NEVER else f"{day // 10_000:04}-{day // 100 % 100:02}-{day % 100:02}"
+def _iso_days(days: Int64 | Float64) -> list[str | None]:
+    """From YYYYMMDD to YYYY-MM-DD, with None for a day that has not come."""
+    texts: dict[int, str | None] = {NEVER: None}
+    for day in set(days.astype(np.int64).tolist()) - {NEVER}:
+        texts[day] = f"{day // 10_000:04}-{day // 100 % 100:02}-{day % 100:02}"
+    return [texts[day] for day in days.tolist()]

@@ -19,48 +19,50 @@ from changedet.detection.alerts.entries import (
     no_entries,
 )
 from changedet.detection.regions.table import RegionTable
-from changedet.workflows.monitor.last_run import Earlier, Register
+from changedet.workflows.monitor.last_run import ALERTS_TABLE, LastRun, Register
 from changedet.workflows.monitor.logbook import Logbook
 from changedet.workflows.monitor.state import LISTED
-
-ALERTS_TABLE = "alerts.csv"
 
 
 @dataclass(frozen=True, eq=False)
 class Published:
-    """The default is that of a new watch.
+    """The alerts as the last run listed them. The default is that of a new watch.
 
     Attributes:
         last_day: Of the last date that was taken in, as YYYYMMDD.
         last_id: The highest id that was ever given.
         merged: The ids that an alert has taken over from others, by its own.
         listed: The last listing. A state of format 1 has none, and nor has one that is lost.
-        landmarks: In its place, one pixel of each alert, by which it can be known again.
+        first_pixels: In its place, one pixel of each alert, by which it can be known again.
     """
 
     last_day: int = 0
     last_id: int = 0
     merged: dict[int, list[int]] = field(default_factory=dict)
     listed: Logbook | None = None
-    landmarks: Entries = field(default_factory=no_entries)
+    first_pixels: Entries = field(default_factory=no_entries)
 
     @classmethod
-    def of(cls, earlier: Earlier, register: Register, grid: Grid) -> "Published":
+    def of(cls, last_run: LastRun, register: Register, grid: Grid) -> "Published":
         """For a state on ``grid``. If the last one had another, all alerts are new."""
-        state, described = earlier.state, earlier.summary.get("scene", {}).get("grid")
-        if not state or not (state.grid == grid if state.grid else described == grid.describe()):
+        state = last_run.state
+        if state and state.grid:
+            is_same_grid = state.grid == grid
+        else:  # The state is lost, but the summary may remain.
+            is_same_grid = last_run.summary.get("scene", {}).get("grid") == grid.describe()
+        if not (state and is_same_grid):
             return cls(last_id=register.last_id)
         last_day = state.dates[-1].day
         if register.has_listing(state.folder):
             listed = Logbook(state.folder / LISTED, grid.shape)
             return cls(last_day, register.last_id, register.merged, listed)
-        landmarks, merged = _read_landmarks(earlier.folder)
-        last_id = int(landmarks["id"].max(initial=register.last_id))
-        return cls(last_day, last_id, merged, landmarks=landmarks)
+        first_pixels, merged = _read_first_pixels(last_run.folder)
+        last_id = int(first_pixels["id"].max(initial=register.last_id))
+        return cls(last_day, last_id, merged, first_pixels=first_pixels)
 
     def compare(self, entries: Entries, block: Box) -> tuple[Entries, dict[str, Bool]]:
         """What each entry of a block was before, and which entries have each kind of news."""
-        earlier = self.listed.read(block) if self.listed else self.landmarks
+        earlier = self.listed.read(block) if self.listed else self.first_pixels
         before = counterparts(entries, earlier, self.last_day)
 
         def is_news(day: str) -> Bool:
@@ -100,7 +102,7 @@ class Published:
         return ids, {id_: sorted(others) for id_, others in merged.items()}
 
 
-def _read_landmarks(folder: Path) -> tuple[Entries, dict[int, list[int]]]:
+def _read_first_pixels(folder: Path) -> tuple[Entries, dict[int, list[int]]]:
     """From the table of alerts, if it is as it was written: a pixel of each, and merged ids."""
     kinds = {name: kind for kind, name in classes.KIND_NAMES.items()}
     try:

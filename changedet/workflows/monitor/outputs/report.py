@@ -1,14 +1,15 @@
-"""The report's pictures of an alert, from the files of the dates around its onset.
+"""The quicklook and the report of a watch.
 
-The state keeps no images. Files on servers are not fetched again for this, so where the dates are
-remote or have been deleted, an alert is shown on the usual level instead.
+The state keeps no images, so the pictures of an alert come from the files of the dates around its
+onset. Where those are on a server or have been deleted, it is shown on the usual level instead.
+Its chart comes from the points that the state keeps.
 """
 
 import contextlib
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 from datetime import datetime
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -17,31 +18,74 @@ from changedet.core.errors import InputError
 from changedet.core.geometry import Box, tiles
 from changedet.core.stack import Stack
 from changedet.detection.alerts.entries import Entries, pixels_of
+from changedet.execution.plan import LEAST_CACHE
 from changedet.io import paths
-from changedet.report.content import Change, CloseUp, Line, Series
+from changedet.io.gdal import gdal_runtime
+from changedet.io.publish.folder import Stage
+from changedet.report.content import Change, CloseUp, Line, Results, Series
 from changedet.report.preview import AlertPreview, step_for
-from changedet.workflows.monitor.files import Files, open_date
+from changedet.report.quicklook import write_monitor_quicklook
+from changedet.report.wording import Summary
+from changedet.workflows.monitor.files import InputFiles, open_date
 from changedet.workflows.monitor.logbook import Logbook
 from changedet.workflows.monitor.matching import match_passes
+from changedet.workflows.monitor.outputs.write import Written, timeline
 from changedet.workflows.monitor.pixels import CHART_DATES, AreaPixels
 from changedet.workflows.monitor.state import State
-from changedet.workflows.outputs.report import Periods, best_close_up, square_around
+from changedet.workflows.outputs.report import Periods, best_close_up, square_around, zone_results
+
+if TYPE_CHECKING:
+    from changedet.io.masks.zones import Zones
 
 _DATES_IN_PERIOD = 6
+"""The most that are averaged for a picture of before or after."""
+_USUAL_SPREADS = 2.0
+"""The usual range in a chart reaches this many standard deviations to either side."""
+_PART = 256
+"""An alert that is too large for its pictures is shown around a square of this side."""
 
-Alert = Mapping[str, Any]
+
+def draw_watch(
+    stage: Stage,
+    state: State,
+    inputs: InputFiles,
+    written: Written,
+    summary: Summary,
+    zones: "Zones | None",
+) -> None:
+    """Write ``quicklook.png``, and with ``--report`` also ``report.html``."""
+    pixels, listing = AreaPixels.of(state), written.listing
+    times = [date.time for date in state.dates]
+    preview = AlertPreview(pixels.shape, pixels.picture(), written.records, times)
+    write_monitor_quicklook(stage.path("quicklook.png"), preview, summary)
+    if not summary["settings"]["report"]:
+        return
+    # This imports matplotlib, which takes a second.
+    from changedet.report.page.layout import write_monitor_report
+
+    close_ups = _CloseUps(state, inputs, preview)
+    changes = []
+    with gdal_runtime(LEAST_CACHE):
+        for alert in summary["regions"]["largest"]:
+            centre = _central_part(listing.entries, alert)
+            box = square_around(Box(**alert["box"]), centre, pixels.shape)
+            entries = listing.entries.read(box)
+            close_up = close_ups.of(alert, box, entries[entries["id"] == alert["id"]])
+            changes.append(Change(alert, close_up, _series(state, pixels, alert, close_up)))
+    results = Results(summary, listing.grid, changes, zone_results(stage, zones), listing.months)
+    write_monitor_report(stage.path("report.html"), results, preview, timeline(state))
 
 
 @dataclass
-class AlertPictures:
+class _CloseUps:
     """Makes the close-ups of a watch, and opens each date at most once for them."""
 
     state: State
-    files: Files
+    files: InputFiles
     preview: AlertPreview
     _opened: dict[int, Stack | None] = field(default_factory=dict)
 
-    def close_up(self, alert: Alert, box: Box, entries: Entries) -> CloseUp:
+    def of(self, alert: Summary, box: Box, entries: Entries) -> CloseUp:
         """``entries`` are the alert's own, within ``box``."""
         changed = np.zeros(box.shape, np.bool_)
         changed[pixels_of(entries, box)] = True
@@ -53,7 +97,7 @@ class AlertPictures:
                 return close_up
         return self._from_state(box, changed, entries)
 
-    def _periods(self, alert: Alert, track: int) -> Periods:
+    def _periods(self, alert: Summary, track: int) -> Periods:
         """The last dates of a track before the onset, and the first ones of the change."""
         before, after = [], []
         for number in self.state.dates_of(track):
@@ -97,27 +141,7 @@ class AlertPictures:
         )
 
 
-USUAL_SPREADS = 2.0
-_PART = 256
-
-
-def alert_changes(
-    pictures: AlertPictures,
-    pixels: AreaPixels,
-    listed: Logbook,
-    alerts: Sequence[Mapping[str, Any]],
-) -> list[Change]:
-    """The summary's largest alerts, each with its pictures and its chart."""
-    changes = []
-    for alert in alerts:
-        box = square_around(Box(**alert["box"]), _central_part(listed, alert), pixels.shape)
-        entries = listed.read(box)
-        close_up = pictures.close_up(alert, box, entries[entries["id"] == alert["id"]])
-        changes.append(Change(alert, close_up, _series(pictures.state, pixels, alert, close_up)))
-    return changes
-
-
-def _central_part(listed: Logbook, alert: Mapping[str, Any]) -> Box:
+def _central_part(listed: Logbook, alert: Summary) -> Box:
     """The square nearest to an alert's centre that holds some of it."""
     box = Box(**alert["box"])
     parts = [part.shifted(box.top, box.left) for part in tiles(box.shape, (_PART, _PART))]
@@ -125,9 +149,7 @@ def _central_part(listed: Logbook, alert: Mapping[str, Any]) -> Box:
     return next(part for part in parts if alert["id"] in listed.read(part)["id"])
 
 
-def _series(
-    state: State, pixels: AreaPixels, alert: Mapping[str, Any], close_up: CloseUp
-) -> Series | None:
+def _series(state: State, pixels: AreaPixels, alert: Summary, close_up: CloseUp) -> Series | None:
     """On the track that shows an alert best. None if the alert holds no chart point."""
     place, inside = pixels.whole.chart_points.pick(pixels.outwards(close_up.box), close_up.changed)
     if not inside.any():
@@ -146,11 +168,12 @@ def _distance(box: Box, row: float, column: float) -> float:
 
 
 def _lines(state: State, pixels: AreaPixels, track: int, place: Box, inside: Bool) -> list[Line]:
+    """A line for each band of a track: the mean of the points of ``place`` that are ``inside``."""
     bands = state.tracks[track].bands
-    times = [state.dates[number - 1].time for number in state.dates_of(track)[-CHART_DATES:]]
+    times = [date.time for date in state.track_dates(track)[-CHART_DATES:]]
     points = pixels.whole.chart(track, len(bands), place)[:, -len(times) :][..., inside]
     values, usual, spread = (_mean(points[name]) for name in ("decibels", "usual", "spread"))
-    low, high = usual - USUAL_SPREADS * spread, usual + USUAL_SPREADS * spread
+    low, high = usual - _USUAL_SPREADS * spread, usual + _USUAL_SPREADS * spread
     return [Line(band, times, values[b], low[b], high[b]) for b, band in enumerate(bands)]
 
 
@@ -161,5 +184,7 @@ def _mean(points: Any) -> Float32:
 
 def _prominence(lines: Sequence[Line]) -> float:
     """How far, in all, the values lie outside their usual range."""
-    values, low, high = np.array([[ln.values, ln.low, ln.high] for ln in lines]).swapaxes(0, 1)
-    return float(np.nansum(np.maximum(np.maximum(values - high, low - values), 0)))
+    by_line = np.array([[line.values, line.low, line.high] for line in lines])
+    values, low, high = by_line.swapaxes(0, 1)
+    outside = np.maximum(values - high, low - values)
+    return float(np.nansum(np.maximum(outside, 0)))

@@ -11,7 +11,6 @@ from changedet.core.notes import Note
 from changedet.io.catalogue.listing import Failure
 from changedet.io.products.names import time_text
 from changedet.workflows.monitor.fixed import FIXED, digest_of
-from changedet.workflows.monitor.last_run import Register
 from changedet.workflows.monitor.schedule import Schedule, order_of
 from changedet.workflows.monitor.state import State
 from changedet.workflows.monitor.tally import totals
@@ -25,18 +24,14 @@ NEWS = ("provisional", "confirmed", "ended")
 _NOT_IN_OUTPUTS = (*FIXED, "dates", "looks", "forget", "strict")
 
 
-def describe(
-    call: Call,
-    state: State,
-    plan: Schedule,
-    register: Register,
-    notes: Iterable[Note],
-    written: Written,
+def describe_watch(
+    call: Call, state: State, schedule: Schedule, notes: Iterable[Note], written: Written
 ) -> dict[str, Any]:
-    assert state.grid is not None
+    """The summary of a run that has taken its dates in and written its outputs."""
+    listing = written.listing
     summary = _describe_call(call, notes)
     summary["scene"] = {
-        "grid": state.grid.describe(),
+        "grid": listing.grid.describe(),
         "dates": len(state.dates),
         "first": time_text(state.dates[0].time),
         "last": time_text(state.dates[-1].time),
@@ -50,27 +45,35 @@ def describe(
         }
         for at, track in enumerate(state.tracks)
     ]
-    summary["withdrawn"] = sorted(register.withdrawn)
+    summary["withdrawn"] = sorted(schedule.register.withdrawn)
     summary["status"] = totals(written.counts, *STATUSES)
-    summary["alerts"] = written.listing.counts()
-    summary["monthly"] = written.listing.months()
+    summary["alerts"] = listing.counts()
+    summary["monthly"] = listing.months
+    summary["new"] = {
+        "dates": _added_dates(state, schedule),
+        "redone_dates": len(schedule.again),
+        **totals(listing.news, *NEWS),
+    }
+    if call.settings.lists_regions:
+        summary["regions"] = {"count": listing.ids.size, "largest": listing.largest()}
+        summary["new"]["alerts"] = listing.largest(listing.is_new)
+        summary["new"]["grown_alerts"] = listing.largest(listing.has_grown)
+    if written.confusion:
+        summary["evaluation"] = written.confusion.describe()
+    return summary | _failed(schedule.failures)
 
-    kept = len(plan.start.dates) if plan.start else 0
+
+def _added_dates(state: State, schedule: Schedule) -> list[str]:
+    """The times of the dates that this run took in for the first time."""
+    kept = len(schedule.start.dates) if schedule.start else 0
     # By day, since a date that is done again may have gained its time of day.
-    again = Counter(order_of(found)[0].date() for found in plan.again)
+    again = Counter(order_of(found)[0].date() for found in schedule.again)
     added = []
     for date in state.dates[kept:]:
         again[date.time.date()] -= 1
         if again[date.time.date()] < 0:
             added.append(time_text(date.time))
-    summary["new"] = {"dates": added, "redone_dates": len(plan.again)}
-    summary["new"] |= totals(written.listing.news, *NEWS)
-    if written.regions:
-        summary["regions"] = written.regions
-        summary["new"] |= {"alerts": written.new_alerts, "grown_alerts": written.grown_alerts}
-    if written.confusion:
-        summary["evaluation"] = written.confusion.describe()
-    return summary | _failed(plan.failures)
+    return added
 
 
 def describe_idle(last: Mapping[str, Any], failures: Iterable[Failure]) -> dict[str, Any]:
