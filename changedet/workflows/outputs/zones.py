@@ -25,7 +25,6 @@ from changedet.detection import classes
 from changedet.detection.regions.pieces import ReadClasses
 from changedet.execution.pool import Pool
 from changedet.io.tables import write_rows
-from changedet.io.vector.shapes import Shapes
 
 if TYPE_CHECKING:
     from changedet.io.masks.zones import Zones
