@@ -62,11 +62,11 @@ def _closing_lines(summary: dict[str, Any], output: str) -> Iterator[str]:
 
 def _mask_lines(summary: dict[str, Any]) -> Iterator[str]:
     from changedet.detection.classes import KIND_NAMES
-    from changedet.report.wording import evidence_lines, headline, history_lines
+    from changedet.report.wording import evidence_lines, headline, history_lines, is_flood
 
     pixels = summary["pixels"]
     yield headline(summary)
-    if pixels["changed"]:
+    if pixels["changed"] and not is_flood(summary):
         kinds = [f"{pixels[kind]:,} {kind}" for kind in KIND_NAMES.values() if pixels[kind]]
         yield f"Pixels by kind: {', '.join(kinds)}"
     yield from history_lines(summary)

@@ -48,6 +48,8 @@ def _closing_lines(summary: dict[str, Any], output: str) -> Iterator[str]:
     if wording.has_judged(summary):
         yield wording.headline(summary)
         yield from filter(None, [wording.standing(summary)])
+    elif not any(wording.waiting(summary)):
+        yield "The baseline is complete, so the next date will be judged"
     scores = summary.get("evaluation", {})
     if scores.get("kappa") is not None:
         yield f"Against the truth: kappa {scores['kappa']:.3f}, F1 {scores['f1']:.3f}"

@@ -8,6 +8,7 @@ from changedet.cli.options import command_with, declared_options, output_option
 from changedet.cli.terminal import say
 from changedet.models.simulator.settings import Simulation
 from changedet.workflows.options import commands
+from changedet.workflows.options.settings import Settings
 
 
 @command_with(
@@ -40,5 +41,9 @@ def _next_command(output: str, summary: dict[str, Any]) -> str:
 
     made, images = summary["settings"], summary["images"]
     if made["start"] and made["onset"] > 1 and made["units"] != "coherence":
-        return f"monitor {path('sim_')}*.tif --baseline {made['onset']}"
+        if made["dates"] - made["onset"] >= Settings.confirm:
+            return f"monitor {path('sim_')}*.tif --baseline {made['onset']}"
+        # A watch would confirm nothing with so few later dates.
+        event = images[made["onset"]].removeprefix("sim_").removesuffix(".tif")
+        return f"detect {path('sim_')}*.tif --event {event} --truth {path('truth.tif')}"
     return f"detect {' '.join(map(path, images))} --truth {path('truth.tif')}"

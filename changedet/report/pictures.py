@@ -16,6 +16,7 @@ from changedet.detection.alerts.record import latest, status_of
 from changedet.detection.classes import KIND_NAMES
 from changedet.report.colours import KIND_COLOURS, STATUS_KEY, to_rgba
 from changedet.report.preview import AlertPreview, Preview
+from changedet.report.wording import Summary, kind_name
 
 NODATA_COLOUR = "#dcd6c8"
 _BACKGROUND = "#f1f3f5"
@@ -109,12 +110,16 @@ def evidence_pictures(preview: Preview) -> list[Picture]:
     return [Picture(title, s.paint(values), s) for title, values, s in maps if values is not None]
 
 
-def mask_pictures(preview: Preview, see_through: bool = False) -> list[Picture]:
+def mask_pictures(preview: Preview, summary: Summary, see_through: bool = False) -> list[Picture]:
     """The kinds of change and the errors. Unchanged ground is pale, or left out of an overlay."""
     found = []
     if preview.kind is not None:
         # The legend names only the kinds that there are.
-        kinds = {kind: name for kind, name in _KINDS.items() if kind in preview.kind}
+        kinds = {
+            kind: (kind_name(name, summary), colour)
+            for kind, (name, colour) in _KINDS.items()
+            if kind in preview.kind
+        }
         found.append(class_picture("Change", preview.kind, kinds, see_through))
     if preview.change is not None and preview.truth is not None:
         found.append(truth_picture(preview.change, preview.truth, see_through))

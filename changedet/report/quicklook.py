@@ -34,10 +34,15 @@ _FONTS = {"title": ("-Bold", 19), "heading": ("", 16), "subtitle": ("", 14), "la
 def write_detect_quicklook(path: FilePath, preview: Preview, summary: Summary) -> None:
     """The dates, the evidence and the mask."""
     dates = pictures.date_pictures(preview, wording.date_captions(summary))
-    masks = pictures.mask_pictures(preview)
+    masks = pictures.mask_pictures(preview, summary)
     # One map of evidence, and a second where an odd number of panels would leave a gap.
     count = 1 if (len(dates) + len(masks)) % 2 else 2
-    panels = dates + pictures.evidence_pictures(preview)[:count] + masks
+    evidence = pictures.evidence_pictures(preview)
+    decided_by = (summary.get("decision") or {}).get("decided_by", {})
+    if [name for name, pixels in decided_by.items() if pixels] == ["brightness"]:
+        # The correlation then shows only noise.
+        evidence.sort(key=lambda picture: picture.title != "Brightness ratio")
+    panels = dates + evidence[:count] + masks
     title, subtitle = wording.headline(summary), wording.method_line(summary)
     write_sheet(path, title, subtitle, panels, preview.shape, pixel_width(summary))
 

@@ -92,7 +92,8 @@ def headline(summary: Summary) -> str:
     changed, valid = summary["pixels"]["changed"], summary["pixels"]["valid"]
     if not changed:
         return f"No change found in {valid:,} pixels"
-    found = f"{changed:,} of {valid:,} pixels changed ({percent(changed / valid)})"
+    verb = "flooded" if is_flood(summary) else "changed"
+    found = f"{changed:,} of {valid:,} pixels {verb} ({percent(changed / valid)})"
     size = summary["changed_area_m2"]
     return found if size is None else f"{found}, {area(size)}"
 

@@ -20,7 +20,7 @@ from changedet.report.wording import date_captions
 SUMMARY = {
     "pixels": {"valid": 9, "changed": 3},
     "changed_area_m2": None,
-    "settings": {"estimator": "ple", "window": 5},
+    "settings": {"estimator": "ple", "window": 5, "kind": []},
     "scene": {
         "grid": {"rows": 3, "columns": 3},
         "dates": 3,

@@ -18,7 +18,6 @@ from changedet.report.preview import AlertPreview, Preview
 from changedet.report.wording import Summary, number
 
 _REGION_COLUMNS: Columns = {
-    "Kind": lambda region: region["kind"],
     "Began": lambda region: region.get("onset", wording.MISSING),
     # The ratio averages all the later dates, and so understates a change that began late.
     "Change (dB)": lambda r: number(r.get("magnitude_db", r["mean_ratio_db"]), "+z.1f"),
@@ -47,6 +46,7 @@ def write_detect_report(
     summary, changes = results.summary, results.changes
     method = [*wording.history_lines(summary), wording.method_line(summary)]
     method += wording.evidence_lines(summary)
+    columns: Columns = {"Kind": lambda region: wording.kind_name(region["kind"], summary)}
     _write(
         path,
         summary,
@@ -56,7 +56,7 @@ def write_detect_report(
         viewer(date_layers(preview, summary), results.grid, summary, changes, results.zones),
         zones_section(results.zones, "Flooded" if wording.is_flood(summary) else "Changed"),
         sections.months_section(results.months, "changed"),
-        changes_section("Region", changes, summary, _REGION_COLUMNS, _hint(changes)),
+        changes_section("Region", changes, summary, {**columns, **_REGION_COLUMNS}, _hint(changes)),
         sections.accuracy_section(summary, curves),
         section(
             "How it was decided",

@@ -4,7 +4,7 @@ import base64
 import json
 import zlib
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from xml.etree.ElementTree import Element
 
 import numpy as np
@@ -18,7 +18,7 @@ from changedet.report.page import map_marks
 from changedet.report.page.markup import Content, image, key, swatches, tag
 from changedet.report.pictures import NODATA_COLOUR, Picture, pixel_width, scale_bar
 from changedet.report.preview import AlertPreview, Preview, step_for
-from changedet.report.wording import Summary, date_captions, kind_name
+from changedet.report.wording import Summary, date_captions
 
 _THINNEST = 1 / 12
 _NAMED_ZONES = 12
@@ -75,7 +75,7 @@ def viewer(
 def date_layers(preview: Preview, summary: Summary) -> Layers:
     """A slider between the dates, under a choice of the mask and the maps of evidence."""
     before, *after = pictures.date_pictures(preview, date_captions(summary))
-    overlays = pictures.evidence_pictures(preview) + pictures.mask_pictures(preview, True)
+    overlays = pictures.evidence_pictures(preview) + pictures.mask_pictures(preview, summary, True)
     shown = "Change" if preview.kind is not None else overlays[0].title
 
     layers = [image(before, "img")]
@@ -88,9 +88,6 @@ def date_layers(preview: Preview, summary: Summary) -> Layers:
         _choice("Overlay", "overlay", ["None", *(overlay.title for overlay in overlays)], shown)
     ]
     for overlay in overlays:
-        if overlay.title == "Change":
-            legend = {kind_name(name, summary): c for name, c in overlay.legend.items()}
-            overlay = replace(overlay, legend=legend)
         layers.append(_switched(image(overlay, "img.overlay"), "overlay", overlay.title, shown))
         controls.append(_switched(key(overlay), "overlay", overlay.title, shown))
     layers.append(tag("span.divider"))

@@ -20,6 +20,7 @@ from changedet.io.masks.labels import Labels
 from changedet.io.products.names import time_text
 from changedet.io.remote.failures import is_outage
 from changedet.io.terrain import Terrain
+from changedet.report.wording import counted
 from changedet.workflows.engine.workspace import block_bytes
 from changedet.workflows.inputs import open_dem, open_mask, open_truth
 from changedet.workflows.monitor.checks import Checked, check_date
@@ -192,7 +193,9 @@ class Follower:
         taken = self.state.dates[-1]
         role = "skipped" if checked.is_unusable else taken.role
         self.state.dates[-1] = replace(taken, role=role, traits=checked.traits)
-        return f"{taken.counts['flagged_pixels']:,} pixels flagged" if role == "judged" else role
+        if role != "judged":
+            return role
+        return f"{counted(taken.counts['flagged_pixels'], 'pixel')} flagged"
 
     def _awaits_file(self, checkpoint: State) -> bool:
         """Whether an unreadable file belongs among the dates that have come since."""
