@@ -1,4 +1,4 @@
-"""Each recipe of the manual on real scenes, from the images to the files that are handed over.
+"""Each job of the manual on real scenes, from the images to the files that are handed over.
 
 Usage: python -m benchmarks.recipes [FOLDER]
 It needs ../shared/data. The results are kept if a folder is given, to look at the reports.

@@ -160,7 +160,7 @@ def test_a_full_disk_leaves_the_folder_as_it_was(whole, after_six, monkeypatch):
 
 def test_the_manuals_script_sends_each_notice_once(whole, tmp_path):
     """Its first line runs monitor. Here, ``mail`` is a function that fails on one night."""
-    manual = (ROOT / "docs/monitor.md").read_text()
+    manual = (ROOT / "docs/forest.md").read_text()
     script = re.search(r"```bash\n(.*?)```", manual, re.DOTALL)[1]
     mailing = script[script.index("touch ") :]
 
