@@ -16,6 +16,7 @@ import numpy as np
 
 from changedet.core.arrays import Bool, Float32, Model
 from changedet.core.jit.decorators import inlined, kernel
+from changedet.core.jit.logarithm import log
 from changedet.detection.cells import CELL, expand, quotient, summarise
 from changedet.detection.parameters import TRACKING_SMOOTHING, Parameters
 from changedet.estimators.ratio import local_amplitude, mean_of_valid
@@ -37,7 +38,8 @@ OWN_FACTOR = 1.5
 UNCHECKED_DB = 0.5
 """A change is at most this many times the pixel's own move, or else no more than noise."""
 
-_NEPERS_PER_DB = np.float32(math.log(10) / 10)
+_DB_PER_NEPER = np.float32(10 / math.log(10))
+_LEAST_POWER, _MOST_POWER = np.float32(10 ** (LOWEST_DB / 10)), np.float32(10 ** (HIGHEST_DB / 10))
 
 
 @dataclass(frozen=True)
@@ -128,12 +130,12 @@ def to_decibels(power: Float32, model: Model) -> Float32:
     All dates are taken to have one look, so multilooked ones read up to 1 dB high. That cancels in
     a change.
     """
-    amplitude = np.stack([local_amplitude(band[None], [1.0], model) for band in power])
-    if model == "counts":
-        amplitude = np.sqrt(amplitude**2 + np.float32(0.5))  # Half a count keeps zeros in range.
-    decibels: Float32 = np.log(np.maximum(amplitude, np.float32(1e-30)))
-    decibels *= 2 / _NEPERS_PER_DB
-    return np.clip(decibels, LOWEST_DB, HIGHEST_DB, out=decibels)
+    decibels = np.empty(power.shape, np.float32)
+    # Half a count keeps zeros in range.
+    added = np.float32(0.5 if model == "counts" else 0)
+    for band, out in zip(power, decibels, strict=True):
+        _in_decibels(local_amplitude(band[None], [1.0], model).ravel(), added, out.ravel())
+    return decibels
 
 
 def precision_of(later_dates: Float32, earlier_dates: Float32) -> Float32:
@@ -281,6 +283,14 @@ def _over_floor(height: np.float32) -> np.float32:
     knee = np.float32(KNEE_DB)
     bent = min(max(height + knee, np.float32(0)), knee + knee)
     return bent * bent / (np.float32(4) * knee) + max(height - knee, np.float32(0))
+
+
+@kernel
+def _in_decibels(amplitude: Float32, added_power: np.float32, out: Float32) -> None:
+    for index in range(len(out)):
+        power = amplitude[index] * amplitude[index] + added_power
+        bounded = min(max(power, _LEAST_POWER), _MOST_POWER)
+        out[index] = power if math.isnan(power) else _DB_PER_NEPER * log(bounded)
 
 
 @kernel

@@ -13,6 +13,8 @@ The first two are a *reference* map. All values are in Fisher's z, and maps are 
 import numpy as np
 
 from changedet.core.arrays import Bool, Float32
+from changedet.core.jit.decorators import kernel
+from changedet.core.jit.logarithm import log
 from changedet.detection.cells import (
     Maps,
     expand,
@@ -36,9 +38,8 @@ def fisher_z(r: Float32) -> Float32:
     >>> fisher_z(np.float32([0, 0.1, 0.7, 1])).round(2)
     array([0.  , 0.1 , 0.85, 2.03], dtype=float32)
     """
-    softened = r * np.float32(SOFTENING)
-    z: Float32 = np.log((1 + softened) / (1 - softened))
-    z *= np.float32(0.5 / SOFTENING)
+    z = np.empty(r.shape, np.float32)
+    _fisher_z(r.astype(np.float32, copy=False).ravel(), z.ravel())
     return z
 
 
@@ -162,3 +163,11 @@ def _speckle_is_renewed(
     expected_growth = (1 - np.tanh(near)) / np.maximum(1 - np.tanh(usual), 1e-3)
     growth = difference / np.maximum(first_date, 1)
     return np.asarray(growth > np.maximum(expected_growth**0.3, 1.1))
+
+
+@kernel
+def _fisher_z(r: Float32, z: Float32) -> None:
+    one = np.float32(1)
+    for index in range(len(z)):
+        softened = r[index] * np.float32(SOFTENING)
+        z[index] = np.float32(0.5 / SOFTENING) * log((one + softened) / (one - softened))

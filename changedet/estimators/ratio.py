@@ -8,12 +8,12 @@ see Rignot and van Zyl, IEEE TGRS 31, 896-906, 1993.
 
 import math
 from collections.abc import Sequence
-from itertools import permutations
 
 import numpy as np
 
 from changedet.core.arrays import Float32, Float64, Model
 from changedet.core.jit.decorators import kernel
+from changedet.core.jit.logarithm import log
 from changedet.estimators.smoothing import local_mean, weighted_sum
 
 MAX_RATIO_DB = 60.0
@@ -38,13 +38,15 @@ def window_ratio(images: Float32, looks: Sequence[float], window: int) -> Float3
     >>> window_ratio(images, (1, 1), 3).round(3)
     array([[10., 10.]], dtype=float32)
     """
-    box, shares = np.full(window, 1 / window, np.float32), _shares(looks[1:])
-    later = _blend(images[1:], shares, shares)
-    before, after = (weighted_sum(a + 0 * b, box) for a, b in permutations((images[0], later)))
-    with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
-        ratio: Float32 = np.log(after / before) * np.float32(10 / math.log(10))
-    ratio[after == before] = 0
-    return np.clip(ratio, -MAX_RATIO_DB, MAX_RATIO_DB, out=ratio)
+    box = np.full(window, 1 / window, np.float32)
+    shares = _shares(looks[1:])
+    reference, later = images[0], _blend(images[1:], shares, shares)
+    # Each side takes on the gaps of the other.
+    before = weighted_sum(reference + 0 * later, box)
+    after = weighted_sum(later + 0 * reference, box)
+    ratio = np.empty_like(before)
+    _ratio_in_decibels(before.ravel(), after.ravel(), ratio.ravel())
+    return ratio
 
 
 def local_amplitude(images: Float32, looks: Sequence[float], model: Model) -> Float32:
@@ -99,6 +101,16 @@ def _sum_dates(
                 present[column] += zero if math.isnan(value) else part
         for column in range(len(total)):
             total[column] /= present[column]
+
+
+@kernel
+def _ratio_in_decibels(before: Float32, after: Float32, out: Float32) -> None:
+    most = np.float32(10 ** (MAX_RATIO_DB / 10 + 1))
+    limit = np.float32(MAX_RATIO_DB)
+    for index in range(len(out)):
+        ratio = np.float32(1) if after[index] == before[index] else after[index] / before[index]
+        decibels = np.float32(10 / math.log(10)) * log(min(ratio, most))
+        out[index] = ratio if math.isnan(ratio) else min(max(decibels, -limit), limit)
 
 
 def _mean_amplitude(looks: float) -> float:

@@ -16,6 +16,7 @@ from numpy.typing import NDArray
 
 from changedet.core.arrays import Bool, Float32
 from changedet.core.jit.decorators import inlined, kernel
+from changedet.core.jit.lanes import WIDTH, Lanes, get, put
 
 
 def reach(sigma: float) -> int:
@@ -57,11 +58,13 @@ def weighted_sum(image: Float32, taps: Float32, exponent: float = 0) -> Float32:
     It is divided by the sum of their weights to an ``exponent`` of 0, 0.5 or 1.
     """
     image = np.ascontiguousarray(image, np.float32)
-    width = image.shape[1] + len(taps) - 1
-    recent, lines = np.zeros((2, len(taps), width), np.float32), np.ones((2, width), np.float32)
-    out = np.empty_like(image)
-    _sum_rows(image, taps, float(exponent), recent, lines, out)
-    return out
+    # Room for the taps on both sides, and for whole vectors.
+    width = WIDTH * (math.ceil((image.shape[1] + len(taps)) / WIDTH) + 1)
+    rings = np.zeros((2, len(taps), width), np.float32)
+    lines = np.zeros((3, width), np.float32)
+    out = np.empty(image.size + WIDTH, np.float32)
+    _sum_rows(image, taps, float(exponent), rings, lines, out)
+    return out[: image.size].reshape(image.shape)
 
 
 def dilate(mask: Bool, steps: int, within: Bool | None = None) -> Bool:
@@ -103,58 +106,77 @@ def _gaussian(sigma: float) -> Float32:
 
 @kernel
 def _sum_rows(
-    image: Float32, taps: Float32, exponent: float, recent: Float32, lines: Float32, out: Float32
+    image: Float32, taps: Float32, exponent: float, rings: Float32, lines: Float32, out: Float32
 ) -> None:
-    """``recent`` is a ring of the last rows: their values, and 1 where those are valid."""
+    """``rings`` hold the last rows: their values with 0 for NaN, and 1 where those are valid.
+
+    ``out`` is flat, so the last vector of a row runs over into the next, which is written later.
+    """
     rows, columns = image.shape
-    radius, zero, one = len(taps) // 2, np.float32(0), np.float32(1)
-    line, divisor = lines[0], lines[1, :columns]
+    count, radius = len(taps), len(taps) // 2
+    values, valid = rings[0], rings[1]
+    padded, weights, scale = lines[0], lines[1], lines[2]
+    zero, one = np.float32(0), np.float32(1)
+    for column in range(len(scale)):
+        scale[column] = one
+
     last_gap = -1
     for row in range(-radius, rows):
-        ahead, gaps, inside = row + radius, np.int32(0), row + radius < rows
-        source = image[min(ahead, rows - 1)]
-        values, valid = recent[0, ahead % len(taps), radius:], recent[1, ahead % len(taps), radius:]
+        ahead = row + radius
+        slot, source, is_inside = ahead % count, min(ahead, rows - 1), ahead < rows
+        gaps = np.int32(0)
         for column in range(columns):
-            known = inside & (not math.isnan(source[column]))
-            values[column], valid[column] = (
-                source[column] if known else zero,
-                one if known else zero,
-            )
-            gaps |= np.int32(not known)
+            is_known = is_inside & (not math.isnan(image[source, column]))
+            values[slot, column] = image[source, column] if is_known else zero
+            gaps |= np.int32(not is_known)
         last_gap = ahead if gaps else last_gap
+
+        # Far from gaps, the weights are those of the row above.
+        weights_change = exponent > 0 and last_gap >= ahead - count
+        for column in range(columns if weights_change else 0):
+            is_known = is_inside & (not math.isnan(image[source, column]))
+            valid[slot, column] = one if is_known else zero
         if row < 0:
             continue
-        # Far from gaps, the weights are those of the row above.
-        if exponent > 0 and last_gap >= row - radius - 1:
-            _convolve(recent[1], row, taps, line, divisor)
-            for column in range(columns if exponent < 1 else 0):
-                divisor[column] = np.sqrt(divisor[column])
-        total, own = out[row], image[row]
-        _convolve(recent[0], row, taps, line, total)
-        for column in range(columns):
-            scaled = total[column] / divisor[column]
-            total[column] = own[column] if math.isnan(own[column]) else scaled
+        if weights_change:
+            _sum_down(valid, row % count, columns, taps, padded)
+            for column in range(0, columns, WIDTH):
+                put(weights, column, _sum_along(padded, column, taps))
+            for column in range(columns):
+                scale[column] = one / (weights[column] if exponent == 1 else np.sqrt(weights[column]))
+
+        _sum_down(values, row % count, columns, taps, padded)
+        start = np.uint64(row * columns)
+        for column in range(0, columns, WIDTH):
+            total = _sum_along(padded, column, taps)
+            put(out, row * columns + column, total * get(scale, column))
+        for column in range(columns if last_gap >= row else 0):
+            if math.isnan(image[row, column]):
+                out[start + np.uint64(column)] = image[row, column]
 
 
 @inlined
-def _convolve(ring: Float32, row: int, taps: Float32, line: Float32, out: Float32) -> None:
-    """Down the columns into a padded line, then along it."""
+def _sum_down(ring: Float32, centre: int, columns: int, taps: Float32, padded: Float32) -> None:
+    """Down the columns of a ring of rows, into a line that has zeros on both sides."""
     count, radius = len(taps), len(taps) // 2
-    _scale(ring[row % count], taps[radius], line)
-    for lag in range(1, radius + 1):
-        _add_pair(ring[(row - lag) % count], ring[(row + lag) % count], taps[radius + lag], line)
-    _scale(line[radius:], taps[radius], out)
-    for lag in range(1, radius + 1):
-        _add_pair(line[radius - lag :], line[radius + lag :], taps[radius + lag], out)
+    for column in range(0, columns, WIDTH):
+        total = taps[radius] * get(ring, (centre, column))
+        above = below = centre
+        for lag in range(radius):
+            above = above - 1 if above > 0 else count - 1
+            below = below + 1 if below < count - 1 else 0
+            pair = get(ring, (above, column)) + get(ring, (below, column))
+            total += taps[np.uint64(radius + lag + 1)] * pair
+        put(padded, radius + column, total)
 
 
 @inlined
-def _scale(values: Float32, tap: np.float32, out: Float32) -> None:
-    for index in range(len(out)):
-        out[index] = tap * values[index]
-
-
-@inlined
-def _add_pair(first: Float32, second: Float32, tap: np.float32, total: Float32) -> None:
-    for index in range(len(total)):
-        total[index] += tap * (first[index] + second[index])
+def _sum_along(padded: Float32, column: int, taps: Float32) -> Lanes:
+    """Along that line, for the ``WIDTH`` pixels from ``column`` on."""
+    radius = len(taps) // 2
+    middle = radius + column
+    total = taps[radius] * get(padded, middle)
+    for lag in range(radius):
+        pair = get(padded, middle - lag - 1) + get(padded, middle + lag + 1)
+        total += taps[np.uint64(radius + lag + 1)] * pair
+    return total
