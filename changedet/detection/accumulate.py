@@ -8,13 +8,15 @@ clearing of 2 dB comes to stand out.
 """
 
 import math
-from dataclasses import dataclass
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from changedet.core.arrays import Bool, Float32
-from changedet.core.jit.decorators import kernel
+from changedet.core.geometry import Shape
+from changedet.core.jit.decorators import inlined, kernel
+from changedet.core.jit.lanes import WIDTH, Lanes, at_least, at_most, get, like, put, sqrt, where
 from changedet.detection.baseline import Departure, precision_of
 from changedet.detection.parameters import Parameters
 
@@ -25,8 +27,7 @@ DOUBT_SIGMAS = 2.0
 MOST_DATES = 250
 
 
-@dataclass(frozen=True)
-class Accumulator:
+class Accumulator(NamedTuple):
     """Each pixel's run. The dates of all tracks add to it.
 
     Attributes:
@@ -43,34 +44,19 @@ class Accumulator:
     level_dates: Float32
     onset: NDArray[np.uint16]
 
-    def where(self, chosen: Bool, other: "Accumulator") -> "Accumulator":
-        """These runs at the ``(rows, cols)`` pixels that are chosen, and the other's elsewhere."""
-        if not chosen.any():
-            return other
-        pairs = zip(vars(self).values(), vars(other).values(), strict=True)
-        return Accumulator(*(np.where(chosen, own, theirs) for own, theirs in pairs))
-
-    @property
-    def size(self) -> Float32:
-        """Of each run's smoothed change, in dB."""
-        return np.sqrt(inner_product(self.smoothed, self.smoothed))
-
-    @property
-    def precision(self) -> Float32:
-        """How many times less speckle each run has than a pair."""
-        return precision_of(self.dates, self.level_dates)
-
     @property
     def strength(self) -> Float32:
         """The size of each run in dB, as that of a pair which is equally far from chance."""
-        return self.size * self.precision
+        size = np.sqrt(inner_product(self.smoothed, self.smoothed))
+        return np.multiply(size, precision_of(self.dates, self.level_dates), out=size)
 
 
 def inner_product(first: Float32, second: Float32) -> Float32:
     """Of two ``(channels, rows, cols)`` changes. What is not known counts as 0."""
-    product = np.zeros(first.shape[1:], np.float32)
-    _add_products(np.ascontiguousarray(first), np.ascontiguousarray(second), product)
-    return product
+    first_flat, second_flat = _flat(first), _flat(second)
+    product = np.empty(first_flat.shape[-1], np.float32)
+    _inner_product(first_flat, second_flat, product)
+    return _shaped(product, first.shape[1:])
 
 
 def run_of(departure: Departure, level_dates: Float32, number: int) -> Accumulator:
@@ -97,28 +83,14 @@ def accumulate(
         parameters: The engine's constants.
         fixed_onset: Never begin again. An onset that the data choose upsets a false-alarm rate.
     """
-    dates = np.minimum(run.dates + latest.dates, np.float32(MOST_DATES))
-    rate = latest.dates / np.maximum(dates, 1)
-    goes_on = run.dates > 0
-    if not fixed_onset:
-        extended = _with_date(run.smoothed, latest.smoothed, rate)
-        allowance = np.float32(parameters.least_db / 2)
-        size = run.size
-        holds = (size > allowance) & (inner_product(extended, run.smoothed) > allowance * size)
-        # A sudden change must not be diluted by a run that chance began just before it.
-        alone = inner_product(latest.smoothed, latest.smoothed)
-        together = dates * inner_product(extended, extended)
-        goes_on &= holds & (alone <= together + spread**2)
+    earlier, date = (Accumulator._make(map(_flat, each)) for each in (run, latest))
+    flat = Accumulator._make(map(np.empty_like, earlier))
+    allowance = np.float32(parameters.least_db / 2)
+    _add_date(earlier, date, _flat(spread), allowance, fixed_onset, flat)
 
-    begins = ~goes_on & (latest.dates > 0)
-    rate = np.maximum(rate, begins)
-    return Accumulator(
-        change=_with_date(run.change, latest.change, rate),
-        smoothed=_with_date(run.smoothed, latest.smoothed, rate),
-        dates=dates + begins * (1 - dates),
-        level_dates=run.level_dates + rate * (latest.level_dates - run.level_dates),
-        onset=np.maximum(run.onset, begins * latest.onset),
-    )
+    runs = Accumulator._make(_shaped(values, spread.shape) for values in flat)
+    np.maximum(run.onset, (runs.dates == 1) * latest.onset, out=runs.onset)
+    return runs
 
 
 def strongest(
@@ -129,7 +101,14 @@ def strongest(
     So a flood that has drained by the last date is still found.
     """
     clear = np.float32(parameters.outlier_sigmas + 1) * spread
-    return earlier.where(earlier.strength > np.maximum(run.strength, clear), run)
+    strength = earlier.strength
+    is_kept = (strength > clear) & (strength > run.strength)
+    if not is_kept.any():
+        return run
+    merged = Accumulator._make(values.copy() for values in run)
+    for values, kept in zip(merged, earlier, strict=True):
+        np.copyto(values, kept, where=is_kept)
+    return merged
 
 
 def supports(departure: Departure, run: Accumulator) -> Bool:
@@ -147,29 +126,85 @@ def trust_of(run: Accumulator, spread: Float32) -> Float32:
     return np.asarray(1 / (1 + squared * squared))
 
 
-def _with_date(mean: Float32, values: Float32, rate: Float32) -> Float32:
-    """A running mean of ``(channels, rows, cols)``, which a ``rate`` of 1 begins anew."""
-    updated = mean.copy()
-    _update_mean(updated, np.ascontiguousarray(values), rate)
-    return updated
+def _flat(maps: NDArray[Any]) -> NDArray[Any]:
+    """``(..., rows, cols)`` as ``(..., pixels)``, filled up to whole vectors for the kernels."""
+    flat = np.ascontiguousarray(maps).reshape(*maps.shape[:-2], -1)
+    if lacking := -flat.shape[-1] % WIDTH:
+        flat = np.concatenate([flat, np.zeros((*flat.shape[:-1], lacking), flat.dtype)], axis=-1)
+    return flat
+
+
+def _shaped(flat: NDArray[Any], shape: Shape) -> NDArray[Any]:
+    """The inverse of ``_flat``."""
+    return flat[..., : math.prod(shape)].reshape(*flat.shape[:-1], *shape)
 
 
 @kernel
-def _update_mean(mean: Float32, values: Float32, rate: Float32) -> None:
-    for channel in range(mean.shape[0]):
-        for row in range(mean.shape[1]):
-            for column in range(mean.shape[2]):
-                old, new = mean[channel, row, column], values[channel, row, column]
-                share = rate[row, column]
-                moved = old if math.isnan(new) else old + share * (new - old)
-                mean[channel, row, column] = new if math.isnan(old) | (share == 1) else moved
+def _add_date(
+    run: Accumulator,
+    latest: Accumulator,
+    spread: Float32,
+    allowance: np.float32,
+    fixed_onset: bool,
+    out: Accumulator,
+) -> None:
+    """All of ``accumulate`` but the onset, on flat maps."""
+    for pixel in range(0, len(spread), WIDTH):
+        earlier_dates, seen = get(run.dates, pixel), get(latest.dates, pixel)
+        dates = at_most(earlier_dates + seen, MOST_DATES)
+        rate = seen / at_least(dates, 1)
+
+        goes_on = earlier_dates > 0
+        if not fixed_onset:
+            run_square = agreement = extended_square = date_square = like(rate, 0)
+            for channel in range(len(run.smoothed)):
+                old = get(run.smoothed, (channel, pixel))
+                new = get(latest.smoothed, (channel, pixel))
+                extended = _running_mean(old, new, rate)
+                run_square += _product(channel, old, old)
+                agreement += _product(channel, extended, old)
+                extended_square += _product(channel, extended, extended)
+                date_square += _product(channel, new, new)
+            size = sqrt(run_square)
+            goes_on &= (size > allowance) & (agreement > allowance * size)
+            # A sudden change must not be diluted by a run that chance began just before it.
+            chance = get(spread, pixel)
+            goes_on &= date_square <= dates * extended_square + chance * chance
+
+        begins = ~goes_on & (seen > 0)
+        rate = where(begins, 1, rate)
+        put(out.dates, pixel, where(begins, 1, dates))
+        old, new = get(run.level_dates, pixel), get(latest.level_dates, pixel)
+        put(out.level_dates, pixel, _running_mean(old, new, rate))
+        for channel in range(len(run.smoothed)):
+            at = (channel, pixel)
+            put(out.change, at, _running_mean(get(run.change, at), get(latest.change, at), rate))
+            old, new = get(run.smoothed, at), get(latest.smoothed, at)
+            put(out.smoothed, at, _running_mean(old, new, rate))
 
 
 @kernel
-def _add_products(first: Float32, second: Float32, total: Float32) -> None:
-    for channel in range(first.shape[0]):
-        weight = np.float32(CONTRAST_WEIGHT if channel else 1)
-        for row in range(first.shape[1]):
-            for column in range(first.shape[2]):
-                product = weight * first[channel, row, column] * second[channel, row, column]
-                total[row, column] += np.float32(0) if math.isnan(product) else product
+def _inner_product(first: Float32, second: Float32, out: Float32) -> None:
+    for pixel in range(0, len(out), WIDTH):
+        total = _product(0, get(first, (0, pixel)), get(second, (0, pixel)))
+        for channel in range(1, len(first)):
+            total += _product(channel, get(first, (channel, pixel)), get(second, (channel, pixel)))
+        put(out, pixel, total)
+
+
+@inlined
+def _running_mean(old: Lanes, new: Lanes, rate: Lanes) -> Lanes:
+    """Either value may be unknown. A ``rate`` of 1 begins anew."""
+    moved = where(_is_known(new), old + rate * (new - old), old)
+    return where(_is_known(old) & (rate < 1), moved, new)
+
+
+@inlined
+def _product(channel: int, first: Lanes, second: Lanes) -> Lanes:
+    product = (CONTRAST_WEIGHT if channel else 1.0) * first * second
+    return where(_is_known(product), product, 0)
+
+
+@inlined
+def _is_known(values: Lanes) -> Lanes:
+    return values >= -math.inf  # NaN fails every comparison.

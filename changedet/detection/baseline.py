@@ -17,7 +17,7 @@ import numpy as np
 from changedet.core.arrays import Bool, Float32, Model
 from changedet.core.jit.decorators import inlined, kernel
 from changedet.core.jit.logarithm import log
-from changedet.detection.cells import CELL, expand, quotient, summarise
+from changedet.detection.cells import CELL, by_column, expand, quotient, summarise
 from changedet.detection.parameters import TRACKING_SMOOTHING, Parameters
 from changedet.estimators.ratio import local_amplitude, mean_of_valid
 from changedet.estimators.smoothing import dilate, local_mean, smooth
@@ -156,7 +156,7 @@ def compare(
     level, decibels = np.ascontiguousarray(level), np.ascontiguousarray(decibels)
     common_mode = conditions.gain + conditions.weather
     bands = np.empty_like(level)
-    _difference(decibels, level, _by_column(common_mode), _by_column(conditions.floor), bands)
+    _difference(decibels, level, by_column(common_mode), by_column(conditions.floor), bands)
 
     evidence = bands
     if conditions.calibrated and len(bands) > 1:
@@ -164,7 +164,7 @@ def compare(
     change = to_channels(evidence)
     smoothed = np.stack([smooth(channel, TRACKING_SMOOTHING) for channel in change])
 
-    weather = _by_column(conditions.weather)
+    weather = by_column(conditions.weather)
     _limit_to_own_move(evidence, weather, change[0], smoothed[0])
     return Departure(bands, change, smoothed)
 
@@ -220,8 +220,8 @@ def learn(
         np.ascontiguousarray(departure.bands),
         np.ascontiguousarray(trust, np.float32),
         is_outlier,
-        _by_column(conditions.gain + conditions.weather),
-        _by_column(conditions.floor),
+        by_column(conditions.gain + conditions.weather),
+        by_column(conditions.floor),
         np.float32(common_rate),
         np.float32(parameters.memory_dates),
     )
@@ -266,15 +266,13 @@ def _without_wind(
         return bands
     smoothed = np.stack([local_mean(band, 2 * TRACKING_SMOOTHING) for band in brighter])
     darkest = np.fmin.reduce(smoothed)
+    is_water = darkest < parameters.water_db
+    if not is_water.any():
+        return bands
     # The smoothing spreads the land's brightness over the water beside it.
-    is_water = dilate(darkest < parameters.water_db, SHORE)
+    is_water = dilate(is_water, SHORE)
     is_windy = is_water & (smoothed > darkest)
     return np.where(is_windy, np.float32(np.nan), bands)
-
-
-def _by_column(cells: Float32) -> Float32:
-    """Maps by cell with a value for each column of pixels, so that loops along a row vectorise."""
-    return np.asarray(cells, np.float32).repeat(CELL, axis=-1)
 
 
 @inlined

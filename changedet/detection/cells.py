@@ -94,31 +94,44 @@ def summarise(image: NDArray[Any]) -> Summary:
     return Summary(*out)
 
 
+def by_column(cells: Float32) -> Float32:
+    """Maps by cell with a value for each column of pixels, so that loops along a row vectorise."""
+    return np.asarray(cells, np.float32).repeat(CELL, axis=-1)
+
+
 def expand(cells: NDArray[Any], shape: Shape, factor: int = CELL) -> NDArray[Any]:
-    """Give each pixel the value of its cell."""
-    return cells.repeat(factor, axis=-1)[..., : shape[1]].repeat(factor, axis=-2)[
-        ..., : shape[0], :
-    ]
+    """Give each of ``shape`` pixels the value of its cell, whose side is ``factor``."""
+    if factor == 1:
+        return cells
+    wide = cells.repeat(factor, axis=-1)[..., : shape[1]]
+    return wide.repeat(factor, axis=-2)[..., : shape[0], :]
 
 
 def nearby_sum(values: NDArray[Any], sigma: float) -> Float32:
-    """The sum over the cells around each, under Gaussian weights of ``sigma`` pixels that add to 1.
-
-    Wide sums are taken on a coarser grid still, of at least two steps to a sigma.
-    """
-    values = np.asarray(values, np.float32)
-    if sigma < 4 * CELL:
-        return gaussian_sum(values, sigma / CELL)
-    rows, columns = values.shape
-    even = np.zeros((rows + rows % 2, columns + columns % 2), np.float32)
-    even[:rows, :columns] = values
-    pairs = even[::2] + even[1::2]
-    return expand(nearby_sum((pairs[:, ::2] + pairs[:, 1::2]) / 4, sigma / 2), (rows, columns), 2)
+    """The sum over the cells around each, under Gaussian weights of ``sigma`` pixels that add to 1."""
+    return expand(_coarse_sum(values, sigma), values.shape, _coarsening(sigma))
 
 
 def nearby_mean(values: Float32, weights: NDArray[Any], sigma: float) -> Float32:
     """The weighted mean of the cells around each. It is 0 where no weight is within reach."""
-    return quotient(nearby_sum(values * weights, sigma), nearby_sum(weights, sigma))
+    mean = quotient(_coarse_sum(values * weights, sigma), _coarse_sum(weights, sigma))
+    return expand(mean, values.shape, _coarsening(sigma))
+
+
+def _coarsening(sigma: float) -> int:
+    """Wide sums are taken on squares of so many cells a side, with at least two to a sigma."""
+    return 1 << max(math.floor(math.log2(sigma / (2 * CELL))), 0)
+
+
+def _coarse_sum(values: NDArray[Any], sigma: float) -> Float32:
+    factor = _coarsening(sigma)
+    values = np.ascontiguousarray(values, np.float32)
+    if factor > 1:
+        rows, columns = (math.ceil(side / factor) for side in values.shape)
+        means = np.empty((rows, columns), np.float32)
+        _average_squares(values, factor, np.zeros(columns * factor, np.float32), means)
+        values = means
+    return gaussian_sum(values, sigma / (CELL * factor))
 
 
 def mode_of_similar_ground(
@@ -174,10 +187,36 @@ def roughness(image: Float32) -> Float32:
 
     It measures speckle alone: slopes cancel in it, and so do edges along the rows or columns.
     """
-    steps = image[1:] - image[:-1]
-    mixed = np.full(image.shape, np.nan, np.float32)
-    np.subtract(steps[:, 1:], steps[:, :-1], out=mixed[:-1, :-1])
-    return summarise(np.abs(mixed, out=mixed)).mean
+    mixed = np.empty(image.shape, np.float32)
+    mixed[-1] = mixed[:, -1] = np.nan
+    _mixed_differences(np.ascontiguousarray(image), mixed)
+    return summarise(mixed).mean
+
+
+@kernel
+def _average_squares(values: Float32, factor: int, line: Float32, out: Float32) -> None:
+    """What lies beyond the edge counts as 0."""
+    for square_row in range(out.shape[0]):
+        top = square_row * factor
+        for column in range(values.shape[1]):
+            line[column] = values[top, column]
+        for row in range(top + 1, min(top + factor, len(values))):
+            for column in range(values.shape[1]):
+                line[column] += values[row, column]
+        for square in range(out.shape[1]):
+            total = np.float32(0)
+            for step in range(factor):
+                total += line[np.uint64(square * factor + step)]
+            out[square_row, square] = total * np.float32(1 / factor**2)
+
+
+@kernel
+def _mixed_differences(image: Float32, out: Float32) -> None:
+    for row in range(image.shape[0] - 1):
+        for column in range(image.shape[1] - 1):
+            left = image[row + 1, column] - image[row, column]
+            right = image[row + 1, column + 1] - image[row, column + 1]
+            out[row, column] = abs(right - left)
 
 
 @kernel

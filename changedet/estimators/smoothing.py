@@ -9,7 +9,6 @@ Gaussian weights in pixels, and ``taps`` are an odd number of weights along one 
 
 import functools
 import math
-from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -17,6 +16,8 @@ from numpy.typing import NDArray
 from changedet.core.arrays import Bool, Float32
 from changedet.core.jit.decorators import inlined, kernel
 from changedet.core.jit.lanes import WIDTH, Lanes, get, put
+
+Words = NDArray[np.uint64]
 
 
 def reach(sigma: float) -> int:
@@ -76,25 +77,37 @@ def dilate(mask: Bool, steps: int, within: Bool | None = None) -> Bool:
     >>> dilate(np.array([[1, 0, 0, 0, 0]], bool), 4, within=path).astype(int)
     array([[1, 1, 1, 0, 0]])
     """
-    allowed = ~np.uint64(0) if within is None else _packed(within)
-    grown: NDArray[Any] = _packed(mask) & allowed
-    for _ in range(steps):
-        tall = grown.copy()
-        tall[:, 1:] |= grown[:, :-1]
-        tall[:, :-1] |= grown[:, 1:]
-        grown = tall | tall << 1 | tall >> 1
-        grown[1:] |= tall[:-1] >> 63
-        grown[:-1] |= tall[1:] << 63
-        grown &= allowed
+    grown = _packed(mask)
+    allowed = np.full_like(grown, ~np.uint64(0)) if within is None else _packed(within)
+    grown &= allowed
+    _spread_bits(grown, allowed, steps, np.zeros((len(grown) + 2, len(mask)), np.uint64))
     octets = np.ascontiguousarray(grown.T, "<u8").view(np.uint8)
     return np.unpackbits(octets, axis=1, count=mask.shape[1], bitorder="little").view(np.bool_)
 
 
-def _packed(mask: Bool) -> NDArray[np.uint64]:
+def _packed(mask: Bool) -> Words:
     """``(words, rows)``, with 64 columns in a word."""
-    octets = np.zeros((len(mask), -(-mask.shape[1] // 64) * 8), np.uint8)
-    octets[:, : -(-mask.shape[1] // 8)] = np.packbits(mask, axis=1, bitorder="little")
+    octets = np.zeros((len(mask), math.ceil(mask.shape[1] / 64) * 8), np.uint8)
+    octets[:, : math.ceil(mask.shape[1] / 8)] = np.packbits(mask, axis=1, bitorder="little")
     return np.ascontiguousarray(octets.view("<u8").T)
+
+
+@kernel
+def _spread_bits(grown: Words, allowed: Words, steps: int, tall: Words) -> None:
+    """Each step goes up and down into ``tall``, which has an empty word on each side, then across."""
+    words, rows = grown.shape
+    one, last = np.uint64(1), np.uint64(63)
+    for _ in range(steps if rows else 0):
+        for word in range(words):
+            tall[word + 1, 0] = grown[word, 0] | grown[word, min(1, rows - 1)]
+            for row in range(rows - 2):
+                tall[word + 1, row + 1] = grown[word, row] | grown[word, row + 1] | grown[word, row + 2]
+            tall[word + 1, rows - 1] = grown[word, max(rows - 2, 0)] | grown[word, rows - 1]
+        for word in range(words):
+            for row in range(rows):
+                bits = tall[word + 1, row]
+                carried = tall[word, row] >> last | tall[word + 2, row] << last
+                grown[word, row] = (bits | bits << one | bits >> one | carried) & allowed[word, row]
 
 
 @functools.cache

@@ -9,14 +9,17 @@ A file is a line of JSON that lists its maps, then their bytes, then a CRC-32 of
 kept as narrow upright strips of ``(rows, ..., cols)``, so that a halo costs little to read.
 """
 
+import functools
+import itertools
 import json
 import math
+import os
 import shutil
 import uuid
 from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, BinaryIO
+from typing import Any, NamedTuple
 
 import numpy as np
 from isal import isal_zlib
@@ -35,7 +38,15 @@ PACKED_STEPS = 128
 _PACKED_NAN = -(2**15)
 _CHECKSUM_BYTES = 4
 _INFLATE_ERROR: Any = isal_zlib.error  # Its stub declares an instance.
-_READ_ERRORS = (FileNotFoundError, ValueError, KeyError, TypeError, _INFLATE_ERROR)
+_READ_ERRORS = (FileNotFoundError, ValueError, LookupError, TypeError, _INFLATE_ERROR)
+
+
+class _Map(NamedTuple):
+    """A map in a file. Its strips lie between the ``offsets``, in bytes."""
+
+    dtype: np.dtype[Any]
+    axes: tuple[int, ...]
+    offsets: list[int]
 
 
 @dataclass(frozen=True)
@@ -74,10 +85,9 @@ class TileStore:
             if values.dtype.names:  # NumPy copies records field by field, and bytes at once.
                 values = values.view(values.dtype.str)
             planes = np.ascontiguousarray(values).reshape(math.prod(values.shape[:-2]), *box.shape)
-            strips = [self._encoded(planes, left) for left in _lefts(box)]
-            sizes = [strip.nbytes for strip in strips]
+            content, sizes = self._encoded(planes)
             index[name] = {"type": values.dtype.str, "axes": values.shape[:-2], "sizes": sizes}
-            pieces += strips
+            pieces.append(content)
 
         self.path.mkdir(parents=True, exist_ok=True)
         # Dask may run a task twice, and the second time while its file is being read.
@@ -96,70 +106,74 @@ class TileStore:
         for tile in tiles_meeting(box, self.tile, self.shape):
             try:
                 with open(self._file(tile), "rb") as file:
-                    self._read_tile(file, tile, box, names, maps)
+                    index = _parsed(file.readline())
+                    for name in names or index:
+                        stored = index[name]
+                        if name not in maps:
+                            maps[name] = np.empty((*stored.axes, *box.shape), stored.dtype)
+                        planes = maps[name].reshape(math.prod(stored.axes), *box.shape)
+                        self._copy(file.fileno(), stored, tile, box, planes)
             except _READ_ERRORS:
-                raise damaged(self._file(tile)) from None
+                raise damaged(Path(self._file(tile))) from None
         return maps
 
     def read_map(self, name: str, box: Box) -> NDArray[Any]:
         """One map in any box."""
         return self.read(box, name)[name]
 
-    def _file(self, tile: Box) -> Path:
-        return self.path / f"{tile.top}_{tile.left}"
+    def _file(self, tile: Box) -> str:
+        return f"{self.path}/{tile.top}_{tile.left}"
 
-    def _encoded(self, planes: NDArray[Any], left: int) -> memoryview:
-        """The strip of ``(planes, rows, cols)`` that begins at this column."""
-        by_rows = planes[..., left : left + STRIP].swapaxes(0, 1)
-        if self.packed and planes.dtype == np.float32:
-            stored = np.empty(by_rows.shape, np.int16)
-            _pack(planes, left, stored)
-        else:
-            stored = np.ascontiguousarray(by_rows)
-        data = stored.reshape(-1).view(np.uint8).data
-        return memoryview(isal_zlib.compress(data, 1)) if self.compressed else data
+    def _stored_type(self, dtype: np.dtype[Any]) -> np.dtype[Any]:
+        return np.dtype(np.int16) if self.packed and dtype == np.float32 else dtype
 
-    def _read_tile(
-        self,
-        file: BinaryIO,
-        tile: Box,
-        box: Box,
-        names: tuple[str, ...],
-        maps: dict[str, NDArray[Any]],
-    ) -> None:
-        """Copy what a tile's file holds of ``box`` into ``maps``."""
-        index = json.loads(file.readline())
-        offset = file.tell()
+    def _encoded(self, planes: NDArray[Any]) -> tuple[memoryview, list[int]]:
+        """The strips of ``(planes, rows, cols)`` one after another, and the bytes of each."""
+        count, rows, columns = planes.shape
+        stored = np.empty(planes.size, self._stored_type(planes.dtype))
+        strips = []
+        for left in range(0, columns, STRIP):
+            width = min(STRIP, columns - left)
+            strips.append(stored[count * rows * left : count * rows * (left + width)])
+            if stored.dtype == planes.dtype:
+                by_rows = planes[..., left : left + width].swapaxes(0, 1)
+                strips[-1].reshape(rows, count, width)[...] = by_rows
+        if stored.dtype != planes.dtype:
+            _pack(planes, stored)
+        if not self.compressed:
+            return stored.view(np.uint8).data, [strip.nbytes for strip in strips]
+        deflated = [isal_zlib.compress(strip.view(np.uint8).data, 1) for strip in strips]
+        return memoryview(b"".join(deflated)), [len(strip) for strip in deflated]
+
+    def _copy(self, file: int, stored: _Map, tile: Box, box: Box, planes: NDArray[Any]) -> None:
+        """Copy what a tile's file holds of ``box`` into its ``(planes, rows, cols)``."""
+        dtype = self._stored_type(planes.dtype)
         inside = tile.overlap(box)
-        top, bottom = inside.top - tile.top, inside.bottom - tile.top
-        for name, entry in index.items():
-            sizes = entry["sizes"]
-            if name in names or not names:
-                if name not in maps:
-                    maps[name] = np.empty((*entry["axes"], *box.shape), entry["type"])
-                planes = maps[name].reshape(math.prod(entry["axes"]), *box.shape)
-                first = (inside.left - tile.left) // STRIP
-                for number in range(first, math.ceil((inside.right - tile.left) / STRIP)):
-                    left = tile.left + number * STRIP
-                    width = min(STRIP, tile.right - left)
-                    file.seek(offset + sum(sizes[:number]))
-                    strip = self._strip(file, sizes[number], planes, (top, bottom), width)
-                    _place(strip, inside.top - box.top, left - box.left, planes)
-            offset += sum(sizes)
+        first_row, rows = inside.top - tile.top, inside.bottom - inside.top
+        first_strip = (inside.left - tile.left) // STRIP
+        for strip in range(first_strip, math.ceil((inside.right - tile.left) / STRIP)):
+            left = tile.left + strip * STRIP
+            width = min(STRIP, tile.right - left)
+            row_bytes = len(planes) * width * dtype.itemsize
+            start, skipped = stored.offsets[strip], first_row * row_bytes
+            if self.compressed:
+                deflated = os.pread(file, stored.offsets[strip + 1] - start, start)
+                content = isal_zlib.decompress(deflated)
+            else:
+                content, skipped = os.pread(file, rows * row_bytes, start + skipped), 0
+            values = np.ndarray((rows, len(planes), width), dtype, content, skipped)
+            _place(values, inside.top - box.top, left - box.left, planes)
 
-    def _strip(
-        self, file: BinaryIO, size: int, planes: NDArray[Any], rows: tuple[int, int], width: int
-    ) -> NDArray[Any]:
-        """Some rows of the strip of ``size`` bytes at which the file stands, as they are stored."""
-        dtype = np.dtype(np.int16) if self.packed and planes.dtype == np.float32 else planes.dtype
-        row_bytes = len(planes) * width * dtype.itemsize
-        start, stop = rows[0] * row_bytes, rows[1] * row_bytes
-        if self.compressed:
-            data = memoryview(isal_zlib.decompress(file.read(size)))[start:stop]
-        else:
-            file.seek(start, 1)
-            data = memoryview(file.read(stop - start))
-        return np.frombuffer(data, dtype).reshape(rows[1] - rows[0], len(planes), width)
+
+@functools.lru_cache(maxsize=256)
+def _parsed(header: bytes) -> dict[str, _Map]:
+    """The maps that a file's first line lists. Most files of a store have the same line."""
+    index, start = {}, len(header)
+    for name, entry in json.loads(header).items():
+        offsets = list(itertools.accumulate(entry["sizes"], initial=start))
+        index[name] = _Map(np.dtype(entry["type"]), tuple(entry["axes"]), offsets)
+        start = offsets[-1]
+    return index
 
 
 def verify(path: Path) -> None:
@@ -168,10 +182,6 @@ def verify(path: Path) -> None:
     stored = int.from_bytes(content[-_CHECKSUM_BYTES:], "little")
     if len(content) <= _CHECKSUM_BYTES or isal_zlib.crc32(content[:-_CHECKSUM_BYTES]) != stored:
         raise damaged(path)
-
-
-def _lefts(tile: Box) -> range:
-    return range(0, tile.shape[1], STRIP)
 
 
 def _place(strip: NDArray[Any], top: int, left: int, planes: NDArray[Any]) -> None:
@@ -186,22 +196,29 @@ def _place(strip: NDArray[Any], top: int, left: int, planes: NDArray[Any]) -> No
 
 
 @kernel
-def _pack(planes: Float32, left: int, strip: Int16) -> None:
+def _pack(planes: Float32, stored: Int16) -> None:
+    """Indices are unsigned here and in ``_unpack``, so that the loops vectorise."""
     most = np.float32(2**15 - 1)
-    for plane in range(strip.shape[1]):
-        for row in range(strip.shape[0]):
-            values, packed = planes[plane, row, left:], strip[row, plane]
-            for column in range(len(packed)):
-                steps = np.rint(values[column] * np.float32(PACKED_STEPS))
-                bounded = min(max(steps, -most), most)
-                packed[column] = np.int32(np.float32(_PACKED_NAN) if math.isnan(steps) else bounded)
+    count, rows, columns = planes.shape
+    for left in range(0, columns, STRIP):
+        width = min(STRIP, columns - left)
+        for row in range(rows):
+            for plane in range(count):
+                start = count * rows * left + (row * count + plane) * width
+                for column in range(width):
+                    value = planes[plane, row, np.uint64(left + column)]
+                    steps = np.rint(value * np.float32(PACKED_STEPS))
+                    bounded = min(max(steps, -most), most)
+                    packed = np.float32(_PACKED_NAN) if math.isnan(steps) else bounded
+                    stored[np.uint64(start + column)] = np.int32(packed)
 
 
 @kernel
 def _unpack(strip: Int16, start: int, stop: int, planes: Float32, top: int, left: int) -> None:
-    for plane in range(strip.shape[1]):
-        for row in range(strip.shape[0]):
-            packed, values = strip[row, plane, start:stop], planes[plane, top + row, left + start :]
-            for column in range(len(packed)):
-                value = np.float32(packed[column]) * np.float32(1 / PACKED_STEPS)
-                values[column] = np.float32(np.nan) if packed[column] == _PACKED_NAN else value
+    for row in range(strip.shape[0]):
+        for plane in range(strip.shape[1]):
+            for column in range(start, stop):
+                packed = strip[row, plane, np.uint64(column)]
+                value = np.float32(packed) * np.float32(1 / PACKED_STEPS)
+                known = np.float32(np.nan) if packed == _PACKED_NAN else value
+                planes[plane, top + row, np.uint64(left + column)] = known

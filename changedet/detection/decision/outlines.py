@@ -13,7 +13,8 @@ import numpy as np
 from changedet.core.arrays import Bool, Float32
 from changedet.core.geometry import Shape
 from changedet.core.jit.decorators import inlined, kernel
-from changedet.detection.cells import CELL, expand
+from changedet.core.jit.lanes import WIDTH, Lanes, any_lane, at_least, at_most, get, put, where
+from changedet.detection.cells import CELL, by_column, expand
 from changedet.detection.decision.seeds import Seeds
 from changedet.detection.evidence import SIMILARITIES, Quantity
 from changedet.detection.parameters import BROAD_SMOOTHINGS, FINE_SMOOTHINGS, Parameters
@@ -84,7 +85,7 @@ def outline(
     above_edge = np.ascontiguousarray(expand(-levels.edge, shape))
     for radius, weight in zip(OUTLINE_SMOOTHINGS, sign * levels.blend, strict=True):
         if weight.any():
-            _add_weighted(smoothed(radius), weight.repeat(CELL, 1), above_edge)
+            _add_weighted(smoothed(radius), by_column(weight), above_edge)
     return potts_labels(above_edge, beta), above_edge > expand(levels.seed, shape)
 
 
@@ -103,8 +104,9 @@ def _add_weighted(values: Float32, weights: Float32, total: Float32) -> None:
 def potts_labels(evidence: Float32, beta: float) -> Bool:
     """The likelier label of each pixel, by mean-field sweeps over its four neighbours.
 
-    ``evidence`` is half the log-odds of change from the pixel's own data, or NaN. Strong evidence
-    outweighs any neighbours, which is what keeps thin features.
+    ``evidence`` is half the log-odds of change from the pixel's own data. Strong evidence
+    outweighs any neighbours, which is what keeps thin features. A pixel that is NaN or minus
+    infinity takes no part, and costs next to nothing.
 
     >>> evidence = np.full((5, 5), -1, np.float32)
     >>> evidence[0, 1], evidence[3] = 0.5, 4
@@ -112,27 +114,32 @@ def potts_labels(evidence: Float32, beta: float) -> Bool:
     array([0, 0, 0, 5, 0])
     """
     rows, columns = evidence.shape
-    old, new = np.zeros((2, rows + 2, columns + 2), np.float32)
+    padded = np.full((rows, columns + WIDTH), np.nan, np.float32)
+    padded[:, :columns] = evidence
+    old, new = np.zeros((2, rows + 2, columns + WIDTH + 2), np.float32)
     coupling = np.float32(min(beta / 2, 1e6))  # More would change nothing, and could overflow.
     for _ in range(1 + SWEEPS):
-        _sweep(evidence, coupling, old, new)
+        _sweep(padded, coupling, old, new)
         old, new = new, old
-    return np.asarray(old[1:-1, 1:-1] > 0)
+    return np.asarray(old[1:-1, 1 : columns + 1] > 0)
 
 
 @kernel
 def _sweep(evidence: Float32, coupling: np.float32, old: Float32, new: Float32) -> None:
     """Update the expected labels, which run from -1 to 1 and have a border of zeros."""
     for row in range(evidence.shape[0]):
-        above, here, below, out = old[row], old[row + 1], old[row + 2], new[row + 1]
-        for column in range(evidence.shape[1]):
-            neighbours = above[column + 1] + below[column + 1] + here[column] + here[column + 2]
-            field = evidence[row, column] + coupling * neighbours
-            out[column + 1] = np.float32(0) if math.isnan(field) else _tanh(field)
+        for column in range(0, evidence.shape[1] - WIDTH, WIDTH):
+            own = get(evidence, (row, column))
+            takes_part = own > -math.inf
+            if any_lane(takes_part):
+                neighbours = get(old, (row, column + 1)) + get(old, (row + 2, column + 1))
+                neighbours += get(old, (row + 1, column)) + get(old, (row + 1, column + 2))
+                label = _tanh(own + coupling * neighbours)
+                put(new, (row + 1, column + 1), where(takes_part, label, 0))
 
 
 @inlined
-def _tanh(value: np.float32) -> np.float32:
-    """Within 0.024, in a form that vectorises."""
-    x = min(max(value, np.float32(-3)), np.float32(3))
-    return x * (np.float32(27) + x * x) / (np.float32(27) + np.float32(9) * x * x)
+def _tanh(value: Lanes) -> Lanes:
+    """Within 0.024."""
+    x = at_most(at_least(value, -3), 3)
+    return x * (27 + x * x) / (27 + 9 * x * x)

@@ -84,7 +84,7 @@ class EngineState:
         return Accumulator(**maps)
 
     def write_runs(self, block: Box, runs: Accumulator, name: str = "runs") -> None:
-        self.pixel_store(name).write(block, vars(runs))
+        self.pixel_store(name).write(block, runs._asdict())
 
     def draft(self) -> Self:
         """Where a pass writes, since its other blocks still read their halos from this state."""

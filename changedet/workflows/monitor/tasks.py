@@ -154,6 +154,6 @@ class Update:
 def _without(runs: Accumulator, is_over: Bool) -> Accumulator:
     """The runs, with none at these pixels."""
     keep: Float32 = (~is_over).astype(np.float32)
-    return replace(
-        runs, change=runs.change * keep, smoothed=runs.smoothed * keep, dates=runs.dates * keep
+    return runs._replace(
+        change=runs.change * keep, smoothed=runs.smoothed * keep, dates=runs.dates * keep
     )
