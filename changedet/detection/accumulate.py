@@ -22,8 +22,6 @@ from changedet.detection.parameters import Parameters
 
 CONTRAST_WEIGHT = 0.1
 """Of a contrast's square beside the brightness's. A contrast has twice the speckle."""
-DOUBT_SIGMAS = 2.0
-"""A date counts half for the usual level where its run is this significant."""
 MOST_DATES = 250
 
 
@@ -81,7 +79,7 @@ def accumulate(
         latest: The ``run_of`` the date.
         spread: ``(rows, cols)``, the standard deviation of the date's smoothed brightness.
         parameters: The engine's constants.
-        fixed_onset: Never begin again. An onset that the data choose upsets a false-alarm rate.
+        fixed_onset: Never begin again.
     """
     earlier, date = (Accumulator._make(map(_flat, each)) for each in (run, latest))
     flat = Accumulator._make(map(np.empty_like, earlier))
@@ -117,13 +115,12 @@ def supports(departure: Departure, run: Accumulator) -> Bool:
     return np.asarray(2 * agreement > inner_product(run.smoothed, run.smoothed))
 
 
-def trust_of(run: Accumulator, spread: Float32) -> Float32:
-    """From 0 to 1, how surely each pixel is unchanged.
-
-    A change that is not yet significant must not be learnt as the usual level.
-    """
-    squared = np.square(run.strength / (np.float32(DOUBT_SIGMAS) * spread))
-    return np.asarray(1 / (1 + squared * squared))
+def ended(runs: Accumulator, where: Bool) -> Accumulator:
+    """The runs, with none at these ``(rows, cols)`` pixels."""
+    keep = (~where).astype(np.float32)
+    return runs._replace(
+        change=runs.change * keep, smoothed=runs.smoothed * keep, dates=runs.dates * keep
+    )
 
 
 def _flat(maps: NDArray[Any]) -> NDArray[Any]:

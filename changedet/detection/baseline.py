@@ -11,6 +11,7 @@ while VH falls.
 
 import math
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -18,6 +19,7 @@ from changedet.core.arrays import Bool, Float32, Model
 from changedet.core.jit.decorators import inlined, kernel
 from changedet.core.jit.logarithm import log
 from changedet.detection.cells import CELL, by_column, expand, quotient, summarise
+from changedet.detection.conditions import Conditions
 from changedet.detection.parameters import TRACKING_SMOOTHING, Parameters
 from changedet.estimators.ratio import local_amplitude, mean_of_valid
 from changedet.estimators.smoothing import dilate, local_mean, smooth
@@ -42,6 +44,19 @@ _DB_PER_NEPER = np.float32(10 / math.log(10))
 _LEAST_POWER, _MOST_POWER = np.float32(10 ** (LOWEST_DB / 10)), np.float32(10 ** (HIGHEST_DB / 10))
 
 
+class Past(NamedTuple):
+    """How much a place has varied on earlier dates.
+
+    Attributes:
+        variance: ``(channels, cell rows, cell cols)``, that of its changes under the tracking
+            smoothing, scaled to what a pair would show.
+        dates: ``(cell rows, cell cols)``, the number of dates that this rests on.
+    """
+
+    variance: Float32
+    dates: Float32
+
+
 @dataclass(frozen=True)
 class Baseline:
     """All that is kept of a track's past in a box.
@@ -49,40 +64,17 @@ class Baseline:
     Attributes:
         level: ``(bands, rows, cols)``, the usual backscatter in dB; NaN where there is no past.
         dates: ``(bands, rows, cols)``, the number of dates that the level rests on.
-        variance: ``(channels, cell rows, cell cols)``, that of past changes under the tracking
-            smoothing, scaled to what a pair would show.
-        variance_dates: ``(cell rows, cell cols)``, the number of dates that this rests on.
+        past: How much each cell has varied.
         season: ``(bands, cell rows, cell cols)``, the mean weather of the last few dates in dB.
     """
 
     level: Float32
     dates: Float32
-    variance: Float32
-    variance_dates: Float32
+    past: Past
     season: Float32
 
 
-@dataclass(frozen=True)
-class Conditions:
-    """What holds for all the ground around each cell on one date.
-
-    Attributes:
-        gain: ``(bands, 1, 1)``, the dB that calibration has added.
-        weather: ``(bands, cell rows, cell cols)``, the rest of the common mode.
-        floor: ``(bands, cell rows, cell cols)``, the noise floor in the level's dB.
-        variance: ``(cell rows, cell cols)``, that of the speckle in the smoothed brightness.
-        calibrated: Whether the values are backscatter, so that water can be told by its level.
-    """
-
-    gain: Float32
-    weather: Float32
-    floor: Float32
-    variance: Float32
-    calibrated: bool
-
-
-@dataclass(frozen=True)
-class Departure:
+class Departure(NamedTuple):
     """One date beside its baseline, in dB. NaN where either has no value.
 
     Attributes:
@@ -94,6 +86,21 @@ class Departure:
     bands: Float32
     change: Float32
     smoothed: Float32
+
+    def with_channels(self, channels: int) -> "Departure":
+        """With unknown contrasts added, for runs that have more from other tracks."""
+        return self._replace(
+            change=padded(self.change, channels, np.nan),
+            smoothed=padded(self.smoothed, channels, np.nan),
+        )
+
+
+def padded(planes: Float32, count: int, fill: float) -> Float32:
+    """``(planes, rows, cols)``, and after them as many that hold ``fill`` as make up ``count``."""
+    if len(planes) >= count:
+        return planes
+    lacking = np.full((count - len(planes), *planes.shape[1:]), fill, np.float32)
+    return np.concatenate([planes, lacking])
 
 
 def channel_count(bands: int) -> int:
@@ -107,6 +114,8 @@ def to_channels(bands: Float32) -> Float32:
     >>> to_channels(np.float32([[[4, 4]], [[-2, np.nan]]])).tolist()
     [[[1.0, 4.0]], [[6.0, nan]]]
     """
+    if len(bands) == 1:
+        return bands.copy()
     channels = [mean_of_valid(bands)]
     for band in range(channel_count(len(bands)) - 1):
         others = mean_of_valid(np.delete(bands, band, axis=0))
@@ -169,11 +178,15 @@ def compare(
     return Departure(bands, change, smoothed)
 
 
-def spread_of(baseline: Baseline, conditions: Conditions, parameters: Parameters) -> Float32:
+def spread_of(past: Past, conditions: Conditions, parameters: Parameters) -> Float32:
     """By cell, the standard deviation of the smoothed brightness of a pair on unchanged ground."""
-    dates = baseline.variance_dates
-    total = dates * baseline.variance[0] + parameters.prior_dates * conditions.variance
-    return np.asarray(np.sqrt(total / (dates + parameters.prior_dates)))
+    total = past.dates * past.variance[0] + parameters.prior_dates * conditions.variance
+    return np.asarray(np.sqrt(total / (past.dates + parameters.prior_dates)))
+
+
+def begin(baseline: Baseline, decibels: Float32) -> Baseline:
+    """An empty baseline with its first date, ``(bands, rows, cols)`` dB."""
+    return replace(baseline, level=decibels, dates=np.isfinite(decibels).astype(np.float32))
 
 
 def learn(
@@ -182,7 +195,7 @@ def learn(
     departure: Departure,
     conditions: Conditions,
     parameters: Parameters,
-    common_rate: float,
+    earlier_dates: int,
     trust: Float32 | None = None,
 ) -> Baseline:
     """Take a date into the baseline.
@@ -193,14 +206,14 @@ def learn(
         departure: What ``compare`` made of the two.
         conditions: Of the date.
         parameters: The engine's constants.
-        common_rate: The share of the common mode that the level takes over.
+        earlier_dates: Of the track. The level takes over the common mode as one more of them.
         trust: ``(rows, cols)`` from 0 to 1: how surely each pixel is unchanged, if the date was
             judged. Otherwise a vote decides. An outlier is not learnt but halves the dates that
             the level rests on, and replaces it when none is left. So one flood does not move the
             level, and a lasting change in the past becomes it.
     """
     shape = baseline.level.shape[-2:]
-    spread = spread_of(baseline, conditions, parameters)
+    spread = spread_of(baseline.past, conditions, parameters)
     scaled = departure.smoothed * precision_of(
         np.ones(shape, np.float32), baseline.dates.max(axis=0)
     )
@@ -212,6 +225,7 @@ def learn(
     else:
         scaled[:, trust < LEAST_TRUST] = np.nan
 
+    common_rate = 1 / min(earlier_dates + 1, parameters.memory_dates)
     level, dates = baseline.level.copy(), baseline.dates.copy()
     _learn_level(
         level,
@@ -225,9 +239,9 @@ def learn(
         np.float32(common_rate),
         np.float32(parameters.memory_dates),
     )
-    variance, variance_dates = _learn_variance(baseline, scaled, spread, parameters)
+    past = _learn_variance(baseline.past, scaled, spread, parameters)
     season = baseline.season + (conditions.weather - baseline.season) / np.float32(SEASON_DATES)
-    return Baseline(level, dates, variance, variance_dates, season)
+    return Baseline(level, dates, past, season)
 
 
 def forget(baseline: Baseline, where: Bool) -> Baseline:
@@ -238,20 +252,18 @@ def forget(baseline: Baseline, where: Bool) -> Baseline:
     return replace(baseline, level=level, dates=baseline.dates * ~where)
 
 
-def _learn_variance(
-    baseline: Baseline, scaled: Float32, spread: Float32, parameters: Parameters
-) -> tuple[Float32, Float32]:
+def _learn_variance(past: Past, scaled: Float32, spread: Float32, parameters: Parameters) -> Past:
     """The running mean square in each cell. No date counts for more than an outlier would."""
     summaries = [summarise(channel) for channel in scaled]
     share = summaries[0].valid
-    dates = np.minimum(baseline.variance_dates + share, np.float32(parameters.memory_dates))
+    dates = np.minimum(past.dates + share, np.float32(parameters.memory_dates))
     rate = quotient(share, dates)
     variances = []
-    for channel, (summary, earlier) in enumerate(zip(summaries, baseline.variance, strict=True)):
+    for channel, (summary, earlier) in enumerate(zip(summaries, past.variance, strict=True)):
         usual = spread**2 if channel == 0 else np.maximum(4 * spread**2, earlier)
         power = np.minimum(summary.power, parameters.outlier_sigmas**2 * usual)
         variances.append(earlier + rate * (summary.valid > 0) * (power - earlier))
-    return np.stack(variances), dates
+    return Past(np.stack(variances), dates)
 
 
 def _without_wind(

@@ -108,7 +108,7 @@ def expand(cells: NDArray[Any], shape: Shape, factor: int = CELL) -> NDArray[Any
 
 
 def nearby_sum(values: NDArray[Any], sigma: float) -> Float32:
-    """The sum over the cells around each, under Gaussian weights of ``sigma`` pixels that add to 1."""
+    """The sum of the cells around each, under Gaussian weights of ``sigma`` pixels, in all 1."""
     return expand(_coarse_sum(values, sigma), values.shape, _coarsening(sigma))
 
 

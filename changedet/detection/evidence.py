@@ -23,17 +23,12 @@ class Evidence:
         departure: ``(rows, cols)``, 0 on unchanged ground and NaN where nothing is known.
         precision: ``(rows, cols)``, the factor by which a departure that rests on many dates has
             been multiplied, so that its speckle is that of a pair. None stands for 1.
-        past_variance: By cell, the variance that the departure had on earlier dates, under
-            ``TRACKING_SMOOTHING``. Without it, the surroundings alone tell the noise.
-        past_dates: By cell, the number of dates that ``past_variance`` rests on.
         credible: ``(rows, cols)``, where a departure can be believed. None stands for everywhere.
     """
 
     quantity: Quantity
     departure: Float32
     precision: Float32 | None = None
-    past_variance: Float32 | None = None
-    past_dates: Float32 | None = None
     credible: Bool | None = None
 
 

@@ -17,6 +17,7 @@ import numpy as np
 
 from changedet.core.arrays import Float32
 from changedet.core.geometry import Box
+from changedet.detection.baseline import Past
 from changedet.detection.cells import CELL, nearby_mean, nearby_sum, quotient, roughness, summarise
 from changedet.detection.evidence import SIMILARITIES, Evidence, Quantity
 from changedet.detection.parameters import BROAD_SMOOTHINGS, FINE_SMOOTHINGS, TRACKING_SMOOTHING
@@ -40,7 +41,6 @@ class CellStatistics:
         roughness: See ``cells.roughness``.
         score_power: The mean square under the smoothing of the score.
         precision: That of the cell's largest departures.
-        past_variance, past_dates: As in ``Evidence``; 0 without a past.
     """
 
     valid: Float32
@@ -52,8 +52,6 @@ class CellStatistics:
     roughness: Float32
     score_power: Float32
     precision: Float32
-    past_variance: Float32
-    past_dates: Float32
 
 
 @dataclass(frozen=True)
@@ -100,7 +98,6 @@ def measure_cells(evidence: Evidence, rule: Rule, cells: Box) -> CellStatistics:
     detail = summarise(smoothed[FINE_SMOOTHINGS[1]] - smoothed[FINE_SMOOTHINGS[2]])
     # On a narrow strip, each smoothing shrinks an even change by another factor. That is no detail.
     detail_power = detail.power - np.where(plain.valid < 0.5, detail.mean**2, 0)
-    no_past = np.zeros_like(plain.mean)
 
     precision = np.ones_like(plain.mean)
     if evidence.precision is not None:
@@ -118,14 +115,12 @@ def measure_cells(evidence: Evidence, rule: Rule, cells: Box) -> CellStatistics:
         "roughness": roughness(departure),
         "score_power": summaries[score_radius].power,
         "precision": precision,
-        "past_variance": no_past if evidence.past_variance is None else evidence.past_variance,
-        "past_dates": no_past if evidence.past_dates is None else evidence.past_dates,
     }
     return CellStatistics(**{name: values[cells.index] for name, values in maps.items()})
 
 
-def fit_noise(cells: CellStatistics, quantity: Quantity, rule: Rule) -> Noise:
-    """The noise of one evidence, from the statistics of a block of cells and its margin."""
+def fit_noise(cells: CellStatistics, past: Past | None, quantity: Quantity, rule: Rule) -> Noise:
+    """The noise of one evidence in a block of cells and its margin, with its ``past`` if any."""
     parameters = rule.parameters
     is_similarity = quantity in SIMILARITIES
     least = rule.least(quantity)
@@ -147,8 +142,9 @@ def fit_noise(cells: CellStatistics, quantity: Quantity, rule: Rule) -> Noise:
     quiet_weight = cells.valid * is_quiet * strength
     nearby = _clutter_nearby(broad, speckle, quiet_weight, is_similarity, rule)
     factors = parameters.similarity_clutter_factors if is_similarity else parameters.clutter_factors
-    own = np.maximum(cells.past_variance - speckle[TRACKING] ** 2, 0)
-    own_weight = cells.past_dates / (cells.past_dates + parameters.prior_dates)
+    past = past or Past(np.zeros_like(cells.mean), np.zeros_like(cells.mean))
+    own = np.maximum(past.variance - speckle[TRACKING] ** 2, 0)
+    own_weight = past.dates / (past.dates + parameters.prior_dates)
     clutter = own_weight * own + (1 - own_weight) * by_smoothing(factors) ** 2 * nearby
 
     drift = (parameters.drift_db**2 + parameters.lasting_share * own) * (cells.precision**2 - 1)

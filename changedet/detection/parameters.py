@@ -32,6 +32,8 @@ class Parameters:
     """Against the mean of the surroundings. A ratio means little below it."""
     calibrated_floor_db: float = -25.0
     """The same for backscatter, whose dark ground has the sensor's own noise and is not clipped."""
+    least_signal_db: float = 6.0
+    """Only ground this far over the noise floor tells the common mode."""
     weather_db: tuple[float, float] = (-4.5, 6.0)
     """How far frost and drying lower land, and how far rain and the season lift it."""
     most_season_db: float = 3.0
@@ -49,6 +51,10 @@ class Parameters:
     """The spread that is measured in space counts as this many dates of a place's own past."""
     outlier_sigmas: float = 3.0
     """A date this far from the usual level is not learnt."""
+    doubt_sigmas: float = 2.0
+    """In a watch, a date counts half for the usual level where its run is this significant."""
+    settling_dates: int = 5
+    """A new level learns from so many dates before it gathers evidence again."""
     least_usual_similarity: float = 0.25
     """A correlation under this is little more than the bias of a window, and cannot fall."""
 

@@ -46,6 +46,11 @@ class Rule:
         """Whether each pixel is decided on its own window, with no smoothing."""
         return self.threshold is not None or self.pfa is not None or self.smooth == 0
 
+    @property
+    def has_fixed_onset(self) -> bool:
+        """Whether a run never begins again. An onset that the data choose upsets ``pfa``."""
+        return self.pfa is not None
+
     def seeks(self, kind: str) -> bool:
         """Whether both ``kinds`` and ``evidence`` allow this kind of change to be sought."""
         needs = "correlation" if kind == "decorrelated" else "brightness"

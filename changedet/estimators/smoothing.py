@@ -94,14 +94,16 @@ def _packed(mask: Bool) -> Words:
 
 @kernel
 def _spread_bits(grown: Words, allowed: Words, steps: int, tall: Words) -> None:
-    """Each step goes up and down into ``tall``, which has an empty word on each side, then across."""
+    """A step goes up and down into ``tall``, with an empty word on each side, and then across."""
     words, rows = grown.shape
     one, last = np.uint64(1), np.uint64(63)
     for _ in range(steps if rows else 0):
         for word in range(words):
             tall[word + 1, 0] = grown[word, 0] | grown[word, min(1, rows - 1)]
             for row in range(rows - 2):
-                tall[word + 1, row + 1] = grown[word, row] | grown[word, row + 1] | grown[word, row + 2]
+                tall[word + 1, row + 1] = (
+                    grown[word, row] | grown[word, row + 1] | grown[word, row + 2]
+                )
             tall[word + 1, rows - 1] = grown[word, max(rows - 2, 0)] | grown[word, rows - 1]
         for word in range(words):
             for row in range(rows):
@@ -156,7 +158,9 @@ def _sum_rows(
             for column in range(0, columns, WIDTH):
                 put(weights, column, _sum_along(padded, column, taps))
             for column in range(columns):
-                scale[column] = one / (weights[column] if exponent == 1 else np.sqrt(weights[column]))
+                scale[column] = one / (
+                    weights[column] if exponent == 1 else np.sqrt(weights[column])
+                )
 
         _sum_down(values, row % count, columns, taps, padded)
         start = np.uint64(row * columns)

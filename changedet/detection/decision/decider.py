@@ -13,8 +13,8 @@ import numpy as np
 
 from changedet.core.arrays import Bool, Float32, UInt8
 from changedet.core.geometry import Box, Shape
-from changedet.core.rounding import SCORE_STEP, rounded
 from changedet.detection import classes
+from changedet.detection.baseline import Past
 from changedet.detection.cells import ReadMaps, cells_of, expand, named_under, pixels_of, prefixed
 from changedet.detection.decision.outlines import (
     GROWTH,
@@ -28,6 +28,7 @@ from changedet.detection.decision.score import (
     SCORE_SCALES,
     clear_of_change,
     is_scored_by_scale,
+    score_of,
     score_spread,
     spreads_by_scale,
 )
@@ -64,9 +65,12 @@ def smoothing_halo(rule: Rule) -> int:
 
 
 def plan_cells(
-    statistics: Mapping[str, CellStatistics], quantities: Mapping[str, Quantity], rule: Rule
+    statistics: Mapping[str, CellStatistics],
+    quantities: Mapping[str, Quantity],
+    pasts: Mapping[str, Past],
+    rule: Rule,
 ) -> dict[str, Float32]:
-    """The coarse maps of the decision, from the statistics of each evidence by its name.
+    """The coarse maps of the decision, from the statistics and the past of each named evidence.
 
     Besides those for the ``Decider``, ``valid`` is 1 where there is evidence, and ``clear`` where
     there is no sign of change.
@@ -76,7 +80,7 @@ def plan_cells(
     dominant = np.zeros((), np.float32)
     for name, quantity in quantities.items():
         cells = statistics[name]
-        noise = fit_noise(cells, quantity, rule)
+        noise = fit_noise(cells, pasts.get(name), quantity, rule)
         seeded = np.zeros(cells.valid.shape, np.bool_)
         # The phase is lost with the ground, whatever became of its brightness.
         earlier = 0 * dominant if quantity == "coherence" else dominant
@@ -109,6 +113,7 @@ class Decider:
         read: Gives the evidence.
         plan: Gives the maps of ``plan_cells`` for a box of cells.
         rule: What is asked for.
+        scored: Whether outlines come with a score. If not, it is 0 wherever there is evidence.
         threshold: On the score. It makes the mask if the rule is pixelwise. Otherwise it is the
             single threshold that comes nearest to the mask.
     """
@@ -117,6 +122,7 @@ class Decider:
     read: ReadEvidence
     plan: ReadMaps
     rule: Rule
+    scored: bool = True
     threshold: float = math.inf
 
     def __call__(self, box: Box) -> Decision:
@@ -150,7 +156,8 @@ class Decider:
         elif strictness > 1:
             kept = np.any(list(tile.outlines(strictness).values()), axis=0)
             found = {name: changed & kept for name, changed in found.items()}
-        return tile.decision(functools.reduce(np.fmax, tile.scores().values()), found)
+        scores = tile.scores() if self.scored else tile.blank_scores()
+        return tile.decision(functools.reduce(np.fmax, scores.values()), found)
 
 
 class _Tile:
@@ -160,7 +167,8 @@ class _Tile:
         cells = cells_of(box.grown(halo, decider.shape))
         self.rule = decider.rule
         self.outer = pixels_of(cells, decider.shape)
-        self.inner = box.within(self.outer).index
+        self.box = box.within(self.outer)
+        self.inner = self.box.index
         self.evidence = decider.read(self.outer)
         self.plan = decider.plan(cells)
         self._smoothed: dict[tuple[str, float], Float32] = {}
@@ -170,8 +178,8 @@ class _Tile:
             self._smoothed[name, radius] = smooth(self.evidence[name].departure, radius)
         return self._smoothed[name, radius]
 
-    def spread(self, name: str, which: str = "spread") -> Float32:
-        return expand(self.plan[f"{name}/{which}"], self.outer.shape)[self.inner]
+    def spread(self, name: str) -> Float32:
+        return expand(self.plan[f"{name}/spread"], self.outer.shape)[self.inner]
 
     def outlines(self, strictness: float) -> dict[str, Bool]:
         """The changed pixels of the box, by the evidence that outlines them.
@@ -207,15 +215,17 @@ class _Tile:
             scales = {"spread": score_smoothing(evidence.quantity, self.rule)}
             if is_scored_by_scale(evidence.quantity, self.rule):
                 scales = SCORE_SCALES
-            by_scale = []
-            for spread, radius in scales.items():
-                score = self.smoothed(name, radius)[self.inner] / self.spread(name, spread)
-                by_scale.append(abs(score) if len(signs) > 1 else signs[0] * score)
-            score = rounded(functools.reduce(np.maximum, by_scale), SCORE_STEP)
+            smoothed = [self.smoothed(name, radius) for radius in scales.values()]
+            spreads = [self.plan[f"{name}/{spread}"] for spread in scales]
+            score = score_of(smoothed, spreads, signs, self.box)
             if evidence.credible is not None and scores:
                 np.copyto(score, np.float32(np.nan), where=~evidence.credible[self.inner])
             scores[name] = score
         return scores
+
+    def blank_scores(self) -> dict[str, Float32]:
+        """0 wherever an evidence is known, and NaN elsewhere."""
+        return {name: 0 * each.departure[self.inner] for name, each in self.evidence.items()}
 
     def decision(self, score: Float32, found: dict[str, Bool]) -> Decision:
         kind = np.zeros(score.shape, np.uint8)

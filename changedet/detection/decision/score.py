@@ -1,11 +1,15 @@
 """The score, in standard deviations of unchanged ground nearby, and thresholds on it."""
 
 import math
+from collections.abc import Sequence
 
 import numpy as np
 
 from changedet.core.arrays import Bool, Float32, Int64
-from changedet.detection.cells import nearby_sum
+from changedet.core.geometry import Box
+from changedet.core.jit.decorators import kernel
+from changedet.core.rounding import SCORE_STEP
+from changedet.detection.cells import CELL, by_column, nearby_sum
 from changedet.detection.evidence import Quantity
 from changedet.detection.noise import TRACKING, CellStatistics, Noise
 from changedet.detection.parameters import FINE_SMOOTHINGS
@@ -56,6 +60,24 @@ def spreads_by_scale(spread: Float32, noise: Noise) -> dict[str, Float32]:
     return {"fine_spread": fine, "wide_spread": wide / np.float32(WIDE_WEIGHT)}
 
 
+def score_of(
+    departures: Sequence[Float32], spreads: Sequence[Float32], signs: Sequence[int], box: Box
+) -> Float32:
+    """The highest of some smoothed departures over their spreads, rounded to ``SCORE_STEP``.
+
+    Args:
+        departures: Each ``(rows, cols)``, and NaN in the same places.
+        spreads: Of each, by cell.
+        signs: The directions that count as change: 1, -1 or both.
+        box: The pixels to score.
+    """
+    score = np.full(box.shape, -np.inf, np.float32)
+    first, last = np.float32(signs[0] / SCORE_STEP), np.float32(signs[-1] / SCORE_STEP)
+    for departure, spread in zip(departures, spreads, strict=True):
+        _raise_score(departure, by_column(spread), first, last, box.top, box.left, score)
+    return score
+
+
 def exceeded_by(share: float, values: Float32) -> float:
     """The value that ``share`` of such values exceed. Past the sample, the tail is exponential.
 
@@ -81,3 +103,22 @@ def nearest_threshold(score: Float32, wanted: Bool) -> float:
 
 def _count_above(values: Float32, levels: Float32) -> Int64:
     return values.size - np.searchsorted(np.sort(values), levels, side="right")
+
+
+@kernel
+def _raise_score(
+    departure: Float32,
+    spread: Float32,
+    steps_one_way: np.float32,
+    steps_other_way: np.float32,
+    top: int,
+    left: int,
+    score: Float32,
+) -> None:
+    for row in range(score.shape[0]):
+        for column in range(score.shape[1]):
+            at = np.uint64(left + column)
+            sigmas = departure[top + row, at] / spread[(top + row) // CELL, at]
+            steps = np.rint(max(steps_one_way * sigmas, steps_other_way * sigmas))
+            rounded = steps * np.float32(SCORE_STEP) + np.float32(0)  # Turns -0 into 0.
+            score[row, column] = sigmas if math.isnan(sigmas) else max(rounded, score[row, column])

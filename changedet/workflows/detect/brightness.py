@@ -15,8 +15,11 @@ from changedet.workflows.detect.timeline import Track
 from changedet.workflows.engine.decide import BrightnessEvidence
 from changedet.workflows.engine.observe import Observation, ReadStable, observe
 from changedet.workflows.engine.state import EngineState
-from changedet.workflows.engine.steps import judge_date, learn_date
+from changedet.workflows.engine.steps import judge_together, learn_date
 from changedet.workflows.engine.workspace import Workspace
+
+DATES_IN_PASS = 6
+"""Later dates wait on the disk, at two bytes a value, until so many can be judged together."""
 
 
 @dataclass(frozen=True)
@@ -51,12 +54,12 @@ def judge_brightness(
     rule: Rule,
     stable: ReadStable | None,
 ) -> Brightness:
-    """Take the dates of ``tracks`` through the engine, one at a time."""
+    """Take the dates of ``tracks`` through the engine, in their order."""
     state = EngineState(workspace.folder / "state", workspace.shape)
 
-    def read(date: int, track: int) -> Observation:
+    def read(date: int, track: int, slot: int = 0) -> Observation:
         one, label = stack.select([date]), f"reading date {date + 1}"
-        return observe(workspace, state, rule, one, track, label=label, stable=stable)[0]
+        return observe(workspace, state, rule, one, track, label=label, slot=slot, stable=stable)[0]
 
     track_of: dict[int, int] = {}
     for number, track in enumerate(tracks):
@@ -67,10 +70,13 @@ def judge_brightness(
 
     judged = sorted(track_of)
     offsets = []
+    waiting: dict[int, Observation] = {}
     for number, date in enumerate(judged, 1):
-        observation = read(date, track_of[date])
-        label = f"judging date {date + 1}"
-        judge_date(workspace, state, rule, observation, number, label, keep_strongest=True)
-        offsets.append(observation.offsets)
+        waiting[number] = read(date, track_of[date], slot=len(waiting))
+        offsets.append(waiting[number].offsets)
+        is_last = number == len(judged)
+        if is_last or len(waiting) == DATES_IN_PASS:
+            judge_together(workspace, state, rule, waiting, is_last, "judging")
+            waiting = {}
     evidence = BrightnessEvidence(state, tuple(range(len(tracks))), len(stack.bands))
     return Brightness(evidence, tuple(judged), tuple(offsets))

@@ -85,7 +85,9 @@ def judge(
         similarities = fit_similarities(workspace, *stores, task.needs.similarities, rule)
         sources.append(similarities)
     read = functools.partial(joined, sources)
-    decider = decider_of(workspace, read, rule, stable)
+    decider = decider_of(
+        workspace, read, rule, brightness.evidence.past if brightness else None, stable
+    )
     judged = Judgement(decider, decider, quantities_of(read), brightness, similarities)
 
     if rule.threshold is not None:

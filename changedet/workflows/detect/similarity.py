@@ -71,8 +71,10 @@ class SimilarityTask:
         for name, values in measured.items():
             if self.earlier_pairs and self.stack.dates > 2:
                 # Similarity fades with time, so only a pair is like the earlier pairs.
-                values = self._of_pair(name, self.stack.select([0, 1]), box, outer, power[:, :2])
-            planes[f"{name}/values"] = fisher_z(values)
+                z = self._of_pair(name, self.stack.select([0, 1]), box, outer, power[:, :2])
+            else:
+                z = fisher_z(values)
+            planes[f"{name}/values"] = z
             if (reference := self._reference(name, power, box, outer)) is not None:
                 planes[f"{name}/reference"] = reference
 
@@ -93,12 +95,13 @@ class SimilarityTask:
         reference = None
         if self.earlier_pairs:
             each = [self._of_pair(name, p, box, outer, stride=STRIDE) for p in self.earlier_pairs]
-            reference = mean_of_valid([fisher_z(values) for values in each])
+            reference = mean_of_valid(each)
         if self.stack.dates > 2 and (reference is None or np.isnan(reference).any()):
             pair = self.stack.select([1, 2])
-            later = fisher_z(self._of_pair(name, pair, box, outer, power[:, 1:3], STRIDE))
-            known = later if reference is None else reference
-            reference = np.where(np.isnan(known), later, known)
+            later = self._of_pair(name, pair, box, outer, power[:, 1:3], STRIDE)
+            reference = (
+                later if reference is None else np.where(np.isnan(reference), later, reference)
+            )
         return reference
 
     def _of_pair(
@@ -110,14 +113,14 @@ class SimilarityTask:
         power: Float32 | None = None,
         stride: int = 1,
     ) -> Float32:
-        """A similarity of two dates in ``box``, as the mean of their polarisations."""
+        """Fisher's z of a similarity of two dates in ``box``, over their polarisations."""
         if name == "polarimetry":
-            return similarity_with_halo(pair, self.method.window, box)
+            return fisher_z(similarity_with_halo(pair, self.method.window, box))
         if name == "coherence":
             method = replace(self.method, estimator="coherence")
             outer = box.grown(method.halo, pair.grid.shape)
             gamma = coherence_maps(pair.read_complex(outer), method.window, outer)
-            return mean_of_valid(gamma)[box.within(outer).index]
+            return fisher_z(mean_of_valid(gamma)[box.within(outer).index])
 
         power = pair.read(outer, shared_gaps=False) if power is None else power
         lattice = np.s_[::stride, ::stride]
@@ -127,7 +130,7 @@ class SimilarityTask:
         inner = box.within(outer)
         rows = (np.arange(inner.top, inner.bottom) + stride // 2) // stride
         columns = (np.arange(inner.left, inner.right) + stride // 2) // stride
-        return r.take(rows, 0, mode="clip").take(columns, 1, mode="clip")
+        return fisher_z(r).take(columns, 1, mode="clip").take(rows, 0, mode="clip")
 
 
 @dataclass(frozen=True)
@@ -166,9 +169,7 @@ def fit_similarities(
     workspace: Workspace, planes: TileStore, cells: TileStore, names: Sequence[Quantity], rule: Rule
 ) -> Similarities:
     """Find the usual value of each similarity, from what a ``SimilarityTask`` has stored."""
-    totals: dict[str, Float64] = {}
-    for counts in workspace.each_coarse_block(functools.partial(_histograms, cells, names, rule)):
-        totals = {name: totals.get(name, 0) + each for name, each in counts.items()}
+    totals = workspace.coarse_totals(functools.partial(_histograms, cells, names, rule))
 
     typical, gains = {}, {}
     for name in names:
@@ -178,7 +179,8 @@ def fit_similarities(
             # As with brightness, a value has fallen only if it has fallen in itself.
             gain = common_mode.free_offset(ratios, 0, rule.parameters).gain
             gains[name] = _from_decibels(min(gain, 0))
-    usual = workspace.keep_coarse("usual", functools.partial(_usual, cells, typical, gains, rule))
+    measure = functools.partial(_usual, cells, typical, gains, rule)
+    usual = workspace.keep_coarse("usual", measure, "mapping the usual correlation")
     return Similarities(planes, usual, typical, gains, rule)
 
 

@@ -1,7 +1,7 @@
 """The passes that come before any pixel is decided: statistics, noise and seeds, threshold."""
 
 import functools
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -10,7 +10,7 @@ from changedet.core.arrays import Bool, Float32
 from changedet.core.errors import InputError
 from changedet.core.geometry import Box
 from changedet.detection import classes
-from changedet.detection.baseline import channel_count, precision_of
+from changedet.detection.baseline import Past, channel_count, precision_of
 from changedet.detection.cells import (
     Maps,
     cells_of,
@@ -30,9 +30,11 @@ from changedet.detection.rule import Rule
 from changedet.execution.store import TileStore
 from changedet.workflows.engine.observe import ReadStable
 from changedet.workflows.engine.state import EngineState
-from changedet.workflows.engine.steps import STRONGEST
 from changedet.workflows.engine.workspace import BLOCK, Workspace, with_coarse_halo
 from changedet.workflows.options.settings import Settings
+
+ReadPast = Callable[[Box], Mapping[str, Past]]
+"""Gives, in a box of cells, the past of each evidence that has one."""
 
 FEW_PATCHES, MANY_PATCHES = 12, 100
 """The sample for a threshold that is only reported, and for one that makes the mask."""
@@ -54,29 +56,33 @@ class BrightnessEvidence:
 
     @property
     def runs(self) -> TileStore:
-        """The strongest run of each pixel if those were kept, and otherwise the latest."""
-        kept = self.state.pixel_store(STRONGEST)
-        return kept if kept.exists else self.state.pixel_store("runs")
+        return self.state.pixel_store("runs")
+
+    @property
+    def quantities(self) -> dict[str, Quantity]:
+        """What each channel measures, by its name."""
+        contrasts = channel_count(self.bands) - 1
+        names = ["contrast"] if contrasts == 1 else [f"contrast_{n + 1}" for n in range(contrasts)]
+        return {"brightness": "brightness", **dict.fromkeys(names, "contrast")}
 
     def __call__(self, box: Box) -> dict[str, Evidence]:
         runs = self.runs.read(box, "change", "dates", "level_dates")
         precision = precision_of(runs["dates"], runs["level_dates"])
-        variance, dates = self._past(cells_of(box))
-        channels = channel_count(self.bands)
-        evidence = {}
-        for channel in range(channels):
-            quantity: Quantity = "contrast" if channel else "brightness"
-            name = f"contrast_{channel}" if channel and channels > 2 else quantity
-            departure = runs["change"][channel] * precision
-            evidence[name] = Evidence(quantity, departure, precision, variance[channel], dates)
-        return evidence
+        departures = np.multiply(runs["change"], precision, out=runs["change"])
+        return {
+            name: Evidence(quantity, departure, precision)
+            for (name, quantity), departure in zip(
+                self.quantities.items(), departures, strict=False
+            )
+        }
 
-    def _past(self, cells: Box) -> tuple[Float32, Float32]:
-        """The variance of each channel, pooled over the tracks, and the dates that it rests on."""
-        pasts = [self.state.variance(track, self.bands, cells) for track in self.tracks]
-        dates = np.sum([dates for _, dates in pasts], axis=0)
-        total = np.sum([variance * dates for variance, dates in pasts], axis=0)
-        return quotient(total, dates), dates
+    def past(self, cells: Box) -> dict[str, Past]:
+        """How much each channel has varied, pooled over the tracks, by its name."""
+        pasts = [self.state.past(track, self.bands, cells) for track in self.tracks]
+        dates = np.sum([past.dates for past in pasts], axis=0)
+        total = np.sum([past.variance * past.dates for past in pasts], axis=0)
+        variances = zip(self.quantities, quotient(total, dates), strict=False)
+        return {name: Past(variance, dates) for name, variance in variances}
 
 
 def rule_of(settings: Settings) -> Rule:
@@ -112,8 +118,9 @@ def decider_of(
     workspace: Workspace,
     read: ReadEvidence,
     rule: Rule,
+    past: ReadPast | None,
     stable: ReadStable | None = None,
-    with_threshold: bool = True,
+    scored: bool = True,
 ) -> Decider:
     """Measure a scene's evidence by cell, and give what decides any box of it.
 
@@ -121,19 +128,21 @@ def decider_of(
         workspace: The decider reads its maps there, until the next call overwrites them.
         read: Gives the evidence.
         rule: What is asked for.
+        past: Without it, the surroundings alone tell the noise.
         stable: Reads 1 on the ground where a false-alarm rate is to be counted.
-        with_threshold: Find the threshold on the score even if the mask does not need it.
+        scored: Give the score, and a threshold on it, even if the mask does not need them.
     """
     statistics = workspace.cell_store("statistics", BLOCK)
+    statistics.clear()
     measure = functools.partial(_measure_block, statistics, read, rule, stable, workspace.shape)
     workspace.run_blocks(measure, "measuring")
-    plan_block = functools.partial(_plan_block, statistics, quantities_of(read), rule)
-    plan = workspace.keep_coarse("plan", plan_block)
-    decider = Decider(workspace.shape, read, plan.read, rule)
+    plan_block = functools.partial(_plan_block, statistics, quantities_of(read), past, rule)
+    plan = workspace.keep_coarse("plan", plan_block, "finding seeds")
+    decider = Decider(workspace.shape, read, plan.read, rule, scored)
 
     if rule.threshold is not None:
         return replace(decider, threshold=1 - rule.threshold)
-    if not (with_threshold or rule.pixelwise):
+    if not (scored or rule.pixelwise):
         return decider
     return replace(decider, threshold=_threshold(workspace, decider, plan, stable))
 
@@ -157,12 +166,16 @@ def _measure_block(
 
 
 def _plan_block(
-    store: TileStore, quantities: Mapping[str, Quantity], rule: Rule, block: Box
+    store: TileStore,
+    quantities: Mapping[str, Quantity],
+    past: ReadPast | None,
+    rule: Rule,
+    block: Box,
 ) -> Maps:
     outer, inner = with_coarse_halo(block, store)
     stored = store.read(outer)
     statistics = {name: CellStatistics(**named_under(name, stored)) for name in quantities}
-    maps = plan_cells(statistics, quantities, rule)
+    maps = plan_cells(statistics, quantities, past(outer) if past else {}, rule)
     if "stable" in stored:
         maps["clear"] = maps["valid"] * (stored["stable"] > 0)
     return {name: values.astype(np.float32) for name, values in crop(maps, inner).items()}

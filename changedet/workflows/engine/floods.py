@@ -14,6 +14,7 @@ from changedet.core.notes import Note
 from changedet.core.stack import Stack
 from changedet.detection import classes, water
 from changedet.detection.baseline import to_bands
+from changedet.detection.conditions import gains_of
 from changedet.detection.decision.decider import Decision
 from changedet.detection.water import CO_POLARISED, CROSS_POLARISED, WaterLevels
 from changedet.estimators.ratio import mean_of_valid
@@ -51,7 +52,7 @@ def levels_of_runs(evidence: BrightnessEvidence, box: Box) -> tuple[Float32, Flo
 def levels_of_date(state: EngineState, date: Observation, box: Box) -> tuple[Float32, Float32]:
     """For ``monitor``: the usual level of a date's track, if it has one yet, and the date's."""
     now = date.decibels.read_map("decibels", box)
-    now = now - np.array([offset.gain for offset in date.offsets], np.float32)[:, None, None]
+    now = now - gains_of(date.offsets)
     usual = state.level(date.track, date.bands, box)
     return np.where(np.isnan(usual), now, usual), now
 

@@ -3,7 +3,9 @@
 Maps that no date has written yet read as empty. So do the bands that a track gains later.
 """
 
+import contextlib
 import shutil
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any, Self
@@ -14,7 +16,7 @@ from numpy.typing import NDArray
 from changedet.core.arrays import Float32
 from changedet.core.geometry import Box, Shape
 from changedet.detection.accumulate import Accumulator
-from changedet.detection.baseline import Baseline, channel_count
+from changedet.detection.baseline import Baseline, Past, channel_count, padded
 from changedet.detection.cells import cell_shape, cells_of
 from changedet.execution.store import TileStore
 from changedet.workflows.engine.workspace import BLOCK
@@ -41,36 +43,36 @@ class EngineState:
 
     def level(self, track: int, bands: int, box: Box) -> Float32:
         """The ``(bands, rows, cols)`` usual level in dB, NaN where there is none."""
-        store = self.levels(track)
-        stored = store.read(box, "level") if store.exists else {}
-        return _padded(stored.get("level"), (bands, *box.shape), np.nan)
+        return padded(_read(self.levels(track), box, "level")["level"], bands, np.nan)
 
-    def variance(self, track: int, bands: int, cells: Box) -> tuple[Float32, Float32]:
-        """A baseline's ``variance`` and ``variance_dates`` in a box of cells."""
+    def dates(self, track: int, bands: int, box: Box) -> Float32:
+        """The ``(bands, rows, cols)`` number of dates that the level rests on."""
+        return padded(_read(self.levels(track), box, "dates")["dates"], bands, 0)
+
+    def past(self, track: int, bands: int, cells: Box) -> Past:
+        """How much a track has varied, in a box of cells."""
         store = self.variances(track)
-        stored = store.read(cells) if store.exists else {}
-        variance = _padded(stored.get("variance"), (channel_count(bands), *cells.shape), 0)
-        return variance, stored.get("dates", np.zeros(cells.shape, np.float32))
+        stored = _read(store, cells, "variance", "dates")
+        dates = stored["dates"] if store.exists else np.zeros(cells.shape, np.float32)
+        return Past(padded(stored["variance"], channel_count(bands), 0), dates)
 
     def season(self, track: int, bands: int, cells: Box) -> Float32:
         """A baseline's ``season`` in a box of cells."""
-        store = self.variances(track)
-        stored = store.read(cells, "season") if store.exists else {}
-        return _padded(stored.get("season"), (bands, *cells.shape), 0)
+        return padded(_read(self.variances(track), cells, "season")["season"], bands, 0)
 
     def baseline(self, track: int, bands: int, box: Box) -> Baseline:
         """In a box of whole cells."""
-        store = self.levels(track)
-        stored = store.read(box) if store.exists else {}
-        level = _padded(stored.get("level"), (bands, *box.shape), np.nan)
-        dates = _padded(stored.get("dates"), (bands, *box.shape), 0)
         cells = cells_of(box)
-        variance, variance_dates = self.variance(track, bands, cells)
-        return Baseline(level, dates, variance, variance_dates, self.season(track, bands, cells))
+        return Baseline(
+            self.level(track, bands, box),
+            self.dates(track, bands, box),
+            self.past(track, bands, cells),
+            self.season(track, bands, cells),
+        )
 
     def write_baseline(self, track: int, block: Box, baseline: Baseline) -> None:
         self.levels(track).write(block, {"level": baseline.level, "dates": baseline.dates})
-        variances = {"variance": baseline.variance, "dates": baseline.variance_dates}
+        variances = baseline.past._asdict()
         self.variances(track).write(cells_of(block), variances | {"season": baseline.season})
 
     def runs(self, channels: int, box: Box, name: str = "runs") -> Accumulator | None:
@@ -80,21 +82,22 @@ class EngineState:
             return None
         maps = store.read(box)
         for key in ("change", "smoothed"):
-            maps[key] = _padded(maps[key], (channels, *box.shape), np.nan)
+            maps[key] = padded(maps[key], channels, np.nan)
         return Accumulator(**maps)
 
     def write_runs(self, block: Box, runs: Accumulator, name: str = "runs") -> None:
         self.pixel_store(name).write(block, runs._asdict())
 
-    def draft(self) -> Self:
-        """Where a pass writes, since its other blocks still read their halos from this state."""
-        folder = self.folder / "draft"
-        shutil.rmtree(folder, ignore_errors=True)
-        folder.mkdir(parents=True)
-        return replace(self, folder=folder)
+    @contextlib.contextmanager
+    def revised(self) -> Iterator[Self]:
+        """A draft for a pass to write to, since its blocks still read their halos from this state.
 
-    def adopt(self, draft: "EngineState") -> None:
-        """Put the blocks that a pass has written in place of the old ones."""
+        What has been written takes the place of the old blocks when the pass has succeeded.
+        """
+        draft = replace(self, folder=self.folder / "draft")
+        shutil.rmtree(draft.folder, ignore_errors=True)
+        draft.folder.mkdir(parents=True)
+        yield draft
         for store in draft.folder.iterdir():
             (self.folder / store.name).mkdir(exist_ok=True)
             for file in store.iterdir():
@@ -105,11 +108,8 @@ class EngineState:
         shutil.rmtree(draft.folder)
 
 
-def _padded(stored: NDArray[Any] | None, shape: tuple[int, ...], fill: float) -> Float32:
-    """The stored planes, and after them as many empty ones as ``shape`` asks for."""
-    if stored is None:
-        return np.full(shape, fill, np.float32)
-    if len(stored) >= shape[0]:
-        return stored
-    lacking = np.full((shape[0] - len(stored), *shape[1:]), fill, np.float32)
-    return np.concatenate([stored, lacking])
+def _read(store: TileStore, box: Box, *names: str) -> dict[str, NDArray[Any]]:
+    """These maps, which have no planes if nothing has been written yet."""
+    if store.exists:
+        return store.read(box, *names)
+    return dict.fromkeys(names, np.empty((0, *box.shape), np.float32))

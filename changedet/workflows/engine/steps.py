@@ -1,40 +1,20 @@
-"""Take an observed date into the state: learn it as usual, or judge it against what is."""
+"""Take observed dates into the state: learn them as usual, or judge them against what is."""
 
 import functools
-from dataclasses import replace
-
-import numpy as np
+from collections.abc import Mapping
 
 from changedet.core.arrays import Float32
 from changedet.core.geometry import Box
-from changedet.detection.accumulate import accumulate, run_of, strongest
-from changedet.detection.baseline import Baseline, Departure, learn
+from changedet.detection.accumulate import Accumulator, accumulate, run_of, strongest
+from changedet.detection.baseline import begin, channel_count, learn, spread_of
+from changedet.detection.cells import cells_of, expand
 from changedet.detection.rule import Rule
-from changedet.workflows.engine.observe import Comparison, Observation
+from changedet.workflows.engine.observe import Observation
 from changedet.workflows.engine.state import EngineState
 from changedet.workflows.engine.workspace import Workspace
 
-STRONGEST = "strongest_runs"
-"""The store of each pixel's strongest run so far, for a decision that comes only at the end."""
-
-
-def learnt_from(
-    today: Comparison, rule: Rule, earlier_dates: int, trust: Float32 | None = None
-) -> Baseline:
-    """The baseline with a date taken in, after so many of its track. See ``baseline.learn``."""
-    if not earlier_dates:
-        dates = np.isfinite(today.decibels).astype(np.float32)
-        return replace(today.baseline, level=today.decibels, dates=dates)
-    common_rate = 1 / min(earlier_dates + 1, rule.parameters.memory_dates)
-    return learn(
-        today.baseline,
-        today.decibels,
-        today.departure,
-        today.conditions,
-        rule.parameters,
-        common_rate,
-        trust,
-    )
+_STRONGEST = "strongest_runs"
+"""The store of each pixel's strongest run so far, while more dates are to come."""
 
 
 def learn_date(
@@ -46,36 +26,35 @@ def learn_date(
     label: str,
 ) -> None:
     """Take a date that is not judged into the baseline, after ``earlier_dates`` of its track."""
-    draft = state.draft()
-    task = functools.partial(_learn_block, state, draft, rule, date, earlier_dates)
-    workspace.run_blocks(task, label)
-    state.adopt(draft)
+    with state.revised() as draft:
+        task = functools.partial(_learn_block, state, draft, rule, date, earlier_dates)
+        workspace.run_blocks(task, label)
 
 
 def judge_date(
+    workspace: Workspace, state: EngineState, rule: Rule, date: Observation, number: int, label: str
+) -> None:
+    """Add the date with this ``number``, from 1, to the runs. The baseline stays as it is."""
+    with state.revised() as draft:
+        task = functools.partial(_judge_block, state, draft, rule, date, number)
+        workspace.run_blocks(task, label)
+
+
+def judge_together(
     workspace: Workspace,
     state: EngineState,
     rule: Rule,
-    date: Observation,
-    number: int,
+    dates: Mapping[int, Observation],
+    is_last: bool,
     label: str,
-    keep_strongest: bool = False,
 ) -> None:
-    """Add the date with this ``number``, from 1, to the runs. The baseline stays as it is."""
-    draft = state.draft()
-    task = functools.partial(_judge_block, state, draft, rule, date, number, keep_strongest)
-    workspace.run_blocks(task, label)
-    state.adopt(draft)
+    """Add several dates, by their numbers, in one pass, for a decision that comes only at the end.
 
-
-def with_channels(departure: Departure, channels: int) -> Departure:
-    """A departure with unknown contrasts added, if the runs have more from other tracks."""
-
-    def padded(values: Float32) -> Float32:
-        lacking = np.full((channels - len(values), *values.shape[1:]), np.nan, np.float32)
-        return np.concatenate([values, lacking]) if len(lacking) else values
-
-    return replace(departure, change=padded(departure.change), smoothed=padded(departure.smoothed))
+    After the last of them, the state's runs are the strongest that each pixel has had.
+    """
+    with state.revised() as draft:
+        task = functools.partial(_judge_block_together, state, draft, rule, dates, is_last)
+        workspace.run_blocks(task, label)
 
 
 def _learn_block(
@@ -86,33 +65,62 @@ def _learn_block(
     earlier_dates: int,
     block: Box,
 ) -> None:
-    today = date.compared(state, rule, block)
-    draft.write_baseline(date.track, block, learnt_from(today, rule, earlier_dates))
+    baseline = state.baseline(date.track, date.bands, block)
+    if earlier_dates:
+        today = date.compared(state, rule, block)
+        baseline = learn(baseline, *today, rule.parameters, earlier_dates)
+    else:
+        baseline = begin(baseline, date.decibels.read_map("decibels", block))
+    draft.write_baseline(date.track, block, baseline)
 
 
 def _judge_block(
+    state: EngineState, draft: EngineState, rule: Rule, date: Observation, number: int, block: Box
+) -> None:
+    earlier = state.runs(channel_count(date.bands), block)
+    runs, _ = _with_date(state, rule, earlier, date, number, block)
+    draft.write_runs(block, runs)
+
+
+def _judge_block_together(
     state: EngineState,
     draft: EngineState,
     rule: Rule,
-    date: Observation,
-    number: int,
-    keep_strongest: bool,
+    dates: Mapping[int, Observation],
+    is_last: bool,
     block: Box,
 ) -> None:
-    today = date.compared(state, rule, block)
-    departure = today.departure
-    level_dates = today.baseline.dates.max(axis=0)
-    earlier = state.runs(len(departure.change), block)
-    if earlier is None:
-        draft.write_runs(block, run_of(departure, level_dates, number))
-        return
+    channels = channel_count(max(date.bands for date in dates.values()))
+    runs, best = state.runs(channels, block), state.runs(channels, block, _STRONGEST)
+    for number, date in dates.items():
+        runs, spread = _with_date(state, rule, runs, date, number, block)
+        if best is None or rule.has_fixed_onset:
+            best = runs
+        else:
+            best = strongest(best, runs, spread, rule.parameters)
 
-    channels = len(earlier.change)
-    latest = run_of(with_channels(departure, channels), level_dates, number)
-    spread = today.spread(rule)
-    fixed_onset = rule.pfa is not None
-    runs = accumulate(earlier, latest, spread, rule.parameters, fixed_onset)
-    draft.write_runs(block, runs)
-    if keep_strongest and not fixed_onset:
-        best = state.runs(channels, block, STRONGEST) or earlier
-        draft.write_runs(block, strongest(best, runs, spread, rule.parameters), STRONGEST)
+    assert runs is not None
+    assert best is not None
+    draft.write_runs(block, best if is_last else runs)
+    if not is_last:
+        draft.write_runs(block, best, _STRONGEST)
+
+
+def _with_date(
+    state: EngineState,
+    rule: Rule,
+    earlier: Accumulator | None,
+    date: Observation,
+    number: int,
+    block: Box,
+) -> tuple[Accumulator, Float32]:
+    """The runs with one more date, and the ``(rows, cols)`` spread of its smoothed brightness."""
+    today = date.compared(state, rule, block)
+    level_dates = state.dates(date.track, date.bands, block).max(axis=0)
+    past = state.past(date.track, date.bands, cells_of(block))
+    spread = expand(spread_of(past, today.conditions, rule.parameters), block.shape)
+    if earlier is None:
+        return run_of(today.departure, level_dates, number), spread
+
+    latest = run_of(today.departure.with_channels(len(earlier.change)), level_dates, number)
+    return accumulate(earlier, latest, spread, rule.parameters, rule.has_fixed_onset), spread

@@ -5,12 +5,13 @@ neither a result nor a stored state depend on ``--tile-size``.
 """
 
 import functools
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, replace
 from itertools import chain, islice
 from pathlib import Path
 from typing import Self, TypeVar
 
+from changedet.core.arrays import Float64
 from changedet.core.geometry import Box, Shape, tiles
 from changedet.core.grid import Grid
 from changedet.core.sampling import lattices
@@ -82,17 +83,19 @@ class Workspace:
         for _ in self.each_block(task, label):
             pass
 
-    def each_coarse_block(self, task: Callable[[Box], Result], label: str = "") -> Iterator[Result]:
-        """The result of ``task`` on each coarse block of cells."""
-        return self.local.pool.map(task, tiles(self.cells, COARSE_BLOCK), label)
+    def coarse_totals(self, task: Callable[[Box], Mapping[str, Float64]]) -> dict[str, Float64]:
+        """Add up, by name, the counts that ``task`` gives for each coarse block of cells."""
+        totals: dict[str, Float64] = {}
+        for counts in self.local.pool.map(task, tiles(self.cells, COARSE_BLOCK)):
+            totals = {name: totals.get(name, 0) + each for name, each in counts.items()}
+        return totals
 
-    def keep_coarse(self, name: str, task: ReadMaps) -> TileStore:
+    def keep_coarse(self, name: str, task: ReadMaps, label: str) -> TileStore:
         """Store the maps that ``task`` gives for each coarse block of cells."""
         store = TileStore(self.folder / name, self.cells, COARSE_BLOCK)
         store.clear()
-        for _ in self.each_coarse_block(
-            functools.partial(_store_result, store, task), f"mapping {name}"
-        ):
+        keep = functools.partial(_store_result, store, task)
+        for _ in self.local.pool.map(keep, tiles(self.cells, COARSE_BLOCK), label):
             pass
         return store
 

@@ -188,36 +188,37 @@ def take_in(
     decider = None
     if len(earlier) >= settings.baseline:
         judge_date(workspace, pixels, rule, date.observation, step.date, f"{name} judging")
-        sources: list[ReadEvidence] = [BrightnessEvidence(pixels, (track,), len(date.track.bands))]
+        brightness = BrightnessEvidence(pixels, (track,), len(date.track.bands))
+        sources: list[ReadEvidence] = [brightness]
         if decorrelation:  # Where both find a change, the first one names it.
             sources.insert(1 if rule.signs("brightness") else 0, decorrelation)
         evidence = partial(joined, sources)
         # Both signs are sought, so that a change of the other one is not learnt as usual.
-        decider = decider_of(workspace, evidence, replace(rule, kinds=()), with_threshold=False)
+        any_kind = replace(rule, kinds=())
+        decider = decider_of(workspace, evidence, any_kind, brightness.past, scored=False)
 
     water = None
     if settings.seeks_floods:
         levels = partial(levels_of_date, pixels, date.observation)
         water = fit_water(workspace, levels, date.track.bands, slope_of(terrain, around))
 
-    draft, grid, inside = pixels.draft(), workspace.run.grid, around.inside if around else None
-    update = Update(
-        grid,
-        pixels,
-        draft,
-        rule,
-        date.observation,
-        decider,
-        step,
-        earlier,
-        inside,
-        water,
-        decorrelation,
-    )
     tallied: Counter[str] = Counter()
-    for own in workspace.each_block(update, f"{name} learning"):
-        tallied.update(own)
-    pixels.adopt(draft)
+    with pixels.revised() as draft:
+        update = Update(
+            grid=workspace.run.grid,
+            pixels=pixels,
+            draft=draft,
+            rule=rule,
+            date=date.observation,
+            decider=decider,
+            step=step,
+            earlier=earlier,
+            inside=around.inside if around else None,
+            water=water,
+            decorrelation=decorrelation,
+        )
+        for own in workspace.each_block(update, f"{name} learning"):
+            tallied.update(own)
     counts = totals(tallied, *TIMELINE)
     role: Literal["judged", "baseline"] = "judged" if decider else "baseline"
     state.dates.append(Date(time, date.found.track, track, role, date.origin, counts))

@@ -22,7 +22,7 @@ from changedet.core.lattice import Lattice
 from changedet.detection import classes
 from changedet.detection.accumulate import Accumulator
 from changedet.detection.alerts.record import RECORD, Records, is_lasting
-from changedet.detection.baseline import Baseline, channel_count
+from changedet.detection.baseline import Baseline, Past, channel_count
 from changedet.detection.cells import cell_means, cells_of
 from changedet.execution.store import verify
 from changedet.workflows.engine.workspace import BLOCK
@@ -128,7 +128,7 @@ def _baseline(
     variance = np.stack([mean_variance / bands, *contrasts])
     variance_dates = cell_means(old.read(f"track{track}.residuals", block)).max(axis=0)
     season = np.nan_to_num(cell_means(old.read(f"track{track}.last_weather", block)))
-    baseline = Baseline(level.astype(np.float32), dates, variance, variance_dates, season)
+    baseline = Baseline(level.astype(np.float32), dates, Past(variance, variance_dates), season)
     return baseline, displacement.astype(np.float32)
 
 

@@ -2,29 +2,27 @@
 
 from collections import Counter
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
 from changedet.core.arrays import Bool, Float32
 from changedet.core.geometry import Box
 from changedet.core.grid import Grid
-from changedet.detection import classes
-from changedet.detection.accumulate import DOUBT_SIGMAS, Accumulator, supports, trust_of
-from changedet.detection.alerts.advance import Sighting, Step, advance
-from changedet.detection.alerts.record import Records, is_displaced, is_lasting
-from changedet.detection.baseline import Baseline, forget
+from changedet.detection.accumulate import ended
+from changedet.detection.alerts.advance import Step, advance
+from changedet.detection.alerts.learning import displaced, doubt_of, lesson_of, sighting_of
+from changedet.detection.alerts.record import Records, is_lasting
+from changedet.detection.baseline import Baseline, begin, forget, learn, spread_of
+from changedet.detection.cells import expand
 from changedet.detection.decision.decider import Decider
 from changedet.detection.rule import Rule
 from changedet.workflows.engine.floods import Water
 from changedet.workflows.engine.observe import Comparison, Observation
-from changedet.workflows.engine.steps import learnt_from, with_channels
 from changedet.workflows.monitor.decorrelation import MARGIN, Decorrelation
 from changedet.workflows.monitor.pixels import CHART_POINT, Pixels
 from changedet.workflows.monitor.tally import tally
 
-SETTLING_DATES = 5
-"""A new level learns from so many dates before it gathers evidence again."""
 TIMELINE = ("valid", "flagged", "newly_confirmed", "ended", "lasting")
 
 
@@ -55,6 +53,8 @@ class Update:
     def __call__(self, block: Box) -> Counter[str]:
         records = self.pixels.records(block)
         today = self.date.compared(self.pixels, self.rule, block)
+        baseline = self.pixels.baseline(self.date.track, self.date.bands, block)
+        spread = spread_of(baseline.past, today.conditions, self.rule.parameters)
         valid = np.asarray(~np.isnan(today.decibels).all(axis=0))
         counted = self.inside(block) if self.inside else np.ones(block.shape, np.bool_)
         records["seen"] |= valid & counted
@@ -62,16 +62,18 @@ class Update:
         if self.water:
             now, usual, may_raise = self.water.masks(block)
             self.draft.write_water(block, np.where(valid, [now, usual], self.pixels.water(block)))
+        flagged = np.zeros(block.shape, np.bool_)
         if self.decider:
-            baseline, flagged = self._judge(self.decider, today, records, may_raise, block)
+            baseline, flagged = self._judge(today, baseline, spread, records, may_raise, block)
+        elif self.earlier:
+            baseline = learn(baseline, *today, self.rule.parameters, len(self.earlier))
         else:
-            baseline = learnt_from(today, self.rule, len(self.earlier))
-            flagged = np.zeros(block.shape, np.bool_)
-            if self.decorrelation:
-                self.decorrelation.learn(self.draft, self.step.date, block)
+            baseline = begin(baseline, today.decibels)
+        if self.decorrelation and not self.decider:
+            self.decorrelation.learn(self.draft, self.step.date, block)
         self.draft.write_baseline(self.date.track, block, baseline)
         self.draft.write_records(block, records)
-        self._add_to_chart(today, block)
+        self._add_to_chart(today, spread, block)
 
         alerts = records["confirmed"]
         masks = {
@@ -84,76 +86,49 @@ class Update:
         return tally(self.grid, block, {name: mask & counted for name, mask in masks.items()})
 
     def _judge(
-        self, decider: Decider, today: Comparison, records: Records, may_raise: Bool, block: Box
+        self,
+        today: Comparison,
+        baseline: Baseline,
+        cell_spread: Float32,
+        records: Records,
+        may_raise: Bool,
+        block: Box,
     ) -> tuple[Baseline, Bool]:
         """Update the records in place. Gives the new baseline, and the pixels that are flagged."""
-        track, step = self.date.track, self.step
+        track, step, parameters = self.date.track, self.step, self.rule.parameters
         runs = self.pixels.runs(len(today.departure.change), block)
         assert runs is not None
-        departure = with_channels(today.departure, len(runs.change))
-        smoothed = np.nan_to_num(departure.smoothed[0])
+        assert self.decider is not None
+        departure = today.departure.with_channels(len(runs.change))
         displacement = self.pixels.displacement(track, block)
-        spread = today.spread(self.rule)
+        spread = expand(cell_spread, block.shape)
+        doubt = doubt_of(runs, spread, parameters)
 
         outer = block.grown(MARGIN if self.decorrelation else 0, self.pixels.shape)
-        decision = decider(outer)
-        kind = decision.kind[block.within(outer).index].copy()
-        # An outline is blurred, and over many dates its skirt would gather false alerts.
-        kind *= runs.strength > DOUBT_SIGMAS * spread
-        kind[np.isnan(departure.change[0])] = classes.NODATA
-        seen = Sighting(
-            kind,
-            supports(departure, runs),
-            departure.change[0],
-            smoothed,
-            displacement + smoothed,
-            spread,
-            runs.change[0],
-            runs.smoothed[0],
-            runs.dates,
-            runs.onset,
-            may_raise,
-            sees_loss=np.zeros(block.shape, np.bool_),
-        )
+        decision = self.decider(outer)
+        kind = decision.kind[block.within(outer).index]
+        seen = sighting_of(kind, departure, runs, doubt, displacement, spread, may_raise)
         if self.decorrelation:
             seen = self.decorrelation.follow(self.draft, seen, decision, step, block)
         outcome = advance(records, seen, step)
 
-        is_clear = (records["provisional"]["onset"] == 0) & ~outcome.flagged
-        is_clear &= (seen.kind == classes.UNCHANGED) & (not step.doubtful)
-        is_settling = (records["renewed"] > 0) & (today.baseline.dates.max(axis=0) < SETTLING_DATES)
-        trust = np.where(is_settling, 1, trust_of(runs, spread)) * is_clear
-        # Each track takes a new level on its first date after the one that called for it.
-        renewed = (records["renewed"] > self.earlier[-1]) & (kind != classes.NODATA)
-        baseline = learnt_from(
-            replace(today, baseline=forget(today.baseline, renewed)),
-            self.rule,
-            len(self.earlier),
-            trust,
-        )
-        learnt_share = np.where(renewed, 1, trust / np.maximum(baseline.dates.max(axis=0), 1))
-        displacement += learnt_share * smoothed
-        displacement *= is_displaced(records["confirmed"])
+        previous = self.earlier[-1]
+        lesson = lesson_of(records, seen, outcome, doubt, baseline, step, previous, parameters)
+        baseline = forget(baseline, lesson.renewed)
+        baseline = learn(baseline, *today, parameters, len(self.earlier), lesson.trust)
+        displacement = displaced(displacement, records, seen, lesson, baseline)
         self.draft.write_displacement(track, block, displacement)
-        if (is_over := renewed | outcome.lapsed | (is_settling & is_clear)).any():
-            self.draft.write_runs(block, _without(runs, is_over))
+        if lesson.is_over.any():
+            self.draft.write_runs(block, ended(runs, lesson.is_over))
         return baseline, outcome.flagged
 
-    def _add_to_chart(self, today: Comparison, block: Box) -> None:
+    def _add_to_chart(self, today: Comparison, cell_spread: Float32, block: Box) -> None:
         points = self.pixels.chart_points
         place, decibels = points.pick(block, today.decibels)
         newest = np.empty((len(decibels), 1, *place.shape), CHART_POINT)
         newest["decibels"][:, 0] = decibels
         newest["usual"][:, 0] = decibels - points.pick(block, today.departure.bands)[1]
-        newest["spread"] = points.pick(block, today.spread(self.rule))[1]
+        newest["spread"] = cell_spread
         chart = self.pixels.chart(self.date.track, len(decibels), place)
         as_bytes = [each.view(CHART_POINT.str) for each in (chart, newest)]
         self.draft.write_chart(self.date.track, place, np.concatenate(as_bytes, axis=1))
-
-
-def _without(runs: Accumulator, is_over: Bool) -> Accumulator:
-    """The runs, with none at these pixels."""
-    keep: Float32 = (~is_over).astype(np.float32)
-    return runs._replace(
-        change=runs.change * keep, smoothed=runs.smoothed * keep, dates=runs.dates * keep
-    )
