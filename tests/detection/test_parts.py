@@ -1,11 +1,14 @@
 """The numerical parts of the decision, against SciPy and plain loops."""
 
+import functools
 import itertools
 
 import numpy as np
 import pytest
 from scipy import ndimage
 
+from changedet.detection.accumulate import CONTRAST_WEIGHT, accumulate, run_of
+from changedet.detection.baseline import Departure, to_decibels
 from changedet.detection.cells import nearby_sum, summarise
 from changedet.detection.common_mode import calibrated_offset, free_offset, histogram
 from changedet.detection.decision.outlines import potts_labels
@@ -34,8 +37,9 @@ def test_smoothed_noise_is_no_larger_at_the_edge(rng):
     assert smoothed[0].std() == pytest.approx(smoothed[15].std(), rel=0.1)
 
 
-def test_dilation_agrees_with_scipy(rng):
-    mask, within = rng.random((50, 60)) < 0.01, rng.random((50, 60)) < 0.55
+@pytest.mark.parametrize("shape", [(1, 300), (2, 300), (50, 60), (40, 200)])
+def test_dilation_agrees_with_scipy(rng, shape):
+    mask, within = rng.random(shape) < 0.02, rng.random(shape) < 0.55
     expected = ndimage.binary_dilation(mask & within, np.ones((3, 3)), 7, mask=within)
     np.testing.assert_array_equal(dilate(mask, 7, within), expected)
 
@@ -120,3 +124,49 @@ def test_the_gain_prefers_ground_near_zero(rng, levels, shares, free, calibrated
     assert free_offset(counts, 0, Parameters()).gain == pytest.approx(free, abs=0.1)
     gain = calibrated_offset(counts, counts, Parameters()).gain
     assert gain == pytest.approx(calibrated, abs=0.1)
+
+
+@pytest.mark.parametrize("model", ["power", "counts"])
+def test_decibels_agree_with_numpy_over_the_whole_range(model):
+    power = np.float32([0, np.nan, *np.geomspace(1e-30, 1e30, 997)])
+    # Each value lies alone in its plane, so the despeckling leaves it as it is.
+    found = to_decibels(power[:, None, None], model).ravel()
+    mean_power = power + 0.5 if model == "counts" else power / (np.pi / 4)
+    expected = 10 * np.log10(np.clip(mean_power.astype(float), 1e-25, 1e25))
+    np.testing.assert_allclose(found, expected, atol=1e-4)
+
+
+def run_by_plain_loop(changes, spread, allowance):
+    """The dates of one pixel's last run, from its ``(dates, channels)`` changes."""
+    weights = np.array([1, CONTRAST_WEIGHT])
+    run = []
+    for number, change in enumerate(changes):
+        if np.isnan(change[0]):
+            continue
+        goes_on = False
+        if run:
+            mean, extended = changes[run].mean(axis=0), changes[[*run, number]].mean(axis=0)
+            size = np.sqrt(weights @ mean**2)
+            holds = size > allowance and weights @ (extended * mean) > allowance * size
+            is_sudden = weights @ change**2 > (len(run) + 1) * (weights @ extended**2) + spread**2
+            goes_on = holds and not is_sudden
+        run = [*run, number] if goes_on else [number]
+    return run
+
+
+def test_runs_against_a_plain_loop(rng):
+    changes = rng.normal(rng.normal(0, 2, (1, 2, 7, 9)), 1.5, (12, 2, 7, 9)).astype(np.float32)
+    changes += np.where(rng.random((12, 1, 7, 9)) < 0.2, np.nan, 0).astype(np.float32)
+    spread, parameters = np.full((7, 9), 0.8, np.float32), Parameters()
+    dates = [
+        run_of(Departure(change, change, change), np.ones_like(spread), number)
+        for number, change in enumerate(changes, 1)
+    ]
+    runs = functools.reduce(lambda run, date: accumulate(run, date, spread, parameters), dates)
+
+    assert runs.dates.min() == 1 < 8 < runs.dates.max()
+    for row, column in np.ndindex(spread.shape):
+        own = changes[..., row, column]
+        run = run_by_plain_loop(own, 0.8, parameters.least_db / 2)
+        assert (runs.onset[row, column], runs.dates[row, column]) == (run[0] + 1, len(run))
+        np.testing.assert_allclose(runs.change[:, row, column], own[run].mean(axis=0), atol=1e-5)

@@ -111,3 +111,12 @@ def test_a_frost_confirms_nothing_but_the_clearing(real_data, tmp_path):
     alerts = monitor(case / "series", tmp_path, kind="darker")
     assert overlap(alerts.status == 2, read_band(case / "clean" / "truth.tif") == 1) > 0.85
     assert "2024-12-11" in notes_of(alerts)
+
+
+def test_a_flood_that_drains_is_kept_through_many_later_dates(tmp_path):
+    """There are more of them than one pass takes."""
+    power = speckle(17)
+    power[:, 4:6, PATCH] *= 0.1
+    found = detect(write_series(tmp_path, power, TIMES[:17]), event=TIMES[3], evidence="brightness")
+    assert overlap(found.kind == 2, PATCH) > 0.9
+    assert np.mean(found.onset[PATCH] == int(f"{TIMES[4]:%Y%m%d}")) > 0.9
