@@ -75,6 +75,18 @@ def test_a_kernel_runs_when_numba_cannot_store_it(monkeypatch, tmp_path):
     assert not list(tmp_path.iterdir())
 
 
+def test_each_signature_is_kept_and_none_is_compiled_twice(monkeypatch, tmp_path):
+    monkeypatch.setattr(cache, "cache_folder", lambda: tmp_path)
+    for dtype in (np.float32, np.float64):
+        kernel(_take_roots)(np.ones(WIDTH, dtype))
+    later = kernel(_take_roots)
+    later.dispatcher.compile = None
+    for dtype in (np.float32, np.float64):
+        values = np.full(WIDTH, 9, dtype)
+        later(values)
+        assert (values == 3).all()
+
+
 def test_a_truncated_kernel_is_compiled_again(monkeypatch, tmp_path):
     monkeypatch.setattr(cache, "cache_folder", lambda: tmp_path)
     assert _roots_are_right()

@@ -24,7 +24,7 @@ from changedet.estimators.method import Method
 sys.modules[estimate.__module__].RETRIES = ()
 scenes = np.load(sys.argv[1])
 np.savez(sys.argv[2], **{model: estimate(scenes[model], Method(model=model)) for model in scenes})
-print(next(iter(_fit_windows.inspect_asm().values())))
+print(next(iter(_fit_windows.dispatcher.inspect_asm().values())))
 """
 
 

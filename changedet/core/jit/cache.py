@@ -1,8 +1,10 @@
 """A disk cache for compiled kernels that cannot make a run fail.
 
-numba's own cache raises when no folder is writable or a file is truncated, and misses edits to a
-callee in another file. Here each kernel is one checksummed file, named after all that it was
-built from, and whatever goes wrong only means compiling again.
+numba's own cache raises when no folder is writable or a file is truncated, misses edits to a callee
+in another file, and imports the whole compiler, which adds half a second to every run. Here each
+kernel is one checksummed file, named after all that it was built from, and whatever goes wrong only
+means compiling again. Nothing in numba is replaced: it is handed compiled code before the first
+call, and asked for what it has compiled after each.
 """
 
 import contextlib
@@ -12,12 +14,12 @@ import os
 import pickle
 import re
 import sys
-from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
 import numba
-from numba.core import caching, compiler, serialize
+from numba.core import caching, serialize
+from numba.core.compiler_lock import global_compiler_lock
 from numba.core.runtime import rtsys
 
 from changedet.core.jit.folder import cache_folder
@@ -29,54 +31,92 @@ _OWN_IMPORT = re.compile(r"^ *from changedet\.([\w.]+) import (\([^)]*|.*)", re.
 _CHECKSUM_SIZE = hashlib.sha256().digest_size
 
 
-def keep_on_disk(dispatcher: Any) -> None:
-    """Give a numba dispatcher this cache. If numba ignored it, each run would compile afresh."""
-    dispatcher._cache = KernelCache(dispatcher.py_func)
+class CachedKernel:
+    """Calls a numba dispatcher, and keeps its machine code for each signature on disk."""
 
+    def __init__(self, dispatcher: Any) -> None:
+        self.dispatcher = dispatcher
+        self._is_loaded = False
+        self._known: set[Any] = set()  # The signatures that need no saving.
 
-class KernelCache(caching.NullCache):  # type: ignore[misc]
-    """Stands in for the cache of one numba dispatcher."""
+    def __call__(self, *arguments: Any) -> Any:
+        if not self._is_loaded:
+            self._load()
+        result = self.dispatcher(*arguments)
+        if len(self.dispatcher.overloads) > len(self._known):
+            self._save()
+        return result
 
-    def __init__(self, function: Callable[..., Any]) -> None:
-        self._function = function
-
-    def load_overload(self, signature: Any, context: Any) -> Any:
-        # A damaged pickle, or a new numba, can raise nearly anything.
-        with contextlib.suppress(Exception):
-            path = self._path(signature, context.codegen())
-            # Others may be able to write to a folder that the user chose.
-            own = path is not None and path.lstat().st_uid == path.parent.stat().st_uid
-            stored = path.read_bytes() if path and own else b""
-            checksum, payload = stored[:_CHECKSUM_SIZE], stored[_CHECKSUM_SIZE:]
-            if checksum == hashlib.sha256(payload).digest():
-                # Machine code needs only the runtime, not the slow import of numba's compiler.
-                rtsys.initialize(context)
-                return compiler.CompileResult._rebuild(context, *pickle.loads(payload))
-        _announce_compiling()
-        return None
-
-    def save_overload(self, signature: Any, result: Any) -> None:
-        with contextlib.suppress(Exception):
-            path = self._path(signature, result.codegen)
-            if path is None or result.library.has_dynamic_globals:
+    def _load(self) -> None:
+        with global_compiler_lock:
+            if self._is_loaded:
                 return
-            payload = serialize.dumps(result._reduce())
-            partial = path.with_suffix(f".{os.getpid()}")
-            with cleaned_up_by(lambda: partial.unlink(missing_ok=True)):
-                partial.write_bytes(hashlib.sha256(payload).digest() + payload)
-                partial.replace(path)
+            context = self.dispatcher.targetctx
+            # A damaged pickle, or a new numba, can raise nearly anything.
+            with contextlib.suppress(Exception):
+                for payload in _read(self._path()).values():
+                    # Machine code needs only the runtime, not the slow import of the compiler.
+                    rtsys.initialize(context)
+                    compiled = _Serialiser().rebuild(context, pickle.loads(payload))
+                    self.dispatcher.add_overload(compiled)
+            self._known = set(self.dispatcher.overloads)
+            self._is_loaded = True
+        if not self._known:
+            _announce_compiling()
 
-    def _path(self, signature: Any, codegen: Any) -> Path | None:
+    def _save(self) -> None:
+        with global_compiler_lock, contextlib.suppress(Exception):
+            fresh = set(self.dispatcher.overloads) - self._known
+            self._known |= fresh
+            path = self._path()
+            if path is None or not fresh:
+                return
+            payloads = _read(path)  # Another process may have added some meanwhile.
+            for signature in fresh:
+                compiled = self.dispatcher.overloads[signature]
+                if not compiled.library.has_dynamic_globals:
+                    payloads[str(signature)] = serialize.dumps(_Serialiser().reduce(compiled))
+            _write(path, payloads)
+
+    def _path(self) -> Path | None:
         folder = cache_folder()
         if folder is None:
             return None
-        sources = sorted(_sources(Path(self._function.__code__.co_filename)))
-        build = (sys.version, numba.__version__, numba.config.BOUNDSCHECK, codegen.magic_tuple())
-        name = f"{self._function.__module__}.{self._function.__qualname__}"
-        key = hashlib.sha256(repr((str(signature), build)).encode())
-        for source in sources:
+        function = self.dispatcher.py_func
+        processor = self.dispatcher.targetctx.codegen().magic_tuple()
+        build = (sys.version, numba.__version__, numba.config.BOUNDSCHECK, processor)
+        key = hashlib.sha256(repr(build).encode())
+        for source in sorted(_sources(Path(function.__code__.co_filename))):
             key.update(source.read_bytes())
+        name = f"{function.__module__}.{function.__qualname__}"
         return folder / f"{name}-{key.hexdigest()[:24]}.kernel"
+
+
+class _Serialiser(caching.CompileResultCacheImpl):  # type: ignore[misc]
+    """numba's conversion of compiled code to plain data and back."""
+
+    def __init__(self) -> None:
+        """Leave out the search for a folder, which numba's class would make and might fail."""
+
+
+def _read(path: Path | None) -> dict[str, bytes]:
+    """A kernel's pickled code by signature. It is empty unless the file is sound."""
+    if path is None or not path.exists():
+        return {}
+    # Others may be able to write to a folder that the user chose.
+    if path.lstat().st_uid != path.parent.stat().st_uid:
+        return {}
+    stored = path.read_bytes()
+    checksum, content = stored[:_CHECKSUM_SIZE], stored[_CHECKSUM_SIZE:]
+    return dict(pickle.loads(content)) if checksum == hashlib.sha256(content).digest() else {}
+
+
+def _write(path: Path, payloads: dict[str, bytes]) -> None:
+    content = pickle.dumps(payloads)
+    partial = path.with_suffix(f".{os.getpid()}")
+    with cleaned_up_by(lambda: partial.unlink(missing_ok=True)):
+        partial.write_bytes(hashlib.sha256(content).digest() + content)
+        partial.replace(path)
 
 
 def _sources(module: Path) -> set[Path]:

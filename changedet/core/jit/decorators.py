@@ -5,22 +5,22 @@ remainder, and a pixel's value would then depend on where its tile begins. Divis
 infinity or NaN, as in NumPy.
 """
 
+import functools
 from collections.abc import Callable
 from typing import Any, TypeVar, cast
 
 import numba
 from numba.extending import register_jitable
 
-from changedet.core.jit.cache import keep_on_disk
+from changedet.core.jit.cache import CachedKernel
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 
 def kernel(function: Function) -> Function:
-    """Compile a loop that Python calls. It releases the GIL and is cached on disk."""
-    dispatcher = numba.njit(error_model="numpy", nogil=True)(function)
-    keep_on_disk(dispatcher)
-    return cast(Function, dispatcher)
+    """Compile a loop that only Python calls. It releases the GIL and is cached on disk."""
+    dispatcher = numba.njit(error_model="numpy", nogil=True, no_cfunc_wrapper=True)(function)
+    return cast(Function, functools.wraps(function)(CachedKernel(dispatcher)))
 
 
 def routine(function: Function) -> Function:
