@@ -36,15 +36,16 @@ from changedet.core.jit.lanes import (
 from changedet.core.jit.reference import by_reference
 from changedet.estimators.correlation.batch import (
     MIN_CORRELATION,
-    Batch,
+    WindowBatch,
     Windows,
     as_map,
     fill,
+    gather,
     new_batch,
     reference_pairs,
     scatter,
 )
-from changedet.estimators.correlation.profile import reset_scales
+from changedet.estimators.correlation.likelihood import reset_scales
 from changedet.estimators.correlation.scan import scan
 from changedet.estimators.correlation.search import first_guess
 from changedet.estimators.method import Method
@@ -56,7 +57,7 @@ _SHARPEST = 100
 
 
 @dataclass(frozen=True)
-class Question:
+class IntervalRequest:
     """What to read from the posterior.
 
     Attributes:
@@ -70,7 +71,7 @@ class Question:
     neighbours: tuple[float, float] = (0.0, 0.0)
 
 
-class _Cells(NamedTuple):
+class _Quadrature(NamedTuple):
     """A fine division of r, on which the scanned profile is interpolated and summed."""
 
     tail: float  # the mass outside the interval, on each side
@@ -79,17 +80,18 @@ class _Cells(NamedTuple):
     basis: Float64  # (cells, 4): weights of the heights and slopes at that node and the next
     below: Float64  # (cells,): the share of each that lies under the threshold
     mass: LaneArray  # (cells,): working memory
+    raw: LaneArray  # (dates, samples): working memory
     scores: LaneArray  # (2, samples): working memory
 
 
-def intervals(images: Float32, r: Float32, method: Method, question: Question) -> Float32:
+def intervals(images: Float32, r: Float32, method: Method, request: IntervalRequest) -> Float32:
     """Summarise the posterior of r in the window of each pixel.
 
     Args:
         images: ``(dates, rows, cols)`` counts or linear power, with NaN where invalid.
         r: ``(rows, cols)``: their estimates by ``method``. A NaN carries over.
         method: One of the likelihoods, with its window and looks.
-        question: The interval's level, any threshold, and the speckle's correlation.
+        request: The interval's level, any threshold, and the speckle's correlation.
 
     Returns:
         ``(4, rows, cols)``: the lower and upper bound, the mean and the standard deviation. With
@@ -100,7 +102,7 @@ def intervals(images: Float32, r: Float32, method: Method, question: Question) -
     windows, centres = Windows.over(images, method, valid)
     pairs = reference_pairs(len(images))
     estimates = r[valid]
-    share = independent_share(estimates, method, question.neighbours)
+    share = independent_share(estimates, method, request.neighbours)
     sharp = method.looks > _SHARPEST * (1 - estimates)
     found = np.full((5, len(centres)), np.nan, np.float32)
     for precision, chosen in ((np.float32, ~sharp), (np.float64, sharp)):
@@ -108,15 +110,15 @@ def intervals(images: Float32, r: Float32, method: Method, question: Question) -
             batch = new_batch(method, pairs, precision, _NODES)
             given: LaneArray = np.stack([estimates[chosen], share[chosen]], dtype=precision)
             read = np.empty((5, np.count_nonzero(chosen)), np.float32)
-            cells = _cells(batch, question, precision)
+            cells = _quadrature(batch, request, precision)
             given = np.pad(given, ((0, 0), (0, WIDTH)))  # The last batch loads a whole row.
             _read_posteriors(batch, windows, centres[chosen], cells, given, read)
             found[:, chosen] = read
-    bands = found[:4] if question.threshold is None else found
+    bands = found[:4] if request.threshold is None else found
     return np.stack([as_map(band, valid) for band in bands])
 
 
-def _cells(batch: Batch, question: Question, precision: Any) -> _Cells:
+def _quadrature(batch: WindowBatch, request: IntervalRequest, precision: Any) -> _Quadrature:
     """Cubic Hermite interpolation in t = atanh(sqrt(r)), in cells narrower than any posterior."""
     t = np.arctanh(np.sqrt(batch.nodes))
     samples = batch.samples.shape[1]
@@ -124,22 +126,26 @@ def _cells(batch: Batch, question: Question, precision: Any) -> _Cells:
     edges = np.tanh(np.linspace(t[0], t[-1], (len(t) - 1) * parts + 1)) ** 2
     edges[0] = 0
     node, part = np.divmod(np.arange(len(edges) - 1), parts)
-    x = (part + 0.5) / parts
-    r_t = 2 * np.sqrt(batch.nodes) * (1 - batch.nodes) * (t[1] - t[0])
+    x = (part + 0.5) / parts  # From one node to the next.
+    r_per_x = 2 * np.sqrt(batch.nodes) * (1 - batch.nodes) * (t[1] - t[0])
     blend = x * x * (3 - 2 * x)
-    basis = [1 - blend, blend, x * (1 - x) ** 2 * r_t[node], x * x * (x - 1) * r_t[node + 1]]
-    below = np.clip(((question.threshold or 0) - edges[:-1]) / np.diff(edges), 0, 1)
+    of_slope = x * (1 - x) ** 2 * r_per_x[node]
+    of_next_slope = x * x * (x - 1) * r_per_x[node + 1]
+    basis = np.stack([1 - blend, blend, of_slope, of_next_slope], axis=1)
+    below = np.clip(((request.threshold or 0) - edges[:-1]) / np.diff(edges), 0, 1)
     mass = np.zeros((len(node), WIDTH), precision)
     scores = np.zeros((2, samples, WIDTH), precision)
-    return _Cells((1 - question.level) / 2, edges, node, np.stack(basis, 1), below, mass, scores)
+    raw = np.zeros_like(batch.samples)
+    tail = (1 - request.level) / 2
+    return _Quadrature(tail, edges, node, basis, below, mass, raw, scores)
 
 
 @kernel
 def _read_posteriors(
-    memory: Batch,
+    memory: WindowBatch,
     windows: Windows,
     centres: Int64,
-    cells: _Cells,
+    cells: _Quadrature,
     given: LaneArray,
     found: Float32,
 ) -> None:
@@ -148,18 +154,19 @@ def _read_posteriors(
     link = batch.pairs[0, 2]
     for first in range(0, len(centres), WIDTH):
         fill(batch, windows, centres, first)
+        gather(cells.raw, windows, centres, first)
         reset_scales(batch)
         put(batch.correlations, link, at_least(get(given, (0, first)), MIN_CORRELATION))
-        power = pair_weight(batch, link, cells.scores) * get(given, (1, first))
+        weight = pair_weight(batch, link, cells.raw, cells.scores) * get(given, (1, first))
         _, _, noise = first_guess(batch, link)
         scan(batch, link)
-        total = _weigh_cells(batch, cells, power * get(batch.size, 0) * batch.looks, noise)
+        total = _weigh_cells(batch, cells, weight * get(batch.size, 0) * batch.looks, noise)
         for band, value in enumerate(_summarise(cells, total)):
             scatter(batch, value, found[band], first)
 
 
 @routine
-def _weigh_cells(batch: Batch, cells: _Cells, factor: Lanes, noise: Lanes) -> Lanes:
+def _weigh_cells(batch: WindowBatch, cells: _Quadrature, factor: Lanes, noise: Lanes) -> Lanes:
     """Fill in the mass of each cell, and return the sum."""
     highest = like(factor, -1e30)
     for cell in range(len(cells.node)):
@@ -188,7 +195,7 @@ def _exp(x: Lanes) -> Lanes:
 
 
 @routine
-def _summarise(cells: _Cells, total: Lanes) -> tuple[Lanes, ...]:
+def _summarise(cells: _Quadrature, total: Lanes) -> tuple[Lanes, ...]:
     """The two quantiles, the mean, the standard deviation, and the mass under the threshold."""
     lower = upper = mean = variance = below = passed = like(total, 0.0)
     by_total, tail = 1.0 / total, cells.tail

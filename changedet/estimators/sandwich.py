@@ -9,19 +9,24 @@ import numpy as np
 from changedet.core.arrays import Float32
 from changedet.core.jit.decorators import routine
 from changedet.core.jit.lanes import LaneArray, Lanes, at_least, at_most, get, like, put, where
-from changedet.estimators.correlation.batch import Batch, intensity
-from changedet.estimators.correlation.likelihood import latent_sums, linked, pair_terms
-from changedet.estimators.correlation.profile import profile, update_scales
+from changedet.estimators.correlation.batch import WindowBatch, intensity
+from changedet.estimators.correlation.latent import sample_sums
+from changedet.estimators.correlation.likelihood import linked, pair_terms, profile, update_scales
 from changedet.estimators.method import Method
 
 
 @routine
-def pair_weight(batch: Batch, free: int, scores: LaneArray) -> Lanes:
+def pair_weight(batch: WindowBatch, free: int, raw: LaneArray, scores: LaneArray) -> Lanes:
     """H / J at the batch's correlation: 1 if the pairs' scores are independent, 1 / K if equal.
 
     H is the sum of the squares of the pairs' scores, and J that of the squares of their sums.
     A score is a sample's derivative along the ridge on which the scales follow r.
-    ``scores`` is working memory: a row for one pair, and a row for their sums.
+
+    Args:
+        batch: Filled, with its correlation at the estimate and its scales near theirs.
+        free: Which correlation is estimated.
+        raw: ``(dates, samples)``: the batch's samples, with NaN in their gaps.
+        scores: ``(2, samples)`` of working memory: a row for one pair, and one for their sums.
     """
     zero = like(get(batch.size, 0), 0.0)
     if len(batch.pairs) == 1:
@@ -30,7 +35,7 @@ def pair_weight(batch: Batch, free: int, scores: LaneArray) -> Lanes:
     for shift in (0.0, 1.0):
         profile(batch, free)
         update_scales(batch, zero + shift, zero >= shift)
-    samples, valid = batch.samples, batch.valid
+    samples = batch.samples
     for i in range(samples.shape[1]):
         put(scores, (1, i), 0.0)
     h = j = zero
@@ -41,18 +46,19 @@ def pair_weight(batch: Batch, free: int, scores: LaneArray) -> Lanes:
         of_m = one.own * (dx - other.a_r) - other.cross * dy
         of_n = other.own * (dy - one.a_r) - one.cross * dx
         of_k = z_r - one.a_p * dx - other.a_p * dy
-        latent_sums(batch, x, y, z)
+        sample_sums(batch, pair, z, True)
         total = zero
         for i in range(samples.shape[1]):
             m = intensity(get(samples, (x, i)), batch.counts)
             n = intensity(get(samples, (y, i)), batch.counts)
             k = get(batch.latent, (0, i))
-            score = (of_m * m + of_n * n + of_k * k) * get(valid, (x, i)) * get(valid, (y, i))
+            valid = get(raw, (x, i)) + get(raw, (y, i)) >= 0.0
+            score = where(valid, of_m * m + of_n * n + of_k * k, 0.0)
             put(scores, (0, i), score)
             total += score
         mean = total / (weight * get(batch.size, 0))
         for i in range(samples.shape[1]):
-            used = weight * get(valid, (x, i)) * get(valid, (y, i)) > 0.0
+            used = (weight > 0.0) & (get(raw, (x, i)) + get(raw, (y, i)) >= 0.0)
             score = where(used, get(scores, (0, i)) - mean, 0.0)
             put(scores, (1, i), get(scores, (1, i)) + score)
             h += score * score
@@ -63,16 +69,18 @@ def pair_weight(batch: Batch, free: int, scores: LaneArray) -> Lanes:
 
 
 def independent_share(r: Float32, method: Method, neighbours: tuple[float, float]) -> Float32:
-    """The share of a window's samples that count, given the speckle's correlation down and across.
+    """The share of a window's samples that count as independent, for each estimate ``r``.
 
     The score is mostly a product of two dates, so neighbours' scores correlate as the square of
     their speckle. Its part r / (L + r) comes from the means, and correlates as the speckle does.
+    ``neighbours`` is the speckle's correlation with the next pixel down, and across.
     """
+    linear = quadratic = 1.0
     lags = np.abs(np.arange(1 - method.window, method.window))
-    # A Gaussian point response makes the correlation fall as the square of the distance.
-    linear, quadratic = (
-        np.prod([(1 - lags / method.window) @ c ** (power * lags**2) for c in neighbours])
-        for power in (1.0, 2.0)
-    )
+    pairs_at_lag = 1 - lags / method.window
+    for correlation in neighbours:
+        # A Gaussian point response makes the correlation fall as the square of the distance.
+        linear *= pairs_at_lag @ correlation ** (1.0 * lags**2)
+        quadratic *= pairs_at_lag @ correlation ** (2.0 * lags**2)
     from_means = r / np.float32(method.looks + r)
     return np.asarray(1 / (quadratic + from_means * (linear - quadratic)), np.float32)

@@ -63,6 +63,22 @@ def test_the_higher_of_two_peaks_wins(flux):
     assert_matches_reference(images, method, pixels)
 
 
+@pytest.mark.parametrize(
+    "counts",
+    [
+        ["110100121", "520121211", "000111001"],
+        ["112110110", "011313212", "000120110"],
+        ["010110111", "001010021", "110113010"],
+        ["011411111", "110011210", "001102110"],
+    ],
+)
+def test_small_counts_that_peak_at_0_and_higher_at_1(counts):
+    images = np.array([list(date) for date in counts]).astype(np.float32).reshape(3, 3, 3)
+    method = Method("ple", 3, 1, "counts")
+    assert estimate(images, method)[1, 1] > 0.99
+    assert_matches_reference(images, method, [(1, 1)])
+
+
 @pytest.mark.parametrize("dates", [[0], [1], [0, 1, 2]])
 def test_a_pixel_60_db_up_affects_only_its_own_windows(dates):
     images = speckle((9, 40))
@@ -127,7 +143,7 @@ def test_power_does_not_depend_on_the_gain_of_a_date(exponents, estimator):
 
 
 @settings(max_examples=25, deadline=None, derandomize=True)
-@given(st.integers(0, 20), st.integers(0, 50), st.sampled_from([None, 3]))
+@given(st.integers(0, 20), st.integers(0, 50), st.sampled_from([None, 3, 30]))
 def test_a_pixel_is_the_same_in_any_crop(top, left, flux):
     images, method = speckle((30, 90), 3, 0.3, flux), Method("ple", 3, 1, model_of(flux))
     crop = estimate(images[:, top:, left:], method)[1:, 1:]

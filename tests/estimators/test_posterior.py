@@ -3,14 +3,14 @@ import pytest
 
 from changedet import simulate
 from changedet.estimators.correlation.estimate import estimate
-from changedet.estimators.intervals import Question, intervals
+from changedet.estimators.intervals import IntervalRequest, intervals
 from changedet.estimators.method import Method
 from tests.estimators.reference import Window, samples_at
 from tests.estimators.scenes import model_of, speckle
 
 
 def read(images, method, **question):
-    return intervals(images, estimate(images, method), method, Question(**question))
+    return intervals(images, estimate(images, method), method, IntervalRequest(**question))
 
 
 @pytest.mark.parametrize(

@@ -199,23 +199,32 @@ def any_lane(_typing: Any, mask: Any) -> Any:
 def _address(context: Any, builder: Any, signature: Any, values: Any) -> Any:
     """The ``WIDTH`` elements that start at an index; a short index selects a whole last axis."""
     kind, index_kind = signature.args[:2]
-    array = context.make_array(kind)(context, builder, values[0])
     if isinstance(index_kind, types.BaseTuple):
         given = zip(cgutils.unpack_tuple(builder, values[1]), index_kind, strict=True)
     else:
         given = zip([values[1]], [index_kind], strict=True)
     index = [context.cast(builder, value, source, types.intp) for value, source in given]
-    shape = cgutils.unpack_tuple(builder, array.shape)
-    if len(index) < kind.ndim:
-        shape[-1] = cgutils.intp_t(WIDTH)  # As a constant, it spares each loop its products.
-    index += [cgutils.intp_t(0)] * (kind.ndim - len(index))
+    is_short = len(index) < kind.ndim
     if config.BOUNDSCHECK:
-        last = [*index[:-1], builder.add(index[-1], cgutils.intp_t(WIDTH - 1))]
+        first = index + [cgutils.intp_t(0)] * (kind.ndim - len(index))
+        last = [*first[:-1], builder.add(first[-1], cgutils.intp_t(WIDTH - 1))]
+        array = context.make_array(kind)(context, builder, values[0])
         cgutils.get_item_pointer(context, builder, kind, array, last, boundscheck=True)
-    strides = cgutils.unpack_tuple(builder, array.strides)
-    pointer = cgutils.get_item_pointer2(
-        context, builder, array.data, shape, strides, kind.layout, index
-    )
+    # The offset is written out, since numba's general indexing is slow to compile.
+    if kind.layout != "C":
+        raise TypeError("lanes are loaded from C-ordered arrays only")
+    model = context.data_model_manager[kind]
+    shape = model.get(builder, values[0], "shape")
+    offset = index[0]
+    for axis in range(1, kind.ndim):
+        if is_short and axis == kind.ndim - 1:
+            length = cgutils.intp_t(WIDTH)  # As a constant, it spares each loop its products.
+        else:
+            length = builder.extract_value(shape, axis)
+        offset = builder.mul(offset, length)
+        if axis < len(index):
+            offset = builder.add(offset, index[axis])
+    pointer = builder.gep(model.get(builder, values[0], "data"), [offset])
     return builder.bitcast(pointer, context.get_value_type(_LanesType(kind.dtype)).as_pointer())
 
 
@@ -231,15 +240,19 @@ def get(_typing: Any, array: Any, index: Any) -> Any:
 
 @intrinsic
 def put(_typing: Any, array: Any, index: Any, value: Any) -> Any:
-    """Store lanes, or one number in every lane, at ``array[index]`` in the array's precision."""
+    """Store lanes, or one number in every lane, at ``array[index]`` as the array's type."""
     stored = _LanesType(array.dtype)
 
     def lower(context: Any, builder: Any, signature: Any, values: Any) -> None:
         address = _address(context, builder, signature, values)
         _, lanes = _broadcast(context, builder, stored(stored, value), (None, values[2]))
         if isinstance(value, _LanesType) and value != stored:
-            wider = array.dtype.bitwidth > value.element.bitwidth
-            convert = builder.fpext if wider else builder.fptrunc
+            if isinstance(array.dtype, types.Integer):
+                convert = builder.fptosi
+            elif array.dtype.bitwidth > value.element.bitwidth:
+                convert = builder.fpext
+            else:
+                convert = builder.fptrunc
             lanes = convert(lanes, context.get_value_type(stored))
         builder.store(lanes, address, align=1)
 

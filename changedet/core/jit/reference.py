@@ -1,8 +1,8 @@
 """Pass a named tuple between compiled functions as one pointer.
 
-numba passes each array as about ten numbers. For a tuple of twenty arrays that makes the solver a
-fifth slower, and longer to compile. This is built on numba's interface for extensions. The tuple's
-fields must be numbers or arrays.
+numba passes each array as about ten numbers. For a tuple of twenty arrays, that makes the solver
+more than a tenth slower. This is built on numba's interface for extensions. The tuple's fields must
+be numbers, tuples of numbers, or arrays.
 """
 
 from typing import Any

@@ -1,4 +1,4 @@
-"""The likelihood of one pair of dates: the terms that its derivatives are built from.
+"""The derivatives of the pairwise log-likelihood, and its profile in one correlation.
 
 One set of formulas serves both models. With e = 1 for counts and 0 for power, s = 1 - r,
 
@@ -9,35 +9,27 @@ and mu, nu the means over the looks, the pair's log-likelihood over looks times 
     counts:  mu log(p B / D) + nu log(q A / D) - log D + mean(log F(z)) / L
     power:   -mu / A         - nu / B          - log D + mean(log F(z)) / L
 
-A window's samples enter only through the series F(z), which weighs a latent count k. Newton's
-method needs its mean K = z F'/F and its variance, never F itself. The differential equation of F
-gives
-
-    K_j = z (m - j)(n - j) / (L + j + z (m + n - 2j - 1) + (1 - z) K_(j+1)),      K = K_0,
-
-a continued fraction of positive terms, and the variance K + K K_1 - K^2. For power, read
-``z m n`` for the numerator and drop the other terms in z. A few levels above a closed-form tail
-give K to about 1e-5 for any counts and looks, with no table and at a fixed cost. For power in
-float32, a fit of the whole fraction is faster still (see ``rational``).
+Here p and q are the scales of the two dates, and L is the looks. The samples enter only through
+the series F (see `latent`). In the profile, the scales are maximised out to second order.
 """
 
 from typing import NamedTuple
 
-from changedet.core.jit.decorators import inlined
+from changedet.core.jit.decorators import inlined, routine
 from changedet.core.jit.lanes import (
     LaneArray,
     Lanes,
+    absolute,
     at_least,
+    at_most,
     get,
     is_double,
     like,
     put,
-    rough_inverse_sqrt,
-    sqrt,
+    where,
 )
-from changedet.estimators.correlation.batch import Batch
-
-QUICK_DEPTH, EXACT_DEPTH = 4, 10  # Even: the levels are taken in twos.
+from changedet.estimators.correlation.batch import WindowBatch
+from changedet.estimators.correlation.latent import latent_sums
 
 
 class DateTerms(NamedTuple):
@@ -45,7 +37,7 @@ class DateTerms(NamedTuple):
 
     mean: Lanes  # mu
     a_p: Lanes  # of log A
-    a_r: Lanes
+    a_r: Lanes  # of log A
     rest: Lanes  # 1 - a_p
     d_p: Lanes  # of log D
     own: Lanes  # of the factor of mu, in log p
@@ -53,119 +45,148 @@ class DateTerms(NamedTuple):
 
 
 @inlined
-def pair_terms(batch: Batch, pair: int) -> tuple[Lanes, Lanes, Lanes, Lanes, DateTerms, DateTerms]:
+def pair_terms(
+    batch: WindowBatch, pair: int
+) -> tuple[Lanes, Lanes, Lanes, Lanes, DateTerms, DateTerms]:
     """z, 1 / r, the derivatives of -log D and of log z in r, and the terms of each date."""
     x, y, link = batch.pairs[pair, 0], batch.pairs[pair, 1], batch.pairs[pair, 2]
     e = 1.0 if batch.counts else 0.0
     p, q = get(batch.scales, x), get(batch.scales, y)
     r = get(batch.correlations, link)
     s = 1.0 - r
-    a, b = e + p * s, e + q * s
-    by_r, by_a, by_b, by_d = 1.0 / r, 1.0 / a, 1.0 / b, 1.0 / (e * (1.0 + p + q) + p * q * s)
-    a_r, b_r, coupling = p * by_a, q * by_b, e * r * by_d
+    a = e + p * s
+    b = e + q * s
+    d = e * (1.0 + p + q) + p * q * s
+    by_r, by_a, by_b, by_d = 1.0 / r, 1.0 / a, 1.0 / b, 1.0 / d
+    a_r, b_r = p * by_a, q * by_b
+    coupling = e * r * by_d
     mu, nu = get(batch.means, (pair, 0)), get(batch.means, (pair, 1))
     one = DateTerms(mu, a_r * s, a_r, e * by_a, p * b * by_d, (e + q) * by_d, coupling * a_r)
     other = DateTerms(nu, b_r * s, b_r, e * by_b, q * a * by_d, (e + p) * by_d, coupling * b_r)
-    return r * by_a * by_b, by_r, p * q * by_d, by_r + a_r + b_r, one, other
+    z = r * by_a * by_b
+    d_r = p * q * by_d
+    z_r = by_r + a_r + b_r
+    return z, by_r, d_r, z_r, one, other
 
 
 @inlined
-def linked(batch: Batch, pair: int, free: int) -> Lanes:
+def linked(batch: WindowBatch, pair: int, free: int) -> Lanes:
     """A pair's weight if it tells something about the correlation ``free``, else 0."""
     return get(batch.weights, pair) * (1.0 if batch.pairs[pair, 2] == free else 0.0)
 
 
-@inlined
-def latent_sums(batch: Batch, x: int, y: int, z: Lanes) -> tuple[Lanes, Lanes, Lanes]:
-    """Sums over the samples of the dates x and y: of K, of its variance less K, and of K^2.
+@routine
+def profile(batch: WindowBatch, free: int) -> tuple[Lanes, Lanes, Lanes, Lanes]:
+    """Slope and curvature in the correlation ``free`` (0 for r, 1 for r_after), and their errors.
 
-    Each sample's K is left in ``batch.latent[0]``, and K K_1 in ``[1]``. In a gap they are 0.
-    The work is in short loops, not one long one: the processor then overlaps several samples.
+    Both are small differences of large terms, whose size sets the error.
     """
-    if batch.counts or is_double(z):
-        _by_fraction(batch, x, y, z)
-    else:
-        _by_fit(batch, x, y, z)
-    latent = batch.latent
-    mean = excess = square = like(z, 0.0)
-    for i in range(latent.shape[1]):
-        k = get(latent, (0, i))
-        mean, excess, square = mean + k, excess + (get(latent, (1, i)) - k * k), square + k * k
-    return mean, excess, square
+    zero = like(get(batch.size, 0), 0.0)
+    for date in range(len(batch.scales)):
+        put(batch.gradient, date, zero)
+        put(batch.diagonal, date, zero)
+        put(batch.with_r, date, zero)
+    slope = curvature = slope_error = curvature_error = zero
+    for pair in range(len(batch.pairs)):
+        in_slope, in_curvature, in_slope_error, in_curvature_error = _add_pair(batch, pair, free)
+        slope += in_slope
+        curvature += in_curvature
+        slope_error += in_slope_error
+        curvature_error += in_curvature_error
+    slope, curvature = _eliminate_scales(batch, slope, curvature)
+    return slope, curvature, slope_error, curvature_error
 
 
 @inlined
-def _by_fit(batch: Batch, x: int, y: int, z: Lanes) -> None:
-    samples, latent, fit, unit = batch.samples, batch.latent, batch.fit, batch.looks + 1.0
-    root, looks = sqrt(z) * (1.0 / unit), like(z, batch.looks / unit)
-    for i in range(samples.shape[1]):
-        v = root * get(samples, (x, i)) * get(samples, (y, i))
-        top, bottom = _quartic(v, fit, 0) * (v * v), _quartic(v, fit, 1) * v + get(fit, (1, 0))
-        factor = unit * (v * v) / (looks * bottom + top)
-        put(latent, (0, i), factor * bottom)
-        put(latent, (1, i), factor * (unit * top))
+def _add_pair(batch: WindowBatch, pair: int, free: int) -> tuple[Lanes, Lanes, Lanes, Lanes]:
+    """Add one pair's derivatives in (log p, log q) to the batch's, and return those in r."""
+    x, y = batch.pairs[pair, 0], batch.pairs[pair, 1]
+    z, by_r, d_r, z_r, one, other = pair_terms(batch, pair)
+    weight = get(batch.weights, pair)
+    mean, excess, square, mean_error = latent_sums(batch, pair, z)
+    variance = mean + excess
+
+    e = weight * (1.0 if batch.counts else 0.0)
+    is_free = 1.0 if batch.pairs[pair, 2] == free else 0.0
+    slope = weight * d_r + mean * z_r
+    curvature = weight * d_r * d_r + excess * by_r * by_r
+    curvature += variance * (one.a_r + other.a_r) * (by_r + z_r)
+    # The same formulas serve each date, with the roles exchanged. The names pp, pr and pq are
+    # those of the second derivatives that they go into.
+    for date, u, v in ((x, one, other), (y, other, one)):
+        mu, nu = weight * u.mean, weight * v.mean
+        _add(batch.gradient, date, mu * u.own - nu * u.cross - weight * u.d_p - mean * u.a_p)
+        pp = (mu + e) * u.own * u.d_p + nu * u.cross * (u.rest - u.d_p) + mean * u.a_p * u.rest
+        _add(batch.diagonal, date, variance * u.a_p * u.a_p - pp)
+        pr = (mu + e) * u.own * d_r - nu * u.cross * (by_r + u.a_r + d_r) + mean * u.a_r * u.rest
+        _add(batch.with_r, date, is_free * (pr - variance * u.a_p * z_r))
+        slope -= mu * u.own * v.a_r
+        curvature += mean * u.a_r * u.a_r - mu * u.own * v.a_r * (d_r + v.a_r)
+    pq = (weight * (one.mean + other.mean) + e) * one.cross * other.d_p
+    put(batch.hessian, (y, x), variance * one.a_p * other.a_p + pq)
+
+    rounding = 1e-16 if is_double(z) else 1e-7
+    slope_error = (2.0 * rounding * mean + mean_error) * z_r
+    curvature_error = rounding * square * z_r * z_r
+    return is_free * slope, is_free * curvature, is_free * slope_error, is_free * curvature_error
 
 
 @inlined
-def _quartic(v: Lanes, fit: LaneArray, row: int) -> Lanes:
-    """A monic polynomial of degree 5, less its constant and over v."""
-    upper = (v + get(fit, (row, 4))) * v + get(fit, (row, 3))
-    return (upper * v + get(fit, (row, 2))) * v + get(fit, (row, 1))
+def _add(array: LaneArray, date: int, value: Lanes) -> None:
+    put(array, date, get(array, date) + value)
 
 
 @inlined
-def _by_fraction(batch: Batch, x: int, y: int, z: Lanes) -> None:
-    """Each K_j is kept as z top / bottom, so that the whole fraction takes one division."""
-    samples, latent = batch.samples, batch.latent
-    depth = EXACT_DEPTH if is_double(z) else QUICK_DEPTH
-    e = 1.0 if batch.counts or not is_double(z) else 0.0
-    ez, looks = e * z, like(z, batch.looks)
-    w, rise = 1.0 - ez, 1.0 - 2.0 * ez  # The linear term grows by ``rise`` at each level.
-    wz = w * z
-    for i in range(samples.shape[1]):
-        m, n = _values(samples, x, y, i, e)
-        # Counts end the fraction at a numerator of zero; what lies below need only stay finite.
-        m, n = at_least(m, e * depth) - e * depth, at_least(n, e * depth) - e * depth
-        put(latent, (0, i), m * n)
-        put(latent, (1, i), ez * (m + n) + (looks + depth - ez))
-    for i in range(samples.shape[1]):
-        top, linear = get(latent, (0, i)), get(latent, (1, i))
-        put(latent, (1, i), _tail(wz * top, linear, w, looks + depth))
-    for i in range(samples.shape[1]):
-        top, half = get(latent, (0, i)), get(latent, (1, i))
-        put(latent, (1, i), half + sqrt(half * half + wz * top))
-    for j in range(depth - 2, 0, -2):
-        for i in range(samples.shape[1]):
-            m, n = _values(samples, x, y, i, e)
-            linear = ez * (m + n) + (looks - ez + rise * j)
-            top, bottom = get(latent, (0, i)), get(latent, (1, i))
-            m, n = m - e * j, n - e * j
-            top, bottom = (m - e) * (n - e) * bottom, (linear + rise) * bottom + wz * top
-            put(latent, (0, i), m * n * bottom)
-            put(latent, (1, i), linear * bottom + wz * top)
-    for i in range(samples.shape[1]):
-        m, n = _values(samples, x, y, i, e)
-        linear = ez * (m + n) + (looks - ez)
-        top, bottom = get(latent, (0, i)), get(latent, (1, i))
-        top, bottom = (m - e) * (n - e) * bottom, (linear + rise) * bottom + wz * top
-        factor = z * (m * n) / (linear * bottom + wz * top)
-        put(latent, (0, i), factor * bottom)
-        put(latent, (1, i), factor * (z * top))
+def _eliminate_scales(batch: WindowBatch, slope: Lanes, curvature: Lanes) -> tuple[Lanes, Lanes]:
+    """Gaussian elimination, from the last date back. The diagonal is left as its reciprocal.
 
-
-@inlined
-def _values(samples: LaneArray, x: int, y: int, i: int, e: float) -> tuple[Lanes, Lanes]:
-    m, n = get(samples, (x, i)), get(samples, (y, i))
-    return (m, n) if e else (m * m, n * n)
-
-
-@inlined
-def _tail(product: Lanes, linear: Lanes, w: Lanes, looks: Lanes) -> Lanes:
-    """Half the linear term of w K (linear + w (K - drop)) = product, which closes the fraction.
-
-    The drop from K to the next level is estimated: taking none gives a first K, and the variance
-    at that K gives the drop. The cubic term makes the variance right for large K too.
+    In this order no entry arises between dates that are not a pair, so the work for the pairs
+    with the first date is linear in the dates.
     """
-    inverse = rough_inverse_sqrt(linear * linear + 4.0 * product)
-    drop = w - 0.5 + (0.5 * linear - w * looks) * inverse
-    return 0.5 * linear - drop * (0.5 + drop * drop * inverse)
+    hessian = batch.hessian
+    for pivot in range(len(hessian) - 1, -1, -1):
+        # Far from the maximum the Hessian may bend the wrong way; the step must still go uphill.
+        inverse = 1.0 / at_least(absolute(get(batch.diagonal, pivot)), 1e-12)
+        put(batch.diagonal, pivot, inverse)
+        gradient, with_r = get(batch.gradient, pivot), get(batch.with_r, pivot)
+        slope += with_r * inverse * gradient
+        curvature += with_r * inverse * with_r
+        for date in range(min(pivot, hessian.shape[1])):
+            factor = get(hessian, (pivot, date)) * inverse
+            _add(batch.gradient, date, factor * gradient)
+            _add(batch.with_r, date, factor * with_r)
+            _add(batch.diagonal, date, factor * get(hessian, (pivot, date)))
+            for other in range(date):
+                entry = get(hessian, (date, other)) + factor * get(hessian, (pivot, other))
+                put(hessian, (date, other), entry)
+    return slope, curvature
+
+
+@routine
+def update_scales(batch: WindowBatch, shift: Lanes, moving: Lanes) -> Lanes:
+    """Move the scales to their best values for a shift of r. Returns the largest log step."""
+    dates = len(batch.scales)
+    largest = like(shift, 0.0)
+    for date in range(dates):
+        pull = get(batch.gradient, date) + get(batch.with_r, date) * shift
+        for earlier in range(min(date, batch.hessian.shape[1])):
+            pull += get(batch.hessian, (date, earlier)) * get(batch.steps, earlier)
+        step = pull * get(batch.diagonal, date)
+        put(batch.steps, date, step)
+        largest = at_least(largest, absolute(step))
+    # A long step is shortened as a whole: near r = 1 the scales must move together.
+    length = where(moving, at_most(0.7 / largest, 1.0), 0.0)
+    for date in range(dates):
+        step = get(batch.steps, date) * length
+        even = 12.0 + step * step
+        scale = get(batch.scales, date)
+        growth = (even + 6.0 * step) / (even - 6.0 * step)  # exp(step)
+        put(batch.scales, date, where(moving, scale * growth, scale))
+    return largest
+
+
+@inlined
+def reset_scales(batch: WindowBatch) -> None:
+    """Start from the means: the exact answer for one pair, and for r = 0."""
+    for date in range(len(batch.scales)):
+        put(batch.scales, date, get(batch.start, date))

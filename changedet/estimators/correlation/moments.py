@@ -29,7 +29,7 @@ from changedet.estimators.method import MIN_PIXELS
 
 
 def estimate_moments(windows: Windows, centres: Int64) -> Float32:
-    """r for each centre. A pair with a constant date, or with too few pixels, is left out."""
+    """``(centres,)``: r from -1 to 1, without the pairs that are constant or too short."""
     samples = np.empty((len(windows.images), len(windows.offsets), WIDTH), np.float32)
     found = np.empty(len(centres) + WIDTH, np.float32)
     _average_pairs(samples, windows, centres, found)
@@ -43,7 +43,7 @@ def _average_pairs(samples: LaneArray, windows: Windows, centres: Int64, found: 
         total = pairs = like(get(found, 0), 0.0)
         for date in range(1, len(samples)):
             r = _pearson(samples[0], samples[date])
-            known = r > -2.0
+            known = r > -2.0  # Only NaN fails this.
             total += where(known, at_most(at_least(r, -1.0), 1.0), 0.0)
             pairs = where(known, pairs + 1.0, pairs)
         put(found, first, total / pairs)
@@ -68,6 +68,8 @@ def _pearson(xs: LaneArray, ys: LaneArray) -> Lanes:
         x = where(both, (get(xs, i) - x0) * by_x, 0.0)
         y = where(both, (get(ys, i) - y0) * by_y, 0.0)
         size = where(both, size + 1.0, size)
-        sx, sy, sxx, syy, sxy = sx + x, sy + y, sxx + x * x, syy + y * y, sxy + x * y
+        sx, sy = sx + x, sy + y
+        sxx, syy, sxy = sxx + x * x, syy + y * y, sxy + x * y
     spread = sqrt((sxx - sx * sx / size) * (syy - sy * sy / size))
-    return where((spread > 0.0) & (size >= MIN_PIXELS), (sxy - sx * sy / size) / spread, math.nan)
+    covariance = sxy - sx * sy / size
+    return where((spread > 0.0) & (size >= MIN_PIXELS), covariance / spread, math.nan)

@@ -2,10 +2,10 @@
 
 import math
 
-from changedet.core.jit.decorators import inlined, routine
+from changedet.core.jit.decorators import routine
 from changedet.core.jit.lanes import Lanes, any_lane, at_least, at_most, get, like, put, where
-from changedet.estimators.correlation.batch import MIN_CORRELATION, Batch
-from changedet.estimators.correlation.profile import profile, reset_scales, update_scales
+from changedet.estimators.correlation.batch import MIN_CORRELATION, WindowBatch
+from changedet.estimators.correlation.likelihood import profile, reset_scales, update_scales
 
 # This far under a peak, in log-likelihood for each sample of each pair, nothing rises again.
 # Further down the best scales can jump, and a scan could no longer follow them.
@@ -16,7 +16,7 @@ _MOST_ATTEMPTS = 12
 
 
 @routine
-def scan(batch: Batch, free: int) -> None:
+def scan(batch: WindowBatch, free: int) -> None:
     """Trace the profile over the nodes: its slopes, and by integrating them its heights."""
     nodes = batch.nodes
     spacing = math.atanh(math.sqrt(nodes[1])) - math.atanh(math.sqrt(nodes[0]))
@@ -45,8 +45,8 @@ def scan(batch: Batch, free: int) -> None:
         active &= (height > best - depth) | (rise > 0.0)
 
 
-@inlined
-def _settled_profile(batch: Batch, free: int, active: Lanes) -> tuple[Lanes, Lanes]:
+@routine
+def _settled_profile(batch: WindowBatch, free: int, active: Lanes) -> tuple[Lanes, Lanes]:
     """The profile's slope and curvature. Scales that lag far behind r would make false peaks."""
     zero = like(get(batch.size, 0), 0.0)
     for attempt in range(1, _MOST_ATTEMPTS + 1):
@@ -59,7 +59,7 @@ def _settled_profile(batch: Batch, free: int, active: Lanes) -> tuple[Lanes, Lan
 
 
 @routine
-def highest_peak(batch: Batch) -> tuple[Lanes, Lanes, Lanes, Lanes]:
+def highest_peak(batch: WindowBatch) -> tuple[Lanes, Lanes, Lanes, Lanes]:
     """After a scan: r near the highest peak, a bracket, and its margin over the next highest."""
     nodes, last = batch.nodes, len(batch.nodes) - 1
     best = second = like(get(batch.size, 0), -1e30)

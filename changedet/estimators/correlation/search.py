@@ -20,9 +20,8 @@ from changedet.core.jit.lanes import (
     sqrt,
     where,
 )
-from changedet.estimators.correlation.batch import MIN_CORRELATION, Batch, intensity
-from changedet.estimators.correlation.likelihood import linked
-from changedet.estimators.correlation.profile import profile, reset_scales, update_scales
+from changedet.estimators.correlation.batch import MIN_CORRELATION, WindowBatch, intensity
+from changedet.estimators.correlation.likelihood import linked, profile, reset_scales, update_scales
 from changedet.estimators.correlation.scan import highest_peak, scan
 from changedet.estimators.method import MAX_CORRELATION
 
@@ -32,15 +31,18 @@ CONVERGED, IMPRECISE, AMBIGUOUS = 0.0, 1.0, 2.0
 # A coarse scan tells two peaks apart when they differ by this much, over the looks.
 MIN_MARGIN = 3e-3
 
+# Starting above 0 lets the climb find a peak inside, where 0 is a peak as well.
+LOWEST_START, LOWEST_START_OF_COUNTS = 0.05, 0.2
+
 # A Newton step this small ends a climb: what it leaves is about its square.
-QUICK_TOLERANCE, EXACT_TOLERANCE = 6e-3, 2e-5
-QUICK_STEPS, EXACT_STEPS = 8, 80
+FLOAT32_TOLERANCE, FLOAT64_TOLERANCE = 6e-3, 2e-5
+FLOAT32_STEPS, FLOAT64_STEPS = 8, 80
 # How far rounding may move r, and the curvature as a share of itself, before float64 takes over.
 TOLERATED_ERROR, TOLERATED_SHARE = 4e-4, 0.2
 
 
 @routine
-def maximise(batch: Batch, free: int, moving: Lanes) -> Lanes:
+def maximise(batch: WindowBatch, free: int, moving: Lanes) -> Lanes:
     """In the lanes ``moving``, find the best correlation ``free``, and return the status.
 
     A batch with nodes scans them for the highest peak first; one without climbs from a guess.
@@ -70,7 +72,7 @@ def maximise(batch: Batch, free: int, moving: Lanes) -> Lanes:
 
 
 @inlined
-def defined(batch: Batch, free: int) -> Lanes:
+def defined(batch: WindowBatch, free: int) -> Lanes:
     """The lanes in which a pair with any weight bears on the correlation ``free``."""
     pairs = like(get(batch.size, 0), 0.0)
     for pair in range(len(batch.pairs)):
@@ -79,20 +81,21 @@ def defined(batch: Batch, free: int) -> Lanes:
 
 
 @inlined
-def fitted(batch: Batch, free: int) -> Lanes:
+def fitted(batch: WindowBatch, free: int) -> Lanes:
     """The correlation as it is reported: 0 on the lower boundary, NaN where undefined."""
     r = get(batch.correlations, free)
     return where(defined(batch, free), where(r > 2.0 * MIN_CORRELATION, r, 0.0), math.nan)
 
 
 @routine
-def first_guess(batch: Batch, free: int) -> tuple[Lanes, Lanes, Lanes]:
+def first_guess(batch: WindowBatch, free: int) -> tuple[Lanes, Lanes, Lanes]:
     """A start for r, the slope at r = 0 over its own terms, and the noise that counting adds to s.
 
-    For r near 1, the amplitudes' cosine falls short of 1 by (s + noise) / 4L. For power the
-    next term, in s^2, saves most windows a step.
+    For r near 1, the amplitudes' cosine falls short of 1 by (s + noise) / 4L; for power the next
+    term, in s^2, is known too. For r near 0, and where counting adds much noise, the estimate by
+    moments is nearer. The start is a blend of the two, with weights found by trial.
     """
-    pairs = cosine = noise = covariance = terms = like(get(batch.size, 0), 0.0)
+    pairs = cosine = moment = noise = covariance = terms = like(get(batch.size, 0), 0.0)
     share = 1.0 / (get(batch.size, 0) * batch.looks)
     samples = batch.samples
     e = 1.0 if batch.counts else 0.0
@@ -108,31 +111,46 @@ def first_guess(batch: Batch, free: int) -> tuple[Lanes, Lanes, Lanes]:
         counted = where(weight > 0.0, share, 0.0)
         pairs += weight
         cosine += roots * counted / sqrt(mu * nu)
+        moment += products * counted / (mu * nu) - weight * batch.looks
         noise += weight * e * (1.0 + mu + nu) / (mu * nu)
         unit = 1.0 / ((e + mu) * (e + nu))
         covariance += unit * (products * counted / batch.looks - weight * mu * nu)
         terms += unit * weight * mu * nu
-    s = (4.0 * batch.looks * (pairs - cosine) - 0.5 * noise) / pairs
+    by_pairs = 1.0 / pairs
+    noise *= by_pairs
+    s = 4.0 * batch.looks * (1.0 - cosine * by_pairs) - 0.5 * noise
     if not batch.counts:
         s += s * s * (0.2 / max(batch.looks, 1.0))
-    start = at_least(1.0 - s, 0.2 if batch.counts else 0.1)
-    return at_most(start, MAX_CORRELATION), covariance / terms, noise / pairs
+    of_cosine = at_most(at_least(1.35 - s, 0.15), 1.0) * 4.0 / (4.0 + noise * noise)
+    start = at_least(of_cosine * (1.0 - s) + (1.0 - of_cosine) * moment * by_pairs, LOWEST_START)
+    if batch.counts:
+        # A few small counts can peak both at 0 and near 1. Only the cosine points to the latter.
+        start = where(covariance > 0.0, start, at_least(1.0 - s, LOWEST_START_OF_COUNTS))
+    return at_most(start, MAX_CORRELATION), covariance / terms, noise
 
 
 @routine
 def climb(
-    batch: Batch, free: int, bracket: tuple[Lanes, Lanes], noise: Lanes, moving: Lanes
+    batch: WindowBatch, free: int, bracket: tuple[Lanes, Lanes], noise: Lanes, moving: Lanes
 ) -> tuple[Lanes, Lanes]:
-    """Newton's method in r and the scales together, from where they stand, in the lanes ``moving``.
+    """Newton's method in r and the scales together, from where they stand.
 
-    Returns the lanes that did not converge, and those that rounding may have misled.
+    Args:
+        batch: Filled, with the correlation and the scales at their starting values.
+        free: Which correlation moves.
+        bracket: The least and the most that it may become.
+        noise: From `first_guess`.
+        moving: The lanes to solve. The others keep their values.
+
+    Returns:
+        The lanes that did not converge, and those that rounding may have misled.
     """
-    tolerance = EXACT_TOLERANCE if is_double(noise) else QUICK_TOLERANCE
+    tolerance = FLOAT64_TOLERANCE if is_double(noise) else FLOAT32_TOLERANCE
     low, high = bracket
     r = get(batch.correlations, free)
     step, radius = like(r, 0.0), like(r, 1.0)
     imprecise = r < 0.0
-    for _ in range(EXACT_STEPS if is_double(noise) else QUICK_STEPS):
+    for _ in range(FLOAT64_STEPS if is_double(noise) else FLOAT32_STEPS):
         slope, curvature, slope_error, curvature_error = profile(batch, free)
         # The slope times (s + noise)^2 is nearly a straight line, so that is what is solved.
         turning = 2.0 * slope / (1.0 - r + noise)

@@ -15,7 +15,7 @@ from changedet.core.geometry import Box
 from changedet.core.rounding import DECIBEL_STEP, rounded
 from changedet.core.stack import Stack
 from changedet.detection.cells import CELL
-from changedet.estimators.intervals import Question, intervals
+from changedet.estimators.intervals import IntervalRequest, intervals
 from changedet.estimators.method import Method
 from changedet.estimators.ratio import mean_of_valid, window_ratio
 from changedet.estimators.wishart import similarity_halo
@@ -64,7 +64,7 @@ class LikelihoodTask:
     needs: Needs
     truth: Labels | None = None
     stable: Labels | None = None
-    question: Question | None = None
+    question: IntervalRequest | None = None
     earlier_pairs: Sequence[Stack] = ()
 
     @property

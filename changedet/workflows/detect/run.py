@@ -12,7 +12,7 @@ from changedet.core.errors import InputError
 from changedet.core.notes import Note
 from changedet.core.stack import Stack
 from changedet.detection.parameters import Parameters
-from changedet.estimators.intervals import Question
+from changedet.estimators.intervals import IntervalRequest
 from changedet.io.publish.folder import publish_folder
 from changedet.models.dependence import spatial_dependence
 from changedet.report.preview import MAX_DATES, PreviewBuilder
@@ -145,7 +145,9 @@ def _timeline(series: Stack, event: str, settings: Settings, found: Findings) ->
     return timeline
 
 
-def _question(stack: Stack, patches: Float32, settings: Settings, found: Findings) -> Question:
+def _question(
+    stack: Stack, patches: Float32, settings: Settings, found: Findings
+) -> IntervalRequest:
     """What the intervals are to tell, and how much the speckle of neighbours is alike."""
     dependence = spatial_dependence(list(patches[0]), stack.model, settings.window)
     found.summary["dependence"] = dependence.describe()
@@ -154,4 +156,4 @@ def _question(stack: Stack, patches: Float32, settings: Settings, found: Finding
         text += "their speckle. If they do, the intervals are too narrow."
         found.note(Note("warning", text))
     neighbours = (dependence.up, dependence.left) if dependence.independent is False else (0, 0)
-    return Question(settings.level, settings.threshold, neighbours)
+    return IntervalRequest(settings.level, settings.threshold, neighbours)
