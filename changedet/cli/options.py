@@ -10,9 +10,9 @@ from click.core import ParameterSource
 
 from changedet.cli.terminal import verbosity_options
 from changedet.core.errors import InputError
+from changedet.core.notes import strictly
 from changedet.core.options import Declaration, OptionSet, flag_of
 from changedet.core.parsing import FLAG
-from changedet.core.strict import strictly
 from changedet.workflows.options.commands import declarations
 from changedet.workflows.options.settings import displaced
 

@@ -9,15 +9,21 @@ from typing import Any, NamedTuple
 
 
 class Check(NamedTuple):
-    """``convert`` raises ValueError or TypeError unless the value is what is ``wanted``."""
+    """How the value of an option is converted, and described to the user.
+
+    Attributes:
+        convert: Gives the value in Python's form, or raises ValueError or TypeError.
+        wanted: What a right value is, in words that follow "must be".
+        choices: The words that it may be, if it can be nothing else.
+        words: How many words follow the flag on the command line.
+        is_path: Whether a shell should complete it as the name of a file.
+    """
 
     convert: Callable[[Any], Any]
     wanted: str
     choices: tuple[str, ...] = ()
     words: int = 1
-    """How many follow the flag on the command line."""
     is_path: bool = False
-    """Whether a shell should complete it as the name of a file."""
 
 
 def _require(condition: object) -> None:
@@ -26,6 +32,8 @@ def _require(condition: object) -> None:
 
 
 def number(accept: Callable[[float], bool], wanted: str) -> Check:
+    """A float for which ``accept`` is true."""
+
     def convert(value: Any) -> Any:
         _require(not isinstance(value, bool) and accept(float(value)))
         return float(value)
@@ -34,6 +42,8 @@ def number(accept: Callable[[float], bool], wanted: str) -> Check:
 
 
 def whole(accept: Callable[[float], bool], wanted: str) -> Check:
+    """An integer for which ``accept`` is true. ``5.0`` counts as one."""
+
     def convert(value: Any) -> int:
         _require(not isinstance(value, bool) and float(value).is_integer())
         # A float cannot hold every digit of a large seed.
@@ -77,8 +87,10 @@ def several(check: Check) -> Check:
     """A value, a list of them, or text with commas between them."""
 
     def convert(value: Any) -> tuple[Any, ...]:
-        parts = (item.split(",") if isinstance(item, str) else [item] for item in _each(value))
-        return tuple(check.convert(part) for item in parts for part in item)
+        parts: list[Any] = []
+        for item in _each(value):
+            parts += item.split(",") if isinstance(item, str) else [item]
+        return tuple(map(check.convert, parts))
 
     return check._replace(convert=convert)
 
@@ -110,7 +122,8 @@ def _size(value: Any) -> Any:
     match = re.fullmatch(r"\s*([\d.]+)\s*([KMGT]?)(?:i?B)?\s*", value, re.IGNORECASE)
     if match is None:
         raise ValueError
-    return _size(int(float(match[1]) * 1024 ** "_KMGT".index(match[2].upper() or "_")))
+    power = ("", "K", "M", "G", "T").index(match[2].upper())
+    return _size(int(float(match[1]) * 1024**power))
 
 
 def _numbers(count: int, accept: Callable[..., bool], wanted: str) -> Check:

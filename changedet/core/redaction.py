@@ -3,6 +3,7 @@
 import re
 from urllib.parse import unquote
 
+# GDAL's other form of an address, which has it percent-encoded among options.
 _ENCODED = re.compile(r"/vsicurl\?(?:\S*?&)??url=([^&\s\"'}]*)[^\s\"'}]*|/vsicurl\?\S+")
 # GDAL may quote only the end of such a name.
 _ENCODED_ALONE = re.compile(r"(?:https?|ftps?)%3A%2F%2F[\w%.~-]*", re.IGNORECASE)
@@ -11,11 +12,13 @@ _USER = re.compile(
     r"(\b[a-z][a-z0-9+]*://|\b(?:https?|ftps?):/)(?:[^/\s?]*|[^/\s:@]*:(?!\d+/)[^\s?]*?)@(?![^/\s?]*@)",
     re.IGNORECASE,
 )
+# An address or a file's name, then its query up to the punctuation of the sentence around it.
 _QUERY = re.compile(
     r"(://[^\s?]*|\b(?:https?|ftps?):/[^\s?]*|\.\w+(?=\?[\w.%-]+=))"
     r"\?((?:[^\s\"'}]|'(?=\w))*?)(?=![^&=\s]*(?:\s|$)|[.,:;)]*(?:[\s\"}]|'(?!\w)|$))",
     re.IGNORECASE,
 )
+# The parts of a query that are kept, because they tell one input from another.
 _NAMES_A_FILE = re.compile(
     r"(id|file(_?(name|id))?|name|path|item|granule|product|scene|layers?|bands?|pol\w*|date|time"
     r"|coverage(id)?|version(id)?)=[^?@]*|\w+=[\w./%-]+\.(tiff?|img|vrt|nc|h5|zip|\w*json|gpkg|csv)",

@@ -9,9 +9,10 @@ STOP_SIGNALS = [getattr(signal, n) for n in ("SIGINT", "SIGTERM", "SIGHUP") if h
 
 _clean_ups: list[Callable[[], None]] = []
 _not_reading = threading.Lock()
-"""Held for the main thread, except while it only reads."""
+"""Held for the main thread, except while it is in an `abandonable` block."""
 _not_reading.acquire()
 _reads = 0
+"""How many such blocks it is in."""
 
 
 @contextmanager
@@ -44,12 +45,14 @@ def abandonable() -> Iterator[None]:
         yield
         return
     with uninterrupted():
-        if (_reads := _reads + 1) == 1:
+        _reads += 1
+        if _reads == 1:
             _not_reading.release()
         try:
             yield
         finally:
-            if (_reads := _reads - 1) == 0:
+            _reads -= 1
+            if _reads == 0:
                 _not_reading.acquire()
 
 

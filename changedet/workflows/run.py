@@ -14,7 +14,7 @@ from changedet.core.arrays import FilePath
 from changedet.core.errors import InputError
 from changedet.core.geometry import Box
 from changedet.core.grid import Grid
-from changedet.core.strict import fail_if_warned
+from changedet.core.notes import fail_if_warned
 from changedet.execution.backend import open_pool
 from changedet.execution.plan import Load, Plan, make_plan
 from changedet.execution.pool import Pool

@@ -9,7 +9,7 @@ import numpy as np
 
 from changedet.core.arrays import Bool, Float32, Stored
 from changedet.core.geometry import Box, Shape, tiles
-from changedet.core.sampling import further_boxes, lattices, sample_boxes
+from changedet.core.sampling import further_boxes, patch_rounds, sample_boxes
 from changedet.io import paths
 from changedet.io.probe.layer import ImageLayer
 from changedet.io.remote.threads import side_by_side
@@ -72,7 +72,7 @@ def _regular_boxes(shape: Shape, most_pixels: int) -> list[Box]:
         return boxes
     rows, columns = (min(length, SMALL_PATCH) for length in shape)
     whole = shape[0] - shape[0] % rows, shape[1] - shape[1] % columns
-    boxes = next(lattices(whole, (rows, columns)))
+    boxes = next(patch_rounds(whole, (rows, columns)))
     count = min(max(most_pixels // (rows * columns), FEWEST_PATCHES), len(boxes))
     return [boxes[at] for at in np.linspace(0, len(boxes) - 1, count).round().astype(int)]
 

@@ -13,9 +13,8 @@ from typing import Any
 
 from changedet.core.arrays import FilePath
 from changedet.core.errors import InputError
-from changedet.core.notes import logger
+from changedet.core.notes import fail_if_warned, logger
 from changedet.core.signals import cleaned_up_by
-from changedet.core.strict import fail_if_warned
 from changedet.io.paths import is_remote
 from changedet.io.publish.sidecars import is_sidecar, is_users_style, sidecars_of
 from changedet.io.publish.staging import Staging, final_path, is_plain_name, write_failure

@@ -11,9 +11,8 @@ from typing import Any, Unpack
 
 from changedet.core.arrays import FilePath
 from changedet.core.errors import ChangedetError
-from changedet.core.notes import logger
+from changedet.core.notes import fail_if_warned, logger, strict_failure, strictly
 from changedet.core.redaction import redacted
-from changedet.core.strict import fail_if_warned, strict_failure, strictly
 from changedet.execution.backend import open_pool
 from changedet.io.paths import is_path, relative_to
 from changedet.io.publish.folder import publish_file

@@ -14,7 +14,7 @@ from typing import Self, TypeVar
 from changedet.core.arrays import Float64
 from changedet.core.geometry import Box, Shape, tiles
 from changedet.core.grid import Grid
-from changedet.core.sampling import lattices
+from changedet.core.sampling import patch_rounds
 from changedet.detection.cells import CELL, ReadMaps, cell_shape, cells_of
 from changedet.execution.store import TileStore
 from changedet.workflows.run import Run
@@ -103,7 +103,7 @@ class Workspace:
         """Boxes of pixels all over the scene, in which a coarse map is not all 0."""
         if self.shape[0] * self.shape[1] <= count * PATCH[0] * PATCH[1]:
             return list(tiles(self.shape, BLOCK))
-        boxes = chain.from_iterable(lattices(self.shape, PATCH))
+        boxes = chain.from_iterable(patch_rounds(self.shape, PATCH))
         useful = (box for box in boxes if store.read_map(name, cells_of(box)).any())
         return list(islice(useful, count))
 

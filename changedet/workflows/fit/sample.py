@@ -13,7 +13,7 @@ from changedet.core.errors import InputError
 from changedet.core.geometry import Box
 from changedet.core.grid import Grid
 from changedet.core.notes import Note
-from changedet.core.sampling import lattices
+from changedet.core.sampling import patch_rounds
 from changedet.io.masks.labels import Labels, open_labels
 
 PATCH = 256
@@ -73,7 +73,7 @@ class MaskedImage:
 
     def _patches(self) -> Iterator[Float32]:
         """Patches that hold data, in an order that depends only on the grid's shape."""
-        boxes = list(itertools.chain.from_iterable(lattices(self.grid.shape, (PATCH, PATCH))))
+        boxes = list(itertools.chain.from_iterable(patch_rounds(self.grid.shape, (PATCH, PATCH))))
         # Slivers at the edge come last. They would shrink the sample, and a standard error that
         # is taken from the spread between patches would rest on fewer of them.
         boxes.sort(key=lambda box: -math.prod(box.shape))

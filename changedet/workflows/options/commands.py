@@ -6,8 +6,8 @@ import textwrap
 from collections.abc import Callable, Sequence
 from typing import Any, TypeVar, cast
 
+from changedet.core.notes import strictly
 from changedet.core.options import Declaration, OptionSet
-from changedet.core.strict import strictly
 from changedet.workflows.options.settings import DECLARED, Settings
 
 Function = TypeVar("Function", bound=Callable[..., Any])

@@ -12,8 +12,7 @@ from changedet.core.arrays import Float64, Int8, Raster, UInt8
 from changedet.core.errors import InputError
 from changedet.core.geometry import Box
 from changedet.core.ground import pixel_areas
-from changedet.core.notes import Note, announce
-from changedet.core.strict import fail_if_warned
+from changedet.core.notes import Note, announce, fail_if_warned
 from changedet.detection.classes import NODATA
 from changedet.evaluation.areas import FEWEST_POINTS, LEVEL, Stratum, assess_strata
 from changedet.io.gdal import gdal_runtime
