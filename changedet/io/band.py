@@ -72,6 +72,12 @@ class Header(NamedGrid):
         return re.sub(r"(?i)\.(?![vh]{2}$)[a-z]\w*$", "", name)
 
     @property
+    def zipped_name(self) -> str:
+        """The name of the file in a zip, if the zip alone was given. Otherwise empty."""
+        is_inside = self.path.startswith("/vsizip/") and self.name.lower().endswith(".zip")
+        return self.path.rpartition("/")[2] if is_inside else ""
+
+    @property
     def is_picture_file(self) -> bool:
         return self.name.lower().endswith((".png", ".jpg", ".jpeg"))
 

@@ -7,7 +7,7 @@ import threading
 import warnings
 import weakref
 from collections.abc import Callable, Iterator
-from contextlib import AbstractContextManager, ExitStack, contextmanager, suppress
+from contextlib import AbstractContextManager, ExitStack, contextmanager, nullcontext, suppress
 from typing import IO, Any
 
 import rasterio
@@ -25,6 +25,8 @@ open_handles: "weakref.WeakSet[Any]" = weakref.WeakSet()
 handles_lock = threading.Lock()
 
 _STDERR = 2
+# The whole-image PNG decoder returns made-up rows for a truncated file.
+_ALWAYS = {"GDAL_PNG_WHOLE_IMAGE_OPTIM": "NO"}
 
 
 @contextmanager
@@ -33,7 +35,7 @@ def gdal_runtime(cache_bytes: int = 64 * 2**20) -> Iterator[None]:
     runtime = ExitStack()
     try:
         with uninterrupted():
-            runtime.enter_context(rasterio.Env(GDAL_CACHEMAX=int(cache_bytes)))
+            runtime.enter_context(rasterio.Env(GDAL_CACHEMAX=int(cache_bytes), **_ALWAYS))
             runtime.callback(_close_handles)
         yield
     finally:
@@ -56,9 +58,12 @@ def gdal_call(url: str = "", **options: str) -> Iterator[None]:
     Ctrl-C waits for the end of the block: rasterio rebuilds the outer environment as it leaves an
     inner one, and would be left with none.
     """
-    # The whole-image PNG decoder returns made-up rows for a truncated file.
-    options["GDAL_PNG_WHOLE_IMAGE_OPTIM"] = "NO"
-    with uninterrupted(), rasterio.Env(_credentials(url), **options):
+    is_set_up = rasterio.env.hasenv() and _ALWAYS.items() <= rasterio.env.getenv().items()
+    # An environment takes longer to set up than a block takes to read.
+    environment = nullcontext()
+    if url or options or not is_set_up:
+        environment = rasterio.Env(_credentials(url), **options, **_ALWAYS)
+    with uninterrupted(), environment:
         try:
             yield
         except Exception as error:

@@ -1,11 +1,25 @@
-"""What the user has said about reading rasters. The values are already checked."""
+"""What the user has said about reading rasters. It imports nothing slow."""
 
 from dataclasses import dataclass, field
-from typing import Literal
+from typing import TYPE_CHECKING, Any, Literal
 
-from changedet.io.masks.area_options import AreaOptions
+if TYPE_CHECKING:
+    from changedet.core.grid import Grid
 
 Units = Literal["counts", "power", "amplitude", "db", "coherence"]
+
+
+@dataclass(frozen=True, eq=False)
+class AreaOptions:
+    """``aoi`` and ``exclude`` are masks. ``bounds`` is west, south, east and north.
+
+    ``grid``, from an earlier run, is used as it is in place of the reference's.
+    """
+
+    aoi: Any = None
+    bounds: tuple[float, float, float, float] | None = None
+    exclude: tuple[Any, ...] = ()
+    grid: "Grid | None" = None
 
 
 @dataclass(frozen=True)

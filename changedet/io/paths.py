@@ -22,6 +22,13 @@ _ARCHIVE = re.compile(
 )
 _ARCHIVE_URL = re.compile(r"(zip|tar)(?:\+file)?://(.+?)!/?(.*)$")
 ENVI_DATA = (".img", "", ".dat", ".bin", ".bsq", ".bil", ".bip", ".raw", ".IMG")
+_VECTOR_SIDECARS = {
+    ".shp": (".shx", ".dbf", ".prj", ".cpg"),
+    ".tab": (".dat", ".map", ".id"),
+    ".mif": (".mid",),
+    ".gml": (".xsd",),
+    ".csv": (".csvt", ".prj"),
+}
 _RASTER_SUFFIXES = (".tif", ".tiff", ".img", ".png", ".bmp", ".jp2", ".vrt")
 
 
@@ -112,6 +119,13 @@ def local_files(*paths: str) -> tuple[Path, ...]:
     return tuple(dict.fromkeys(filter(None, map(local_file, paths))))
 
 
+def vector_sidecars(name: str) -> list[str]:
+    """The suffixes of the files that may come with a vector file, in the case of its own."""
+    suffix = os.path.splitext(name)[1]
+    sidecars = _VECTOR_SIDECARS.get(suffix.lower(), ())
+    return [each.upper() if suffix.isupper() else each for each in sidecars]
+
+
 def base_name(name: str) -> str:
     """The last part of a path or URL."""
     return os.path.basename(display_name(name).partition("?")[0] if is_remote(name) else name)
@@ -149,6 +163,8 @@ def _only_member(path: str, name: str) -> str:
             for member in archive.namelist()
             if member.lower().endswith(_RASTER_SUFFIXES) and not member.startswith("__MACOSX/")
         ]
+    images = [member for member in members if not member.lower().endswith(".png")]
+    members = images or members  # A picture beside an image is its preview.
     if len(members) != 1:
         raise InputError(
             f"{name} holds {len(members)} rasters ({', '.join(members[:8]) or 'by their names'}). "

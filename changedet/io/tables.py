@@ -192,19 +192,28 @@ def _decode(content: bytes, name: str) -> tuple[str, tuple[Note, ...]]:
 
 
 def _find_delimiter(text: str) -> str:
-    """The delimiter that splits the most lines into the same number of cells."""
-    lines = [line for line in text[: 2**20].splitlines() if line.strip()][:200]
-    unquoted = [re.sub(r'"[^"]*"', "", line).strip(" ") for line in lines]
+    """The one with which the csv module gives the most rows of one width.
 
-    def agreeing_lines(delimiter: str) -> int:
-        widths = Counter(line.count(delimiter) for line in unquoted if delimiter in line)
-        return max(widths.values(), default=0)
+    Its own Sniffer is misled by titles and by decimal commas.
+    """
+    start = text[: csv.field_size_limit()]
+    lines = [line for line in start.splitlines() if line.strip()][:200]
 
-    best = max(_DELIMITERS, key=agreeing_lines)
-    if agreeing_lines(best):
+    def rows_of_one_width(delimiter: str) -> int:
+        rows = csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
+        whole = (row for row in rows if not _cuts_quotes(row))
+        return max(Counter(len(row) for row in whole if len(row) > 1).values(), default=0)
+
+    best = max(_DELIMITERS, key=rows_of_one_width)
+    if rows_of_one_width(best):
         return best
     words = lines[-1].split() if lines else []
     return " " if len(words) > 1 and all(is_number(w) or is_missing(w) for w in words) else ","
+
+
+def _cuts_quotes(row: list[str]) -> bool:
+    """Whether one cell opens a quote that another closes. A lone one may stand for inches."""
+    return sum(cell.count('"') % 2 for cell in row) > 1
 
 
 def _split(text: str, delimiter: str, name: str) -> tuple[Row, ...]:

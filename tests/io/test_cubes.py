@@ -17,6 +17,7 @@ from rasterio.crs import CRS
 import changedet
 from changedet.core.errors import InputError
 from changedet.core.geometry import Box
+from changedet.io.gdal import gdal_runtime
 from changedet.workflows.inputs import load_of
 from tests.io.files import TRANSFORM, everything, power, said, save, save_dates, scene_of
 from tests.io.server import serving
@@ -240,11 +241,27 @@ def test_a_valid_range_of_packed_values_also_after_xarray_has_unpacked_them(tmp_
     [
         (3, 0, {"flag_values": [0, 3, 4], "flag_meanings": "shadow no_layover_or_shadow water"}),
         (1, 5, {"flag_masks": [1, 2, 4], "flag_meanings": "land layover invalid"}),
+        (2**20, 2**17, {"flag_masks": [2**17, 2**20], "flag_meanings": "rfi water"}),
+        (1, 2, {"flag_masks": [3, 3], "flag_values": [1, 2], "flag_meanings": "not_masked masked"}),
     ],
 )
 def test_flags_that_mean_harm_are_applied(sound, unsound, attrs):
-    flags = ("y", "x"), np.where(MARKED, unsound, sound).astype(np.uint8), attrs
+    flags = ("y", "x"), np.where(MARKED, unsound, sound).astype(np.uint32), attrs
     assert_clean(scene_of(cube().to_dataset().assign(state=flags)), np.where(MARKED, np.nan, CLEAN))
+
+
+def test_backscatter_may_set_its_own_values_aside_as_flags():
+    data = cube(np.where(MARKED, np.float32(7), CLEAN))
+    data = data.assign_attrs(flag_values=[7, 8], flag_meanings="layover shadow")
+    assert_clean(scene_of(data), np.where(MARKED, np.nan, CLEAN))
+
+
+def test_a_netcdf_file_can_be_written_again_after_a_run(tmp_path):
+    path = stored(cube(), "h5netcdf", tmp_path / "c")
+    with gdal_runtime():
+        stack = scene_of(path)
+        assert_clean(stack)
+    assert_clean(scene_of(stored(cube(2 * CLEAN), "h5netcdf", tmp_path / "c")), 2 * CLEAN)
 
 
 def test_a_plain_run_imports_no_library_for_cubes_or_vectors(tmp_path):

@@ -19,8 +19,7 @@ from changedet.core.grid import Grid
 from changedet.core.ground import pixel_areas
 from changedet.io.catalogue.assemble import open_stack
 from changedet.io.grids import placement
-from changedet.io.masks.area_options import AreaOptions
-from changedet.io.options import ReadOptions
+from changedet.io.options import AreaOptions, ReadOptions
 from tests.io.files import PLAIN, TRANSFORM, pixels, power, said, save, scene_of
 
 DEGREES = Affine(1 / 3000, 0, 29.2, 0, -1 / 3000, -1.5)

@@ -15,6 +15,7 @@ from numpy.testing import assert_allclose
 
 from changedet.core.errors import InputError
 from tests.io.files import PLAIN, TRANSFORM, everything, power, said, save, scene_of
+from tests.io.server import serving
 
 ROWS, COLUMNS = SHAPE = (64, 72)
 DAYS = ("20240502", "20240514")
@@ -368,7 +369,7 @@ def test_iceye_maps_its_amplitude_and_comes_with_pictures(function):
         assert "calibration is not applied" in said(scene_of(every_file()), "warning")
 
 
-def test_radarsat():
+def test_radarsat(monkeypatch):
     gains = np.linspace(2e7, 4e7, COLUMNS)
     for at, day in enumerate(DAYS):
         stored = np.round(np.sqrt(VV[at] * gains * (at + 1) - 500)).astype(np.uint16)
@@ -390,6 +391,12 @@ def test_radarsat():
             )
     check(sorted(Path().glob("RS2*/*.tif")), VV, rtol=0.004)
     check(sorted(Path().glob("RCM*")), VV, rtol=0.004)
+    for folder in every_file():
+        shutil.make_archive(f"zips/{folder}", "zip", ".", folder)
+    check(sorted(Path("zips").glob("RS2*")), VV, rtol=0.004)
+    with serving(Path.cwd(), monkeypatch) as server:
+        urls = [f"{server.url}/RCM_{day}_051012/imagery/1_HH.tif?sig=hush" for day in DAYS]
+        check(urls, VV, rtol=0.004)
 
 
 def test_palsar_mosaics():
@@ -486,7 +493,170 @@ def test_terrasar():
             "</orbitDirection></missionInfo><calibration><calibrationConstant><polLayer>HH</polLayer>"
             f"<calFactor>{gain}</calFactor></calibrationConstant></calibration></level1Product>"
         )
-    check(every_file(), unflagged(VV), track="descending 24", rtol=0.003)
+    folders = every_file()
+    check(folders, unflagged(VV), track="descending 24", rtol=0.003)
+    zips = [shutil.make_archive(f"zips/{name}", "zip", ".", name) for name in folders]
+    check(zips, unflagged(VV), track="descending 24", rtol=0.003)
+    annotation = Path(folders[1], f"{folders[1]}.xml")
+    flag = "<radiometricCorrection>NOTCALIBRATED</radiometricCorrection><calibration>"
+    annotation.write_text(annotation.read_text().replace("<calibration>", flag))
+    assert "No calibration is applied" in said(scene_of(folders), "warning")
+
+
+def test_terrasar_in_a_renamed_folder():
+    for at, name in enumerate(("before", "after")):
+        write(f"{name}/IMAGEDATA/IMAGE_HH_SRA_strip_005.tif", numbers(at, 1e-8 / (at + 1)))
+        Path(name, "TSX1_SAR__MGD.xml").write_text(
+            f"<level1Product><sceneInfo><start><timeUTC>{TIMES[at].isoformat()}Z</timeUTC></start>"
+            "</sceneInfo><calibrationConstant><polLayer>HH</polLayer>"
+            f"<calFactor>{1e-8 / (at + 1)}</calFactor></calibrationConstant></level1Product>"
+        )
+    check(["before", "after"], VV, rtol=0.003)
+
+
+def test_palsar_scenes():
+    days = [datetime.fromisoformat(day) for day in DAYS]
+    for at, day in enumerate(DAYS):
+        scene = f"ALOS2337193650-{day[2:]}"
+        write(f"scenes/IMG-HH-{scene}-FBDR2.1GUD.tif", numbers(at, 10**-8.3))
+        layers = {
+            "HH_SLP": numbers(at, 10**-8.3),
+            "LIN": (100 * ANGLE).astype(np.uint16),
+            "MSK": np.where(FLAGGED, 2, np.where(ANGLE > 40, 4, 1)).astype(np.uint8),
+        }
+        for layer, values in layers.items():
+            write(f"scansar/{scene}_WBDR2.2GUD_{layer}.tif", values)
+        write(f"exported/{day}.tif", list(layers.values()), ["HH", "LIN", "MSK"])
+    check("scenes", VV, days, "descending", rtol=0.002)
+    check("scansar", unflagged(VV), days, "descending", rtol=0.002)
+    check("exported", unflagged(VV * 10**8.3), days, rtol=0.002, units="amplitude")
+
+
+def test_palsar_mosaics_as_envi_with_no_suffix():
+    for at, year in enumerate(("15", "16")):
+        write(f"N00E100_{year}_sl_HH_F02DAR", numbers(at, 10**-8.3), driver="ENVI")
+    check(".", VV, [datetime(2015, 1, 1), datetime(2016, 1, 1)], rtol=0.002)
+
+
+def test_palsar_from_asf():
+    for at, orbit in enumerate(("08232", "08903")):
+        name = f"AP_{orbit}_FBD_F0680_RT1"
+        write(f"{name}_HH.tif", VV[at])
+        write(f"{name}.inc_map.tif", ANGLE)
+        write(f"{name}.dem.tif", ANGLE)
+        write(f"{name}.ls_map.tif", (1 + 16 * at * FLAGGED).astype(np.uint8))
+    check(every_file(), [VV[0], unflagged(VV[1])], None)
+
+
+def test_analysis_ready_data_of_the_constellation():
+    for at, day in enumerate(DAYS):
+        name = f"RCM3_OK3308170_PK3507604_1_SC30MCPC_{day}_051012"
+        layers = {
+            "RL": VV[at],
+            "RR": VH[at],
+            "RRRL": [0.3 * np.sqrt(VV[at] * VH[at])] * 2,
+            "RL_quickLook": COLOURS[at],
+            "bitmask": np.where(FLAGGED, 5, 1).astype(np.uint8),
+            "localIncAngle": ANGLE,
+            "localContributingArea": VV[0],
+            "gammaToSigmaRatio": VV[0],
+        }
+        for layer, values in layers.items():
+            write(f"{name}_CH_CV_MLC/{name}_{layer}.tif", values)
+    stack = check(".", unflagged(DUAL))
+    assert (stack.bands, stack.matrix.size, said(stack, "warning")) == (("RL", "RR"), 2, "")
+
+
+@pytest.mark.parametrize("layer", ["VV_quickLook", "VV-quick-look", "VV_incmap"])
+def test_a_layer_that_bears_the_polarisation_does_not_replace_the_image(layer):
+    for at, day in enumerate(DAYS):
+        write(f"{day}T051012_VV.tif", VV[at])
+        write(f"{day}T051012_{layer}.tif", COLOURS[at])
+    assert not said(check(every_file(), VV), "warning")
+
+
+def test_a_mask_finds_an_image_whose_tags_give_a_finer_time():
+    for at, day in enumerate(DAYS):
+        name = f"s1a_33NWB_vv_DES_007_{day}txxxxxx"
+        write(f"{name}.tif", VV[at], tags={"ACQUISITION_DATETIME": TIMES[at].isoformat()})
+        write(f"{name}_BorderMask.tif", (~FLAGGED).astype(np.uint8))
+    check(every_file(), unflagged(VV))
+
+
+def test_a_mask_of_unknown_meaning_among_the_bands_is_named():
+    for at, day in enumerate(DAYS):
+        write(f"{day}T051012.tif", [VV[at], FLAGGED.astype(np.float32)], ["VV", "mask"])
+    assert f"Not applying the mask {DAYS[0]}T051012.tif band 2" in said(check(every_file(), VV))
+
+
+def test_s1ard_with_a_band_for_each_class_of_its_mask():
+    classes = {"not layover, nor shadow": ~FLAGGED, "layover": FLAGGED, "ocean": ANGLE > 40}
+    for at, day in enumerate(DAYS):
+        name = f"s1a-iw-nrb-{day}t051012-053694-0685a1-33uuu"
+        write(f"{day}/measurement/{name}-vv-g-lin.tif", VV[at])
+        write(f"{day}/annotation/{name}-ld.tif", VH[at])
+        write(f"{day}/annotation/{name}-dm.tif", np.uint8(list(classes.values())), list(classes))
+    check(".", unflagged(VV))
+
+
+@pytest.mark.parametrize(
+    ("name", "tags"),
+    [("S1_{}_VV_VH", {}), ("S1_{}_VVVH", {}), ("{}", {"PolarisationsSequence": "VV VH"})],
+)
+def test_unnamed_bands_that_are_listed_as_polarisations_are_never_dates(name, tags):
+    files = [
+        write(f"{name.format(f'{day}T051012')}.tif", DUAL[:, at], tags=tags)
+        for at, day in enumerate(DAYS)
+    ]
+    assert check(files, DUAL).bands == ("VV", "VH")
+    with pytest.raises(InputError, match=r"band 1 is VV but .* band 2 is VH"):
+        scene_of(files[0])
+
+
+@pytest.mark.parametrize("form", ["xml", "json"])
+def test_iceye_whose_tags_are_lost_is_calibrated_by_the_file_beside_it(form):
+    for at, gain in enumerate((1e-8, 4e-9)):
+        name = f"ICEYE_X7_GRD_SM_{DAYS[at]}T051012"
+        write(f"{name}.tif", numbers(at, gain))
+        texts = {
+            "xml": f"<Metadata><calibration_factor>{gain}</calibration_factor></Metadata>",
+            "json": json.dumps({"properties": {"iceye:calibration_factor": gain}}),
+        }
+        Path(f"{name}.{form}").write_text(texts[form])
+    check(every_file(), VV, rtol=0.003)
+
+
+def test_the_polarisation_may_be_named_only_inside_a_zip():
+    write("before/scene_VV.tif", VV[0])
+    write("after/scene_VH.tif", VH[1])
+    zips = [shutil.make_archive(name, "zip", name) for name in ("before", "after")]
+    with pytest.raises(InputError, match=r"is VV but .* is VH"):
+        scene_of(zips)
+
+
+def test_a_zip_of_one_image_may_hold_its_preview():
+    for at, day in enumerate(DAYS):
+        write(f"{day}T051012/imagery/1_HH.tif", VV[at])
+        write(f"{day}T051012/preview/overview.png", COLOURS, driver="PNG")
+    check([shutil.make_archive(name, "zip", ".", name) for name in every_file()], VV)
+
+
+def test_sicd_is_calibrated_in_a_zip_too():
+    known = polynomial("SigmaZero", [((0, 0), 1e-4)])
+    files = sicd(i_and_q(100 * SAMPLES), "I,Q", [known, known])
+    zips = [shutil.make_archive(f"zips/{name}", "zip", ".", name) for name in files]
+    members = [f"/vsizip/{archive}/{name}" for archive, name in zip(zips, files, strict=True)]
+    check(members, VV, located=False)
+
+
+def test_a_sidd_does_not_take_the_calibration_of_the_sicd_that_it_was_made_from():
+    parent = "<NumRows>9000</NumRows>" + polynomial("SigmaZero", [((0, 0), 1e-4)])
+    grey = np.clip(numbers(slice(None), 1e-5), 1, 255).astype(np.uint8)
+    for name in (files := sicd(grey[:, None], "", [parent, parent])):
+        with open(name, "a") as file:
+            file.write("<SIDD></SIDD>")
+    stack = check(files, grey.astype(float) ** 2, None, located=False)
+    assert "is a SIDD" in said(stack, "warning")
 
 
 def test_cosmo_skymed():

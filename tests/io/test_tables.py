@@ -63,6 +63,20 @@ def test_spellings_of_numbers(read, text, expected):
     assert numbers(read(text)) == expected
 
 
+@pytest.mark.parametrize(
+    ("text", "delimiter"),
+    [
+        ("Counts, site 4\na;b\n1,5;2\n3,5;4", ";"),
+        ('1,"a;b;c"\n2,"d;e;f"', ","),
+        ('"a,b";"c"\n"d,e";"f"', ";"),
+        ('pipe 2";3\npipe 4";5', ";"),
+        ("name;before;after\na;1.tif;2.tif;note\nb;3.tif;4.tif", ";"),
+    ],
+)
+def test_titles_quotes_and_ragged_rows_do_not_hide_the_delimiter(read, text, delimiter):
+    assert read(text).delimiter == delimiter
+
+
 def test_missing_cells_are_nan(read):
     assert [math.isnan(value) for value in numbers(read("1,,NA"))[0]] == [False, True, True]
 

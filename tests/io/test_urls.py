@@ -7,6 +7,7 @@ import logging
 import os
 import re
 import signal
+import struct
 import subprocess
 import sys
 import tempfile
@@ -26,6 +27,7 @@ import changedet
 from changedet.cli.main import run
 from changedet.core.errors import InputError
 from changedet.io.gdal import gdal_runtime
+from changedet.io.maps import open_map
 from changedet.io.remote.download import local_copy, read_file
 from tests.io import forms
 from tests.io.files import pixels, power, save, save_dates, scene_of
@@ -379,3 +381,38 @@ def test_the_program_ends_cleanly_after_hdf5_could_not_open_a_stream(server, tmp
     command = [sys.executable, "-m", "changedet", "inspect", f"{server.url}/r.nc"]
     ended = subprocess.run(command, env=environment, capture_output=True, text=True)
     assert (ended.returncode, "HTTP status 403" in ended.stderr) == (2, True)
+
+
+def palsar_ceos(folder, numbers):
+    """A volume file and an image file of level 1.5, with only the fields that GDAL reads."""
+    rows, columns = numbers.shape
+    volume = struct.pack(">I4BI", 1, 192, 192, 18, 18, 360).ljust(60) + b"AL".ljust(300)
+    (folder / "VOL-ALPSRP123456789-H1.5GUA").write_bytes(volume)
+    descriptor = b" " * 180 + b"%6d%6d" % (rows, 192 + 2 * columns) + b" " * 24 + b"  16   1"
+    descriptor = descriptor.ljust(236) + b"%8d" % rows
+    lines = b"".join(bytes(192) + line.tobytes() for line in numbers.astype(">u2"))
+    (folder / "IMG-HH-ALPSRP123456789-H1.5GUA").write_bytes(descriptor.ljust(720) + lines)
+    return "VOL-ALPSRP123456789-H1.5GUA"
+
+
+def test_a_ceos_product_comes_with_its_other_files_or_not_at_all(server, tmp_path):
+    numbers = np.round(1000 * R)
+    volume = palsar_ceos(tmp_path, numbers)
+    name, local = f"{server.url}/{volume}?sig=hush", values(tmp_path / volume)
+    assert (local == numbers[0]).all(axis=1).any()
+    assert_array_equal(values(name), local)
+    server.fault = lambda _, request: "cut" if "IMG-HH" in request.path else None
+    with pytest.raises(InputError, match=r"IMG-HH\S* cannot be fetched"):
+        values(name)
+
+
+@pytest.mark.parametrize(
+    ("file", "driver"), [("r.png", "PNG"), ("r.rst", "RST"), ("r.bil", "EHdr"), ("r.dat", "ENVI")]
+)
+def test_any_format_brings_its_georeferencing_from_a_server(server, tmp_path, file, driver):
+    numbers = np.round(200 * R).astype(np.uint8)
+    local = open_map(save(tmp_path / file, numbers, driver=driver))
+    found = open_map(f"{server.url}/{file}")
+    assert local.grid.georeferenced
+    assert found.grid == local.grid
+    assert_array_equal(values(f"{server.url}/{file}"), numbers)

@@ -20,7 +20,7 @@ from changedet.estimators.registration.shift import (
 
 # Enough to meet each burst and swath of a Sentinel-1 scene. A long series gets fewer for each date.
 PLACES = (12, 4)
-MOST_PIXELS = 16_000_000
+MOST_PIXELS = 8_000_000
 FEWEST_PLACES = 4
 SMALL_PLACE = (32, 64)
 
@@ -32,7 +32,7 @@ def measure_dates(stack: Stack, finely: bool) -> Iterator[Registration]:
     if min(shape) < SMALLEST_SIDE or not later:
         yield from [Registration()] * len(later)
         return
-    first = np.array([power_of(reference, box) for box in boxes])
+    first = _power_in(boxes, reference, stack.grid.shape)
     spectra, repeats = whitened_spectra(first), repetition(first)
 
     @functools.lru_cache(maxsize=2)
@@ -41,7 +41,7 @@ def measure_dates(stack: Stack, finely: bool) -> Iterator[Registration]:
         return places, whitened_spectra(values)
 
     for layer in later:
-        patches = np.array([power_of(layer, box) for box in boxes])
+        patches = _power_in(boxes, layer, stack.grid.shape)
         shift = common_shift(spectra, own := whitened_spectra(patches), shape)
         if shift and finely and reference.is_complex and layer.is_complex:
             shift = _complex_shift(reference, layer, boxes[:: 1 + len(boxes) // 16]) or shift
@@ -72,6 +72,14 @@ def power_of(layer: Layer, box: Box) -> Float32:
     return power
 
 
+def _power_in(boxes: list[Box], layer: Layer, shape: Shape) -> Float32:
+    """(patches, rows, cols). One read of a small scene is quicker than one for each patch."""
+    if shape[0] * shape[1] > WHOLE_SCENE_PIXELS:
+        return np.array([power_of(layer, box) for box in boxes])
+    whole = power_of(layer, Box.whole(shape))
+    return np.array([whole[box.index] for box in boxes])
+
+
 def name_of(layer: Layer) -> str:
     described = layer.describe()
     return f"{described['file']} band {described['band']}".removesuffix(" band 1")
@@ -81,7 +89,9 @@ def sample_patches(stack: Stack) -> list[Box]:
     """A small scene whole, or patches of one shape from all over a large one."""
     shape, pixels = stack.grid.shape, MOST_PIXELS // stack.dates
     count = max(pixels // (PATCH[0] * PATCH[1]), FEWEST_PLACES)
-    if shape[0] * shape[1] <= min(WHOLE_SCENE_PIXELS, count * PATCH[0] * PATCH[1]):
+    # A whole scene is transformed three times over: as it is, and in places that overlap.
+    affordable = max(pixels // 3, FEWEST_PLACES * PATCH[0] * PATCH[1])
+    if shape[0] * shape[1] <= min(WHOLE_SCENE_PIXELS, affordable):
         return [Box.whole(shape)]
     height, width = map(min, PATCH, shape)
     across = min(-(-shape[1] // width), PLACES[1], int(count**0.5))

@@ -29,18 +29,29 @@ _SLOPES = np.array([40.0, 4.0, 2.0])
 
 def whitened_spectra(patches: Float32) -> Complex64:
     """Of (patches, rows, cols) power. Speckle and sharp edges line up at one lag or not at all."""
-    valid = np.isfinite(patches)
-    values = np.sqrt(np.sqrt(np.where(valid, patches, np.float32(0))))
+    gaps = ~np.isfinite(patches)
+    values = np.sqrt(np.sqrt(patches))
+    values[gaps] = 0
     # Unclipped, one ship that has moved would outweigh all the ground. So would the few zeros
     # that an interpolation leaves where it overshoots.
     some = values[:, ::3, ::5]
-    limits = np.quantile(some[some > 0], (0.02, 0.98)) if some.any() else (0, 0)
-    np.clip(values, *limits, out=values, where=valid)
-    counts = np.maximum(valid.sum(axis=(1, 2), keepdims=True), 1)
+    low, high = np.quantile(some[some > 0], (0.02, 0.98)).tolist() if some.any() else (0, 0)
+    np.clip(values, low, high, out=values)
+    values[gaps] = 0
+    counts = np.maximum(gaps[0].size - gaps.sum(axis=(1, 2), keepdims=True), 1)
     values -= (values.sum(axis=(1, 2), keepdims=True) / counts).astype(np.float32)
-    taper = np.outer(*(np.sqrt(np.hanning(side + 2)[1:-1]) for side in patches.shape[1:]))
-    spectra = np.fft.rfft2(values * valid * taper.astype(np.float32))
-    return np.asarray(spectra / (np.abs(spectra) + np.float32(1e-20)))
+    values[gaps] = 0
+    values *= _taper(*patches.shape[1:])
+    # The scale is divided out below. Without one, NumPy takes three times as long.
+    spectra = np.fft.rfft2(values, norm="ortho")
+    spectra *= 1 / (np.abs(spectra) + np.float32(1e-20))
+    return spectra
+
+
+@functools.lru_cache(maxsize=4)
+def _taper(rows: int, columns: int) -> Float32:
+    down, across = (np.sqrt(np.hanning(side + 2)[1:-1]) for side in (rows, columns))
+    return np.outer(down, across).astype(np.float32)
 
 
 def common_shift(reference: Complex64, date: Complex64, shape: Shape) -> Shift | None:
@@ -126,7 +137,7 @@ def _sparse_noise(near: Float32, row: int, column: int) -> float:
     """
     squares = np.square(near, dtype=np.float64)
     squares[max(row - 2, 0) : row + 3, max(column - 2, 0) : column + 3] = 0
-    return float(np.sqrt(np.square(squares).sum() / (3 * squares.sum() + 1e-30)))
+    return float(np.sqrt(np.vdot(squares, squares) / (3 * squares.sum() + 1e-30)))
 
 
 def _fraction(around: NDArray[np.floating]) -> float:

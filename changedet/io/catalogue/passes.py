@@ -18,12 +18,11 @@ from changedet.core.sampling import sample_boxes
 from changedet.io.band import Band, Header
 from changedet.io.catalogue.target import choose_target
 from changedet.io.catalogue.tracks import Track, track_names
-from changedet.io.masks.area_options import AreaOptions
-from changedet.io.products.names import has_clock, time_text, without_channel
+from changedet.io.options import AreaOptions
+from changedet.io.products.names import has_clock, time_text, times_in, without_channel
 
 # Sentinel-1's slices are 25 seconds apart, and its next orbit comes 99 minutes later.
 LONGEST_PASS = timedelta(minutes=5)
-_STAMP = re.compile(r"\d{8}T\d{6}")
 # Earth Engine splits a large export into files that end in their first row and column.
 _EXPORT_TILE = re.compile(r"-?\d{10}-\d{10}(?=\.tif$)")
 
@@ -154,7 +153,7 @@ def without_repeats(passes: Sequence[Pass]) -> Iterator[Note]:
         for band, slices in found.images.items():
             # Of two versions, the one that was processed or else given later comes first.
             slices.reverse()
-            slices.sort(key=lambda image: _STAMP.findall(image.header.stem), reverse=True)
+            slices.sort(key=lambda image: times_in(image.header.stem), reverse=True)
             slices.sort(key=lambda image: image.label.time or datetime.min)
             kept = list({(i.header.name, i.index): i for i in slices}.values())
             found.images[band] = kept

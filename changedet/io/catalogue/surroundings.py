@@ -24,8 +24,8 @@ from changedet.io.band import Header
 from changedet.io.catalogue.target import Target
 from changedet.io.grids.matching import covered, find_placement
 from changedet.io.masks.area import Area, open_area
-from changedet.io.masks.area_options import AreaOptions
 from changedet.io.masks.labels import Labels
+from changedet.io.options import AreaOptions
 from changedet.io.paths import is_remote
 from changedet.io.probe.layer import ImageLayer
 from changedet.io.readers.derived import within_box

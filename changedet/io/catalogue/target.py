@@ -17,7 +17,7 @@ from changedet.io.grids import matching
 from changedet.io.grids.coordinates import lattice
 from changedet.io.grids.placement import Crop, Placement, Warp
 from changedet.io.masks.area import Area, crop_to_area, open_area
-from changedet.io.masks.area_options import AreaOptions
+from changedet.io.options import AreaOptions
 from changedet.io.probe.layer import ImageLayer
 
 # Dates that share this much of an area differ only at their edges, which are cut off.

@@ -11,8 +11,8 @@ from changedet.core.geometry import Box, tiles
 from changedet.core.grid import Grid
 from changedet.core.notes import Note
 from changedet.io.grids.placement import remember_last
-from changedet.io.masks.area_options import AreaOptions
 from changedet.io.masks.labels import Labels, bounding_box, open_area_mask
+from changedet.io.options import AreaOptions
 
 
 @dataclass(frozen=True, eq=False)

@@ -12,13 +12,16 @@ from changedet.core.notes import Note, listed
 from changedet.core.stack import Stack
 from changedet.estimators.seams import seam_warnings
 from changedet.io.probe.artefacts import has_stripes
-from changedet.io.probe.dates import BandSample
+from changedet.io.probe.dates import LONG_SERIES, BandSample
 from changedet.io.probe.sample import SCAN
 from changedet.models.looks import looks_of, speckle_contrast
 
 # A filter of 5 x 5 pixels leaves a single look below this, and takes four looks above it.
 FILTERED_LOOKS = 30
 IMPLAUSIBLE_LOOKS = 100
+# These count the looks to about one per cent.
+ENOUGH_PIXELS = 50_000
+STRIP_ROWS = 32
 
 
 def compare_dates(stack: Stack, samples: Sequence[BandSample], measures_looks: bool) -> Stack:
@@ -34,7 +37,7 @@ def compare_dates(stack: Stack, samples: Sequence[BandSample], measures_looks: b
     notes = [note for sample in samples for note in _interference(sample)]
     if not notes and stack.model == "power":
         notes += seam_warnings(stack)
-    contrasts = [[speckle_contrast(date, stack.model) for date in s.patches] for s in samples]
+    contrasts = [_contrasts(sample.patches, stack.model) for sample in samples]
     layers = [
         [replace(layer, looks=looks_of([c])) for layer, c in zip(sample.layers, own, strict=True)]
         for sample, own in zip(samples, contrasts, strict=True)
@@ -51,6 +54,19 @@ def compare_dates(stack: Stack, samples: Sequence[BandSample], measures_looks: b
             acquisitions.append(replace(acquisition, looks=own or looks))
         stack = replace(stack, looks=looks, looks_estimated=True, acquisitions=tuple(acquisitions))
     return replace(stack, notes=tuple(dict.fromkeys([*stack.notes, *notes])))
+
+
+def _contrasts(patches: Float32, model: Model) -> list[float | None]:
+    """The contrast of speckle on each date. A long series is measured on every third strip."""
+    dates, _, rows, columns = patches.shape
+    if dates <= LONG_SERIES or patches[0].size < 3 * ENOUGH_PIXELS:
+        return [speckle_contrast(date, model) for date in patches]
+    height = min(STRIP_ROWS, rows)
+    contrasts = []
+    for date in patches:
+        strips = date[:, : rows - rows % height].reshape(-1, height, columns)
+        contrasts.append(speckle_contrast(strips[::3], model) or speckle_contrast(date, model))
+    return contrasts
 
 
 def _share_gaps(patches: Float32) -> None:

@@ -15,11 +15,13 @@ from changedet.io.probe.artefacts import DARKEST_GROUND, border_noise
 from changedet.io.probe.guess import UnitsChoice
 from changedet.io.probe.layer import ImageLayer
 from changedet.io.probe.sample import Sample, holds_data, take_samples
-from changedet.io.probe.speckle import Speckle, measure
+from changedet.io.probe.speckle import MOST_CELLS, Speckle, measure
 from changedet.io.probe.units import decide_units
 
 # Noise removal leaves zeros below this power (-15 dB), or below half of the scene's median.
 DARKEST_LAND = 0.03
+LONG_SERIES = 8
+FEW_CELLS = 512
 
 
 class BandSample(NamedTuple):
@@ -53,7 +55,9 @@ def probe_band(
         _check_palette(layer, sample)
     if not options.keeps_zeros:
         layers = [_with_evident_fills(*pair) for pair in zip(layers, samples, strict=True)]
-    speckles = [_speckle(*pair) for pair in zip(layers, samples, strict=True)]
+    # The dates of a series share one guess, and after an earlier run none is needed.
+    most_cells = FEW_CELLS if earlier or len(dates) > LONG_SERIES else MOST_CELLS
+    speckles = [_speckle(*pair, most_cells) for pair in zip(layers, samples, strict=True)]
     choices = decide_units(layers, speckles, options, earlier, co_polarised)
     probed = zip(layers, samples, speckles, choices, strict=True)
     patches = np.full((len(dates), *samples[0].stored.shape), np.nan, np.float32)
@@ -69,9 +73,9 @@ def probe_band(
     return BandSample(tuple(joined), patches)
 
 
-def _speckle(layer: ImageLayer, sample: Sample) -> Speckle:
+def _speckle(layer: ImageLayer, sample: Sample, most_cells: int) -> Speckle:
     has_colours = layer.band.palette is not None or layer.header.is_rgb
-    return measure(sample.decoded(layer), layer.band.dtype, has_colours)
+    return measure(sample.decoded(layer), layer.band.dtype, has_colours, most_cells)
 
 
 def _probe_slice(

@@ -9,6 +9,7 @@ Speckle has a shape that depends on the units and hardly on the number of looks:
     decibels               negative                   far below -2
 """
 
+import functools
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -98,15 +99,27 @@ class Speckle:
         return self.low > 0 and is_flat
 
 
-def measure(patches: Float32, dtype: str = "float32", has_colours: bool = False) -> Speckle:
-    """Measure (patches, rows, cols) values with NaN. Zeros may yet prove to be fill."""
+def measure(
+    patches: Float32,
+    dtype: str = "float32",
+    has_colours: bool = False,
+    most_cells: int = MOST_CELLS,
+) -> Speckle:
+    """The statistics that tell the units of some values apart.
+
+    Args:
+        patches: (patches, rows, cols), with NaN. Zeros may yet prove to be fill.
+        dtype: The type that the values were stored in.
+        has_colours: Whether they came from a palette, or from equal red, green and blue.
+        most_cells: About how many cells are measured. Up to twice as many may be.
+    """
     values = patches[np.isfinite(patches) & (patches != 0)]
     if not values.size:
         return Speckle(dtype, has_colours)
     ordered = np.sort(values[:: -(-values.size // MOST_VALUES)])
     low, median, high = (float(ordered[int(q * ordered.size)]) for q in (0.001, 0.5, 0.999))
     spacing = _independent_spacing(patches)
-    cells = _cells(patches[:, ::spacing, ::spacing], values)
+    cells = _cells(patches[:, ::spacing, ::spacing], values, most_cells)
     mean, variance, third = _cumulants(cells)
     # Dark water is mostly noise and rounding, so variation is judged on the brighter half.
     bright = (mean >= np.median(mean)) & (mean > 0)
@@ -163,17 +176,17 @@ def _independent_spacing(patches: Float32) -> int:
     return max(widest, 1)
 
 
-def _cells(patches: Float32, values: Float32) -> Float64:
+def _cells(patches: Float32, values: Float32, most: int) -> Float64:
     """(cells, pixels) of the cells that are clear of fill. Failing that, runs of the values."""
     count, rows, columns = patches.shape
     whole = patches[:, : rows - rows % CELL, : columns - columns % CELL]
     shape = (count * (rows // CELL), CELL, columns // CELL, CELL)
     cells = whole.reshape(shape).swapaxes(1, 2).reshape(-1, CELL, CELL)
-    cells = cells[:: 1 + 2 * (len(cells) // (2 * MOST_CELLS))]
-    zero = cells == 0
+    cells = cells[:: 1 + 2 * (len(cells) // (2 * most))]
+    usable = np.isfinite(cells).all(axis=(1, 2))
     # A row or column of zeros is the edge of fill, unless the counts are so low that it is usual.
-    on_fill = zero.all(axis=1).any(axis=1) | zero.all(axis=2).any(axis=1)
-    usable = np.isfinite(cells).all(axis=(1, 2)) & ~on_fill
+    if (zero := cells == 0).any():
+        usable &= ~(zero.all(axis=1).any(axis=1) | zero.all(axis=2).any(axis=1))
     if np.count_nonzero(usable) >= 4:
         return np.asarray(cells[usable], np.float64).reshape(-1, CELL**2)
     size = min(CELL**2, values.size)
@@ -182,16 +195,22 @@ def _cells(patches: Float32, values: Float32) -> Float64:
 
 def _cumulants(cells: Float64, tilted: bool = False) -> tuple[Float64, Float64, Float64]:
     """Each cell's mean, and its unbiased second and third cumulants about a level or a plane."""
-    size = cells.shape[1]
-    terms = [np.ones(size), *(np.divmod(np.arange(size), CELL) if tilted else ())]
-    design = np.column_stack(terms)
+    design, solver, square_norm, cube_norm = _regression(cells.shape[1], tilted)
+    residuals = (cells @ solver.T) @ design.T
+    np.subtract(cells, residuals, out=residuals)
+    second = np.einsum("cp,cp->c", residuals, residuals) / square_norm
+    third = np.einsum("cp,cp,cp->c", residuals, residuals, residuals) / cube_norm
+    varies = (cells != cells[:, :1]).any(axis=1)
+    return cells.mean(axis=1), np.where(varies, second, 0), third
+
+
+@functools.cache
+def _regression(size: int, tilted: bool) -> tuple[Float64, Float64, float, float]:
+    """For cells of this size: the design, its inverse, and the divisors that undo the bias."""
+    design = np.column_stack([np.ones(size), *(np.divmod(np.arange(size), CELL) if tilted else ())])
     solver = np.linalg.pinv(design)
     leftover = np.eye(size) - design @ solver
-    residuals = cells - (cells @ solver.T) @ design.T
-    square = np.square(residuals)
-    second = square.sum(axis=1) / max(np.trace(leftover), 1)
-    third = (square * residuals).sum(axis=1) / max(np.sum(leftover**3), 1)
-    return cells.mean(axis=1), np.where(np.ptp(cells, axis=1) > 0, second, 0), third
+    return design, solver, max(np.trace(leftover), 1), max(np.sum(leftover**3), 1)
 
 
 def _without_edges(variance: Float64) -> Bool:

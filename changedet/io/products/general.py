@@ -108,6 +108,7 @@ def file_label(header: Header, is_integer: bool) -> Label:
         tag_label(header.tags),
         role,
         _text_label(stem),
+        Label(polarisation=names.polarisation_in(header.zipped_name)),
         Label(
             time=names.time_in(dated[0] if dated else ""),
             polarisation=names.polarisation_in(folder) if len(folder) == 2 else None,

@@ -47,7 +47,7 @@ def parse_xml(content: bytes, name: str) -> Element:
 
 def folders_of(header: Header) -> list[str]:
     """The names of the image's own folder and of the one above it."""
-    path = header.path if os.path.exists(header.path) else header.file_name.partition("?")[0]
+    path = header.file_name.partition("?")[0] if paths.is_remote(header.path) else header.path
     return ["", "", *path.split("/")[:-1]][:-3:-1]
 
 

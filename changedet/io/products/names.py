@@ -79,7 +79,7 @@ def time_of(value: str) -> datetime | None:
     if re.fullmatch(r"1\d{12}(\.0*)?", value.strip()):
         return datetime(1970, 1, 1) + timedelta(seconds=float(value) // 1000)
     try:
-        found = datetime.fromisoformat(value.strip())
+        found = datetime.fromisoformat(value.strip().upper())
     except ValueError:
         return time_in(value)
     return (found.astimezone(UTC) if found.tzinfo else found).replace(tzinfo=None, microsecond=0)

@@ -34,11 +34,12 @@ def label(band: Band) -> Label | None:
     header = band.header
     if match := ANALYSIS_READY.match(header.stem):
         return _analysis_ready(band, match["layer"])
-    polarisation = POLARISATION.search(header.stem)
+    stem = header.zipped_name.rpartition(".")[0] or header.stem
+    polarisation = POLARISATION.search(stem)
     is_complex = band.is_complex or band.description in ("i", "q")
     if polarisation and folders_of(header)[0] == "imagery":
         folder, table_name = "../metadata/", f"calibration/lutSigma_{polarisation[1]}.xml"
-    elif header.stem.startswith("imagery_") or "SATELLITE_IDENTIFIER" in header.tags:
+    elif stem.startswith("imagery_") or "SATELLITE_IDENTIFIER" in header.tags:
         folder, table_name = "", "lutSigma.xml"
         if not (is_complex or band.is_integer):  # Only the Constellation delivers floats.
             return None

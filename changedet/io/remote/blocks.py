@@ -15,6 +15,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from changedet.core.geometry import Box, Shape, tiles_meeting
+from changedet.io.remote.threads import one_in_each_process
 
 MOST_BYTES = 2**30
 _LARGEST_BLOCK = 2**22  # In pixels.
@@ -112,13 +113,4 @@ def _pixels(box: Box) -> int:
     return box.shape[0] * box.shape[1]
 
 
-_stores: "weakref.WeakValueDictionary[int, BlockStore]" = weakref.WeakValueDictionary()
-_stores_lock = threading.Lock()
-
-
-def shared_store() -> BlockStore:
-    """The store of this process, which lasts as long as anything holds it."""
-    with _stores_lock:
-        store = _stores.get(os.getpid()) or BlockStore()
-        _stores[os.getpid()] = store
-        return store
+shared_store = one_in_each_process(BlockStore)

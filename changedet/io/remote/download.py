@@ -17,13 +17,6 @@ from changedet.io.remote import buckets, web
 from changedet.io.remote.addresses import Address, parse_address, split_name
 from changedet.io.remote.failures import FetchError
 
-_VECTOR_SIDECARS = {
-    ".shp": (".shx", ".dbf", ".prj", ".cpg"),
-    ".tab": (".dat", ".map", ".id"),
-    ".mif": (".mid",),
-    ".gml": (".xsd",),
-    ".csv": (".csvt", ".prj"),
-}
 _PAGE_BYTES = 2**15
 _KEPT_PAGES = 64
 
@@ -47,7 +40,7 @@ class Downloads:
         """Copy a file, and those of its sidecars that exist, by their endings. Returns its path."""
         path = self.place_for(address)
         save(address, path)
-        save_sidecars(address, sidecars, os.path.dirname(path))
+        save_sidecars(address, map(address.with_ending, sidecars), path)
         return path
 
 
@@ -74,12 +67,11 @@ def save(address: Address, path: str) -> None:
         raise
 
 
-def save_sidecars(address: Address, endings: Iterable[str], folder: str) -> list[str]:
-    """Copy into ``folder`` the sidecars that the server has, and return their paths."""
+def save_sidecars(address: Address, sidecars: Iterable[Address], beside: str) -> list[str]:
+    """Copy those that the server has to lie ``beside`` the copy of a file. Returns their paths."""
     found, was_denied = [], False
-    for ending in endings:
-        sidecar = address.with_ending(ending)
-        path = os.path.join(folder, _safe_name(sidecar))
+    for sidecar in sidecars:
+        path = os.path.join(os.path.dirname(beside), _safe_name(sidecar))
         for _ in range(2):  # A sidecar must not go missing by one passing denial.
             try:
                 save(sidecar, path)
@@ -147,9 +139,7 @@ def local_copy(name: str) -> Iterator[str]:
         yield name
         return
     before, address, after = split_name(name)
-    sidecars = _VECTOR_SIDECARS.get(address.suffix, ())
-    if address.file_name[-3:].isupper():
-        sidecars = tuple(ending.upper() for ending in sidecars)
+    sidecars = paths.vector_sidecars(address.file_name)
     downloads = Downloads()
     try:
         yield before + downloads.add(address, sidecars) + after

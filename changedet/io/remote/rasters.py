@@ -7,18 +7,20 @@ So raw formats are downloaded whole, and sidecars are looked for here.
 
 import os
 import re
-import threading
 import uuid
-import weakref
+from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
+from typing import BinaryIO
 
 from changedet.core.errors import InputError
 from changedet.io import paths, vrt
+from changedet.io.gdal import GDAL_ERRORS, gdal_call, open_dataset
 from changedet.io.remote import buckets, download, web
 from changedet.io.remote.addresses import Address, parse_address, split_name
 from changedet.io.remote.failures import SERVED, FailedAttempt, FetchError
 from changedet.io.remote.settings import setting
+from changedet.io.remote.threads import one_in_each_process
 
 _TIFF_SUFFIXES = (".tif", ".tiff", ".gtif", ".gtiff")
 _TIFF_SIGNATURES = (b"II*\0", b"MM\0*", b"II+\0", b"MM\0+")
@@ -27,17 +29,12 @@ _OTHERS_READ_BY_BLOCKS = (".jp2", ".ntf", ".nitf", ".gpkg", ".zip", ".xml", ".sa
 
 # An ending replaces the file's suffix, or follows it if it starts with "+".
 _TIFF_SIDECARS = ("+.aux.xml", "+.msk", ".tfw", ".wld", ".RPB")
-_RAW_SIDECARS = (".hdr", "+.hdr", ".HDR", ".prj", "+.xml", "+.rsc", ".ers", ".ige", ".aux")
+# For other formats GDAL is asked what it needs, which takes more requests.
 _SIDECARS = {
-    **dict.fromkeys(_TIFF_SUFFIXES, _TIFF_SIDECARS[1:]),
     **dict.fromkeys((".nc", ".nc4", ".cdf", ".h5", ".hdf5", ".he5"), ()),
-    ".png": ("+.msk", ".pgw", ".wld"),
-    ".jpg": ("+.msk", ".jgw", ".wld"),
-    ".jpeg": ("+.msk", ".jgw", ".wld"),
-    ".bmp": (".bpw", ".wld"),
-    ".asc": (".prj",),
+    ".img": (".hdr", "+.hdr", ".HDR", "+.xml", ".ige", ".aux"),
     ".ers": ("",),
-    ".grd": (".gri",),
+    ".grd": (".gri", ".hdr", "+.hdr"),
     ".pix": tuple(f".{band:03}" for band in range(1, 9)),
     ".rst": (".rdc", ".ref"),
     ".sdat": (".sgrd", ".prj"),
@@ -50,10 +47,8 @@ _STATISTICS = re.compile(
 )
 _MOST_NESTED_VRTS = 16
 
-_login_folders: "weakref.WeakValueDictionary[int, download.Downloads]" = (
-    weakref.WeakValueDictionary()
-)
-_login_lock = threading.Lock()
+# A private folder that all open rasters share, so that one login serves them all.
+_login_folder = one_in_each_process(download.Downloads)
 
 
 class RemoteRaster:
@@ -151,7 +146,9 @@ class RemoteRaster:
         is_alone = setting("GDAL_DISABLE_READDIR_ON_OPEN").upper() == "EMPTY_DIR"
         if not (is_alone or address.option("empty_dir")):
             path = self._copies.place_for(address)
-            sidecars = download.save_sidecars(address, _TIFF_SIDECARS, os.path.dirname(path))
+            sidecars = download.save_sidecars(
+                address, map(address.with_ending, _TIFF_SIDECARS), path
+            )
             if not all(map(_holds_only_statistics, sidecars)):
                 download.save(address, path)
                 return self._remember(path, address)
@@ -177,8 +174,11 @@ class RemoteRaster:
     def _copy(self, address: Address) -> str:
         if address.suffix == ".hdr":
             address = _data_of(address)
-        sidecars = ("+.aux.xml", *_SIDECARS.get(address.suffix, _RAW_SIDECARS))
-        return self._remember(self._copies.add(address, sidecars), address)
+        if address.suffix in _SIDECARS:
+            path = self._copies.add(address, ("+.aux.xml", *_SIDECARS[address.suffix]))
+        else:
+            _copy_what_gdal_needs(address, path := self._copies.add(address))
+        return self._remember(path, address)
 
     def _remember(self, copy: str, address: Address) -> str:
         self._originals[copy] = address.gdal_path
@@ -202,17 +202,34 @@ class RemoteRaster:
         return path
 
 
-def _login_folder() -> download.Downloads:
-    """A private folder that all open rasters share, so that one login serves them all."""
-    with _login_lock:
-        folder = _login_folders.get(os.getpid()) or download.Downloads()
-        _login_folders[os.getpid()] = folder
-        return folder
+def _copy_what_gdal_needs(address: Address, path: str) -> None:
+    """Open the copy at ``path``, and fetch each file that GDAL looks for beside it.
+
+    That finds a header or a world file, and also the leader and the images of a CEOS product.
+    """
+    folder = os.path.dirname(path)
+    asked = {path}
+    failures: list[FetchError] = []
+
+    def fetched(name: str, mode: str = "rb") -> BinaryIO:
+        if os.path.dirname(name) == folder and name not in asked and not failures:
+            asked.add(name)
+            try:
+                download.save_sidecars(address, [address.beside(os.path.basename(name))], path)
+            except FetchError as error:  # GDAL would take it for a file that does not exist.
+                failures.append(error)
+        return open(name, "rb")
+
+    # If it is no raster, opening it in earnest will say so.
+    with suppress(*GDAL_ERRORS), gdal_call(), open_dataset(path, opener=fetched) as dataset:
+        _ = dataset.mask_flag_enums  # GDAL looks for a mask only when it is asked.
+    if failures:
+        raise failures[0]
 
 
 def _is_tiff(address: Address) -> bool:
     """By its name, or else by its first bytes: a portal's address often has no suffix."""
-    if address.suffix in _SIDECARS or address.suffix in (".hdr", *filter(None, paths.ENVI_DATA)):
+    if address.suffix in (*_TIFF_SUFFIXES, *_SIDECARS, ".hdr"):
         return address.suffix in _TIFF_SUFFIXES
     return download.read_start(address, 4) in _TIFF_SIGNATURES
 

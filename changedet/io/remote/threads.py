@@ -2,6 +2,8 @@
 
 import functools
 import os
+import threading
+import weakref
 from collections.abc import Callable, Generator, Sequence
 from concurrent.futures import ThreadPoolExecutor, wait
 from typing import TypeVar
@@ -35,3 +37,16 @@ def side_by_side(
             yield future.result()
     finally:
         wait([future for future in futures if not future.cancel()])
+
+
+def one_in_each_process(make: Callable[[], T]) -> Callable[[], T]:
+    """A function that gives all threads the same object, which lasts as long as any holds it."""
+    held: weakref.WeakValueDictionary[int, T] = weakref.WeakValueDictionary()
+    lock = threading.Lock()
+
+    def shared() -> T:
+        with lock:
+            held[os.getpid()] = found = held.get(os.getpid()) or make()
+            return found
+
+    return shared

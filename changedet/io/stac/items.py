@@ -5,19 +5,18 @@ import re
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
-from datetime import UTC, datetime, timedelta
+from datetime import datetime, timedelta
 from typing import Any, NamedTuple
 
 from changedet.core.errors import InputError
 from changedet.io import paths
-from changedet.io.label import Direction, Label, OneOf, StatedUnits, merged
+from changedet.io.label import Label, OneOf, StatedUnits, merged
 from changedet.io.options import Units
-from changedet.io.products import nrb, opera, sentinel1
+from changedet.io.products import names, nrb, opera, sentinel1
 from changedet.io.stac import services
 from changedet.io.stac.documents import Document, Json
 
 _RASTER = re.compile(r"(?i)\.(tiff?|vrt|img|jp2)$")
-_POLARISATION = re.compile(r"(?i)(?:^|[\W_])(vv|vh|hh|hv)(?=$|[\W_])")
 _MASK = re.compile(r"(?i)(?:^|[\W_])mask$")
 _ANCILLARY = re.compile(
     r"(?i)(?:^|[\W_])(angle|area|inc(idence)?|lia|dem|noise|np|browse|thumbnail|preview|overview"
@@ -26,8 +25,6 @@ _ANCILLARY = re.compile(
 _ANCILLARY_ROLES = {"thumbnail", "overview", "visual", "browse", "noise-power"}
 _RAW_FILE = re.compile(r"measurement/((iw|ew|s\d)\d?-[hv]{2}|s1[a-d]-\w+-(grd|slc)-.*\d)\.tiff$")
 _VALID_CLASS = re.compile(r"(?i)valid([ _-](data|pixels?|samples?))?|good|clear")
-_STAMP = re.compile(r"\d{8}T\d{6}")
-_DIRECTIONS: dict[str, Direction] = {"ascending": "ascending", "descending": "descending"}
 _UNITS: dict[str, Units] = {"db": "db", "decibel": "db", "power": "power", "amplitude": "amplitude"}
 # A reprocessed burst may begin a moment earlier or later.
 _SAME_TIME = timedelta(seconds=2)
@@ -101,13 +98,13 @@ def _read_item(document: Document, name: str) -> Item:
     hrefs = (asset.get("href", "").partition("?")[0] for asset in content["assets"].values())
     if services.is_raw_collection(collection) or any(map(_RAW_FILE.search, hrefs)):
         raise services.raw_refusal(name)
-    time = _time(properties.get("datetime") or properties.get("start_datetime"))
+    time = names.time_of(properties.get("datetime") or properties.get("start_datetime") or "")
     if time is None:
         raise InputError(f"{name} has no datetime.")
     label = Label(
         time=time,
         orbit=_relative_orbit(identifier, properties),
-        direction=_DIRECTIONS.get(str(properties.get("sat:orbit_state")).lower()),
+        direction=names.direction_in(str(properties.get("sat:orbit_state"))),
         frame=identifier,  # So that its mask is applied to its own images alone.
         is_catalogued=True,
     )
@@ -119,14 +116,6 @@ def _read_item(document: Document, name: str) -> Item:
     frame = burst["burst"] if burst else properties.get("odc:region_code")
     frame = frame or properties.get("grid:code")
     return Item(identifier, collection, label, assets, content, frame, _edition(content))
-
-
-def _time(text: str | None) -> datetime | None:
-    """In UTC, to the second."""
-    if not text:
-        return None
-    time = datetime.fromisoformat(text.upper())
-    return (time.astimezone(UTC) if time.tzinfo else time).replace(tzinfo=None, microsecond=0)
 
 
 def _relative_orbit(identifier: str, properties: Json) -> int | None:
@@ -147,11 +136,11 @@ def _relative_orbit(identifier: str, properties: Json) -> int | None:
 def _edition(content: Json) -> tuple[Any, ...]:
     """OPERA's names hold the time of processing. A catalogue's own times may be those of upload."""
     properties, identifier = content["properties"], str(content.get("id", ""))
-    processed = _STAMP.findall(identifier)[1:] if opera.NAME.search(identifier) else []
-    times = (properties.get(key) for key in ("processing:datetime", "created", "updated"))
+    processed = names.times_in(identifier)[1:] if opera.NAME.search(identifier) else []
+    times = (properties.get(key) or "" for key in ("processing:datetime", "created", "updated"))
     version = [int(part) for part in re.findall(r"\d+", str(properties.get("version", "")))]
     is_current = not properties.get("deprecated")
-    return is_current, processed, version, [_time(time) or datetime.min for time in times]
+    return is_current, processed, version, [names.time_of(time) or datetime.min for time in times]
 
 
 def _replaces(newer: Item, older: Item) -> bool:
@@ -228,11 +217,7 @@ def _polarisation(key: str, stem: str, asset: Json) -> str | None:
     if len(stated) > 1 or len(_bands(asset)) > 1:
         return None
     named = (asset.get("eo:bands") or _bands(asset))[0].get("name", "")
-    for text in (*stated, stem, key, named):
-        found = {letters.upper() for letters in _POLARISATION.findall(text)}
-        if len(found) == 1:
-            return str(found.pop())
-    return None
+    return next(filter(None, map(names.polarisation_in, (*stated, stem, key, named))), None)
 
 
 def _image_label(asset: Json, polarisation: str | None, collection: str) -> Label:

@@ -44,12 +44,6 @@ _NAMED_LAYER = re.compile(r"(.+?\.\w+):(.+)")
 _WHOLE_ZIP = re.compile(r"(?i)(?:/vsizip/|zip\+|zip://)\{?(.+\.zip)\}?/?")
 _DOCUMENTS = (".kmz", ".ods", ".xlsx", ".shz")  # Zip files that GDAL opens as they are.
 _SUFFIXES = ("shp", "gpkg", "geojson", "json", "geojsonl", "kml", "fgb", "gml", "tab")
-_SIDECARS = {
-    ".shp": (".shx", ".dbf", ".prj", ".cpg"),
-    ".tab": (".dat", ".map", ".id"),
-    ".gml": (".xsd",),
-    ".csv": (".csvt", ".prj"),
-}
 # A feature of GeoJSON is parsed whole, and by default GDAL stops at some 600,000 vertices.
 _CONFIGURATION = {"OGR_GEOJSON_MAX_OBJ_SIZE": "1000"}
 _warnings_lock = threading.RLock()
@@ -289,10 +283,7 @@ def _files(path: str) -> tuple[Path, ...]:
         return tuple(sorted(file for file in Path(path).iterdir() if file.is_file()))
     if (file := paths.local_file(path)) is None:
         return ()
-    suffixes = _SIDECARS.get(file.suffix.lower(), ())
-    sidecars = map(
-        file.with_suffix, map(str.upper, suffixes) if file.suffix.isupper() else suffixes
-    )
+    sidecars = map(file.with_suffix, paths.vector_sidecars(file.name))
     return file, *filter(Path.is_file, sidecars)
 
 

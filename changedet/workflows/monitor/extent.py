@@ -15,7 +15,7 @@ from changedet.io.catalogue.passes import Pass
 from changedet.io.catalogue.target import choose_target
 from changedet.io.grids.matching import covered, find_placement
 from changedet.io.masks.area import crop_to_area, open_area
-from changedet.io.masks.area_options import AreaOptions
+from changedet.io.options import AreaOptions
 
 LARGEST_AREA, MOST_DATES_IN_AREA = 25_000_000, 64
 """An area of more pixels than this, and more than so many first dates, is a rough hint such as a

@@ -20,8 +20,7 @@ from changedet.core.parsing import (
     whole,
     word,
 )
-from changedet.io.masks.area_options import AreaOptions
-from changedet.io.options import ReadOptions, Units
+from changedet.io.options import AreaOptions, ReadOptions, Units
 
 Estimator = Literal["ple", "ml", "moments", "coherence"]
 Pairs = Literal["reference", "all"]

@@ -9,7 +9,7 @@ import numpy as np
 from changedet.core.version import FORMAT, __version__
 from changedet.detection import classes, water
 from changedet.estimators.method import Method
-from changedet.io.publish.styles import Swatch, style_sidecars
+from changedet.io.publish.sidecars import Swatch, style_sidecars
 from changedet.io.publish.writer import MapLayout
 from changedet.report.colours import CHANGE_COLOUR, KIND_COLOURS, USUAL_WATER_COLOUR, to_rgba
 

@@ -4,7 +4,8 @@ import asyncio
 import re
 from typing import Any
 
-from zarr.core.buffer import Buffer, BufferPrototype, cpu
+from zarr.abc.buffer import Buffer, BufferPrototype
+from zarr.buffer import cpu
 from zarr.storage import MemoryStore
 
 from changedet.core.errors import InputError
