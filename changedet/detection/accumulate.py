@@ -8,6 +8,7 @@ clearing of 2 dB comes to stand out.
 """
 
 import math
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -41,6 +42,10 @@ class Accumulator(NamedTuple):
     dates: Float32
     level_dates: Float32
     onset: NDArray[np.uint16]
+
+    def each_map(self, function: Callable[[Any], Any]) -> "Accumulator":
+        """The runs with a function applied to each of their maps."""
+        return Accumulator._make(map(function, self))
 
     @property
     def strength(self) -> Float32:
@@ -81,12 +86,12 @@ def accumulate(
         parameters: The engine's constants.
         fixed_onset: Never begin again.
     """
-    earlier, date = (Accumulator._make(map(_flat, each)) for each in (run, latest))
-    flat = Accumulator._make(map(np.empty_like, earlier))
+    earlier, date = run.each_map(_flat), latest.each_map(_flat)
+    flat = earlier.each_map(np.empty_like)
     allowance = np.float32(parameters.least_db / 2)
     _add_date(earlier, date, _flat(spread), allowance, fixed_onset, flat)
 
-    runs = Accumulator._make(_shaped(values, spread.shape) for values in flat)
+    runs = flat.each_map(lambda values: _shaped(values, spread.shape))
     np.maximum(run.onset, (runs.dates == 1) * latest.onset, out=runs.onset)
     return runs
 
@@ -103,9 +108,9 @@ def strongest(
     is_kept = (strength > clear) & (strength > run.strength)
     if not is_kept.any():
         return run
-    merged = Accumulator._make(values.copy() for values in run)
-    for values, kept in zip(merged, earlier, strict=True):
-        np.copyto(values, kept, where=is_kept)
+    merged = run.each_map(np.copy)
+    for name, values in merged._asdict().items():
+        np.copyto(values, getattr(earlier, name), where=is_kept)
     return merged
 
 

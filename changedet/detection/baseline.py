@@ -117,7 +117,9 @@ def to_channels(bands: Float32) -> Float32:
     if len(bands) == 1:
         return bands.copy()
     channels = [mean_of_valid(bands)]
-    for band in range(channel_count(len(bands)) - 1):
+    if len(bands) == 2:
+        return np.stack([*channels, bands[0] - bands[1]])
+    for band in range(len(bands)):
         others = mean_of_valid(np.delete(bands, band, axis=0))
         channels.append(bands[band] - others)
     return np.stack(channels)
@@ -174,7 +176,8 @@ def compare(
     smoothed = np.stack([smooth(channel, TRACKING_SMOOTHING) for channel in change])
 
     weather = by_column(conditions.weather)
-    _limit_to_own_move(evidence, weather, change[0], smoothed[0])
+    lines = np.empty((2, level.shape[-1]), np.float32)
+    _limit_to_own_move(evidence, weather, lines, change[0], smoothed[0])
     return Departure(bands, change, smoothed)
 
 
@@ -328,28 +331,31 @@ def _difference(
 
 @kernel
 def _limit_to_own_move(
-    bands: Float32, weather: Float32, change: Float32, smoothed: Float32
+    bands: Float32, weather: Float32, lines: Float32, change: Float32, smoothed: Float32
 ) -> None:
     """A pixel changed only if it moved both in itself and against the common mode, the same way.
 
     The dry dykes of a flooded plain, or a town that the frost leaves alone, did not brighten.
     """
     zero, one = np.float32(0), np.float32(1)
+    total, count = lines[0], lines[1]
     for row in range(change.shape[0]):
         for column in range(change.shape[1]):
-            total, count = zero, zero
-            for band in range(bands.shape[0]):
+            total[column] = count[column] = zero
+        for band in range(bands.shape[0]):
+            for column in range(change.shape[1]):
                 is_used = not math.isnan(bands[band, row, column])
-                total += weather[band, row // CELL, column] if is_used else zero
-                count += one if is_used else zero
+                added = weather[band, row // CELL, column]
+                total[column] += added if is_used else zero
+                count[column] += one if is_used else zero
+        for column in range(change.shape[1]):
             relative = smoothed[row, column]
-            own = relative + total / count
+            own = relative + total[column] / count[column]
             along = own if relative > 0 else -own
             most = max(np.float32(OWN_FACTOR) * along, np.float32(UNCHECKED_DB))
-            if abs(relative) > most:
-                limited = most if relative > 0 else -most
-                change[row, column] += limited - relative
-                smoothed[row, column] = limited
+            limited = min(max(relative, -most), most)
+            change[row, column] += limited - relative
+            smoothed[row, column] = limited
 
 
 @kernel

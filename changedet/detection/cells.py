@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 from changedet.core.arrays import Float32
 from changedet.core.geometry import Box, Shape
 from changedet.core.jit.decorators import inlined, kernel
+from changedet.core.jit.lanes import WIDTH, at_least, at_most, get, like, put, where
 from changedet.estimators.smoothing import gaussian_sum
 
 CELL = 8
@@ -19,7 +20,7 @@ MOST_CLASSES = 16
 """Ground is sorted into overlapping classes of brightness, this far apart."""
 MODE_STEPS = 6
 
-_TINY, _INFINITE = np.float32(1e-30), np.float32(np.inf)
+_TINY = np.float32(1e-30)
 
 Maps = Mapping[str, NDArray[Any]]
 """Arrays by name. The last two axes of each are rows and columns."""
@@ -87,10 +88,14 @@ def summarise(image: NDArray[Any]) -> Summary:
     """
     rows, columns = cell_shape(image.shape)
     out = np.empty((len(Summary._fields), rows, columns), np.float32)
-    lines = np.array([[0], [0], [0], [-np.inf], [np.inf]], np.float32).repeat(
-        columns * CELL, axis=1
-    )
-    _summarise(np.ascontiguousarray(image, np.float32), lines, out)
+    filled_shape = rows * CELL, WIDTH * math.ceil(columns * CELL / WIDTH)
+    if image.shape == filled_shape:
+        filled = np.ascontiguousarray(image, np.float32)
+    else:
+        filled = np.empty(filled_shape, np.float32)
+        filled[: image.shape[0], : image.shape[1]] = image
+        filled[image.shape[0] :] = filled[:, image.shape[1] :] = np.nan
+    _summarise(filled, np.empty((len(out), filled_shape[1]), np.float32), out)
     return Summary(*out)
 
 
@@ -179,7 +184,7 @@ def mode_of_similar_ground(
 
 def quotient(above: Float32, below: Float32) -> Float32:
     """For a ``below`` that is not negative, and is 0 only where ``above`` is."""
-    return np.asarray(above / np.maximum(below, _TINY))
+    return np.asarray(above / np.clip(below, _TINY, np.inf))
 
 
 def roughness(image: Float32) -> Float32:
@@ -221,21 +226,26 @@ def _mixed_differences(image: Float32, out: Float32) -> None:
 
 @kernel
 def _summarise(image: Float32, lines: Float32, out: Float32) -> None:
-    """Down the columns of each row of cells, which vectorises, and then along it."""
+    """Down the columns of each row of cells, and then along it. The image has whole vectors."""
     zero, one = np.float32(0), np.float32(1)
     count, total, squares, highest, lowest = lines[0], lines[1], lines[2], lines[3], lines[4]
     for cell_row in range(out.shape[1]):
-        top = cell_row * CELL
-        for column in range(image.shape[1]):
-            n, first, second, high, low = zero, zero, zero, -_INFINITE, _INFINITE
-            for row in range(CELL):  # Its fixed length lets the compiler unroll it.
-                value = image[np.uint64(min(top + row, len(image) - 1)), column]
-                known = (top + row < len(image)) & (not math.isnan(value))
-                high, low = value if value > high else high, value if value < low else low
-                value = value if known else zero
-                n, first, second = n + (one if known else zero), first + value, second + value**2
-            count[column], total[column], squares[column] = n, first, second
-            highest[column], lowest[column] = high, low
+        for column in range(0, image.shape[1], WIDTH):
+            known = first = second = like(get(image, (0, 0)), 0)
+            top, bottom = like(known, -math.inf), like(known, math.inf)
+            for row in range(CELL):
+                values = get(image, (cell_row * CELL + row, column))
+                top, bottom = at_least(values, top), at_most(values, bottom)
+                is_known = values >= -math.inf  # NaN fails every comparison.
+                values = where(is_known, values, 0)
+                known = where(is_known, known + 1, known)
+                first, second = first + values, second + values * values
+            put(count, column, known)
+            put(total, column, first)
+            put(squares, column, second)
+            put(highest, column, top)
+            put(lowest, column, bottom)
+
         for cell in range(out.shape[2]):
             n = _across(count, cell)
             out[0, cell_row, cell] = n / np.float32(CELL**2)

@@ -78,7 +78,10 @@ def _shares(looks: Sequence[float]) -> Float64:
 
 def _blend(images: Float32, weights: Float64, parts: Float64, root: bool = False) -> Float32:
     """The weighted sum, scaled up where dates are missing by the ``parts`` that they would add."""
-    out, present = np.zeros(images.shape[1:], np.float32), np.empty(images.shape[2], np.float32)
+    if len(images) == 1:
+        values = np.sqrt(images[0]) if root else images[0]
+        return np.multiply(values, weights[0], dtype=np.float32)
+    out, present = np.empty(images.shape[1:], np.float32), np.empty(images.shape[2], np.float32)
     factors = np.array([weights, parts / parts.sum()], np.float32)
     _sum_dates(np.ascontiguousarray(images, np.float32), factors[0], factors[1], root, present, out)
     return out
@@ -90,17 +93,16 @@ def _sum_dates(
 ) -> None:
     zero = np.float32(0)
     for row in range(len(out)):
-        total = out[row]
-        for column in range(len(total)):
-            present[column] = 0
+        for column in range(len(present)):
+            out[row, column] = present[column] = zero
         for date in range(len(images)):
-            values, weight, part = images[date, row], weights[date], parts[date]
-            for column in range(len(total)):
-                value = np.sqrt(values[column]) if root else values[column]
-                total[column] += zero if math.isnan(value) else weight * value
+            weight, part = weights[date], parts[date]
+            for column in range(len(present)):
+                value = np.sqrt(images[date, row, column]) if root else images[date, row, column]
+                out[row, column] += zero if math.isnan(value) else weight * value
                 present[column] += zero if math.isnan(value) else part
-        for column in range(len(total)):
-            total[column] /= present[column]
+        for column in range(len(present)):
+            out[row, column] /= present[column]
 
 
 @kernel

@@ -57,6 +57,7 @@ class Observation:
         offsets: Of each band of the whole scene.
         calibrated: Whether the values are backscatter.
         is_empty: Whether no pixel is valid.
+        departures: Holds its ``Departure``, once it has been judged by itself.
     """
 
     track: int
@@ -66,9 +67,15 @@ class Observation:
     offsets: tuple[Offset, ...]
     calibrated: bool
     is_empty: bool
+    departures: TileStore | None = None
 
     def compared(self, state: EngineState, rule: Rule, block: Box) -> Comparison:
         """Set a block of the date beside the level in ``state``."""
+        if self.departures:
+            decibels = self.decibels.read_map("decibels", block)
+            departure = Departure(**self.departures.read(block))
+            return Comparison(decibels, departure, self.conditions_in(cells_of(block)))
+
         outer = block.grown(HALO, state.shape)
         level = state.level(self.track, self.bands, outer)
         decibels = self.decibels.read_map("decibels", outer)

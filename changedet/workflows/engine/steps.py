@@ -2,19 +2,30 @@
 
 import functools
 from collections.abc import Mapping
+from dataclasses import replace
+from typing import NamedTuple
 
 from changedet.core.arrays import Float32
 from changedet.core.geometry import Box
 from changedet.detection.accumulate import Accumulator, accumulate, run_of, strongest
-from changedet.detection.baseline import begin, channel_count, learn, spread_of
+from changedet.detection.baseline import Departure, begin, channel_count, learn, spread_of
 from changedet.detection.cells import cells_of, expand
 from changedet.detection.rule import Rule
+from changedet.execution.store import TileStore
 from changedet.workflows.engine.observe import Observation
 from changedet.workflows.engine.state import EngineState
-from changedet.workflows.engine.workspace import Workspace
+from changedet.workflows.engine.workspace import BLOCK, Workspace
 
 _STRONGEST = "strongest_runs"
 """The store of each pixel's strongest run so far, while more dates are to come."""
+
+
+class _Judged(NamedTuple):
+    """A block's runs with one more date, and that date's departure and ``(rows, cols)`` spread."""
+
+    runs: Accumulator
+    departure: Departure
+    spread: Float32
 
 
 def learn_date(
@@ -33,11 +44,17 @@ def learn_date(
 
 def judge_date(
     workspace: Workspace, state: EngineState, rule: Rule, date: Observation, number: int, label: str
-) -> None:
-    """Add the date with this ``number``, from 1, to the runs. The baseline stays as it is."""
+) -> Observation:
+    """Add the date with this ``number``, from 1, to the runs. The baseline stays as it is.
+
+    Returns:
+        The date with its departures kept, which saves the next pass from comparing it again.
+    """
+    departures = TileStore(workspace.folder / "departures", state.shape, BLOCK, packed=True)
     with state.revised() as draft:
-        task = functools.partial(_judge_block, state, draft, rule, date, number)
+        task = functools.partial(_judge_block, state, draft, departures, rule, date, number)
         workspace.run_blocks(task, label)
+    return replace(date, departures=departures)
 
 
 def judge_together(
@@ -75,11 +92,18 @@ def _learn_block(
 
 
 def _judge_block(
-    state: EngineState, draft: EngineState, rule: Rule, date: Observation, number: int, block: Box
+    state: EngineState,
+    draft: EngineState,
+    departures: TileStore,
+    rule: Rule,
+    date: Observation,
+    number: int,
+    block: Box,
 ) -> None:
     earlier = state.runs(channel_count(date.bands), block)
-    runs, _ = _with_date(state, rule, earlier, date, number, block)
-    draft.write_runs(block, runs)
+    judged = _with_date(state, rule, earlier, date, number, block)
+    draft.write_runs(block, judged.runs)
+    departures.write(block, judged.departure._asdict())
 
 
 def _judge_block_together(
@@ -93,7 +117,7 @@ def _judge_block_together(
     channels = channel_count(max(date.bands for date in dates.values()))
     runs, best = state.runs(channels, block), state.runs(channels, block, _STRONGEST)
     for number, date in dates.items():
-        runs, spread = _with_date(state, rule, runs, date, number, block)
+        runs, _, spread = _with_date(state, rule, runs, date, number, block)
         if best is None or rule.has_fixed_onset:
             best = runs
         else:
@@ -113,14 +137,14 @@ def _with_date(
     date: Observation,
     number: int,
     block: Box,
-) -> tuple[Accumulator, Float32]:
-    """The runs with one more date, and the ``(rows, cols)`` spread of its smoothed brightness."""
+) -> _Judged:
     today = date.compared(state, rule, block)
     level_dates = state.dates(date.track, date.bands, block).max(axis=0)
     past = state.past(date.track, date.bands, cells_of(block))
     spread = expand(spread_of(past, today.conditions, rule.parameters), block.shape)
     if earlier is None:
-        return run_of(today.departure, level_dates, number), spread
+        return _Judged(run_of(today.departure, level_dates, number), today.departure, spread)
 
     latest = run_of(today.departure.with_channels(len(earlier.change)), level_dates, number)
-    return accumulate(earlier, latest, spread, rule.parameters, rule.has_fixed_onset), spread
+    runs = accumulate(earlier, latest, spread, rule.parameters, rule.has_fixed_onset)
+    return _Judged(runs, today.departure, spread)

@@ -185,9 +185,9 @@ def take_in(
             workspace, pixels, date.samples, track, earlier, rule.parameters, stable, label
         )
 
-    decider = None
+    decider, observation = None, date.observation
     if len(earlier) >= settings.baseline:
-        judge_date(workspace, pixels, rule, date.observation, step.date, f"{name} judging")
+        observation = judge_date(workspace, pixels, rule, observation, step.date, f"{name} judging")
         brightness = BrightnessEvidence(pixels, (track,), len(date.track.bands))
         sources: list[ReadEvidence] = [brightness]
         if decorrelation:  # Where both find a change, the first one names it.
@@ -209,7 +209,7 @@ def take_in(
             pixels=pixels,
             draft=draft,
             rule=rule,
-            date=date.observation,
+            date=observation,
             decider=decider,
             step=step,
             earlier=earlier,
