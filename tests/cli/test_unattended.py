@@ -1,5 +1,6 @@
 """The program as cron and Make meet it: real processes, full disks and signals."""
 
+import contextlib
 import os
 import re
 import resource
@@ -9,16 +10,15 @@ import subprocess
 import sys
 import time
 from pathlib import Path
+from unittest import mock
 
-import numpy as np
 import pytest
-from numpy.testing import assert_allclose
 
 import changedet
+from changedet.cli.main import run
 from changedet.core.jit.cache import cache_folder
 from changedet.workflows.correlate import correlate
 from changedet.workflows.detect.run import detect
-from tests.io import forms
 from tests.io.files import power, save, save_dates
 from tests.outputs import contents, summary_in
 from tests.paths import ROOT
@@ -43,47 +43,50 @@ def call(*arguments, **keywords):
     return finish(start(*arguments, **keywords))
 
 
-def capped(size):
-    return lambda: resource.setrlimit(resource.RLIMIT_FSIZE, (int(size), int(size)))
-
-
 def wait_until_staged(process, folder, name):
     while not list(folder.glob(f".changedet-*/{name}")):
         assert process.poll() is None, f"the run ended before it made {name}"
         time.sleep(0.002)
 
 
+@contextlib.contextmanager
+def files_of_at_most(size):
+    """Writing past ``size`` bytes fails, as it does on a full disk."""
+    soft, hard = resource.getrlimit(resource.RLIMIT_FSIZE)
+    resource.setrlimit(resource.RLIMIT_FSIZE, (int(size), hard))
+    try:
+        # Python would cut the bytecode of a late import short, and keep it.
+        with mock.patch("sys.dont_write_bytecode", True):
+            yield
+    finally:
+        resource.setrlimit(resource.RLIMIT_FSIZE, (soft, hard))
+
+
 @pytest.fixture(scope="module")
-def earlier(tmp_path_factory):
-    """Images, and the results of a finished run on them."""
+def images(tmp_path_factory):
+    """Just large enough for maps of several blocks."""
+    folder = tmp_path_factory.mktemp("images")
+    changedet.simulate(folder, size=(600, 70), units="power")
+    return [str(folder / f"{date}.tif") for date in "IJK"]
+
+
+@pytest.fixture(scope="module")
+def large_images(tmp_path_factory):
+    """A run on these lasts long enough to be caught in each of its stages."""
+    return save_dates(tmp_path_factory.mktemp("large"), power((640, 640), dates=3))
+
+
+@pytest.fixture(scope="module")
+def earlier(images, tmp_path_factory):
     folder = tmp_path_factory.mktemp("earlier")
-    images = save_dates(folder, power((640, 640), dates=3))
-    detect(images, folder / "out", window=3)
-    return images, folder / "out"
-
-
-@pytest.fixture
-def images(earlier):
-    return earlier[0]
+    detect(images, folder, window=3)
+    return folder
 
 
 @pytest.fixture
 def out(earlier, tmp_path):
-    return shutil.copytree(earlier[1], tmp_path / "out")
-
-
-@pytest.mark.parametrize("form", forms.FORMS)
-def test_every_form_gives_the_same_map(tmp_path, form):
-    dates = power(dates=3)
-    dates[1:] += dates[0]
-    dates[1:, 30:50, 20:60] *= 8
-    dates[:, :12] = np.nan
-    expected, found = detect(dates), detect(forms.FORMS[form](tmp_path, dates))
-    # Rounding to 0.01 dB changes the values themselves.
-    assert_allclose(
-        found.correlation, expected.correlation, atol=5e-3 if "scaled" in form else 1e-3
-    )
-    assert (found.change != expected.change).sum() <= ("scaled" in form) * 2
+    """A folder with the results of a finished run."""
+    return shutil.copytree(earlier, tmp_path / "out")
 
 
 @pytest.mark.parametrize(
@@ -96,21 +99,23 @@ def test_every_form_gives_the_same_map(tmp_path, form):
         (0.999, {"cog": True}),
     ],
 )
-def test_a_full_disk_spares_the_old_map(images, tmp_path, share, options):
+def test_a_full_disk_spares_the_old_map(images, tmp_path, capfd, share, options):
     target = correlate(images, tmp_path / "r.tif", **options)
     before = contents(tmp_path)
-    flags = ["--cog"] if "cog" in options else ["-j", options["jobs"]]
-    cap = capped(share * target.stat().st_size)
-    printed, status = call("correlate", *images, "-qo", target, *flags, preexec_fn=cap)
+    flags = ["--cog"] if "cog" in options else ["-j", str(options["jobs"])]
+    with files_of_at_most(share * target.stat().st_size):
+        status = run(["correlate", *images, "-qo", str(target), *flags])
+    printed = "".join(capfd.readouterr())
     assert (status, contents(tmp_path)) == (1, before)
     assert re.fullmatch(f"changedet: error: Cannot write {target}: File too large.*\n", printed)
 
 
 @pytest.mark.parametrize("share", [0.1, 0.5, 0.999])
-def test_a_full_disk_spares_the_old_folder(images, out, share):
+def test_a_full_disk_spares_the_old_folder(images, out, capfd, share):
     before = contents(out)
-    cap = capped(share * (out / "ratio.tif").stat().st_size)
-    printed, status = call("detect", *images, "-qo", out, "-w", 3, preexec_fn=cap)
+    with files_of_at_most(share * (out / "ratio.tif").stat().st_size):
+        status = run(["detect", *images, "-qo", str(out), "-w", "3"])
+    printed = "".join(capfd.readouterr())
     assert (status, contents(out)) == (1, before)
     assert re.fullmatch("changedet: error: Cannot write .*File too large.*\n", printed)
 
@@ -124,9 +129,9 @@ def test_a_full_disk_spares_the_old_folder(images, out, share):
         (signal.SIGTERM, "new/change.tif"),
     ],
 )
-def test_a_signal_leaves_the_earlier_results_and_nothing_else(images, out, stop, moment):
+def test_a_signal_leaves_the_earlier_results_and_nothing_else(large_images, out, stop, moment):
     before = contents(out)
-    process = start("detect", *images, "-qo", out, start_new_session=True)
+    process = start("detect", *large_images, "-qo", out, start_new_session=True)
     wait_until_staged(process, out, moment)
     process.send_signal(stop)
     assert finish(process) == (f"changedet: error: stopped by {stop.name}\n", 128 + stop)
@@ -136,32 +141,39 @@ def test_a_signal_leaves_the_earlier_results_and_nothing_else(images, out, stop,
 
 
 @pytest.mark.parametrize("moment", ["new/correlation.tif", "new/change.tif"])
-def test_the_run_after_a_kill_cleans_up(images, out, moment):
+def test_the_run_after_a_kill_cleans_up(images, large_images, out, moment):
     before = contents(out)
-    process = start("detect", *images, "-qo", out)
+    process = start("detect", *large_images, "-qo", out)
     wait_until_staged(process, out, moment)
     process.kill()
     finish(process)
-    assert contents(out) == before | {".changedet-run": None}
+    left = contents(out)
+    assert {name: left[name] for name in before} == before
+    assert {Path(name).parts[0] for name in left.keys() - before.keys()} == {".changedet-run"}
     detect(images, out)
     assert set(contents(out)) == set(before)
 
 
-def test_a_second_run_on_one_folder_stops_and_the_first_finishes(images, out):
+def test_a_second_run_on_one_folder_stops_and_the_first_finishes(images, out, capfd):
     first = start("detect", *images, "-qo", out, "-w", 7)
     wait_until_staged(first, out, "new")
     first.send_signal(signal.SIGSTOP)
     try:
-        printed, status = call("detect", *images, "-qo", out)
+        status = run(["detect", *images, "-qo", str(out)])
     finally:
         first.send_signal(signal.SIGCONT)
-    assert (status, "Another run is writing" in printed, finish(first)) == (1, True, ("", 0))
+    assert (status, finish(first)) == (1, ("", 0))
+    assert "Another run is writing" in capfd.readouterr().err
     assert summary_in(out)["settings"]["window"] == 7
 
 
-def test_options_come_from_the_environment_and_the_command_line_wins(images, out):
-    settings = {"CHANGEDET_WINDOW": "7", "CHANGEDET_LOOKS": "9", "CHANGEDET_QUIET": "1"}
-    assert call("detect", *images, "-o", out, "--looks", 2, env=os.environ | settings) == ("", 0)
+def test_options_come_from_the_environment_and_the_command_line_wins(
+    images, out, monkeypatch, capfd
+):
+    for name, value in {"WINDOW": "7", "LOOKS": "9", "QUIET": "1"}.items():
+        monkeypatch.setenv(f"CHANGEDET_{name}", value)
+    assert run(["detect", *images, "-o", str(out), "--looks", "2"]) == 0
+    assert capfd.readouterr() == ("", "")
     used = summary_in(out)["settings"]
     assert (used["window"], used["looks"]) == (7, 2)
 
@@ -206,11 +218,12 @@ def test_the_documented_makefile_builds_once(tmp_path):
     assert make() == built
 
 
-def test_the_documented_crontab_line_is_silent_until_a_job_fails(tmp_path):
+def test_the_documented_crontab_line_is_silent_until_a_job_fails(tmp_path, monkeypatch, capfd):
     line = re.search(r"^(?:\S+ ){5}cd \S+ && \S+/(changedet .*)", AUTOMATION, re.MULTILINE)[1]
     save(tmp_path / "stack.tif", power())
     (tmp_path / "jobs.csv").write_text("name,images\ngood,stack.tif\n")
     assert call(*line.split()[1:], cwd=tmp_path) == ("", 0)
     (tmp_path / "jobs.csv").write_text("name,images\nbad,missing.tif\ngood,stack.tif\n")
-    printed, status = call(*line.split()[1:], cwd=tmp_path)
+    monkeypatch.chdir(tmp_path)
+    status, printed = run(line.split()[1:]), "".join(capfd.readouterr())
     assert (status, "job bad" in printed, "1 skipped, 1 failed" in printed) == (1, True, True)

@@ -10,6 +10,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from rasterio.enums import ColorInterp
 from scipy.io import netcdf_file
 
+from changedet import detect
 from changedet.core.errors import InputError
 from changedet.core.geometry import Box, tiles
 from changedet.core.limits import MAX_DATES, MAX_SIDE
@@ -287,3 +288,23 @@ def test_limits_are_refused_before_any_reading(tmp_path):
 def test_arrays_that_are_not_a_scene_are_refused(images):
     with pytest.raises(InputError):
         scene_of(images)
+
+
+@pytest.fixture(scope="module")
+def changed():
+    """Three correlated dates with a change and a gap, and their maps."""
+    dates = power(dates=3)
+    dates[1:] += dates[0]
+    dates[1:, 30:50, 20:60] *= 8
+    dates[:, :12] = np.nan
+    return dates, detect(dates)
+
+
+@pytest.mark.parametrize("form", forms.FORMS)
+def test_every_form_gives_the_same_map(changed, tmp_path, form):
+    dates, expected = changed
+    found = detect(forms.FORMS[form](tmp_path, dates.copy()), only=["correlation", "change"])
+    # Rounding to 0.01 dB changes the values themselves.
+    is_rounded = "scaled" in form
+    assert_allclose(found.correlation, expected.correlation, atol=5e-3 if is_rounded else 1e-3)
+    assert (found.change != expected.change).sum() <= (2 if is_rounded else 0)

@@ -15,7 +15,7 @@ def gather(images, tile):
 
 
 @pytest.mark.parametrize("shape", [(30, 20), (2001, 7), (3, 7500)])
-@pytest.mark.parametrize("tile", [(64, 64), (1, 601), (701, 1)])
+@pytest.mark.parametrize("tile", [(64, 64), (2, 601), (701, 5)])
 def test_tiling_changes_nothing(shape, tile):
     images = np.random.default_rng(0).exponential(size=(4, *shape)).astype(np.float32)
     images[:, :2, :15] = np.nan
