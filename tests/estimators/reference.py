@@ -3,6 +3,7 @@
 Nothing here is shared with the kernels, which never evaluate the likelihood at all.
 """
 
+import functools
 import itertools
 
 import numpy as np
@@ -15,12 +16,22 @@ def counts_loglik(m, n, looks, p, q, r):
     s = 1 - r
     d = 1 + p + q + p * q * s
     z = r / ((1 + p * s) * (1 + q * s))
-    k = np.arange(np.minimum(m, n).max())[:, None]
-    with np.errstate(divide="ignore"):
-        ratios = np.log(np.maximum(m - k, 0) * np.maximum(n - k, 0) * z / ((looks + k) * (k + 1)))
-    log_f = np.logaddexp.reduce(np.vstack([0 * m, ratios.cumsum(axis=0)]))
+    coefficients = _log_coefficients(tuple(m.tolist()), tuple(n.tolist()), looks)
+    terms = coefficients + special.xlogy(np.arange(coefficients.shape[1]), z)
+    largest = terms.max(axis=1)
+    log_f = largest + np.log(np.exp(terms - largest[:, None]).sum(axis=1))
     a, b = p * (1 + q * s) / d, q * (1 + p * s) / d
     return np.sum(special.xlogy(m, a) + special.xlogy(n, b) - looks * np.log(d) + log_f)
+
+
+@functools.lru_cache(16)
+def _log_coefficients(m, n, looks):
+    """(samples, k): of ``z ** k`` in the series ``2F1(-m, -n; looks; z)``."""
+    m, n = np.array([m, n])[..., None]
+    k = np.arange(np.minimum(m, n).max())
+    with np.errstate(divide="ignore"):
+        ratios = np.log(np.maximum(m - k, 0) * np.maximum(n - k, 0) / ((looks + k) * (k + 1)))
+    return np.hstack([0 * m, ratios.cumsum(axis=1)])
 
 
 def power_loglik(x, y, looks, p, q, r):

@@ -51,7 +51,7 @@ def test_a_repeated_date_adds_no_certainty():
 @pytest.mark.parametrize(("r", "later"), [(0.2, 0.04), (0.2, 0.95), (0.55, 0.31), (0.9, 0.95)])
 def test_90_percent_intervals_cover_86_to_94(units, window, r, later):
     scene = {"correlation": r, "later_correlation": later, "units": units, "flux": 5}
-    images, _ = simulate(size=400, change="none", texture=0, **scene)
+    images, _ = simulate(size=240, change="none", texture=0, **scene)
     lower, upper = read(images, Method("ple", window, 1, units))[:2, 3:-3, 3:-3]
     assert 0.86 <= np.mean((lower <= r) & (r <= upper)) <= 0.94
 

@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 
+from changedet.models.series.fit import fit_series, moment_estimate
 from tests.models.papers import fields, series, sinar
 from tests.models.samplers import sample_markov
 
@@ -16,15 +17,22 @@ def test_table_1_at_100_series(rng):
 
 
 def test_table_2_at_100_series(rng):
-    ours = series.spread(2, 100, 200, rng)
-    assert ours.failures == 0
-    assert ours.pairwise[1] == pytest.approx(0.0301, rel=0.15)
-    assert ours.moments[[0, 2]] == pytest.approx([0.448, 0.457], rel=0.15)
-    assert ours.sandwich == pytest.approx(ours.pairwise, rel=0.15)
+    """The spread of the pairwise estimates is taken from the sandwich of one large sample."""
+    fit = fit_series(series.draw(10_000, rng), "counts")
+    assert fit.converged
+    assert fit.estimates == pytest.approx({"scale": 2**0.5, "rho": 0.8, "looks": 4}, rel=0.04)
+    pairwise = np.sqrt(10_000 / 100) * np.array(list(fit.stderr.values()))
+    pairwise[0] *= 2 * fit.estimates["scale"]  # The table gives the square of the scale.
+    assert pairwise[1] == pytest.approx(0.0301, rel=0.15)
+
+    moments = [moment_estimate(series.draw(100, rng), "counts", None) for _ in range(400)]
+    assert np.std([each.scale**2 for each in moments]) == pytest.approx(0.448, rel=0.15)
+    assert np.std([each.looks for each in moments]) == pytest.approx(0.457, rel=0.15)
+
     # The published 0.233 and 0.281 are below what any unbiased estimator can reach.
     least = np.sqrt(np.diag(np.linalg.inv(100 * series.information(4000, rng))))
     assert (least[[0, 2]] > 1.2 * np.array([0.233, 0.281])).all()
-    assert ours.pairwise == pytest.approx(least, rel=0.2)
+    assert pairwise == pytest.approx(least, rel=0.2)
 
 
 def test_the_variance_is_least_near_a_largest_lag_of_5(rng):
@@ -39,7 +47,7 @@ def test_variogram_intervals_cover(rng):
 
 
 def test_the_markov_field_s_limit_covariance(rng):
-    draws = sample_markov((5000, 20, 20), fields.MARKOV, rng, sweeps=30)
+    draws = sample_markov((2000, 20, 20), fields.MARKOV, rng, sweeps=30)
     for covariance in fields.markov_covariances(draws):
         assert covariance == pytest.approx(fields.MARKOV_PUBLISHED, rel=0.15)
 

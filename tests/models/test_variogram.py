@@ -32,11 +32,15 @@ def test_simulated_fields_have_the_exponential_covariance():
     assert (fields * fields[:, :1, :1]).mean(axis=0) == pytest.approx(expected, abs=0.03)
 
 
+@pytest.fixture(scope="module")
+def squared_fields():
+    """Their rate is 1, since squaring doubles it."""
+    return sample_exponential_field(60, (320, 320), 0.5, np.random.default_rng(2)) ** 2
+
+
 @pytest.mark.parametrize("sill", [None, 2.0])
-def test_tiles_give_the_spread_of_a_large_field_that_is_not_gaussian(sill):
-    # Squaring doubles the rate.
-    fields = sample_exponential_field(60, (320, 320), 0.5, np.random.default_rng(2)) ** 2
-    fits = [fit_variogram(field, sill, max_distance=5) for field in fields]
+def test_tiles_give_the_spread_of_a_large_field_that_is_not_gaussian(squared_fields, sill):
+    fits = [fit_variogram(field, sill, max_distance=5) for field in squared_fields]
     rates = np.array([fit.estimates["rate"] for fit in fits])
     assert abs(rates.mean() - 1) < 3 * rates.std() / np.sqrt(rates.size)
     assert np.mean([fit.stderr["rate"] for fit in fits]) == pytest.approx(rates.std(), rel=0.25)

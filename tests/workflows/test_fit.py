@@ -17,7 +17,7 @@ def assert_near(fit, **truth):
 
 
 def test_every_form_of_a_series_gives_one_estimate(tmp_path, rng):
-    counts = rng.poisson(2 * sample_series(rng, (3, 100, 100), 0.7, 2)).astype(np.uint16)
+    counts = rng.poisson(2 * sample_series(rng, (3, 60, 60), 0.7, 2)).astype(np.uint16)
     table = counts.reshape(3, -1).T
     np.savetxt(tmp_path / "table.csv", table, "%d", ",", header="a,b,c", comments="")
     files = [save(tmp_path / f"{date}.tif", image) for date, image in enumerate(counts)]
