@@ -1,6 +1,6 @@
-"""``--kind flooded`` on real scenes: a flood, clearings, and the sea.
+"""``--kind flooded`` on real scenes (a flood, clearings, the sea), and plain methods as peers.
 
-Usage: python -m benchmarks.floods [paddies] [clearings] [chips]
+Usage: python -m benchmarks.floods [paddies] [clearings] [chips] [peers]
 It needs ../shared/data.
 """
 
@@ -11,8 +11,12 @@ from pathlib import Path
 
 import numpy as np
 import rasterio
+from scipy import ndimage
 
 import changedet
+from benchmarks.accuracy import otsu
+from tests.outputs import kappa, read_band
+from tests.scenes.pairs import files_of, read_labelled
 
 DATA = Path(__file__).resolve().parents[2] / "shared" / "data"
 SERIES = DATA / "series"
@@ -68,10 +72,32 @@ def chips() -> None:
                 print(f"| {case} | at most {max(flooded):.2%} flooded, {spread} usual water |")
 
 
+def peers() -> None:
+    """The plain methods of flood mapping, on the scenes that have a truth."""
+    files = sorted((SERIES / "paddies").glob("*.tif"))
+    fall_db = ndimage.gaussian_filter(read_band(files[6]) - read_band(files[9]), 1)
+    score = kappa(fall_db > 6, read_band(SERIES / "paddies_water.tif"))
+    print(f"| Paddies, images 7 and 10, a smoothed fall of 6 dB | kappa {score:.2f} |")
+
+    falls, truths = [], []
+    for folder in sorted(path.parent for path in DATA.glob("floods/*/truth.*")):
+        scene = read_labelled(*files_of(folder))
+        amplitudes = np.sqrt(np.nan_to_num(scene.images))
+        before, after = ndimage.uniform_filter(amplitudes, (1, 5, 5)) + amplitudes.max() / 255
+        falls.append(np.log(before / after).ravel())
+        truths.append(scene.truth.ravel())
+    fall, truth = np.concatenate(falls), np.concatenate(truths)
+    by_otsu = np.concatenate([each > max(otsu(each), 0) for each in falls])
+    best = max(kappa(fall > threshold, truth) for threshold in np.arange(0.05, 1, 0.05))
+    name = f"{len(falls)} flood chips, a fall of the 5 x 5 log-ratio"
+    print(f"| {name}, Otsu's threshold for each | pooled kappa {kappa(by_otsu, truth):.2f} |")
+    print(f"| {name}, the one threshold that best fits the truth | pooled kappa {best:.2f} |")
+
+
 def main() -> None:
     logging.disable(logging.WARNING)
     print("| Scene | Result |\n|---|---|")
-    for part in (paddies, clearings, chips):
+    for part in (paddies, clearings, chips, peers):
         if part.__name__ in (sys.argv[1:] or [part.__name__]):
             part()
 
