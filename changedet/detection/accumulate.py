@@ -23,7 +23,7 @@ from changedet.detection.parameters import Parameters
 
 CONTRAST_WEIGHT = 0.1
 """Of a contrast's square beside the brightness's. A contrast has twice the speckle."""
-MOST_DATES = 250
+LONGEST_RUN = 250
 
 
 class Accumulator(NamedTuple):
@@ -153,7 +153,7 @@ def _add_date(
     """All of ``accumulate`` but the onset, on flat maps."""
     for pixel in range(0, len(spread), WIDTH):
         earlier_dates, seen = get(run.dates, pixel), get(latest.dates, pixel)
-        dates = at_most(earlier_dates + seen, MOST_DATES)
+        dates = at_most(earlier_dates + seen, LONGEST_RUN)
         rate = seen / at_least(dates, 1)
 
         goes_on = earlier_dates > 0

@@ -32,7 +32,7 @@ KNEE_DB = 12.0
 """The noise floor damps values up to this far above it, much as added noise would."""
 SEASON_DATES = 3
 """The season is the mean weather of about so many dates."""
-SHORE = 5
+WATER_MARGIN = 5
 """Pixels by which open water is widened."""
 LEAST_TRUST = 0.1
 """A pixel that is trusted less adds nothing to the variance."""
@@ -44,7 +44,7 @@ _DB_PER_NEPER = np.float32(10 / math.log(10))
 _LEAST_POWER, _MOST_POWER = np.float32(10 ** (LOWEST_DB / 10)), np.float32(10 ** (HIGHEST_DB / 10))
 
 
-class Past(NamedTuple):
+class PastVariance(NamedTuple):
     """How much a place has varied on earlier dates.
 
     Attributes:
@@ -70,7 +70,7 @@ class Baseline:
 
     level: Float32
     dates: Float32
-    past: Past
+    past: PastVariance
     season: Float32
 
 
@@ -160,7 +160,7 @@ def precision_of(later_dates: Float32, earlier_dates: Float32) -> Float32:
     return precision
 
 
-def compare(
+def departure_of(
     level: Float32, decibels: Float32, conditions: Conditions, parameters: Parameters
 ) -> Departure:
     """Set a date's ``(bands, rows, cols)`` dB beside the usual ``level``."""
@@ -181,7 +181,7 @@ def compare(
     return Departure(bands, change, smoothed)
 
 
-def spread_of(past: Past, conditions: Conditions, parameters: Parameters) -> Float32:
+def spread_of(past: PastVariance, conditions: Conditions, parameters: Parameters) -> Float32:
     """By cell, the standard deviation of the smoothed brightness of a pair on unchanged ground."""
     total = past.dates * past.variance[0] + parameters.prior_dates * conditions.variance
     return np.asarray(np.sqrt(total / (past.dates + parameters.prior_dates)))
@@ -206,7 +206,7 @@ def learn(
     Args:
         baseline: As it was before the date.
         decibels: The date, ``(bands, rows, cols)``.
-        departure: What ``compare`` made of the two.
+        departure: What ``departure_of`` made of the two.
         conditions: Of the date.
         parameters: The engine's constants.
         earlier_dates: Of the track. The level takes over the common mode as one more of them.
@@ -255,7 +255,9 @@ def forget(baseline: Baseline, where: Bool) -> Baseline:
     return replace(baseline, level=level, dates=baseline.dates * ~where)
 
 
-def _learn_variance(past: Past, scaled: Float32, spread: Float32, parameters: Parameters) -> Past:
+def _learn_variance(
+    past: PastVariance, scaled: Float32, spread: Float32, parameters: Parameters
+) -> PastVariance:
     """The running mean square in each cell. No date counts for more than an outlier would."""
     summaries = [summarise(channel) for channel in scaled]
     share = summaries[0].valid
@@ -266,7 +268,7 @@ def _learn_variance(past: Past, scaled: Float32, spread: Float32, parameters: Pa
         usual = spread**2 if channel == 0 else np.maximum(4 * spread**2, earlier)
         power = np.minimum(summary.power, parameters.outlier_sigmas**2 * usual)
         variances.append(earlier + rate * (summary.valid > 0) * (power - earlier))
-    return Past(np.stack(variances), dates)
+    return PastVariance(np.stack(variances), dates)
 
 
 def _without_wind(
@@ -285,7 +287,7 @@ def _without_wind(
     if not is_water.any():
         return bands
     # The smoothing spreads the land's brightness over the water beside it.
-    is_water = dilate(is_water, SHORE)
+    is_water = dilate(is_water, WATER_MARGIN)
     is_windy = is_water & (smoothed > darkest)
     return np.where(is_windy, np.float32(np.nan), bands)
 

@@ -161,7 +161,7 @@ def mode_of_similar_ground(
     """
     weights = np.where(np.isnan(values), np.float32(0), weights)
     values = np.nan_to_num(values)
-    mode, total_say = np.zeros_like(values), np.zeros_like(values)
+    mode, total_weight = np.zeros_like(values), np.zeros_like(values)
     position = level_db / np.float32(CLASS_DB)
     known = position[np.isfinite(position)]
     if known.size == 0:
@@ -176,10 +176,10 @@ def mode_of_similar_ground(
         for _ in range(MODE_STEPS):
             closeness = 1 / (width**2 + (values - estimate) ** 2)
             estimate = nearby_mean(values, votes * closeness, radius)
-        say = membership * nearby_sum(votes, radius)
-        mode += say * estimate
-        total_say += say
-    return quotient(mode, total_say)
+        weight = membership * nearby_sum(votes, radius)
+        mode += weight * estimate
+        total_weight += weight
+    return quotient(mode, total_weight)
 
 
 def quotient(above: Float32, below: Float32) -> Float32:

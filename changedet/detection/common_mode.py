@@ -119,9 +119,9 @@ def noise_floor(decibels: Float32, calibrated: bool, parameters: Parameters) -> 
     """
     radius = parameters.regional_radius / math.sqrt(2)
     valid = ~np.isnan(decibels)
-    lit = decibels > np.max(decibels, initial=-np.inf, where=valid) - 150
+    is_nonzero = decibels > np.max(decibels, initial=-np.inf, where=valid) - 150
     known = np.nan_to_num(decibels)
-    typical = nearby_mean(known, lit, radius)
+    typical = nearby_mean(known, is_nonzero, radius)
     amplitude = np.exp(np.clip(known - typical, -100, 20) * np.float32(math.log(10) / 20))
     mean = np.maximum(nearby_mean(amplitude, valid, radius), np.float32(1e-5))
     depth = parameters.calibrated_floor_db if calibrated else parameters.noise_floor_db

@@ -21,7 +21,7 @@ from changedet.estimators.smoothing import local_mean, reach
 LAGS = 3
 SMOOTHING = FINE_SMOOTHINGS[-1]
 HALO = 2 * reach(SMOOTHING)
-"""The margin that ``compare`` needs."""
+"""The margin that ``loss_of`` needs."""
 LEAST_GAIN, MOST_GAIN = 0.4, 1.5
 """Of the whole scene's similarity over the usual one. A pair with less tells nothing."""
 USUAL_PAIRS = 8
@@ -29,7 +29,7 @@ USUAL_PAIRS = 8
 
 
 @dataclass(frozen=True)
-class Memory:
+class SimilarityState:
     """What a track remembers of each of ``(rows, cols)`` pixels.
 
     Attributes:
@@ -48,7 +48,7 @@ class Memory:
     fall: Float32
 
     @classmethod
-    def empty(cls, shape: tuple[int, int]) -> "Memory":
+    def empty(cls, shape: tuple[int, int]) -> "SimilarityState":
         zeros = np.zeros(shape, np.float32)
         return cls(zeros + np.nan, zeros, zeros.astype(np.uint16), zeros, zeros)
 
@@ -84,7 +84,7 @@ class Loss:
     can_judge: Bool
 
 
-def compare(lags: Sequence[Lag], memory: Memory, parameters: Parameters) -> Loss:
+def loss_of(lags: Sequence[Lag], memory: SimilarityState, parameters: Parameters) -> Loss:
     """Set today beside the earlier dates, in a box of whole cells."""
     shape = memory.usual.shape
     is_followed = memory.onset > 0
@@ -110,16 +110,18 @@ def compare(lags: Sequence[Lag], memory: Memory, parameters: Parameters) -> Loss
     return Loss(fall, before.credible | is_remembered, is_measured, is_steady, can_judge)
 
 
-def followed(memory: Memory, loss: Loss, is_lost: Bool, date: int) -> Memory:
+def followed(memory: SimilarityState, loss: Loss, is_lost: Bool, date: int) -> SimilarityState:
     """Begin to follow the pixels that the decision calls lost, and count today where it is due."""
     begins = is_lost & (memory.onset == 0)
     bears_out = is_lost & loss.is_steady
     fall = np.where(loss.can_judge, np.where(bears_out, loss.fall, np.float32(0)), memory.fall)
     onset = np.where(begins, np.uint16(date), memory.onset)
-    return Memory(memory.usual, memory.pairs, onset, memory.dates + (begins | bears_out), fall)
+    return SimilarityState(
+        memory.usual, memory.pairs, onset, memory.dates + (begins | bears_out), fall
+    )
 
 
-def released(memory: Memory, loss: Loss, is_lost: Bool, confirm: int) -> Memory:
+def released(memory: SimilarityState, loss: Loss, is_lost: Bool, confirm: int) -> SimilarityState:
     """Stop following what has come back, what has settled unproved, and what is confirmed.
 
     Ground that stays incoherent is followed on, or the date on which it settles would pass for an
@@ -128,16 +130,18 @@ def released(memory: Memory, loss: Loss, is_lost: Bool, confirm: int) -> Memory:
     is_proved = memory.dates > max(confirm, 2)
     keep = ~(is_proved | (~is_lost & (loss.is_measured | loss.is_steady)))
     pairs = np.where(is_proved, np.minimum(memory.pairs, 1), memory.pairs)
-    return Memory(memory.usual, pairs, memory.onset * keep, memory.dates * keep, memory.fall * keep)
+    return SimilarityState(
+        memory.usual, pairs, memory.onset * keep, memory.dates * keep, memory.fall * keep
+    )
 
 
-def learnt(memory: Memory, similarity: Float32, where: Bool) -> Memory:
+def learnt(memory: SimilarityState, similarity: Float32, where: Bool) -> SimilarityState:
     """Take the similarity of today and the date before into the usual one."""
     where = where & ~np.isnan(similarity)
     pairs = np.minimum(memory.pairs + where, np.float32(USUAL_PAIRS))
     known = np.nan_to_num(memory.usual)
     usual = np.where(where, known + (similarity - known) / np.maximum(pairs, 1), memory.usual)
-    return Memory(usual, pairs, memory.onset, memory.dates, memory.fall)
+    return SimilarityState(usual, pairs, memory.onset, memory.dates, memory.fall)
 
 
 class _MostSimilar:

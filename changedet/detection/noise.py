@@ -17,7 +17,7 @@ import numpy as np
 
 from changedet.core.arrays import Float32
 from changedet.core.geometry import Box
-from changedet.detection.baseline import Past
+from changedet.detection.baseline import PastVariance
 from changedet.detection.cells import CELL, nearby_mean, nearby_sum, quotient, roughness, summarise
 from changedet.detection.evidence import SIMILARITIES, Evidence, Quantity
 from changedet.detection.parameters import BROAD_SMOOTHINGS, FINE_SMOOTHINGS, TRACKING_SMOOTHING
@@ -119,7 +119,9 @@ def measure_cells(evidence: Evidence, rule: Rule, cells: Box) -> CellStatistics:
     return CellStatistics(**{name: values[cells.index] for name, values in maps.items()})
 
 
-def fit_noise(cells: CellStatistics, past: Past | None, quantity: Quantity, rule: Rule) -> Noise:
+def fit_noise(
+    cells: CellStatistics, past: PastVariance | None, quantity: Quantity, rule: Rule
+) -> Noise:
     """The noise of one evidence in a block of cells and its margin, with its ``past`` if any."""
     parameters = rule.parameters
     is_similarity = quantity in SIMILARITIES
@@ -142,7 +144,7 @@ def fit_noise(cells: CellStatistics, past: Past | None, quantity: Quantity, rule
     quiet_weight = cells.valid * is_quiet * strength
     nearby = _clutter_nearby(broad, speckle, quiet_weight, is_similarity, rule)
     factors = parameters.similarity_clutter_factors if is_similarity else parameters.clutter_factors
-    past = past or Past(np.zeros_like(cells.mean), np.zeros_like(cells.mean))
+    past = past or PastVariance(np.zeros_like(cells.mean), np.zeros_like(cells.mean))
     own = np.maximum(past.variance - speckle[TRACKING] ** 2, 0)
     own_weight = past.dates / (past.dates + parameters.prior_dates)
     clutter = own_weight * own + (1 - own_weight) * by_smoothing(factors) ** 2 * nearby

@@ -80,7 +80,7 @@ def _blend(images: Float32, weights: Float64, parts: Float64, root: bool = False
     """The weighted sum, scaled up where dates are missing by the ``parts`` that they would add."""
     if len(images) == 1:
         values = np.sqrt(images[0]) if root else images[0]
-        return np.multiply(values, weights[0], dtype=np.float32)
+        return np.asarray(np.multiply(values, weights[0], dtype=np.float32))
     out, present = np.empty(images.shape[1:], np.float32), np.empty(images.shape[2], np.float32)
     factors = np.array([weights, parts / parts.sum()], np.float32)
     _sum_dates(np.ascontiguousarray(images, np.float32), factors[0], factors[1], root, present, out)

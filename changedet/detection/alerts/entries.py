@@ -58,11 +58,11 @@ def entries_of(records: Records, slot: str, box: Box, days: Days) -> Entries:
     return entries
 
 
-def places_of(entries: Entries) -> Int64:
+def pixel_numbers(entries: Entries) -> Int64:
     return np.asarray(entries["row"].astype(np.int64) * ROW_STEP + entries["column"])
 
 
-def pixels_of(entries: Entries, box: Box) -> tuple[Int64, Int64]:
+def index_of(entries: Entries, box: Box) -> tuple[Int64, Int64]:
     """The index of these entries in a (rows, cols) array of the box."""
     return entries["row"] - box.top, entries["column"] - box.left
 
@@ -74,7 +74,7 @@ def or_never(days: NDArray[Any]) -> Int64:
 
 def in_order(*parts: Entries) -> Entries:
     entries = np.concatenate([no_entries(), *parts])
-    return entries.take(np.lexsort((or_never(entries["confirmed"]), places_of(entries))))
+    return entries.take(np.lexsort((or_never(entries["confirmed"]), pixel_numbers(entries))))
 
 
 def updated(known: Entries, current: Entries) -> Entries:
@@ -110,17 +110,17 @@ def counterparts(entries: Entries, earlier: Entries, last_day: int) -> Entries:
 
 def is_first(entries: Entries) -> Bool:
     """Which is the earliest of its pixel."""
-    return np.asarray(np.diff(places_of(entries), prepend=-1) != 0)
+    return np.asarray(np.diff(pixel_numbers(entries), prepend=-1) != 0)
 
 
 def is_last(entries: Entries) -> Bool:
     """Which is the latest of its pixel."""
-    return np.asarray(np.diff(places_of(entries), append=-1) != 0)
+    return np.asarray(np.diff(pixel_numbers(entries), append=-1) != 0)
 
 
 def _at_distance(first: Entries, second: Entries, distance: int) -> tuple[Int64, Int64]:
     """The positions of all pairs in which the second's place is so much after the first's."""
-    wanted, places = places_of(first) + distance, places_of(second)
+    wanted, places = pixel_numbers(first) + distance, pixel_numbers(second)
     starts = np.searchsorted(places, wanted, "left")
     counts = np.searchsorted(places, wanted, "right") - starts
     in_first = np.repeat(np.arange(first.size), counts)

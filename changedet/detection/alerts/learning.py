@@ -17,7 +17,7 @@ from changedet.detection.baseline import Baseline, Departure
 from changedet.detection.parameters import Parameters
 
 
-class Lesson(NamedTuple):
+class LevelUpdate(NamedTuple):
     """What each pixel takes from a date.
 
     Attributes:
@@ -31,7 +31,7 @@ class Lesson(NamedTuple):
     is_over: Bool
 
 
-def doubt_of(runs: Accumulator, spread: Float32, parameters: Parameters) -> Float32:
+def significance_of(runs: Accumulator, spread: Float32, parameters: Parameters) -> Float32:
     """``(rows, cols)``, the strength of each run over that at which a date is trusted by half."""
     return np.asarray(runs.strength / (np.float32(parameters.doubt_sigmas) * spread))
 
@@ -40,14 +40,14 @@ def sighting_of(
     kind: UInt8,
     departure: Departure,
     runs: Accumulator,
-    doubt: Float32,
+    significance: Float32,
     displacement: Float32,
     spread: Float32,
     may_raise: Bool,
 ) -> Sighting:
     """What the brightness of a date shows, given the ``kind`` that was decided on the runs."""
     # An outline is blurred, and over many dates its skirt would gather false alerts.
-    kind = kind * (doubt > 1)
+    kind = kind * (significance > 1)
     kind[np.isnan(departure.change[0])] = classes.NODATA
     smoothed = np.array(departure.smoothed[0])
     smoothed[np.isnan(smoothed)] = 0
@@ -67,37 +67,37 @@ def sighting_of(
     )
 
 
-def lesson_of(
+def level_update(
     records: Records,
     seen: Sighting,
     outcome: Outcome,
-    doubt: Float32,
+    significance: Float32,
     baseline: Baseline,
     step: Step,
     previous_date: int,
     parameters: Parameters,
-) -> Lesson:
+) -> LevelUpdate:
     """After ``advance`` has given its ``outcome``. ``previous_date`` is the track's last number."""
     is_clear = (records["provisional"]["onset"] == 0) & ~outcome.flagged
     is_clear &= (seen.kind == classes.UNCHANGED) & (not step.doubtful)
     renewed_on = np.array(records["renewed"])
     is_settling = (renewed_on > 0) & (baseline.dates.max(axis=0) < parameters.settling_dates)
 
-    trust = 1 / (1 + np.square(np.square(doubt)))
+    trust = 1 / (1 + np.square(np.square(significance)))
     trust[is_settling] = 1
     trust *= is_clear
     # Each track takes a new level on its first date after the one that called for it.
     renewed = (renewed_on > previous_date) & (seen.kind != classes.NODATA)
-    return Lesson(trust, renewed, renewed | outcome.lapsed | (is_settling & is_clear))
+    return LevelUpdate(trust, renewed, renewed | outcome.lapsed | (is_settling & is_clear))
 
 
-def displaced(
-    displacement: Float32, records: Records, seen: Sighting, lesson: Lesson, learnt: Baseline
+def moved_displacement(
+    displacement: Float32, records: Records, seen: Sighting, update: LevelUpdate, learnt: Baseline
 ) -> Float32:
-    """The ``(rows, cols)`` dB of the displacement, once the level has ``learnt`` its lesson."""
+    """The ``(rows, cols)`` dB of the displacement, once the level has been ``learnt``."""
     where = is_displaced(records["confirmed"])
     dates = np.maximum(learnt.dates[:, where].max(axis=0), 1)
-    share = np.where(lesson.renewed[where], 1, lesson.trust[where] / dates)
+    share = np.where(update.renewed[where], 1, update.trust[where] / dates)
     moved = np.zeros_like(displacement)
     moved[where] = displacement[where] + share * seen.smoothed[where]
     return moved

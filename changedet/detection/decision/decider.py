@@ -14,7 +14,7 @@ import numpy as np
 from changedet.core.arrays import Bool, Float32, UInt8
 from changedet.core.geometry import Box, Shape
 from changedet.detection import classes
-from changedet.detection.baseline import Past
+from changedet.detection.baseline import PastVariance
 from changedet.detection.cells import ReadMaps, cells_of, expand, named_under, pixels_of, prefixed
 from changedet.detection.decision.outlines import (
     GROWTH,
@@ -67,7 +67,7 @@ def smoothing_halo(rule: Rule) -> int:
 def plan_cells(
     statistics: Mapping[str, CellStatistics],
     quantities: Mapping[str, Quantity],
-    pasts: Mapping[str, Past],
+    pasts: Mapping[str, PastVariance],
     rule: Rule,
 ) -> dict[str, Float32]:
     """The coarse maps of the decision, from the statistics and the past of each named evidence.

@@ -26,6 +26,12 @@ OVERWHELMING = 4.5
 """Times its threshold at which a seed stands beside any other change."""
 HALF_DOMINANT_CELLS = 2.0
 """A change of this many cells of the least height counts half: a ship hides nothing."""
+NEARLY_SIGNIFICANT = 0.75
+"""A smoothing tells a change's height if it shows this share of its threshold."""
+SETTLING_ROUNDS = 3
+"""The seeds and the dominant change depend on each other, and are found in turn."""
+MOST_BLUR = 1.5
+"""Blur lowers a narrow change by up to this factor."""
 
 
 @dataclass(frozen=True)
@@ -56,8 +62,15 @@ def find_seeds(
 ) -> Seeds:
     """The seeds of a rise (``sign`` 1) or a fall (-1), with thresholds times ``strictness``.
 
-    ``earlier_dominant`` is the ``Seeds.dominant`` of the evidence before this one. Beside a flood,
-    a slight fall of the correlation is left out as a slight fall of brightness is.
+    Args:
+        cells: The statistics of one evidence.
+        noise: What unchanged ground would show.
+        quantity: What the evidence measures.
+        sign: The direction that is sought.
+        rule: Has the constants.
+        strictness: 1 for the normal sensitivity.
+        earlier_dominant: The ``Seeds.dominant`` of the evidence before this one. Beside a flood, a
+            slight fall of the correlation is left out as a slight fall of brightness is.
     """
     parameters = rule.parameters
     peak = noise.highest if sign > 0 else -noise.lowest
@@ -66,32 +79,41 @@ def find_seeds(
     is_credible = cells.credible > cells.valid / 2
     is_significant = (peak > np.maximum(threshold, least)) & is_credible
 
-    unbiased_peak = peak - by_smoothing(EXPECTED_MAXIMUM) * noise.speckle
-    is_clear = peak > 0.75 * threshold
-    height = np.maximum((unbiased_peak * is_clear).max(axis=0), least)
+    height = _height(peak, threshold, noise.speckle, least)
     # A cell counts for more the more of it has changed.
-    weight = cells.valid * np.maximum(sign * cells.mean / least, 0.1) ** 2
+    changed_share = np.maximum(sign * cells.mean / least, 0.1)
+    weight = cells.valid * changed_share**2
 
     is_overwhelming = peak > OVERWHELMING * threshold
     certain_peak = peak - threshold / 3
     share = strictness * by_smoothing(parameters.dominant_share)
-    rival = earlier_dominant * rule.least(quantity)
+    earlier_height = earlier_dominant * rule.least(quantity)
     seeded = is_significant.any(axis=0)
     dominant = np.zeros_like(height)
-    for _ in range(3 if seeded.any() else 0):  # The seeds and the dominant change settle in turn.
+    for _ in range(SETTLING_ROUNDS if seeded.any() else 0):
         dominant = _dominant_height(height, weight * seeded, parameters.regional_radius)
-        stands_out = is_overwhelming | (certain_peak > share * np.maximum(dominant, rival))
+        needed = share * np.maximum(dominant, earlier_height)
+        stands_out = is_overwhelming | (certain_peak > needed)
         seeded = (is_significant & stands_out).any(axis=0)
 
+    broadest = peak[-1]
+    seed_weight = weight * seeded
+    width = nearby_mean(np.clip(broadest / height, 0, 1), seed_weight, parameters.change_radius)
+    local_height = nearby_mean(height, seed_weight, parameters.change_radius)
+    # A narrow change is more likely as high as the region's others than as low as it looks.
+    unblurred_height = np.clip(dominant, local_height, MOST_BLUR * local_height)
+
     # Specks of both signs cancel in the broadest smoothing, so a new texture dominates nothing.
-    wide_weight = seeded * np.maximum(peak[-1] / least, 0) ** 2 / 3
+    wide_weight = seeded * np.maximum(broadest / least, 0) ** 2 / 3
     wide_dominant = _dominant_height(height, wide_weight, parameters.regional_radius)
-    weight = weight * seeded
-    own_height = nearby_mean(height, weight, parameters.change_radius)
-    width = nearby_mean(np.clip(peak[-1] / height, 0, 1), weight, parameters.change_radius)
-    # Blur lowers a narrow change, which is more likely as high as the region's others.
-    height = np.clip(dominant, own_height, 1.5 * own_height)
-    return Seeds(seeded, height, width, wide_dominant / least)
+    return Seeds(seeded, unblurred_height, width, wide_dominant / least)
+
+
+def _height(peak: Float32, threshold: Float32, speckle: Float32, least: Float32) -> Float32:
+    """The size of the change in each cell: its highest clear peak, less what chance adds to one."""
+    unbiased_peak = peak - by_smoothing(EXPECTED_MAXIMUM) * speckle
+    is_clear = peak > NEARLY_SIGNIFICANT * threshold
+    return np.asarray(np.maximum((unbiased_peak * is_clear).max(axis=0), least))
 
 
 def _dominant_height(height: Float32, weight: Float32, radius: float) -> Float32:

@@ -26,7 +26,7 @@ MUCH_LATE = 0.1
 
 
 @dataclass(frozen=True)
-class Account:
+class DecisionSummary:
     """A finished decision. ``quantities`` are those of its evidence, by name."""
 
     series: Stack

@@ -11,7 +11,7 @@ from changedet.core.geometry import Box
 from changedet.core.stack import Stack
 from changedet.detection.common_mode import Offset
 from changedet.detection.rule import Rule
-from changedet.workflows.detect.timeline import Track
+from changedet.workflows.detect.timeline import TrackDates
 from changedet.workflows.engine.decide import BrightnessEvidence
 from changedet.workflows.engine.observe import Observation, ReadStable, observe
 from changedet.workflows.engine.state import EngineState
@@ -50,7 +50,7 @@ class Brightness:
 def judge_brightness(
     workspace: Workspace,
     stack: Stack,
-    tracks: Sequence[Track],
+    tracks: Sequence[TrackDates],
     rule: Rule,
     stable: ReadStable | None,
 ) -> Brightness:

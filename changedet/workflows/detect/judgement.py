@@ -18,8 +18,8 @@ from changedet.io.catalogue.surroundings import Surroundings
 from changedet.workflows.detect.brightness import Brightness, judge_brightness
 from changedet.workflows.detect.likelihood import LikelihoodTask
 from changedet.workflows.detect.similarity import Similarities, fit_similarities
-from changedet.workflows.detect.timeline import Timeline, Track
-from changedet.workflows.engine.decide import decider_of, joined, quantities_of, rule_of
+from changedet.workflows.detect.timeline import Timeline, TrackDates
+from changedet.workflows.engine.decide import decider_of, quantities_of, read_all, rule_of
 from changedet.workflows.engine.floods import Decide, ReadSlope, Water, fit_water, levels_of_runs
 from changedet.workflows.engine.workspace import Workspace
 
@@ -78,13 +78,15 @@ def judge(
     sources: list[ReadEvidence] = []
     brightness = similarities = None
     if not series.is_coherence:
-        tracks = timeline.tracks if timeline else [Track(None, (0,), tuple(range(1, series.dates)))]
+        tracks = (
+            timeline.tracks if timeline else [TrackDates(None, (0,), tuple(range(1, series.dates)))]
+        )
         brightness = judge_brightness(workspace, series, tracks, rule, stable)
         sources.append(brightness.evidence)
     if task.needs.similarities:
         similarities = fit_similarities(workspace, *stores, task.needs.similarities, rule)
         sources.append(similarities)
-    read = functools.partial(joined, sources)
+    read = functools.partial(read_all, sources)
     decider = decider_of(
         workspace, read, rule, brightness.evidence.past if brightness else None, stable
     )

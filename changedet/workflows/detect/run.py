@@ -5,7 +5,7 @@ from __future__ import annotations
 import tempfile
 from dataclasses import replace
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, Unpack
+from typing import Any, Unpack
 
 from changedet.core.arrays import FilePath, Float32, Images, Raster
 from changedet.core.errors import InputError
@@ -39,9 +39,6 @@ from changedet.workflows.outputs.summary import Call, describe_run
 from changedet.workflows.outputs.zones import open_zones
 from changedet.workflows.run import start_run
 from changedet.workflows.searched_area import with_searched_area
-
-if TYPE_CHECKING:
-    pass
 
 
 @commands.documented(commands.DETECT)

@@ -21,7 +21,7 @@ from changedet.io.publish.folder import Stage
 from changedet.io.roc_table import write_roc_table
 from changedet.io.terrain import Terrain
 from changedet.report.preview import PreviewBuilder
-from changedet.workflows.detect.account import Account
+from changedet.workflows.detect.account import DecisionSummary
 from changedet.workflows.detect.judgement import judge, task_with_margin
 from changedet.workflows.detect.likelihood import LikelihoodTask
 from changedet.workflows.detect.masks import MaskCounts, MaskTask, MaskTile
@@ -132,7 +132,7 @@ def map_changes(
     tags = _tags(run, decider)
     decided, counts = _write_masks(workspace, needs, masks, judged.decide, tags, stage, found)
 
-    account = Account(
+    account = DecisionSummary(
         series, timeline, decider, quantities, brightness, judged.similarities, counts
     )
     found.note(*account.notes())

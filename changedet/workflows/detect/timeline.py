@@ -24,7 +24,7 @@ Pair = tuple[int, int]
 
 
 @dataclass(frozen=True)
-class Track:
+class TrackDates:
     """The dates of one viewing geometry around the event, as positions in the stack, by time."""
 
     name: str | None
@@ -51,14 +51,14 @@ class Timeline:
 
     stack: Stack
     event: datetime
-    tracks: tuple[Track, ...]
+    tracks: tuple[TrackDates, ...]
 
     @property
     def paired(self) -> tuple[int, ...]:
         """The last date before the event and those after it."""
         return self.tracks[0].before[-1], *self.tracks[0].after[:MOST_PAIRED]
 
-    def earlier_pairs(self, track: Track) -> list[Pair]:
+    def earlier_pairs(self, track: TrackDates) -> list[Pair]:
         """The latest pairs of the history that span about as long as the pair across the event."""
 
         def span(pair: Pair) -> float:
@@ -105,7 +105,7 @@ def split_at(stack: Stack, event: str) -> tuple[Timeline, list[Note]]:
     for name, own in by_track(stack, dates).items():
         before = tuple(itertools.takewhile(lambda date: time_of(stack, date) < moment, own))
         if before and own[len(before) :]:
-            tracks.append(Track(name, before, own[len(before) :]))
+            tracks.append(TrackDates(name, before, own[len(before) :]))
         else:
             missing = "on or after" if before else "before"
             text = f"Track {name or 'unknown'} has no date {missing} {event}, so it is left out."
@@ -136,7 +136,7 @@ def iso(moment: datetime) -> str:
     return moment.isoformat(timespec="seconds") if moment.time() != time() else f"{moment:%F}"
 
 
-def _coverage(stack: Stack, track: Track) -> float:
+def _coverage(stack: Stack, track: TrackDates) -> float:
     """The share of the scene that both dates around the event have, at most."""
     return min(float(stack.layers[0][date].describe()["valid_share"]) for date in track.across)
 

@@ -10,7 +10,7 @@ from changedet.core.arrays import Bool, Float32
 from changedet.core.errors import InputError
 from changedet.core.geometry import Box
 from changedet.detection import classes
-from changedet.detection.baseline import Past, channel_count, precision_of
+from changedet.detection.baseline import PastVariance, channel_count, precision_of
 from changedet.detection.cells import (
     Maps,
     cells_of,
@@ -33,7 +33,7 @@ from changedet.workflows.engine.state import EngineState
 from changedet.workflows.engine.workspace import BLOCK, Workspace, with_coarse_halo
 from changedet.workflows.options.settings import Settings
 
-ReadPast = Callable[[Box], Mapping[str, Past]]
+ReadPast = Callable[[Box], Mapping[str, PastVariance]]
 """Gives, in a box of cells, the past of each evidence that has one."""
 
 FEW_PATCHES, MANY_PATCHES = 12, 100
@@ -76,13 +76,13 @@ class BrightnessEvidence:
             )
         }
 
-    def past(self, cells: Box) -> dict[str, Past]:
+    def past(self, cells: Box) -> dict[str, PastVariance]:
         """How much each channel has varied, pooled over the tracks, by its name."""
         pasts = [self.state.past(track, self.bands, cells) for track in self.tracks]
         dates = np.sum([past.dates for past in pasts], axis=0)
         total = np.sum([past.variance * past.dates for past in pasts], axis=0)
         variances = zip(self.quantities, quotient(total, dates), strict=False)
-        return {name: Past(variance, dates) for name, variance in variances}
+        return {name: PastVariance(variance, dates) for name, variance in variances}
 
 
 def rule_of(settings: Settings) -> Rule:
@@ -104,7 +104,7 @@ def rule_of(settings: Settings) -> Rule:
     return rule
 
 
-def joined(sources: Sequence[ReadEvidence], box: Box) -> dict[str, Evidence]:
+def read_all(sources: Sequence[ReadEvidence], box: Box) -> dict[str, Evidence]:
     """The evidence of several sources, in their order."""
     return {name: evidence for read in sources for name, evidence in read(box).items()}
 

@@ -12,7 +12,7 @@ from changedet.core.errors import InputError
 from changedet.core.geometry import Box
 from changedet.core.stack import Stack
 from changedet.detection import common_mode
-from changedet.detection.baseline import Departure, compare, to_decibels
+from changedet.detection.baseline import Departure, departure_of, to_decibels
 from changedet.detection.cells import CELL, Maps, cell_means, cells_of, crop, summarise
 from changedet.detection.common_mode import Offset
 from changedet.detection.conditions import (
@@ -80,7 +80,7 @@ class Observation:
         level = state.level(self.track, self.bands, outer)
         decibels = self.decibels.read_map("decibels", outer)
         conditions = self.conditions_in(cells_of(outer))
-        departure = compare(level, decibels, conditions, rule.parameters)
+        departure = departure_of(level, decibels, conditions, rule.parameters)
 
         inner = block.within(outer)
         departure = Departure._make(values[inner.index] for values in departure)

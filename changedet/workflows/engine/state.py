@@ -16,7 +16,7 @@ from numpy.typing import NDArray
 from changedet.core.arrays import Float32
 from changedet.core.geometry import Box, Shape
 from changedet.detection.accumulate import Accumulator
-from changedet.detection.baseline import Baseline, Past, channel_count, padded
+from changedet.detection.baseline import Baseline, PastVariance, channel_count, padded
 from changedet.detection.cells import cell_shape, cells_of
 from changedet.execution.store import TileStore
 from changedet.workflows.engine.workspace import BLOCK
@@ -49,12 +49,12 @@ class EngineState:
         """The ``(bands, rows, cols)`` number of dates that the level rests on."""
         return padded(_read(self.levels(track), box, "dates")["dates"], bands, 0)
 
-    def past(self, track: int, bands: int, cells: Box) -> Past:
+    def past(self, track: int, bands: int, cells: Box) -> PastVariance:
         """How much a track has varied, in a box of cells."""
         store = self.variances(track)
         stored = _read(store, cells, "variance", "dates")
         dates = stored["dates"] if store.exists else np.zeros(cells.shape, np.float32)
-        return Past(padded(stored["variance"], channel_count(bands), 0), dates)
+        return PastVariance(padded(stored["variance"], channel_count(bands), 0), dates)
 
     def season(self, track: int, bands: int, cells: Box) -> Float32:
         """A baseline's ``season`` in a box of cells."""

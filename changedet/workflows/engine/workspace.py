@@ -22,10 +22,10 @@ from changedet.workflows.run import Run
 Result = TypeVar("Result")
 
 BLOCK = (512, 512)
-"""In pixels."""
+"""In pixels. It is part of the format of a watch's state."""
 COARSE_BLOCK, COARSE_HALO = (256, 256), 48
 """In cells, for the passes that weigh wide neighbourhoods."""
-PATCH = (128, 128)
+SAMPLE_BOX = (128, 128)
 """In pixels: one piece of a sample of the scene."""
 
 
@@ -101,9 +101,9 @@ class Workspace:
 
     def sample(self, count: int, store: TileStore, name: str) -> list[Box]:
         """Boxes of pixels all over the scene, in which a coarse map is not all 0."""
-        if self.shape[0] * self.shape[1] <= count * PATCH[0] * PATCH[1]:
+        if self.shape[0] * self.shape[1] <= count * SAMPLE_BOX[0] * SAMPLE_BOX[1]:
             return list(tiles(self.shape, BLOCK))
-        boxes = chain.from_iterable(patch_rounds(self.shape, PATCH))
+        boxes = chain.from_iterable(patch_rounds(self.shape, SAMPLE_BOX))
         useful = (box for box in boxes if store.read_map(name, cells_of(box)).any())
         return list(islice(useful, count))
 

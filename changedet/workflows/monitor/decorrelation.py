@@ -15,14 +15,21 @@ from changedet.detection import classes, common_mode, decorrelation
 from changedet.detection.alerts.advance import Sighting, Step
 from changedet.detection.cells import CELL, cell_means, cells_of, crop, pixels_of
 from changedet.detection.decision.decider import Decision
-from changedet.detection.decorrelation import LAGS, LEAST_GAIN, SMOOTHING, Lag, Loss, Memory
+from changedet.detection.decorrelation import (
+    LAGS,
+    LEAST_GAIN,
+    SMOOTHING,
+    Lag,
+    Loss,
+    SimilarityState,
+)
 from changedet.detection.evidence import Evidence, Quantity
 from changedet.detection.parameters import BROAD_SMOOTHINGS, Parameters
 from changedet.estimators.smoothing import dilate, local_mean, reach
 from changedet.execution.store import TileStore
 from changedet.workflows.engine.observe import ReadStable
 from changedet.workflows.engine.workspace import BLOCK, Workspace
-from changedet.workflows.monitor.pixels import Pixels
+from changedet.workflows.monitor.pixels import PixelState
 from changedet.workflows.monitor.samples import Samples
 
 RIM = 4
@@ -44,7 +51,7 @@ class Decorrelation:
         losses: Holds the maps of a ``Loss``.
     """
 
-    pixels: Pixels
+    pixels: PixelState
     track: int
     samples: Samples
     numbers: tuple[int, ...]
@@ -61,7 +68,7 @@ class Decorrelation:
         return {self.quantity: Evidence(self.quantity, maps["fall"], credible=maps["credible"])}
 
     def follow(
-        self, draft: Pixels, seen: Sighting, decision: Decision, step: Step, block: Box
+        self, draft: PixelState, seen: Sighting, decision: Decision, step: Step, block: Box
     ) -> Sighting:
         """Add the losses to what the brightness shows, and write what is learnt to the draft.
 
@@ -91,12 +98,14 @@ class Decorrelation:
             sees_loss=loss.can_judge,
         )
 
-    def learn(self, draft: Pixels, date: int, block: Box) -> None:
+    def learn(self, draft: PixelState, date: int, block: Box) -> None:
         """In place of ``follow``, on a date that only teaches."""
         memory = self.pixels.similarity(self.track, block)
         self._write(draft, memory, np.ones(block.shape, np.bool_), date, block)
 
-    def _write(self, draft: Pixels, memory: Memory, teaches: Bool, date: int, block: Box) -> None:
+    def _write(
+        self, draft: PixelState, memory: SimilarityState, teaches: Bool, date: int, block: Box
+    ) -> None:
         assert self.samples.whole is not None
         draft.samples(self.track, date).write(block, self.samples.whole.read(block))
         if self.numbers and not 0 < self.gains[0] < LEAST_GAIN:
@@ -107,7 +116,7 @@ class Decorrelation:
 
 def measure_decorrelation(
     workspace: Workspace,
-    pixels: Pixels,
+    pixels: PixelState,
     samples: Samples,
     track: int,
     earlier: Sequence[int],
@@ -132,7 +141,7 @@ def measure_decorrelation(
 
 
 def _measure(
-    pixels: Pixels,
+    pixels: PixelState,
     track: int,
     samples: Samples,
     numbers: Sequence[int],
@@ -169,5 +178,5 @@ def _compare(date: Decorrelation, parameters: Parameters, block: Box) -> None:
     if date.numbers:
         similarities = date.similarities.read_map("z", outer)
         lags = list(map(Lag, date.numbers, similarities, date.gains))
-    loss = decorrelation.compare(lags, date.pixels.similarity(date.track, outer), parameters)
+    loss = decorrelation.loss_of(lags, date.pixels.similarity(date.track, outer), parameters)
     date.losses.write(block, crop(vars(loss), block.within(outer)))

@@ -22,7 +22,7 @@ from changedet.io.catalogue.assemble import encodings_of
 from changedet.io.catalogue.passes import Pass
 from changedet.io.catalogue.surroundings import Surroundings
 from changedet.io.terrain import Terrain
-from changedet.workflows.engine.decide import BrightnessEvidence, decider_of, joined, rule_of
+from changedet.workflows.engine.decide import BrightnessEvidence, decider_of, read_all, rule_of
 from changedet.workflows.engine.floods import check_calibrated, fit_water, levels_of_date, slope_of
 from changedet.workflows.engine.observe import Observation, ReadStable, observe
 from changedet.workflows.engine.steps import judge_date
@@ -30,7 +30,7 @@ from changedet.workflows.engine.workspace import Workspace
 from changedet.workflows.inputs import load_of
 from changedet.workflows.monitor.decorrelation import measure_decorrelation
 from changedet.workflows.monitor.files import box_sums, origin_of, read_through
-from changedet.workflows.monitor.pixels import Pixels
+from changedet.workflows.monitor.pixels import PixelState
 from changedet.workflows.monitor.samples import Samples, read_samples, renew_kept
 from changedet.workflows.monitor.schedule import order_of
 from changedet.workflows.monitor.state import Date, Origin, State, Track
@@ -120,7 +120,7 @@ def fetch(
     load = load_of(wide, 1, draws=True)
     plan = make_plan(load, run.plan.jobs, settings.memory, settings.tile_size)
     workspace = Workspace.of(replace(run, grid=wide.grid, plan=plan), scratch)
-    pixels, rule = Pixels.of(state), rule_of(settings)
+    pixels, rule = PixelState.of(state), rule_of(settings)
     number = state.tracks.index(known) if known else len(state.tracks)
     observation, inspected = observe(
         workspace,
@@ -173,7 +173,7 @@ def take_in(
     workspace = Workspace.of(run, scratch)
     if around:
         workspace = workspace.on(around.grid, scratch)
-    pixels = Pixels.of(state)
+    pixels = PixelState.of(state)
     track = state.put_track(date.track)
     earlier = tuple(state.dates_of(track))
     step = _step(run, state, date)
@@ -192,7 +192,7 @@ def take_in(
         sources: list[ReadEvidence] = [brightness]
         if decorrelation:  # Where both find a change, the first one names it.
             sources.insert(1 if rule.signs("brightness") else 0, decorrelation)
-        evidence = partial(joined, sources)
+        evidence = partial(read_all, sources)
         # Both signs are sought, so that a change of the other one is not learnt as usual.
         any_kind = replace(rule, kinds=())
         decider = decider_of(workspace, evidence, any_kind, brightness.past, scored=False)

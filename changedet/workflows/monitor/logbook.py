@@ -17,15 +17,13 @@ from changedet.detection.alerts.entries import (
     entries_of,
     in_order,
     no_entries,
-    places_of,
+    pixel_numbers,
     updated,
 )
 from changedet.execution.pool import Pool
+from changedet.workflows.engine.workspace import BLOCK
 from changedet.workflows.monitor.pixels import AreaPixels
 from changedet.workflows.monitor.state import LOG, State
-
-BLOCK = (512, 512)
-"""Part of the state's format. Being fixed, it also keeps the results free of the run's tiles."""
 
 
 @dataclass(frozen=True)
@@ -60,7 +58,7 @@ class Logbook:
             inside &= (box.left <= entries["column"]) & (entries["column"] < box.right)
             parts.append(entries[inside])
         entries = np.concatenate([no_entries(), *parts])
-        return entries.take(np.argsort(places_of(entries), kind="stable"))
+        return entries.take(np.argsort(pixel_numbers(entries), kind="stable"))
 
     def _read_block(self, block: Box) -> Entries:
         file = self._file(block)

@@ -22,11 +22,11 @@ from changedet.core.lattice import Lattice
 from changedet.detection import classes
 from changedet.detection.accumulate import Accumulator
 from changedet.detection.alerts.record import RECORD, Records, is_lasting
-from changedet.detection.baseline import Baseline, Past, channel_count
+from changedet.detection.baseline import Baseline, PastVariance, channel_count
 from changedet.detection.cells import cell_means, cells_of
 from changedet.execution.store import verify
 from changedet.workflows.engine.workspace import BLOCK
-from changedet.workflows.monitor.pixels import CHART_DATES, Pixels
+from changedet.workflows.monitor.pixels import CHART_DATES, PixelState
 from changedet.workflows.monitor.state import STATE_FORMAT, State
 
 STEPS_PER_DB, EMPTY = 128, 2**15 - 1
@@ -44,7 +44,7 @@ def make_current(state: State) -> None:
         return
     if state.grid is not None and state.tracks:
         old = _Format1(state.folder, state.grid.shape)
-        new = Pixels(state.folder, state.grid.shape)
+        new = PixelState(state.folder, state.grid.shape)
         for block in tiles(new.shape, BLOCK):
             _migrate_block(state, old, new, block)
     for file in state.folder.glob("*.npy"):
@@ -75,7 +75,7 @@ class _Format1:
         return Lattice(self.shape, max(math.ceil(math.prod(self.shape) ** 0.25 / 5), 6))
 
 
-def _migrate_block(state: State, old: _Format1, new: Pixels, block: Box) -> None:
+def _migrate_block(state: State, old: _Format1, new: PixelState, block: Box) -> None:
     stored = old.read("alerts", block)
     records = np.zeros(block.shape, RECORD)
     for name in ("renewed", "count", "seen"):
@@ -128,7 +128,9 @@ def _baseline(
     variance = np.stack([mean_variance / bands, *contrasts])
     variance_dates = cell_means(old.read(f"track{track}.residuals", block)).max(axis=0)
     season = np.nan_to_num(cell_means(old.read(f"track{track}.last_weather", block)))
-    baseline = Baseline(level.astype(np.float32), dates, Past(variance, variance_dates), season)
+    baseline = Baseline(
+        level.astype(np.float32), dates, PastVariance(variance, variance_dates), season
+    )
     return baseline, displacement.astype(np.float32)
 
 
@@ -141,7 +143,7 @@ def _runs(records: Records, channels: int, level_dates: Float32) -> Accumulator:
     return Accumulator(change, change, dates, level_dates, np.array(alerts["onset"]))
 
 
-def _chart(old: _Format1, new: Pixels, track: int, dates: int, block: Box) -> NDArray[Any]:
+def _chart(old: _Format1, new: PixelState, track: int, dates: int, block: Box) -> NDArray[Any]:
     """Each chart point takes the series of the nearest one of format 1."""
     cells = cells_of(block)
     scale = new.chart_points.step / old.chart_points.step

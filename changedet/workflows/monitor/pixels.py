@@ -11,7 +11,7 @@ from changedet.core.geometry import Box, Shape, tiles
 from changedet.core.lattice import Lattice
 from changedet.detection.alerts.record import RECORD, Records
 from changedet.detection.cells import CELL
-from changedet.detection.decorrelation import Memory
+from changedet.detection.decorrelation import SimilarityState
 from changedet.execution.store import TileStore
 from changedet.report.preview import step_for
 from changedet.workflows.engine.state import EngineState
@@ -24,7 +24,7 @@ CHART_POINT = np.dtype([("decibels", "<f2"), ("usual", "<f2"), ("spread", "<f2")
 
 
 @dataclass(frozen=True)
-class Pixels(EngineState):
+class PixelState(EngineState):
     """Where a store does not exist yet, no date has written to it. Tracks count from 0."""
 
     @classmethod
@@ -62,11 +62,13 @@ class Pixels(EngineState):
         """Holds the whole of a date, by its number, if it is among the last of a coherent track."""
         return self.pixel_store(f"track{track}_date{date}")
 
-    def similarity(self, track: int, box: Box) -> Memory:
+    def similarity(self, track: int, box: Box) -> SimilarityState:
         store = self.sparse_store(f"track{track}_similarity")
-        return Memory(**store.read(box)) if store.exists else Memory.empty(box.shape)
+        return (
+            SimilarityState(**store.read(box)) if store.exists else SimilarityState.empty(box.shape)
+        )
 
-    def write_similarity(self, track: int, block: Box, memory: Memory) -> None:
+    def write_similarity(self, track: int, block: Box, memory: SimilarityState) -> None:
         self.sparse_store(f"track{track}_similarity").write(block, vars(memory))
 
     def chart(self, track: int, bands: int, place: Box) -> NDArray[Any]:
@@ -96,14 +98,14 @@ class Pixels(EngineState):
 class AreaPixels:
     """The same on the watch's own grid, which lies at ``box`` within any margin. For outputs."""
 
-    whole: Pixels
+    whole: PixelState
     box: Box
 
     @classmethod
     def of(cls, state: State) -> Self:
         assert state.grid is not None
         own = Box.whole(state.grid.shape)
-        return cls(Pixels.of(state), own.within(state.extent or own))
+        return cls(PixelState.of(state), own.within(state.extent or own))
 
     @property
     def shape(self) -> Shape:

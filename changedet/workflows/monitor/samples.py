@@ -28,7 +28,7 @@ from changedet.models.looks import looks_of, speckle_contrast
 from changedet.workflows.engine.workspace import Workspace
 from changedet.workflows.estimation import coherence_maps
 from changedet.workflows.inputs import method_of
-from changedet.workflows.monitor.pixels import Pixels
+from changedet.workflows.monitor.pixels import PixelState
 from changedet.workflows.run import Arrays
 
 TRIAL_DATES = 4
@@ -86,7 +86,7 @@ class Samples:
 
 
 def read_samples(
-    workspace: Workspace, pixels: Pixels, date: Stack, track: int, earlier: Sequence[int]
+    workspace: Workspace, pixels: PixelState, date: Stack, track: int, earlier: Sequence[int]
 ) -> Samples:
     """Read as much of a date as its track needs: all, a sample, or nothing. The state stays."""
     run = workspace.run
@@ -116,7 +116,7 @@ def read_samples(
     return Samples(method, date.bands, whole, patches, is_futile)
 
 
-def renew_kept(pixels: Pixels, samples: Samples, track: int, earlier: Sequence[int]) -> None:
+def renew_kept(pixels: PixelState, samples: Samples, track: int, earlier: Sequence[int]) -> None:
     """Once a date is in the state: drop what the next will not need, and keep any sample."""
     trial = _trial_store(pixels, track)
     shutil.rmtree(trial.path, ignore_errors=True)
@@ -145,7 +145,7 @@ class _Encoding:
         return {"samples": maps}, None
 
 
-def _trial_store(pixels: Pixels, track: int) -> TileStore:
+def _trial_store(pixels: PixelState, track: int) -> TileStore:
     shape = sample_boxes(pixels.shape)[0].shape
     return TileStore(pixels.folder / f"track{track}_trial", shape, shape)
 

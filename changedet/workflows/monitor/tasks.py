@@ -11,7 +11,12 @@ from changedet.core.geometry import Box
 from changedet.core.grid import Grid
 from changedet.detection.accumulate import ended
 from changedet.detection.alerts.advance import Step, advance
-from changedet.detection.alerts.learning import displaced, doubt_of, lesson_of, sighting_of
+from changedet.detection.alerts.learning import (
+    level_update,
+    moved_displacement,
+    sighting_of,
+    significance_of,
+)
 from changedet.detection.alerts.record import Records, is_lasting
 from changedet.detection.baseline import Baseline, begin, forget, learn, spread_of
 from changedet.detection.cells import expand
@@ -20,7 +25,7 @@ from changedet.detection.rule import Rule
 from changedet.workflows.engine.floods import Water
 from changedet.workflows.engine.observe import Comparison, Observation
 from changedet.workflows.monitor.decorrelation import MARGIN, Decorrelation
-from changedet.workflows.monitor.pixels import CHART_POINT, Pixels
+from changedet.workflows.monitor.pixels import CHART_POINT, PixelState
 from changedet.workflows.monitor.tally import tally
 
 TIMELINE = ("valid", "flagged", "newly_confirmed", "ended", "lasting")
@@ -39,8 +44,8 @@ class Update:
     """
 
     grid: Grid
-    pixels: Pixels
-    draft: Pixels
+    pixels: PixelState
+    draft: PixelState
     rule: Rule
     date: Observation
     decider: Decider | None
@@ -102,24 +107,26 @@ class Update:
         departure = today.departure.with_channels(len(runs.change))
         displacement = self.pixels.displacement(track, block)
         spread = expand(cell_spread, block.shape)
-        doubt = doubt_of(runs, spread, parameters)
+        significance = significance_of(runs, spread, parameters)
 
         outer = block.grown(MARGIN if self.decorrelation else 0, self.pixels.shape)
         decision = self.decider(outer)
         kind = decision.kind[block.within(outer).index]
-        seen = sighting_of(kind, departure, runs, doubt, displacement, spread, may_raise)
+        seen = sighting_of(kind, departure, runs, significance, displacement, spread, may_raise)
         if self.decorrelation:
             seen = self.decorrelation.follow(self.draft, seen, decision, step, block)
         outcome = advance(records, seen, step)
 
         previous = self.earlier[-1]
-        lesson = lesson_of(records, seen, outcome, doubt, baseline, step, previous, parameters)
-        baseline = forget(baseline, lesson.renewed)
-        baseline = learn(baseline, *today, parameters, len(self.earlier), lesson.trust)
-        displacement = displaced(displacement, records, seen, lesson, baseline)
+        update = level_update(
+            records, seen, outcome, significance, baseline, step, previous, parameters
+        )
+        baseline = forget(baseline, update.renewed)
+        baseline = learn(baseline, *today, parameters, len(self.earlier), update.trust)
+        displacement = moved_displacement(displacement, records, seen, update, baseline)
         self.draft.write_displacement(track, block, displacement)
-        if lesson.is_over.any():
-            self.draft.write_runs(block, ended(runs, lesson.is_over))
+        if update.is_over.any():
+            self.draft.write_runs(block, ended(runs, update.is_over))
         return baseline, outcome.flagged
 
     def _add_to_chart(self, today: Comparison, cell_spread: Float32, block: Box) -> None:

@@ -17,7 +17,7 @@ from changedet.core.arrays import Bool, Int64
 from changedet.core.geometry import Box
 from changedet.core.grid import Grid
 from changedet.detection.alerts import events
-from changedet.detection.alerts.entries import NEVER, Entries, or_never, pixels_of, places_of
+from changedet.detection.alerts.entries import NEVER, Entries, index_of, or_never, pixel_numbers
 from changedet.detection.regions.table import RegionTable
 from changedet.execution.pool import Pool
 from changedet.workflows.monitor.logbook import AlertLog, Logbook
@@ -88,7 +88,7 @@ class _Part:
         That leaves out a confirmed event's provisional rim, and a pixel's second entry in it.
         """
         group = entries["id"]
-        pairs = np.stack([places_of(entries), self.events[group]])
+        pairs = np.stack([pixel_numbers(entries), self.events[group]])
         order = np.lexsort(pairs)
         is_own = np.empty(entries.size, np.bool_)
         is_own[order] = np.diff(pairs[:, order], prepend=-1).any(axis=0)
@@ -124,7 +124,7 @@ class _Blocks:
         }
         minima = {
             "kind": entries["kind"],
-            "place": places_of(entries),
+            "place": pixel_numbers(entries),
             "onset": entries["onset"],
             "confirmed": confirmed,
         }
@@ -153,5 +153,5 @@ class _Blocks:
         news = self.published.compare(entries, block)[1]
         masks = {name: np.zeros(block.shape, np.bool_) for name in news}
         for name, mask in masks.items():
-            mask[pixels_of(entries.compress(news[name]), block)] = True
+            mask[index_of(entries.compress(news[name]), block)] = True
         return tally(self.grid, block, masks), months_of_block(self.grid, block, entries)

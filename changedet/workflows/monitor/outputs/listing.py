@@ -12,7 +12,7 @@ from changedet.core.geometry import Box
 from changedet.core.grid import Grid
 from changedet.core.ground import pixel_areas
 from changedet.detection import classes
-from changedet.detection.alerts.entries import NEVER, ROW_STEP, Entries, pixels_of
+from changedet.detection.alerts.entries import NEVER, ROW_STEP, Entries, index_of
 from changedet.detection.alerts.record import CONFIRMED, OVER, PROVISIONAL, STATUS_NAMES
 from changedet.detection.regions.table import Region, RegionTable, rounded_list
 from changedet.workflows.monitor.logbook import Logbook
@@ -115,7 +115,7 @@ class Listing:
 def areas_of(entries: Entries, grid: Grid, box: Box) -> Float64:
     """The square metres of each entry of a box, or NaN without georeferencing."""
     areas = pixel_areas(grid, box)
-    return np.full(entries.size, np.nan) if areas is None else areas[pixels_of(entries, box)]
+    return np.full(entries.size, np.nan) if areas is None else areas[index_of(entries, box)]
 
 
 def _status_of(alerts: RegionTable) -> Int64:

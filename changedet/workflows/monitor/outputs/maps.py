@@ -13,7 +13,7 @@ from changedet.core.arrays import Float32
 from changedet.core.geometry import Box
 from changedet.core.grid import Grid
 from changedet.detection import classes
-from changedet.detection.alerts.entries import DAYS, Days, Entries, is_first, is_last, pixels_of
+from changedet.detection.alerts.entries import DAYS, Days, Entries, index_of, is_first, is_last
 from changedet.detection.alerts.record import (
     CONFIRMED,
     PROVISIONAL,
@@ -77,7 +77,7 @@ class AlertMaps:
         seen = np.array(records["seen"])
         # Few pixels have an alert, so only those are looked at.
         latest_entries = entries[is_last(entries)]
-        where = pixels_of(latest_entries, box)
+        where = index_of(latest_entries, box)
         confirmed = entries[entries["confirmed"] > 0]
         first_entries = confirmed[is_first(confirmed)]
 
@@ -92,7 +92,7 @@ class AlertMaps:
         maps["status"][where] = status_of(records[where])
         for name in ("magnitude", "onset", "confirmed"):
             maps[name][where] = latest_entries[name]
-        maps["first_onset"][pixels_of(first_entries, box)] = first_entries["onset"]
+        maps["first_onset"][index_of(first_entries, box)] = first_entries["onset"]
         is_water, is_usual = self.pixels.water(box)
         is_open = (maps["status"] == PROVISIONAL) | (maps["status"] == CONFIRMED)
         maps["water"] = water_map(is_open & is_water, is_usual, ~seen)
@@ -125,7 +125,7 @@ class AlertMaps:
         for slot, chosen in (("confirmed", is_confirmed), ("provisional", ~is_confirmed)):
             alerts, own = records[slot], entries[chosen]
             own = own[is_last(own)]
-            where = pixels_of(own, box)
+            where = index_of(own, box)
             for name in ("kind", "magnitude"):
                 alerts[name][where] = own[name]
             for name in DAYS:

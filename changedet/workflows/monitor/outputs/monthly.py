@@ -16,7 +16,7 @@ import numpy as np
 from changedet.core.arrays import Float64, Int64
 from changedet.core.geometry import Box
 from changedet.core.grid import Grid
-from changedet.detection.alerts.entries import Entries, is_first, pixels_of
+from changedet.detection.alerts.entries import Entries, index_of, is_first
 from changedet.execution.pool import Pool
 from changedet.io.tables import write_rows
 from changedet.workflows.monitor.logbook import Logbook
@@ -69,7 +69,7 @@ def _zone_months_of_block(grid: Grid, listed: Logbook, shapes: "Shapes", block: 
     entries, figures = _confirmed(grid, block, listed.read(block))
     if not entries.size:
         return {}
-    pixels = np.ravel_multi_index(pixels_of(entries, block), block.shape)
+    pixels = np.ravel_multi_index(index_of(entries, block), block.shape)
     parts = []
     for coverage in shapes.coverage(block):
         # The entries are sorted by pixel, and a pixel has one for each time it was confirmed.

@@ -17,7 +17,7 @@ from changedet.core.arrays import Bool, Float32
 from changedet.core.errors import InputError
 from changedet.core.geometry import Box, tiles
 from changedet.core.stack import Stack
-from changedet.detection.alerts.entries import Entries, pixels_of
+from changedet.detection.alerts.entries import Entries, index_of
 from changedet.execution.plan import LEAST_CACHE
 from changedet.io import paths
 from changedet.io.gdal import gdal_runtime
@@ -88,7 +88,7 @@ class _CloseUps:
     def of(self, alert: Summary, box: Box, entries: Entries) -> CloseUp:
         """``entries`` are the alert's own, within ``box``."""
         changed = np.zeros(box.shape, np.bool_)
-        changed[pixels_of(entries, box)] = True
+        changed[index_of(entries, box)] = True
         # A file may have become unreadable since it was taken in, and that must not stop a watch.
         with contextlib.suppress(InputError):
             tracks = [self._periods(alert, track) for track in range(len(self.state.tracks))]
@@ -135,7 +135,7 @@ class _CloseUps:
         columns = np.arange(box.left, box.right) // step
         usual = self.preview.usual_db[np.ix_(rows, columns)]
         magnitude = np.zeros(box.shape, np.float32)
-        magnitude[pixels_of(entries, box)] = entries["magnitude"]
+        magnitude[index_of(entries, box)] = entries["magnitude"]
         return CloseUp(
             box, changed, None, usual, ("", "as the watch has learnt it"), magnitude=magnitude
         )

@@ -14,7 +14,7 @@ from changedet.core.arrays import Bool, UInt8
 from changedet.core.geometry import Box
 from changedet.core.notes import Note, announce
 from changedet.detection import classes
-from changedet.detection.alerts.entries import pixels_of
+from changedet.detection.alerts.entries import index_of
 from changedet.detection.alerts.record import RECORD, STATUS_NAMES, Records, status_of
 from changedet.detection.regions.measures import RegionMaps
 from changedet.evaluation.confusion import Confusion
@@ -161,7 +161,7 @@ def _map_of_layer(listed: Logbook, layer: int, field: str, box: Box) -> NDArray[
     entries = listed.read(box)
     entries = entries.compress(entries["layer"] == layer)
     values = np.zeros(box.shape, entries.dtype[field])
-    values[pixels_of(entries, box)] = entries[field]
+    values[index_of(entries, box)] = entries[field]
     return values
 
 
