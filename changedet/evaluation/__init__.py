@@ -1,1 +1,1 @@
-"""A map against the truth: ROC curves and scores."""
+"""A map against the truth: ROC curves, scores, and areas from a sample of points."""

@@ -82,20 +82,31 @@ def allocate(total: int, areas: Float64, pixels: Int64) -> Int64:
     map missed, which usually decides the width of the interval. No stratum gets more points than
     it has pixels.
 
+    Args:
+        total: The number of points.
+        areas: ``(strata,)``, in any one unit.
+        pixels: ``(strata,)``: how many each has.
+
     >>> allocate(200, np.array([98.0, 2.0]), np.array([9800, 200]))
     array([148,  52])
     """
     wanted = total * (1 / areas.size + areas / areas.sum()) / 2
-    counts: Int64 = np.minimum(np.maximum(np.floor(wanted), FEWEST_POINTS), pixels).astype(np.int64)
+    rounded_down = np.maximum(np.floor(wanted), FEWEST_POINTS)
+    counts: Int64 = np.minimum(rounded_down, pixels).astype(np.int64)
     while counts.sum() > total:
         counts[counts.argmax()] -= 1
     while counts.sum() < min(total, pixels.sum()):
-        counts[np.where(counts < pixels, wanted - counts, -np.inf).argmax()] += 1
+        shortfall = np.where(counts < pixels, wanted - counts, -np.inf)
+        counts[shortfall.argmax()] += 1
     return counts
 
 
 def _ratio(strata: Sequence[Stratum], above: Float64, below: Float64) -> Estimate:
-    """The ratio of two totals over the map. Each gives (2, strata) values of one point."""
+    """The ratio of two totals over the map.
+
+    ``above`` and ``below`` are ``(2, strata)``: what an unchanged point, and then a changed one,
+    adds to the numerator and to the denominator.
+    """
     areas = np.array([stratum.area for stratum in strata], np.float64)
     points = np.array([stratum.points for stratum in strata])
     share = np.array([stratum.changed_points for stratum in strata]) / points
@@ -113,8 +124,9 @@ def _ratio(strata: Sequence[Stratum], above: Float64, below: Float64) -> Estimat
     # Points that all agree show no variance, yet a few in a hundred more might have differed.
     # Such a stratum adds its exact binomial limit, on the side where it has room.
     limit = 1 - ((1 - LEVEL) / 2) ** (1 / points)
-    room = slopes * limit * ((share == 0).astype(int) - (share == 1))
-    usual = NormalDist().inv_cdf((1 + LEVEL) / 2) ** 2 * variance
-    low = value - math.sqrt(usual + (room[room < 0] ** 2).sum())
-    high = value + math.sqrt(usual + (room[room > 0] ** 2).sum())
+    direction = (share == 0).astype(int) - (share == 1)
+    unseen = slopes * limit * direction
+    squared_half_width = NormalDist().inv_cdf((1 + LEVEL) / 2) ** 2 * variance
+    low = value - math.sqrt(squared_half_width + (unseen[unseen < 0] ** 2).sum())
+    high = value + math.sqrt(squared_half_width + (unseen[unseen > 0] ** 2).sum())
     return Estimate(float(value), math.sqrt(variance), float(max(low, 0)), float(min(high, 1)))

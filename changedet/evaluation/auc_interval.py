@@ -71,8 +71,8 @@ class BlockTally:
         seen = (1 - 1 / (3 * _WINDOWS_IN_BLOCK)) ** 2
         error = math.sqrt(variance / seen * groups / (groups - 1))
         # On the logit scale the interval stays between 0 and 1, and is skewed as the AUC is.
-        reach = stdtrit(groups - 1, 0.975) * error / (auc * (1 - auc))
-        return float(expit(logit(auc) - reach)), float(expit(logit(auc) + reach))
+        half_width = stdtrit(groups - 1, 0.975) * error / (auc * (1 - auc))
+        return float(expit(logit(auc) - half_width)), float(expit(logit(auc) + half_width))
 
     def _influence(self) -> Float64:
         """How far each group's pixels pull the AUC up or down."""
@@ -96,5 +96,5 @@ def _wilson_interval(auc: float, samples: float) -> tuple[float, float]:
     """A cautious interval: an AUC varies no more than a share of the smaller class would."""
     weight = _NORMAL_QUANTILE**2 / samples
     centre = (auc + weight / 2) / (1 + weight)
-    reach = math.sqrt(weight * auc * (1 - auc) + weight**2 / 4) / (1 + weight)
-    return float(np.clip(centre - reach, 0, auc)), float(np.clip(centre + reach, auc, 1))
+    half_width = math.sqrt(weight * auc * (1 - auc) + weight**2 / 4) / (1 + weight)
+    return float(np.clip(centre - half_width, 0, auc)), float(np.clip(centre + half_width, auc, 1))

@@ -25,9 +25,20 @@ class Confusion:
 
     @classmethod
     def of(cls, change: UInt8, labels: Int8) -> "Confusion":
-        """Tally a tile. Pixels that are nodata in the mask, or labelled -1, are left out."""
-        found, true = (change == 1, change == 0), (labels == 1, labels == 0)
-        return cls(*(int(np.count_nonzero(one & other)) for one in found for other in true))
+        """Tally a tile.
+
+        Args:
+            change: The mask: 1 changed and 0 unchanged. Pixels of any other value are left out.
+            labels: The truth, of the same shape: 1 changed, 0 unchanged, and -1 to leave out.
+        """
+        flagged, unflagged = change == 1, change == 0
+        changed, unchanged = labels == 1, labels == 0
+        return cls(
+            true_positives=int(np.count_nonzero(flagged & changed)),
+            false_positives=int(np.count_nonzero(flagged & unchanged)),
+            false_negatives=int(np.count_nonzero(unflagged & changed)),
+            true_negatives=int(np.count_nonzero(unflagged & unchanged)),
+        )
 
     def __add__(self, other: "Confusion") -> "Confusion":
         return Confusion(**{name: n + getattr(other, name) for name, n in asdict(self).items()})

@@ -1,18 +1,21 @@
 """The ROC curve and its area, tallied tile by tile."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from changedet.core.arrays import Float32, Float64, Int8, Int32
+from changedet.core.errors import InputError
+from changedet.core.notes import Note
 from changedet.evaluation.histogram import Histogram, from_keys, to_keys
 
 AUC_TOLERANCE = 1e-4
 
+# The false-alarm and detection rates near which a curve has its points.
 _EVEN_RATES = np.linspace(0, 1, 101)
 _LOW_RATES = np.logspace(-8, -1, 71)
 
@@ -25,6 +28,25 @@ class RocPoint(NamedTuple):
     pd: float
 
 
+class Curve(NamedTuple):
+    """The ROC curve of one map.
+
+    ``estimator`` is ``"score"`` for the score of ``detect``. ``window`` is 0 where a map does
+    not say which it was made with.
+    """
+
+    estimator: str
+    window: int
+    auc: float
+    points: Sequence[RocPoint]
+
+    def describe(self) -> dict[str, Any]:
+        """For JSON, with the columns of ``roc.csv`` as lists."""
+        thresholds, pfa, pd = map(list, zip(*self.points, strict=True))
+        names = {"estimator": self.estimator, "window": self.window}
+        return names | {"auc": self.auc, "threshold": thresholds, "pfa": pfa, "pd": pd}
+
+
 class ClassMoments(NamedTuple):
     """The values of a map within one class of the truth."""
 
@@ -35,7 +57,7 @@ class ClassMoments(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Focus:
-    """Some bins of a tally, to be looked at more closely."""
+    """Some bins of a tally, to be looked at more closely. The attributes are as in `Histogram`."""
 
     shift: int
     starts: Int32
@@ -52,9 +74,9 @@ class _Bins(NamedTuple):
 
     shift: int
     starts: Int32
-    shares: Float64
-    cumulative: Float64
-    positions: Float64
+    shares: Float64  # of its class, in each bin
+    cumulative: Float64  # (2, bins + 1): their running sums, from 0
+    positions: Float64  # of a class's mean within each bin, from 0 to 1
 
 
 @dataclass(frozen=True, eq=False)
@@ -76,9 +98,16 @@ class RocTally:
 
     @classmethod
     def of(cls, values: Float32, labels: Int8, low_means_change: bool) -> "RocTally":
-        """Tally a tile. Pixels that are NaN, or labelled -1, are left out."""
+        """Tally a tile.
+
+        Args:
+            values: The map, of any shape. Pixels that are NaN are left out.
+            labels: Of the same shape: 1 changed, 0 unchanged, and -1 to leave out.
+            low_means_change: True for a correlation, and false for a score.
+        """
         ranks, valid = _ranks(values, low_means_change), ~np.isnan(values)
-        unchanged, changed = (Histogram.of(ranks[valid & (labels == label)]) for label in (0, 1))
+        unchanged = Histogram.of(ranks[valid & (labels == 0)])
+        changed = Histogram.of(ranks[valid & (labels == 1)])
         return cls(unchanged, changed, low_means_change)
 
     def __add__(self, other: "RocTally") -> "RocTally":
@@ -122,6 +151,7 @@ class RocTally:
         if not self.has_both_classes or self._bins.shift == 0:
             return self.auc
         bins = self._bins
+        # A bin can put the AUC off by at most the share of all pairs of pixels that it holds.
         doubt = bins.shares.prod(axis=0)
         order = np.argsort(doubt, kind="stable")
         crowded = np.zeros(doubt.size, np.bool_)
@@ -149,14 +179,13 @@ class RocTally:
         edges = from_keys(np.append(bins.starts, bins.starts[-1] + (1 << bins.shift)))
         # No threshold lets the worst infinity through.
         pfa, pd = bins.cumulative[:, : -1 if edges[-2] == np.inf else None]
-        rates = np.concatenate([_LOW_RATES, _EVEN_RATES])
-        chosen = [np.searchsorted(pfa, rates, "right") - 1, np.searchsorted(pd, _EVEN_RATES)]
+        at_pfa = np.searchsorted(pfa, np.concatenate([_LOW_RATES, _EVEN_RATES]), "right") - 1
+        at_pd = np.searchsorted(pd, _EVEN_RATES)
         # Both ends of a tie are kept, so that the line between rows is the curve.
         ties = np.flatnonzero(np.diff(pfa + pd) > 0.02)
-        rows = np.unique(np.minimum(np.concatenate([*chosen, ties, ties + 1]), pfa.size - 1))
-        return [
-            RocPoint(self._signed(edges[i]), float(pfa[i]), float(pd[i])) for i in rows.tolist()
-        ]
+        chosen = np.concatenate([at_pfa, at_pd, ties, ties + 1])
+        rows = np.unique(np.minimum(chosen, pfa.size - 1)).tolist()
+        return [RocPoint(self._signed(edges[i]), float(pfa[i]), float(pd[i])) for i in rows]
 
     def detection_rate(self, false_alarm_rate: float) -> float:
         """The height of the curve at a false-alarm rate between 0 and 1. NaN without both classes.
@@ -183,6 +212,18 @@ class RocTally:
             positions[row, at] = histogram.offsets / histogram.counts / 2**shift
         totals = counts.sum(axis=1, keepdims=True)
         return _Bins(shift, starts, counts[:, 1:] / totals, counts.cumsum(1) / totals, positions)
+
+
+def no_curve_note(tally: RocTally) -> Note:
+    """Why there is no ROC curve."""
+    missing = [name for name, moments in tally.classes.items() if not moments.pixels]
+    lacks = f"the truth has no {' or '.join(missing)} pixel where the map is valid"
+    return Note("warning", f"{lacks}, so there is no ROC curve")
+
+
+def no_curve_error(tally: RocTally) -> InputError:
+    """The same, for a command that has nothing to give without one."""
+    return InputError(f"{no_curve_note(tally).text}; give a truth with both classes")
 
 
 def _ranks(values: Float32, low_means_change: bool) -> Int32:

@@ -13,13 +13,14 @@ class UsualRange(NamedTuple):
     """The usual level, and how far to either side about 95% of unchanged dates lie."""
 
     level: Float64
-    reach: Float64
+    half_width: Float64
 
 
 def usual_range(past: Float64) -> UsualRange:
     """From the ``(..., dates)`` values of a baseline, of which each place needs at least one.
 
-    The median and the median absolute deviation ignore a wet or frozen date. NaN is skipped.
+    The median and the median absolute deviation ignore a wet or frozen date. NaN is skipped. The
+    results have the shape ``(...)`` and the units of the values, which are usually dB.
     """
     from scipy.special import stdtrit
 
@@ -53,6 +54,6 @@ def following_range(own: Float64, around: Float64, past: Bool) -> UsualRange:
     if known.any():
         shift = np.nan_to_num(around - np.median(around[known]))
         following = usual_range((own - shift)[past])
-        if following.reach <= fixed.reach:
-            return UsualRange(following.level + shift, following.reach)
-    return UsualRange(np.full(own.shape, fixed.level), fixed.reach)
+        if following.half_width <= fixed.half_width:
+            return UsualRange(following.level + shift, following.half_width)
+    return UsualRange(np.full(own.shape, fixed.level), fixed.half_width)

@@ -3,7 +3,7 @@
 from collections.abc import Iterable
 
 from changedet.core.arrays import FilePath
-from changedet.evaluation.curve import Curve
+from changedet.evaluation.roc import Curve
 from changedet.io.tables import write_rows
 
 ROC_COLUMNS = ("estimator", "window", "threshold", "pfa", "pd")

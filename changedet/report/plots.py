@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from changedet.core.arrays import FilePath
-from changedet.evaluation.curve import Curve
+from changedet.evaluation.roc import Curve
 from changedet.report.content import Series
 from changedet.report.figure import FAINT_INK, INK, RULE, Axes, saved_figure
 

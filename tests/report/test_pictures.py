@@ -7,8 +7,7 @@ import pytest
 from matplotlib import colormaps
 from PIL import Image
 
-from changedet.evaluation.curve import Curve
-from changedet.evaluation.roc import RocTally
+from changedet.evaluation.roc import Curve, RocTally
 from changedet.report import pictures
 from changedet.report.colours import INK, to_rgba
 from changedet.report.pictures import scale_bar

@@ -9,7 +9,7 @@ from xml.etree.ElementTree import Element
 import numpy as np
 
 from changedet.core.arrays import Float32, Int8
-from changedet.evaluation.curve import Curve
+from changedet.evaluation.roc import Curve
 from changedet.report.colours import CHANGE_COLOUR
 from changedet.report.content import Series
 from changedet.report.figure import FAINT_INK, INK, RULE, Axes, EngFormatter, saved_figure

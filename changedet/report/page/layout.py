@@ -5,7 +5,7 @@ from xml.etree.ElementTree import Element
 
 from changedet.core.arrays import FilePath
 from changedet.core.grid import Grid
-from changedet.evaluation.curve import Curve
+from changedet.evaluation.roc import Curve
 from changedet.report import monitor_wording, wording
 from changedet.report.content import Change, Results
 from changedet.report.page import sections

@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Sequence
 from xml.etree.ElementTree import Element
 
-from changedet.evaluation.curve import Curve
+from changedet.evaluation.roc import Curve
 from changedet.report.content import ZoneResults
 from changedet.report.page.charts import month_chart, roc_charts
 from changedet.report.page.markup import pairs, prose, section, table, tag

@@ -16,7 +16,7 @@ from changedet.core.grid import Grid
 from changedet.core.ground import pixel_areas
 from changedet.core.stack import Stack
 from changedet.detection import classes
-from changedet.evaluation.curve import Curve
+from changedet.evaluation.roc import Curve
 from changedet.execution.plan import LEAST_CACHE
 from changedet.io.gdal import gdal_runtime
 from changedet.io.maps import open_map

@@ -13,8 +13,7 @@ from changedet.core.notes import Note, announce
 from changedet.core.stack import Stack
 from changedet.detection.cells import cells_of
 from changedet.detection.decision.decider import Decider
-from changedet.evaluation.curve import Curve, no_curve_note
-from changedet.evaluation.roc import RocTally
+from changedet.evaluation.roc import Curve, RocTally, no_curve_note
 from changedet.execution.store import TileStore
 from changedet.io.catalogue.surroundings import Surroundings
 from changedet.io.publish.folder import Stage

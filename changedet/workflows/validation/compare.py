@@ -17,8 +17,7 @@ from changedet.core.stack import Stack
 from changedet.estimators.correlation.estimate import ESTIMATORS
 from changedet.estimators.method import Method
 from changedet.evaluation.auc_interval import BlockTally
-from changedet.evaluation.curve import Curve, no_curve_error
-from changedet.evaluation.roc import RocTally
+from changedet.evaluation.roc import Curve, RocTally, no_curve_error
 from changedet.io.masks.labels import Labels
 from changedet.io.publish.folder import Stage, publish_folder
 from changedet.io.roc_table import write_roc_table

@@ -10,8 +10,7 @@ from changedet.core.arrays import FilePath, Raster
 from changedet.core.errors import InputError
 from changedet.core.geometry import Box
 from changedet.core.notes import logger
-from changedet.evaluation.curve import Curve, no_curve_error
-from changedet.evaluation.roc import Focus, RocTally
+from changedet.evaluation.roc import Curve, Focus, RocTally, no_curve_error
 from changedet.io.masks.labels import Labels
 from changedet.io.publish.folder import publish_file
 from changedet.io.roc_table import write_roc_table
