@@ -41,7 +41,14 @@ class Bounds(NamedTuple):
 
 @dataclass(frozen=True)
 class Minimum:
-    """Where a search ended. ``free`` is false for the parameters that rest on a bound."""
+    """Where a search ended.
+
+    Attributes:
+        point: ``(p,)``: the parameters.
+        expansion: The contrast there.
+        free: ``(p,)``: false for the parameters that rest on a bound.
+        converged: Whether it is a minimum.
+    """
 
     point: Float64
     expansion: Expansion
@@ -71,7 +78,7 @@ def sandwich(hessian: Float64, variability: Float64) -> Float64:
 
 
 def minimise(contrast: Contrast, start: Float64, bounds: Bounds) -> Minimum:
-    """Find a local minimum within bounds, by projected Newton steps.
+    """Find a local minimum within ``bounds`` from ``start`` ``(p,)``, by projected Newton steps.
 
     >>> bowl = lambda x: Expansion((x - 3) @ (x - 3), 2 * (x - 3), 2 * np.eye(2))
     >>> minimum = minimise(bowl, np.zeros(2), Bounds(np.zeros(2), np.array([1.0, 9.0])))
@@ -93,7 +100,8 @@ def minimise(contrast: Contrast, start: Float64, bounds: Bounds) -> Minimum:
             converged = decrement < _SOLVED_BUT_FOR_ROUNDING
             break
         point, here = lower
-    return Minimum(point, here, (point > bounds.lower) & (point < bounds.upper), converged)
+    free = (point > bounds.lower) & (point < bounds.upper)
+    return Minimum(point, here, free, converged)
 
 
 def by_differences(value: Callable[[Float64], float], step: float) -> Contrast:

@@ -9,7 +9,7 @@ Differences use no model of the variance, so overdispersion cannot pass for depe
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -28,6 +28,7 @@ _MAX_PIXELS = 2**19
 # The corners of small fields lift the diagonals, so those need more.
 _NEGLIGIBLE = (0.05, 0.05, 0.15, 0.15)
 _SIGNIFICANT = 3.0
+# The values of 1 - r at which the measure of difference is calibrated.
 _RATIOS = np.geomspace(0.005, 2, 60)
 
 
@@ -35,7 +36,13 @@ _RATIOS = np.geomspace(0.005, 2, 60)
 class Dependence:
     """The correlation of neighbours, and what it costs a window.
 
-    ``independent`` is ``None``, and the figures NaN, where there is too little data to tell.
+    Attributes:
+        independent: None, and the figures NaN, where there is too little data to tell.
+        up, left: The speckle's correlation with the pixel above, and with the one to the left.
+        stderr: The larger of their standard errors.
+        window: The side of a window, in pixels.
+        samples: How many independent samples a full window is worth.
+        sinar: For counts, the alphas of SINAR(1,1), by Yule-Walker on these correlations.
     """
 
     independent: bool | None
@@ -44,9 +51,7 @@ class Dependence:
     stderr: float
     window: int
     samples: float
-    """How many independent samples a full window is worth."""
     sinar: dict[str, float] | None = None
-    """For counts, the alphas of SINAR(1,1), by Yule-Walker on these short-range correlations."""
 
     @property
     def verdict(self) -> str:
@@ -75,6 +80,13 @@ class Dependence:
         }
 
 
+class _Correlogram(NamedTuple):
+    """In one direction: the correlations at the lags 1, 2, ..., and the first's standard error."""
+
+    correlations: Float64
+    stderr: float
+
+
 def spatial_dependence(
     patches: Sequence[Float32 | Float64], model: Model, window: int
 ) -> Dependence:
@@ -94,19 +106,21 @@ def spatial_dependence(
     blocks = _blocks(patches)
     # Only SINAR needs the diagonals.
     offsets = OFFSETS if model == "counts" else OFFSETS[:2]
-    profiles = [_correlations(blocks, model, offset) for offset in offsets]
-    (up, up_error), (left, left_error) = profiles[:2]
-    if not all(np.isfinite(correlations).all() for correlations, _ in profiles):
-        return Dependence(None, math.nan, math.nan, math.nan, window, math.nan)
-    nearest = {offset: profile[0][0] for offset, profile in zip(offsets, profiles, strict=True)}
-    independent = all(
-        nearest[offset] < max(negligible, _SIGNIFICANT * error)
-        for offset, (_, error), negligible in zip(offsets, profiles, _NEGLIGIBLE, strict=False)
-    )
+    correlograms = [_correlogram(blocks, model, offset) for offset in offsets]
+    nearest, independent = {}, True
+    for offset, found, negligible in zip(offsets, correlograms, _NEGLIGIBLE, strict=False):
+        if not np.isfinite(found.correlations).all():
+            return Dependence(None, math.nan, math.nan, math.nan, window, math.nan)
+        nearest[offset] = found.correlations[0]
+        if nearest[offset] >= max(negligible, _SIGNIFICANT * found.stderr):
+            independent = False
+
+    (up, up_error), (left, left_error) = correlograms[:2]
     redundancy = _redundancy(up, window) * _redundancy(left, window)
     sinar = None
     if model == "counts":
         sinar = named(ALPHAS, np.maximum(solve_yule_walker(nearest), 0))
+        # The product above takes each diagonal to correlate as its two sides do together.
         beyond_product = sum(max(nearest[o] - up[0] * left[0], 0) for o in OFFSETS[2:])
         redundancy += 2 * (1 - 1 / window) ** 2 * beyond_product
     error = max(up_error, left_error)
@@ -116,42 +130,53 @@ def spatial_dependence(
 
 def _blocks(patches: Sequence[Float32 | Float64]) -> Float64:
     """A spread-out choice of the blocks that vary, padded with NaN: ``(blocks, rows, cols)``."""
-    views = [patch[box.index] for patch in patches for box in tiles(patch.shape, _BLOCK)]
-    views = [v for v in views if np.fmax.reduce(v, axis=None) > np.fmin.reduce(v, axis=None)]
-    views = views[:: 1 + len(views) * math.prod(_BLOCK) // (_MAX_PIXELS + 1)]
+    views = []
+    for patch in patches:
+        for box in tiles(patch.shape, _BLOCK):
+            view = patch[box.index]
+            if np.fmax.reduce(view, axis=None) > np.fmin.reduce(view, axis=None):
+                views.append(view)
+    stride = 1 + len(views) * math.prod(_BLOCK) // (_MAX_PIXELS + 1)
+    views = views[::stride]
     blocks = np.full((len(views), *_BLOCK), np.nan)
     for block, view in zip(blocks, views, strict=True):
         block[: view.shape[0], : view.shape[1]] = np.maximum(view, 0)
     return blocks
 
 
-def _correlations(blocks: Float64, model: Model, step: Offset) -> tuple[Float64, float]:
-    """The correlations at the near lags in one direction, and the first one's standard error."""
+def _correlogram(blocks: Float64, model: Model, step: Offset) -> _Correlogram:
+    """The speckle's correlation at the near multiples of ``step``, or NaN from too few pairs."""
     near = int(_NEAR / math.hypot(*step))
     lags = range(1, int(_FAR / math.hypot(*step)) + 1)
     differences = [_differences(blocks, model, (lag * step[0], lag * step[1])) for lag in lags]
-    pairs = np.array([np.isfinite(part).sum(axis=1) for part in differences])
+    pairs = np.array([np.isfinite(part).sum(axis=1) for part in differences])  # (lags, blocks)
     far = differences[near][np.isfinite(differences[near])]
     if pairs.sum(axis=1).min() < _MIN_PAIRS or not far.any():
-        return np.full(near, np.nan), math.nan
-    # A strong edge or a bright target must not outweigh the speckle.
+        return _Correlogram(np.full(near, np.nan), math.nan)
+
+    # Differences saturate, so that a strong edge or a bright target cannot outweigh the speckle.
     knee = (4 if model == "power" else 20) * np.median(far[far > 0])
     sums = np.array([np.nansum(part / (part + knee), axis=1) for part in differences])
     means = sums.sum(axis=1) / pairs.sum(axis=1)
-    # The share of the far level that is left at each near lag, once the steady growth is removed.
+
+    # A straight line through the far lags gives what each near one would be without correlation.
     line = np.vander(lags[:near], 2) @ np.linalg.pinv(np.vander(lags[near:], 2))
-    levels = np.maximum(line @ means[near:], means[near] / 4)
-    shares = means[:near] / levels
+    uncorrelated = np.maximum(line @ means[near:], means[near] / 4)
+    shares = means[:near] / uncorrelated
+
     # Correlation shrinks every difference by 1 - r, so look up the shrinking that leaves as much.
     shrunk = np.outer(np.append(_RATIOS, 1), far[:: 1 + far.size // 10_000])
     response = np.mean(shrunk / (shrunk + knee), axis=1)
     ratios = np.interp(shares, response[:-1] / response[-1], _RATIOS)
+
+    # The standard error comes from how far each block moves the first share.
     excess = (sums - means[:, None] * pairs) / pairs.sum(axis=1, keepdims=True)
-    influence = (excess[0] - shares[0] * line[0] @ excess[near:]) / levels[0]
+    influence = (excess[0] - shares[0] * line[0] @ excess[near:]) / uncorrelated[0]
     # A few blocks say little of their own spread, so never go below that of independent pixels.
-    error = max(2 * math.sqrt(influence @ influence), 4.5 / math.sqrt(pairs[-1].sum()))
+    least_error = 4.5 / math.sqrt(pairs[-1].sum())
+    error = max(2 * math.sqrt(influence @ influence), least_error)
     # Smooth texture bends the line below the truth, and speckle is never anticorrelated.
-    return np.maximum(1 - ratios, 0), error
+    return _Correlogram(np.maximum(1 - ratios, 0), error)
 
 
 def _differences(blocks: Float64, model: Model, offset: Offset) -> Float64:
@@ -172,4 +197,6 @@ def _differences(blocks: Float64, model: Model, offset: Offset) -> Float64:
 def _redundancy(correlations: Float64, window: int) -> float:
     """How much correlation along one side inflates the variance of a window's mean."""
     lasting = np.minimum.accumulate(correlations)
-    return float(1 + 2 * lasting @ np.maximum(1 - np.arange(1, lasting.size + 1) / window, 0))
+    lags = np.arange(1, lasting.size + 1)
+    pairs_at_lag = np.maximum(1 - lags / window, 0)
+    return float(1 + 2 * lasting @ pairs_at_lag)

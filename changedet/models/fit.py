@@ -15,10 +15,17 @@ from changedet.models.contrast import Minimum
 
 @dataclass(frozen=True)
 class Fit:
-    """Estimates by name, with standard errors that are NaN where there is none.
+    """A model that was fitted to a whole sample.
 
-    ``samples`` counts what the fit used: pixels, windows or series. ``details`` holds what is
-    particular to the model, and ``notes`` the guesses made and any reason to doubt the result.
+    Attributes:
+        model: Its name, as in ``changedet fit MODEL``.
+        estimates: The value of each parameter, by name.
+        stderr: Their standard errors. One is NaN if its parameter was held fixed, or lies at the
+            end of its range.
+        converged: Whether the search found an optimum.
+        samples: The number of pixels, windows or series that were used.
+        details: What is particular to the model, such as its intervals.
+        notes: The guesses that were made, and any reason to doubt the result.
     """
 
     model: str
@@ -34,7 +41,7 @@ class Fit:
         common = ("model", "estimates", "stderr", "converged", "samples")
         content = {name: getattr(self, name) for name in common} | self.details
         content["notes"] = [note.text for note in self.notes]
-        return {name: _strict(value) for name, value in content.items()}
+        return {name: _for_json(value) for name, value in content.items()}
 
 
 def named(names: Sequence[str], values: Float64 | Int64) -> dict[str, float]:
@@ -61,13 +68,14 @@ def search_notes(names: Sequence[str], minimum: Minimum) -> tuple[Note, ...]:
 
 def require_counts(values: Float64, advice: str) -> None:
     """Refuse finite values that are not whole numbers from zero up."""
-    if (wrong := values[(values < 0) | (values != np.round(values))]).size:
+    wrong = values[(values < 0) | (values != np.round(values))]
+    if wrong.size:
         raise InputError(f"{wrong[0]:g} is not a count (a whole number from 0 up). {advice}")
 
 
-def _strict(value: Any) -> Any:
+def _for_json(value: Any) -> Any:
     if isinstance(value, Mapping):
-        return {name: _strict(item) for name, item in value.items()}
+        return {name: _for_json(item) for name, item in value.items()}
     if isinstance(value, list | tuple):
-        return [_strict(item) for item in value]
+        return [_for_json(item) for item in value]
     return None if isinstance(value, float) and not math.isfinite(value) else value

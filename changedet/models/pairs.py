@@ -70,9 +70,11 @@ def _log_peak_coupling(m: Float64, n: Float64, z: Float64, looks: float) -> Floa
 
     # Neighbouring terms are equal where (m - k)(n - k) z = (looks + k) k, nearly.
     slope = (m + n) * z + looks
-    peak = np.floor(2 * m * n * z / (slope + np.sqrt(slope**2 + 4 * (1 - z) * m * n * z)))
-    peak = np.minimum(peak, last)
-    reach = int(min(12 + 7 * np.sqrt(np.max(peak, initial=0)), np.max(last, initial=0)))
+    discriminant = slope**2 + 4 * (1 - z) * m * n * z
+    peak = np.minimum(np.floor(2 * m * n * z / (slope + np.sqrt(discriminant))), last)
+    # The terms spread about as a Poisson law of that mean would.
+    wanted = 12 + 7 * np.sqrt(np.max(peak, initial=0))
+    reach = int(min(wanted, np.max(last, initial=0)))
     top = log_term(peak)
     total = np.zeros_like(top)
     for offset in range(-reach, reach + 1):
@@ -90,21 +92,14 @@ def log_density(
     -3.0
     """
     x, y, p, q, r = _floats(x, y, p, q, r)
-    return np.asarray(special.xlogy(looks - 1, x * y) + log_likelihood(x, y, p, q, r, looks))
-
-
-def log_likelihood(
-    x: ArrayLike, y: ArrayLike, p: ArrayLike, q: ArrayLike, r: ArrayLike, looks: float
-) -> Float64:
-    """`log_density` less its term in the data alone, so finite where a power is zero."""
-    x, y, p, q, r = _floats(x, y, p, q, r)
     s = 1 - r
-    return np.asarray(
+    in_parameters = (
         -(x / p + y / q) / s
         - looks * np.log(p * q * s)
         - 2 * special.gammaln(looks)
         + _log_0f1(looks, r * x * y / (p * q * s**2))
     )
+    return np.asarray(special.xlogy(looks - 1, x * y) + in_parameters)
 
 
 def sample_correlated(

@@ -62,7 +62,8 @@ class Posterior:
         height = (self.log_density - self.log_density.max()).ravel()
         count = len(self.axes)
         # A peak narrower than the grid still needs enough nodes to fix a quadratic.
-        peak = height >= min(np.log(_PEAK_SHARE), np.sort(height)[-min(4**count, height.size)])
+        fewest = min(4**count, height.size)
+        peak = height >= min(np.log(_PEAK_SHARE), np.sort(height)[-fewest])
         offsets = (_nodes(self.axes) - self.mode)[peak]
         pairs = list(itertools.combinations_with_replacement(range(count), 2))
         squares = [offsets[:, i] * offsets[:, j] for i, j in pairs]

@@ -109,18 +109,18 @@ def _write(simulation: Simulation, output: FilePath, settings: Settings) -> dict
     # Prefixed, so that no reader takes the looks from a tag instead of from the pixels.
     tags = {f"simulated_{k}": v for k, v in described.items() if k not in ("units", "start")}
     images = _image_files(simulation, tags)
-    layers = images | _truth_files(simulation, tags)
+    files = images | _truth_files(simulation, tags)
     side = block_side(simulation)
     planes = sum(len(layout.descriptions) for layout in images.values())
-    rows, columns = (2 * side, 8 * side) if planes < 8 else (side, 256)
-    boxes = list(tiles(grid.shape, (rows, columns)))
+    tile = (2 * side, 8 * side) if planes < 8 else (side, 256)  # Many planes need more memory.
+    boxes = list(tiles(grid.shape, tile))
     changed = valid = 0
     with publish_folder(output) as stage, gdal_runtime():
         with open_pool(settings.jobs) as pool, contextlib.ExitStack() as stack:
             options = WriteOptions(settings.co, settings.cog, pool.jobs, block_rows=side)
             writers = [
                 stack.enter_context(RasterWriter(stage.path(name), grid, layout, options))
-                for name, layout in layers.items()
+                for name, layout in files.items()
             ]
             scenes = pool.map(functools.partial(_stored, simulation), boxes, "simulating")
             for box, arrays in zip(boxes, scenes, strict=True):
@@ -141,14 +141,15 @@ def _write(simulation: Simulation, output: FilePath, settings: Settings) -> dict
 
 
 def _stored(simulation: Simulation, box: Box) -> list[NDArray[Any]]:
-    """A box of each layer, as its file holds it."""
+    """A box of each file, as it is stored."""
     images, truth = render(simulation, box)
     images[..., truth < 0] = _storage(simulation)[1]
     arrays = [*images, truth.view(np.uint8)]
     if days := simulation.days:
-        events = landscape.events(simulation, box)
-        stamps = np.array([*(int(f"{day:%Y%m%d}") for day in days), 0], np.uint32)
-        arrays += [stamps[events[edge]] * (truth == 1) for edge in ("onset", "end")]
+        changes = landscape.changes(simulation, box)
+        # A change that never ends has its end one past the last date, which is stored as 0.
+        stamps = np.array([int(f"{day:%Y%m%d}") for day in days] + [0], np.uint32)
+        arrays += [stamps[changes[edge]] * (truth == 1) for edge in ("onset", "end")]
     return arrays
 
 

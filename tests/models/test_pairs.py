@@ -47,9 +47,9 @@ def test_density_is_a_gamma_times_a_noncentral_chi_square(looks, r):
     assert pairs.log_density(x, y, 2, 3, r, looks) == pytest.approx(expected, abs=1e-6)
 
 
-def test_likelihood_is_finite_at_zero_and_far_out():
-    x = np.array([0, 1e-30, 1e6, 1e12])
-    assert np.isfinite(pairs.log_likelihood(x, x, 1, 1, 0.999, 0.5)).all()
+def test_the_density_is_finite_near_zero_and_far_out():
+    x = np.array([1e-30, 1e6, 1e12])
+    assert np.isfinite(pairs.log_density(x, x, 1, 1, 0.999, 0.5)).all()
 
 
 @pytest.mark.parametrize(("p", "q", "r", "looks"), CASES)

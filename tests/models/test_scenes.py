@@ -5,7 +5,7 @@ from scipy import ndimage, stats
 from changedet.core.errors import InputError
 from changedet.core.geometry import Box, tiles
 from changedet.models import pairs
-from changedet.models.simulator.landscape import events
+from changedet.models.simulator.landscape import changes
 from changedet.models.simulator.scenes import render
 from changedet.models.simulator.settings import Simulation
 
@@ -173,7 +173,7 @@ def test_a_series_changes_from_each_onset_to_each_end(options):
     series = {"dates": 9, "onset": 3, "onset_spread": 2, "passing_share": 0.5, "duration": 2}
     simulation = Simulation(**FLAT, **series, **options, changed_share=0.5, change="correlation")
     images, truth = render(simulation)
-    found = events(simulation, Box.whole(truth.shape))
+    found = changes(simulation, Box.whole(truth.shape))
     periods = {(3, 5), (4, 6), (5, 7), (3, 9), (4, 9), (5, 9)}
     assert set(found[["onset", "end"]][truth == 1].tolist()) == periods
     for onset, end in periods:
@@ -189,7 +189,7 @@ def test_lava_advances_and_brightens_the_ground_from_its_onset():
     images, truth = render(simulation)
     onset = (2 + np.arange(90)[:, None] // 30) * truth
     np.testing.assert_array_equal((images > 40).argmax(axis=0), onset)
-    np.testing.assert_array_equal(events(simulation, Box.whole(truth.shape))["onset"], onset)
+    np.testing.assert_array_equal(changes(simulation, Box.whole(truth.shape))["onset"], onset)
 
 
 def test_seasons_swing_within_their_limit_and_return_in_a_year():

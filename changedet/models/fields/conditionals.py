@@ -35,17 +35,17 @@ class Conditionals:
 
     def contrast(self, theta: Float64) -> Expansion:
         """The negative composite log-likelihood and its derivatives."""
-        log_chances = self._log_chances(theta)
-        chances = np.exp(log_chances)
-        expected = self._expected(chances)
-        weighted = self.counts[:, None] * chances
+        log_probabilities = self._log_probabilities(theta)
+        probabilities = np.exp(log_probabilities)
+        expected = self._expected(probabilities)
+        weighted = self.counts[:, None] * probabilities
         squares = np.empty((theta.size, theta.size))
         squares[:-1, :-1] = (self.terms.T * weighted.sum(axis=0)) @ self.terms
         weighted *= self.interaction
         squares[-1, :-1] = squares[:-1, -1] = weighted.sum(axis=0) @ self.terms
         squares[-1, -1] = (weighted * self.interaction).sum()
         return Expansion(
-            float(-self.counts @ self._at_observed(log_chances)),
+            float(-self.counts @ self._at_observed(log_probabilities)),
             self.counts @ (expected - self._statistics()),
             squares - (expected.T * self.counts) @ expected,
         )
@@ -63,7 +63,7 @@ class Conditionals:
         In a Markov field only the scores of windows that touch are correlated. Where adding
         those products fails to give a covariance, the spread of sums over blocks stands in.
         """
-        scores = self._statistics() - self._expected(np.exp(self._log_chances(theta)))
+        scores = self._statistics() - self._expected(np.exp(self._log_probabilities(theta)))
         padded = np.vstack([scores, np.zeros(theta.size)])
         layout = np.pad(self.layout, ((0, 1), (0, 1)), constant_values=-1)
         products = np.empty((theta.size, theta.size))
@@ -83,13 +83,15 @@ class Conditionals:
             return np.full((len(sums),) * 2, np.nan)
         return np.asarray(sums @ sums.T)
 
-    def _log_chances(self, theta: Float64) -> Float64:
+    def _log_probabilities(self, theta: Float64) -> Float64:
         odds = self.terms @ theta[:-1] + theta[-1] * self.interaction
         odds -= odds.max(axis=1, keepdims=True)
         return np.asarray(odds - np.log(np.exp(odds).sum(axis=1, keepdims=True)))
 
-    def _expected(self, chances: Float64) -> Float64:
-        return np.column_stack([chances @ self.terms, (chances * self.interaction).sum(axis=1)])
+    def _expected(self, probabilities: Float64) -> Float64:
+        return np.column_stack(
+            [probabilities @ self.terms, (probabilities * self.interaction).sum(axis=1)]
+        )
 
     def _statistics(self) -> Float64:
         return np.column_stack([self.terms[self.observed], self._at_observed(self.interaction)])

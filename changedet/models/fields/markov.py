@@ -12,7 +12,7 @@ from changedet.core.errors import InputError
 from changedet.models.fields.conditionals import Conditionals
 from changedet.models.fields.potts import (
     SEPARABLE,
-    Labels,
+    ClassImage,
     maximise_likelihood,
     number_colours,
     window_neighbourhoods,
@@ -25,10 +25,11 @@ NAMES = ("intercept", "interaction")
 _NODES = np.linspace(-8, 8, 97)
 
 
-def fit_markov(labels: Labels, level: float = 0.95) -> Fit:
+def fit_markov(labels: ClassImage, level: float = 0.95) -> Fit:
     """Fit ``(rows, cols)`` labels with two values, the larger being 1. Negative ones are ignored.
 
-    The intervals are those of the posterior, under a flat prior, rescaled to the sandwich.
+    The intervals hold the probability ``level`` of the posterior under a flat prior, once it has
+    been rescaled to the sandwich.
     """
     colours, image = number_colours(labels)
     if colours.size != 2:
@@ -43,15 +44,16 @@ def fit_markov(labels: Labels, level: float = 0.95) -> Fit:
         axes = minimum.point[:, None] + spreads[:, None] * _NODES
         posterior = Posterior.of(conditionals.values, list(axes))
         for index, name in enumerate(NAMES):
-            intervals[name] = posterior.marginal(index).rescaled(errors[index] ** 2).interval(level)
+            rescaled = posterior.marginal(index).rescaled(variance=errors[index] ** 2)
+            intervals[name] = rescaled.interval(level)
     return Fit(
-        "markov",
-        named(NAMES, minimum.point),
-        named(NAMES, errors),
-        minimum.converged,
-        int(conditionals.counts.sum()),
-        {"level": level, "intervals": intervals, "covariance": covariance.tolist()},
-        () if minimum.converged else (SEPARABLE,),
+        model="markov",
+        estimates=named(NAMES, minimum.point),
+        stderr=named(NAMES, errors),
+        converged=minimum.converged,
+        samples=int(conditionals.counts.sum()),
+        details={"level": level, "intervals": intervals, "covariance": covariance.tolist()},
+        notes=() if minimum.converged else (SEPARABLE,),
     )
 
 

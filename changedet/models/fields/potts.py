@@ -20,8 +20,8 @@ from changedet.models.counting import distinct_neighbourhoods
 from changedet.models.fields.conditionals import Conditionals
 from changedet.models.fit import Fit, named, standard_errors
 
-Labels = NDArray[np.integer[Any]]
-Windows = Literal["pixels", "pairs"]
+ClassImage = NDArray[np.integer[Any]]
+WindowShape = Literal["pixels", "pairs"]
 
 MAX_COLOURS = 200
 _MAX_FILLINGS = 2**24
@@ -36,13 +36,15 @@ SEPARABLE = Note(
 )
 
 
-def fit_potts(labels: Labels, windows: Windows = "pixels") -> Fit:
+def fit_potts(labels: ClassImage, windows: WindowShape = "pixels") -> Fit:
     """Fit ``beta``, and a term ``colour_<label>`` for each label but the smallest.
 
-    ``labels`` is ``(rows, cols)``. Windows that hold or touch a negative label are left out.
-    ``windows`` is single pixels (the pseudo-likelihood) or horizontal pairs that do not overlap.
     Labels with no finite estimate, such as one colour or a few clean shapes, give a fit with
     ``converged`` false and a note that says why.
+
+    Args:
+        labels: ``(rows, cols)``. Windows that hold or touch a negative label are left out.
+        windows: Single pixels (the pseudo-likelihood), or horizontal pairs that do not overlap.
 
     >>> noise = np.random.default_rng(0).integers(0, 2, (200, 200))
     >>> abs(fit_potts(noise).estimates["beta"]) < 0.02
@@ -59,22 +61,22 @@ def fit_potts(labels: Labels, windows: Windows = "pixels") -> Fit:
     covariance = minimum.sandwich(conditionals.variability(minimum.point))
     names = [*(f"colour_{colour}" for colour in colours[1:]), "beta"]
     return Fit(
-        "potts",
-        named(names, minimum.point),
-        named(names, standard_errors(covariance)),
-        minimum.converged,
-        int(conditionals.counts.sum()),
-        {
+        model="potts",
+        estimates=named(names, minimum.point),
+        stderr=named(names, standard_errors(covariance)),
+        converged=minimum.converged,
+        samples=int(conditionals.counts.sum()),
+        details={
             "windows": windows,
             "colours": colours.tolist(),
             "statistics": named(names, canonical_statistics(image, colours.size)[1:]),
             "log_likelihood": -minimum.expansion.value,
         },
-        () if minimum.converged else (SEPARABLE,),
+        notes=() if minimum.converged else (SEPARABLE,),
     )
 
 
-def number_colours(labels: Labels) -> tuple[Int64, Int64]:
+def number_colours(labels: ClassImage) -> tuple[Int64, Int64]:
     """The labels in use, in order, and the image of their ranks with -1 for a negative label."""
     colours = np.unique(labels).astype(np.int64)
     colours = colours[colours >= 0]
@@ -98,7 +100,7 @@ def canonical_statistics(image: Int64, colours: int) -> Int64:
     return np.append(np.bincount(image[known], minlength=colours), across + down)
 
 
-def potts_conditionals(image: Int64, colours: int, windows: Windows) -> Conditionals:
+def potts_conditionals(image: Int64, colours: int, windows: WindowShape) -> Conditionals:
     """The composite likelihood of an image of colours ``0 .. colours - 1``."""
     width = {"pixels": 1, "pairs": 2}[windows]
     digits, counts, layout = window_neighbourhoods(image, colours, width)
@@ -122,7 +124,8 @@ def potts_conditionals(image: Int64, colours: int, windows: Windows) -> Conditio
 def window_neighbourhoods(image: Int64, colours: int, width: int) -> tuple[Int64, Int64, Int64]:
     """Count windows by their own colours, then those above, below, left and right.
 
-    The colour ``colours`` stands for a neighbour beyond the edge.
+    A window is ``width`` pixels of one row. The colour ``colours`` stands for a neighbour beyond
+    the edge. The result is that of `distinct_neighbourhoods`.
     """
     rows, columns = image.shape[0], image.shape[1] // width
     padded = np.pad(image.astype(np.int16), 1, constant_values=colours)

@@ -18,7 +18,7 @@ from changedet.core.limits import MAX_FITTED_LOOKS
 from changedet.core.notes import Note
 from changedet.models.contrast import Bounds, by_differences, minimise
 from changedet.models.fit import Fit, named, require_counts, search_notes, standard_errors
-from changedet.models.series.likelihood import LagPairs, Parameters
+from changedet.models.series.likelihood import LagPairs, SeriesParameters
 
 MIN_SERIES = 10
 _LEAST_LOOKS = 0.02
@@ -53,20 +53,23 @@ def fit_series(
     by_lag = _lag_weights(len(sample), max_lag, weights)
     search = _Search(LagPairs.of(sample, model, by_lag), looks)
     moments = moment_estimate(sample, model, looks)
-    contrast = by_differences(lambda point: -search.pairs.total(search.series(point)), _STEP)
+    contrast = by_differences(lambda point: -search.pairs.total(search.parameters(point)), _STEP)
     minimum = minimise(contrast, search.start(sample.mean(), moments), search.bounds())
-    scores = _by_group(search.scores(minimum.point), None if groups is None else groups[usable])
+    scores = search.scores(minimum.point)
+    if groups is not None:
+        scores = _by_group(scores, groups[usable])
     covariance = search.natural(minimum.point, minimum.sandwich(scores.T @ scores))
-    estimates = search.series(minimum.point)._asdict()
+    estimates = search.parameters(minimum.point)._asdict()
     if minimum.point[1] <= _STEP:
         estimates["rho"] = 0.0
+    notes += search_notes(SeriesParameters._fields[: minimum.point.size], minimum)
     return Fit(
-        "series",
-        estimates,
-        named(Parameters._fields, standard_errors(covariance)),
-        minimum.converged,
-        sample.shape[1],
-        {
+        model="series",
+        estimates=estimates,
+        stderr=named(SeriesParameters._fields, standard_errors(covariance)),
+        converged=minimum.converged,
+        samples=sample.shape[1],
+        details={
             "values": model,
             "dates": len(sample),
             "looks_fitted": looks is None,
@@ -74,13 +77,11 @@ def fit_series(
             "moments": moments._asdict(),
             "log_likelihood": -minimum.expansion.value,
         },
-        notes
-        + search_notes(Parameters._fields[: minimum.point.size], minimum)
-        + _level_notes(sample),
+        notes=notes + _level_notes(sample),
     )
 
 
-def moment_estimate(sample: Float64, model: Model, looks: float | None) -> Parameters:
+def moment_estimate(sample: Float64, model: Model, looks: float | None) -> SeriesParameters:
     """Match the mean, the covariance at lag 1 and, if ``looks`` is unknown, the variance.
 
     All is NaN for counts that vary no more than Poisson's, and ``rho`` may fall outside [0, 1].
@@ -90,9 +91,8 @@ def moment_estimate(sample: Float64, model: Model, looks: float | None) -> Param
     if looks is None:
         variance = float(np.mean(centred**2)) - (mean if model == "counts" else 0)
         looks = mean**2 / variance if variance > 0 else math.nan
-    return Parameters(
-        mean / looks, float(np.mean(centred[1:] * centred[:-1])) * looks / mean**2, looks
-    )
+    covariance = float(np.mean(centred[1:] * centred[:-1]))
+    return SeriesParameters(mean / looks, covariance * looks / mean**2, looks)
 
 
 @dataclass(frozen=True)
@@ -102,30 +102,33 @@ class _Search:
     pairs: LagPairs
     looks: float | None
 
-    def series(self, point: Float64) -> Parameters:
+    def parameters(self, point: Float64) -> SeriesParameters:
         looks = self.looks or math.exp(point[2])
-        return Parameters(math.exp(point[0]) / looks, -math.expm1(-point[1]), float(looks))
+        return SeriesParameters(math.exp(point[0]) / looks, -math.expm1(-point[1]), float(looks))
 
-    def start(self, mean: float, moments: Parameters) -> Float64:
+    def start(self, mean: float, moments: SeriesParameters) -> Float64:
         rho = np.clip(np.nan_to_num(moments.rho), 0.1, 0.9)
-        return self._fitted(math.log(mean), -math.log1p(-rho), math.log(np.fmin(moments.looks, 50)))
+        looks = np.fmin(moments.looks, 50)
+        return self._fitted(math.log(mean), -math.log1p(-rho), math.log(looks))
 
     def bounds(self) -> Bounds:
         # One step above zero, so that differences never ask for a negative correlation.
         lower = self._fitted(-200, _STEP, math.log(_LEAST_LOOKS))
-        return Bounds(lower, self._fitted(200, -math.log1p(-_MAX_RHO), math.log(MAX_FITTED_LOOKS)))
+        upper = self._fitted(200, -math.log1p(-_MAX_RHO), math.log(MAX_FITTED_LOOKS))
+        return Bounds(lower, upper)
 
     def scores(self, point: Float64) -> Float64:
         """The gradient of each series' log-likelihood, ``(n, p)``."""
-        changes = [
-            self.pairs.each(self.series(point + move)) - self.pairs.each(self.series(point - move))
-            for move in _STEP * np.eye(point.size)
-        ]
+        changes = []
+        for move in _STEP * np.eye(point.size):
+            ahead = self.pairs.each(self.parameters(point + move))
+            behind = self.pairs.each(self.parameters(point - move))
+            changes.append(ahead - behind)
         return np.column_stack(changes) / (2 * _STEP)
 
     def natural(self, point: Float64, covariance: Float64) -> Float64:
         """Carry a covariance over to ``scale, rho, looks``. What was held fixed has none."""
-        scale, rho, looks = self.series(point)
+        scale, rho, looks = self.parameters(point)
         slopes = np.array([[scale, 0, -scale], [0, 1 - rho, 0], [0, 0, looks]])[:, : point.size]
         return np.asarray(slopes @ np.nan_to_num(covariance) @ slopes.T)
 
@@ -162,8 +165,9 @@ def _usable(sample: Float64, model: Model) -> tuple[Int64, tuple[Note, ...]]:
     return np.flatnonzero(usable), notes
 
 
-def _by_group(scores: Float64, groups: Int64 | None) -> Float64:
-    if groups is None or np.unique(groups).size < _MIN_GROUPS:
+def _by_group(scores: Float64, groups: Int64) -> Float64:
+    """The sums of ``(n, p)`` scores within each group, if there are enough groups."""
+    if np.unique(groups).size < _MIN_GROUPS:
         return scores
     return np.column_stack([np.bincount(groups, score) for score in scores.T])
 

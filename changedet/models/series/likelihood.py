@@ -20,7 +20,7 @@ _MAX_TERMS = 2e7
 _MAX_COUNT = 10**6
 
 
-class Parameters(NamedTuple):
+class SeriesParameters(NamedTuple):
     """Dates with one ``scale``, and a correlation of ``rho ** lag`` between their intensities."""
 
     scale: float
@@ -42,7 +42,17 @@ class LagPairs:
     """The weighted pairwise log-likelihood of ``n`` series.
 
     For power, ``log f(x, y) = log f(g, g) - (x + y - 2 g) / (scale (1 - r))`` with
-    ``g = sqrt(x y)``. So cells need hold only ``g``, and the *gaps* ``x + y - 2 g`` just add up.
+    ``g = sqrt(x y)``. So cells need hold only ``g``, and ``x + y - 2 g``, which is the squared
+    difference of the amplitudes, just adds up.
+
+    Attributes:
+        model: Whether the values are counts or linear power.
+        lags, weights: ``(lags,)``: the lags that are used, and the weight of each.
+        low, high, counts: ``(cells,)``: the two values of each cell, and its number of pairs.
+        lag_index: ``(cells,)``: the place of each cell's lag in ``lags``.
+        cell: For each lag, ``(pairs, n)``: the cell in which each pair falls.
+        differences: ``(lags, n)``: the sums of those squared differences. They are 0 for counts.
+        total_differences: ``(lags,)``: the same over all the series.
     """
 
     model: Model
@@ -52,46 +62,60 @@ class LagPairs:
     high: Float64
     counts: Int64
     lag_index: Int64
-    """``(cells,)``, like the three above: the place of each cell's lag in ``lags``."""
     cell: list[Int64]
-    """For each lag, ``(pairs, n)``: the cell in which each pair falls."""
-    gaps: Float64
-    """``(lags, n)``, and ``(lags,)`` below: zero for counts."""
-    total_gaps: Float64
+    differences: Float64
+    total_differences: Float64
 
     @classmethod
     def of(cls, sample: Float64, model: Model, weights: Float64) -> Self:
         """Gather a ``(dates, n)`` sample. ``weights`` are those of the lags 1, 2, ..."""
         lags = np.flatnonzero(weights) + 1
-        gather = _count_histogram if model == "counts" else _power_histogram
-        low, high, counts, cell = zip(*(gather(sample[:-k], sample[k:]) for k in lags), strict=True)
+        histogram_of = _count_histogram if model == "counts" else _power_histogram
+        histograms = [histogram_of(sample[:-lag], sample[lag:]) for lag in lags]
+        low, high, counts, cell = zip(*histograms, strict=True)
+        # The cells of all lags get one numbering.
         sizes = np.array([part.size for part in counts])
         for index, start in zip(cell, np.cumsum(sizes) - sizes, strict=True):
             index += start
-        gaps = np.zeros((lags.size, sample.shape[1]))
+
+        differences = np.zeros((lags.size, sample.shape[1]))
         if model == "power":
-            roots = np.sqrt(sample)
-            gaps = np.array([((roots[:-k] - roots[k:]) ** 2).sum(axis=0) for k in lags])
-        elif sum(np.minimum(part, 20 * np.sqrt(part)).sum() for part in low) > _MAX_TERMS:
-            raise _too_large(sample.max())
-        cells = (np.concatenate(low), np.concatenate(high), np.concatenate(counts))
-        lag_index = np.repeat(np.arange(lags.size), sizes)
-        return cls(model, lags, weights[lags - 1], *cells, lag_index, list(cell), gaps, gaps.sum(1))
-
-    def total(self, series: Parameters) -> float:
-        """The log-likelihood of the sample."""
-        of_cells, of_gaps = self._terms(series)
-        return float(self.counts @ of_cells + self.total_gaps @ of_gaps)
-
-    def each(self, series: Parameters) -> Float64:
-        """The log-likelihood of each series, ``(n,)``."""
-        of_cells, of_gaps = self._terms(series)
-        return np.asarray(
-            sum(of_cells[cell].sum(axis=0) for cell in self.cell) + of_gaps @ self.gaps
+            amplitudes = np.sqrt(sample)
+            for row, lag in enumerate(lags):
+                differences[row] = ((amplitudes[:-lag] - amplitudes[lag:]) ** 2).sum(axis=0)
+        else:
+            terms = sum(np.minimum(part, 20 * np.sqrt(part)).sum() for part in low)
+            if terms > _MAX_TERMS:
+                raise _too_large(sample.max())
+        return cls(
+            model=model,
+            lags=lags,
+            weights=weights[lags - 1],
+            low=np.concatenate(low),
+            high=np.concatenate(high),
+            counts=np.concatenate(counts),
+            lag_index=np.repeat(np.arange(lags.size), sizes),
+            cell=list(cell),
+            differences=differences,
+            total_differences=differences.sum(axis=1),
         )
 
-    def _terms(self, series: Parameters) -> tuple[Float64, Float64]:
-        scale, rho, looks = series
+    def total(self, parameters: SeriesParameters) -> float:
+        """The log-likelihood of the sample."""
+        of_cells, of_differences = self._terms(parameters)
+        return float(self.counts @ of_cells + self.total_differences @ of_differences)
+
+    def each(self, parameters: SeriesParameters) -> Float64:
+        """The log-likelihood of each series, ``(n,)``."""
+        of_cells, of_differences = self._terms(parameters)
+        return np.asarray(
+            sum(of_cells[cell].sum(axis=0) for cell in self.cell)
+            + of_differences @ self.differences
+        )
+
+    def _terms(self, parameters: SeriesParameters) -> tuple[Float64, Float64]:
+        """The weighted log-likelihood of each cell, and the factor of each lag's differences."""
+        scale, rho, looks = parameters
         r = rho**self.lags
         law = log_mass if self.model == "counts" else log_density
         of_cells = law(self.low, self.high, scale, scale, r[self.lag_index], looks)

@@ -58,7 +58,7 @@ def matrices(simulation: Simulation, box: Box, decorrelated: Bool, turned: Bool)
     return total.swapaxes(0, 1) / looks
 
 
-def coherence_maps(simulation: Simulation, box: Box, decorrelated: Bool) -> Float64:
+def sample_coherence(simulation: Simulation, box: Box, decorrelated: Bool) -> Float64:
     """``(dates - 1, rows, cols)``: the sample coherence of each date with the next, from 0 to 1."""
     power = np.zeros(decorrelated.shape)
     product = np.zeros(power[1:].shape, np.complex128)

@@ -1,6 +1,6 @@
-"""Random fields without bounds, drawn in fixed cells so that any part can be drawn alone."""
+"""Random numbers that are drawn in fixed blocks, so that any box of a scene can be drawn alone."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable
 from enum import IntEnum
 from typing import TypeVar
 
@@ -30,25 +30,17 @@ def generator(seed: int, stream: Stream, *place: int) -> np.random.Generator:
     return np.random.default_rng(np.random.SeedSequence(seed, spawn_key=(stream, *place)))
 
 
-def cells(box: Box, side: int, limit: Box | None = None) -> Iterator[Box]:
-    """The squares of a lattice that meet ``box``, cut off at the far edges of ``limit``."""
-    for top in range(box.top // side * side, box.bottom, side):
-        for left in range(box.left // side * side, box.right, side):
-            cell = Box(top, left, top + side, left + side)
-            yield cell.overlap(limit) if limit else cell
-
-
-def assemble(
-    box: Box, parts: Iterator[Box], draw: Callable[[Box], NDArray[Scalar]]
+def mosaic(
+    box: Box, parts: Iterable[Box], draw: Callable[[Box], NDArray[Scalar]]
 ) -> NDArray[Scalar]:
-    """``(..., rows, cols)`` for ``box``, cut from whole cells that ``draw`` makes one by one."""
+    """``(..., rows, cols)`` for ``box``, cut from the ``parts`` that ``draw`` makes whole."""
     result = None
-    for cell in parts:
-        drawn = draw(cell)
+    for part in parts:
+        drawn = draw(part)
         if result is None:
             result = np.empty(drawn.shape[:-2] + box.shape, drawn.dtype)
-        shared = box.overlap(cell)
-        result[shared.within(box).index] = drawn[shared.within(cell).index]
+        shared = box.overlap(part)
+        result[shared.within(box).index] = drawn[shared.within(part).index]
     if result is None:
         raise ValueError(f"{box} holds no pixel")
     return result

@@ -7,9 +7,9 @@ from numpy.typing import NDArray
 
 from changedet.core.arrays import Int8
 from changedet.core.errors import InputError
-from changedet.core.geometry import Box
+from changedet.core.geometry import Box, tiles_meeting
 from changedet.models.simulator import landscape, multilook, surfaces
-from changedet.models.simulator.lattice import Stream, assemble, cells, generator
+from changedet.models.simulator.randomness import Stream, generator, mosaic
 from changedet.models.simulator.settings import Simulation
 from changedet.models.simulator.speckle import complex_speckle, speckle
 
@@ -46,29 +46,31 @@ def render(simulation: Simulation, box: Box | None = None) -> SimulatedScene:
     >>> np.array_equal(render(simulation, Box(50, 0, 60, 100)).images, images[:, 50:60])
     True
     """
-    whole = Box.whole(simulation.size)
-    box = box or whole
-    blocks = list(cells(box, block_side(simulation), whole))
+    box = box or Box.whole(simulation.size)
+    side = block_side(simulation)
+    blocks = list(tiles_meeting(box, (side, side), simulation.size))
     cover = Box(blocks[0].top, blocks[0].left, blocks[-1].bottom, blocks[-1].right)
-    events = landscape.events(simulation, cover)
+    changes = landscape.changes(simulation, cover)
 
     def draw(block: Box) -> NDArray[Any]:
-        return _images(simulation, block, events[block.within(cover).index])
+        return _images(simulation, block, changes[block.within(cover).index])
 
-    images = assemble(box, iter(blocks), draw)
-    truth = (events[box.within(cover).index]["flags"] > 0).astype(np.int8)
+    images = mosaic(box, blocks, draw)
+    truth = (changes[box.within(cover).index]["flags"] > 0).astype(np.int8)
     invalid = landscape.outside_swath(simulation, box)
     images[..., invalid] = np.nan
     truth[invalid] = -1
     return SimulatedScene(images, truth)
 
 
-def _images(simulation: Simulation, block: Box, events: landscape.Events) -> NDArray[Any]:
+def _images(simulation: Simulation, block: Box, changes: landscape.Changes) -> NDArray[Any]:
+    """The dates of one block, in the simulation's units."""
     date = np.arange(simulation.dates)[:, None, None]
-    flags = events["flags"] * ((events["onset"] <= date) & (date < events["end"]))
+    is_changed = (changes["onset"] <= date) & (date < changes["end"])
+    flags = changes["flags"] * is_changed
     decorrelated = flags & landscape.DECORRELATED > 0
     if simulation.units == "coherence":
-        return multilook.coherence_maps(simulation, block, decorrelated).astype(np.float32)
+        return multilook.sample_coherence(simulation, block, decorrelated).astype(np.float32)
     contrast = 10 ** (simulation.contrast / 10)
     gain = np.select(
         [flags & landscape.CONTRAST > 0, flags & landscape.OPPOSITE_CONTRAST > 0],

@@ -9,6 +9,7 @@ descends from it for the ground while it is changed.
 
 import functools
 import math
+import sys
 from collections.abc import Callable, Iterator
 from typing import Any
 
@@ -17,12 +18,14 @@ from numpy.typing import NDArray
 from scipy import ndimage
 
 from changedet.core.arrays import Bool, Float32, Float64
-from changedet.core.geometry import Box
+from changedet.core.geometry import Box, tiles_meeting
 from changedet.models.pairs import sample_correlated
-from changedet.models.simulator.lattice import Stream, assemble, cells, generator
+from changedet.models.simulator.randomness import Stream, generator, mosaic
 from changedet.models.simulator.settings import Simulation
 
-_NOISE_CELL = 64
+_NOISE_BLOCK = (64, 64)
+_UNBOUNDED = (sys.maxsize, sys.maxsize)
+"""The shape of the noise, which goes on past the scene so that its edge can be filtered."""
 
 
 def speckle(
@@ -63,14 +66,16 @@ def _dates(
     usual, changed = simulation.correlation, simulation.changed_correlation
     link = math.sqrt(simulation.between_later)
 
-    def share(part: Any, whole: float) -> Any:
+    def remaining(part: Any, whole: float) -> Any:
+        """The correlation that, multiplied by ``whole``, gives ``part``."""
         return np.minimum(part / whole, 1) if whole else part
 
     if simulation.is_staggered:
-        before = descend(reference, share(usual, link))
-        during = descend(before, share(changed, usual))
+        before = descend(reference, remaining(usual, link))
+        during = descend(before, remaining(changed, usual))
     else:
-        before = during = descend(reference, share(np.where(decorrelated[1], changed, usual), link))
+        with_reference = np.where(decorrelated[1], changed, usual)
+        before = during = descend(reference, remaining(with_reference, link))
     yield reference
     for mask in decorrelated[1:]:
         yield descend(np.where(mask, during, before), link)
@@ -79,6 +84,7 @@ def _dates(
 def _gaussian_dates(
     simulation: Simulation, box: Box, decorrelated: Bool, component: int
 ) -> Iterator[Float64]:
+    """One real part of each date's speckle. Two such ``component``s make a look."""
     fields = _fields(simulation, box, component)
     fresh = iter([*fields[simulation.dates :], *fields[1 : simulation.dates]])
 
@@ -92,17 +98,17 @@ def _fields(simulation: Simulation, box: Box, component: int) -> Float32:
     """Independent Gaussian fields of variance 1: one for each date, then for each hidden one."""
     count = simulation.dates + (2 if simulation.is_staggered else 1)
 
-    def white_noise(cell: Box) -> Float32:
-        rng = generator(simulation.seed, Stream.FIELDS, component, cell.top, cell.left)
-        return rng.standard_normal((count, *cell.shape), np.float32)
+    def white_noise(block: Box) -> Float32:
+        rng = generator(simulation.seed, Stream.FIELDS, component, block.top, block.left)
+        return rng.standard_normal((count, *block.shape), np.float32)
 
     if not simulation.speckle_correlation:
-        return assemble(box, cells(box, _NOISE_CELL), white_noise)
+        return mosaic(box, tiles_meeting(box, _NOISE_BLOCK, _UNBOUNDED), white_noise)
     share = simulation.filtered_looks / simulation.looks
     taps = _taps(math.sqrt(simulation.speckle_correlation / share))
     halo = len(taps) // 2
     padded = Box(box.top, box.left, box.bottom + 2 * halo, box.right + 2 * halo)
-    fields = assemble(padded, cells(padded, _NOISE_CELL), white_noise)
+    fields = mosaic(padded, tiles_meeting(padded, _NOISE_BLOCK, _UNBOUNDED), white_noise)
     for axis in (1, 2):
         fields = ndimage.correlate1d(fields, taps, axis)
     return fields[:, halo:-halo, halo:-halo]

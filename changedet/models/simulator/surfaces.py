@@ -4,7 +4,7 @@ import numpy as np
 
 from changedet.core.arrays import Float64
 from changedet.core.geometry import Box
-from changedet.models.simulator.lattice import Stream, generator
+from changedet.models.simulator.randomness import Stream, generator
 from changedet.models.simulator.settings import Simulation
 
 _WAVES = 16

@@ -30,7 +30,8 @@ def fit_sinar(image: Float64, method: SinarMethod = "cml", diagonal: bool = True
     planes = _with_neighbours(image, diagonal)
     names = [*ALPHAS[: len(planes) - 1], "lambda"]
     moments = yule_walker(image, diagonal)
-    fit = (_by_likelihood if method == "cml" else _by_moments)(planes, moments, names)
+    estimator = _by_likelihood if method == "cml" else _by_moments
+    fit = estimator(planes, moments, names)
     theta = np.array(list(fit.estimates.values()))
     dispersion = _dispersion(planes, theta)
     return replace(
@@ -43,7 +44,8 @@ def fit_sinar(image: Float64, method: SinarMethod = "cml", diagonal: bool = True
 def _with_neighbours(image: Float64, diagonal: bool) -> Float64:
     """``(3 or 4, pixels)``: each count whose parents are known, then those parents."""
     require_counts(image[np.isfinite(image)], "For power, use 'fit variogram'.")
-    views = [image[1:, 1:], image[:-1, 1:], image[1:, :-1], image[:-1, :-1]][: 4 if diagonal else 3]
+    own, above, left = image[1:, 1:], image[:-1, 1:], image[1:, :-1]
+    views = [own, above, left, image[:-1, :-1]] if diagonal else [own, above, left]
     complete = np.all([np.isfinite(view) for view in views], axis=0)
     if complete.sum() < MIN_PIXELS:
         raise InputError(
@@ -71,17 +73,17 @@ def _by_likelihood(planes: Float64, moments: Float64, names: list[str]) -> Fit:
         )
     covariance = minimum.sandwich(transitions.variability(minimum.point))
     return Fit(
-        "sinar",
-        named(names, minimum.point),
-        named(names, standard_errors(covariance)),
-        minimum.converged,
-        planes.shape[1],
-        {
+        model="sinar",
+        estimates=named(names, minimum.point),
+        stderr=named(names, standard_errors(covariance)),
+        converged=minimum.converged,
+        samples=planes.shape[1],
+        details={
             "on_boundary": [names[index] for index in np.flatnonzero(~minimum.free)],
             "yule_walker": named(names, moments),
             "log_likelihood": -minimum.expansion.value,
         },
-        search_notes(names, minimum),
+        notes=search_notes(names, minimum),
     )
 
 
@@ -96,7 +98,12 @@ def _by_moments(planes: Float64, moments: Float64, names: list[str]) -> Fit:
         if value < 0
     )
     return Fit(
-        "sinar", named(names, moments), named(names, errors), True, planes.shape[1], {}, notes
+        model="sinar",
+        estimates=named(names, moments),
+        stderr=named(names, errors),
+        converged=True,
+        samples=planes.shape[1],
+        notes=notes,
     )
 
 

@@ -92,9 +92,11 @@ class _Tables:
 
     @classmethod
     def at(cls, theta: Float64, largest: Int64) -> Self:
+        """``largest`` is ``(4,)``: the highest count, and the highest of each parent."""
         k = np.arange(1, largest[0] + 1)
         poisson = np.exp(np.cumsum(np.append(-theta[-1], np.log(theta[-1] / k))))
-        straight = _add_trials(_add_trials(poisson, theta[1], largest[2]), theta[0], largest[1])
+        with_left = _add_trials(poisson, theta[1], largest[2])
+        straight = _add_trials(with_left, theta[0], largest[1])
         certain_zero = np.append(1.0, np.zeros(k.size))
         return cls(straight, _add_trials(certain_zero, theta[-2], largest[3]))
 

@@ -18,6 +18,7 @@ Offset = tuple[int, int]
 
 ALPHAS = ("alpha_up", "alpha_left", "alpha_diagonal")
 OFFSETS = ((1, 0), (0, 1), (1, 1), (1, -1))
+"""Rows down and columns to the right: the two sides, and then the two diagonals."""
 
 
 def yule_walker(image: Float64, diagonal: bool = True) -> Float64:

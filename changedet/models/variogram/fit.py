@@ -112,7 +112,8 @@ def fit_variogram(
         variability = simulated_variability(pairs, rate, weights, sill_is_fitted)
     # The expected Hessian, which unlike the observed one is always positive.
     hessian = float(weights @ squares.slopes(rate))
-    error = math.sqrt(variability) / hessian if minimum.converged and minimum.free[0] else math.nan
+    has_error = minimum.converged and minimum.free[0]
+    error = math.sqrt(variability) / hessian if has_error else math.nan
     details = {
         "sill": sill,
         "range": 1 / rate,
@@ -125,11 +126,16 @@ def fit_variogram(
             "value": (sill * squares.semivariances).tolist(),
         },
     }
-    notes = (
-        search_notes(["rate"], minimum) + _model_notes(squares, rate, error) + _tail_notes(values)
+    notes = search_notes(["rate"], minimum) + _model_notes(squares, rate, error)
+    return Fit(
+        model="variogram",
+        estimates={"rate": rate},
+        stderr={"rate": error},
+        converged=minimum.converged,
+        samples=squares.pixels,
+        details=details,
+        notes=notes + _tail_notes(values),
     )
-    estimates, errors = {"rate": rate}, {"rate": error}
-    return Fit("variogram", estimates, errors, minimum.converged, squares.pixels, details, notes)
 
 
 def _centred_tiles(image: Float64) -> tuple[Float64, float]:
@@ -141,12 +147,15 @@ def _centred_tiles(image: Float64) -> tuple[Float64, float]:
         raise InputError("the values are constant, so there is nothing to fit.")
     centred = image - valid.mean()
     stack = _tiles(centred, _TILE)
-    if len(stack) < _ENOUGH_TILES <= len(smaller := _tiles(centred, _TILE // 2)):
-        stack = smaller
+    if len(stack) < _ENOUGH_TILES:
+        smaller = _tiles(centred, _TILE // 2)
+        if len(smaller) >= _ENOUGH_TILES:
+            stack = smaller
     return stack, float(valid.var())
 
 
 def _tiles(image: Float64, largest: int) -> Float64:
+    """Equal tiles of at most ``largest`` pixels a side, without those that hold no data."""
     rows, columns = (math.ceil(side / math.ceil(side / largest)) for side in image.shape)
     padding = ((0, -image.shape[0] % rows), (0, -image.shape[1] % columns))
     padded = np.pad(image, padding, constant_values=np.nan)

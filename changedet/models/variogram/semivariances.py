@@ -56,7 +56,14 @@ class PixelPairs:
 def observed_variability(
     pairs: PixelPairs, values: Float64, weights: Float64, fitted_sill: bool
 ) -> float:
-    """The variance of ``weights @ semivariances``, from how each tile sways it."""
+    """The variance of ``weights @ semivariances``, from the influence of each tile on it.
+
+    Args:
+        pairs: Those of the tiles.
+        values: ``(tiles, rows, cols)``, with a mean of 0 and a sill of 1.
+        weights: One for each distance.
+        fitted_sill: Whether the sill was taken from the same values, and so varies with them.
+    """
     sums, counts = pairs.sums(values), pairs.counts.sum(axis=0)
     semivariances = sums.sum(axis=0) / counts
     influence = (sums - semivariances * pairs.counts) / counts
@@ -78,9 +85,8 @@ def simulated_variability(
         fields = sample_exponential_field(batch * count, (rows, columns), rate, rng)
         fields = fields.reshape(batch, count, rows, columns)
         sills = fields[:, pairs.valid].var(axis=1) if fitted_sill else 1
-        gradients.append(
-            pairs.sums(fields).sum(axis=1) / pairs.counts.sum(axis=0) @ weights / sills
-        )
+        semivariances = pairs.sums(fields).sum(axis=1) / pairs.counts.sum(axis=0)
+        gradients.append(semivariances @ weights / sills)
     return float(np.var(gradients, ddof=1))
 
 
@@ -98,6 +104,7 @@ def sample_exponential_field(
     margins = [math.ceil(min(side, 10 / rate)) for side in shape]
     sides = [fft.next_fast_len(n, True) for n in np.add(shape, margins)]
     down, right = (np.minimum(np.arange(side), side - np.arange(side)) for side in sides)
-    spectrum = np.maximum(fft.rfft2(np.exp(-rate * np.hypot(down[:, None], right))).real, 0)
+    correlation = np.exp(-rate * np.hypot(down[:, None], right))
+    spectrum = np.maximum(fft.rfft2(correlation).real, 0)
     noise = fft.rfft2(rng.standard_normal((count, *sides)))
     return np.asarray(fft.irfft2(noise * np.sqrt(spectrum), sides)[:, : shape[0], : shape[1]])
