@@ -48,10 +48,8 @@ def log_likelihood_ratio(before: Float32, after: Float32, share: float = 0.5) ->
     """
     if before.shape != after.shape or len(before) not in _DIAGONALS:
         raise ValueError(f"{before.shape} and {after.shape} are not matrices of one size, 2 or 3")
-    first, second = (
-        np.ascontiguousarray(planes, np.float32).reshape(len(planes), -1)
-        for planes in (before, after)
-    )
+    first = np.ascontiguousarray(before, np.float32).reshape(len(before), -1)
+    second = np.ascontiguousarray(after, np.float32).reshape(len(after), -1)
     ratios = np.empty((2, first.shape[1]), np.float32)
     _determinant_ratios(first, second, float(share), ratios)
     of_before, of_after = np.log(ratios, out=ratios).reshape(2, *before.shape[1:])

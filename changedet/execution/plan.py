@@ -20,6 +20,7 @@ SHARE_OF_LIMIT = 0.8
 """Of the memory that the process may hold. The rest is for what the plan does not count."""
 
 LEAST_CACHE, MOST_CACHE = 16 * MIB, 128 * MIB
+"""GDAL's cache of blocks."""
 
 BLOCK = 256
 TILES: tuple[Shape, ...] = ((512, 1024), (512, 512), (256, 512), (256, 256))
@@ -32,7 +33,19 @@ MOST_PAIRS_IN_TILE = 8_000_000
 
 @dataclass(frozen=True)
 class Load:
-    """What there is to work through: the grid, how its files are laid out, and how many maps."""
+    """What there is to work through.
+
+    Attributes:
+        shape: The rows and columns of the grid.
+        block_shape: Those of a block, or a strip, of the input files.
+        images: The planes that are read at each pixel, over all dates and bands.
+        bands: The bands for which maps are made.
+        draws: Whether the run makes pictures.
+        halo: The pixels that a tile reads beyond each of its sides.
+        pairs: The pairs of dates that are fitted at each pixel.
+        block_bytes: What one job needs for a block of the engine, whose size is fixed.
+        cube_cache: The bytes that are kept of chunks that span several dates.
+    """
 
     shape: Shape
     block_shape: Shape
@@ -41,11 +54,8 @@ class Load:
     draws: bool = False
     halo: int = 2
     pairs: int = 1
-    """Of dates, fitted at each pixel."""
     block_bytes: int = 0
-    """What one job needs for a block of the engine, whose size is fixed."""
     cube_cache: int = 0
-    """The bytes that are kept of chunks that span several dates."""
 
     @property
     def reserved(self) -> int:
@@ -59,6 +69,7 @@ class Load:
 
     @property
     def striped(self) -> bool:
+        """Whether the files are stored in strips as wide as the grid."""
         return self.block_shape[1] >= self.shape[1]
 
     def cost(self, tile: Shape) -> int:
@@ -66,15 +77,20 @@ class Load:
         return max(self.pixels(tile, self.halo) * self.bytes_per_pixel, self.block_bytes)
 
     def pixels(self, tile: Shape, halo: int = 0) -> int:
-        return math.prod(min(a + 2 * halo, b) for a, b in zip(tile, self.shape, strict=True))
+        """Of a tile with a halo, as far as the grid goes."""
+        rows = min(tile[0] + 2 * halo, self.shape[0])
+        columns = min(tile[1] + 2 * halo, self.shape[1])
+        return rows * columns
 
     @property
     def tiles(self) -> tuple[Shape, ...]:
         """The shapes to choose from. Low ones only if the usual are too big or too slow."""
-        usual = self.pixels(TILES[-1], self.halo) * self.bytes_per_pixel <= DEFAULT_PER_JOB // 4
         quick = [t for t in TILES + LOW_TILES if self.pixels(t) * self.pairs <= MOST_PAIRS_IN_TILE]
         choices = quick or LOW_TILES[-1:]
-        return tuple(t for t in choices if t in TILES or t == choices[0] or not usual)
+        smallest_usual = self.pixels(TILES[-1], self.halo) * self.bytes_per_pixel
+        if smallest_usual > DEFAULT_PER_JOB // 4:
+            return tuple(choices)
+        return tuple(tile for tile in choices if tile in TILES) or (choices[0],)
 
 
 @dataclass(frozen=True)
@@ -114,9 +130,9 @@ def make_plan(
     Raises:
         InputError: If ``memory`` is too little for one job on the smallest tile.
     """
-    given = ((tile_size, tile_size),) if tile_size else ()
-    choices = given or load.tiles
-    count = math.ceil(load.shape[0] / choices[0][0]) * math.ceil(load.shape[1] / choices[0][1])
+    choices = ((tile_size, tile_size),) if tile_size else load.tiles
+    largest = choices[0]
+    count = math.ceil(load.shape[0] / largest[0]) * math.ceil(load.shape[1] / largest[1])
     jobs = min(jobs or usable_cores(), count)
     least = load.reserved + LEAST_CACHE + load.cost(choices[-1])
     budget = memory or _default_budget(load.reserved + DEFAULT_PER_JOB * max(jobs, 2), least)
@@ -129,11 +145,11 @@ def make_plan(
     spare = budget - load.reserved - cache
     jobs = min(jobs, spare // load.cost(choices[-1]))
     tile = next(tile for tile in choices if jobs * load.cost(tile) <= spare)
-    if given:
+    if tile_size:
         return Plan(load.shape, tile, jobs, cache)
     if count == 1 or not load.striped:
         return Plan(load.shape, tile, jobs, cache, block_rows=min(tile[0], BLOCK))
-    rows = min(_rows_for_strips(load, cache, load.halo), tile[0])
+    rows = min(_rows_for_strips(load, cache), tile[0])
     columns = max(load.pixels(tile) // rows // BLOCK, 1) * BLOCK
     return Plan(load.shape, (rows, columns), jobs, cache, block_rows=rows)
 
@@ -158,7 +174,8 @@ def _default_budget(wanted: int, least: int) -> int:
     return max(min(wanted, int(SHARE_OF_LIMIT * limit)), least)
 
 
-def _rows_for_strips(load: Load, cache: int, halo: int) -> int:
+def _rows_for_strips(load: Load, cache: int) -> int:
     """Tiles so low that their strips stay cached. Otherwise each would decompress them again."""
-    rows_cached = cache / (1.25 * 4 * load.images * load.shape[1])
-    return next((rows for rows in (256, 128, 64) if rows + 2 * halo < rows_cached), 32)
+    row_bytes = 4 * load.images * load.shape[1]
+    rows_cached = cache / (1.25 * row_bytes)
+    return next((rows for rows in (256, 128, 64) if rows + 2 * load.halo < rows_cached), 32)

@@ -29,11 +29,14 @@ class Pool:
     ) -> Iterator[Result]:
         """Yield ``function(item)`` in order, with a progress bar on a terminal.
 
-        Workers run only so far ahead of the consumer, so results never pile up. For a cluster,
-        the function and the items must pickle. ``label`` names the bar; without one there is none.
+        Workers run only so far ahead of the consumer, so results never pile up.
+
+        Args:
+            function, items: The work. For a cluster, both must pickle.
+            label: The name of the bar. Without one there is no bar.
         """
         work = list(items)
-        results = _watched(self._results(function, work), len(work), label)
+        results = _with_progress(self._results(function, work), len(work), label)
         return self._unfinished.enter_context(contextlib.closing(results))
 
     def require_files(self, files: Iterable[Path]) -> None:
@@ -61,22 +64,24 @@ class ThreadPool(Pool):
     def _results(self, function: Callable[[Any], Any], work: Sequence[Any]) -> Results:
         import joblib
 
-        gate = _Gate(ahead=self.jobs + 2)
+        throttle = _Throttle(ahead=self.jobs + 2)
         parallel = joblib.Parallel(
             self.jobs, backend="threading", return_as="generator", batch_size=1
         )
-        results = parallel(joblib.delayed(gate.call)(n, function, i) for n, i in enumerate(work))
+        results = parallel(
+            joblib.delayed(throttle.call)(n, function, i) for n, i in enumerate(work)
+        )
         try:
             for result in results:
-                gate.advance()
+                throttle.advance()
                 yield result
         finally:
-            gate.shut()
+            throttle.shut()
             with warnings.catch_warnings(action="ignore"):  # joblib remarks on unused results.
                 results.close()
 
 
-class _Gate:
+class _Throttle:
     """What joblib lacks: holding tasks back for a slow consumer, and waiting for running ones."""
 
     def __init__(self, ahead: int) -> None:
@@ -108,7 +113,7 @@ class _Gate:
             self._changed.wait_for(lambda: not self._running)
 
 
-def _watched(results: Results, total: int, label: str) -> Results:
+def _with_progress(results: Results, total: int, label: str) -> Results:
     started = time.perf_counter()
     with contextlib.closing(results):
         if label and total > 1 and _shows_progress():

@@ -14,8 +14,7 @@ from changedet.core.geometry import Box
 from changedet.core.stack import Stack
 from changedet.estimators.method import Method
 from changedet.io.xarray_output import to_dataset
-from changedet.workflows.estimation import check_estimator, coherence_maps
-from changedet.workflows.estimation import correlation_maps as correlation_maps
+from changedet.workflows.estimation import check_estimator, coherence_maps, correlation_maps
 from changedet.workflows.inputs import load_of, method_of, open_images
 from changedet.workflows.options import commands
 from changedet.workflows.options.keywords import Options

@@ -36,14 +36,30 @@ def check_estimator(stack: Stack, settings: Settings) -> None:
 
 
 def correlation_maps(power: Float32, method: Method, pairs: str) -> Float32:
-    """For (bands, dates, rows, cols) power: r of each band, then any r_after of each band."""
+    """The correlation of the dates in each pixel's window.
+
+    Args:
+        power: ``(bands, dates, rows, cols)`` counts or linear power, with NaN where invalid.
+        method: The estimator and its window.
+        pairs: ``"reference"``, or ``"all"`` for the pairs among the later dates too.
+
+    Returns:
+        ``(bands, rows, cols)`` of r. With all pairs, r_after of each band follows.
+    """
     if pairs == "all":
-        return np.concatenate(np.stack([estimate_all_pairs(band, method) for band in power], 1))
+        r, r_after = np.stack([estimate_all_pairs(band, method) for band in power], axis=1)
+        return np.concatenate([r, r_after])
     return np.stack([estimate(band, method) for band in power])
 
 
 def coherence_maps(values: Complex64, window: int, box: Box) -> Float32:
-    """For the (bands, dates, rows, cols) complex values of a box: the coherence of each band."""
+    """``(bands, rows, cols)``: the coherence of the dates in each pixel's window.
+
+    Args:
+        values: ``(bands, dates, rows, cols)`` complex samples, with NaN where invalid.
+        window: The window's side in pixels.
+        box: Where in the scene they lie.
+    """
     maps = np.stack([coherence(band, window, (box.top, box.left)) for band in values])
     return rounded(maps, CORRELATION_STEP)
 

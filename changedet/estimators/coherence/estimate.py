@@ -50,32 +50,22 @@ def coherence(images: Complex64, window: int, origin: tuple[int, int] = (0, 0)) 
 
 def _pair_coherence(a: Complex64, b: Complex64, window: int, origin: tuple[int, int]) -> Float32:
     # Whole cells of the scene's own lattice, and a margin for the patches and the windows.
-    top, left = (start % FRINGE_CELL for start in origin)
-    rows, columns = (
-        -(-(start + side) // FRINGE_CELL) * FRINGE_CELL
-        for start, side in zip((top, left), a.shape, strict=True)
-    )
+    top, left = origin[0] % FRINGE_CELL, origin[1] % FRINGE_CELL
+    rows = math.ceil((top + a.shape[0]) / FRINGE_CELL) * FRINGE_CELL
+    columns = math.ceil((left + a.shape[1]) / FRINGE_CELL) * FRINGE_CELL
     margin = max(MARGIN, window // 2)
     product = np.zeros((2, rows + 2 * margin, columns + 2 * margin), np.float32)
     powers = np.empty((2, *a.shape), np.float32)
-    _interfere(
-        np.ascontiguousarray(a),
-        np.ascontiguousarray(b),
-        product,
-        top + margin,
-        left + margin,
-        powers,
-    )
+    a, b = np.ascontiguousarray(a), np.ascontiguousarray(b)
+    _interfere(a, b, product, top + margin, left + margin, powers)
 
     sums = np.zeros((2, rows, columns), np.float32)
     taps = np.empty((2, window, 2, columns), np.float32)
     lines = np.empty((2, FRINGE_CELL + window - 1, columns), np.float32)
+    across = slice(margin - MARGIN, margin + columns + MARGIN)
     for row in range(0, rows, FRINGE_CELL):
-        patches = product[
-            :,
-            row + margin - MARGIN : row + margin + FRINGE_CELL + MARGIN,
-            margin - MARGIN : margin + columns + MARGIN,
-        ]
+        down = slice(row + margin - MARGIN, row + margin + FRINGE_CELL + MARGIN)
+        patches = product[:, down, across]
         _sum_cells(product, row, fringe_frequency(patches), taps, lines, sums)
 
     box = np.ones(window, np.float32)

@@ -51,9 +51,14 @@ def naming(source: Any) -> Iterator[None]:
 def read_image(
     source: Any, mask: Raster | None, reading: ReadOptions, headings: Headings, classes: bool
 ) -> tuple[Float64, Notes]:
-    """One band ``(rows, cols)`` as it is stored, with NaN where invalid.
+    """One band ``(rows, cols)`` as it is stored, with NaN where invalid, and the guesses made.
 
-    Complex values give power. A palette gives its grey levels, unless its indices are ``classes``.
+    Args:
+        source: The path of a raster or a table, or an array. Complex values give power.
+        mask: 1 where pixels may be used.
+        reading: Its band and its fill values.
+        headings: Those of a table.
+        classes: Whether the indices of a palette are wanted, and not its grey levels.
     """
     if len(reading.bands) > 1:
         raise InputError(_ONE_BAND)
@@ -107,14 +112,15 @@ def read_series(
     if reading.units == "coherence":
         raise InputError(_NO_COHERENCE)
     items = list(source) if isinstance(source, list | tuple) else [source]
-    if not any(map(is_table, items)) and not _is_matrix(source):
+    is_array_table = _is_array_table(source)
+    if not is_array_table and not any(map(is_table, items)):
         if len(items) > 1 and len(reading.bands) > 1:
             raise InputError(_ONE_BAND)
         return _from_rasters(source, mask, reading)
-    if mask is not None or reading.bands or (len(items) > 1 and not _is_matrix(source)):
+    if mask is not None or reading.bands or (len(items) > 1 and not is_array_table):
         raise InputError("Give one table, with a column for each date and no --mask or --band.")
     notes: Notes = ()
-    if _is_matrix(source):
+    if is_array_table:
         grid = np.ma.filled(np.ma.asarray(source, np.float64), np.nan)
     else:
         grid, notes = read_grid(items[0], headings, is_series=True)
@@ -131,7 +137,7 @@ def read_series(
     return sample, model, None, notes + guess
 
 
-def _is_matrix(source: Any) -> bool:
+def _is_array_table(source: Any) -> bool:
     """Whether a source is a table of real numbers in memory, as opposed to images."""
     if isinstance(source, list | tuple):
         return bool(source) and all(not is_path(row) and np.ndim(row) == 1 for row in source)
@@ -146,7 +152,7 @@ def _from_rasters(
     images: Images, mask: Raster | None, reading: ReadOptions
 ) -> tuple[Float64, Model, Int64, Notes]:
     with gdal_runtime():
-        # The fit measures the looks itself, so the survey need not.
+        # The fit measures the looks itself, so the reader need not.
         stack = open_stack(images, replace(reading, looks=1.0))
         if stack.is_coherence:
             raise InputError(_NO_COHERENCE)

@@ -35,7 +35,7 @@ _LARGEST_LABEL = 2**24
 Own = TypeVar("Own", bound=SampleOptions)
 
 
-class Reading(TypedDict, total=False):
+class FitReadOptions(TypedDict, total=False):
     """The keyword options that say how the input of any fit is read."""
 
     band: int | str | Sequence[int | str] | None
@@ -54,7 +54,7 @@ def fit_series(
     weights: Sequence[float] | None = None,
     units: str = "auto",
     mask: Raster | None = None,
-    **reading: Unpack[Reading],
+    **reading: Unpack[FitReadOptions],
 ) -> Fit:
     """Fit one ``scale``, the ``looks`` and a correlation ``rho ** lag`` to a series of dates.
 
@@ -84,7 +84,7 @@ def fit_potts(
     *,
     windows: str = "pixels",
     mask: Raster | None = None,
-    **reading: Unpack[Reading],
+    **reading: Unpack[FitReadOptions],
 ) -> Fit:
     """Fit the Potts model's ``beta`` and colour terms to an image of whole-numbered classes.
 
@@ -104,7 +104,11 @@ def fit_potts(
 
 @documented(FIT, IntervalOptions)
 def fit_markov(
-    image: Raster, *, level: float = 0.95, mask: Raster | None = None, **reading: Unpack[Reading]
+    image: Raster,
+    *,
+    level: float = 0.95,
+    mask: Raster | None = None,
+    **reading: Unpack[FitReadOptions],
 ) -> Fit:
     """Fit the two-state Markov field's ``intercept`` and ``interaction``, with intervals.
 
@@ -130,7 +134,7 @@ def fit_sinar(
     method: str = "cml",
     diagonal: bool = True,
     mask: Raster | None = None,
-    **reading: Unpack[Reading],
+    **reading: Unpack[FitReadOptions],
 ) -> Fit:
     """Fit SINAR(1,1)'s ``alpha_up``, ``alpha_left``, ``alpha_diagonal`` and ``lambda`` to counts.
 
@@ -156,7 +160,7 @@ def fit_variogram(
     max_distance: float | None = None,
     level: float = 0.95,
     mask: Raster | None = None,
-    **reading: Unpack[Reading],
+    **reading: Unpack[FitReadOptions],
 ) -> Fit:
     """Fit the ``rate``, per pixel, of the variogram ``sill * (1 - exp(-rate * distance))``.
 

@@ -24,7 +24,14 @@ _BLOCK = 16
 
 @dataclass(frozen=True)
 class MaskedImage:
-    """An image or a stack of them, seen through a mask."""
+    """An image or a stack of them, seen through a mask.
+
+    Attributes:
+        read_box: Gives ``(rows, cols)`` or ``(dates, rows, cols)``, with NaN where invalid.
+        grid: Where its pixels lie.
+        mask: 1 where pixels may be used, or None for all.
+        notes: What was guessed or doubtful about the mask.
+    """
 
     read_box: Callable[[Box], Float32]
     grid: Grid
@@ -44,6 +51,8 @@ class MaskedImage:
                 raise self._nothing_valid()
             return whole.astype(np.float64), self.notes
         patches = list(self._patches())
+        if not patches:
+            raise self._nothing_valid()
         mosaic = np.full((len(patches), PATCH, PATCH), np.nan)
         for slot, values in zip(mosaic, patches, strict=True):
             slot[: values.shape[0], : values.shape[1]] = values
@@ -54,22 +63,23 @@ class MaskedImage:
     def series(self, most: int) -> tuple[Float64, Int64, tuple[Note, ...]]:
         """At most ``most`` valid series ``(dates, n)``, and a number for the block of each."""
         rng = np.random.default_rng(0)
-        kept: list[Float64] = []
+        kept: Float64 | None = None  # A column for each series: a random key, its block, its dates.
         valid = patches = 0
         for stack in self._patches():
             rows, columns = np.nonzero(np.isfinite(stack).all(axis=0))
             blocks = (patches * PATCH + rows // _BLOCK) * PATCH + columns // _BLOCK
-            # Each series draws a lot, and those with the lowest lots so far stay.
             fresh = np.vstack([rng.random(rows.size), blocks, stack[:, rows, columns]])
-            pool = np.hstack([*kept, fresh])
-            kept = [
-                pool[:, np.argpartition(pool[0], most)[:most]] if pool.shape[1] > most else pool
-            ]
-            valid, patches = valid + rows.size, patches + 1
-        sample = kept[0][2:]
-        partial = valid > most or patches == MAX_PATCHES
-        notes = _sample_note(sample.shape[1]) if partial else ()
-        return sample, kept[0][1].astype(np.int64), self.notes + notes
+            kept = fresh if kept is None else np.hstack([kept, fresh])
+            if kept.shape[1] > most:  # Reservoir sampling: the lowest keys so far stay.
+                kept = kept[:, np.argpartition(kept[0], most)[:most]]
+            valid += rows.size
+            patches += 1
+        if kept is None:
+            raise self._nothing_valid()
+        sample = kept[2:]
+        is_partial = valid > most or patches == MAX_PATCHES
+        notes = _sample_note(sample.shape[1]) if is_partial else ()
+        return sample, kept[1].astype(np.int64), self.notes + notes
 
     def _patches(self) -> Iterator[Float32]:
         """Patches that hold data, in an order that depends only on the grid's shape."""
@@ -78,11 +88,10 @@ class MaskedImage:
         # is taken from the spread between patches would rest on fewer of them.
         boxes.sort(key=lambda box: -math.prod(box.shape))
         found = (values for box in boxes if (values := self._read(box)) is not None)
-        if (first := next(found, None)) is None:
-            raise self._nothing_valid()
-        return itertools.islice(itertools.chain([first], found), MAX_PATCHES)
+        return itertools.islice(found, MAX_PATCHES)
 
     def _read(self, box: Box) -> Float32 | None:
+        """The values of a box with NaN outside the mask, or None if none is valid."""
         inside = np.True_ if self.mask is None else self.mask.read(box) == 1
         if not inside.any():
             return None

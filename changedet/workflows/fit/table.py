@@ -43,34 +43,54 @@ def read_grid(
     A series gets a column for each date, also if its rows are the dates.
     """
     table = read_rows(path)
-    rows = _without_margins(table)
-    notes = list(table.notes)
-    header: Row | None = None
-    if headings.header or (
-        headings.header is None and _is_text(rows[0].cells[1:] or rows[0].cells)
-    ):
-        header, *rows = rows
-    elif headings.header is None and _numbers_as_header(table, rows):
-        header, *rows = rows
-        text = f"line {header.line} of {table.path} is read as a header (--no-header overrides)"
-        notes.append(Note("guess", text))
+    header, rows, header_notes = _split_header(table, _without_margins(table), headings.header)
     _check_rows(table, header, rows)
-    names = [row.cells[0] for row in rows]
-    corner = header.cells[0] if header and len(header.cells) == len(rows[0].cells) else None
-    named = bool(headings.row_names) or (headings.row_names is None and _is_text(names))
-    if headings.row_names is None and not named and _numbers_as_names(names, header, corner):
-        named = True
-        text = f"the first column of {table.path} is read as row names (--no-row-names overrides)"
-        notes.append(Note("guess", text))
-    columns = list(zip(*(row.cells for row in rows), strict=True))
-    words = [at for at in range(named, len(columns)) if _is_remarks(columns[at])]
-    notes += [Note("guess", f"column {at + 1} of {table.path} is text: skipped") for at in words]
-    kept = [at for at in range(named, len(columns)) if at not in words]
+    named, name_notes = _has_row_names(table, header, rows, headings.row_names)
+    notes = [*table.notes, *header_notes, *name_notes]
+
+    kept = []
+    for column in range(int(named), len(rows[0].cells)):
+        if _is_remarks([row.cells[column] for row in rows]):
+            notes.append(Note("guess", f"column {column + 1} of {table.path} is text: skipped"))
+        else:
+            kept.append(column)
     grid = _numbers(table, rows, kept)
-    if is_series and named and _are_dates(names) and not (header and _are_dates(header.cells[1:])):
-        text = f"the rows of {table.path} are named by dates, so each column is one series"
-        return grid.T, (*notes, Note("guess", text))
+
+    if is_series and named and _are_dates([row.cells[0] for row in rows]):
+        columns_are_dates = header is not None and _are_dates(header.cells[1:])
+        if not columns_are_dates:
+            text = f"the rows of {table.path} are named by dates, so each column is one series"
+            return grid.T, (*notes, Note("guess", text))
     return grid, tuple(notes)
+
+
+def _split_header(
+    table: Table, rows: list[Row], has_header: bool | None
+) -> tuple[Row | None, list[Row], list[Note]]:
+    """The header if there is one, the other rows, and a note if the header is a guess."""
+    first, *others = rows
+    if has_header is None:
+        has_header = _is_text(first.cells[1:] or first.cells)
+        if not has_header and _numbers_as_header(table, rows):
+            text = f"line {first.line} of {table.path} is read as a header (--no-header overrides)"
+            return first, others, [Note("guess", text)]
+    return (first, others, []) if has_header else (None, rows, [])
+
+
+def _has_row_names(
+    table: Table, header: Row | None, rows: list[Row], given: bool | None
+) -> tuple[bool, list[Note]]:
+    """Whether the first column names the rows, and a note if that is a guess."""
+    if given is not None:
+        return given, []
+    names = [row.cells[0] for row in rows]
+    if _is_text(names):
+        return True, []
+    corner = header.cells[0] if header and len(header.cells) == len(rows[0].cells) else None
+    if _numbers_as_names(names, header, corner):
+        text = f"the first column of {table.path} is read as row names (--no-row-names overrides)"
+        return True, [Note("guess", text)]
+    return False, []
 
 
 def _are_dates(cells: Sequence[str]) -> bool:
@@ -86,12 +106,16 @@ def _without_margins(table: Table) -> list[Row]:
     if not body:
         raise InputError(f"{table.path} holds no row of numbers.")
     width = len(rows[body[0]].cells)
-    above = [row for row in rows[: body[0]] if width == 1 or any(row.cells[1:])]
-    above = [row for row in above if len(row.cells) >= width - 1]
+    # A title or a footnote fills only its first cell. A header may lack the cell in its corner.
+    headers = []
+    for row in rows[: body[0]]:
+        if (width == 1 or any(row.cells[1:])) and len(row.cells) >= width - 1:
+            headers.append(row)
     last = max(at for at, row in enumerate(rows) if at <= body[-1] or any(row.cells[1:]))
-    rows = above[-1:] + rows[body[0] : last + 1]
-    used = [at for row in rows for at in _filled_span(row)]
-    return [Row(row.line, row.cells[min(used) : max(used) + 1]) for row in rows]
+    rows = headers[-1:] + rows[body[0] : last + 1]
+    starts, ends = zip(*map(_filled_span, rows), strict=True)
+    left, right = min(starts), max(ends)
+    return [Row(row.line, row.cells[left : right + 1]) for row in rows]
 
 
 def _is_comment(row: Row, delimiter: str) -> bool:
@@ -130,7 +154,9 @@ def _numbers_as_header(table: Table, rows: list[Row]) -> bool:
     if is_number(rows[0].cells[0]):
         labels = _rising_integers(rows[0].cells)
     fractions = bool((data != np.round(data)).mean() > 0.9)
-    return len(labels) > 1 and (_is_numbering(labels) or fractions or labels[0] > 10 * data.max())
+    if len(labels) < 2:
+        return False
+    return _is_numbering(labels) or fractions or bool(labels[0] > 10 * data.max())
 
 
 def _numbers_as_names(names: list[str], header: Row | None, corner: str | None) -> bool:
