@@ -96,7 +96,7 @@ def plan_cells(
         radius = rule.parameters.speckle_radius
         spread = maps[f"{name}/spread"] = score_spread(cells, noise, unchanged, radius)
         if is_scored_by_scale(quantity, rule):
-            maps |= prefixed(name, spreads_by_scale(spread, noise))
+            maps |= prefixed(name, spreads_by_scale(spread, noise, quantity, rule))
         valid.append(cells.valid > 0)
         clear.append(unchanged)
     maps["valid"] = np.any(valid, axis=0).astype(np.float32)

@@ -54,8 +54,15 @@ def is_scored_by_scale(quantity: Quantity, rule: Rule) -> bool:
     return quantity in ("brightness", "contrast") and not rule.pixelwise
 
 
-def spreads_by_scale(spread: Float32, noise: Noise) -> dict[str, Float32]:
-    """What divides the departure at each of `SCORE_SCALES`, from the `score_spread`."""
+def spreads_by_scale(
+    spread: Float32, noise: Noise, quantity: Quantity, rule: Rule
+) -> dict[str, Float32]:
+    """What divides the departure at each of `SCORE_SCALES`, from the `score_spread`.
+
+    A contrast must be larger than a change of brightness to count, and scores less in that ratio.
+    Otherwise its noise would outrank faint changes of brightness, which are far commoner.
+    """
+    spread = spread * np.float32(rule.least(quantity) / rule.least("brightness"))
     fine, *_, wide = noise.spread[: len(FINE_SMOOTHINGS)] * spread / noise.spread[TRACKING]
     return {"fine_spread": fine, "wide_spread": wide / np.float32(WIDE_WEIGHT)}
 
