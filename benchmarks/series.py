@@ -12,6 +12,7 @@ import sys
 import tempfile
 import time
 from datetime import datetime
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -25,6 +26,7 @@ from tests.scenes import series as scenes
 
 READ_ALL = "import sys, rasterio\nfor name in sys.argv[1:]: rasterio.open(name).read()"
 BASELINE = 8
+EWMA_SENSITIVITIES = (2, 4, 6, 8, 12, 16)  # The first is its default.
 
 
 def write_dates(folder, side, count):
@@ -83,7 +85,7 @@ def large_watch(folder, side):
     yield [side, 3, f"{cost.seconds:.0f}", f"{cost.peak_mib:.0f}", f"{size:.1f}"]
 
 
-def ewma(files):
+def ewma(sensitivity, files):
     """Where nrt's EWMA confirms a break in the mean of the bands. It fits no trend or season."""
     import xarray
     from nrt.monitor.ewma import EWMA
@@ -96,7 +98,7 @@ def ewma(files):
     rows, columns = images[0].shape
     coordinates = {"time": times, "y": np.arange(rows), "x": np.arange(columns)}
     cube = xarray.DataArray(np.array(images), coordinates, ("time", "y", "x"))
-    peer = EWMA(trend=False, harmonic_order=0)
+    peer = EWMA(trend=False, harmonic_order=0, sensitivity=sensitivity)
     peer.fit(cube[:BASELINE])
     for image, when in zip(images[BASELINE:], times[BASELINE:], strict=True):
         peer.monitor(image, when)
@@ -104,8 +106,9 @@ def ewma(files):
 
 
 def peer_table(data):
-    yield ["Series", "Method", "Kappa", "Unchanged ground flagged", "Seconds"]
-    methods = {"nrt's EWMA": ewma, "`monitor`": lambda files: watched(files)["first_onset"] > 0}
+    yield ["Series", "Method", "Kappa", "Change found", "Unchanged ground flagged", "Seconds"]
+    methods = {f"nrt's EWMA at {level}": partial(ewma, level) for level in EWMA_SENSITIVITIES}
+    methods["`monitor`"] = lambda files: watched(files)["first_onset"] > 0
     for name, labels in (("myanmar", "myanmar_truth"), ("germany", "germany_corridor")):
         files = sorted((data / "series" / name).iterdir())
         truth = read_band(data / "series" / f"{labels}.tif")
@@ -115,7 +118,8 @@ def peer_table(data):
             found = find(files)
             seconds = time.perf_counter() - start
             flagged = found[truth == 0].mean()
-            yield [name, method, f"{kappa(found, truth):.2f}", f"{flagged:.1%}", f"{seconds:.1f}"]
+            shares = f"{found[truth == 1].mean():.0%}", f"{flagged:.1%}"
+            yield [name, method, f"{kappa(found, truth):.2f}", *shares, f"{seconds:.1f}"]
 
 
 def main():
