@@ -1,6 +1,6 @@
 """Rectangles of pixels: tiles and their halos."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from types import EllipsisType
 from typing import Self
@@ -116,3 +116,8 @@ class Shift:
 
 
 NO_SHIFT = Shift(0.0, 0.0)
+
+
+def cover_half(boxes: Sequence[Box], shape: Shape) -> bool:
+    """Whether patches hold so much of a scene that one read of it is quicker than one for each."""
+    return 2 * sum(box.shape[0] * box.shape[1] for box in boxes) >= shape[0] * shape[1]

@@ -91,6 +91,7 @@ def is_path(value: object) -> bool:
 
 
 def is_remote(path: str) -> bool:
+    """Whether a URL or one of GDAL's names leads to a server, also from within an archive."""
     return bool(_REMOTE.search(path))
 
 

@@ -13,6 +13,7 @@ NamedBands = tuple[NDArray[Any], Sequence[str], Mapping[str, Any]]
 
 
 def to_dataset(maps: Mapping[str, NamedBands], grid: Grid) -> Any:
+    """A variable for each map of (rows, cols) or (bands, rows, cols), with x and y of the grid."""
     import xarray
 
     coordinates = _coordinates(grid)

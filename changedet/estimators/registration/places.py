@@ -6,7 +6,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from changedet.core.arrays import Complex64, Float32
-from changedet.core.geometry import NO_SHIFT, Box, Shape, Shift
+from changedet.core.geometry import NO_SHIFT, Box, Shape, Shift, cover_half
 from changedet.core.sampling import PATCH, WHOLE_SCENE_PIXELS
 from changedet.core.stack import Layer, Registration, Stack
 from changedet.estimators.registration import interpolation
@@ -73,8 +73,8 @@ def power_of(layer: Layer, box: Box) -> Float32:
 
 
 def _power_in(boxes: list[Box], layer: Layer, shape: Shape) -> Float32:
-    """(patches, rows, cols). One read of a small scene is quicker than one for each patch."""
-    if shape[0] * shape[1] > WHOLE_SCENE_PIXELS:
+    """(patches, rows, cols)."""
+    if not cover_half(boxes, shape):
         return np.array([power_of(layer, box) for box in boxes])
     whole = power_of(layer, Box.whole(shape))
     return np.array([whole[box.index] for box in boxes])

@@ -47,9 +47,15 @@ def open_stack(images: Images, options: ReadOptions | None = None) -> Stack:
 def probe_stack(
     images: Images, options: ReadOptions, fewest_dates: int = 2
 ) -> tuple[Stack, Float32]:
-    """The stack of dates to compare, and the (dates, patches, rows, cols) sample of its first band.
+    """Open the dates to compare, measure their looks, and check them against each other.
 
-    Its looks are measured, and its dates are checked against each other.
+    Args:
+        images: Paths, addresses, folders, STAC items, arrays, or an object of xarray's.
+        options: What the user has said about reading them.
+        fewest_dates: With fewer dates of backscatter, they are refused.
+
+    Returns:
+        The stack, and the (dates, patches, rows, cols) power that was sampled from its first band.
     """
     series = arrange_series(images, options, fewest_dates)
     stack, samples, target = assemble(series.passes, series.bands, options, fewest_dates)
@@ -66,7 +72,14 @@ def open_pass(
     grid: Grid | None = None,
     encodings: Mapping[str, Any] | None = None,
 ) -> Stack:
-    """One date, which may be empty, on ``grid``. Its looks and its shift are not measured."""
+    """A stack of one date, which may be empty. Its looks and its shift are not measured.
+
+    Args:
+        found: One of the passes that `list_passes` gave.
+        options: What the user has said about reading it.
+        grid: The grid to put it on, if not its own.
+        encodings: From `encodings_of` an earlier date, in place of guesses at the units.
+    """
     options = replace(options, area=replace(options.area, grid=grid))
     return assemble([found], found.bands, options, encodings=encodings)[0]
 

@@ -17,7 +17,7 @@ from changedet.core.notes import Note, listed
 from changedet.core.sampling import sample_boxes
 from changedet.io.band import Band, Header
 from changedet.io.catalogue.target import choose_target
-from changedet.io.catalogue.tracks import Track, track_names
+from changedet.io.catalogue.tracks import StatedTrack, track_names
 from changedet.io.options import AreaOptions
 from changedet.io.products.names import has_clock, time_text, times_in, without_channel
 
@@ -109,7 +109,7 @@ def _belongs(image: Band, band: str, found: Pass) -> bool:
         return True
     if (image.label.since or time).date() != (found.since or time).date():
         return False
-    ours, its = (Track.of(name or "", None) for name in (track, found.track))
+    ours, its = (StatedTrack.of(name or "", None) for name in (track, found.track))
     if abs(time - found.time) > LONGEST_PASS or ours.differs(its):
         return False
     # A day alone may be that of processing, and all the bands of a stack share its file's time.

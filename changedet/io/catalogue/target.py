@@ -62,10 +62,13 @@ class Target:
 def choose_target(
     dates: Sequence[Sequence[NamedGrid]], options: AreaOptions, keeps_area: bool = False
 ) -> Target:
-    """The reference's pixels that the dates share, within the area. A date lists all its files.
+    """The reference's pixels that the dates share, within the area.
 
-    With ``keeps_area``, dates that only graze the area do not cut it for the others. A catalogue
-    gives every such date, whereas files are chosen by the user.
+    Args:
+        dates: The headers of all the files of each date. The first located one is the reference.
+        options: The area, and the grid of an earlier run if there was one.
+        keeps_area: Whether dates that only graze the area leave it whole for the others. A
+            catalogue gives every such date, whereas files are chosen by the user.
     """
     images = list(dict.fromkeys(image for files in dates for image in files))
     if options.grid is None:

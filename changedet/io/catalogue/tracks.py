@@ -18,7 +18,7 @@ MOST_TRACKS = 4
 BY_DAY = "day {} of the cycle"
 
 
-class Track(NamedTuple):
+class StatedTrack(NamedTuple):
     """``minute`` is that of the day, in UTC. An empty ``name`` means that nothing is known."""
 
     name: str
@@ -27,7 +27,7 @@ class Track(NamedTuple):
     minute: int | None
 
     @classmethod
-    def of(cls, name: str, time: datetime | None) -> "Track":
+    def of(cls, name: str, time: datetime | None) -> "StatedTrack":
         orbit = re.search(r"\d+$", name)
         clock = f"{time:%H:%M} UTC" if time and has_clock(time) else ""
         name = name if orbit else f"{name} {clock}".strip()
@@ -35,12 +35,12 @@ class Track(NamedTuple):
         minute = 60 * int(at[1]) + int(at[2]) if at else None
         return cls(name, direction_in(name), orbit[0] if orbit else None, minute)
 
-    def differs(self, other: "Track") -> bool:
+    def differs(self, other: "StatedTrack") -> bool:
         """Whether the directions or the numbers say so."""
         pairs = ((self.direction, other.direction), (self.orbit, other.orbit))
         return any(ours and its and ours != its for ours, its in pairs)
 
-    def is_same(self, other: "Track") -> bool:
+    def is_same(self, other: "StatedTrack") -> bool:
         if self.differs(other) or (self.orbit and other.orbit):
             return not self.differs(other)
         if self.minute is not None and other.minute is not None:
@@ -63,8 +63,8 @@ def track_names(
         known: Names that earlier passes were given, which are kept.
         earlier: The times of those passes.
     """
-    tracks = [Track.of(name, None) for name in known]
-    own = [Track.of(track or "", time) for time, track in dates]
+    tracks = [StatedTrack.of(name, None) for name in known]
+    own = [StatedTrack.of(track or "", time) for time, track in dates]
     names: list[str | None] = [None] * len(dates)
     for at in sorted(
         range(len(own)), key=lambda n: (not own[n].orbit, dates[n][0] or datetime.min)

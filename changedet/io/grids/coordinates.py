@@ -45,7 +45,10 @@ def to_ground(grid: Grid, pixels: Float64, crs: CRS | None = None) -> Float64:
 
 
 def to_pixels(grid: Grid, points: Float64, crs: CRS | None = None) -> Float64:
-    """Pixels for points in ``crs``. Of longitudes a turn apart, the nearest to the grid counts."""
+    """(2, n) rows and columns for (2, n) x and y in ``crs``, or else in the grid's own.
+
+    Of longitudes a turn apart, the nearest to the grid counts.
+    """
     points = reproject(points, crs, crs_of(grid))
     if turn := period(crs_of(grid)):
         points = wrapped(points, to_ground(grid, centre_of(grid))[0, 0], turn)
@@ -76,7 +79,7 @@ def centre_of(grid: Grid) -> Float64:
 
 
 def lattice(shape: Shape, count: int, inset: float = 0.0) -> Float64:
-    """``count`` x ``count`` pixels from edge to edge, or from ``inset`` within the edges."""
+    """(2, count * count) rows and columns, evenly spread from ``inset`` within the edges."""
     axes = (np.linspace(inset, side - inset, count) for side in shape)
     return np.reshape(np.meshgrid(*axes, indexing="ij"), (2, -1))
 

@@ -18,8 +18,8 @@ from changedet.core.ground import interpolate
 from changedet.core.stack import Reader
 from changedet.io.grids.coordinates import crs_of, to_ground, to_pixels
 
-# Positions are exact at every CELL-th pixel, and between them good to TOLERANCE of a pixel.
-CELL = 32
+# Positions are exact at every NODE_SPACING-th pixel, and between them good to TOLERANCE of a pixel.
+NODE_SPACING = 32
 TOLERANCE = 0.01
 # A centre on the line between two pixels goes to the second, whatever the rounding.
 TIE = 1e-4
@@ -100,15 +100,20 @@ class Warp:
     def _centres(self, box: Box) -> Float64:
         """(2, rows, cols) positions. The cells are fixed on the grid, so tiles change nothing."""
         pixels = np.arange(box.top, box.bottom), np.arange(box.left, box.right)
-        edges = [np.arange(axis[0] // CELL, axis[-1] // CELL + 2) * CELL for axis in pixels]
-        rows, columns = ((axis - edge[0]) / CELL for axis, edge in zip(pixels, edges, strict=True))
+        edges = [
+            np.arange(axis[0] // NODE_SPACING, axis[-1] // NODE_SPACING + 2) * NODE_SPACING
+            for axis in pixels
+        ]
+        rows, columns = (
+            (axis - edge[0]) / NODE_SPACING for axis, edge in zip(pixels, edges, strict=True)
+        )
         nodes = self._exact(edges[0], edges[1])
         positions = interpolate(nodes, rows, columns)
         # A cell may hold a pole, the raster's seam at 180 degrees, or the end of a projection.
-        middles = self._exact(*(edge[:-1] + CELL // 2 for edge in edges))
+        middles = self._exact(*(edge[:-1] + NODE_SPACING // 2 for edge in edges))
         halves = [np.arange(edge.size - 1, dtype=np.float64) + 0.5 for edge in edges]
         # A pixel of a coarser source is many of the target's.
-        scale = np.minimum(np.abs(np.diff(nodes[:, 1:], axis=2)).max(axis=0) / CELL, 1)
+        scale = np.minimum(np.abs(np.diff(nodes[:, 1:], axis=2)).max(axis=0) / NODE_SPACING, 1)
         bent = ~(np.abs(interpolate(nodes, *halves) - middles).max(axis=0) < TOLERANCE * scale)
         if bent.any():
             down, across = np.nonzero(bent[np.ix_(rows.astype(int), columns.astype(int))])

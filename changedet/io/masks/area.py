@@ -56,6 +56,7 @@ def crop_to_area(grid: Grid, options: AreaOptions) -> Grid:
 
 
 def open_area(grid: Grid, options: AreaOptions) -> Area:
+    """Place ``--aoi``, ``--bounds`` and ``--exclude`` on a grid. They must leave some pixel."""
     excluded = tuple(open_area_mask(mask, grid, must_touch=False) for mask in options.exclude)
     area = Area(_included(grid, options), excluded)
     if excluded and not any(area.inside(box).any() for box in tiles(grid.shape, (512, 2048))):

@@ -103,7 +103,12 @@ class RasterLabels:
 def open_labels(
     source: Any, grid: Grid, changed: Sequence[float] = (), ignore: Sequence[float] = ()
 ) -> Labels:
-    """Open a mask such as ``--stable``: a raster, an array or polygons, as labels on ``grid``.
+    """Open a mask such as ``--stable`` as labels on a grid: 1 yes, 0 no, -1 ignore.
+
+    Args:
+        source: A raster on any grid, an array of the grid's shape, a vector file or geometries.
+        changed: The values of a raster that mean yes, if they are not 1 or 255.
+        ignore: Those to leave out, beside -1 and nodata.
 
     >>> open_labels(np.array([[0, 255, -1]]), Grid((1, 3))).read(Box(0, 0, 1, 3))
     array([[ 0,  1, -1]], dtype=int8)

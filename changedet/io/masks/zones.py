@@ -61,7 +61,12 @@ class Zones:
 
 
 def read_zones(source: Any, grid: Grid, outlined: bool = False) -> Zones:
-    """Open a vector file, geometries, or a raster in which each value but 0 is a zone."""
+    """Open zones, and place them on a grid.
+
+    Args:
+        source: A vector file, geometries, or a raster in which each value but 0 is a zone.
+        outlined: Whether to keep the whole polygons too, which `write_outlines` needs.
+    """
     opened = raster_or(lambda vector: _vector_zones(vector, grid, outlined), source)
     return _raster_zones(opened, grid) if isinstance(opened, Band) else opened
 
@@ -69,7 +74,13 @@ def read_zones(source: Any, grid: Grid, outlined: bool = False) -> Zones:
 def write_outlines(
     path: Path, zones: Zones, header: list[str], added: list[type], rows: Iterable[list[Any]]
 ) -> None:
-    """Write the zones' polygons with a table of their attributes and of ``added`` columns."""
+    """Write the zones' polygons with a table, as GeoJSON or, by the path's suffix, a GeoPackage.
+
+    Args:
+        header: The names of the zones' own attributes, and then of the added columns.
+        added: The type of each added column: int, float, bool or str.
+        rows: A row for each zone, with a value or None under each name.
+    """
     assert zones.outlines is not None, "open the zones with outlined=True"
     kinds = [_type_of(row[at] for row in zones.rows) for at in range(len(zones.header))]
     fields: dict[str, type] = {}

@@ -8,7 +8,7 @@ from itertools import product
 import numpy as np
 
 from changedet.core.arrays import Bool, Float32, Stored
-from changedet.core.geometry import Box, Shape, tiles
+from changedet.core.geometry import Box, Shape, cover_half, tiles
 from changedet.core.sampling import further_boxes, patch_rounds, sample_boxes
 from changedet.io import paths
 from changedet.io.probe.layer import ImageLayer
@@ -112,11 +112,19 @@ def _samples(layers: Sequence[ImageLayer], boxes: Sequence[Box], regular: int) -
     for layer, sample in zip(layers, samples, strict=True):
         by_header[layer.header].append((layer, sample))
 
+    whole = Box.whole(layers[0].shape)
+    reads = [(box, [at]) for at, box in enumerate(boxes)]
+    if cover_half(boxes, whole.shape):
+        reads = [(whole, list(range(len(boxes))))]
+
     def fill(dates: list[tuple[ImageLayer, Sample]]) -> None:
-        for (at, box), (layer, sample) in product(enumerate(boxes), dates):
-            sample.stored[at], hidden = layer.fetch(box)
-            if sample.hidden is not None:
-                sample.hidden[at] = hidden
+        for (read, patches), (layer, sample) in product(reads, dates):
+            stored, hidden = layer.fetch(read)
+            for at in patches:
+                patch = boxes[at].within(read).index
+                sample.stored[at] = stored[patch]
+                if sample.hidden is not None and hidden is not None:
+                    sample.hidden[at] = hidden[patch]
 
     is_remote = any(paths.is_remote(header.name) for header in by_header)
     list(side_by_side(fill, list(by_header.values()), is_remote))

@@ -91,6 +91,7 @@ def has_clock(when: datetime) -> bool:
 
 
 def time_text(when: datetime) -> str:
+    """ISO 8601 to the second, or the day alone if no time of day is known."""
     return when.isoformat(timespec="seconds").removesuffix("T00:00:00")
 
 

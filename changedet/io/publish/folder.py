@@ -132,7 +132,12 @@ class Stage:
 def publish_folder(
     folder: FilePath, inputs: Inputs = (), is_watch: bool = False
 ) -> Iterator[Stage]:
-    """Stage outputs for ``folder``. Without ``commit`` the folder stays as it was."""
+    """Stage outputs for a folder. Without ``commit`` it stays as it was.
+
+    Args:
+        inputs: Files that must never be replaced or removed.
+        is_watch: Whether ``monitor`` is writing. No other command may replace its results.
+    """
     with _staged(_local(folder), FOLDER_KEY, os.fspath(folder)) as staging:
         stage = Stage(staging, inputs)
         stage.path(SUMMARY)

@@ -19,6 +19,7 @@ def sidecars_of(name: str) -> list[str]:
 
 
 def is_sidecar(name: str) -> bool:
+    """Whether a file of this name only says how to read or show another."""
     return name.endswith((*_GDAL, _STYLE))
 
 

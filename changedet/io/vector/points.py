@@ -116,6 +116,7 @@ def read_points(source: Any, grid: Grid) -> Points:
 
 
 def vector_points(vector: VectorFile, grid: Grid) -> Points:
+    """The features of an open file on a grid. Each must be a single point."""
     header, rows, _ = read_attributes(vector)
     read = vector.geometries()
     geometries = vector.decoded(read.wkb)

@@ -118,10 +118,15 @@ class FeatureWriter:
 def open_features(
     path: Path, crs: CRS | None, fields: Fields, geometry_type: str = "MultiPolygon"
 ) -> Iterator[FeatureWriter]:
-    """Write a ``.gpkg``, or under any other name GeoJSON, from geometries in ``crs``.
+    """Write a ``.gpkg``, or under any other name GeoJSON.
 
-    A GeoPackage keeps that CRS. GeoJSON follows RFC 7946, so it is in degrees and cut at 180
+    A GeoPackage keeps the CRS. GeoJSON follows RFC 7946, so it is in degrees and cut at 180
     degrees. Without a CRS it says that it is in columns and rows.
+
+    Args:
+        crs: That of the geometries that will be written.
+        fields: The name and the type of each attribute, in the order of a row.
+        geometry_type: ``MultiPolygon`` or ``Point``.
     """
     # Pyogrio takes "!" for the mark of an archive, and would write to what follows it.
     beside = None if "!" in str(path) else path.parent

@@ -16,8 +16,8 @@ from changedet.io.band import Band, Header, under_one_header
 from changedet.io.label import Label
 from changedet.io.readers.cubes.axes import axes_of, times_of
 from changedet.io.readers.cubes.cube import Cube, Variable, text
-from changedet.io.readers.cubes.georeferencing import Layout, UnevenError, layout_of
-from changedet.io.readers.cubes.planes import Plane, Planes
+from changedet.io.readers.cubes.georeferencing import OrientedGrid, UnevenError, grid_of
+from changedet.io.readers.cubes.planes import CubePlane, Planes
 
 UNNAMED = "__xarray_dataarray_variable__"
 MOST_LAYERS = 100_000
@@ -84,16 +84,18 @@ def _of_variable(cube: Cube, variable: Variable, file: Header, keep_order: bool)
     axes = axes_of(cube, variable)
     north_up = not keep_order or axes.row > axes.column
     try:
-        layout, label = layout_of(cube, variable, axes, north_up), Label()
+        oriented, label = grid_of(cube, variable, axes, north_up), Label()
     except UnevenError as error:
-        layout = Layout(Grid((variable.shape[axes.row], variable.shape[axes.column])))
+        oriented = OrientedGrid(Grid((variable.shape[axes.row], variable.shape[axes.column])))
         warning = (
             f"The coordinates {error} of {file.name} are not evenly spaced, so it is read without "
             "georeferencing. Sort them, or resample the cube to a regular grid."
         )
         label = Label(note=Note("warning", warning))
-    planes = Planes(variable, axes, layout)
-    header = replace(file, grid=layout.grid, variable=variable.path, cache_bytes=planes.cache_bytes)
+    planes = Planes(variable, axes, oriented)
+    header = replace(
+        file, grid=oriented.grid, variable=variable.path, cache_bytes=planes.cache_bytes
+    )
     return under_one_header(list(_bands(cube, planes, header, label)))
 
 
@@ -125,7 +127,7 @@ def _bands(cube: Cube, planes: Planes, header: Header, label: Label) -> Iterator
         labels += [f"{variable.dims[planes.axes.layers[n]]}{at[n] + 1}" for n in numbered]
         yield Band(
             header,
-            Plane(planes, at),
+            CubePlane(planes, at),
             index,
             description="_".join(filter(None, [variable.name.replace(UNNAMED, ""), *labels])),
             nodata=nodata,

@@ -24,7 +24,7 @@ class UnevenError(Exception):
     """No transform fits the coordinates that it names."""
 
 
-class Layout(NamedTuple):
+class OrientedGrid(NamedTuple):
     """A grid, and whether its rows and its columns are stored in the opposite order."""
 
     grid: Grid
@@ -32,7 +32,7 @@ class Layout(NamedTuple):
     flip_columns: bool = False
 
 
-def layout_of(cube: Cube, variable: Variable, axes: Axes, north_up: bool) -> Layout:
+def grid_of(cube: Cube, variable: Variable, axes: Axes, north_up: bool) -> OrientedGrid:
     shape = variable.shape[axes.row], variable.shape[axes.column]
     x = map_coordinate(cube, variable, axes.column, "x")
     y = map_coordinate(cube, variable, axes.row, "y")
@@ -43,22 +43,24 @@ def layout_of(cube: Cube, variable: Variable, axes: Axes, north_up: bool) -> Lay
     if not (x and y and min(shape) > 1):
         numbers = text(mapping.attrs.get("GeoTransform", "")).split() if mapping else []
         if len(numbers) == 6:
-            return Layout(Grid(shape, crs, Affine.from_gdal(*map(float, numbers))))
+            return OrientedGrid(Grid(shape, crs, Affine.from_gdal(*map(float, numbers))))
         # GDAL writes its rows from the bottom up, even where no coordinate says so.
-        return Layout(Grid(shape), flip_rows="GDAL" in cube.attrs.get("", {}))
+        return OrientedGrid(Grid(shape), flip_rows="GDAL" in cube.attrs.get("", {}))
     in_degrees = bool(re.search("(?i)^lon|degree", f"{x.name} {text(x.attrs.get('units', ''))}"))
     crs = crs or (CRS.from_epsg(4326) if in_degrees else None)
     wraps = bool(crs and crs.is_geographic)
     (left, width), (top, height) = _spacing(x, wraps), _spacing(y, False)
     if crs is None and abs(width) == abs(height) == 1 and max(abs(left), abs(top)) < 1e5:
-        return Layout(Grid(shape))  # The coordinates only count the pixels.
+        return OrientedGrid(Grid(shape))  # The coordinates only count the pixels.
     if _marks_corners(variable, left, top, width, height):
         left, top = left + width / 2, top + height / 2
     if flip_rows := north_up and height > 0:
         top, height = top + height * shape[0], -height
     if flip_columns := north_up and width < 0:
         left, width = left + width * shape[1], -width
-    return Layout(Grid(shape, crs, Affine(width, 0, left, 0, height, top)), flip_rows, flip_columns)
+    return OrientedGrid(
+        Grid(shape, crs, Affine(width, 0, left, 0, height, top)), flip_rows, flip_columns
+    )
 
 
 def _marks_corners(

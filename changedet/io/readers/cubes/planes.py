@@ -12,7 +12,7 @@ from changedet.core.arrays import Stored
 from changedet.io.readers.arrays import working_type
 from changedet.io.readers.cubes.axes import Axes
 from changedet.io.readers.cubes.cube import Variable
-from changedet.io.readers.cubes.georeferencing import Layout
+from changedet.io.readers.cubes.georeferencing import OrientedGrid
 
 # A chunk that spans many dates is decompressed whole for any one of them, so the last few blocks
 # that were read are kept: the next date is asked for at the same place.
@@ -31,7 +31,7 @@ class Planes:
 
     variable: Variable
     axes: Axes
-    layout: Layout
+    oriented: OrientedGrid
     token: str = field(default_factory=lambda: uuid.uuid4().hex)
 
     @property
@@ -52,7 +52,7 @@ class Planes:
 
     def read(self, at: tuple[int, ...], rows: slice, columns: slice) -> Stored:
         """``at`` indexes the axes of the layers."""
-        axes, (grid, *flips) = self.axes, self.layout
+        axes, (grid, *flips) = self.axes, self.oriented
         spans = [(0, length) for length in self.variable.shape]
         for axis, index in zip(axes.layers, at, strict=True):
             spans[axis] = index, index + 1
@@ -100,13 +100,13 @@ class Planes:
 
 
 @dataclass(frozen=True, eq=False)
-class Plane:
+class CubePlane:
     planes: Planes
     at: tuple[int, ...]
 
     @property
     def shape(self) -> tuple[int, ...]:
-        return self.planes.layout.grid.shape
+        return self.planes.oriented.grid.shape
 
     @property
     def dtype(self) -> np.dtype[Any]:
