@@ -6,6 +6,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from changedet.core.errors import InputError
+from changedet.core.grid import Grid
+from changedet.io.masks.zones import read_zones
 from changedet.io.tables import read_rows, write_rows
 
 TEXT = "site,value\nZürich,1.5\nGenève,-2\n"
@@ -125,3 +127,20 @@ def test_numbers_survive_a_round_trip(tmp_path_factory, values):
     write_rows(path, ["x"] * len(values), [values])
     table = read_rows(path)
     assert [table.number(cell) for cell in table.rows[1].cells] == values
+
+
+@pytest.mark.parametrize(
+    ("top", "delimiter", "end"),
+    [("", ",", ""), ("Districts, 2024\n\n", ";", ";"), ("sep=;\n", ";", ""), ("", ", ", "")],
+)
+def test_zones_as_a_spreadsheet_saves_them(tmp_path, top, delimiter, end):
+    rows = [
+        ["WKT", "name"],
+        ['"POLYGON ((740000 9830000, 740100 9830000, 740100 9829900, 740000 9830000))"', "Zürich"],
+        ["", ""],
+    ]
+    path = tmp_path / "zones.csv"
+    path.write_text(top + "".join(f"{delimiter.join(row)}{end}\n" for row in rows), "utf-8")
+    zones = read_zones(path, Grid.projected((20, 20), 32735, (740_000, 9_830_000), 10))
+    assert [row[-1] for row in zones.rows] == ["Zürich"]
+    assert (zones.sizes.tolist(), zones.files) == ([50], (path,))

@@ -75,14 +75,15 @@ def open_truth_labels(
 
 def _points_of_table(source: Any, grid: Grid) -> Points | None:
     """None for the tables that GDAL reads: a raster as text, or geometries as WKT."""
-    from changedet.io.vector.points import has_geometry_column, no_coordinates, table_points
+    from changedet.io.vector.points import no_coordinates, table_points
+    from changedet.io.vector.reader import geometry_header
 
     table = read_rows(source)
     points = table_points(table, grid)
     if points:
         is_raster = [heading.lower() for heading in points.header] == ["x", "y", "z"]
         return None if is_raster else points
-    if not has_geometry_column(table):
+    if not geometry_header(table):
         try:
             open_bands(source, "the truth")
         except InputError:

@@ -18,7 +18,7 @@ from changedet.io.grids.coordinates import are_degrees, crs_of, described, where
 from changedet.io.tables import Row, Table, is_missing, is_table, read_rows
 from changedet.io.vector.attributes import read_attributes
 from changedet.io.vector.frame import Frame
-from changedet.io.vector.reader import VectorFile, open_vector
+from changedet.io.vector.reader import MOST_TITLE_ROWS, VectorFile, geometry_header, open_vector
 
 REFERENCE = "reference"
 
@@ -28,7 +28,6 @@ _HEADINGS = {
     "map": ("(point_?)?x(_?coord(inate)?)?|easting", "(point_?)?y(_?coord(inate)?)?|northing"),
     "pixels": ("col|column", "row"),
 }
-_MOST_TITLE_ROWS = 50
 _WORDS = {"true": 1.0, "yes": 1.0, "false": 0.0, "no": 0.0}
 
 
@@ -109,7 +108,7 @@ def read_points(source: Any, grid: Grid) -> Points:
         table = read_rows(source)
         if points := table_points(table, grid):
             return points
-        if not has_geometry_column(table):
+        if not geometry_header(table):
             raise no_coordinates(table)
     with open_vector(source, points=True) as vector:
         return vector_points(vector, grid)
@@ -134,7 +133,7 @@ def vector_points(vector: VectorFile, grid: Grid) -> Points:
 
 def table_points(table: Table, grid: Grid) -> Points | None:
     """None unless the table has headings of coordinates. Titles above them are passed over."""
-    for at, header in enumerate(table.rows[:_MOST_TITLE_ROWS]):
+    for at, header in enumerate(table.rows[:MOST_TITLE_ROWS]):
         if found := _coordinate_columns(header, grid):
             rows = [row for row in table.rows[at + 1 :] if _is_data(row, header)]
             break
@@ -159,11 +158,6 @@ def table_points(table: Table, grid: Grid) -> Points | None:
     places = [f"line {row.line}" for row in rows]
     files = () if paths.is_remote(table.path) else (Path(table.path),)
     return Points(name, grid, pixels, list(header.cells), cells, places, files, table.notes + notes)
-
-
-def has_geometry_column(table: Table) -> bool:
-    """Whether GDAL would find geometries in it."""
-    return any(cell.lower() == "wkt" for cell in table.rows[0].cells)
 
 
 def no_coordinates(table: Table) -> InputError:

@@ -2,10 +2,13 @@
 
 import codecs
 import contextlib
+import csv
 import json
 import math
 import os
 import re
+import shutil
+import tempfile
 import threading
 import warnings
 import zipfile
@@ -27,6 +30,7 @@ from changedet.core.notes import Note
 from changedet.io import paths
 from changedet.io.gdal import gdal_call
 from changedet.io.remote.download import local_copy
+from changedet.io.tables import Row, Table, is_table, read_rows
 from changedet.io.vector.frame import Bounds, Frame, choose_frame
 from changedet.io.vector.geo_interface import as_geojson, is_geometry
 from changedet.io.vector.shapes import Geometries
@@ -36,6 +40,7 @@ FeatureKey = tuple[int, int]
 
 # A file of fewer is read once. Of a larger one, these show what it holds.
 FIRST_FEATURES = 100
+MOST_TITLE_ROWS = 50
 EDITED_BYTES = 2**20
 PIXELS_MEMBER = "coordinate_units"
 """Marks our own GeoJSON when it is in columns and rows."""
@@ -155,10 +160,15 @@ def open_vector(source: Any, points: bool = False) -> Iterator[VectorFile]:
         return
     file, wanted = _file_and_layer(os.fspath(source))
     shown = paths.display_name(file)
-    with _local(file) as path, _gdal_complaints(path, shown) as complaints:
+    notes: list[Note] = []
+    with (
+        _local(file) as original,
+        _tidied(original, notes) as path,
+        _gdal_complaints(path, shown) as complaints,
+    ):
         layers = [layer for member in _members(path) for layer in _layers(*member)]
-        files = () if paths.is_remote(file) else _files(path)
-        yield (opened := VectorFile(shown, _chosen(layers, wanted, shown, points), files))
+        files = () if paths.is_remote(file) else _files(original)
+        yield (opened := VectorFile(shown, _chosen(layers, wanted, shown, points), files, notes))
         _check_features(opened.layers[0].path, shown)
     opened.notes.extend(Note("warning", f"In {shown}, GDAL says: {t}") for t in complaints[:3])
 
@@ -204,6 +214,42 @@ def _local(file: str) -> Iterator[str]:
             yield copy
     else:
         yield os.path.abspath(file) if os.path.isfile(file) else paths.resolve(file)
+
+
+@contextlib.contextmanager
+def _tidied(path: str, notes: list[Note]) -> Iterator[str]:
+    """For a table with a WKT column, a copy without what a spreadsheet adds. Else the file itself.
+
+    GDAL would take a title for the header, and a row of delimiters for a feature.
+    """
+    table = None
+    if is_table(path) and os.path.isfile(path):
+        with contextlib.suppress(InputError):  # GDAL also reads workbooks, and longer cells.
+            table = read_rows(path)
+    header = table and geometry_header(table)
+    if not (table and header):
+        yield path
+        return
+    notes += table.notes
+    width = max(at for at, heading in enumerate(header.cells, 1) if heading)
+    rows = [row.cells for row in table.rows if row.line >= header.line]
+    if not any(any(cells[width:]) for cells in rows):
+        rows = [cells[:width] for cells in rows]
+    with tempfile.TemporaryDirectory(prefix="changedet-") as folder:
+        for sidecar in _files(path)[1:]:
+            shutil.copy(sidecar, folder)
+        copy = Path(folder, Path(path).name).with_suffix(".csv")
+        with copy.open("w", encoding="utf-8", newline="") as file:
+            csv.writer(file, quoting=csv.QUOTE_ALL).writerows(rows)
+        yield str(copy)
+
+
+def geometry_header(table: Table) -> Row | None:
+    """The row that heads a column of geometries as WKT, if any. Titles may stand above it."""
+    for row in table.rows[:MOST_TITLE_ROWS]:
+        if "wkt" in map(str.lower, row.cells):
+            return row
+    return None
 
 
 def _members(path: str) -> list[tuple[str, str]]:
