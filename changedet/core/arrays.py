@@ -28,3 +28,8 @@ Raster = FilePath | ArrayLike
 """A file, or a ``(rows, cols)`` array that may be masked."""
 Images = Sequence[Raster] | Raster
 """The dates in order: several rasters, a ``(dates, rows, cols)`` array, or a file of dates."""
+
+
+def decibels_of(power: NDArray[Any]) -> NDArray[Any]:
+    """In the power's own precision, and NaN where it is not positive."""
+    return np.asarray(10 * np.log10(np.where(power > 0, power, np.float32(np.nan))))

@@ -34,7 +34,7 @@ class Line:
 
 
 @dataclass(frozen=True)
-class Series:
+class TimeSeries:
     """``marks`` are labelled moments, such as the event."""
 
     title: str
@@ -77,7 +77,7 @@ class Change:
 
     region: Summary
     close_up: CloseUp | None = None
-    series: Series | None = None
+    series: TimeSeries | None = None
 
     @property
     def id(self) -> int:

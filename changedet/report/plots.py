@@ -10,7 +10,7 @@ import numpy as np
 
 from changedet.core.arrays import FilePath
 from changedet.evaluation.roc import Curve
-from changedet.report.content import Series
+from changedet.report.content import TimeSeries
 from changedet.report.figure import FAINT_INK, INK, RULE, Axes, saved_figure
 
 STYLES: dict[str, tuple[str, Any]] = {
@@ -75,7 +75,7 @@ _COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9")
 _MOST_DOTS = 120
 
 
-def write_series_figure(path: FilePath, places: Sequence[Series]) -> None:
+def write_series_figure(path: FilePath, places: Sequence[TimeSeries]) -> None:
     """A PNG with a chart of each place, and one legend."""
     columns = 1 if len(places) <= 3 else 2
     rows = math.ceil(len(places) / columns)
@@ -94,7 +94,7 @@ def write_series_figure(path: FilePath, places: Sequence[Series]) -> None:
         figure.supxlabel(hint, fontsize="small", color=FAINT_INK)
 
 
-def draw_series(axes: Axes, series: Series) -> None:
+def draw_series(axes: Axes, series: TimeSeries) -> None:
     for line, colour in zip(series.lines, cycle(_COLOURS)):
         times = np.array(line.times, "datetime64[s]")
         values = np.asarray(line.values, float)

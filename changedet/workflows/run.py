@@ -41,7 +41,13 @@ class MapFile:
 
 @dataclass(frozen=True)
 class Run:
-    """Work on one grid, tile by tile."""
+    """Work on one grid, tile by tile. `start_run` makes one.
+
+    Attributes:
+        plan: The tiles, and how many are worked on at a time.
+        pool: The workers.
+        files: The inputs, which no output may replace.
+    """
 
     settings: Settings
     grid: Grid
@@ -62,8 +68,14 @@ class Run:
     ) -> Iterator[tuple[Box, Result]]:
         """Store the arrays that ``task`` makes for each tile, and yield the rest of its result.
 
-        The workers do the compressing. Arrays that ``outputs`` does not name are dropped. The
-        files are complete when the last tile has been yielded and the loop has ended.
+        The workers do the compressing. The files are complete when the last tile has been
+        yielded and the loop has ended.
+
+        Args:
+            task: Gives the ``(rows, cols)`` or ``(bands, rows, cols)`` arrays of a tile by name,
+                and anything else. It must be picklable.
+            outputs: Where each array goes. One that is not named here is dropped.
+            label: Names the work on the progress bar.
         """
         with contextlib.ExitStack() as files:
             on_worker: dict[str, Callable[[Box, Any], Any]] = {}
@@ -92,6 +104,7 @@ class Run:
         return TileStore(path, self.plan.shape, self.plan.tile)
 
     def writer(self, path: Path, layout: MapLayout) -> RasterWriter:
+        """For a GeoTIFF on this run's grid, with the user's creation options."""
         options = WriteOptions(
             self.settings.co, self.settings.cog, self.plan.jobs, self.plan.block_rows
         )
@@ -100,7 +113,11 @@ class Run:
     def make_map(
         self, task: Callable[[Box], Any], layout: MapLayout, output: FilePath | None, label: str
     ) -> NDArray[Any] | Path:
-        """Publish one raster and return its path, or without ``output`` return its values."""
+        """Publish one raster and return its path, or without ``output`` return its values.
+
+        ``task`` gives each tile. The values are ``(rows, cols)``, or ``(bands, rows, cols)`` if
+        the ``layout`` has several bands.
+        """
         if output is None:
             bands = np.empty((len(layout.descriptions), *self.grid.shape), layout.dtype)
             for box, tile in self.each_tile(task, label):
@@ -134,7 +151,14 @@ def _one_map(task: Callable[[Box], Any], box: Box) -> tuple[Arrays, None]:
 
 @contextlib.contextmanager
 def start_run(settings: Settings, grid: Grid, load: Load, files: Sequence[Path]) -> Iterator[Run]:
-    """Plan the work and start the workers, which must be able to read ``files``."""
+    """Plan the work and start the workers, which stop when the block ends.
+
+    Args:
+        settings: Give the resources, and how rasters are written.
+        grid: That of the outputs.
+        load: What a tile has to hold, from which its size is chosen.
+        files: The inputs. The workers must be able to read them.
+    """
     fail_if_warned()  # Now, rather than after the work.
     plan = make_plan(load, settings.jobs, settings.memory, settings.tile_size)
     with (

@@ -48,7 +48,7 @@ def search(url: str, output: FilePath | None = None, **options: Any) -> dict[str
     Returns:
         The path of ``output``, or without one the ItemCollection as a dictionary.
     """
-    wanted = SearchOptions.of(options, commands.declarations(commands.SEARCH, SearchOptions))
+    wanted, _ = commands.checked(options, commands.SEARCH, SearchOptions)
     if output is not None and Path(output).suffix.lower() not in (".json", ".geojson"):
         raise InputError(f"End the name {output} in .json.")
     service = _service(url, wanted.collection)

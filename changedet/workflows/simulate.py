@@ -26,7 +26,7 @@ from changedet.models.simulator import landscape
 from changedet.models.simulator.multilook import element_names
 from changedet.models.simulator.scenes import MAX_COUNT, SimulatedScene, block_side, render
 from changedet.models.simulator.settings import Simulation
-from changedet.workflows.options.commands import SIMULATE, declarations, documented
+from changedet.workflows.options.commands import SIMULATE, checked, documented
 from changedet.workflows.options.settings import Settings
 from changedet.workflows.outputs.summary import summary_header
 
@@ -96,10 +96,7 @@ def simulate(
     >>> images.shape, truth.shape
     ((3, 60, 40), (60, 40))
     """
-    taken = declarations(SIMULATE, Simulation)
-    simulation = Simulation.of(options, taken)
-    # The scene's own units, looks and dates mean something else than those of a run.
-    settings = Settings.of({name: options.get(name) for name in SIMULATE}, taken)
+    simulation, settings = checked(options, SIMULATE, Simulation)
     return render(simulation) if output is None else _write(simulation, output, settings)
 
 

@@ -17,6 +17,7 @@ from changedet.core.errors import InputError
 from changedet.core.geometry import Box
 from changedet.core.notes import announce, logger
 from changedet.detection import classes
+from changedet.detection.regions.measures import RegionMaps
 from changedet.io.band import Band
 from changedet.io.maps import open_map
 from changedet.io.publish.folder import publish_file
@@ -24,13 +25,7 @@ from changedet.workflows.options import commands
 from changedet.workflows.options.keywords import Options
 from changedet.workflows.options.settings import Settings
 from changedet.workflows.outputs.layouts import change_layout
-from changedet.workflows.outputs.regions import (
-    FIELDS,
-    PolygonFile,
-    RegionMaps,
-    drop_small_regions,
-    list_regions,
-)
+from changedet.workflows.outputs.regions import drop_small_regions, list_regions
 from changedet.workflows.outputs.stored_map import StoredMap
 from changedet.workflows.outputs.zones import open_zones, write_zones
 from changedet.workflows.run import Run, start_run
@@ -66,7 +61,7 @@ def threshold(
     """
     level = _number(options.pop("threshold", None))
     settings = Settings.of(options, commands.THRESHOLD)
-    stored = StoredMap.open(correlation, settings)
+    stored = StoredMap.open(correlation, settings.band)
     unchanged = _unchanged_range(stored, level, settings)
     task: Callable[[Box], UInt8] = functools.partial(_threshold_tile, stored, unchanged)
     layout = change_layout(threshold=level)
@@ -125,8 +120,8 @@ def _write_tables(
         mean, change_db = "mean_ratio_db", stored.read
     if "polygons" in paths:
         maps = RegionMaps(run.grid, kinds, names, means={mean: stored.read})
-        file = PolygonFile(paths["polygons"], FIELDS | {mean: float})
-        announce(list_regions(run.pool, [maps], file)[1])
+        _, notes = list_regions(run.pool, [maps], paths["polygons"])
+        announce(notes)
     if zones is not None:
         write_zones(
             run.pool,
@@ -152,6 +147,8 @@ def _kinds(stored: StoredMap, mask: Band, box: Box) -> UInt8:
 
 @dataclass(frozen=True)
 class _Range:
+    """The values that count as unchanged."""
+
     low: float = -math.inf
     high: float = math.inf
 
@@ -188,9 +185,9 @@ def _ratio_range(level: float, kinds: set[str]) -> _Range:
         raise InputError(f"a ratio beyond {level:g} dB can only be {' or '.join(sorted(possible))}")
     kinds, size = kinds or possible, abs(level)
     logger.info("Marking what is %s by more than %g dB.", " or ".join(sorted(kinds)), size)
-    return _Range(
-        -size if "darker" in kinds else -math.inf, size if "brighter" in kinds else math.inf
-    )
+    low = -size if "darker" in kinds else -math.inf
+    high = size if "brighter" in kinds else math.inf
+    return _Range(low, high)
 
 
 def _threshold_tile(stored: StoredMap, unchanged: _Range, box: Box) -> UInt8:

@@ -12,12 +12,12 @@ from scipy import ndimage
 
 from changedet.core.grid import ControlPoint, Grid
 from changedet.detection.regions import gather
+from changedet.detection.regions.measures import RegionMaps
 from changedet.execution.pool import Pool
 from changedet.io.vector import writer
 from changedet.io.vector.writer import placement_notes
-from changedet.workflows.detect import regions
 from changedet.workflows.detect.run import detect
-from changedet.workflows.outputs.regions import FIELDS, RegionMaps, list_regions
+from changedet.workflows.outputs.regions import list_regions
 from changedet.workflows.simulate import simulate
 
 SHAPE = (36, 44)
@@ -50,12 +50,13 @@ def maps_of(kind, grid):
     values = np.random.default_rng(1).random(SHAPE, np.float32)
     values[::3, ::3] = np.nan
     readers = [lambda box, a=array: a[box.index] for array in (kind, values, 10 * values)]
-    return regions.ChangeMaps(grid, *readers), values
+    means = {"mean_correlation": readers[1], "mean_ratio_db": readers[2]}
+    return RegionMaps(grid, readers[0], means=means), values
 
 
 def listed(path, kind, grid):
     maps, values = maps_of(kind, grid)
-    summary, notes = regions.list_regions(Pool(), maps, path)
+    summary, notes = list_regions(Pool(), [maps], path)
     return summary | {"notes": notes}, features_of(path), values
 
 
@@ -155,10 +156,17 @@ def test_a_geopackage_holds_the_same_regions_in_the_crs_of_the_scene(
     _, expected, _ = listed(tmp_path / "a.geojson", kind, grid)
     _, found, _ = listed(tmp_path / "changes.gpkg", kind, grid)
     (tmp_path / "now!").mkdir()
-    regions.list_regions(Pool(), maps_of(kind, grid)[0], tmp_path / "now!" / "changes.gpkg")
+    list_regions(Pool(), [maps_of(kind, grid)[0]], tmp_path / "now!" / "changes.gpkg")
     assert (tmp_path / "now!" / "changes.gpkg").stat().st_size > 0
     layer = pyogrio.read_info(tmp_path / "changes.gpkg", layer="changes")
-    assert list(layer["fields"]) == [*FIELDS, "mean_correlation", "mean_ratio_db"]
+    assert list(layer["fields"]) == [
+        "id",
+        "pixels",
+        "area_m2",
+        "kind",
+        "mean_correlation",
+        "mean_ratio_db",
+    ]
     assert layer["crs"] == (grid.crs and grid.crs.to_string())
     for ours, theirs in zip(found, expected, strict=True):
         assert {k: v if v == v else None for k, v in ours["properties"].items()} == theirs[

@@ -11,7 +11,7 @@ import numpy as np
 from changedet.core.arrays import Float32, Int8
 from changedet.evaluation.roc import Curve
 from changedet.report.colours import CHANGE_COLOUR
-from changedet.report.content import Series
+from changedet.report.content import TimeSeries
 from changedet.report.figure import FAINT_INK, INK, RULE, Axes, EngFormatter, saved_figure
 from changedet.report.page.markup import data_url, tag
 from changedet.report.plots import draw_roc, draw_series, lowest_decade
@@ -107,7 +107,7 @@ def chart(
     return tag("img.chart", src=data_url("image/svg+xml", buffer.getvalue()), alt=description)
 
 
-def series_chart(series: Series) -> Element:
+def series_chart(series: TimeSeries) -> Element:
     """An image for the report, under a heading that names the place."""
 
     def draw(axes: Axes) -> None:

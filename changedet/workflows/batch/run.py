@@ -23,7 +23,7 @@ from changedet.workflows.options import commands
 from changedet.workflows.options.keywords import Options
 from changedet.workflows.options.settings import DEFAULTS, Settings, displaced
 
-Result = dict[str, Any]
+ResultRow = dict[str, Any]
 
 # Where each figure of the results is in a job's summary.
 FIGURES = {
@@ -46,7 +46,7 @@ def batch(
     *,
     force: bool = False,
     **options: Unpack[Options],
-) -> list[Result]:
+) -> list[ResultRow]:
     """Run ``detect`` for each row of a CSV table, into a folder of ``output`` for each.
 
     A job whose files and settings are unchanged is skipped, unless ``force`` is set. A job that
@@ -85,7 +85,7 @@ class _Runner:
     options: dict[str, Any]
     force: bool
 
-    def __call__(self, job: Job) -> Result:
+    def __call__(self, job: Job) -> ResultRow:
         if job.problem:
             return _result(job, "failed", {}, job.problem)
         try:
@@ -97,7 +97,7 @@ class _Runner:
             logger.debug("%s failed", job.name, exc_info=True)
             return _result(job, "failed", {}, f"unexpected {type(error).__name__}: {error}")
 
-    def _run(self, job: Job) -> Result:
+    def _run(self, job: Job) -> ResultRow:
         folder = self.output / job.name
         options: dict[str, Any] = self.options | displaced(job.options) | job.options | job.masks
         settings = Settings.of(options, commands.DETECT)
@@ -126,7 +126,7 @@ def _absolute_masks(settings: Settings) -> dict[str, Any]:
     return masks
 
 
-def _naming_warnings(runner: _Runner, job: Job) -> Result:
+def _naming_warnings(runner: _Runner, job: Job) -> ResultRow:
     """With ``-q``, nothing else tells which job a warning is about."""
 
     def name_job(record: logging.LogRecord) -> bool:
@@ -141,7 +141,9 @@ def _naming_warnings(runner: _Runner, job: Job) -> Result:
         logger.removeFilter(name_job)
 
 
-def _on_cluster(runner: _Runner, jobs: list[Job], scheduler: str, table: Path) -> Iterator[Result]:
+def _on_cluster(
+    runner: _Runner, jobs: list[Job], scheduler: str, table: Path
+) -> Iterator[ResultRow]:
     # The cluster's threads are the parallelism, so each job takes one unless told otherwise.
     options = runner.options | {"jobs": runner.options.get("jobs") or 1}
     with open_pool(1, scheduler) as pool:
@@ -153,7 +155,7 @@ def _on_cluster(runner: _Runner, jobs: list[Job], scheduler: str, table: Path) -
             yield _reported(result)
 
 
-def _result(job: Job, status: str, summary: dict[str, Any], message: str) -> Result:
+def _result(job: Job, status: str, summary: dict[str, Any], message: str) -> ResultRow:
     figures = {name: _figure(summary, keys) for name, keys in FIGURES.items()}
     name, message = redacted(job.name), redacted(" ".join(message.split()))
     return {"name": name, "status": status, **figures, "message": message}
@@ -166,7 +168,7 @@ def _figure(summary: dict[str, Any], keys: tuple[str, ...]) -> Any:
     return round(value, 4) if isinstance(value, float) else value
 
 
-def _reported(result: Result) -> Result:
+def _reported(result: ResultRow) -> ResultRow:
     name = result["name"] if result["name"].isprintable() else repr(result["name"])
     if result["status"] == "failed":
         logger.error("job %s: %s", name, result["message"])

@@ -1,14 +1,13 @@
-"""Gather what the report shows from a run's finished maps and from its dates."""
+"""The quicklook and the report of ``detect``, from its finished maps and from its dates."""
 
 from collections import Counter
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from datetime import datetime
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from changedet.core.arrays import Bool, Float32
 from changedet.core.geometry import Box, tiles
@@ -21,20 +20,22 @@ from changedet.execution.plan import LEAST_CACHE
 from changedet.io.gdal import gdal_runtime
 from changedet.io.maps import open_map
 from changedet.io.publish.folder import Stage
-from changedet.report.content import Change
+from changedet.report.content import AXIS_LABELS, Change, Line, Results, TimeSeries
 from changedet.report.preview import Preview
 from changedet.report.quicklook import write_detect_quicklook
+from changedet.report.wording import Summary
 from changedet.workflows.detect.time_series import dates_by_time, find_region
-from changedet.workflows.options.settings import Settings
 from changedet.workflows.outputs.report import Periods, best_close_up, square_around, zone_results
 from changedet.workflows.outputs.stored_map import StoredMap
 
 if TYPE_CHECKING:
     from changedet.io.masks.zones import Zones
-    from changedet.report.content import Series
 
-Summary = Mapping[str, Any]
-ReadMap = Callable[[Box], NDArray[Any]]
+_SIMILARITIES = {
+    "correlation": "Correlation",
+    "coherence": "Coherence",
+    "polarimetry": "Polarimetric similarity",
+}
 
 
 def draw_detection(
@@ -47,29 +48,32 @@ def draw_detection(
 ) -> None:
     """Write ``quicklook.png``, and with ``--report`` also ``report.html``.
 
-    The maps and ``zones.csv`` must be complete in the ``stage``. ``stack`` has every date.
+    Args:
+        stage: Holds the finished maps and ``zones.csv``, and takes these files.
+        stack: Every date of the run.
+        preview: The maps at the size of a picture.
+        summary: The content of ``summary.json``.
+        curves: The ROC curves, with a truth that has both classes.
+        zones: From ``--zones``.
     """
     write_detect_quicklook(stage.path("quicklook.png"), preview, summary)
     if not summary["settings"]["report"]:
         return
-    # These import matplotlib, which takes a second.
-    from changedet.report.content import Results
+    # This imports matplotlib, which takes a second.
     from changedet.report.page.layout import write_detect_report
 
     with gdal_runtime(LEAST_CACHE):
         changes = []
         for rank, region in enumerate(summary["regions"]["largest"], 1):
-            change = region_change(stage, stack, summary, region)
+            change = _with_close_up(stage, stack, summary, region)
             changes.append(replace(change, series=_chart(summary, rank, region)))
         months = _area_by_month(stage.path("onset.tif"), stack.grid, summary)
     results = Results(summary, stack.grid, changes, zone_results(stage, zones), months)
     write_detect_report(stage.path("report.html"), results, preview, curves)
 
 
-def _chart(summary: Summary, rank: int, region: Summary) -> "Series | None":
+def _chart(summary: Summary, rank: int, region: Summary) -> TimeSeries | None:
     """One of the summary's ``history.series``."""
-    from changedet.report.content import AXIS_LABELS, Line, Series
-
     history = summary.get("history") or {}
     series = next((each for each in history.get("series", ()) if each["region"] == rank), None)
     if series is None or not series["lines"]:
@@ -82,7 +86,7 @@ def _chart(summary: Summary, rank: int, region: Summary) -> "Series | None":
         times = [datetime.fromisoformat(time) for time in line["times"]]
         lines.append(Line(label, times, line["values"], line["low"], line["high"]))
     marks = {"event": datetime.fromisoformat(history["event"])}
-    return Series(f"Region {region['id']}", lines, marks, AXIS_LABELS[series["quantity"]])
+    return TimeSeries(f"Region {region['id']}", lines, marks, AXIS_LABELS[series["quantity"]])
 
 
 def _area_by_month(onsets: Path, grid: Grid, summary: Summary) -> list[dict[str, Any]]:
@@ -107,14 +111,7 @@ def _area_by_month(onsets: Path, grid: Grid, summary: Summary) -> list[dict[str,
     ]
 
 
-_SIMILARITIES = {
-    "correlation": "Correlation",
-    "coherence": "Coherence",
-    "polarimetry": "Polarimetric similarity",
-}
-
-
-def region_change(stage: Stage, stack: Stack, summary: Summary, region: Summary) -> Change:
+def _with_close_up(stage: Stage, stack: Stack, summary: Summary, region: Summary) -> Change:
     """One of ``detect``'s regions with its pictures, unless ``--only`` left out both masks.
 
     With ``--event`` the region gains its ``onset``, and its ``magnitude_db`` since then.
@@ -181,5 +178,5 @@ def _similarity(
     for name in sorted(_SIMILARITIES, key=lambda name: -found.get(name, 0)):
         if (path := stage.path(f"{name}.tif")).exists():
             title = "Coherence" if settings["estimator"] == "coherence" else _SIMILARITIES[name]
-            return title, StoredMap.open(path, Settings()).read(box)
+            return title, StoredMap.open(path).read(box)
     return None

@@ -13,6 +13,7 @@ from changedet.core.notes import Note, announce
 from changedet.core.stack import Stack
 from changedet.detection.cells import cells_of
 from changedet.detection.decision.decider import Decider
+from changedet.detection.regions.measures import RegionMaps
 from changedet.evaluation.roc import Curve, RocTally, no_curve_note
 from changedet.execution.store import TileStore
 from changedet.io.catalogue.surroundings import Surroundings
@@ -36,6 +37,7 @@ from changedet.workflows.outputs.layouts import (
     score_layout,
     water_layout,
 )
+from changedet.workflows.outputs.regions import drop_small_regions, list_regions
 from changedet.workflows.outputs.zones import write_zones
 from changedet.workflows.run import MapFile, Run
 
@@ -202,8 +204,6 @@ def _write_masks(
         stores = {"decided": decided} if has_tables else {}
         return decided, gathered(run.write_tiles(decide, {**files, **stores}, "deciding"))
 
-    from changedet.workflows.outputs.regions import drop_small_regions
-
     score = {"score.tif": files.pop("score.tif")} if "score.tif" in files else {}
     gathered(run.write_tiles(decide, {**score, "decided": decided}, "deciding"))
     without_specks = drop_small_regions(run, found.read_kind, run.settings.min_size)
@@ -244,19 +244,15 @@ def _list_regions(
     stage: Stage,
     found: Findings,
 ) -> None:
-    from changedet.workflows.detect.regions import ChangeMaps, list_regions
-
     assert found.read_kind is not None
-    has_coherence = "coherence" in (*task.needs.maps, *task.needs.similarities)
-    maps = ChangeMaps(
-        run.grid,
-        found.read_kind,
-        correlation=functools.partial(planes.read_map, "estimate"),
-        ratio=functools.partial(planes.read_map, "ratio"),
-        score=functools.partial(decided.read_map, "score"),
-        coherence=functools.partial(planes.read_map, "coherence") if has_coherence else None,
-    )
-    settings = run.settings
-    polygons = stage.path(f"changes.{settings.polygon_format}") if settings.polygons else None
-    found.summary["regions"], notes = list_regions(run.pool, maps, polygons)
+    means = {
+        "mean_correlation": functools.partial(planes.read_map, "estimate"),
+        "mean_ratio_db": functools.partial(planes.read_map, "ratio"),
+        "mean_score": functools.partial(decided.read_map, "score"),
+    }
+    if "coherence" in (*task.needs.maps, *task.needs.similarities):
+        means["mean_coherence"] = functools.partial(planes.read_map, "coherence")
+    maps = RegionMaps(run.grid, found.read_kind, means=means)
+    path = stage.path(f"changes.{run.settings.polygon_format}") if run.settings.polygons else None
+    found.summary["regions"], notes = list_regions(run.pool, [maps], path)
     found.note(*notes)

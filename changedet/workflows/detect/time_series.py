@@ -2,18 +2,20 @@
 
 import functools
 import math
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from changedet.core.arrays import Bool, Float32, Float64, UInt8
+from changedet.core.arrays import Bool, Float32, Float64, decibels_of
 from changedet.core.geometry import Box, Shape, tiles
 from changedet.core.stack import Stack
 from changedet.detection import classes
+from changedet.detection.regions.pieces import ReadClasses
 from changedet.estimators.method import Method
 from changedet.evaluation.usual_range import following_range
 from changedet.execution.pool import Pool
+from changedet.report.wording import Summary
 from changedet.workflows.estimation import coherence_maps, correlation_maps
 
 _WINDOW = 256
@@ -28,11 +30,8 @@ _OVERVIEW = 1024
 _LEAST_REACH = {"backscatter": 0.5, "correlation": 0.03, "coherence": 0.03}
 """Of the usual range, in dB or in units of the correlation."""
 
-ReadKind = Callable[[Box], UInt8]
-Summary = Mapping[str, Any]
 
-
-class Sample(NamedTuple):
+class _Ground(NamedTuple):
     """A box, with the pixels of a region and those of the unchanged ground around it."""
 
     box: Box
@@ -41,7 +40,7 @@ class Sample(NamedTuple):
 
 
 def region_series(
-    stack: Stack, summary: Summary, read_kind: ReadKind, pool: Pool, window: int = 5
+    stack: Stack, summary: Summary, read_kind: ReadClasses, pool: Pool, window: int = 5
 ) -> list[dict[str, Any]]:
     """The ``history.series`` of ``summary.json``: for each of the largest regions, its lines.
 
@@ -52,13 +51,14 @@ def region_series(
         stack: Every date of the run.
         summary: With its ``history`` and ``regions``.
         read_kind: Reads a box of ``kind.tif``.
+        pool: The workers.
         window: The side of the window in which correlation is estimated.
     """
     method = Method("coherence" if stack.is_complex else "ple", window, stack.looks, stack.model)
     tracks = summary["history"]["tracks"]
     series = []
     for rank, region in enumerate(summary["regions"]["largest"], 1):
-        sample = _sample_of(region, read_kind, stack.grid.shape)
+        ground = _ground_of(region, read_kind, stack.grid.shape)
         by_pairs = region["kind"] == "decorrelated" and not stack.is_coherence
         if by_pairs:
             quantity = "coherence" if stack.is_complex else "correlation"
@@ -67,9 +67,9 @@ def region_series(
         lines = []
         for track in tracks:
             if by_pairs:
-                lines += _pair_lines(stack, track, sample, pool, quantity, method)
+                lines += _pair_lines(stack, track, ground, pool, quantity, method)
             else:
-                lines += _date_lines(stack, track, sample, pool, quantity)
+                lines += _date_lines(stack, track, ground, pool, quantity)
         series.append({"region": rank, "quantity": quantity, "lines": lines})
     return series
 
@@ -83,12 +83,7 @@ def dates_by_time(stack: Stack, track: Summary) -> dict[str, int]:
     }
 
 
-def to_decibels(power: Any) -> Float64:
-    """NaN where the power is not positive."""
-    return np.asarray(10 * np.log10(np.where(power > 0, power, np.nan)))
-
-
-def find_region(region: Summary, read_kind: ReadKind) -> tuple[Box, Bool]:
+def find_region(region: Summary, read_kind: ReadClasses) -> tuple[Box, Bool]:
     """The window that holds most of one of ``regions.largest``, and its pixels there.
 
     The summary gives only a region's bounds and size, and other regions may lie in those bounds.
@@ -121,7 +116,7 @@ def find_region(region: Summary, read_kind: ReadKind) -> tuple[Box, Bool]:
     return best, inside[Box.whole(best.shape).index]
 
 
-def _sample_of(region: Summary, read_kind: ReadKind, shape: Shape) -> Sample:
+def _ground_of(region: Summary, read_kind: ReadClasses, shape: Shape) -> _Ground:
     window, inside = find_region(region, read_kind)
     box = window.grown(_SURROUNDINGS, shape)
     kind = read_kind(box)
@@ -131,15 +126,15 @@ def _sample_of(region: Summary, read_kind: ReadKind, shape: Shape) -> Sample:
     for code, name in classes.KIND_NAMES.items():
         if name == region["kind"]:
             own &= kind == code
-    return Sample(box, own, kind == classes.UNCHANGED)
+    return _Ground(box, own, kind == classes.UNCHANGED)
 
 
 def _date_lines(
-    stack: Stack, track: Summary, sample: Sample, pool: Pool, quantity: str
+    stack: Stack, track: Summary, ground: _Ground, pool: Pool, quantity: str
 ) -> list[dict[str, Any]]:
     dates = dates_by_time(stack, track)
     times = sorted(dates)
-    measure = functools.partial(_measure_date, stack, sample)
+    measure = functools.partial(_measure_date, stack, ground)
     means = np.stack(list(pool.map(measure, [dates[t] for t in times], "time series")), axis=-1)
     lines = []
     for band, values in zip(stack.bands, means, strict=True):
@@ -149,13 +144,13 @@ def _date_lines(
 
 
 def _pair_lines(
-    stack: Stack, track: Summary, sample: Sample, pool: Pool, quantity: str, method: Method
+    stack: Stack, track: Summary, ground: _Ground, pool: Pool, quantity: str, method: Method
 ) -> list[dict[str, Any]]:
     """The earlier pairs and the pair across the event, each at the time of its second date."""
     dates = dates_by_time(stack, track)
     pairs = [*track["earlier_pairs"], (track["before"][-1], track["after"][0])]
     positions = [(dates[first], dates[second]) for first, second in pairs]
-    measure = functools.partial(_measure_pair, stack, method, sample)
+    measure = functools.partial(_measure_pair, stack, method, ground)
     means = np.stack(list(pool.map(measure, positions, "time series")), axis=-1)
     line = _line(track, None, [second for _, second in pairs], means, quantity)
     return [line] if line else []
@@ -183,23 +178,23 @@ def _line(
     }
 
 
-def _measure_date(stack: Stack, sample: Sample, date: int) -> Float64:
+def _measure_date(stack: Stack, ground: _Ground, date: int) -> Float64:
     """``(bands, 2)`` means of the region and of its surroundings, in dB unless of coherence."""
-    bands = stack.select([date]).read(sample.box)[:, 0]
-    means = np.array([_means(band, sample) for band in bands])
-    return means if stack.is_coherence else to_decibels(means)
+    bands = stack.select([date]).read(ground.box)[:, 0]
+    means = np.array([_means(band, ground) for band in bands])
+    return means if stack.is_coherence else decibels_of(means)
 
 
-def _measure_pair(stack: Stack, method: Method, sample: Sample, pair: tuple[int, int]) -> Float64:
+def _measure_pair(stack: Stack, method: Method, ground: _Ground, pair: tuple[int, int]) -> Float64:
     both = stack.select(pair)
     if stack.is_complex:
-        bands = coherence_maps(both.read_complex(sample.box), method.window, sample.box)
+        bands = coherence_maps(both.read_complex(ground.box), method.window, ground.box)
     else:
-        bands = correlation_maps(both.read(sample.box), method, "reference")
-    return _means(np.ma.masked_invalid(bands).mean(axis=0).filled(np.nan), sample)
+        bands = correlation_maps(both.read(ground.box), method, "reference")
+    return _means(np.ma.masked_invalid(bands).mean(axis=0).filled(np.nan), ground)
 
 
-def _means(values: Float32, sample: Sample) -> Float64:
+def _means(values: Float32, ground: _Ground) -> Float64:
     """The mean of the region, and the median around it, which a few buildings do not sway."""
 
     def known(pixels: Bool) -> Float64:
@@ -207,4 +202,4 @@ def _means(values: Float32, sample: Sample) -> Float64:
         found = values[pixels & np.isfinite(values)].astype(np.float64)
         return found if 2 * found.size > pixels.sum() else np.array([np.nan])
 
-    return np.array([np.mean(known(sample.region)), np.median(known(sample.around))])
+    return np.array([np.mean(known(ground.region)), np.median(known(ground.around))])

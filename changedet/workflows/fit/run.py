@@ -19,7 +19,7 @@ from changedet.models.sinar import fit as sinar
 from changedet.models.variogram import fit as variogram
 from changedet.workflows.fit.inputs import naming, read_image, read_series
 from changedet.workflows.fit.table import Headings
-from changedet.workflows.options.commands import FIT, FIT_SERIES, declarations, documented
+from changedet.workflows.options.commands import FIT, FIT_SERIES, checked, documented
 from changedet.workflows.options.fit import (
     IntervalOptions,
     PottsOptions,
@@ -28,7 +28,6 @@ from changedet.workflows.options.fit import (
     SinarOptions,
     VariogramOptions,
 )
-from changedet.workflows.options.settings import Settings
 
 _LARGEST_LABEL = 2**24
 
@@ -185,9 +184,8 @@ def _checked(
     given: Mapping[str, Any], own: type[Own], shared: Sequence[str] = FIT
 ) -> tuple[Own, ReadOptions]:
     """A model's own options, and how to read its rasters."""
-    taken = declarations(shared, own)
-    options = own.of(given, taken)
-    return options, Settings.of({name: given.get(name) for name in shared}, taken).reading
+    options, settings = checked(given, shared, own)
+    return options, settings.reading
 
 
 def _headings(options: SampleOptions) -> Headings:

@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from changedet.core.arrays import Complex64, Float32
+from changedet.core.arrays import Complex64, Float32, decibels_of
 from changedet.core.geometry import NO_SHIFT, Box, Shape
 from changedet.core.notes import Note, listed
 from changedet.core.sampling import sample_boxes
@@ -155,7 +155,7 @@ class _Checks:
     def check_level(self) -> None:
         gains, gaps = {}, {}
         for band in self.bands:
-            change = _decibels(self.power[band]) - _decibels(self.usual[band])
+            change = decibels_of(self.power[band]) - decibels_of(self.usual[band])
             gaps[band] = float(np.nanmedian(change))
             # Speckle keeps the median of any date a little off the usual level.
             gain = gaps[band] - median(self._recent("gap", band) or [0])
@@ -250,7 +250,7 @@ class _Checks:
         if encodings.get(band, {}).get("units") not in OTHER_UNITS:
             return None
         units, factor = OTHER_UNITS[encodings[band]["units"]]
-        own, usual = _decibels(self.power[band]), _decibels(self.usual[band])
+        own, usual = decibels_of(self.power[band]), decibels_of(self.usual[band])
         gap = abs(np.nanmedian(own - usual))
         if gap < LEAST_GAP_DB or abs(np.nanmedian(factor * own - usual)) > gap / 2:
             return None
@@ -298,13 +298,9 @@ def _in_words(gain: float) -> str:
     return f"{abs(gain):.0f} dB {'brighter' if gain > 0 else 'darker'} than usual"
 
 
-def _decibels(power: Float32) -> Float32:
-    return np.asarray(10 * np.log10(np.where(power > 0, power, np.float32(np.nan))))
-
-
 def _roughness(power: Float32) -> float:
     """The median difference in dB between neighbours in a row, or 0 if that is not known."""
-    steps = np.abs(np.diff(_decibels(power[:, ::4])))
+    steps = np.abs(np.diff(decibels_of(power[:, ::4])))
     steps = steps[steps > 0]  # Repeated pixels tell nothing.
     return round(float(np.median(steps)), 3) if steps.size >= FEWEST_PIXELS else 0.0
 

@@ -3,7 +3,7 @@
 import functools
 import inspect
 import textwrap
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any, TypeVar, cast
 
 from changedet.core.notes import strictly
@@ -11,9 +11,11 @@ from changedet.core.options import Declaration, OptionSet
 from changedet.workflows.options.settings import DECLARED, Settings
 
 Function = TypeVar("Function", bound=Callable[..., Any])
+Own = TypeVar("Own", bound=OptionSet)
 
 
 def section(title: str) -> tuple[str, ...]:
+    """The names of the `Settings` that stand under this heading in ``--help``."""
     return tuple(name for name, declared in DECLARED.items() if declared.section == title)
 
 
@@ -46,6 +48,22 @@ SIMULATE = (*WRITING, "strict", "jobs")
 def declarations(names: Sequence[str], own: type[OptionSet] = OptionSet) -> dict[str, Declaration]:
     """A command's options by keyword: all of its ``own`` set, then these of `Settings`."""
     return own.declared() | {name: DECLARED[name] for name in names}
+
+
+def checked(
+    options: Mapping[str, Any], names: Sequence[str], own: type[Own], **more: Any
+) -> tuple[Own, Settings]:
+    """Check the keywords of a command that has options of its own.
+
+    Args:
+        options: As the caller gave them. Any that the command does not take is refused.
+        names: Those of `Settings` that it takes.
+        own: The set of its other options, whose names may mean something else in `Settings`.
+        more: Further settings, which the function has as named arguments.
+    """
+    own_options = own.of(options, declarations(names, own))
+    shared = {name: value for name, value in options.items() if name in names}
+    return own_options, Settings(**shared | more)
 
 
 def documented(

@@ -259,6 +259,7 @@ class Settings(OptionSet):
 
     @property
     def reading(self) -> ReadOptions:
+        """Those that tell ``io`` how to read the dates."""
         return ReadOptions(
             self.units,
             self.band,
@@ -274,13 +275,12 @@ class Settings(OptionSet):
     @property
     def masks(self) -> list[tuple[str, Any]]:
         """Each mask or vector file that was given, with the name of its option."""
-        given = [(name, getattr(self, name)) for name in MASKS]
-        return [
-            (name, mask)
-            for name, value in given
-            for mask in (value if DEFAULTS[name] == () else [value])
-            if mask is not None
-        ]
+        given = []
+        for name in MASKS:
+            value = getattr(self, name)
+            masks = value if DEFAULTS[name] == () else [value]
+            given += [(name, mask) for mask in masks if mask is not None]
+        return given
 
     @property
     def lists_regions(self) -> bool:
@@ -318,6 +318,6 @@ MASKS = tuple(
 
 def displaced(given: Mapping[str, Any]) -> dict[str, Any]:
     """The inherited options to unset, because ``given`` has another way to make the mask."""
-    rivals = ("threshold", "pfa", "smooth")
-    chosen = [name for name in rivals if given.get(name) is not None]
-    return {name: None for name in rivals if chosen and name not in chosen}
+    exclusive = ("threshold", "pfa", "smooth")
+    chosen = [name for name in exclusive if given.get(name) is not None]
+    return {name: None for name in exclusive if chosen and name not in chosen}

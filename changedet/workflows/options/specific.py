@@ -10,6 +10,11 @@ from changedet.core.options import OptionSet, option
 from changedet.core.parsing import FLAG, Check, several, whole, word
 from changedet.workflows.options.settings import DECLARED, Estimator
 
+_SIDE = whole(
+    lambda side: side % 2 == 1 and 1 <= side <= MAX_WINDOW, f"an odd number from 1 to {MAX_WINDOW}"
+)
+MOST_POINTS = 100_000
+
 
 @dataclass(frozen=True, eq=False)
 class CompareOptions(OptionSet):
@@ -37,11 +42,6 @@ class CompareOptions(OptionSet):
     )
 
 
-_SIDE = parsing.whole(
-    lambda side: side % 2 == 1 and 1 <= side <= MAX_WINDOW, f"an odd number from 1 to {MAX_WINDOW}"
-)
-
-
 @dataclass(frozen=True, eq=False)
 class ProfileOptions(OptionSet):
     at: tuple[float, float] | None = option(
@@ -60,9 +60,6 @@ class ProfileOptions(OptionSet):
     event: str | None = option(
         None, "Usual level", parsing.DATE, "Learn it from the dates before this instead.", "DATE"
     )
-
-
-MOST_POINTS = 100_000
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,4 +1,7 @@
-"""What each output raster holds: its bands, nodata, colours and tags."""
+"""What each output raster holds: its bands, nodata, colours and tags.
+
+The ``tags`` of each function are the settings to record in the file.
+"""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import asdict
@@ -17,6 +20,7 @@ _CLEAR = (255, 255, 255, 0)
 
 
 def map_tags(content: str, settings: dict[str, Any]) -> dict[str, Any]:
+    """The tags of a map: what it holds, who wrote it, and those ``settings`` that are not None."""
     given = {name: value for name, value in settings.items() if value is not None}
     own = {"changedet_format": FORMAT, "changedet_version": __version__, "content": content}
     return own | given
@@ -29,9 +33,10 @@ def _floats(content: str, names: Sequence[str], bands: Sequence[str], **tags: An
 
 
 def correlation_layout(method: Method, bands: Sequence[str], pairs: str) -> MapLayout:
-    names = ["coherence" if method.estimator == "coherence" else "r"] + ["r_after"] * (
-        pairs == "all"
-    )
+    """A band for each of the inputs' ``bands``, and with ``pairs="all"`` a second for each."""
+    names = ["coherence" if method.estimator == "coherence" else "r"]
+    if pairs == "all":
+        names.append("r_after")
     return _floats("correlation", names, bands, **asdict(method), pairs=pairs, r_bands=len(bands))
 
 
@@ -59,15 +64,18 @@ def magnitude_layout(**tags: Any) -> MapLayout:
     return _floats("magnitude", ["magnitude"], [""], **tags, units="dB")
 
 
-def onset_layout(**tags: Any) -> MapLayout:
-    return MapLayout(["onset"], "uint32", 0, tags=map_tags("onset", tags | {"units": "YYYYMMDD"}))
+def onset_layout(content: str = "onset", **tags: Any) -> MapLayout:
+    """A map of days as YYYYMMDD, with 0 for none."""
+    return MapLayout([content], "uint32", 0, tags=map_tags(content, tags | {"units": "YYYYMMDD"}))
 
 
 def class_layout(content: str, names: Mapping[int, tuple[str, str]], **tags: Any) -> MapLayout:
     """A mask, given the name and the colour of each value. Unchanged ground is transparent."""
-    swatches = {value: Swatch(name, to_rgba(colour)) for value, (name, colour) in names.items()}
-    swatches = dict(sorted(({classes.UNCHANGED: Swatch("unchanged", _CLEAR)} | swatches).items()))
-    tags.setdefault("classes", ", ".join(f"{value} {s.name}" for value, s in swatches.items()))
+    swatches = {classes.UNCHANGED: Swatch("unchanged", _CLEAR)}
+    for value, (name, colour) in sorted(names.items()):
+        swatches[value] = Swatch(name, to_rgba(colour))
+    legend = [f"{value} {swatch.name}" for value, swatch in swatches.items()]
+    tags.setdefault("classes", ", ".join(legend))
     colours = {value: swatch.rgba for value, swatch in swatches.items()}
     return MapLayout(
         [content],

@@ -3,9 +3,8 @@
 import contextlib
 import operator
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -21,26 +20,16 @@ from changedet.execution.pool import Pool
 from changedet.io.grids.coordinates import is_on_earth, to_degrees
 from changedet.workflows.run import Run
 
-__all__ = ["FIELDS", "PolygonFile", "RegionMaps", "drop_small_regions", "list_regions"]
-
 MOST_RANKED = 10
 """The summary lists this many of the largest regions, and of the strongest."""
-FIELDS = {"id": int, "pixels": int, "area_m2": float, "kind": str}
-"""What is known of every region."""
+_FIELDS = {"id": int, "pixels": int, "area_m2": float, "kind": str}
 
 
-@dataclass(frozen=True)
-class PolygonFile:
-    """A ``.geojson`` or ``.gpkg`` to write, with a feature for each region.
+class Attributes(NamedTuple):
+    """The polygons' attributes: the type of each, and their values for a region."""
 
-    Attributes:
-        fields: The attributes of the features, each as int, float or str.
-        attributes_of: Gives their values for a region, if they are not the region's own.
-    """
-
-    path: Path
     fields: Mapping[str, type]
-    attributes_of: Callable[[Region], Sequence[Any]] | None = None
+    values_of: Callable[[Region], Sequence[Any]]
 
 
 def drop_small_regions(run: Run, read: ReadClasses, min_size: int) -> ReadClasses:
@@ -49,14 +38,18 @@ def drop_small_regions(run: Run, read: ReadClasses, min_size: int) -> ReadClasse
 
 
 def list_regions(
-    pool: Pool, layers: Sequence[RegionMaps], polygons: PolygonFile | None = None
+    pool: Pool,
+    layers: Sequence[RegionMaps],
+    polygons: Path | None = None,
+    attributes: Attributes | None = None,
 ) -> tuple[dict[str, Any], list[Note]]:
     """Number the regions from 1, rank them, and write their polygons.
 
     Args:
         pool: The workers.
         layers: The maps, all on one grid. Regions of different layers never join.
-        polygons: The file to write, if any.
+        polygons: A ``.geojson`` or ``.gpkg`` to write, with a feature for each region.
+        attributes: By default these are the region's id, size and kind, and its means.
 
     Returns:
         For JSON, the ``count`` of regions, the ``largest``, and the ``strongest`` if the maps
@@ -68,7 +61,10 @@ def list_regions(
         figures["strongest"] = "mean_score"
     rankings: dict[str, list[Region]] = {name: [] for name in figures}
     notes: list[Note] = []
-    with _polygon_writer(polygons, grid, notes) as write:
+    if attributes is None:
+        fields = _FIELDS | dict.fromkeys(layers[0].means, float)
+        attributes = Attributes(fields, operator.itemgetter(*fields))
+    with _polygon_writer(polygons, attributes, grid, notes) as write:
         for maps in layers:
             for regions in whole_regions(pool.map, maps, outlined=polygons is not None):
                 table = regions.table
@@ -103,15 +99,13 @@ def _ranked(regions: list[Region], figure: str) -> list[Region]:
 
 @contextlib.contextmanager
 def _polygon_writer(
-    file: PolygonFile | None, grid: Grid, notes: list[Note]
+    path: Path | None, attributes: Attributes, grid: Grid, notes: list[Note]
 ) -> Iterator[Callable[[Regions, list[Region]], None] | None]:
     """A function that writes some regions with their descriptions. It adds to ``notes``."""
-    if file is None:
+    if path is None:
         yield None
         return
     from changedet.io.vector.writer import on_map, open_features, output_crs, placement_notes
-
-    attributes_of = file.attributes_of or operator.itemgetter(*file.fields)
 
     def write(regions: Regions, described: list[Region]) -> None:
         ragged = regions.corner_counts > gather.MAX_CORNERS
@@ -119,10 +113,10 @@ def _polygon_writer(
         outlines = np.full(len(described), None, object)
         if not ragged.all():
             outlines[~ragged] = trace((regions[~ragged] if ragged.any() else regions).corners)
-        writer.write(on_map(outlines, file.path, grid), list(map(attributes_of, described)))
+        writer.write(on_map(outlines, path, grid), list(map(attributes.values_of, described)))
 
-    notes += placement_notes(file.path, grid)
-    with open_features(file.path, output_crs(file.path, grid), file.fields) as writer:
+    notes += placement_notes(path, grid)
+    with open_features(path, output_crs(path, grid), attributes.fields) as writer:
         yield write
 
 

@@ -1,4 +1,4 @@
-"""The report's pictures of one change: the means of the periods before and after it."""
+"""What the reports of ``detect`` and ``monitor`` both gather: close-ups, and the zones."""
 
 import csv
 import heapq
@@ -15,6 +15,7 @@ from changedet.core.geometry import Box, Shape
 from changedet.core.stack import Stack
 from changedet.io.publish.folder import Stage
 from changedet.report.content import CloseUp, Zone, ZoneResults
+from changedet.workflows.outputs.zones import names_of
 
 if TYPE_CHECKING:
     from changedet.io.masks.zones import Zones
@@ -23,7 +24,15 @@ _LEAST_SIDE, _MOST_SIDE = 48, 512
 _CONTEXT = 1.4
 """A close-up is this many times as wide as its region."""
 
-Summary = Mapping[str, Any]
+_LISTED_ZONES = 25
+_OUTLINED_ZONES = 2000
+"""More would hide the map, so then only the listed ones are outlined."""
+_SMALL_ZONE = 50
+"""In pixels. Change in such zones, as in buildings, seldom enters the mask, so the score ranks."""
+_ZONE_FIGURES = (
+    *("changed_pixels", "changed_area_m2", "changed_share"),
+    *("covered_share", "mean_score", "mean_change_db"),
+)
 
 
 @dataclass(frozen=True)
@@ -49,16 +58,22 @@ def square_around(bounds: Box, part: Box, shape: Shape) -> Box:
 
 
 def best_close_up(tracks: Sequence[Periods], box: Box, region: Bool) -> CloseUp | None:
-    """Of the track and polarisation in which the pixels of ``region`` changed most.
+    """The means before and after, in the track and polarisation that show a change best.
 
-    None if no track has seen any of them both before and after.
+    Args:
+        tracks: The dates to choose from.
+        box: The ground to show.
+        region: ``(rows, cols)``: the pixels of the change within the box.
+
+    Returns:
+        None if no track has seen any of those pixels both before and after.
     """
     best, largest = None, -1.0
     for periods in tracks:
         before, after = _means(periods.before, box), _means(periods.after, box)
         captions = _caption(periods.before), _caption(periods.after)
         in_decibels = not periods.before[0].is_coherence
-        for band in filter(after.__contains__, before):
+        for band in [name for name in before if name in after]:
             changes = (after[band] - before[band])[region]
             # A sum, so that a track which sees only a corner of the region loses.
             size = abs(np.nansum(changes))
@@ -76,15 +91,16 @@ def best_close_up(tracks: Sequence[Periods], box: Box, region: Bool) -> CloseUp 
 def _means(dates: Sequence[Stack], box: Box) -> dict[str, Float32]:
     """``(rows, cols)`` by polarisation: in dB, or for maps of coherence as they are."""
     is_coherence = dates[0].is_coherence
-    totals: dict[str, Any] = defaultdict(lambda: np.zeros((2, *box.shape)))
+    sums: dict[str, Any] = defaultdict(lambda: np.zeros(box.shape))
+    counts: dict[str, Any] = defaultdict(lambda: np.zeros(box.shape))
     for date in dates:
         for band, values in zip(date.bands, date.read(box)[:, 0], strict=True):
             # A mean of amplitudes is swayed less by a passing ship than a mean of power.
-            totals[band][0] += np.nan_to_num(values if is_coherence else np.sqrt(values))
-            totals[band][1] += np.isfinite(values)
+            sums[band] += np.nan_to_num(values if is_coherence else np.sqrt(values))
+            counts[band] += np.isfinite(values)
     means = {}
-    for band, (sums, counts) in totals.items():
-        mean = sums / np.where(counts > 0, counts, np.nan)
+    for band, count in counts.items():
+        mean = sums[band] / np.where(count > 0, count, np.nan)
         if not is_coherence:
             # True zeros, as in pictures and counts, are drawn as the darkest value that there is.
             darkest = mean[mean > 0].min() if (mean > 0).any() else 1
@@ -107,25 +123,12 @@ def _caption(dates: Sequence[Stack]) -> str:
     return f"mean of {len(dates)} dates, {first} to {last}"
 
 
-_LISTED_ZONES = 25
-_OUTLINED_ZONES = 2000
-"""More would hide the map, so then only the listed ones are outlined."""
-_SMALL_ZONE = 50
-"""In pixels. Change in such zones, as in buildings, seldom enters the mask, so the score ranks."""
-_ZONE_FIGURES = (
-    *("changed_pixels", "changed_area_m2", "changed_share"),
-    *("covered_share", "mean_score", "mean_change_db"),
-)
-
-
 def zone_results(stage: Stage, zones: "Zones | None") -> ZoneResults | None:
     """The zones with the most change, from the ``zones.csv`` in the stage."""
     if zones is None:
         return None
-    # The vector libraries take a while to import.
+    # It takes a while to import.
     import shapely
-
-    from changedet.workflows.outputs.zones import names_of
 
     sizes = zones.sizes[zones.sizes > 0]
     by_score = bool(sizes.size and np.median(sizes) < _SMALL_ZONE)

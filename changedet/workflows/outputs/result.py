@@ -16,6 +16,7 @@ class RunResult:
     """A summary, and maps on disk that are read, whole, when first asked for."""
 
     def __init__(self, summary: dict[str, Any], folder: Path, keep: bool = False) -> None:
+        """With ``keep`` the maps are read at once, since the folder is a temporary one."""
         self.summary = summary
         self._folder = folder.absolute()
         self._maps: dict[str, NDArray[Any]] = {}

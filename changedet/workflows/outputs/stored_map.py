@@ -1,5 +1,6 @@
 """A map that an earlier stage wrote, as the input of ``threshold`` or ``roc``."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -10,7 +11,6 @@ from changedet.core.geometry import Box
 from changedet.execution.plan import Load
 from changedet.io.band import Band
 from changedet.io.maps import open_map
-from changedet.workflows.options.settings import Settings
 
 
 @dataclass(frozen=True)
@@ -20,14 +20,14 @@ class StoredMap:
     bands: tuple[Band, ...]
 
     @classmethod
-    def open(cls, raster: Raster, settings: Settings) -> "StoredMap":
-        if settings.band:
-            return cls(tuple(open_map(raster, band) for band in settings.band))
+    def open(cls, raster: Raster, bands: Sequence[int | str] = ()) -> "StoredMap":
+        """``bands`` are numbers from 1, or names."""
+        if bands:
+            return cls(tuple(open_map(raster, band) for band in bands))
         first = open_map(raster)
         present = first.header.band_count
-        count = (
-            present if first.all_tags.get("content") == "ratio" else first.all_tags.get("r_bands")
-        )
+        tags = first.all_tags
+        count = present if tags.get("content") == "ratio" else tags.get("r_bands")
         if count is None and present > 1:
             raise InputError(f"{first.header.name} has {present} bands; choose one with --band")
         # A tool that extracts one band copies the tags of the whole file.
@@ -53,4 +53,5 @@ class StoredMap:
         return Load(self.first.grid.shape, self.first.header.block_shape, len(self.bands))
 
     def read(self, box: Box) -> Float32:
+        """``(rows, cols)``, with NaN for nodata."""
         return np.asarray(np.mean([band.read(box) for band in self.bands], axis=0))

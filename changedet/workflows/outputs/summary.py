@@ -39,12 +39,14 @@ def summary_header(command: str) -> dict[str, Any]:
 
 
 def describe_run(call: Call, stack: Stack, notes: Iterable[Note]) -> dict[str, Any]:
+    """`describe_call`, with the ``scene`` and the looks that were used."""
     summary = describe_call(call, notes)
     summary["settings"]["looks"] = stack.looks
     return summary | {"scene": stack.describe()}
 
 
 def describe_call(call: Call, notes: Iterable[Note]) -> dict[str, Any]:
+    """The header, ``command_line``, ``inputs``, ``settings`` and ``notes`` of a summary."""
     settings = call.settings
     # Resources change how fast a run is, never what it gives.
     unused = RESOURCES + MASKS + tuple(name for name in ALERTS if name not in call.options)
@@ -90,6 +92,7 @@ def _command_line(call: Call) -> str:
 
 
 def _flags(options: OptionSet) -> Iterator[str]:
+    """The words for each option that is not at its default, but for masks and resources."""
     for name, declared in options.declared().items():
         value, flag = getattr(options, name), flag_of(name)
         if value is True:

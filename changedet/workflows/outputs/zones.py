@@ -65,6 +65,8 @@ def write_zones(
     """Write a table with a row for each zone. The readers give (rows, cols) maps of any box.
 
     Args:
+        pool: The workers.
+        zones: From `open_zones`.
         path: The CSV file.
         read: The kinds of change: 0 unchanged, 255 nodata.
         class_names: The kinds whose pixels are counted.
@@ -124,6 +126,7 @@ class _ZoneMaps:
 def _totals(
     coverage: Coverage, by_centre: Mapping[str, Any], by_share: Mapping[str, Any], score: Float32
 ) -> tuple[Int64, Totals]:
+    """The zones of a coverage, and their totals of the ``(rows, cols)`` maps."""
     numbers, zone = np.unique(coverage.zone, return_inverse=True)
 
     def total(values: Any, weights: Any) -> Float64:
@@ -179,8 +182,10 @@ def _rows(zones: Zones, figures: Totals) -> Iterator[list[Any]]:
     kinds = _types(figures)
     table = np.column_stack(list(figures.values()))
     for attributes, values in zip(zones.rows, table, strict=True):
-        pairs = zip(kinds, values.tolist(), strict=True)
-        yield [*attributes, *(kind(v) if math.isfinite(v) else None for kind, v in pairs)]
+        cells = list(attributes)
+        for kind, value in zip(kinds, values.tolist(), strict=True):
+            cells.append(kind(value) if math.isfinite(value) else None)
+        yield cells
 
 
 def joined_header(zones: Zones, ours: Sequence[str]) -> list[str]:
@@ -219,4 +224,5 @@ def names_of(header: Sequence[str], rows: Sequence[Sequence[Any]]) -> list[str]:
 
 
 def is_for_names(heading: str) -> bool:
+    """Whether a column's heading speaks of a name or an id."""
     return bool(re.search(r"name|(^|[_\s])id$", heading.strip().lower()))

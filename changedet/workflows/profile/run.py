@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from changedet.core.arrays import Bool, FilePath, Float64, Images, Int64
+from changedet.core.arrays import Bool, FilePath, Float64, Images, Int64, decibels_of
 from changedet.core.errors import InputError
 from changedet.core.geometry import Box
 from changedet.core.notes import Note, announce
@@ -20,10 +20,9 @@ from changedet.evaluation.usual_range import usual_range
 from changedet.io.publish.folder import Stage, publish_folder
 from changedet.io.tables import write_rows
 from changedet.io.vector.shapes import Shapes
-from changedet.workflows.detect.time_series import to_decibels
+from changedet.report.content import AXIS_LABELS, Line, TimeSeries
 from changedet.workflows.inputs import load_of, open_images
 from changedet.workflows.options import commands
-from changedet.workflows.options.settings import Settings
 from changedet.workflows.options.specific import ProfileOptions
 from changedet.workflows.outputs.summary import Call, describe_run
 from changedet.workflows.profile.places import place_at, places_of
@@ -70,9 +69,7 @@ def profile(
     Returns:
         The rows of ``profile.csv``: one for each place, date and polarisation.
     """
-    own = ProfileOptions.of(options, commands.declarations(commands.PROFILE, ProfileOptions))
-    shared = {name: value for name, value in options.items() if name in commands.PROFILE}
-    settings = Settings(**shared, zones=zones)
+    own, settings = commands.checked(options, commands.PROFILE, ProfileOptions, zones=zones)
     if (own.at is None) == (zones is None):
         raise InputError("profile needs a place: give either --at X Y or --zones VECTOR")
 
@@ -95,7 +92,8 @@ def profile(
         announce(doubts)
         rows = list(_rows(profiles))
         if stage:
-            write_rows(stage.path("profile.csv"), list(rows[0]), (list(r.values()) for r in rows))
+            cells = (list(row.values()) for row in rows)
+            write_rows(stage.path("profile.csv"), list(rows[0]), cells)
             _draw(stage, profiles, own.event)
             call = Call("profile", images, output, settings, (*commands.PROFILE, "zones"), own)
             stage.commit(describe_run(call, stack, [*stack.notes, *places.notes, *doubts]))
@@ -152,7 +150,7 @@ def _measure(run: Run, stack: Stack, shapes: Shapes) -> tuple[Float64, Float64]:
     if not pixels.any():
         raise InputError("the images have no data at that place on any date")
     means = sums / np.where(pixels > 0, pixels, np.nan)
-    return pixels, means if stack.is_coherence else to_decibels(means)
+    return pixels, means if stack.is_coherence else decibels_of(means)
 
 
 def _sum_tile(stack: Stack, shapes: Shapes, box: Box) -> list[tuple[Int64, Float64]]:
@@ -220,13 +218,14 @@ def _rows(profiles: Profiles) -> Iterator[dict[str, Any]]:
 
 
 def _draw(stage: Stage, profiles: Profiles, event: str | None) -> None:
-    from changedet.report.content import AXIS_LABELS, Line, Series
+    # This imports matplotlib, which takes a second.
     from changedet.report.plots import write_series_figure
 
     stack, times, tracks = profiles.stack, _times(profiles.stack), _tracks(profiles.stack)
     departures = np.nan_to_num(np.abs(profiles.values - profiles.level)).mean(axis=(1, 2))
     imaged = np.flatnonzero(profiles.pixels.any(axis=(1, 2)))
-    charted = np.sort(imaged[np.argsort(-departures[imaged], kind="stable")[:_CHARTED_PLACES]])
+    by_departure = imaged[np.argsort(-departures[imaged], kind="stable")]
+    charted = np.sort(by_departure[:_CHARTED_PLACES])
     marks = {"event": datetime.fromisoformat(event)} if event else {}
     quantity = AXIS_LABELS["coherence" if stack.is_coherence else "backscatter"]
 
@@ -236,12 +235,10 @@ def _draw(stage: Stage, profiles: Profiles, event: str | None) -> None:
         for track, dates in tracks.items():
             for band, name in enumerate(stack.bands):
                 label = f"{name}, {track}" if track and len(tracks) > 1 else name
-                level, reach = (
-                    profiles.level[place, band, dates],
-                    profiles.reach[place, band, dates],
-                )
+                level = profiles.level[place, band, dates]
+                reach = profiles.reach[place, band, dates]
                 values = profiles.values[place, band, dates]
                 own_times = [times[date] for date in dates]
                 lines.append(Line(label, own_times, values, level - reach, level + reach))
-        charts.append(Series(profiles.names[place], lines, marks, quantity))
+        charts.append(TimeSeries(profiles.names[place], lines, marks, quantity))
     write_series_figure(stage.path("profile.png"), charts)

@@ -76,10 +76,7 @@ def compare(
     >>> best["estimator"], best["window"]
     ('ple', 7)
     """
-    taken = commands.declarations(commands.COMPARE, CompareOptions)
-    own = CompareOptions.of(options, taken)
-    shared = {name: value for name, value in options.items() if name in commands.COMPARE}
-    settings = Settings(**shared, truth=truth)
+    own, settings = commands.checked(options, commands.COMPARE, CompareOptions, truth=truth)
     if output is None and (settings.report or own.maps or own.figure_format != "png"):
         raise InputError("report, maps and figure_format write files, so give an output folder")
 

@@ -47,7 +47,7 @@ def roc(
     0.875
     """
     settings = Settings.of({**options, "truth": truth}, commands.ROC)
-    stored = StoredMap.open(values, settings)
+    stored = StoredMap.open(values, settings.band)
     if stored.content in ("change", "kind"):
         name = stored.first.header.name
         raise InputError(f"{name} is a {stored.content} mask; give correlation.tif or score.tif")

@@ -51,7 +51,7 @@ def sample(mask: Raster, output: FilePath | None = None, **options: Any) -> dict
     >>> len(points["features"]), sorted(points["features"][0]["properties"])
     (20, ['id', 'reference', 'stratum'])
     """
-    wanted = PointOptions.of(options, commands.declarations(commands.SAMPLE, PointOptions))
+    wanted, _ = commands.checked(options, commands.SAMPLE, PointOptions)
     if output is not None and Path(output).suffix.lower() not in SUFFIXES:
         raise InputError(f"End the name {output} in .geojson, .gpkg or .csv.")
     with gdal_runtime():

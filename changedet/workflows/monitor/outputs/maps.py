@@ -1,27 +1,24 @@
 """The maps of ``monitor``, from the state's records and the listing of its alerts."""
 
-import threading
-import uuid
 from collections import Counter
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from changedet.core.arrays import Float32
+from changedet.core.arrays import Bool, Float32, UInt8
 from changedet.core.geometry import Box
 from changedet.core.grid import Grid
 from changedet.detection import classes
 from changedet.detection.alerts.entries import DAYS, Days, Entries, index_of, is_first, is_last
 from changedet.detection.alerts.record import (
     CONFIRMED,
+    OVER,
     PROVISIONAL,
     RECORD,
     STATUS_NAMES,
     Records,
-    latest,
-    status_of,
 )
 from changedet.evaluation.confusion import Confusion
 from changedet.io.masks.labels import Labels
@@ -31,28 +28,36 @@ from changedet.workflows.engine.floods import water_map
 from changedet.workflows.monitor.logbook import Logbook
 from changedet.workflows.monitor.pixels import AreaPixels
 from changedet.workflows.monitor.tally import tally
-from changedet.workflows.outputs.layouts import class_layout, map_tags, water_layout
-
-_last = threading.local()
+from changedet.workflows.outputs.layouts import (
+    class_layout,
+    magnitude_layout,
+    map_tags,
+    onset_layout,
+    water_layout,
+)
 
 
 def layouts(with_water: bool, **tags: Any) -> dict[str, MapLayout]:
-    def plain(name: str, dtype: str, nodata: float | None, **own: str) -> MapLayout:
-        return MapLayout([name], dtype, nodata, tags=map_tags(name, tags | own))
-
-    return {
+    """The maps of a watch by name, each with these ``tags``."""
+    maps = {
         "status": class_layout("status", STATUS_KEY, **tags),
-        "onset": plain("onset", "uint32", 0, units="YYYYMMDD"),
-        "confirmed": plain("confirmed", "uint32", 0, units="YYYYMMDD"),
-        "first_onset": plain("first_onset", "uint32", 0, units="YYYYMMDD"),
-        "magnitude": plain("magnitude", "float32", np.nan, units="dB"),
-        "count": plain("count", "uint16", None),
-        **({"water": water_layout(**tags)} if with_water else {}),
+        **{name: onset_layout(name, **tags) for name in ("onset", "confirmed", "first_onset")},
+        "magnitude": magnitude_layout(**tags),
+        "count": MapLayout(["count"], "uint16", None, tags=map_tags("count", tags)),
     }
+    if with_water:
+        maps["water"] = water_layout(**tags)
+    return maps
 
 
 class MapTile(NamedTuple):
-    """What a tile gives besides its maps. ``records`` are those that the pictures show."""
+    """What a tile gives besides its maps.
+
+    Attributes:
+        counts: The pixels and the area of each status.
+        place: Where the tile lies in the pictures.
+        records: Those of the pixels that the pictures show there.
+    """
 
     counts: Counter[str]
     confusion: Confusion
@@ -62,72 +67,101 @@ class MapTile(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class AlertMaps:
-    """Readers for any box, which workers can call. They know only the alerts that are listed."""
+    """Readers of ``(rows, cols)`` maps in any box, which workers can call.
+
+    They know only the alerts that are ``listed``.
+    """
 
     grid: Grid
     pixels: AreaPixels
     listed: Logbook
     days: Days
     truth: Labels | None = None
-    token: uuid.UUID = field(default_factory=uuid.uuid4)
 
     def tile(self, box: Box) -> tuple[dict[str, NDArray[Any]], MapTile]:
-        entries = self.listed.read(box)
-        records = self._records(box, entries)
-        seen = np.array(records["seen"])
-        # Few pixels have an alert, so only those are looked at.
-        latest_entries = entries[is_last(entries)]
-        where = index_of(latest_entries, box)
-        confirmed = entries[entries["confirmed"] > 0]
-        first_entries = confirmed[is_first(confirmed)]
+        """All the maps of `layouts`, by name, and what they hold."""
+        entries, stored = self.listed.read(box), self.pixels.records(box)
+        seen = np.array(stored["seen"])
+        latest, confirmed = _latest(entries), _confirmed(entries)
+        first = confirmed.compress(is_first(confirmed))
 
-        maps: dict[str, NDArray[Any]] = {
-            "status": np.where(seen, np.uint8(0), np.uint8(classes.NODATA)),
-            "magnitude": np.where(seen, np.float32(0), np.float32(np.nan)),
-            "onset": np.zeros(box.shape, np.uint32),
-            "confirmed": np.zeros(box.shape, np.uint32),
-            "first_onset": np.zeros(box.shape, np.uint32),
-            "count": np.array(records["count"]),
+        status = _status_map(latest, box)
+        status[~seen] = classes.NODATA
+        is_open = (status == PROVISIONAL) | (status == CONFIRMED)
+        is_water, is_usual_water = self.pixels.water(box)
+        maps = {
+            "status": status,
+            "onset": _map_of(latest, latest["onset"], box),
+            "confirmed": _map_of(latest, latest["confirmed"], box),
+            "first_onset": _map_of(first, first["onset"], box),
+            "magnitude": np.where(seen, _magnitude_map(latest, box), np.float32(np.nan)),
+            "count": np.array(stored["count"]),
+            "water": water_map(is_open & is_water, is_usual_water, ~seen),
         }
-        maps["status"][where] = status_of(records[where])
-        for name in ("magnitude", "onset", "confirmed"):
-            maps[name][where] = latest_entries[name]
-        maps["first_onset"][index_of(first_entries, box)] = first_entries["onset"]
-        is_water, is_usual = self.pixels.water(box)
-        is_open = (maps["status"] == PROVISIONAL) | (maps["status"] == CONFIRMED)
-        maps["water"] = water_map(is_open & is_water, is_usual, ~seen)
 
-        masks = {name: maps["status"] == value for value, name in STATUS_NAMES.items()}
+        masks = {name: status == value for value, name in STATUS_NAMES.items()}
         masks |= {"valid": seen, "ever_confirmed": maps["first_onset"] > 0}
         confusion = Confusion()
         if self.truth:
             change = np.where(seen, masks["ever_confirmed"], np.uint8(classes.NODATA))
             confusion = Confusion.of(change, self.truth.read(box))
-        shown = self.pixels.picture_points.pick(box, records)
-        return maps, MapTile(tally(self.grid, box, masks), confusion, *shown)
+        counts = tally(self.grid, box, masks)
+        return maps, MapTile(counts, confusion, *self._pictured(box, entries, seen))
 
-    def records(self, box: Box) -> Records:
-        """Read-only. Zones ask for several maps of a box in turn."""
-        if getattr(_last, "key", None) != (key := (self.token, box)):
-            _last.records, _last.key = self._records(box, self.listed.read(box)), key
-        return np.asarray(_last.records)
+    def has_status(self, status: int, box: Box) -> Bool:
+        return np.asarray(_status_map(_latest(self.listed.read(box)), box) == status)
 
     def magnitude(self, box: Box) -> Float32:
-        """Of each pixel's latest alert: 0 without one, and NaN without data."""
-        records = self.records(box)
-        return np.where(records["seen"], latest(records, "magnitude").astype(np.float32), np.nan)
+        """The dB of each pixel's latest alert, and 0 without one."""
+        return _magnitude_map(_latest(self.listed.read(box)), box)
 
-    def _records(self, box: Box, entries: Entries) -> Records:
-        """As the state has them, but with only the alerts that are listed."""
-        stored, records = self.pixels.records(box), np.zeros(box.shape, RECORD)
-        records["seen"], records["count"] = stored["seen"], stored["count"]
+    def confirmed_kind(self, box: Box) -> UInt8:
+        """The kind of each pixel's latest confirmed alert: 0 without one, and 255 without data."""
+        latest = _latest(_confirmed(self.listed.read(box)))
+        kinds = _map_of(latest, latest["kind"], box)
+        return np.where(self.pixels.records(box)["seen"], kinds, np.uint8(classes.NODATA))
+
+    def layer(self, number: int, field: str, box: Box) -> NDArray[Any]:
+        """One field of the entries in a layer of the listing, and 0 where there is none."""
+        entries = self.listed.read(box)
+        entries = entries.compress(entries["layer"] == number)
+        return _map_of(entries, entries[field], box)
+
+    def _pictured(self, box: Box, entries: Entries, seen: Bool) -> tuple[Box, Records]:
+        """The place of a box in the pictures, and the dates of the alerts that they show there."""
+        points = self.pixels.picture_points
+        place, seen_points = points.pick(box, seen)
+        records = np.zeros(place.shape, RECORD)
+        records["seen"] = seen_points
         is_confirmed = entries["confirmed"] > 0
         for slot, chosen in (("confirmed", is_confirmed), ("provisional", ~is_confirmed)):
-            alerts, own = records[slot], entries[chosen]
-            own = own[is_last(own)]
-            where = index_of(own, box)
-            for name in ("kind", "magnitude"):
-                alerts[name][where] = own[name]
+            latest = _latest(entries.compress(chosen))
             for name in DAYS:
-                alerts[name][where] = np.searchsorted(self.days, own[name])
-        return records
+                numbers = np.searchsorted(self.days, latest[name]).astype(np.uint16)
+                records[slot][name] = points.pick(box, _map_of(latest, numbers, box))[1]
+        return place, records
+
+
+def _latest(entries: Entries) -> Entries:
+    return entries.compress(is_last(entries))
+
+
+def _confirmed(entries: Entries) -> Entries:
+    return entries.compress(entries["confirmed"] > 0)
+
+
+def _status_map(latest: Entries, box: Box) -> UInt8:
+    conditions = [latest["confirmed"] == 0, latest["ended"] == 0]
+    statuses = np.select(conditions, [PROVISIONAL, CONFIRMED], OVER)
+    return _map_of(latest, statuses.astype(np.uint8), box)
+
+
+def _magnitude_map(latest: Entries, box: Box) -> Float32:
+    return _map_of(latest, latest["magnitude"].astype(np.float32), box)
+
+
+def _map_of(entries: Entries, values: NDArray[Any], box: Box) -> NDArray[Any]:
+    """``(rows, cols)`` with a value at the pixel of each entry, and 0 elsewhere."""
+    mapped = np.zeros(box.shape, values.dtype)
+    mapped[index_of(entries, box)] = values
+    return mapped

@@ -22,7 +22,7 @@ from changedet.execution.plan import LEAST_CACHE
 from changedet.io import paths
 from changedet.io.gdal import gdal_runtime
 from changedet.io.publish.folder import Stage
-from changedet.report.content import Change, CloseUp, Line, Results, Series
+from changedet.report.content import Change, CloseUp, Line, Results, TimeSeries
 from changedet.report.preview import AlertPreview, step_for
 from changedet.report.quicklook import write_monitor_quicklook
 from changedet.report.wording import Summary
@@ -149,7 +149,9 @@ def _central_part(listed: Logbook, alert: Summary) -> Box:
     return next(part for part in parts if alert["id"] in listed.read(part)["id"])
 
 
-def _series(state: State, pixels: AreaPixels, alert: Summary, close_up: CloseUp) -> Series | None:
+def _series(
+    state: State, pixels: AreaPixels, alert: Summary, close_up: CloseUp
+) -> TimeSeries | None:
     """On the track that shows an alert best. None if the alert holds no chart point."""
     place, inside = pixels.whole.chart_points.pick(pixels.outwards(close_up.box), close_up.changed)
     if not inside.any():
@@ -160,7 +162,7 @@ def _series(state: State, pixels: AreaPixels, alert: Summary, close_up: CloseUp)
     for label, key in (("began", "onset"), ("back to normal", "ended")):
         if alert[key] and (time := datetime.fromisoformat(alert[key])) >= lines[0].times[0]:
             marks[label] = time
-    return Series(f"Alert {alert['id']}", lines, marks)
+    return TimeSeries(f"Alert {alert['id']}", lines, marks)
 
 
 def _distance(box: Box, row: float, column: float) -> float:

@@ -8,14 +8,9 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
-from numpy.typing import NDArray
 
-from changedet.core.arrays import Bool, UInt8
-from changedet.core.geometry import Box
 from changedet.core.notes import Note, announce
-from changedet.detection import classes
-from changedet.detection.alerts.entries import index_of
-from changedet.detection.alerts.record import RECORD, STATUS_NAMES, Records, status_of
+from changedet.detection.alerts.record import RECORD, STATUS_NAMES, Records
 from changedet.detection.regions.measures import RegionMaps
 from changedet.evaluation.confusion import Confusion
 from changedet.execution.pool import Pool
@@ -24,13 +19,13 @@ from changedet.io.publish.folder import Stage
 from changedet.io.tables import write_rows
 from changedet.report.monitor_wording import notice
 from changedet.workflows.monitor.last_run import ALERTS_TABLE, TIMELINE
-from changedet.workflows.monitor.logbook import AlertLog, Logbook
+from changedet.workflows.monitor.logbook import AlertLog
 from changedet.workflows.monitor.outputs.listing import ALERT_COLUMNS, ALERT_FIELDS, Listing
 from changedet.workflows.monitor.outputs.maps import AlertMaps, layouts
 from changedet.workflows.monitor.outputs.monthly import MONTH_COLUMNS, write_zone_months
 from changedet.workflows.monitor.state import State
 from changedet.workflows.options.settings import Settings
-from changedet.workflows.outputs.regions import PolygonFile, list_regions
+from changedet.workflows.outputs.regions import Attributes, list_regions
 from changedet.workflows.outputs.zones import write_zones
 from changedet.workflows.run import MapFile, Run
 
@@ -103,7 +98,8 @@ def write_outputs(
     _write_table(stage.path("monthly.csv"), MONTH_COLUMNS, listing.months)
     notes = []
     if settings.polygons:
-        notes = _write_polygons(run.pool, listing, stage.path(f"alerts.{settings.polygon_format}"))
+        path = stage.path(f"alerts.{settings.polygon_format}")
+        notes = _write_polygons(run.pool, maps, listing, path)
         announce(notes)
     if zones:
         _write_zones(run, maps, zones, stage)
@@ -143,51 +139,31 @@ def _write_table(path: Path, columns: Sequence[str], rows: Iterable[Mapping[str,
     write_rows(path, columns, ([row.get(name) for name in columns] for row in rows))
 
 
-def _write_polygons(pool: Pool, listing: Listing, path: Path) -> list[Note]:
+def _write_polygons(pool: Pool, maps: AlertMaps, listing: Listing, path: Path) -> list[Note]:
     """Returns any warnings on the file."""
     layers = []
     for layer in np.unique(listing.layers).tolist() or [1]:
-        kinds = partial(_map_of_layer, listing.entries, layer, "kind")
-        ids = partial(_map_of_layer, listing.entries, layer, "id")
+        kinds, ids = partial(maps.layer, layer, "kind"), partial(maps.layer, layer, "id")
         # A region of a layer lies in one alert, so the mean of its ids is that alert's.
         layers.append(RegionMaps(listing.grid, kinds, means={"alert": ids}))
     rows = {alert["id"]: [alert[name] for name in ALERT_FIELDS] for alert in listing.describe()}
-    file = PolygonFile(path, ALERT_FIELDS, lambda region: rows[round(region["alert"])])
-    return list_regions(pool, layers, file)[1]
-
-
-def _map_of_layer(listed: Logbook, layer: int, field: str, box: Box) -> NDArray[Any]:
-    """One field of the entries of a layer as ``(rows, cols)``, with 0 where there is none."""
-    entries = listed.read(box)
-    entries = entries.compress(entries["layer"] == layer)
-    values = np.zeros(box.shape, entries.dtype[field])
-    values[index_of(entries, box)] = entries[field]
-    return values
+    attributes = Attributes(ALERT_FIELDS, lambda region: rows[round(region["alert"])])
+    return list_regions(pool, layers, path, attributes)[1]
 
 
 def _write_zones(run: Run, maps: AlertMaps, zones: "Zones", stage: Stage) -> None:
     """In ``zones.csv``, changed means ever confirmed."""
     settings = run.settings
     statuses = {
-        f"{name}_pixels": partial(_has_status, maps, status)
-        for status, name in STATUS_NAMES.items()
+        f"{name}_pixels": partial(maps.has_status, status) for status, name in STATUS_NAMES.items()
     }
     write_zones(
         run.pool,
         zones,
         stage.path("zones.csv"),
-        partial(_confirmed_kind, maps),
+        maps.confirmed_kind,
         counts=statuses,
         change_db=maps.magnitude,
         polygons=stage.path(f"zones.{settings.polygon_format}") if settings.polygons else None,
     )
     write_zone_months(run.pool, run.grid, maps.listed, zones, stage.path("zones_monthly.csv"))
-
-
-def _has_status(maps: AlertMaps, status: int, box: Box) -> Bool:
-    return np.asarray(status_of(maps.records(box)) == status)
-
-
-def _confirmed_kind(maps: AlertMaps, box: Box) -> UInt8:
-    records = maps.records(box)
-    return np.where(records["seen"], records["confirmed"]["kind"], classes.NODATA)
