@@ -5,14 +5,20 @@ from typing import Any
 
 import click
 
-from changedet.cli import options as shared
-from changedet.cli.options import Option, OptionGroup, command_with
+from changedet.cli.options import (
+    PATH,
+    Option,
+    command_with,
+    declared_options,
+    json_option,
+)
 from changedet.workflows.options import commands
 
 REFERENCE = Option(
     "--reference",
+    section="Input",
     required=True,
-    type=shared.PATH,
+    type=PATH,
     metavar="POINTS",
     help="A vector file or a CSV table, with a reference of 1 for changed and 0 for unchanged.",
 )
@@ -23,12 +29,8 @@ ACCURACIES = {
 }
 
 
-@command_with(
-    OptionGroup("Input", [REFERENCE]),
-    OptionGroup("Output", [Option("--json", "as_json", is_flag=True, help="Print JSON.")]),
-    *shared.declared_options(commands.ASSESS),
-)
-@click.argument("mask", metavar="MAP", type=shared.PATH)
+@command_with(REFERENCE, json_option(), *declared_options(commands.ASSESS))
+@click.argument("mask", metavar="MAP", type=PATH)
 def command(mask: str, reference: str, as_json: bool, **options: Any) -> None:
     """Estimate the changed area and the map's accuracy from labelled points.
 

@@ -6,21 +6,26 @@ from typing import Any
 
 import click
 
-from changedet.cli import options as shared
-from changedet.cli.options import Option, OptionGroup, command_with
+from changedet.cli.options import (
+    PATH,
+    Option,
+    command_with,
+    declared_options,
+    output_option,
+)
 from changedet.cli.terminal import say
 from changedet.core.errors import ChangedetError
 from changedet.workflows.options import commands
 
-FORCE = Option("--force", is_flag=True, help="Also redo the jobs that are up to date.")
-
 
 @command_with(
-    shared.output_option("DIR", "The folder for results.csv and a folder for each job."),
-    OptionGroup("Output", [FORCE]),
-    *shared.declared_options(commands.BATCH),
+    output_option("DIR", "The folder for results.csv and a folder for each job."),
+    Option(
+        "--force", section="Output", is_flag=True, help="Also redo the jobs that are up to date."
+    ),
+    *declared_options(commands.BATCH),
 )
-@click.argument("manifest", metavar="JOBS.csv", type=shared.PATH)
+@click.argument("manifest", metavar="JOBS.csv", type=PATH)
 def command(manifest: str, output: str, **options: Any) -> None:
     """Run detect for each row of a table.
 

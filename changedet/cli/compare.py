@@ -1,34 +1,29 @@
 """``changedet compare``."""
 
-import os
 from typing import Any
 
-from changedet.cli import options as shared
-from changedet.cli.options import command_with
-from changedet.cli.terminal import say
+from changedet.cli.options import (
+    command_with,
+    declared_options,
+    images_argument,
+    output_option,
+)
+from changedet.cli.terminal import results_line, say
 from changedet.workflows.options import commands
 from changedet.workflows.options.specific import CompareOptions
 
 _ROW = "{:<9} {:>6} {:>8} {:>6} {:>10} {:>6} {:>6} {:>15} {:>6} {:>7}"
-_HEADER = _ROW.format(
-    "estimator",
-    "window",
-    "changed",
-    "sd",
-    "unchanged",
-    "sd",
-    "AUC",
-    "95% interval",
-    "at 1%",
-    "at 10%",
+_HEADER = (
+    *("estimator", "window", "changed", "sd", "unchanged", "sd"),
+    *("AUC", "95% interval", "at 1%", "at 10%"),
 )
 
 
 @command_with(
-    shared.output_option("DIR", "The folder for the tables and the figure."),
-    *shared.declared_options(commands.COMPARE, required=["truth"], own=CompareOptions),
+    output_option("DIR", "The folder for the tables and the figure."),
+    *declared_options(commands.COMPARE, required=["truth"], own=CompareOptions),
 )
-@shared.images_argument
+@images_argument
 def command(images: tuple[str, ...], output: str, **options: Any) -> None:
     """Score the estimators of r against the truth, as the paper does.
 
@@ -41,18 +36,14 @@ def command(images: tuple[str, ...], output: str, **options: Any) -> None:
       changedet compare I.tif J.tif K.tif --truth truth.tif -o comparison
       changedet compare I.tif J.tif --truth truth.tif -w 5,9 --figure-format pdf --maps -o paper
     """
-    from changedet.io.publish.sidecars import is_sidecar
     from changedet.workflows.validation.compare import compare
 
     summary = compare(images, output, **options)
-    say(_HEADER)
-    for row in summary["classes"]:
-        say(_table_line(row))
+    say(_ROW.format(*_HEADER), *map(_table_line, summary["classes"]))
     has_coherence = any(row["estimator"] == "coherence" for row in summary["classes"])
     values = "r (or of the coherence)" if has_coherence else "r"
     say(f"Shown: the mean and sd of {values}, and the share found at 1% and 10% of false alarms.")
-    names = [name for name in summary["outputs"] if not is_sidecar(name)]
-    say(f"Results in {os.path.join(output, '')}: {', '.join(names)}, summary.json")
+    say(results_line(output, summary["outputs"]))
 
 
 def _table_line(row: dict[str, Any]) -> str:

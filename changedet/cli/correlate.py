@@ -2,16 +2,20 @@
 
 from typing import Any
 
-from changedet.cli import options as shared
-from changedet.cli.options import command_with
+from changedet.cli.options import (
+    command_with,
+    declared_options,
+    images_argument,
+    output_option,
+)
 from changedet.workflows.options import commands
 
 
 @command_with(
-    shared.output_option("FILE", "The GeoTIFF to write."),
-    *shared.declared_options(commands.CORRELATE),
+    output_option("FILE", "The GeoTIFF to write."),
+    *declared_options(commands.CORRELATE),
 )
-@shared.images_argument
+@images_argument
 def command(images: tuple[str, ...], output: str, **options: Any) -> None:
     """Write the correlation map alone.
 

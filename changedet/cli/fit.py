@@ -5,7 +5,11 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from changedet.cli.options import PATH, command_with, declared_options
+from changedet.cli.options import (
+    PATH,
+    command_with,
+    declared_options,
+)
 from changedet.cli.terminal import verbosity_options
 from changedet.workflows.options import commands
 from changedet.workflows.options.fit import (

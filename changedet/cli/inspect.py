@@ -7,18 +7,15 @@ from typing import Any
 import click
 
 from changedet.cli.options import (
-    Option,
-    OptionGroup,
     command_with,
     declared_options,
     images_argument,
+    json_option,
 )
 from changedet.workflows.options import commands
 
-OUTPUT = OptionGroup("Output", [Option("--json", "as_json", is_flag=True, help="Print JSON.")])
 
-
-@command_with(*declared_options(commands.INSPECT), OUTPUT)
+@command_with(*declared_options(commands.INSPECT), json_option())
 @images_argument
 def command(images: tuple[str, ...], as_json: bool, **options: Any) -> None:
     """Show how the images will be read, and why.

@@ -1,8 +1,10 @@
-"""The declared options as click's. They pass their text on, for an `OptionSet` to check."""
+"""Click's commands and options, made from the declared ones.
+
+They read the environment too, and pass their text on for an `OptionSet` to check.
+"""
 
 import os
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
 from typing import Any
 
 import click
@@ -16,13 +18,23 @@ from changedet.core.parsing import FLAG
 from changedet.workflows.options.commands import declarations
 from changedet.workflows.options.settings import displaced
 
+PATH = click.Path(readable=False)
+"""Completes as a path in a shell. The library checks it, and words the error."""
+
+images_argument = click.argument(
+    "images", nargs=-1, required=True, metavar="I J [K ...]", type=PATH
+)
+series_argument = click.argument("images", nargs=-1, required=True, metavar="FILE...", type=PATH)
+
 
 class Option(click.Option):
     """An option that ``CHANGEDET_<COMMAND>_<NAME>`` or else ``CHANGEDET_<NAME>`` can set."""
 
-    def __init__(self, *names: str, **attributes: Any) -> None:
+    def __init__(self, *names: str, section: str, **attributes: Any) -> None:
+        """``section`` is its heading in ``--help``. The rest is as for click."""
         attributes.setdefault("show_default", True)
         super().__init__(names, **attributes)
+        self.section = section
         self.variable = max(self.opts, key=len).lstrip("-").replace("-", "_").upper()
 
     def resolve_envvar_value(self, ctx: click.Context) -> str | None:
@@ -43,22 +55,14 @@ class Option(click.Option):
         return next(filter(os.environ.get, self._variables(ctx)))
 
     def _variables(self, ctx: click.Context) -> list[str]:
-        commands = reversed(ctx.command_path.upper().split()[1:])  # Two, as in "fit series".
-        return [f"CHANGEDET_{c}{self.variable}" for c in (*(f"{c}_" for c in commands), "")]
+        """The most specific first. There may be two commands, as in "fit series"."""
+        commands = reversed(ctx.command_path.upper().split()[1:])
+        specific = [f"CHANGEDET_{command}_{self.variable}" for command in commands]
+        return [*specific, f"CHANGEDET_{self.variable}"]
 
 
-@dataclass(frozen=True)
-class OptionGroup:
-    """Options that stand under one heading in ``--help``."""
-
-    title: str
-    options: Sequence[click.Option]
-
-
-class GroupedCommand(click.Command):
-    """Lists its options group by group."""
-
-    groups: Sequence[OptionGroup] = ()
+class Command(click.Command):
+    """Knows which options the environment gave, and lists its options section by section."""
 
     def invoke(self, ctx: click.Context) -> Any:
         """The command line wins over the environment, whose faults are named as its own."""
@@ -84,70 +88,62 @@ class GroupedCommand(click.Command):
             raise
 
     def format_options(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
-        sections: dict[str, list[click.Parameter]] = {}
-        for group in self.groups:
-            sections.setdefault(group.title, []).extend(group.options)
-        grouped = [option for options in sections.values() for option in options]
-        sections["General"] = [
-            p for p in self.get_params(ctx) if p not in grouped and isinstance(p, click.Option)
-        ]
-        for title, options in sections.items():
+        sections: dict[str, list[tuple[str, str]]] = {}
+        for option in self.get_params(ctx):
+            if isinstance(option, click.Option) and (record := option.get_help_record(ctx)):
+                title = option.section if isinstance(option, Option) else "General"
+                sections.setdefault(title, []).append(record)
+        for title, records in sections.items():
             with formatter.section(title):
-                formatter.write_dl([r for o in options if (r := o.get_help_record(ctx))])
+                formatter.write_dl(records)
 
 
 def command_with(
-    *groups: OptionGroup, name: str | None = None
+    *options: Option, name: str | None = None
 ) -> Callable[[Callable[..., Any]], click.Command]:
     """Make a command with these options, ``-q`` and ``-v``. Put ``click.argument`` below it.
 
-    The function's docstring is the help; it ends with an example.
+    Without a ``name`` it is called after its module. The function's docstring is the help, and
+    ends with an example.
     """
 
     def decorate(function: Callable[..., Any]) -> click.Command:
         command_name = name or function.__module__.rpartition(".")[2]
-        command = click.command(command_name, cls=GroupedCommand)(function)
-        command.params += [option for group in groups for option in group.options]
-        command.params += verbosity_options()
-        command.groups = groups
+        command = click.command(command_name, cls=Command)(function)
+        command.params += [*options, *verbosity_options()]
         return command
 
     return decorate
 
 
-PATH = click.Path(readable=False)
-"""Completes as a path in a shell. The library checks it, and words the error."""
-
-images_argument = click.argument(
-    "images", nargs=-1, required=True, metavar="I J [K ...]", type=PATH
-)
-
-
-def output_option(metavar: str, text: str) -> OptionGroup:
+def output_option(metavar: str, text: str) -> Option:
     """``-o``, which every command that writes requires."""
-    option = Option("-o", "--output", required=True, type=PATH, metavar=metavar, help=text)
-    return OptionGroup("Output", [option])
+    return Option(
+        "-o", "--output", section="Output", required=True, type=PATH, metavar=metavar, help=text
+    )
+
+
+def json_option() -> Option:
+    return Option("--json", "as_json", section="Output", is_flag=True, help="Print JSON.")
 
 
 def declared_options(
     names: Sequence[str], required: Sequence[str] = (), own: type[OptionSet] = OptionSet
-) -> list[OptionGroup]:
+) -> list[Option]:
     """Click's options for all of a command's ``own`` set, and for these ``names`` of `Settings`."""
-    return [
-        OptionGroup(declared.section, [_option(name, declared, name in required)])
-        for name, declared in declarations(names, own).items()
-    ]
+    declared = declarations(names, own)
+    return [_option(name, declared[name], name in required) for name in declared]
 
 
 def _option(name: str, declared: Declaration, required: bool) -> Option:
     check, default = declared.check, declared.default
     flags = [declared.short, flag_of(name)] if declared.short else [flag_of(name)]
-    shown = declared.shown or True
+    shown, section, text = declared.shown or True, declared.section, declared.help
     if default is False:
-        return Option(*flags, is_flag=True, help=declared.help)
+        return Option(*flags, section=section, is_flag=True, help=text)
     if check == FLAG:
         on_and_off = f"{flag_of(name)}/{flag_of(f'no_{name}')}"
-        return Option(on_and_off, default=default, show_default=shown, help=declared.help)
+        return Option(on_and_off, section=section, default=default, show_default=shown, help=text)
 
     def complete(_context: click.Context, _option: click.Parameter, typed: str) -> list[str]:
         return [choice for choice in check.choices if choice.startswith(typed)]
@@ -157,6 +153,7 @@ def _option(name: str, declared: Declaration, required: bool) -> Option:
     attributes: dict[str, Any] = {} if default in (None, ()) else {"default": default}
     return Option(
         *flags,
+        section=section,
         type=PATH if check.is_path else click.UNPROCESSED,
         required=required,
         nargs=check.words,
@@ -164,6 +161,6 @@ def _option(name: str, declared: Declaration, required: bool) -> Option:
         metavar=declared.metavar or f"[{'|'.join(check.choices)}]",
         shell_complete=complete if check.choices else None,
         show_default=shown,
-        help=f"{declared.help} Repeatable." if repeatable else declared.help,
+        help=f"{text} Repeatable." if repeatable else text,
         **attributes,
     )

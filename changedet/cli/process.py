@@ -1,4 +1,9 @@
-"""Settings for the whole process, which the program may make and a library must not."""
+"""Settings for the whole process, which the program may make and a library must not.
+
+One is how a signal ends the program: the handler itself cleans up and exits. It must not raise.
+The exception would surface on any line of any library, where a finaliser swallows it, a
+half-closed GDAL environment replaces it, or a lock stays taken.
+"""
 
 import contextlib
 import ctypes
@@ -18,6 +23,8 @@ from changedet.core.signals import STOP_SIGNALS, clean_up_now, wait_until_abando
 
 # The numbers of glibc's mallopt parameters.
 _TRIM_THRESHOLD, _MMAP_THRESHOLD, _ARENA_MAX = -1, -3, -8
+_STDERR = 2
+_ERASE_PROGRESS_BAR = "\r\x1b[K"
 
 
 def tune_process() -> None:
@@ -39,11 +46,8 @@ def _reuse_freed_memory() -> None:
         mallopt(_TRIM_THRESHOLD, 128 << 20)
 
 
-_STDERR = 2
-_ERASE_PROGRESS_BAR = "\r\x1b[K"
-
-
 def stop_on_signals() -> None:
+    """From now on, Ctrl-C and its like remove the temporary files and end the process."""
     for number in STOP_SIGNALS:
         # nohup ignores SIGHUP on purpose.
         if number.name != "SIGHUP" or signal.getsignal(number) != signal.SIG_IGN:

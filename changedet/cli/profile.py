@@ -1,25 +1,28 @@
 """``changedet profile``."""
 
-import os
 from typing import Any
 
-import click
-
-from changedet.cli import options as shared
-from changedet.cli.options import Option, OptionGroup, command_with
-from changedet.cli.terminal import say
+from changedet.cli.options import (
+    PATH,
+    Option,
+    command_with,
+    declared_options,
+    output_option,
+    series_argument,
+)
+from changedet.cli.terminal import results_line, say
 from changedet.workflows.options import commands
 from changedet.workflows.options.specific import ProfileOptions
 
-_ZONES = Option("--zones", type=shared.PATH, metavar="VECTOR", help="Each polygon or point here.")
-
 
 @command_with(
-    shared.output_option("DIR", "The folder for the table and the chart."),
-    OptionGroup("Place", [_ZONES]),
-    *shared.declared_options(commands.PROFILE, own=ProfileOptions),
+    output_option("DIR", "The folder for the table and the chart."),
+    Option(
+        "--zones", section="Place", type=PATH, metavar="VECTOR", help="Each polygon or point here."
+    ),
+    *declared_options(commands.PROFILE, own=ProfileOptions),
 )
-@click.argument("images", nargs=-1, required=True, metavar="FILE...", type=shared.PATH)
+@series_argument
 def command(images: tuple[str, ...], output: str, **options: Any) -> None:
     """Show the backscatter of a point or of zones on every date.
 
@@ -35,4 +38,4 @@ def command(images: tuple[str, ...], output: str, **options: Any) -> None:
     rows = profile(images, output, **options)
     dates = {(row["date"], row["time"], row["track"]) for row in rows}
     say(f"Measured {len(dates):,} dates from {rows[0]['date']} to {rows[-1]['date']}")
-    say(f"Results in {os.path.join(output, '')}: profile.csv, profile.png, summary.json")
+    say(results_line(output, ["profile.csv", "profile.png"]))

@@ -4,18 +4,23 @@ from typing import Any
 
 import click
 
-from changedet.cli import options as shared
-from changedet.cli.options import Option, OptionGroup, command_with
+from changedet.cli.options import (
+    PATH,
+    Option,
+    command_with,
+    declared_options,
+    output_option,
+)
 from changedet.cli.terminal import say
 from changedet.workflows.options import commands
 
 
 @command_with(
-    shared.output_option("FILE", "The CSV table to write."),
-    OptionGroup("Input", [Option("--high", is_flag=True, help="High values mean change.")]),
-    *shared.declared_options(commands.ROC, required=["truth"]),
+    output_option("FILE", "The CSV table to write."),
+    Option("--high", section="Input", is_flag=True, help="High values mean change."),
+    *declared_options(commands.ROC, required=["truth"]),
 )
-@click.argument("values", metavar="R.TIF", type=shared.PATH)
+@click.argument("values", metavar="R.TIF", type=PATH)
 def command(values: str, output: str, **options: Any) -> None:
     """Tabulate the ROC curve of a correlation map or a score.
 

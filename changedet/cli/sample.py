@@ -4,17 +4,21 @@ from typing import Any
 
 import click
 
-from changedet.cli import options as shared
-from changedet.cli.options import command_with
+from changedet.cli.options import (
+    PATH,
+    command_with,
+    declared_options,
+    output_option,
+)
 from changedet.workflows.options import commands
 from changedet.workflows.options.specific import PointOptions
 
 
 @command_with(
-    shared.output_option("FILE", "The points to write, as .geojson, .gpkg or .csv."),
-    *shared.declared_options(commands.SAMPLE, own=PointOptions),
+    output_option("FILE", "The points to write, as .geojson, .gpkg or .csv."),
+    *declared_options(commands.SAMPLE, own=PointOptions),
 )
-@click.argument("mask", metavar="MAP", type=shared.PATH)
+@click.argument("mask", metavar="MAP", type=PATH)
 def command(mask: str, output: str, **options: Any) -> None:
     """Draw random points of a change.tif or a status.tif, to be labelled.
 

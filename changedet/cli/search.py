@@ -6,16 +6,19 @@ from typing import Any
 
 import click
 
-from changedet.cli import options as shared
-from changedet.cli.options import command_with
+from changedet.cli.options import (
+    command_with,
+    declared_options,
+    output_option,
+)
 from changedet.cli.terminal import say
 from changedet.workflows.options import commands
 from changedet.workflows.options.specific import SearchOptions
 
 
 @command_with(
-    shared.output_option("FILE", "The items to write, as .json."),
-    *shared.declared_options(commands.SEARCH, ["dates"], own=SearchOptions),
+    output_option("FILE", "The items to write, as .json."),
+    *declared_options(commands.SEARCH, ["dates"], own=SearchOptions),
 )
 @click.argument("url")
 def command(url: str, output: str, **options: Any) -> None:

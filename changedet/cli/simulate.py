@@ -4,7 +4,11 @@ import os
 import shlex
 from typing import Any
 
-from changedet.cli.options import command_with, declared_options, output_option
+from changedet.cli.options import (
+    command_with,
+    declared_options,
+    output_option,
+)
 from changedet.cli.terminal import say
 from changedet.models.simulator.settings import Simulation
 from changedet.workflows.options import commands

@@ -1,6 +1,8 @@
-"""What goes to stderr, and how ``-q`` and ``-v`` change it."""
+"""What goes to stdout and stderr, and how ``-q`` and ``-v`` change it."""
 
 import logging
+import os
+from collections.abc import Iterable
 
 import click
 
@@ -24,10 +26,18 @@ def start_logging() -> None:
     logger.setLevel(logging.INFO)
 
 
-def say(text: str) -> None:
+def say(*lines: str) -> None:
     """Print a result on stdout, unless ``-q`` was given."""
     if logger.isEnabledFor(logging.INFO):
-        click.echo(text)
+        click.echo("\n".join(lines))
+
+
+def results_line(folder: str, outputs: Iterable[str]) -> str:
+    """Where the results are, given the ``outputs`` of their summary."""
+    from changedet.io.publish.sidecars import is_sidecar
+
+    names = [name for name in outputs if not is_sidecar(name)]
+    return f"Results in {os.path.join(folder, '')}: {', '.join(names)}, summary.json"
 
 
 def verbosity_options() -> list[click.Option]:

@@ -4,20 +4,28 @@ from typing import Any
 
 import click
 
-from changedet.cli import options as shared
-from changedet.cli.options import Option, OptionGroup, command_with
+from changedet.cli.options import (
+    PATH,
+    Option,
+    command_with,
+    declared_options,
+    output_option,
+)
 from changedet.workflows.options import commands
 
 
 @command_with(
-    shared.output_option("FILE", "The mask to write: 0 unchanged, 1 changed, 255 nodata."),
-    OptionGroup(
-        "Decision",
-        [Option("--threshold", required=True, metavar="T", help="Change lies beyond this value.")],
+    output_option("FILE", "The mask to write: 0 unchanged, 1 changed, 255 nodata."),
+    Option(
+        "--threshold",
+        section="Decision",
+        required=True,
+        metavar="T",
+        help="Change lies beyond this value.",
     ),
-    *shared.declared_options(commands.THRESHOLD),
+    *declared_options(commands.THRESHOLD),
 )
-@click.argument("correlation", metavar="MAP", type=shared.PATH)
+@click.argument("correlation", metavar="MAP", type=PATH)
 def command(correlation: str, output: str, **options: Any) -> None:
     """Mark change where a finished map is beyond a threshold.
 

@@ -11,9 +11,7 @@ from numpy.typing import ArrayLike, NDArray
 from changedet.core.arrays import Bool, Float32
 from changedet.core.geometry import Box
 from changedet.core.grid import Grid
-from changedet.report.wording import (
-    Summary,
-)
+from changedet.report.wording import Summary
 
 AXIS_LABELS = {
     "backscatter": "Backscatter (dB)",
@@ -35,7 +33,12 @@ class Line:
 
 @dataclass(frozen=True)
 class TimeSeries:
-    """``marks`` are labelled moments, such as the event."""
+    """The chart of one place.
+
+    Attributes:
+        marks: Moments to mark by their label, such as the event.
+        quantity: The label of the values' axis.
+    """
 
     title: str
     lines: Sequence[Line]
@@ -126,6 +129,8 @@ class Results:
     """What the reports of ``detect`` and ``monitor`` are both made from.
 
     Attributes:
+        summary: The content of ``summary.json``.
+        changes: The largest regions or alerts.
         months: The area that began to change in each: ``month``, ``pixels`` and ``area_m2``.
     """
 

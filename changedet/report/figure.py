@@ -16,7 +16,7 @@ from typing import Any, BinaryIO
 from changedet.core.arrays import FilePath
 from changedet.core.jit.folder import cache_folder
 from changedet.core.signals import uninterrupted
-from changedet.report.colours import FAINT_INK, INK, RULE
+from changedet.report.colours import INK
 
 DPI = 100
 
@@ -55,11 +55,12 @@ def _quiet_import() -> Iterator[None]:
 # Stopped while it saves its list of fonts, matplotlib leaves a lock that slows every later run.
 with uninterrupted(), _quiet_import():
     import matplotlib
+    from matplotlib import dates
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
     from matplotlib.ticker import EngFormatter
 
-__all__ = ["FAINT_INK", "INK", "RULE", "Axes", "EngFormatter", "Figure", "saved_figure"]
+__all__ = ["Axes", "EngFormatter", "dates", "saved_figure"]
 
 _STYLE: dict[Any, Any] = {
     "text.parse_math": False,  # Users' names stay text.

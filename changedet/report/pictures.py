@@ -6,22 +6,25 @@ Scales are perceptually even, and classes take Okabe and Ito's colour-blind-safe
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any
 
 import numpy as np
 
 from changedet.core.arrays import Float32, Int8, UInt8
 from changedet.detection import classes
 from changedet.detection.alerts.record import latest, status_of
-from changedet.detection.classes import KIND_NAMES
-from changedet.report.colours import KIND_COLOURS, STATUS_KEY, to_rgba
+from changedet.report.colours import (
+    KIND_KEY,
+    SKY_BLUE,
+    STATUS_KEY,
+    VERMILION,
+    to_rgba,
+)
 from changedet.report.preview import AlertPreview, Preview
 from changedet.report.wording import Summary, kind_name
 
 NODATA_COLOUR = "#dcd6c8"
 _BACKGROUND = "#f1f3f5"
-_KINDS = {kind: (name, KIND_COLOURS[kind]) for kind, name in KIND_NAMES.items()}
-_OUTCOMES = {3: ("found", "#3d4650"), 1: ("false alarm", "#d55e00"), 2: ("missed", "#56b4e9")}
+_OUTCOMES = {3: ("found", "#3d4650"), 1: ("false alarm", VERMILION), 2: ("missed", SKY_BLUE)}
 # Evenly spaced stops. Viridis and magma are Smith and van der Walt's.
 _RAMPS = {
     "gray": "000000 ffffff",
@@ -117,7 +120,7 @@ def mask_pictures(preview: Preview, summary: Summary, see_through: bool = False)
         # The legend names only the kinds that there are.
         kinds = {
             kind: (kind_name(name, summary), colour)
-            for kind, (name, colour) in _KINDS.items()
+            for kind, (name, colour) in KIND_KEY.items()
             if kind in preview.kind
         }
         found.append(class_picture("Change", preview.kind, kinds, see_through))
@@ -127,6 +130,7 @@ def mask_pictures(preview: Preview, summary: Summary, see_through: bool = False)
 
 
 def score_scale(score: Float32) -> ColourScale:
+    """A stretch between round numbers that holds nearly all of these scores."""
     low, high = _percentiles(score, 1, 99.8)
     unit = 10.0 ** np.floor(np.log10(high - low) - 0.5) if high > low else 1.0
     low = np.floor(low / unit) * unit
@@ -143,7 +147,7 @@ def truth_picture(change: UInt8, truth: Int8, see_through: bool = False) -> Pict
 def class_picture(
     title: str, values: UInt8, names: Mapping[int, tuple[str, str]], see_through: bool = False
 ) -> Picture:
-    """A mask, given the name and the colour of each value but 0 and nodata."""
+    """A ``(rows, cols)`` mask, given the name and the colour of each value but 0 and nodata."""
     table = np.zeros((256, 4), np.uint8)
     if not see_through:
         table[classes.UNCHANGED] = to_rgba(_BACKGROUND)
@@ -194,7 +198,7 @@ def date_colours(preview: AlertPreview, scale: ColourScale) -> UInt8:
     return scale.paint(np.array(days, np.float32))
 
 
-def pixel_width(summary: Mapping[str, Any]) -> float | None:
+def pixel_width(summary: Summary) -> float | None:
     """Metres on the ground across one pixel of a run's scene, if that is known."""
     size = summary["scene"]["grid"].get("pixel_size_m")
     return float(size[1]) if size else None

@@ -1,4 +1,4 @@
-"""The figure of ``compare``: a column for each window, and a row for low false-alarm rates."""
+"""ROC curves and time series: for ``compare`` and ``profile`` and the report."""
 
 import math
 from collections.abc import Sequence
@@ -10,24 +10,40 @@ import numpy as np
 
 from changedet.core.arrays import FilePath
 from changedet.evaluation.roc import Curve
+from changedet.report.colours import (
+    BLUE,
+    FAINT_INK,
+    GREEN,
+    INK,
+    ORANGE,
+    PURPLE,
+    RULE,
+    SKY_BLUE,
+    VERMILION,
+)
 from changedet.report.content import TimeSeries
-from changedet.report.figure import FAINT_INK, INK, RULE, Axes, saved_figure
+from changedet.report.figure import Axes, dates, saved_figure
 
 STYLES: dict[str, tuple[str, Any]] = {
-    "ple": ("#0072b2", "solid"),
-    "ml": ("#e69f00", "dashed"),
-    "moments": ("#009e73", "dashdot"),
-    "coherence": ("#cc79a7", (0, (10, 1.5))),
-    "score": ("#1d2329", "solid"),
+    "ple": (BLUE, "solid"),
+    "ml": (ORANGE, "dashed"),
+    "moments": (GREEN, "dashdot"),
+    "coherence": (PURPLE, (0, (10, 1.5))),
+    "score": (INK, "solid"),
 }
 """Colour and dashes of each estimator's line, so that print in grey tells them apart too."""
 
 _DECADES = ["10⁻⁶", "10⁻⁵", "10⁻⁴", "0.001", "0.01", "0.1", "1"]
 _PANEL, _LEFT, _RIGHT, _TOP, _BOTTOM = 400, 70, 20, 40, 55
+_LINE_COLOURS = (BLUE, VERMILION, GREEN, PURPLE, ORANGE, SKY_BLUE)
+_MOST_DOTS = 120
 
 
 def write_roc_plot(path: FilePath, curves: Sequence[Curve]) -> None:
-    """Draw at least one curve, in the format that the path ends in: png, pdf or svg."""
+    """Draw a column for each window, and a second row for low false-alarm rates.
+
+    There must be at least one curve. The format is what the path ends in: png, pdf or svg.
+    """
     windows = sorted({curve.window for curve in curves})
     # One window's two views stand side by side.
     rows, columns = (2, len(windows)) if len(windows) > 1 else (1, 2)
@@ -71,10 +87,6 @@ def draw_roc(axes: Axes, curves: Sequence[Curve], decade: int | None) -> None:
     axes.grid(color=RULE, linewidth=0.6)
 
 
-_COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9")
-_MOST_DOTS = 120
-
-
 def write_series_figure(path: FilePath, places: Sequence[TimeSeries]) -> None:
     """A PNG with a chart of each place, and one legend."""
     columns = 1 if len(places) <= 3 else 2
@@ -95,7 +107,8 @@ def write_series_figure(path: FilePath, places: Sequence[TimeSeries]) -> None:
 
 
 def draw_series(axes: Axes, series: TimeSeries) -> None:
-    for line, colour in zip(series.lines, cycle(_COLOURS)):
+    """The lines over their usual ranges, and the marks. The legend is left to the caller."""
+    for line, colour in zip(series.lines, cycle(_LINE_COLOURS)):
         times = np.array(line.times, "datetime64[s]")
         values = np.asarray(line.values, float)
         if line.low is not None and line.high is not None:
@@ -107,12 +120,6 @@ def draw_series(axes: Axes, series: TimeSeries) -> None:
         moment: Any = time
         axes.axvline(moment, color=INK, linestyle=dashes, linewidth=1, label=label)
     axes.set_ylabel(series.quantity)
-    _date_axis(axes)
-
-
-def _date_axis(axes: Axes) -> None:
-    from matplotlib import dates  # Only after ``figure`` has imported matplotlib quietly.
-
     locator = dates.AutoDateLocator(minticks=3, maxticks=7)  # type: ignore[no-untyped-call]
     axes.xaxis.set_major_locator(locator)
     axes.xaxis.set_major_formatter(dates.ConciseDateFormatter(locator))  # type: ignore[no-untyped-call]

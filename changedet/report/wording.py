@@ -1,4 +1,4 @@
-"""A run's summary in words, for the terminal, the pictures and the report."""
+"""Areas, numbers and the summary of ``detect`` in words, for the terminal and the pictures."""
 
 import os
 from collections.abc import Mapping, Sequence
@@ -6,6 +6,7 @@ from datetime import date
 from typing import Any
 
 Summary = Mapping[str, Any]
+"""The content of ``summary.json``, or a part of it."""
 TIMES = "\N{MULTIPLICATION SIGN}"
 MISSING = "\N{EN DASH}"
 
@@ -98,6 +99,28 @@ def headline(summary: Summary) -> str:
     return found if size is None else f"{found}, {area(size)}"
 
 
+def closing_lines(summary: Summary) -> list[str]:
+    """What ``detect`` prints when it is done. That is nothing if it made no mask."""
+    pixels = summary["pixels"]
+    if not pixels:
+        return []
+    lines = [headline(summary)]
+    if pixels["changed"] and not is_flood(summary):
+        kinds = [f"{pixels[kind]:,} {kind}" for kind in _WHAT_HAPPENED if pixels[kind]]
+        lines.append(f"Pixels by kind: {', '.join(kinds)}")
+    return [*lines, *history_lines(summary), *evidence_lines(summary), *truth_lines(summary)]
+
+
+def truth_lines(summary: Summary) -> list[str]:
+    """With ``--truth``, a line of the scores that could be measured."""
+    scores = summary.get("evaluation", {})
+    known = []
+    for key, name in {"kappa": "kappa", "f1": "F1", "auc": "AUC"}.items():
+        if scores.get(key) is not None:
+            known.append(f"{name} {scores[key]:.3f}")
+    return [f"Against the truth: {', '.join(known)}"] if known else []
+
+
 def evidence_lines(summary: Summary) -> list[str]:
     """Which evidence found how much of the change, and why any that was sought found none."""
     decision, changed = summary["decision"], summary["pixels"]["changed"]
@@ -123,15 +146,15 @@ def history_lines(summary: Summary) -> list[str]:
     tracks = (summary.get("history") or {}).get("tracks", [])
     lines = []
     for track in tracks:
-        line = f"Judged {period(track['after'])} against {period(track['before'])}"
+        line = f"Judged {_period(track['after'])} against {_period(track['before'])}"
         lines.append(f"{line} on track {track['name'] or 'unknown'}" if tracks[1:] else line)
     return lines
 
 
-def period(times: Sequence[str]) -> str:
+def _period(times: Sequence[str]) -> str:
     """Some dates, from their times in order.
 
-    >>> period(["2024-09-03T05:10"]), period(["2024-09-03", "2024-09-15"])
+    >>> _period(["2024-09-03T05:10"]), _period(["2024-09-03", "2024-09-15"])
     ('2024-09-03', '2 dates (2024-09-03 to 2024-09-15)')
     """
     first, last = times[0][:10], times[-1][:10]
@@ -141,19 +164,23 @@ def period(times: Sequence[str]) -> str:
 def method_line(summary: Summary) -> str:
     """The scene, and how its correlation was estimated."""
     if _is_of_coherence(summary):
-        return scene_line(summary)
+        return _scene_line(summary)
     side, name = summary["settings"]["window"], _ESTIMATORS[summary["settings"]["estimator"]]
-    return f"{scene_line(summary)}; {name} in {side} {TIMES} {side} windows"
+    return f"{_scene_line(summary)}; {name} in {side} {TIMES} {side} windows"
 
 
-def scene_line(summary: Summary) -> str:
-    scene = summary["scene"]
-    size = f"{scene['grid']['rows']:,} {TIMES} {scene['grid']['columns']:,} pixels"
+def _scene_line(summary: Summary) -> str:
+    scene, size = summary["scene"], scene_size(summary)
     if _is_of_coherence(summary):
         return f"{scene['dates']} maps of coherence of {size}"
     looks = f"{scene['looks']:.3g}"
     plural = "" if looks == "1" else "s"
     return f"{scene['dates']} dates of {size}, {scene['model']} with {looks} look{plural}"
+
+
+def scene_size(summary: Summary) -> str:
+    grid = summary["scene"]["grid"]
+    return f"{grid['rows']:,} {TIMES} {grid['columns']:,} pixels"
 
 
 def date_captions(summary: Summary) -> list[str]:

@@ -14,8 +14,17 @@ from changedet.report import pictures
 from changedet.report.colours import INK, to_rgba
 from changedet.report.content import Change, CloseUp
 from changedet.report.page.charts import series_chart
-from changedet.report.page.markup import Content, image, key, prose, section, table, tag
-from changedet.report.pictures import ColourScale, Picture, pixel_width, scale_bar
+from changedet.report.page.markup import (
+    Content,
+    colour_key,
+    filled_table,
+    image,
+    map_scale,
+    prose,
+    section,
+    tag,
+)
+from changedet.report.pictures import ColourScale, Picture
 from changedet.report.wording import MISSING, Summary, area, counted, kind_name
 
 _SIDE = 256
@@ -38,15 +47,18 @@ class Panel(NamedTuple):
 def changes_section(
     noun: str, changes: Sequence[Change], summary: Summary, columns: Columns, hint: str
 ) -> Element | None:
-    """``noun`` is "Region" or "Alert". ``hint`` says how to read the pictures and charts."""
+    """The table of the largest changes, and a card with the pictures and the chart of each.
+
+    Args:
+        noun: "Region" or "Alert".
+        changes: The largest first.
+        summary: That of the run.
+        columns: Those of the table between the size and the place.
+        hint: Says how to read the pictures and charts.
+    """
     if not changes:
         return None
     largest = changes[0].region
-    columns = {
-        heading: cell
-        for heading, cell in columns.items()
-        if any(cell(change.region) not in (None, MISSING) for change in changes)
-    }
     is_placed = largest["latitude"] is not None
     header = [noun, "Size", *columns, "Latitude, longitude" if is_placed else "Row, column"]
     position = "{latitude:.5f}, {longitude:.5f}" if is_placed else "{row:.0f}, {column:.0f}"
@@ -68,8 +80,8 @@ def changes_section(
     title = f"{noun}s of change" if noun == "Region" else f"{noun}s"
     if count > len(changes):
         title = f"The {len(changes)} largest of {count:,} {title.lower()}"
-    explained = any(card is not None for card in cards)
-    return section(title, table(header, rows), tag("p.hint", hint) if explained else None, *cards)
+    explanation = tag("p.hint", hint) if any(card is not None for card in cards) else None
+    return section(title, filled_table(header, rows), explanation, *cards)
 
 
 def _card(title: str, change: Change, summary: Summary) -> Element | None:
@@ -120,8 +132,7 @@ def _panels(close_up: CloseUp) -> list[Panel]:
 
 
 def _figures(close_up: CloseUp, summary: Summary) -> list[Element]:
-    share, length = scale_bar(close_up.box.shape[1], pixel_width(summary))
-    bar = tag("span.scale-bar", tag("b", length), style=f"width:{share:.3%}")
+    bar = map_scale(close_up.box.shape[1], summary)
     inside = _resized(close_up.changed.astype(np.float32)) > 0.3
     outline = ndimage.binary_dilation(inside, iterations=2) & ~inside
     figures: list[Element] = []
@@ -132,7 +143,7 @@ def _figures(close_up: CloseUp, summary: Summary) -> list[Element]:
         picture = Picture(title, rgba, scale)
         shown = tag("div.panel", image(picture, "img", lossy=True), None if figures else bar)
         legend = tag("figcaption", tag("b", title), prose("span", caption))
-        figures.append(tag("figure", shown, key(picture), legend))
+        figures.append(tag("figure", shown, colour_key(picture), legend))
     return figures
 
 

@@ -10,9 +10,15 @@ import numpy as np
 
 from changedet.core.arrays import Float32, Int8
 from changedet.evaluation.roc import Curve
-from changedet.report.colours import CHANGE_COLOUR
+from changedet.report.colours import (
+    CHANGE_COLOUR,
+    FAINT_INK,
+    INK,
+    ORANGE,
+    RULE,
+)
 from changedet.report.content import TimeSeries
-from changedet.report.figure import FAINT_INK, INK, RULE, Axes, EngFormatter, saved_figure
+from changedet.report.figure import Axes, EngFormatter, saved_figure
 from changedet.report.page.markup import data_url, tag
 from changedet.report.plots import draw_roc, draw_series, lowest_decade
 from changedet.report.wording import Summary, area_unit
@@ -45,7 +51,7 @@ def histogram(
     if truth is not None:
         groups = {
             "truly unchanged": (known & (truth == 0), "#7d8894"),
-            "truly changed": (known & (truth == 1), "#e69f00"),
+            "truly changed": (known & (truth == 1), ORANGE),
         }
 
     def draw(axes: Axes) -> None:

@@ -12,7 +12,6 @@ from changedet.report.page import sections
 from changedet.report.page.changes import Columns, changes_section
 from changedet.report.page.charts import histogram, roc_charts
 from changedet.report.page.markup import Content, prose, section, tag, write_page
-from changedet.report.page.sections import zones_section
 from changedet.report.page.viewer import alert_layers, date_layers, viewer
 from changedet.report.preview import AlertPreview, Preview
 from changedet.report.wording import Summary, number
@@ -42,7 +41,7 @@ _PAIRS_HINT = " Correlation is measured between two dates, and is plotted at the
 def write_detect_report(
     path: FilePath, results: Results, preview: Preview, curves: Sequence[Curve]
 ) -> None:
-    """``curves`` is empty without a truth that has both classes."""
+    """The page of ``detect``. ``curves`` is empty without a truth that has both classes."""
     summary, changes = results.summary, results.changes
     method = [*wording.history_lines(summary), wording.method_line(summary)]
     method += wording.evidence_lines(summary)
@@ -54,7 +53,9 @@ def write_detect_report(
         prose("p.lead", wording.kinds_line(summary)),
         sections.notes_list(summary, "warning"),
         viewer(date_layers(preview, summary), results.grid, summary, changes, results.zones),
-        zones_section(results.zones, "Flooded" if wording.is_flood(summary) else "Changed"),
+        sections.zones_section(
+            results.zones, "Flooded" if wording.is_flood(summary) else "Changed"
+        ),
         sections.months_section(results.months, "changed"),
         changes_section("Region", changes, summary, {**columns, **_REGION_COLUMNS}, _hint(changes)),
         sections.accuracy_section(summary, curves),
@@ -69,13 +70,14 @@ def write_detect_report(
 def write_monitor_report(
     path: FilePath, results: Results, preview: AlertPreview, timeline: Sequence[Summary]
 ) -> None:
-    """``timeline`` has the rows of ``timeline.csv``."""
+    """The page of ``monitor``. ``timeline`` has the rows of ``timeline.csv``."""
     summary, changes = results.summary, results.changes
     problems = [failure["message"] for failure in summary["failed"]]
     problems += monitor_wording.waiting(summary)
     hint = _hint(changes)
     if any(change.series for change in changes):
         hint += " In time, a lasting change becomes the usual level."
+    layers = alert_layers(preview, summary, timeline)
     lines = [monitor_wording.standing(summary), monitor_wording.series_line(summary)]
     _write(
         path,
@@ -83,8 +85,8 @@ def write_monitor_report(
         monitor_wording.opening(summary),
         prose("p.lead", " ".join(f"{line}." for line in lines if line)),
         sections.notes_list(summary, "warning", problems),
-        viewer(alert_layers(preview, timeline), results.grid, summary, changes, results.zones),
-        zones_section(results.zones, "Confirmed"),
+        viewer(layers, results.grid, summary, changes, results.zones),
+        sections.zones_section(results.zones, "Confirmed"),
         sections.months_section(results.months, "confirmed", summary["scene"]["last"]),
         changes_section("Alert", changes, summary, _ALERT_COLUMNS, hint),
         sections.accuracy_section(summary),
@@ -94,7 +96,7 @@ def write_monitor_report(
 def write_compare_report(
     path: FilePath, summary: Summary, grid: Grid, preview: Preview, curves: Sequence[Curve]
 ) -> None:
-    """``preview`` holds the map of the estimator and window in the settings."""
+    """The page of ``compare``. ``preview`` has the map of the settings' estimator and window."""
     best = max(curves, key=lambda curve: curve.auc)
     window = f"{best.window} {wording.TIMES} {best.window}"
     _write(

@@ -14,6 +14,9 @@ from changedet.core.arrays import Float64
 from changedet.core.geometry import Shape
 from changedet.core.grid import WGS84, Grid
 from changedet.io.grids.coordinates import is_on_earth, lattice, to_degrees, to_pixels, wrapped
+from changedet.report.colours import (
+    INK,
+)
 from changedet.report.page.markup import tag
 from changedet.report.pictures import Picture
 
@@ -108,7 +111,7 @@ def zone_outlines(polygons: NDArray[np.object_], shape: Shape) -> Picture:
     # Clipped well outside the picture, so that its edge is not taken for a border.
     near = shapely.clip_by_rect(polygons, -shape[1], -shape[0], 2 * shape[1], 2 * shape[0])
     lines = shapely.get_rings(shapely.get_parts(near))
-    strokes = [("#1d2329", 8), (ZONE_COLOUR, 4)] if len(lines) <= _FEW_ZONES else [(ZONE_COLOUR, 2)]
+    strokes = [(INK, 8), (ZONE_COLOUR, 4)] if len(lines) <= _FEW_ZONES else [(ZONE_COLOUR, 2)]
     for colour, width in strokes:
         for line in lines:
             points = shapely.get_coordinates(line) * zoom

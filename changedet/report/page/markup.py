@@ -12,7 +12,8 @@ from xml.etree.ElementTree import Element, tostring
 from PIL import Image
 
 from changedet.core.arrays import FilePath
-from changedet.report.pictures import Picture
+from changedet.report.pictures import Picture, pixel_width, scale_bar
+from changedet.report.wording import MISSING, Summary
 
 Content = Element | str | None
 
@@ -58,7 +59,13 @@ def table(header: Sequence[str], rows: Iterable[Sequence[Content]]) -> Element:
     return tag("div.scroll", tag("table", head, body), tabindex="0")
 
 
-def pairs(style: str, values: Mapping[str, Content]) -> Element:
+def filled_table(header: Sequence[str], rows: Sequence[Sequence[Content]]) -> Element:
+    """A `table` without the columns in which every cell is missing."""
+    filled = [at for at in range(len(header)) if any(row[at] != MISSING for row in rows)]
+    return table([header[at] for at in filled], ([row[at] for at in filled] for row in rows))
+
+
+def named_values(style: str, values: Mapping[str, Content]) -> Element:
     """Named values, laid out by the class ``style``."""
     items = (tag("div", prose("dt", name), tag("dd", value)) for name, value in values.items())
     return tag(f"dl.{style}", *items)
@@ -77,7 +84,7 @@ def image(picture: Picture, name: str, lossy: bool = False) -> Element:
     return tag(name, src=data_url(f"image/{kind}", buffer.getvalue()), alt=picture.title)
 
 
-def key(picture: Picture) -> Element:
+def colour_key(picture: Picture) -> Element:
     """The colour bar or the legend of a picture."""
     if picture.scale is None:
         return swatches(picture.legend)
@@ -87,9 +94,17 @@ def key(picture: Picture) -> Element:
     return tag("div", ramp, ticks)
 
 
+def map_scale(columns: int, summary: Summary) -> Element:
+    """The scale bar of a picture that shows so many columns of a run's scene."""
+    share, length = scale_bar(columns, pixel_width(summary))
+    return tag("span.scale-bar", tag("b", length), style=f"width:{share:.3%}")
+
+
 def swatches(legend: Mapping[str, str]) -> Element:
     """A legend, from the colour of each name."""
-    items = (tag("li", tag("i", style=f"background:{c}"), name) for name, c in legend.items())
+    items = []
+    for name, colour in legend.items():
+        items.append(tag("li", tag("i", style=f"background:{colour}"), name))
     return tag("ul.swatches", *items)
 
 

@@ -1,4 +1,4 @@
-"""The sections of a report that need only the summary: notes, months, scores and provenance."""
+"""The report's plainer sections: notes, months, scores, inputs and zones."""
 
 from collections.abc import Iterable, Sequence
 from xml.etree.ElementTree import Element
@@ -6,8 +6,15 @@ from xml.etree.ElementTree import Element
 from changedet.evaluation.roc import Curve
 from changedet.report.content import ZoneResults
 from changedet.report.page.charts import month_chart, roc_charts
-from changedet.report.page.markup import pairs, prose, section, table, tag
-from changedet.report.wording import MISSING, TIMES, Summary, area, counted, number, percent
+from changedet.report.page.markup import (
+    filled_table,
+    named_values,
+    prose,
+    section,
+    table,
+    tag,
+)
+from changedet.report.wording import TIMES, Summary, area, counted, number, percent
 
 _MOST_IMAGES_LISTED = 12
 
@@ -33,6 +40,7 @@ def months_section(
 
 
 def accuracy_section(summary: Summary, curves: Sequence[Curve] = ()) -> Element | None:
+    """With ``--truth``: the scores, the confusion matrix and any ROC curves."""
     scores = summary.get("evaluation")
     if not scores:
         return None
@@ -51,7 +59,7 @@ def accuracy_section(summary: Summary, curves: Sequence[Curve] = ()) -> Element 
     ]
     return section(
         "Against the truth",
-        pairs("figures", figures),
+        named_values("figures", figures),
         table(["Pixels", "Flagged", "Not flagged"], matrix),
         roc_charts(curves) if curves else None,
     )
@@ -93,16 +101,17 @@ def inputs_section(summary: Summary) -> Element:
             facts[f"--{name}"] = given if isinstance(given, str) else "\n".join(given)
     facts["CRS"] = scene["grid"]["crs"] or "none"
 
-    listed = pairs("facts", dates)
+    listed = named_values("facts", dates)
     if len(dates) > _MOST_IMAGES_LISTED:
         listed = tag("details", tag("summary", counted(len(dates), noun)), listed)
-    return section("Inputs", listed, pairs("facts", facts), notes_list(summary, "guess"))
+    return section("Inputs", listed, named_values("facts", facts), notes_list(summary, "guess"))
 
 
 def _images(scene: Summary) -> dict[str, str]:
     bands = [band for band in scene["bands"] for _ in range(scene["dates"])]
     facts = {}
-    for image, band in sorted(zip(scene["images"], bands, strict=True), key=lambda p: p[0]["date"]):
+    images = zip(scene["images"], bands, strict=True)
+    for image, band in sorted(images, key=lambda pair: pair[0]["date"]):
         name = f"Date {image['date']}"
         if len(scene["bands"]) > 1:
             name += f", {band}"
@@ -121,6 +130,7 @@ def _tracks(summary: Summary) -> dict[str, str]:
 
 
 def repeat_section(summary: Summary) -> Element:
+    """The command line, and every setting."""
     given = {}
     for name, value in summary["settings"].items():
         if value not in (None, [], {}, ()):
@@ -128,7 +138,7 @@ def repeat_section(summary: Summary) -> Element:
     return section(
         "To repeat this run",
         tag("pre", summary["command_line"]),
-        tag("details.on-screen", tag("summary", "Every setting"), pairs("facts", given)),
+        tag("details.on-screen", tag("summary", "Every setting"), named_values("facts", given)),
     )
 
 
@@ -155,13 +165,15 @@ def zones_section(zones: ZoneResults | None, changed: str) -> Element | None:
     amount = f"{changed} area" if has_area else f"{changed} pixels"
     header = ["Zone", amount, "Share", "Mean change (dB)", "Mean score", "Imaged"]
     # A watch has no score, and maps of coherence have no change in dB.
-    filled = [at for at in range(len(header)) if any(row[at] != MISSING for row in rows)]
-    listed = table([header[at] for at in filled], ([row[at] for at in filled] for row in rows))
+    listed = filled_table(header, rows)
 
     title = "Zones"
     if zones.count > len(rows):
         title = f"The {len(rows)} zones with the most change, of {zones.count:,}"
-    hint = "The share refers to the part of the zone that was imaged. zones.csv lists every zone."
+    hint = (
+        "The share and the means refer to all of the zone that was imaged, changed or not. "
+        "zones.csv lists every zone."
+    )
     if zones.is_crowded:
         hint += " The map outlines only the zones in this table."
     return section(title, listed, tag("p.hint", hint))

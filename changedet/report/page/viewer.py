@@ -15,8 +15,15 @@ from changedet.report import monitor_wording, pictures
 from changedet.report.colours import STATUS_KEY
 from changedet.report.content import Change, ZoneResults
 from changedet.report.page import map_marks
-from changedet.report.page.markup import Content, image, key, swatches, tag
-from changedet.report.pictures import NODATA_COLOUR, Picture, pixel_width, scale_bar
+from changedet.report.page.markup import (
+    Content,
+    colour_key,
+    image,
+    map_scale,
+    swatches,
+    tag,
+)
+from changedet.report.pictures import NODATA_COLOUR, Picture
 from changedet.report.preview import AlertPreview, Preview, step_for
 from changedet.report.wording import Summary, date_captions
 
@@ -26,7 +33,10 @@ _NAMED_ZONES = 12
 
 @dataclass(frozen=True)
 class Layers:
-    """What a command puts on the map, the bar above it, and the controls beside it."""
+    """What a command puts on the map, the bar above it, and the controls beside it.
+
+    ``opacity`` is that with which the overlay begins, in percent.
+    """
 
     pictures: list[Element]
     bar: Element
@@ -44,7 +54,6 @@ def viewer(
     """The map, with its coordinates, the outlines of the zones and the ids of the changes."""
     shape = grid.shape
     aspect = min(max(shape[1] / shape[0], _THINNEST), 1 / _THINNEST)
-    share, length = scale_bar(shape[1], pixel_width(summary))
     stage = tag(
         "div.stage",
         *layers.pictures,
@@ -54,7 +63,7 @@ def viewer(
             *(_zone_marks(zones, shape) if zones else ()),
             *(mark for change in changes for mark in _change_marks(change, shape)),
         ),
-        tag("span.scale-bar", tag("b", length), style=f"width:{share:.3%}"),
+        map_scale(shape[1], summary),
         style=f"--aspect:{aspect:.5f};--opacity:{layers.opacity / 100};background:{NODATA_COLOUR}",
     )
     legend = {"no data": NODATA_COLOUR} | ({"zones": map_marks.ZONE_COLOUR} if zones else {})
@@ -89,25 +98,26 @@ def date_layers(preview: Preview, summary: Summary) -> Layers:
     ]
     for overlay in overlays:
         layers.append(_switched(image(overlay, "img.overlay"), "overlay", overlay.title, shown))
-        controls.append(_switched(key(overlay), "overlay", overlay.title, shown))
+        controls.append(_switched(colour_key(overlay), "overlay", overlay.title, shown))
     layers.append(tag("span.divider"))
     layers.append(tag("input.slider", type="range", value="50", aria_label="Before and after"))
     controls += [
         _choice("Later date", "date", [date.title for date in after], after[0].title),
         tag("p.hint.on-screen", "Drag across the map to compare the dates."),
-        key(before),
+        colour_key(before),
     ]
     return Layers(layers, tag("div.dates", *captions), controls, opacity=65)
 
 
-def alert_layers(preview: AlertPreview, timeline: Sequence[Summary]) -> Layers:
+def alert_layers(preview: AlertPreview, summary: Summary, timeline: Sequence[Summary]) -> Layers:
     """The alerts of a watch as they stood on any date. ``timeline`` is its ``timeline.csv``."""
     backdrop = pictures.usual_level_picture(preview)
     onset_scale = pictures.onset_scale(preview)
     rows, columns = preview.records.shape
     dates = []
     for row, colour in zip(timeline, pictures.date_colours(preview, onset_scale), strict=True):
-        dates.append({"text": _date_caption(row), "colour": f"#{bytes(colour[:3]).hex()}"})
+        caption = _date_caption(row, summary["settings"]["min_size"])
+        dates.append({"text": caption, "colour": f"#{bytes(colour[:3]).hex()}"})
     canvas = tag(
         "canvas.overlay",
         width=str(columns),
@@ -122,14 +132,14 @@ def alert_layers(preview: AlertPreview, timeline: Sequence[Summary]) -> Layers:
     slider = tag(
         "input.date.on-screen", type="range", min="1", max=last, value=last, aria_label="Date"
     )
-    onset_key = key(Picture("Onset", backdrop.rgba, onset_scale))
+    onset_key = colour_key(Picture("Onset", backdrop.rgba, onset_scale))
     controls: list[Content] = [
         _choice("Colour by", "colour", ["Onset", "Status"], "Onset"),
         _switched(tag("div", "The change began", onset_key), "colour", "Onset", "Onset"),
         _switched(swatches(dict(STATUS_KEY.values())), "colour", "Status", "Onset"),
         tag("p.hint", "Where the ground has had several alerts, the latest is shown."),
         tag("p.hint.on-screen", "Move the slider to see how they stood on an earlier date."),
-        tag("div", backdrop.title, key(backdrop)),
+        tag("div", backdrop.title, colour_key(backdrop)),
     ]
     bar = tag("div.when", slider, tag("output"))
     return Layers([image(backdrop, "img"), canvas], bar, controls, opacity=90)
@@ -142,12 +152,14 @@ def _packed_alerts(preview: AlertPreview) -> str:
     return base64.b64encode(zlib.compress(np.array(planes, "<u2").tobytes(), 3)).decode()
 
 
-def _date_caption(row: Summary) -> str:
+def _date_caption(row: Summary, min_size: int) -> str:
     if row["role"] == "baseline":
         return f"{row['date']}: part of the baseline, which is not judged"
     if row["role"] != "judged":
         return f"{row['date']}: not judged"
-    return f"{row['date']}: {monitor_wording.amount(row, 'lasting')} confirmed and still changed"
+    caption = f"{row['date']}: {monitor_wording.amount(row, 'lasting')} confirmed and still changed"
+    # The timeline counts every pixel, while the map and the totals leave small alerts out.
+    return f"{caption}, counting specks that the map leaves out" if min_size > 1 else caption
 
 
 def _zone_marks(zones: ZoneResults, shape: Shape) -> list[Element | None]:

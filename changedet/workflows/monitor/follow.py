@@ -195,7 +195,8 @@ class Follower:
         self.state.dates[-1] = replace(taken, role=role, traits=checked.traits)
         if role != "judged":
             return role
-        return f"{counted(taken.counts['flagged_pixels'], 'pixel')} flagged"
+        flagged = int(taken.counts["flagged_pixels"] or 0)
+        return f"{counted(flagged, 'pixel')} flagged"
 
     def _awaits_file(self, checkpoint: State) -> bool:
         """Whether an unreadable file belongs among the dates that have come since."""

@@ -14,7 +14,13 @@ from changedet.detection import classes, water
 from changedet.estimators.method import Method
 from changedet.io.publish.sidecars import Swatch, style_sidecars
 from changedet.io.publish.writer import MapLayout
-from changedet.report.colours import CHANGE_COLOUR, KIND_COLOURS, USUAL_WATER_COLOUR, to_rgba
+from changedet.report.colours import (
+    CHANGE_COLOUR,
+    KIND_COLOURS,
+    KIND_KEY,
+    USUAL_WATER_COLOUR,
+    to_rgba,
+)
 
 _CLEAR = (255, 255, 255, 0)
 
@@ -100,5 +106,4 @@ def water_layout(**tags: Any) -> MapLayout:
 
 def kind_layout(**tags: Any) -> MapLayout:
     tags["classes"] = "0 unchanged, 1 brighter, 2 darker, 3 decorrelated only"
-    names = {kind: (name, KIND_COLOURS[kind]) for kind, name in classes.KIND_NAMES.items()}
-    return class_layout("kind", names, **tags)
+    return class_layout("kind", KIND_KEY, **tags)
