@@ -1,7 +1,7 @@
 """Pass a named tuple between compiled functions as one pointer.
 
 numba passes each array as about ten numbers. For a tuple of twenty arrays, that makes the solver
-more than a tenth slower. This is built on numba's interface for extensions. The tuple's fields must
+twice as slow. This is built on numba's interface for extensions. The tuple's fields must
 be numbers, tuples of numbers, or arrays.
 """
 

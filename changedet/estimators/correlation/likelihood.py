@@ -100,14 +100,37 @@ def profile(batch: WindowBatch, free: int) -> tuple[Lanes, Lanes, Lanes, Lanes]:
 @inlined
 def _add_pair(batch: WindowBatch, pair: int, free: int) -> tuple[Lanes, Lanes, Lanes, Lanes]:
     """Add one pair's derivatives in (log p, log q) to the batch's, and return those in r."""
-    x, y = batch.pairs[pair, 0], batch.pairs[pair, 1]
-    z, by_r, d_r, z_r, one, other = pair_terms(batch, pair)
-    weight = get(batch.weights, pair)
+    x, y, link = batch.pairs[pair, 0], batch.pairs[pair, 1], batch.pairs[pair, 2]
+    e = 1.0 if batch.counts else 0.0
+    r = get(batch.correlations, link)
+    s = 1.0 - r
+    by_a = 1.0 / (e + get(batch.scales, x) * s)
+    by_b = 1.0 / (e + get(batch.scales, y) * s)
+    z = r * by_a * by_b
     mean, excess, square, mean_error = latent_sums(batch, pair, z)
-    variance = mean + excess
+    is_free = 1.0 if link == free else 0.0
+    if batch.counts:
+        slope, curvature, z_r = _add_counts(batch, pair, is_free, mean, excess)
+    else:
+        slope, curvature, z_r = _add_power(batch, pair, is_free, mean, excess, by_a, by_b)
+    rounding = 1e-16 if is_double(z) else 1e-7
+    slope_error = (2.0 * rounding * mean + mean_error) * z_r
+    curvature_error = rounding * square * z_r * z_r
+    return is_free * slope, is_free * curvature, is_free * slope_error, is_free * curvature_error
 
-    e = weight * (1.0 if batch.counts else 0.0)
-    is_free = 1.0 if batch.pairs[pair, 2] == free else 0.0
+
+@inlined
+def _add_counts(
+    batch: WindowBatch, pair: int, is_free: float, mean: Lanes, excess: Lanes
+) -> tuple[Lanes, Lanes, Lanes]:
+    """The derivatives for counts, from the sums of `latent_sums`.
+
+    Those in the scales are added to the batch's. Returns the slope and the curvature in r, and the
+    derivative of log z in r.
+    """
+    x, y = batch.pairs[pair, 0], batch.pairs[pair, 1]
+    _, by_r, d_r, z_r, one, other = pair_terms(batch, pair)
+    weight, variance = get(batch.weights, pair), mean + excess
     slope = weight * d_r + mean * z_r
     curvature = weight * d_r * d_r + excess * by_r * by_r
     curvature += variance * (one.a_r + other.a_r) * (by_r + z_r)
@@ -116,19 +139,48 @@ def _add_pair(batch: WindowBatch, pair: int, free: int) -> tuple[Lanes, Lanes, L
     for date, u, v in ((x, one, other), (y, other, one)):
         mu, nu = weight * u.mean, weight * v.mean
         _add(batch.gradient, date, mu * u.own - nu * u.cross - weight * u.d_p - mean * u.a_p)
-        pp = (mu + e) * u.own * u.d_p + nu * u.cross * (u.rest - u.d_p) + mean * u.a_p * u.rest
+        pp = (mu + weight) * u.own * u.d_p + nu * u.cross * (u.rest - u.d_p) + mean * u.a_p * u.rest
         _add(batch.diagonal, date, variance * u.a_p * u.a_p - pp)
-        pr = (mu + e) * u.own * d_r - nu * u.cross * (by_r + u.a_r + d_r) + mean * u.a_r * u.rest
+        pr = (
+            (mu + weight) * u.own * d_r
+            - nu * u.cross * (by_r + u.a_r + d_r)
+            + mean * u.a_r * u.rest
+        )
         _add(batch.with_r, date, is_free * (pr - variance * u.a_p * z_r))
         slope -= mu * u.own * v.a_r
         curvature += mean * u.a_r * u.a_r - mu * u.own * v.a_r * (d_r + v.a_r)
-    pq = (weight * (one.mean + other.mean) + e) * one.cross * other.d_p
+    pq = (weight * (one.mean + other.mean) + weight) * one.cross * other.d_p
     put(batch.hessian, (y, x), variance * one.a_p * other.a_p + pq)
+    return slope, curvature, z_r
 
-    rounding = 1e-16 if is_double(z) else 1e-7
-    slope_error = (2.0 * rounding * mean + mean_error) * z_r
-    curvature_error = rounding * square * z_r * z_r
-    return is_free * slope, is_free * curvature, is_free * slope_error, is_free * curvature_error
+
+@inlined
+def _add_power(
+    batch: WindowBatch,
+    pair: int,
+    is_free: float,
+    mean: Lanes,
+    excess: Lanes,
+    by_a: Lanes,
+    by_b: Lanes,
+) -> tuple[Lanes, Lanes, Lanes]:
+    """The same for power, where most of the terms vanish. It is also given 1 / A and 1 / B."""
+    x, y, link = batch.pairs[pair, 0], batch.pairs[pair, 1], batch.pairs[pair, 2]
+    weight, variance = get(batch.weights, pair), mean + excess
+    r = get(batch.correlations, link)
+    by_r, by_s = 1.0 / r, 1.0 / (1.0 - r)
+    z_r = by_r + 2.0 * by_s
+    of_x = weight * get(batch.means, (pair, 0)) * by_a
+    of_y = weight * get(batch.means, (pair, 1)) * by_b
+    for date, own in ((x, of_x), (y, of_y)):
+        _add(batch.gradient, date, own - weight - mean)
+        _add(batch.diagonal, date, variance - own)
+        _add(batch.with_r, date, is_free * (own * by_s - variance * z_r))
+    put(batch.hessian, (y, x), variance)
+    slope = (weight - of_x - of_y) * by_s + mean * z_r
+    curvature = (weight + 2.0 * (mean - of_x - of_y)) * by_s * by_s + excess * by_r * by_r
+    curvature += 2.0 * variance * by_s * (by_r + z_r)
+    return slope, curvature, z_r
 
 
 @inlined
