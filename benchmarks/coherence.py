@@ -31,7 +31,7 @@ def main() -> None:
         rows = changedet.compare(images, truth=truth)["classes"]
         auc = {row["estimator"]: row["auc"] for row in rows if row["window"] == 5}
         falls = f"{before:g} to {after:g} | {before**2:.2g} to {after**2:.2g}"
-        phase = "rough" if radians else "fringes"
+        phase = "irregular" if radians else "regular fringes"
         print(f"| {falls} | {phase} | {auc['ple']:.2f} | {auc['coherence']:.2f} |")
 
 
