@@ -739,3 +739,16 @@ def test_a_time_in_the_folder_of_a_run_does_not_make_its_files_one_pass():
     folder = "run_20240601T101010"
     files = [write(f"{folder}/a.tif", VV[0]), write(f"{folder}/b.tif", VV[1][:, 4:], **shifted)]
     assert_allclose(everything(scene_of(files))[0], VV[..., 4:])
+
+
+@pytest.mark.parametrize(("mission", "is_applied"), [(b"CSK", True), (b"KMPS", False)])
+def test_a_map_of_incidence_angles_in_hdf5_is_no_image(mission, is_applied):
+    for at, time in enumerate(TIMES):
+        with h5py.File(f"{at}.h5", "w") as file:
+            file.attrs.update({"Mission ID": mission, "Scene Sensing Start UTC": str(time)})
+            file["S01/SBI"] = numbers(at, 1e-8)
+            file["GIM"] = np.where(FLAGGED, 9999, 100 * ANGLE).astype(np.int16)
+            file["GIM"].attrs["Layover Pixel Value"] = 9999
+    expected = 1e8 * (unflagged(VV) if is_applied else VV)
+    stack = check(every_file(), expected, located=False, rtol=0.003, units="amplitude")
+    assert "No calibration is applied" in said(stack)

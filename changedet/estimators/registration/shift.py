@@ -45,7 +45,7 @@ def whitened_spectra(patches: Float32) -> Complex64:
     # The scale is divided out below. Without one, NumPy takes three times as long.
     spectra = np.fft.rfft2(values, norm="ortho")
     spectra *= 1 / (np.abs(spectra) + np.float32(1e-20))
-    return spectra
+    return spectra.astype(np.complex64, copy=False)
 
 
 @functools.lru_cache(maxsize=4)

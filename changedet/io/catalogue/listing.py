@@ -46,7 +46,7 @@ OnFailure = Callable[[Failure], None]
 
 
 def open_files(arguments: Sequence[Argument], notes: list[Note], failed: OnFailure) -> list[File]:
-    """The labelled layers of each argument, in the order given, or by time within a folder.
+    """The labelled bands of each argument, in the order given, or by time within a folder.
 
     Each label is settled in the light of the other files.
     """
@@ -111,7 +111,7 @@ def find_passes(
 
 
 def _opened(argument: Argument) -> File | InputError:
-    """The layers of an argument, or why it cannot be used."""
+    """The bands of an argument, or why it cannot be used."""
     try:
         refuse_raw_product(argument)
         return open_labelled(argument.value, argument.name, argument.label)

@@ -1,1 +1,1 @@
-"""What a layer is, by its producer's conventions. A module for each producer, and general rules."""
+"""What a band is, by its producer's conventions. A module for each producer, and general rules."""

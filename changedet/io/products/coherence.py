@@ -25,11 +25,8 @@ def label(band: Band) -> Label | None:
     is_tagged = any(_SAYING_TAG.fullmatch(k) and "coherence" in v.lower() for k, v in tags.items())
     of_band = set(names.terms(band.description))
     # The name of a file says nothing of a band that is named as backscatter.
-    of_file = (
-        []
-        if names.polarisation_in(band.description) and len(band.description) > 2
-        else _terms(band.header)
-    )
+    is_backscatter = names.polarisation_in(band.description) and len(band.description) > 2
+    of_file = [] if is_backscatter else _terms(band.header)
     said = of_band.union(of_file)
     if band.is_complex or not (is_tagged or said & (PLAIN | SHORT)):
         return None

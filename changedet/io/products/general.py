@@ -1,4 +1,4 @@
-"""Rules for any producer: what band names, common tags and file names say of a layer."""
+"""Rules for any producer: what band names, common tags and file names say of a band."""
 
 import os
 import re
@@ -50,7 +50,7 @@ USABLE_VALUES = {
 }
 OTHER_LAYERS = {
     *("angle", "incidence", "inc", "incmap", "lia", "plia", "linci"),
-    *("dem", "elevation", "phase", "ifg"),
+    *("gim", "dem", "dsm", "dtm", "elevation", "hillshade", "phase", "ifg"),
 }
 PREVIEWS = {"preview", "thumb", "thumbnail", "browse", "quicklook", "ql", "qlk", "rgb", "overview"}
 # These name a layer when they name a band. At the end of a file's name they may mean anything.
