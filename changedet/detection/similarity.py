@@ -10,13 +10,17 @@ first of these that is known:
 The first two are a *reference* map. All values are in Fisher's z, and maps are by cell.
 """
 
+import math
+
 import numpy as np
 
 from changedet.core.arrays import Bool, Float32
 from changedet.core.jit.decorators import kernel
 from changedet.core.jit.logarithm import log
 from changedet.detection.cells import (
+    CELL,
     Maps,
+    by_column,
     expand,
     mode_of_similar_ground,
     nearby_mean,
@@ -102,28 +106,34 @@ def usual_similarity(
 
 
 def similarity_evidence(
-    quantity: Quantity, values: Float32, reference: Float32, usual: Maps, parameters: Parameters
+    quantity: Quantity,
+    values: Float32,
+    reference: Float32 | None,
+    usual: Maps,
+    parameters: Parameters,
 ) -> Evidence:
-    """The fall of ``(rows, cols)`` ``values`` below the maps of ``usual_similarity``."""
-    shape = values.shape
-    expected = expand(usual["usual"], shape)
-    if usual["by_pixel"].any():
-        by_pixel = expand(usual["by_pixel"] > 0, shape) & ~np.isnan(reference)
-        expected = np.where(by_pixel, reference, expected)
-    departure = scaled_fall(values, expected, usual["usual"], parameters)
-    return Evidence(quantity, departure, credible=expand(usual["credible"] > 0, shape))
+    """The fall of ``(rows, cols)`` ``values`` below the maps of ``usual_similarity``.
+
+    The ``reference`` of each pixel is needed only if some cell is ``by_pixel``.
+    """
+    departure = np.empty(values.shape, np.float32)
+    by_cell = (usual["usual"], usual["by_pixel"], _scale_of(usual["usual"], parameters))
+    own = values if reference is None else reference
+    _fall_from_usual(values, own, by_column(np.stack(by_cell)), departure)
+    return Evidence(quantity, departure, credible=expand(usual["credible"] > 0, values.shape))
 
 
 def scaled_fall(
     values: Float32, expected: Float32, usual: Float32, parameters: Parameters
 ) -> Float32:
-    """``(rows, cols)`` ``values`` less those ``expected``, in cells of this ``usual`` value.
+    """``(rows, cols)`` ``values`` less those ``expected``, in cells of this ``usual`` value."""
+    return np.asarray((values - expected) * expand(_scale_of(usual, parameters), values.shape))
 
-    High values vary more by themselves, so the least change is a share of them.
-    """
+
+def _scale_of(usual: Float32, parameters: Parameters) -> Float32:
+    """High values vary more by themselves, so the least change is a share of them."""
     least = usual * np.float32(parameters.least_similarity_share)
-    scale = 1 / np.maximum(least / parameters.least_similarity, 1)
-    return np.asarray((values - expected) * expand(scale, values.shape))
+    return np.asarray(1 / np.maximum(least / parameters.least_similarity, 1))
 
 
 def _averaged(reference: Float32, parameters: Parameters) -> tuple[Float32, Bool]:
@@ -171,3 +181,14 @@ def _fisher_z(r: Float32, z: Float32) -> None:
     for index in range(len(z)):
         softened = r[index] * np.float32(SOFTENING)
         z[index] = np.float32(0.5 / SOFTENING) * log((one + softened) / (one - softened))
+
+
+@kernel
+def _fall_from_usual(values: Float32, reference: Float32, cells: Float32, out: Float32) -> None:
+    usual, by_pixel, scale = cells[0], cells[1], cells[2]
+    for row in range(out.shape[0]):
+        for column in range(out.shape[1]):
+            own, around = reference[row, column], usual[row // CELL, column]
+            is_own = (by_pixel[row // CELL, column] > 0) & (not math.isnan(own))
+            expected = own if is_own else around
+            out[row, column] = (values[row, column] - expected) * scale[row // CELL, column]

@@ -15,12 +15,21 @@ from changedet.core.arrays import Bool, Float32, UInt8
 from changedet.core.geometry import Box, Shape
 from changedet.detection import classes
 from changedet.detection.baseline import PastVariance
-from changedet.detection.cells import ReadMaps, cells_of, expand, named_under, pixels_of, prefixed
+from changedet.detection.cells import (
+    ReadMaps,
+    cells_of,
+    crop,
+    expand,
+    named_under,
+    pixels_of,
+    prefixed,
+)
 from changedet.detection.decision.outlines import (
     GROWTH,
     OUTLINE_SMOOTHINGS,
     SWEEPS,
     OutlineLevels,
+    cells_in_reach,
     outline,
     outline_levels,
 )
@@ -148,6 +157,8 @@ class Decider:
         """
         halo = reach(OUTLINE_SMOOTHINGS[-1]) + SWEEPS + GROWTH + self.rule.window
         tile = _Tile(self, box, halo)
+        # First, since the outlines can use what the scores have smoothed.
+        scores = tile.scores() if self.scored else tile.blank_scores()
         found = tile.outlines(1.0)
         strictness = self.rule.strictness
         if strictness < 1:
@@ -156,7 +167,6 @@ class Decider:
         elif strictness > 1:
             kept = np.any(list(tile.outlines(strictness).values()), axis=0)
             found = {name: changed & kept for name, changed in found.items()}
-        scores = tile.scores() if self.scored else tile.blank_scores()
         return tile.decision(functools.reduce(np.fmax, scores.values()), found)
 
 
@@ -178,6 +188,13 @@ class _Tile:
             self._smoothed[name, radius] = smooth(self.evidence[name].departure, radius)
         return self._smoothed[name, radius]
 
+    def smoothed_in(self, name: str, box: Box, radius: float) -> Float32:
+        """The same in a part of the tile, which is all that is smoothed unless more is at hand."""
+        if (name, radius) in self._smoothed:
+            return self._smoothed[name, radius][box.index]
+        wider = box.grown(reach(radius), self.outer.shape)
+        return smooth(self.evidence[name].departure[wider.index], radius)[box.within(wider).index]
+
     def spread(self, name: str) -> Float32:
         return expand(self.plan[f"{name}/spread"], self.outer.shape)[self.inner]
 
@@ -196,11 +213,16 @@ class _Tile:
             near_one_sign = np.zeros(shape, np.bool_)
             for sign in self.rule.signs(evidence.quantity):
                 levels = OutlineLevels(**named_under(f"{name}/{sign}/{strictness}", self.plan))
-                if levels.blend.any():
-                    smoothed = functools.partial(self.smoothed, name)
-                    inside, seeds = outline(smoothed, shape, sign, levels, self.rule.beta)
-                    changed |= dilate(seeds & ~taken, GROWTH, inside)
-                    near_one_sign ^= dilate(seeds & inside, self.rule.window)
+                cells = cells_in_reach(levels)
+                if not cells.is_empty:
+                    box = pixels_of(cells, shape)
+                    levels = OutlineLevels(**crop(vars(levels), cells))
+                    smoothed = functools.partial(self.smoothed_in, name, box)
+                    inside, seeds = outline(smoothed, box.shape, sign, levels, self.rule.beta)
+                    changed[box.index] |= dilate(seeds & ~taken[box.index], GROWTH, inside)
+                    cores = np.zeros(shape, np.bool_)
+                    cores[box.index] = seeds & inside
+                    near_one_sign ^= dilate(cores, self.rule.window)
                 found[name] = changed[self.inner]
             taken |= near_one_sign
         return found
@@ -248,7 +270,8 @@ class _Tile:
             return np.asarray(brighter | darker)
 
         shift = self.smoothed("brightness", TRACKING_SMOOTHING)[self.inner]
-        direction = np.where(shift > 0, brighter, darker)
+        has_risen = shift > 0
+        direction = has_risen * brighter + ~has_risen * darker
         if quantity not in SIMILARITIES:
             return direction
         wide_shift = abs(self.smoothed("brightness", FINE_SMOOTHINGS[-1])[self.inner])

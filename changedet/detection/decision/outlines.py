@@ -11,7 +11,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from changedet.core.arrays import Bool, Float32
-from changedet.core.geometry import Shape
+from changedet.core.geometry import NOWHERE, Box, Shape
 from changedet.core.jit.decorators import inlined, kernel
 from changedet.core.jit.lanes import WIDTH, Lanes, any_lane, at_least, at_most, get, put, where
 from changedet.detection.cells import CELL, by_column, expand
@@ -71,6 +71,15 @@ def outline_levels(
     )
 
 
+def cells_in_reach(levels: OutlineLevels) -> Box:
+    """The box of the cells that an outline can reach. It is empty if there is no seed."""
+    in_reach = np.isfinite(levels.edge)
+    rows, columns = np.flatnonzero(in_reach.any(axis=1)), np.flatnonzero(in_reach.any(axis=0))
+    if not rows.size:
+        return NOWHERE
+    return Box(int(rows[0]), int(columns[0]), int(rows[-1]) + 1, int(columns[-1]) + 1)
+
+
 def outline(
     smoothed: Callable[[float], Float32],
     shape: Shape,
@@ -85,7 +94,7 @@ def outline(
     above_edge = np.ascontiguousarray(expand(-levels.edge, shape))
     for radius, weight in zip(OUTLINE_SMOOTHINGS, sign * levels.blend, strict=True):
         if weight.any():
-            _add_weighted(smoothed(radius), by_column(weight), above_edge)
+            _add_weighted(np.ascontiguousarray(smoothed(radius)), by_column(weight), above_edge)
     return potts_labels(above_edge, beta), above_edge > expand(levels.seed, shape)
 
 

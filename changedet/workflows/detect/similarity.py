@@ -157,9 +157,10 @@ class Similarities:
         evidence: dict[str, Evidence] = {}
         for name in self.typical:
             own = named_under(name, usual)
-            values = reference = self.planes.read_map(f"{name}/values", box)
-            if own["by_pixel"].any():
-                reference = self.planes.read_map(f"{name}/reference", box)
+            names = ("values", "reference") if own["by_pixel"].any() else ("values",)
+            planes = named_under(name, self.planes.read(box, *(f"{name}/{each}" for each in names)))
+            values, reference = planes["values"], planes.get("reference")
+            if reference is not None:
                 reference *= np.float32(self.gains[name])
             evidence[name] = similarity_evidence(name, values, reference, own, self.rule.parameters)
         return evidence

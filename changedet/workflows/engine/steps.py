@@ -125,8 +125,10 @@ def _judge_block_together(
 
     assert runs is not None
     assert best is not None
-    draft.write_runs(block, best if is_last else runs)
-    if not is_last:
+    if is_last:  # No date will be added, and only that needs the smoothed changes.
+        draft.write_runs(block, best._replace(smoothed=best.smoothed[:0]))
+    else:
+        draft.write_runs(block, runs)
         draft.write_runs(block, best, _STRONGEST)
 
 
