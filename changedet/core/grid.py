@@ -1,5 +1,6 @@
 """Where the pixels of a raster lie on the ground."""
 
+import functools
 from collections.abc import Mapping
 from dataclasses import astuple, dataclass, field, replace
 from typing import Any, NamedTuple, Self
@@ -162,8 +163,7 @@ class Grid:
         return profile
 
     def describe(self) -> dict[str, Any]:
-        sides = self.pixel_sides(*(np.array([side / 2]) for side in self.shape))
-        size = None if sides is None else np.linalg.norm(sides[:, 0], axis=1).round(4).tolist()
+        size = _pixel_size_m(self)
         first = self.parents[0] if self.parents else Box.whole(self.shape)
         return {
             "rows": self.shape[0],
@@ -172,7 +172,7 @@ class Grid:
             "transform": list(self.transform[:6]) if self.has_transform else None,
             "gcps": len(self.gcps),
             "rpcs": bool(self.rpcs),
-            "pixel_size_m": size,
+            "pixel_size_m": size and list(size),
             "offset": {"rows": -first.top, "columns": -first.left},
         }
 
@@ -183,6 +183,13 @@ class NamedGrid:
 
     name: str
     grid: Grid
+
+
+@functools.lru_cache(maxsize=16)
+def _pixel_size_m(grid: Grid) -> tuple[float, ...] | None:
+    """Down and across, at the centre. It is kept, because each date of a series asks."""
+    sides = grid.pixel_sides(*(np.array([side / 2]) for side in grid.shape))
+    return None if sides is None else tuple(np.linalg.norm(sides[:, 0], axis=1).round(4).tolist())
 
 
 def _rpcs(dataset: Any) -> tuple[tuple[str, str], ...]:

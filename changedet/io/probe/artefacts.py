@@ -82,8 +82,8 @@ def has_stripes(patches: Float32, reference: Float32) -> bool:
     width = columns // SEGMENTS
     with np.errstate(divide="ignore", invalid="ignore"):
         change = 10 * np.log10(patches / reference)
-    change = np.where(np.isfinite(change), change, 0)[..., : width * SEGMENTS]
-    segments = change.reshape(count, rows, SEGMENTS, width).mean(axis=-1)
+    change[~np.isfinite(change)] = 0
+    segments = change[..., : width * SEGMENTS].reshape(count, rows, SEGMENTS, width).mean(axis=-1)
     segments = segments[np.sort(segments.max(axis=1))[:, 1] > LEAST_STRIPE_DB]
     if not segments.size:
         return False
