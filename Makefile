@@ -5,7 +5,7 @@ SAMPLE := sample_data/I.tif sample_data/J.tif sample_data/K.tif
 SERIES := --size 300 --dates 20 --start 2024-01-05 --units power --looks 4.4 --correlation 0 \
 	--change brightness --onset 9 --onset-spread 5 --passing-share 0.3 --season 1
 
-.PHONY: demo test lint wheel bench clean
+.PHONY: demo test survey lint wheel bench clean
 
 demo: $(VENV)/.installed
 	$(BIN)/changedet detect $(SAMPLE) --truth sample_data/truth.tif --report -o out
@@ -19,10 +19,13 @@ demo: $(VENV)/.installed
 	@echo "    changedet --help"
 
 # The workers fill the cores already, and the commands that tests start should find bytecode.
-test: export OPENBLAS_NUM_THREADS = 1
+test survey: export OPENBLAS_NUM_THREADS = 1
 test: export PYTHONDONTWRITEBYTECODE =
 test: $(VENV)/.test
 	$(BIN)/pytest -q -n auto --maxprocesses 4 --dist worksteal
+
+survey: $(VENV)/.test
+	$(BIN)/pytest -q -n auto --maxprocesses 4 benchmarks/surveys
 
 lint: $(VENV)/.lint
 	$(BIN)/ruff check .

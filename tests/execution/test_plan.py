@@ -1,7 +1,10 @@
+import numpy as np
 import pytest
 
+from changedet.core.errors import InputError
 from changedet.execution import machine
-from changedet.execution.plan import MIB, Load, default_jobs, make_plan
+from changedet.execution.plan import MIB, RESERVED, Load, default_jobs, make_plan
+from changedet.workflows.options.settings import Settings
 
 
 def test_a_small_long_series_keeps_every_job_busy():
@@ -57,3 +60,26 @@ def test_a_limit_that_is_too_low_gets_one_job_and_a_warning(control_groups, capl
     control_groups("0::/", {"memory.max": 200 * MIB})
     assert make_plan(SCENE).jobs == 1
     assert "may have only 200M" in caplog.text
+
+
+@pytest.mark.parametrize("memory", ["400M", "0.5GiB", "2g"])
+@pytest.mark.parametrize("images", [3, 40])
+def test_a_plan_fits_its_budget(memory, images):
+    load, chosen = Load((17_000, 25_000), (256, 256), images), Settings(memory=memory, jobs=32)
+    plan = make_plan(load, chosen.jobs, chosen.memory)
+    working = plan.jobs * np.prod(plan.tile) * load.bytes_per_pixel
+    assert chosen.memory / 2 < RESERVED + plan.cache_bytes + working <= chosen.memory
+
+
+def test_too_small_a_budget_names_one_that_will_do():
+    load = Load((5000, 5000), (256, 256), 3)
+    with pytest.raises(InputError, match="too little") as refusal:
+        make_plan(load, memory=100 * MIB)
+    assert make_plan(load, memory=Settings(memory=str(refusal.value).split()[-1]).memory).jobs == 1
+
+
+@pytest.mark.parametrize("memory", [None, "300M"])
+def test_the_strips_under_a_row_of_tiles_fit_in_the_cache(memory):
+    plan = make_plan(Load((17_000, 25_000), (1, 25_000), 3), 2, Settings(memory=memory).memory)
+    assert (plan.tile[0] + 4) * 25_000 * 4 * 3 < plan.cache_bytes
+    assert plan.tile[0] == plan.block_rows

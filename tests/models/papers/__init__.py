@@ -1,1 +1,1 @@
-"""The published simulations. The tests run a part of each, and the benchmarks all of it."""
+"""The published simulations. Tests and surveys run parts of them, and a benchmark runs all."""

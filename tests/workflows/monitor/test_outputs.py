@@ -139,14 +139,6 @@ def test_changes_planted_in_real_chips_are_confirmed_and_dated(real_data, tmp_pa
     assert found["rest confirmed"] <= 0.005
 
 
-def test_three_years_of_seasons_rain_and_wind_confirm_only_what_lasts(tmp_path):
-    found = scenes.on_seasons(tmp_path, seed=1, fields=False, rows=64)
-    assert found["rest confirmed"] < 0.005
-    assert found["flood counted"] > 0.95
-    assert found["flood confirmed"] < 0.01
-    assert found["fall lasting"] > 0.85
-
-
 def test_ground_beyond_the_first_date_is_not_dropped_in_silence(files, after_six, caplog):
     east = Affine(30, 0, 500_000 + 30 * 20, 0, -30, 5_000_000)
     watch([scenes.write_date(files[0][0].parent, *dates()[6], transform=east)], after_six)
