@@ -23,6 +23,7 @@ FIXED = tuple(name for name in _DECIDING if name in commands.MONITOR and name no
 
 
 def check_settings(settings: Settings) -> None:
+    """Refuse what the state has no room for."""
     if settings.confirm > MOST_DETECTIONS:
         raise InputError(f"--confirm must be at most {MOST_DETECTIONS}, not {settings.confirm}")
 
@@ -33,7 +34,9 @@ def fixed_settings(settings: Settings) -> dict[str, Any]:
     values |= {name: digest_of(values[name]) for name in FIXED if name in MASKS}
     values["kind"] = tuple(sorted(set(settings.kind)))
     given = {name: value for name, value in values.items() if value != DEFAULTS[name]}
-    given |= {"nodata": sorted(map(str, settings.nodata))} if settings.nodata else {}
+    if settings.nodata:
+        given["nodata"] = sorted(map(str, settings.nodata))
+    # As it will be read back, with lists for tuples.
     return dict(json.loads(json.dumps(given)))
 
 

@@ -31,7 +31,7 @@ from changedet.workflows.monitor.logbook import log_confirmed
 from changedet.workflows.monitor.matching import continue_track
 from changedet.workflows.monitor.migrate import make_current
 from changedet.workflows.monitor.schedule import Schedule
-from changedet.workflows.monitor.state import CHECKPOINT, State
+from changedet.workflows.monitor.state import CHECKPOINT, State, Track
 from changedet.workflows.options.settings import Settings
 from changedet.workflows.outputs.zones import open_zones
 from changedet.workflows.run import Run, start_run
@@ -78,10 +78,11 @@ class Follower:
 
     @cached_property
     def run(self) -> Run:
+        """Starts the workers when it is first asked for, which is once the grid is known."""
         grid, settings = self.state.grid, self.settings
         assert grid is not None
-        given = [len(found.bands) for found in self.schedule.passes]
-        bands = max([1, *given, *(len(track.bands) for track in self.state.tracks)])
+        with_bands: list[Pass | Track] = [*self.schedule.passes, *self.state.tracks]
+        bands = max([1, *(len(each.bands) for each in with_bands)])
         load = Load(grid.shape, (BLOCK, BLOCK), bands, bands, draws=True)
         self._open_surroundings()
         shape = (self.state.extent or grid).shape
@@ -114,7 +115,8 @@ class Follower:
 
     def follow(self) -> None:
         """Take each readable date in, and save the state with its checkpoint."""
-        saved = self.schedule.start.checkpoint if self.schedule.start else None
+        start = self.schedule.start
+        saved = start.checkpoint if start else None
         checkpoint = saved and self._as_checkpoint(saved)
         make_current(self.state)
         if checkpoint and (checkpoint.format != self.state.format or not self.schedule.passes):
@@ -124,6 +126,7 @@ class Follower:
         for number, found in enumerate(self.schedule.passes, 1):
             if not (read := self._read(found)):
                 continue
+            # The checkpoint is the state before the newest date, so that it can be redone.
             if not (checkpoint and self._awaits_file(checkpoint)):
                 checkpoint = self._as_checkpoint(self.state)
             outcome = self._take_in(*read)
@@ -204,6 +207,7 @@ class Follower:
         return any(each.time and first < each.time <= last for each in self.schedule.unreadable)
 
     def _as_checkpoint(self, state: State) -> State | None:
+        """A copy of a state, in place of the last checkpoint. None if it has no date yet."""
         folder = self.state.folder / CHECKPOINT
         shutil.rmtree(folder, ignore_errors=True)
         return state.copy_to(folder) if state.dates else None

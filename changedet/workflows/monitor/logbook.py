@@ -1,12 +1,12 @@
 """Tables of the pixels' alerts in ``state/``, with a file for each block that has any."""
 
 import uuid
-import zlib
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
 
 import numpy as np
+from isal import isal_zlib
 
 from changedet.core.errors import damaged
 from changedet.core.geometry import Box, Shape, tiles, tiles_meeting
@@ -45,7 +45,7 @@ class Logbook:
         # Like bytes side by side compress far better than whole entries do.
         planes = entries.view(np.uint8).reshape(entries.size, ENTRY.itemsize).T
         draft = self.folder / uuid.uuid4().hex
-        draft.write_bytes(zlib.compress(planes.tobytes(), 1))
+        draft.write_bytes(isal_zlib.compress(planes.tobytes(), 1))
         draft.replace(self._file(block))
 
     def read(self, box: Box) -> Entries:
@@ -56,7 +56,7 @@ class Logbook:
                 return entries
             inside = (box.top <= entries["row"]) & (entries["row"] < box.bottom)
             inside &= (box.left <= entries["column"]) & (entries["column"] < box.right)
-            parts.append(entries[inside])
+            parts.append(entries.compress(inside))
         entries = np.concatenate([no_entries(), *parts])
         return entries.take(np.argsort(pixel_numbers(entries), kind="stable"))
 
@@ -65,8 +65,8 @@ class Logbook:
         if not file.exists():
             return no_entries()
         try:
-            content = zlib.decompress(file.read_bytes())
-        except zlib.error:
+            content = isal_zlib.decompress(file.read_bytes())
+        except isal_zlib.error:  # type: ignore[misc]  # Its stub declares an instance.
             raise damaged(file) from None
         planes = np.frombuffer(content, np.uint8).reshape(ENTRY.itemsize, -1)
         return planes.T.copy().view(ENTRY)[:, 0]

@@ -25,7 +25,7 @@ MOST_RANKED = 10
 _FIELDS = {"id": int, "pixels": int, "area_m2": float, "kind": str}
 
 
-class Attributes(NamedTuple):
+class PolygonFields(NamedTuple):
     """The polygons' attributes: the type of each, and their values for a region."""
 
     fields: Mapping[str, type]
@@ -41,7 +41,7 @@ def list_regions(
     pool: Pool,
     layers: Sequence[RegionMaps],
     polygons: Path | None = None,
-    attributes: Attributes | None = None,
+    attributes: PolygonFields | None = None,
 ) -> tuple[dict[str, Any], list[Note]]:
     """Number the regions from 1, rank them, and write their polygons.
 
@@ -63,7 +63,7 @@ def list_regions(
     notes: list[Note] = []
     if attributes is None:
         fields = _FIELDS | dict.fromkeys(layers[0].means, float)
-        attributes = Attributes(fields, operator.itemgetter(*fields))
+        attributes = PolygonFields(fields, operator.itemgetter(*fields))
     with _polygon_writer(polygons, attributes, grid, notes) as write:
         for maps in layers:
             for regions in whole_regions(pool.map, maps, outlined=polygons is not None):
@@ -99,7 +99,7 @@ def _ranked(regions: list[Region], figure: str) -> list[Region]:
 
 @contextlib.contextmanager
 def _polygon_writer(
-    path: Path | None, attributes: Attributes, grid: Grid, notes: list[Note]
+    path: Path | None, attributes: PolygonFields, grid: Grid, notes: list[Note]
 ) -> Iterator[Callable[[Regions, list[Region]], None] | None]:
     """A function that writes some regions with their descriptions. It adds to ``notes``."""
     if path is None:

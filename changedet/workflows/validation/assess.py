@@ -62,9 +62,8 @@ def _areas_and_classes(stratified: StratifiedMap, points: Points) -> tuple[Float
     totals, found = np.zeros(NODATA + 1), np.full(rows.size, NODATA, np.uint8)
     for box, codes, areas in stratified.tiles():
         totals += np.bincount(codes.ravel(), areas.ravel(), totals.size)
-        here = (
-            (rows >= box.top) & (rows < box.bottom) & (columns >= box.left) & (columns < box.right)
-        )
+        here = (box.top <= rows) & (rows < box.bottom)
+        here &= (box.left <= columns) & (columns < box.right)
         found[here] = codes[rows[here] - box.top, columns[here] - box.left]
     return totals, found
 

@@ -25,7 +25,7 @@ from changedet.workflows.monitor.outputs.maps import AlertMaps, layouts
 from changedet.workflows.monitor.outputs.monthly import MONTH_COLUMNS, write_zone_months
 from changedet.workflows.monitor.state import State
 from changedet.workflows.options.settings import Settings
-from changedet.workflows.outputs.regions import Attributes, list_regions
+from changedet.workflows.outputs.regions import PolygonFields, list_regions
 from changedet.workflows.outputs.zones import write_zones
 from changedet.workflows.run import MapFile, Run
 
@@ -147,7 +147,7 @@ def _write_polygons(pool: Pool, maps: AlertMaps, listing: Listing, path: Path) -
         # A region of a layer lies in one alert, so the mean of its ids is that alert's.
         layers.append(RegionMaps(listing.grid, kinds, means={"alert": ids}))
     rows = {alert["id"]: [alert[name] for name in ALERT_FIELDS] for alert in listing.describe()}
-    attributes = Attributes(ALERT_FIELDS, lambda region: rows[round(region["alert"])])
+    attributes = PolygonFields(ALERT_FIELDS, lambda region: rows[round(region["alert"])])
     return list_regions(pool, layers, path, attributes)[1]
 
 
