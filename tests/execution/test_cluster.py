@@ -64,6 +64,16 @@ class Cluster:
             while set(self.client.nthreads()) - known:
                 time.sleep(0.05)
 
+    @contextlib.contextmanager
+    def one_worker_after(self, change, undo):
+        """Run the code ``change`` on one worker, and ``undo`` afterwards."""
+        chosen = list(self.client.nthreads())[:1]
+        self.client.run(exec, change, workers=chosen)
+        try:
+            yield
+        finally:
+            self.client.run(exec, undo, workers=chosen)
+
 
 @pytest.fixture(scope="module")
 def dask(tmp_path_factory):
@@ -77,7 +87,7 @@ def dask(tmp_path_factory):
 @pytest.fixture(scope="module")
 def scene(tmp_path_factory):
     folder = tmp_path_factory.mktemp("scene")
-    changedet.simulate(folder, size=400)
+    changedet.simulate(folder, size=(400, 150))
     images = [folder / f"{date}.tif" for date in "IJK"]
     return images, folder / "truth.tif", changedet.detect(images, min_size=9)
 
@@ -148,23 +158,29 @@ def test_workers_read_a_url_afresh(dask, tmp_path, monkeypatch):
 
 
 def test_a_worker_with_another_version(dask, scene):
-    with dask.spare_worker() as (_, spare):
-        dask.client.run(exec, "import changedet; changedet.__version__ = '0.0.1'", workers=spare)
-        with pytest.raises(changedet.InputError, match=r"has changedet 0\.0\.1; install"):
-            changedet.correlate(scene[0], scheduler=dask.address)
+    version = "import changedet; changedet.__version__ = {!r}".format
+    with (
+        dask.one_worker_after(version("0.0.1"), undo=version(changedet.__version__)),
+        pytest.raises(changedet.InputError, match=r"has changedet 0\.0\.1; install"),
+    ):
+        changedet.correlate(scene[0], scheduler=dask.address)
 
 
-def test_workers_that_do_not_see_the_files(dask, scene, monkeypatch, caplog):
+def test_workers_that_do_not_see_the_files(dask, scene, caplog):
     images, _, local = scene
-    blind = "import os; os.access = lambda name, mode: {!r} not in str(name)"
-    with dask.spare_worker() as (_, spare):
-        dask.client.run(exec, blind.format("J.tif"), workers=spare)
-        with pytest.raises(changedet.InputError, match=r"does not see .*J\.tif"):
-            changedet.correlate(images, scheduler=dask.address)
-        dask.client.run(exec, blind.format("/scratch/"), workers=spare)
-        with caplog.at_level(logging.INFO, "changedet"):
-            assert_same_maps(changedet.detect(images, min_size=9, scheduler=dask.address), local)
-        assert "this machine makes the masks" in caplog.text
+    blind_to = "import os; os.access = lambda name, mode: {!r} not in str(name)".format
+    seeing = "import os, posix; os.access = posix.access"
+    with (
+        dask.one_worker_after(blind_to("J.tif"), undo=seeing),
+        pytest.raises(changedet.InputError, match=r"does not see .*J\.tif"),
+    ):
+        changedet.correlate(images, scheduler=dask.address)
+    with (
+        dask.one_worker_after(blind_to("/scratch/"), undo=seeing),
+        caplog.at_level(logging.INFO, "changedet"),
+    ):
+        assert_same_maps(changedet.detect(images, min_size=9, scheduler=dask.address), local)
+    assert "this machine makes the masks" in caplog.text
 
 
 def test_an_unreachable_scheduler(scene, monkeypatch, tmp_path):

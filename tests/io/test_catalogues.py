@@ -102,8 +102,9 @@ def test_real_scenes_behind_a_real_api_give_the_mask_of_the_files(server, real_d
             "35.4",
         ]
         assert run([*command, "--dates", "2021-11-25/2025-01-02", "-o", "items.json"]) == 0
-    found = changedet.detect("items.json", event="2025-01-01")
-    expected = changedet.detect(files[2:], event="2025-01-01")
+    last_four = {"event": "2025-01-01", "dates": f"{files[-8].name[:8]}/"}
+    found = changedet.detect("items.json", **last_four)
+    expected = changedet.detect(files, **last_four)
     assert len(json.loads(Path("items.json").read_text())["features"]) == 20
     assert (expected.change == 1).any()
     assert_array_equal(found.change, expected.change)
