@@ -176,8 +176,12 @@ def _clearest_line(change: Float64) -> tuple[int, int, float] | None:
     deviation = 1.48 * np.median(np.abs(steps[::4][is_known[::4]]))
     mean_steps = np.nansum(steps, axis=-1) / np.maximum(lengths, 1)
     least = max(LEAST_STEP_DB, 2 * SIGNIFICANT * deviation)
+    # Most lines that cross a real change fail the loop's test already by their faint segments.
+    is_faint = np.sign(mean_steps)[..., None] * steps <= SIGNIFICANT * deviation
+    may_be_whole = is_faint.sum(axis=-1) <= lengths // 6
+    is_candidate = (lengths >= FEWEST_SEGMENTS) & (np.abs(mean_steps) > least) & may_be_whole
     best = None
-    for angle, line in np.argwhere((lengths >= FEWEST_SEGMENTS) & (np.abs(mean_steps) > least)):
+    for angle, line in np.argwhere(is_candidate):
         on_line, sign = is_known[angle, line], np.sign(mean_steps[angle, line])
         own = sign * steps[angle, line, on_line]
         step = float(np.median(own))
