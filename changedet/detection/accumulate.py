@@ -24,6 +24,7 @@ from changedet.detection.parameters import Parameters
 CONTRAST_WEIGHT = 0.1
 """Of a contrast's square beside the brightness's. A contrast has twice the speckle."""
 LONGEST_RUN = 250
+"""Dates. Older ones fade from the mean, since the state cannot hold a count over 255."""
 
 
 class Accumulator(NamedTuple):
@@ -92,6 +93,7 @@ def accumulate(
     _add_date(earlier, date, _flat(spread), allowance, fixed_onset, flat)
 
     runs = flat.each_map(lambda values: _shaped(values, spread.shape))
+    # A run of one date has just begun. Numbers only grow, so the larger is the later onset.
     np.maximum(run.onset, (runs.dates == 1) * latest.onset, out=runs.onset)
     return runs
 
@@ -103,7 +105,7 @@ def strongest(
 
     So a flood that has drained by the last date is still found.
     """
-    clear = np.float32(parameters.outlier_sigmas + 1) * spread
+    clear = np.float32(parameters.clear_run_sigmas) * spread
     strength = earlier.strength
     is_kept = (strength > clear) & (strength > run.strength)
     if not is_kept.any():

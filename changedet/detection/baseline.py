@@ -217,9 +217,8 @@ def learn(
     """
     shape = baseline.level.shape[-2:]
     spread = spread_of(baseline.past, conditions, parameters)
-    scaled = departure.smoothed * precision_of(
-        np.ones(shape, np.float32), baseline.dates.max(axis=0)
-    )
+    precision = precision_of(np.ones(shape, np.float32), baseline.dates.max(axis=0))
+    scaled = departure.smoothed * precision
     is_outlier = np.zeros(shape, np.bool_)
     if trust is None:
         limit = np.maximum(parameters.outlier_sigmas * spread, 2 * parameters.least_db)
@@ -265,6 +264,7 @@ def _learn_variance(
     rate = quotient(share, dates)
     variances = []
     for channel, (summary, earlier) in enumerate(zip(summaries, past.variance, strict=True)):
+        # A contrast has twice the speckle of the brightness.
         usual = spread**2 if channel == 0 else np.maximum(4 * spread**2, earlier)
         power = np.minimum(summary.power, parameters.outlier_sigmas**2 * usual)
         variances.append(earlier + rate * (summary.valid > 0) * (power - earlier))
@@ -335,9 +335,11 @@ def _difference(
 def _limit_to_own_move(
     bands: Float32, weather: Float32, lines: Float32, change: Float32, smoothed: Float32
 ) -> None:
-    """A pixel changed only if it moved both in itself and against the common mode, the same way.
+    """Limit ``change`` and ``smoothed``, in place, by how far each pixel's own value moved.
 
-    The dry dykes of a flooded plain, or a town that the frost leaves alone, did not brighten.
+    They are measured against the weather, so a pixel that kept its value would otherwise seem to
+    have moved the other way. The dry dykes of a flooded plain, or a town that the frost leaves
+    alone, did not brighten.
     """
     zero, one = np.float32(0), np.float32(1)
     total, count = lines[0], lines[1]

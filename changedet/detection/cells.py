@@ -11,14 +11,17 @@ from changedet.core.arrays import Float32
 from changedet.core.geometry import Box, Shape
 from changedet.core.jit.decorators import inlined, kernel
 from changedet.core.jit.lanes import WIDTH, at_least, at_most, get, like, put, where
-from changedet.estimators.smoothing import gaussian_sum
+from changedet.detection.parameters import BROAD_SMOOTHINGS
+from changedet.estimators.smoothing import gaussian_sum, local_mean
 
 CELL = 8
+"""The side of a cell, in pixels."""
 
 CLASS_DB = 2.0
 MOST_CLASSES = 16
 """Ground is sorted into overlapping classes of brightness, this far apart."""
 MODE_STEPS = 6
+"""Steps of the mean shift that leads from the mean of a neighbourhood to its mode."""
 
 _TINY = np.float32(1e-30)
 
@@ -27,7 +30,7 @@ Maps = Mapping[str, NDArray[Any]]
 ReadMaps = Callable[[Box], Maps]
 
 
-class Summary(NamedTuple):
+class CellSummary(NamedTuple):
     """Of the valid pixels in each cell. A cell with none holds zeros."""
 
     valid: Float32
@@ -40,6 +43,7 @@ class Summary(NamedTuple):
 
 
 def cell_shape(shape: Shape) -> Shape:
+    """The rows and columns of the cells that cover a ``shape`` of pixels."""
     return -(-shape[0] // CELL), -(-shape[1] // CELL)
 
 
@@ -70,16 +74,26 @@ def named_under(prefix: str, maps: Maps) -> dict[str, NDArray[Any]]:
     return {name.removeprefix(start): maps[name] for name in maps if name.startswith(start)}
 
 
-def cell_means(planes: Float32) -> Float32:
-    """The mean of each of ``(planes, rows, cols)`` in each cell; NaN in a cell with no value."""
-    means = []
-    for plane in planes:
-        summary = summarise(plane)
-        means.append(np.where(summary.valid > 0, summary.mean, np.float32(np.nan)))
-    return np.stack(means)
+def cell_means(maps: NDArray[Any]) -> Float32:
+    """The mean of ``(..., rows, cols)`` in each cell; NaN in a cell with no value.
+
+    For a mask, that is the share of the cell's pixels that are set.
+
+    >>> cell_means(np.arange(10)[None] < 4)
+    array([[0.5, 0. ]], dtype=float32)
+    """
+    if maps.ndim > 2:
+        return np.stack([cell_means(plane) for plane in maps])
+    summary = summarise(maps)
+    return np.where(summary.valid > 0, summary.mean, np.float32(np.nan))
 
 
-def summarise(image: NDArray[Any]) -> Summary:
+def broad_mean(cells: Float32) -> Float32:
+    """A map by cell under the first broad smoothing, which takes out most of its speckle."""
+    return local_mean(cells, BROAD_SMOOTHINGS[0] / CELL)
+
+
+def summarise(image: NDArray[Any]) -> CellSummary:
     """Reduce ``(rows, cols)``, which begins at the corner of a cell.
 
     >>> found = summarise(np.float32([[1, 3, np.nan]]))
@@ -87,7 +101,7 @@ def summarise(image: NDArray[Any]) -> Summary:
     [0.03125, 2.0, 5.0, 3.0, 1.0]
     """
     rows, columns = cell_shape(image.shape)
-    out = np.empty((len(Summary._fields), rows, columns), np.float32)
+    out = np.empty((len(CellSummary._fields), rows, columns), np.float32)
     filled_shape = rows * CELL, WIDTH * math.ceil(columns * CELL / WIDTH)
     if image.shape == filled_shape:
         filled = np.ascontiguousarray(image, np.float32)
@@ -96,7 +110,7 @@ def summarise(image: NDArray[Any]) -> Summary:
         filled[: image.shape[0], : image.shape[1]] = image
         filled[image.shape[0] :] = filled[:, image.shape[1] :] = np.nan
     _summarise(filled, np.empty((len(out), filled_shape[1]), np.float32), out)
-    return Summary(*out)
+    return CellSummary(*out)
 
 
 def by_column(cells: Float32) -> Float32:
@@ -113,7 +127,10 @@ def expand(cells: NDArray[Any], shape: Shape, factor: int = CELL) -> NDArray[Any
 
 
 def nearby_sum(values: NDArray[Any], sigma: float) -> Float32:
-    """The sum of the cells around each, under Gaussian weights of ``sigma`` pixels, in all 1."""
+    """The sum of the cells around each, under Gaussian weights that add up to 1.
+
+    ``sigma`` is in pixels, not cells.
+    """
     return expand(_coarse_sum(values, sigma), values.shape, _coarsening(sigma))
 
 
@@ -183,7 +200,7 @@ def mode_of_similar_ground(
 
 
 def quotient(above: Float32, below: Float32) -> Float32:
-    """For a ``below`` that is not negative, and is 0 only where ``above`` is."""
+    """Divide so that 0 / 0 is 0. ``below`` is not negative, and is 0 only where ``above`` is."""
     return np.asarray(above / np.clip(below, _TINY, np.inf))
 
 

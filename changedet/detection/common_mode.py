@@ -6,14 +6,14 @@ so has a scene that moved as one. Maps are by cell and in dB, with the bands on 
 """
 
 import math
+from collections.abc import Iterable
 from dataclasses import dataclass
 
 import numpy as np
 
 from changedet.core.arrays import Float32, Float64
-from changedet.detection.cells import CELL, mode_of_similar_ground, nearby_mean
-from changedet.detection.parameters import BROAD_SMOOTHINGS, Parameters
-from changedet.estimators.smoothing import local_mean
+from changedet.detection.cells import broad_mean, mode_of_similar_ground, nearby_mean
+from changedet.detection.parameters import Parameters
 
 HISTOGRAM_STEP_DB = 0.05
 HISTOGRAM_LEVELS_DB = np.arange(-6000, 6001) * HISTOGRAM_STEP_DB
@@ -27,6 +27,12 @@ LEAST_STILL_SHARE = 0.05
 """A scene moved as one if less than this of it stayed where it was."""
 LEAST_PEAK_SHARE = 0.15
 """Without calibration, ground at 0 dB is unchanged if its peak has this share of the highest."""
+SINGLE_PEAK_DB = 1.6 * PEAK_WIDTH_DB
+"""A peak whose half width at half height is more than this holds some change."""
+ZERO_DB = 150
+"""A cell this far under the brightest holds only zeros, and tells nothing of the noise floor."""
+BRIGHTEST_DB = 20
+"""For the noise floor, no cell counts as further above its surroundings than this."""
 
 
 @dataclass(frozen=True)
@@ -46,6 +52,26 @@ class Offset:
     unchanged: float = 0.0
     gain: float = 0.0
     is_recalibrated: bool = False
+
+    @property
+    def is_change(self) -> bool:
+        """Whether the move of most ground is mapped as change, since other ground stayed."""
+        return self.typical != self.commonest
+
+    @property
+    def size(self) -> float:
+        """How far most ground moved, either way."""
+        return abs(self.commonest)
+
+    @property
+    def direction(self) -> str:
+        """Which way most ground moved, as a word."""
+        return "brighter" if self.commonest > 0 else "darker"
+
+
+def largest(offsets: Iterable[Offset]) -> Offset:
+    """That of the band, or of the date, on which most ground moved furthest."""
+    return max(offsets, key=lambda offset: offset.size)
 
 
 def histogram(decibels: Float32, weights: Float32) -> Float64:
@@ -80,11 +106,14 @@ def calibrated_offset(by_cell: Float64, by_pixel: Float64, parameters: Parameter
     (-12.0, 0.0)
     """
     commonest = mode_of(by_cell)
+    # Ground stayed where it was if it went less than a third of the way that most ground did.
     stayed = HISTOGRAM_LEVELS_DB * np.sign(commonest) < abs(commonest) / 3
     is_weather = parameters.weather_db[0] <= commonest <= parameters.weather_db[1]
     if by_pixel[stayed].sum() >= LEAST_STILL_SHARE * by_pixel.sum():
         return Offset(commonest, commonest if is_weather else 0.0)
-    return Offset(commonest, commonest, commonest, 0.0 if is_weather else commonest, not is_weather)
+    if is_weather:
+        return Offset(commonest, commonest, unchanged=commonest)
+    return Offset(commonest, commonest, unchanged=commonest, gain=commonest, is_recalibrated=True)
 
 
 def free_offset(by_cell: Float64, sign: int, parameters: Parameters) -> Offset:
@@ -107,8 +136,8 @@ def free_offset(by_cell: Float64, sign: int, parameters: Parameters) -> Offset:
     typical = gain
     if sign:
         steps_to_half = int(np.argmin(density[peak::-sign] > density[peak] / 2))
-        gain -= sign * max(HISTOGRAM_STEP_DB * steps_to_half - 1.6 * PEAK_WIDTH_DB, 0)
-    return Offset(commonest, typical, gain, gain)
+        gain -= sign * max(HISTOGRAM_STEP_DB * steps_to_half - SINGLE_PEAK_DB, 0)
+    return Offset(commonest, typical, unchanged=gain, gain=gain)
 
 
 def noise_floor(decibels: Float32, calibrated: bool, parameters: Parameters) -> Float32:
@@ -119,10 +148,11 @@ def noise_floor(decibels: Float32, calibrated: bool, parameters: Parameters) -> 
     """
     radius = parameters.regional_radius / math.sqrt(2)
     valid = ~np.isnan(decibels)
-    is_nonzero = decibels > np.max(decibels, initial=-np.inf, where=valid) - 150
+    is_nonzero = decibels > np.max(decibels, initial=-np.inf, where=valid) - ZERO_DB
     known = np.nan_to_num(decibels)
     typical = nearby_mean(known, is_nonzero, radius)
-    amplitude = np.exp(np.clip(known - typical, -100, 20) * np.float32(math.log(10) / 20))
+    relative_db = np.clip(known - typical, -100, BRIGHTEST_DB)
+    amplitude = np.exp(relative_db * np.float32(math.log(10) / 20))
     mean = np.maximum(nearby_mean(amplitude, valid, radius), np.float32(1e-5))
     depth = parameters.calibrated_floor_db if calibrated else parameters.noise_floor_db
     return np.asarray(typical + 20 * np.log10(mean) + depth, np.float32)
@@ -152,7 +182,7 @@ def local_weather(
     lowest = parameters.weather_db[0] + np.clip(season, -parameters.most_season_db, 0)
     highest = parameters.weather_db[1]
     votes[(votes < lowest) | (votes > highest)] = 0
-    votes = local_mean(votes, BROAD_SMOOTHINGS[0] / CELL)
+    votes = broad_mean(votes)
     mode = mode_of_similar_ground(
         votes,
         weights,

@@ -12,9 +12,9 @@ import numpy as np
 from changedet.core.arrays import Bool, Float32, Float64
 from changedet.core.geometry import Box
 from changedet.detection import common_mode
-from changedet.detection.cells import CELL, Maps, cell_means, nearby_mean, summarise
+from changedet.detection.cells import CELL, Maps, broad_mean, cell_means, nearby_mean, summarise
 from changedet.detection.common_mode import Offset
-from changedet.detection.parameters import BROAD_SMOOTHINGS, TRACKING_SMOOTHING, Parameters
+from changedet.detection.parameters import TRACKING_SMOOTHING, Parameters
 from changedet.estimators.ratio import mean_of_valid
 from changedet.estimators.smoothing import local_mean
 
@@ -87,7 +87,7 @@ def offset_histograms(
         has_signal = _has_signal(level, calibrated, parameters)
         has_signal |= _has_signal(level + residual, calibrated, parameters)
         weights = (usable * has_signal)[inner.index]
-        smoothed = local_mean(np.where(has_signal, residual, np.nan), BROAD_SMOOTHINGS[0] / CELL)
+        smoothed = broad_mean(np.where(has_signal, residual, np.nan))
         by_cell.append(common_mode.histogram(smoothed[inner.index], weights))
         by_pixel.append(common_mode.histogram(cells["corner"][band][inner.index], weights))
     counts = {"by_cell": np.stack(by_cell), "by_pixel": np.stack(by_pixel)}

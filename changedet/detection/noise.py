@@ -26,6 +26,13 @@ from changedet.estimators.ratio import AMPLITUDE_SIGMA
 from changedet.estimators.smoothing import smooth
 
 TRACKING = FINE_SMOOTHINGS.index(TRACKING_SMOOTHING)
+"""The position of the tracking smoothing on the first axis of a map."""
+SPECKLE_FLOOR_DIVISOR = 30
+"""Speckle is at least the least change over this, so that scores stay finite without any."""
+MOST_RELATIVE_SPECKLE = 3
+"""A cell's speckle lies within this factor of that of its surroundings."""
+MOST_DETAIL = 1.5
+"""A cell with more than this times the expected detail holds an edge, and counts as no more."""
 
 
 @dataclass(frozen=True)
@@ -75,7 +82,7 @@ class Noise:
 def score_smoothing(quantity: Quantity, rule: Rule) -> float:
     """The radius at which the score is smoothed. For a pixelwise rule it is within the window."""
     if not rule.pixelwise:
-        return FINE_SMOOTHINGS[2 if quantity in SIMILARITIES else 1]
+        return FINE_SMOOTHINGS[-1] if quantity in SIMILARITIES else TRACKING_SMOOTHING
     if quantity in SIMILARITIES:
         # Many windows have an r of exactly 0. Their neighbours rank them, so any rate can be met.
         return 0.4
@@ -132,11 +139,12 @@ def fit_noise(
     highest = np.concatenate([cells.highest, broad])
     lowest = np.concatenate([cells.lowest, broad])
 
+    # A box of side n blurs as much as a Gaussian with a sigma of n / sqrt(12).
     footprint = rule.window / math.sqrt(12) if is_similarity else AMPLITUDE_SIGMA
     strength, grain = _speckle(cells, footprint, parameters.speckle_radius)
     broad_radii = np.hypot(BROAD_SMOOTHINGS, CELL / math.sqrt(12))
     radii = np.array([*FINE_SMOOTHINGS, *broad_radii], np.float32)[:, None, None]
-    speckle = np.maximum(strength / np.sqrt(radii**2 + grain**2), least / 30)
+    speckle = np.maximum(strength / np.sqrt(radii**2 + grain**2), least / SPECKLE_FLOOR_DIVISOR)
 
     largest = np.maximum(highest, -lowest)
     is_quiet = (largest < np.maximum(parameters.sigmas[1] * speckle, least)).all(axis=0)
@@ -188,10 +196,11 @@ def _speckle(cells: CellStatistics, footprint: float, radius: float) -> tuple[Fl
     """
     near = nearby_mean(cells.roughness, cells.valid, CELL)
     around = nearby_mean(cells.roughness, cells.valid, radius)
-    relative = np.where(around > 0, np.clip(quotient(near, around), 1 / 3, 3), np.float32(1))
+    relative = np.clip(quotient(near, around), 1 / MOST_RELATIVE_SPECKLE, MOST_RELATIVE_SPECKLE)
+    relative = np.where(around > 0, relative, np.float32(1))
     detail = nearby_mean(cells.detail, cells.valid, radius)
     for _ in range(2):  # The edges of changes hold detail too.
-        capped = np.minimum(cells.detail, 1.5 * detail * relative)
+        capped = np.minimum(cells.detail, MOST_DETAIL * detail * relative)
         detail = nearby_mean(capped, cells.valid, radius)
 
     # What Gaussian noise of unit strength would show, for a range of grains.

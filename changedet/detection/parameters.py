@@ -1,4 +1,4 @@
-"""The constants of the engine, as one object that every step is given.
+"""The main constants of the engine, as one object that every step is given.
 
 One set serves all scenes, and ``docs/decision.md`` shows where each acts. A radius is the sigma of
 Gaussian weights, in pixels. A pair marked "by smoothing" runs in even steps from the finest
@@ -51,6 +51,8 @@ class Parameters:
     """The spread that is measured in space counts as this many dates of a place's own past."""
     outlier_sigmas: float = 3.0
     """A date this far from the usual level is not learnt."""
+    clear_run_sigmas: float = 4.0
+    """``detect`` keeps a run this significant after it has ended, unless a stronger one follows."""
     doubt_sigmas: float = 2.0
     """In a watch, a date counts half for the usual level where its run is this significant."""
     settling_dates: int = 5
@@ -87,6 +89,11 @@ class Parameters:
     """Smoothing raises a change this far over the speckle, by width. More would blur its edge."""
     beta: float = 1.2
     """The strength of the Potts prior: just above the 0.9 at which it begins to form patches."""
+
+    @property
+    def high_similarity(self) -> float:
+        """Only ground whose usual similarity is over this tells how the whole scene's has moved."""
+        return 1.5 * self.least_usual_similarity
 
 
 SENSITIVITIES = {"low": 1.35, "normal": 1.0, "high": 0.75}

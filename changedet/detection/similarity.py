@@ -34,6 +34,11 @@ from changedet.estimators.smoothing import dilate
 
 SOFTENING = 0.96
 """Keeps Fisher's z finite, since the r of faint counts often reaches 1 by chance."""
+UNIFORM_DEVIATIONS = 4
+"""A reference is uniform where it lies within so many mean deviations of its surroundings."""
+GROWTH_EXPONENT, LEAST_GROWTH = 0.3, 1.1
+"""A loss that multiplies the variance of the dates' difference by some factor multiplies its
+roughness by the root of that. A lower power is asked for, and never less than this growth."""
 
 
 def fisher_z(r: Float32) -> Float32:
@@ -50,6 +55,16 @@ def fisher_z(r: Float32) -> Float32:
 def from_fisher_z(z: float) -> float:
     """The inverse of ``fisher_z``."""
     return float(np.tanh(SOFTENING * z) / SOFTENING)
+
+
+def ratio_to_decibels(ratio: Float32) -> Float32:
+    """Similarities, or ratios of them, as dB of amplitude, for the histograms of an offset."""
+    return np.asarray(20 * np.log10(np.maximum(ratio, np.float32(1e-3))))
+
+
+def ratio_from_decibels(decibels: float) -> float:
+    """The inverse of ``ratio_to_decibels``."""
+    return float(10 ** (decibels / 20))
 
 
 def difference_roughness(before: Float32, after: Float32) -> Float32:
@@ -149,7 +164,7 @@ def _averaged(reference: Float32, parameters: Parameters) -> tuple[Float32, Bool
     around = nearby_mean(known, valid, parameters.speckle_radius)
     noise = nearby_mean(abs(known - near), valid, parameters.speckle_radius)
     apart = np.maximum(abs(near - around), 2 * abs(further - around))
-    return around, ~dilate(valid & (apart > 4 * noise), 1)
+    return around, ~dilate(valid & (apart > UNIFORM_DEVIATIONS * noise), 1)
 
 
 def _speckle_is_renewed(
@@ -172,7 +187,7 @@ def _speckle_is_renewed(
     difference, first_date = map(against_intact_ground, roughnesses)
     expected_growth = (1 - np.tanh(near)) / np.maximum(1 - np.tanh(usual), 1e-3)
     growth = difference / np.maximum(first_date, 1)
-    return np.asarray(growth > np.maximum(expected_growth**0.3, 1.1))
+    return np.asarray(growth > np.maximum(expected_growth**GROWTH_EXPONENT, LEAST_GROWTH))
 
 
 @kernel

@@ -65,6 +65,8 @@ def local_amplitude(images: Float32, looks: Sequence[float], model: Model) -> Fl
 def mean_of_valid(planes: Sequence[Float32] | Float32) -> Float32:
     """The mean at each pixel of the planes that are not NaN there.
 
+    A single plane is given back itself, and not a copy.
+
     >>> mean_of_valid(np.float32([[[1, 1, np.nan]], [[3, np.nan, np.nan]]]))
     array([[ 2.,  1., nan]], dtype=float32)
     """

@@ -59,6 +59,8 @@ def weighted_sum(image: Float32, taps: Float32, exponent: float = 0) -> Float32:
     It is divided by the sum of their weights to an ``exponent`` of 0, 0.5 or 1.
     """
     image = np.ascontiguousarray(image, np.float32)
+    if not image.size:  # The kernel would read a last row.
+        return image
     # Room for the taps on both sides, and for whole vectors.
     width = WIDTH * (math.ceil((image.shape[1] + len(taps)) / WIDTH) + 1)
     rings = np.zeros((2, len(taps), width), np.float32)
@@ -69,7 +71,7 @@ def weighted_sum(image: Float32, taps: Float32, exponent: float = 0) -> Float32:
 
 
 def dilate(mask: Bool, steps: int, within: Bool | None = None) -> Bool:
-    """Spread a mask to its eight neighbours ``steps`` times, never leaving ``within``.
+    """Grow a mask to its eight neighbours ``steps`` times, never leaving ``within``.
 
     Shifts of packed bits are many times faster here than ``scipy.ndimage.binary_dilation``.
 
@@ -80,7 +82,7 @@ def dilate(mask: Bool, steps: int, within: Bool | None = None) -> Bool:
     grown = _packed(mask)
     allowed = np.full_like(grown, ~np.uint64(0)) if within is None else _packed(within)
     grown &= allowed
-    _spread_bits(grown, allowed, steps, np.zeros((len(grown) + 2, len(mask)), np.uint64))
+    _dilate_bits(grown, allowed, steps, np.zeros((len(grown) + 2, len(mask)), np.uint64))
     octets = np.ascontiguousarray(grown.T, "<u8").view(np.uint8)
     return np.unpackbits(octets, axis=1, count=mask.shape[1], bitorder="little").view(np.bool_)
 
@@ -93,7 +95,7 @@ def _packed(mask: Bool) -> Words:
 
 
 @kernel
-def _spread_bits(grown: Words, allowed: Words, steps: int, tall: Words) -> None:
+def _dilate_bits(grown: Words, allowed: Words, steps: int, tall: Words) -> None:
     """A step goes up and down into ``tall``, with an empty word on each side, and then across."""
     words, rows = grown.shape
     one, last = np.uint64(1), np.uint64(63)
@@ -125,6 +127,7 @@ def _sum_rows(
 ) -> None:
     """``rings`` hold the last rows: their values with 0 for NaN, and 1 where those are valid.
 
+    ``lines`` are room for one row each of the sums down the columns, the weights and the scale.
     ``out`` is flat, so the last vector of a row runs over into the next, which is written later.
     """
     rows, columns = image.shape

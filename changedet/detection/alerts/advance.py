@@ -39,7 +39,7 @@ class Step:
         old: The last onset that is so long ago that its change is now usual, or 0.
         confirm: The dates that confirm an alert.
         misses: The dates in a row without the change that end one. Layover and shadow can hide a
-            change from a track, so it takes more than there are tracks.
+            change from a track, so it is at least the number of tracks.
         kinds: Those that raise alerts.
         doubtful: Whether the date is unlike the past, and so confirms and ends nothing.
     """
@@ -120,7 +120,7 @@ def _advance(records: Records, seen: Sighting, step: Step) -> Outcome:
     is_loss = seen.kind == classes.DECORRELATED
     lasting = is_displaced(confirmed)
     is_normal = records["renewed"] >= confirmed["confirmed"]
-    size = np.maximum(abs(confirmed["smoothed"].astype(np.float32)), np.float32(0.1))
+    size = _size_of(confirmed)
     remaining = seen.position * np.sign(confirmed["magnitude"])
     is_detected_again = detected & ~is_loss & (size < UNSIGNED_DB)
     remains = lasting & ((remaining > REMAINING_SHARE * size) | is_detected_again)
@@ -166,10 +166,10 @@ def _follow_provisional(alerts: Alerts, raises: Bool, seen: Sighting, step: Step
     is_loss = alerts["kind"] == classes.DECORRELATED
     alerts[raises & (is_loss != (seen.kind == classes.DECORRELATED))] = np.zeros((), ALERT)
     is_open = alerts["onset"] > 0
-    size = alerts["smoothed"].astype(np.float32)
-    is_unsigned = np.maximum(abs(size), abs(seen.run_smoothed)) < UNSIGNED_DB
+    change = alerts["smoothed"].astype(np.float32)
+    is_unsigned = np.maximum(abs(change), abs(seen.run_smoothed)) < UNSIGNED_DB
     agrees = (seen.kind == alerts["kind"]) | is_unsigned
-    is_shown = np.where(is_unsigned, seen.supports, 2 * seen.smoothed * size > size**2)
+    is_shown = np.where(is_unsigned, seen.supports, 2 * seen.smoothed * change > change**2)
     # Another track's first sight of a loss may be of the same snow, and is no third image.
     again = is_open & raises & agrees & np.where(is_loss, seen.run_dates > 1, is_shown)
     waits = np.where(is_loss, raises | ~seen.sees_loss, is_shown) & (alerts["onset"] > step.old)
@@ -194,10 +194,14 @@ def _follow_provisional(alerts: Alerts, raises: Bool, seen: Sighting, step: Step
 
 def _has_gone(alerts: Alerts, seen: Sighting, step: Step) -> Bool:
     """Whether enough dates in a row have missed an alert. Chance often hides a faint one."""
-    size = np.maximum(abs(alerts["smoothed"].astype(np.float32)), np.float32(0.1))
-    needed = np.minimum((RETURN_SIGMAS * seen.spread / size) ** 2, MOST_RETURN_DATES)
+    needed = np.minimum((RETURN_SIGMAS * seen.spread / _size_of(alerts)) ** 2, MOST_RETURN_DATES)
     needed *= alerts["kind"] != classes.DECORRELATED
     return np.asarray(alerts["misses"] >= np.maximum(needed, step.misses))
+
+
+def _size_of(alerts: Alerts) -> Float32:
+    """The dB of each smoothed change, either way. It is kept above 0, to be divided by."""
+    return np.maximum(abs(alerts["smoothed"].astype(np.float32)), np.float32(0.1))
 
 
 def _add_detection(alerts: Alerts, where: Bool, seen: Sighting) -> None:

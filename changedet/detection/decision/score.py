@@ -24,6 +24,8 @@ SCORE_SCALES = {"fine_spread": FINE_SMOOTHINGS[0], "wide_spread": FINE_SMOOTHING
 """The score of the brightness is the higher of two: one shows a house, the other a faint field."""
 WIDE_WEIGHT = 0.6
 """Or the blur of the wide one, and its slow noise, would drown the ranking of small changes."""
+LEAST_VARIANCE_RATIO = 0.25
+"""However quiet the clear ground is, the variance is at least this share of what was expected."""
 
 
 def clear_of_change(seeded: Bool, noise: Noise) -> Bool:
@@ -46,7 +48,7 @@ def score_spread(cells: CellStatistics, noise: Noise, clear: Bool, radius: float
     prior = np.float32(1e-3)  # Far from any clear ground, the ratio is 1.
     measured = nearby_sum(cells.score_power / expected * weight, radius) + prior
     ratio = measured / (nearby_sum(weight, radius) + prior)
-    return np.asarray(np.sqrt(expected * np.maximum(ratio, 0.25)))
+    return np.asarray(np.sqrt(expected * np.maximum(ratio, LEAST_VARIANCE_RATIO)))
 
 
 def is_scored_by_scale(quantity: Quantity, rule: Rule) -> bool:
@@ -122,6 +124,7 @@ def _raise_score(
     left: int,
     score: Float32,
 ) -> None:
+    """Raise ``score``, which begins at ``top`` and ``left`` of the other maps, to this one's."""
     for row in range(score.shape[0]):
         for column in range(score.shape[1]):
             at = np.uint64(left + column)

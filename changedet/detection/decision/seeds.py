@@ -32,6 +32,8 @@ SETTLING_ROUNDS = 3
 """The seeds and the dominant change depend on each other, and are found in turn."""
 MOST_BLUR = 1.5
 """Blur lowers a narrow change by up to this factor."""
+LEAST_CELL_CHANGE = 0.1
+"""Of the least change. A seed whose cell has moved less on average, counts as this."""
 
 
 @dataclass(frozen=True)
@@ -81,11 +83,11 @@ def find_seeds(
 
     height = _height(peak, threshold, noise.speckle, least)
     # A cell counts for more the more of it has changed.
-    changed_share = np.maximum(sign * cells.mean / least, 0.1)
-    weight = cells.valid * changed_share**2
+    cell_change = np.maximum(sign * cells.mean / least, LEAST_CELL_CHANGE)
+    weight = cells.valid * cell_change**2
 
     is_overwhelming = peak > OVERWHELMING * threshold
-    certain_peak = peak - threshold / 3
+    certain_peak = peak - threshold / 3  # Less about two standard deviations.
     share = strictness * by_smoothing(parameters.dominant_share)
     earlier_height = earlier_dominant * rule.least(quantity)
     seeded = is_significant.any(axis=0)

@@ -141,10 +141,10 @@ class CoherenceMapsTask(LikelihoodTask):
         values = np.where(np.isnan(usual), np.float32(np.nan), mean_of_valid(fisher_z(judged)))
         planes = {"coherence/values": values, "coherence/reference": usual}
 
-        cells = {name: cell_means(plane[None])[0] for name, plane in planes.items()}
+        cells = {name: cell_means(plane) for name, plane in planes.items()}
         cells["level"] = np.zeros_like(cells["coherence/values"])
         if self.stable:
-            cells["stable"] = cell_means(np.float32(1) * (self.stable.read(box) == 1)[None])[0]
+            cells["stable"] = cell_means(self.stable.read(box) == 1)
         if self.needs.regions or self.settings.threshold is not None:
             no_ratio = np.full_like(coherence, np.nan)
             planes |= {"estimate": coherence, "coherence": coherence, "ratio": no_ratio}

@@ -15,20 +15,28 @@ from changedet.core.arrays import Float32, Float64
 from changedet.core.geometry import Box
 from changedet.core.stack import Stack
 from changedet.detection import common_mode
-from changedet.detection.cells import CELL, Maps, cell_means, cells_of, crop, named_under, prefixed
+from changedet.detection.cells import (
+    Maps,
+    broad_mean,
+    cell_means,
+    cells_of,
+    crop,
+    named_under,
+    prefixed,
+)
 from changedet.detection.evidence import Evidence, Quantity
-from changedet.detection.parameters import BROAD_SMOOTHINGS
 from changedet.detection.rule import Rule
 from changedet.detection.similarity import (
     difference_roughness,
     fisher_z,
+    ratio_from_decibels,
+    ratio_to_decibels,
     similarity_evidence,
     usual_similarity,
 )
 from changedet.estimators.correlation.estimate import estimate
 from changedet.estimators.method import Method
 from changedet.estimators.ratio import local_amplitude, mean_of_valid
-from changedet.estimators.smoothing import local_mean
 from changedet.execution.store import TileStore
 from changedet.io.masks.labels import Labels
 from changedet.workflows.detect.polarimetry import similarity_with_halo
@@ -37,6 +45,8 @@ from changedet.workflows.estimation import coherence_maps
 
 STRIDE = 4
 """Pixels between the windows of a reference correlation, which is only used smoothed."""
+LEAST_HIGH_SHARE = 0.01
+"""A reference serves only if it is high on more than this share of the scene."""
 
 
 @dataclass(frozen=True)
@@ -78,7 +88,7 @@ class SimilarityTask:
             if (reference := self._reference(name, power, box, outer)) is not None:
                 planes[f"{name}/reference"] = reference
 
-        cells = {name: cell_means(values[None])[0] for name, values in planes.items()}
+        cells = {name: cell_means(values) for name, values in planes.items()}
         amplitudes = cell_means(np.sqrt(power[:, 0][inner.index]))
         cells["level"] = 20 * np.log10(np.maximum(np.fmin.reduce(amplitudes), np.float32(1e-15)))
         if "correlation" in measured and self.stack.model == "power":
@@ -87,7 +97,7 @@ class SimilarityTask:
             after = local_amplitude(power[0, 1:], looks[1:], "power")
             cells["roughness"] = difference_roughness(before, after)[cells_of(inner).index]
         if self.stable:
-            cells["stable"] = cell_means(np.float32(1) * (self.stable.read(box) == 1)[None])[0]
+            cells["stable"] = cell_means(self.stable.read(box) == 1)
         return planes, cells
 
     def _reference(self, name: Quantity, power: Float32, box: Box, outer: Box) -> Float32 | None:
@@ -175,11 +185,11 @@ def fit_similarities(
     typical, gains = {}, {}
     for name in names:
         levels, ratios = totals[f"{name}/level"], totals.get(f"{name}/ratio")
-        typical[name] = _from_decibels(common_mode.median_of(levels)) if levels.any() else 0.0
-        if ratios is not None and ratios.sum() > 0.01 * levels.sum():
+        typical[name] = ratio_from_decibels(common_mode.median_of(levels)) if levels.any() else 0.0
+        if ratios is not None and ratios.sum() > LEAST_HIGH_SHARE * levels.sum():
             # As with brightness, a value has fallen only if it has fallen in itself.
             gain = common_mode.free_offset(ratios, 0, rule.parameters).gain
-            gains[name] = _from_decibels(min(gain, 0))
+            gains[name] = ratio_from_decibels(min(gain, 0))
     measure = functools.partial(_usual, cells, typical, gains, rule)
     usual = workspace.keep_coarse("usual", measure, "mapping the usual correlation")
     return Similarities(planes, usual, typical, gains, rule)
@@ -194,8 +204,7 @@ def _histograms(
     weights = cells.get("stable", np.ones(outer.shape, np.float32))[inner.index]
 
     def histogram(ratio: Float32) -> Float64:
-        decibels = 20 * np.log10(np.maximum(ratio, np.float32(1e-3)))
-        smoothed = local_mean(decibels, BROAD_SMOOTHINGS[0] / CELL)
+        smoothed = broad_mean(ratio_to_decibels(ratio))
         return common_mode.histogram(smoothed[inner.index], weights)
 
     counts = {}
@@ -203,7 +212,7 @@ def _histograms(
         values = cells[f"{name}/values"]
         counts[f"{name}/level"] = histogram(values)
         if (reference := cells.get(f"{name}/reference")) is not None:
-            is_high = reference > 1.5 * rule.parameters.least_usual_similarity
+            is_high = reference > rule.parameters.high_similarity
             counts[f"{name}/ratio"] = histogram(values / np.where(is_high, reference, np.nan))
     return counts
 
@@ -233,7 +242,3 @@ def _usual(
         )
         maps |= prefixed(name, usual)
     return crop(maps, inner)
-
-
-def _from_decibels(decibels: float) -> float:
-    return float(10 ** (decibels / 20))

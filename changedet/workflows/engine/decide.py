@@ -13,6 +13,7 @@ from changedet.detection import classes
 from changedet.detection.baseline import PastVariance, channel_count, precision_of
 from changedet.detection.cells import (
     Maps,
+    cell_means,
     cells_of,
     crop,
     expand,
@@ -20,7 +21,6 @@ from changedet.detection.cells import (
     pixels_of,
     prefixed,
     quotient,
-    summarise,
 )
 from changedet.detection.decision.decider import Decider, plan_cells, smoothing_halo
 from changedet.detection.decision.score import exceeded_by, nearest_threshold
@@ -38,6 +38,8 @@ ReadPast = Callable[[Box], Mapping[str, PastVariance]]
 
 FEW_PATCHES, MANY_PATCHES = 12, 100
 """The sample for a threshold that is only reported, and for one that makes the mask."""
+LEAST_THRESHOLD, LARGE_PFA = 0.5, 0.25
+"""Identical dates score zero but for rounding, which only a large ``pfa`` may flag."""
 
 
 @dataclass(frozen=True)
@@ -69,12 +71,11 @@ class BrightnessEvidence:
         runs = self.runs.read(box, "change", "dates", "level_dates")
         precision = precision_of(runs["dates"], runs["level_dates"])
         departures = np.multiply(runs["change"], precision, out=runs["change"])
-        return {
-            name: Evidence(quantity, departure, precision)
-            for (name, quantity), departure in zip(
-                self.quantities.items(), departures, strict=False
-            )
-        }
+        evidence = {}
+        # The runs may have further channels, from a track with more bands.
+        for (name, quantity), departure in zip(self.quantities.items(), departures, strict=False):
+            evidence[name] = Evidence(quantity, departure, precision)
+        return evidence
 
     def past(self, cells: Box) -> dict[str, PastVariance]:
         """How much each channel has varied, pooled over the tracks, by its name."""
@@ -161,7 +162,7 @@ def _measure_block(
     for name, evidence in read(pixels_of(outer, shape)).items():
         maps |= prefixed(name, vars(measure_cells(evidence, rule, cells.within(outer))))
     if stable:
-        maps["stable"] = summarise(stable(block) == 1).mean
+        maps["stable"] = cell_means(stable(block) == 1)
     store.write(cells, maps)
 
 
@@ -189,9 +190,8 @@ def _threshold(
     count = MANY_PATCHES if rule.pixelwise else FEW_PATCHES
     boxes = workspace.sample(count, plan, "valid" if rule.pfa is None else "clear")
     scores, marks = [np.zeros(0, np.float32)], [np.zeros(0, np.bool_)]
-    for score, marked in workspace.local.pool.map(
-        functools.partial(_sample, decider, stable), boxes
-    ):
+    sample = functools.partial(_sample, decider, stable)
+    for score, marked in workspace.local.pool.map(sample, boxes):
         scores.append(score)
         marks.append(marked)
     score, marked = np.concatenate(scores), np.concatenate(marks)
@@ -199,8 +199,7 @@ def _threshold(
     if rule.pfa is None:
         return nearest_threshold(score, marked) if marked.any() else rule.parameters.sigmas[0]
     threshold = exceeded_by(rule.pfa, score[marked] if marked.any() else score)
-    # Identical dates score zero but for rounding, which must not be flagged.
-    return max(threshold, 0.5) if rule.pfa < 0.25 else threshold
+    return max(threshold, LEAST_THRESHOLD) if rule.pfa < LARGE_PFA else threshold
 
 
 def _sample(decider: Decider, stable: ReadStable | None, box: Box) -> tuple[Float32, Bool]:

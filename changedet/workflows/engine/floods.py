@@ -132,10 +132,11 @@ class Water:
             )
             notes.append(Note("guess", f"{text}, with water under {self.levels.now:g} dB."))
         if not self.is_cross:
-            text = "Without VH or HV, a lake that was windy before and is calm now may pass for a "
-            notes.append(
-                Note("guess", text + "flood. Earlier dates with --event guard against it.")
+            text = (
+                "Without VH or HV, a lake that was windy before and is calm now may pass for a "
+                "flood. Earlier dates with --event guard against it."
             )
+            notes.append(Note("guess", text))
         return notes
 
 

@@ -13,7 +13,7 @@ from changedet.core.geometry import Box
 from changedet.core.stack import Stack
 from changedet.detection import common_mode
 from changedet.detection.baseline import Departure, departure_of, to_decibels
-from changedet.detection.cells import CELL, Maps, cell_means, cells_of, crop, summarise
+from changedet.detection.cells import CELL, Maps, cell_means, cells_of, crop
 from changedet.detection.common_mode import Offset
 from changedet.detection.conditions import (
     Conditions,
@@ -29,6 +29,7 @@ from changedet.workflows.engine.workspace import Workspace, with_coarse_halo
 from changedet.workflows.run import Arrays
 
 ReadStable = Callable[[Box], Int8]
+"""Gives ``(rows, cols)`` labels, with 1 on ground that is known to be unchanged."""
 Inspect = Callable[[Float32, Box], Any]
 
 FEWEST_STABLE = 100
@@ -182,7 +183,7 @@ class _Reading:
                 # A cell on the rim of the stable ground must not bring in the change beside it.
                 is_stable = self.stable(box) == 1
                 residual = np.where(is_stable, (decibels - level)[inner.index], np.float32(np.nan))
-                cells |= {"stable": summarise(is_stable).mean, "residual": cell_means(residual)}
+                cells |= {"stable": cell_means(is_stable), "residual": cell_means(residual)}
         own = decibels[inner.index]
         return {"date": {"decibels": own}}, (cells, not np.isnan(own).all(), inspected)
 
@@ -192,17 +193,19 @@ def _offsets(
 ) -> tuple[Offset, ...]:
     """Of each band, from histograms of the whole scene."""
     totals = workspace.coarse_totals(functools.partial(_histograms, cells, rule, calibrated))
-    if "stable" in totals and (count := round(CELL**2 * totals["stable"].sum())) < FEWEST_STABLE:
-        raise InputError(
-            f"--stable marks {count} valid pixels, and at least {FEWEST_STABLE} are needed; "
-            "mark more unchanged ground with 1, or leave the option out"
-        )
+    if "stable" in totals:
+        count = round(CELL**2 * totals["stable"].sum())
+        if count < FEWEST_STABLE:
+            raise InputError(
+                f"--stable marks {count} valid pixels, and at least {FEWEST_STABLE} are needed; "
+                "mark more unchanged ground with 1, or leave the option out"
+            )
 
     offsets = []
     for by_cell, by_pixel in zip(totals["by_cell"], totals["by_pixel"], strict=True):
         if "stable" in totals:
             gain = common_mode.mode_of(by_cell)
-            offsets.append(Offset(gain, gain, gain, gain))
+            offsets.append(Offset(commonest=gain, typical=gain, unchanged=gain, gain=gain))
         elif calibrated:
             offsets.append(common_mode.calibrated_offset(by_cell, by_pixel, rule.parameters))
         else:

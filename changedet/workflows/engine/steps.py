@@ -14,7 +14,7 @@ from changedet.detection.rule import Rule
 from changedet.execution.store import TileStore
 from changedet.workflows.engine.observe import Observation
 from changedet.workflows.engine.state import EngineState
-from changedet.workflows.engine.workspace import BLOCK, Workspace
+from changedet.workflows.engine.workspace import Workspace
 
 _STRONGEST = "strongest_runs"
 """The store of each pixel's strongest run so far, while more dates are to come."""
@@ -50,7 +50,7 @@ def judge_date(
     Returns:
         The date with its departures kept, which saves the next pass from comparing it again.
     """
-    departures = TileStore(workspace.folder / "departures", state.shape, BLOCK, packed=True)
+    departures = workspace.pixel_store("departures")
     with state.revised() as draft:
         task = functools.partial(_judge_block, state, draft, departures, rule, date, number)
         workspace.run_blocks(task, label)

@@ -30,7 +30,7 @@ SAMPLE_BOX = (128, 128)
 
 
 def block_bytes(shape: Shape, bands: int) -> int:
-    """The memory that one job needs for a block of a scene."""
+    """The bytes that one job needs for a block of a scene."""
     pixels = min(shape[0], BLOCK[0]) * min(shape[1], BLOCK[1])
     return pixels * (60 + 70 * bands)
 
@@ -69,6 +69,10 @@ class Workspace:
     @property
     def cells(self) -> Shape:
         return cell_shape(self.shape)
+
+    def pixel_store(self, name: str) -> TileStore:
+        """A store of maps in steps of 1/128, which are written for each block of pixels."""
+        return TileStore(self.folder / name, self.shape, BLOCK, packed=True)
 
     def cell_store(self, name: str, tile: Shape) -> TileStore:
         """A store of coarse maps, which are written for each ``tile`` of pixels."""

@@ -13,7 +13,7 @@ from changedet.core.arrays import Bool, Float64
 from changedet.core.geometry import Box
 from changedet.detection import classes, common_mode, decorrelation
 from changedet.detection.alerts.advance import Sighting, Step
-from changedet.detection.cells import CELL, cell_means, cells_of, crop, pixels_of
+from changedet.detection.cells import broad_mean, cell_means, cells_of, crop, pixels_of
 from changedet.detection.decision.decider import Decision
 from changedet.detection.decorrelation import (
     LAGS,
@@ -24,17 +24,20 @@ from changedet.detection.decorrelation import (
     SimilarityState,
 )
 from changedet.detection.evidence import Evidence, Quantity
-from changedet.detection.parameters import BROAD_SMOOTHINGS, Parameters
+from changedet.detection.parameters import Parameters
+from changedet.detection.similarity import ratio_from_decibels, ratio_to_decibels
 from changedet.estimators.smoothing import dilate, local_mean, reach
 from changedet.execution.store import TileStore
 from changedet.workflows.engine.observe import ReadStable
-from changedet.workflows.engine.workspace import BLOCK, Workspace
+from changedet.workflows.engine.workspace import Workspace
 from changedet.workflows.monitor.pixels import PixelState
 from changedet.workflows.monitor.samples import Samples
 
 RIM = 4
 """Pixels around a loss that are followed with it, since its outline moves from date to date."""
 MARGIN = max(RIM, reach(SMOOTHING))
+AMID_SHARE = 1 / 3
+"""A pixel lies amid a loss if more than this share of the ground around it is lost."""
 
 
 @dataclass(frozen=True)
@@ -77,7 +80,7 @@ class Decorrelation:
         inner = block.within(block.grown(MARGIN, self.pixels.shape)).index
         found = decision.found_by[self.quantity]
         # New speckle is much brighter or darker here and there, which is part of the loss.
-        is_amid = local_mean(found.astype(np.float32), SMOOTHING) > 1 / 3
+        is_amid = local_mean(found.astype(np.float32), SMOOTHING) > AMID_SHARE
         found = found | (is_amid & (classes.change_of(decision.kind) == classes.CHANGED))
         is_near = dilate(found, RIM)[inner]
         is_lost = found[inner] & (seen.kind != classes.NODATA)
@@ -126,8 +129,8 @@ def measure_decorrelation(
 ) -> Decorrelation:
     """Compare a date with the last of the ``earlier`` ones of its track, which are numbers."""
     numbers = tuple(n for n in reversed(earlier[-LAGS:]) if pixels.samples(track, n).exists)
-    similarities = TileStore(workspace.folder / "similarities", pixels.shape, BLOCK, packed=True)
-    losses = TileStore(workspace.folder / "losses", pixels.shape, BLOCK, packed=True)
+    similarities = workspace.pixel_store("similarities")
+    losses = workspace.pixel_store("losses")
     gains: tuple[float, ...] = ()
     if numbers:
         measure = functools.partial(
@@ -154,21 +157,20 @@ def _measure(
     similarities = samples.similarities([pixels.samples(track, n) for n in numbers], block)
     store.write(block, {"z": similarities})
 
-    usual = cell_means(pixels.similarity(track, block).usual[None])[0]
-    weights = np.nan_to_num(usual - 1.5 * parameters.least_usual_similarity)
+    usual = cell_means(pixels.similarity(track, block).usual)
+    weights = np.nan_to_num(usual - parameters.high_similarity)
     if stable:
-        weights *= cell_means(np.float32(1) * (stable(block) == 1)[None])[0]
+        weights *= cell_means(stable(block) == 1)
     ratios = cell_means(similarities) / np.where(weights > 0, usual, np.nan)
     histograms = []
     for ratio in ratios:
-        smoothed = local_mean(ratio, BROAD_SMOOTHINGS[0] / CELL)
-        histograms.append(common_mode.histogram(20 * np.log10(np.maximum(smoothed, 1e-3)), weights))
+        histograms.append(common_mode.histogram(ratio_to_decibels(broad_mean(ratio)), weights))
     return np.stack(histograms)
 
 
 def _gain(counts: Float64) -> float:
-    """0 where no ground is known to be coherent."""
-    return 10 ** (common_mode.mode_of(counts) / 20) if counts.any() else 0.0
+    """The commonest ratio in a histogram; 0 if no ground is known to be coherent."""
+    return ratio_from_decibels(common_mode.mode_of(counts)) if counts.any() else 0.0
 
 
 def _compare(date: Decorrelation, parameters: Parameters, block: Box) -> None:

@@ -147,11 +147,12 @@ def _chart(old: _Format1, new: PixelState, track: int, dates: int, block: Box) -
     """Each chart point takes the series of the nearest one of format 1."""
     cells = cells_of(block)
     scale = new.chart_points.step / old.chart_points.step
-    last_row, last_column = np.subtract(old.chart_points.shape, 1)
-    rows = np.minimum((np.arange(cells.top, cells.bottom) + 0.5) * scale, last_row).astype(int)
-    columns = np.minimum((np.arange(cells.left, cells.right) + 0.5) * scale, last_column).astype(
-        int
-    )
+
+    def nearest(start: int, stop: int, count: int) -> NDArray[Any]:
+        return np.minimum((np.arange(start, stop) + 0.5) * scale, count - 1).astype(int)
+
+    rows = nearest(cells.top, cells.bottom, old.chart_points.shape[0])
+    columns = nearest(cells.left, cells.right, old.chart_points.shape[1])
     place = Box(rows[0], columns[0], rows[-1] + 1, columns[-1] + 1)
     points = old.read(f"track{track}.chart", place)[:, -min(dates, CHART_DATES) :]
     return np.asarray(points.take(rows - place.top, -2).take(columns - place.left, -1))

@@ -42,6 +42,7 @@ class PixelState(EngineState):
         return TileStore(self.folder / name, self.shape, BLOCK, packed=True, compressed=True)
 
     def records(self, box: Box) -> Records:
+        """``(rows, cols)``, the alerts of each pixel. The caller may change them."""
         store = self.sparse_store("alerts")
         if not store.exists:
             return np.zeros(box.shape, RECORD)
@@ -64,9 +65,9 @@ class PixelState(EngineState):
 
     def similarity(self, track: int, box: Box) -> SimilarityState:
         store = self.sparse_store(f"track{track}_similarity")
-        return (
-            SimilarityState(**store.read(box)) if store.exists else SimilarityState.empty(box.shape)
-        )
+        if not store.exists:
+            return SimilarityState.empty(box.shape)
+        return SimilarityState(**store.read(box))
 
     def write_similarity(self, track: int, block: Box, memory: SimilarityState) -> None:
         self.sparse_store(f"track{track}_similarity").write(block, vars(memory))
@@ -122,7 +123,6 @@ class AreaPixels:
         """Ground outside the area has alerts too, so that it learns rightly, but is never seen."""
         records = self.whole.records(self.outwards(box))
         if self.shape != self.whole.shape:
-            records = records.copy()
             records[~records["seen"]] = np.zeros((), RECORD)
         return records
 

@@ -4,7 +4,6 @@ Whether a track is coherent is tried on a fixed sample of its first dates. The s
 are the record of that: a track with neither a trial nor any dates has nothing to lose.
 """
 
-import shutil
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any
@@ -34,6 +33,7 @@ from changedet.workflows.run import Arrays
 TRIAL_DATES = 4
 """So that one date of snow cannot spoil every pair."""
 LEAST_POWER = 1e-25
+"""What a zero is kept as: -250 dB, near the lowest value of a packed store."""
 
 
 @dataclass(frozen=True)
@@ -119,11 +119,11 @@ def read_samples(
 def renew_kept(pixels: PixelState, samples: Samples, track: int, earlier: Sequence[int]) -> None:
     """Once a date is in the state: drop what the next will not need, and keep any sample."""
     trial = _trial_store(pixels, track)
-    shutil.rmtree(trial.path, ignore_errors=True)
+    trial.clear()
     if samples.patches:
         trial.write(Box.whole(trial.shape), samples.patches)
     if len(earlier) >= LAGS:
-        shutil.rmtree(pixels.samples(track, earlier[-LAGS]).path, ignore_errors=True)
+        pixels.samples(track, earlier[-LAGS]).clear()
 
 
 @dataclass(frozen=True)
