@@ -30,10 +30,14 @@ from changedet.detection.cells import (
 )
 from changedet.detection.evidence import Evidence, Quantity
 from changedet.detection.parameters import BROAD_SMOOTHINGS, Parameters
-from changedet.estimators.smoothing import dilate
+from changedet.estimators.ratio import AMPLITUDE_SIGMA
+from changedet.estimators.smoothing import dilate, reach
 
 SOFTENING = 0.96
 """Keeps Fisher's z finite, since the r of faint counts often reaches 1 by chance."""
+ROUGHNESS_HALO = CELL + reach(AMPLITUDE_SIGMA)
+"""The pixels below a cell and to its right on which its ``difference_roughness`` depends. Its last
+differences reach into the next cell, whose gain comes from all of that cell's amplitudes."""
 UNIFORM_DEVIATIONS = 4
 """A reference is uniform where it lies within so many mean deviations of its surroundings."""
 GROWTH_EXPONENT, LEAST_GROWTH = 0.3, 1.1

@@ -19,7 +19,7 @@ from changedet.estimators.smoothing import dilate, local_mean, reach, smooth
 
 
 @pytest.mark.parametrize("sigma", [0.6, 2.0, 6.0])
-@pytest.mark.parametrize("shape", [(1, 1), (3, 50), (41, 37)])
+@pytest.mark.parametrize("shape", [(0, 5), (1, 1), (3, 50), (50, 1), (41, 37)])
 def test_local_mean_is_a_normalised_gaussian_filter(rng, sigma, shape):
     image = rng.random(shape, np.float32)
     valid = rng.random(shape) < 0.8

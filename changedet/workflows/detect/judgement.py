@@ -78,18 +78,16 @@ def judge(
     sources: list[ReadEvidence] = []
     brightness = similarities = None
     if not series.is_coherence:
-        tracks = (
-            timeline.tracks if timeline else [TrackDates(None, (0,), tuple(range(1, series.dates)))]
-        )
+        as_given = TrackDates(None, before=(0,), after=tuple(range(1, series.dates)))
+        tracks = timeline.tracks if timeline else (as_given,)
         brightness = judge_brightness(workspace, series, tracks, rule, stable)
         sources.append(brightness.evidence)
     if task.needs.similarities:
         similarities = fit_similarities(workspace, *stores, task.needs.similarities, rule)
         sources.append(similarities)
     read = functools.partial(read_all, sources)
-    decider = decider_of(
-        workspace, read, rule, brightness.evidence.past if brightness else None, stable
-    )
+    past = brightness.evidence.past if brightness else None
+    decider = decider_of(workspace, read, rule, past, stable)
     judged = Judgement(decider, decider, quantities_of(read), brightness, similarities)
 
     if rule.threshold is not None:
@@ -103,20 +101,6 @@ def judge(
         floods = functools.partial(water.floods_of, decider)
         return replace(judged, decide=floods, water=water, usual_water=water.is_usual)
     return judged
-
-
-def task_with_margin(task: LikelihoodTask, around: Surroundings) -> LikelihoodTask:
-    """The task on the wider grid, which gives the evidence for the mask and nothing else."""
-    estimate = "correlation" in task.needs.similarities
-    return replace(
-        task,
-        stack=around.widened(task.stack),
-        needs=replace(task.needs, maps=(), regions=False, picture=False, estimate=estimate),
-        truth=None,
-        stable=task.stable and around.labels(task.stable),
-        question=None,
-        earlier_pairs=[around.widened(pair) for pair in task.earlier_pairs],
-    )
 
 
 def _below_threshold(decider: Decider, planes: TileStore, level: float, box: Box) -> Decision:

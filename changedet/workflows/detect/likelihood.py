@@ -7,6 +7,7 @@ the decision and the tables need of them.
 import math
 from collections.abc import Sequence
 from dataclasses import asdict, dataclass, replace
+from typing import Self
 
 import numpy as np
 
@@ -15,11 +16,13 @@ from changedet.core.geometry import Box
 from changedet.core.rounding import DECIBEL_STEP, rounded
 from changedet.core.stack import Stack
 from changedet.detection.cells import CELL
+from changedet.detection.similarity import ROUGHNESS_HALO
 from changedet.estimators.intervals import IntervalRequest, intervals
 from changedet.estimators.method import Method
 from changedet.estimators.ratio import mean_of_valid, window_ratio
 from changedet.estimators.wishart import similarity_halo
 from changedet.evaluation.roc import RocTally
+from changedet.io.catalogue.surroundings import Surroundings
 from changedet.io.masks.labels import Labels
 from changedet.io.publish.writer import MapLayout
 from changedet.report.preview import PreviewTile, reduce_tile
@@ -56,6 +59,7 @@ class LikelihoodTask:
 
     Attributes:
         stack: The reference, and then the later dates.
+        interval_request: With ``--uncertainty``, what the intervals are to tell.
         earlier_pairs: Stacks of two dates from before the event, with ``--event``.
     """
 
@@ -64,7 +68,7 @@ class LikelihoodTask:
     needs: Needs
     truth: Labels | None = None
     stable: Labels | None = None
-    question: IntervalRequest | None = None
+    interval_request: IntervalRequest | None = None
     earlier_pairs: Sequence[Stack] = ()
 
     @property
@@ -86,16 +90,26 @@ class LikelihoodTask:
             "polarimetry": polarimetry_layout(method.window),
             "ratio": ratio_layout(method, bands),
         }
-        if self.question:
-            layouts["interval"] = interval_layout(method, bands, **asdict(self.question))
+        if self.interval_request:
+            layouts["interval"] = interval_layout(method, bands, **asdict(self.interval_request))
         return {f"{name}.tif": each for name, each in layouts.items() if name in self.needs.maps}
+
+    def widened(self, around: Surroundings) -> Self:
+        """The task on the wider grid, which gives the evidence for the mask and nothing else."""
+        estimate = "correlation" in self.needs.similarities
+        return replace(
+            self,
+            stack=around.widened(self.stack),
+            needs=replace(self.needs, maps=(), regions=False, picture=False, estimate=estimate),
+            truth=None,
+            stable=self.stable and around.labels(self.stable),
+            interval_request=None,
+            earlier_pairs=[around.widened(pair) for pair in self.earlier_pairs],
+        )
 
     def __call__(self, box: Box) -> tuple[Arrays, LikelihoodTile]:
         needs, shape = self.needs, self.stack.grid.shape
-        halo = self.settings.window // 2 + 2
-        if self.stack.matrix:
-            halo = max(halo, similarity_halo(self.settings.window))
-        outer = box.grown(CELL * math.ceil(halo / CELL), shape)
+        outer = self._with_margin(box)
         inner = box.within(outer).index
         power = self.stack.read(outer, shared_gaps=False)
         maps = {name: values[inner] for name, values in self._from_power(power).items()}
@@ -134,6 +148,18 @@ class LikelihoodTask:
         files = {f"{name}.tif": values for name, values in maps.items()}
         return {**files, "planes": planes}, LikelihoodTile(cells, preview, tally)
 
+    def _with_margin(self, box: Box) -> Box:
+        """What is read for a tile. It begins at the corner of a cell."""
+        shape = self.stack.grid.shape
+        halo = self.settings.window // 2 + 2
+        if self.stack.matrix:
+            halo = max(halo, similarity_halo(self.settings.window))
+        outer = box.grown(CELL * math.ceil(halo / CELL), shape)
+        if "correlation" not in self.needs.similarities:
+            return outer
+        further = box.grown(ROUGHNESS_HALO, shape).joined(outer)
+        return replace(outer, bottom=further.bottom, right=further.right)
+
     def _from_power(self, power: Float32) -> dict[str, Float32]:
         """``(bands, rows, cols)`` maps from ``(bands, dates, rows, cols)`` power."""
         needs, method = self.needs, self.method
@@ -145,8 +171,9 @@ class LikelihoodTask:
         if not needs.estimate or method.estimator == "coherence":
             return maps
         r = maps["correlation"] = correlation_maps(power, method, self.settings.pairs)
-        if self.question and "interval" in needs.maps:
-            each = [intervals(band, r[n], method, self.question) for n, band in enumerate(power)]
+        request = self.interval_request
+        if request and "interval" in needs.maps:
+            each = [intervals(band, r[n], method, request) for n, band in enumerate(power)]
             maps["interval"] = np.concatenate(np.stack(each, axis=1))
         return maps
 

@@ -22,15 +22,15 @@ from changedet.workflows.detect.coherence_maps import (
     settings_for_maps,
 )
 from changedet.workflows.detect.likelihood import LikelihoodTask
+from changedet.workflows.detect.mapping import ChangeMapper, Findings
 from changedet.workflows.detect.needs import FILTERED, lacks_speckle, needs_of
 from changedet.workflows.detect.outlying_date import outlying_date_notes
 from changedet.workflows.detect.polarimetry import matrix_notes
 from changedet.workflows.detect.report import draw_detection
 from changedet.workflows.detect.result import Detection
-from changedet.workflows.detect.stages import Findings, map_changes
 from changedet.workflows.detect.time_series import region_series
 from changedet.workflows.detect.timeline import Timeline, split_at
-from changedet.workflows.engine.workspace import block_bytes
+from changedet.workflows.engine.workspace import Workspace, block_bytes
 from changedet.workflows.inputs import load_of, open_dem, open_images, open_mask, open_truth
 from changedet.workflows.options import commands
 from changedet.workflows.options.keywords import Options
@@ -88,10 +88,10 @@ def _detect(call: Call, folder: FilePath) -> dict[str, Any]:
     terrain = open_dem(grid, settings)
     sources = [source for source in (series, truth, stable, zones, terrain) if source is not None]
     files = [file for source in sources for file in source.files]
-    found = Findings(
-        PreviewBuilder(grid.shape, series.is_coherence),
-        [n for source in sources for n in source.notes],
-    )
+    notes = [note for source in sources for note in source.notes]
+    found = Findings(PreviewBuilder(grid.shape, series.is_coherence), notes)
+
+    # The likelihood compares the dates of `stack`, and the engine takes in all of `series`.
     stack, timeline = series, None
     if series.is_coherence:
         series, notes = choose_maps(series, settings.event)
@@ -102,11 +102,12 @@ def _detect(call: Call, folder: FilePath) -> dict[str, Any]:
         timeline = _timeline(series, settings.event, settings, found)
         stack, patches = series.select(timeline.paired), patches[list(timeline.paired)]
     needs = needs_of(settings, stack)
-    question = _question(stack, patches, settings, found) if settings.uncertainty else None
+    request = _interval_request(stack, patches, settings, found) if settings.uncertainty else None
     pairs = timeline.earlier_pairs(timeline.tracks[0]) if timeline else []
     earlier_pairs = [series.select(pair) for pair in pairs]
     task_type = CoherenceMapsTask if series.is_coherence else LikelihoodTask
-    task = task_type(stack, settings, needs, truth, stable, question, earlier_pairs)
+    task = task_type(stack, settings, needs, truth, stable, request, earlier_pairs)
+
     with publish_folder(folder, files) as stage:
         for name in needs.files:
             stage.path(name)  # Refuses now, not after the work, to replace an input.
@@ -120,7 +121,8 @@ def _detect(call: Call, folder: FilePath) -> dict[str, Any]:
                 found.note(*matrix_notes(stack, settings.window, Parameters.least_usual_similarity))
             if not (timeline or series.is_coherence):
                 found.note(*outlying_date_notes(series, run.pool))
-            map_changes(run, series, timeline, task, zones, terrain, stage, found)
+            workspace = Workspace.of(run, stage.scratch("engine"))
+            ChangeMapper(workspace, series, timeline, task, stage, found).write(zones, terrain)
             if timeline and needs.regions and found.read_kind:
                 found.summary["history"]["series"] = region_series(
                     series, found.summary, found.read_kind, run.pool, settings.window
@@ -142,7 +144,7 @@ def _timeline(series: Stack, event: str, settings: Settings, found: Findings) ->
     return timeline
 
 
-def _question(
+def _interval_request(
     stack: Stack, patches: Float32, settings: Settings, found: Findings
 ) -> IntervalRequest:
     """What the intervals are to tell, and how much the speckle of neighbours is alike."""

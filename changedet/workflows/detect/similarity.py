@@ -74,7 +74,7 @@ class SimilarityTask:
             measured: Each similarity of the reference with all the later dates, in ``box``.
             power: ``(bands, dates, rows, cols)`` in ``outer``.
             box: The tile.
-            outer: The tile with a margin of whole cells that holds a window.
+            outer: The tile with a margin that holds a window. It begins at the corner of a cell.
         """
         inner = box.within(outer)
         planes = {}

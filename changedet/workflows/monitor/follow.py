@@ -26,7 +26,7 @@ from changedet.workflows.inputs import open_dem, open_mask, open_truth
 from changedet.workflows.monitor.checks import Checked, check_date
 from changedet.workflows.monitor.extent import grid_over_area, meeting_area, share_on
 from changedet.workflows.monitor.files import open_date, origin_of, read_through
-from changedet.workflows.monitor.intake import Fetched, fetch, take_in
+from changedet.workflows.monitor.intake import Fetched, Intake
 from changedet.workflows.monitor.logbook import log_confirmed
 from changedet.workflows.monitor.matching import continue_track
 from changedet.workflows.monitor.migrate import make_current
@@ -104,6 +104,12 @@ class Follower:
             self.notes += self.terrain.notes
         return replace(run, pool=run.pool.that_sees(self.state.folder))
 
+    @cached_property
+    def intake(self) -> Intake:
+        run = self.run  # First, since it opens the rest.
+        stable = self.stable.read if self.stable else None
+        return Intake(run, self.state, self.scratch, self.around, stable, self.terrain)
+
     def _open_surroundings(self) -> None:
         """A watch keeps the margin that it began with. One of an earlier release has none."""
         state, area = self.state, self.settings.reading.area
@@ -154,13 +160,10 @@ class Follower:
                 state.grid = open_date(found, reading, state).grid
         if state.grid is None:
             return None
-        run = self.run
+        intake = self.intake
         with self._noting_failure(found):
             checked = check_date(found, reading, state, self.around)
-            stable = self.stable.read if self.stable else None
-            date = fetch(
-                run, state, found, checked.stack, stamps, self.scratch, stable, self.around
-            )
+            date = intake.fetch(found, checked.stack, stamps)
             if checked.stack is not checked.as_read:
                 sums = read_through(checked.as_read)
                 date = replace(date, origin=origin_of(found, stamps, checked.as_read, sums))
@@ -189,10 +192,7 @@ class Follower:
         observation = None if checked.is_unusable else date.observation
         log_confirmed(self.run.pool, self.state)
         date = replace(date, observation=observation, doubtful=checked.is_doubtful)
-        stable = self.stable.read if self.stable else None
-        self._tell(
-            take_in(self.run, self.state, date, self.scratch, self.around, self.terrain, stable)
-        )
+        self._tell(self.intake.take_in(date))
         taken = self.state.dates[-1]
         role = "skipped" if checked.is_unusable else taken.role
         self.state.dates[-1] = replace(taken, role=role, traits=checked.traits)

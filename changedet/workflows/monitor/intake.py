@@ -16,7 +16,10 @@ from changedet.core.notes import Note
 from changedet.core.stack import Stack
 from changedet.detection import classes
 from changedet.detection.alerts.advance import Step, last_old_onset
+from changedet.detection.common_mode import largest
+from changedet.detection.decision.decider import Decider
 from changedet.detection.evidence import ReadEvidence
+from changedet.detection.rule import Rule
 from changedet.execution.plan import make_plan
 from changedet.io.catalogue.assemble import encodings_of
 from changedet.io.catalogue.passes import Pass
@@ -28,7 +31,7 @@ from changedet.workflows.engine.observe import Observation, ReadStable, observe
 from changedet.workflows.engine.steps import judge_date
 from changedet.workflows.engine.workspace import Workspace
 from changedet.workflows.inputs import load_of
-from changedet.workflows.monitor.decorrelation import measure_decorrelation
+from changedet.workflows.monitor.decorrelation import Decorrelation, measure_decorrelation
 from changedet.workflows.monitor.files import box_sums, origin_of, read_through
 from changedet.workflows.monitor.pixels import PixelState
 from changedet.workflows.monitor.samples import Samples, read_samples, renew_kept
@@ -38,7 +41,7 @@ from changedet.workflows.monitor.tally import totals
 from changedet.workflows.monitor.tasks import TIMELINE, Update
 from changedet.workflows.run import Run
 
-LARGE_OFFSET_DB = 3.0
+OFFSET_WARNING_DB = 3.0
 """A date on which most of the scene moved further than this is named in a warning."""
 NOTHING_TO_LOSE = Note(
     "warning",
@@ -79,176 +82,200 @@ class Fetched:
         """A warning by its cause, if most of the scene moved. Pictures have no calibration."""
         if not (self.observation and self.observation.calibrated):
             return {}
-        offset = max(self.observation.offsets, key=lambda band: abs(band.commonest))
-        if abs(offset.commonest) <= LARGE_OFFSET_DB:
+        offset = largest(self.observation.offsets)
+        if offset.size <= OFFSET_WARNING_DB:
             return {}
         if self.has_new_calibration:
             meaning = "That is taken for a new calibration, and the date confirms nothing by itself"
-        elif offset.typical == offset.commonest:
-            meaning = "That is taken for frost, rain or wind, and not for change"
-        else:
+        elif offset.is_change:
             meaning = "Other ground stayed as it was, so that is taken for change"
-        kind = "brighter" if offset.commonest > 0 else "darker"
+        else:
+            meaning = "That is taken for frost, rain or wind, and not for change"
+        kind = offset.direction
         text = (
-            f"On {self.found.name}, most of the scene is {abs(offset.commonest):.1f} dB {kind} "
+            f"On {self.found.name}, most of the scene is {offset.size:.1f} dB {kind} "
             f"than usual. {meaning}. If that is wrong, mark unchanged ground with --stable."
         )
         return {f"{kind}: {meaning}": text}
 
 
-def fetch(
-    run: Run,
-    state: State,
-    found: Pass,
-    stack: Stack,
-    stamps: dict[str, list[int]],
-    scratch: Path,
-    stable: ReadStable | None = None,
-    around: Surroundings | None = None,
-) -> Fetched:
-    """Read a date once, in tiles that suit its files, so that a bad one fails before any work.
+@dataclass(frozen=True)
+class Intake:
+    """Takes dates into a watch, each by ``fetch`` and then ``take_in``.
 
-    With an area of interest, the engine reads the ground ``around`` it too.
+    Attributes:
+        run: The settings and the workers, on the watch's own grid.
+        state: Is changed only by ``take_in``.
+        scratch: A folder that holds a date from its ``fetch`` to the next one.
+        around: The ground around an area of interest, which the engine reads too.
+        stable: Reads 1 on ground that is known to be unchanged, on the engine's grid.
+        terrain: From ``--dem``.
     """
-    shutil.rmtree(scratch, ignore_errors=True)
-    known = state.track_of(found.track, found.bands)
-    track = (known or Track(found.track, [], {})).with_bands(stack.bands, encodings_of(stack))
-    settings = run.settings
-    if settings.seeks_floods:
-        check_calibrated(stack)
-    wide = around.widened(stack) if around else stack
-    load = load_of(wide, 1, draws=True)
-    plan = make_plan(load, run.plan.jobs, settings.memory, settings.tile_size)
-    workspace = Workspace.of(replace(run, grid=wide.grid, plan=plan), scratch)
-    pixels, rule = PixelState.of(state), rule_of(settings)
-    number = state.tracks.index(known) if known else len(state.tracks)
-    observation, inspected = observe(
-        workspace,
-        pixels,
-        rule,
-        wide,
-        number,
-        label=f"{found.name} reading",
-        bands=track.bands,
-        stable=stable,
-        inspect=partial(_has_data, around) if around else partial(box_sums, stack.bands),
-    )
-    sums: Counter[str] = Counter()
-    for own in [read_through(stack)] if around else inspected:
-        sums.update(own)
-    is_empty = not any(inspected) if around else observation.is_empty
-    origin = origin_of(found, stamps, stack, sums)
-    if is_empty:
-        return Fetched(found, stack, track, origin, None)
-    samples = None
-    if rule.seeks("decorrelated"):
-        samples = read_samples(workspace, pixels, wide, number, state.dates_of(number))
-    return Fetched(found, stack, track, origin, observation, samples)
+
+    run: Run
+    state: State
+    scratch: Path
+    around: Surroundings | None
+    stable: ReadStable | None
+    terrain: Terrain | None
+
+    @property
+    def rule(self) -> Rule:
+        return rule_of(self.run.settings)
+
+    @property
+    def pixels(self) -> PixelState:
+        return PixelState.of(self.state)
+
+    def fetch(self, found: Pass, stack: Stack, stamps: dict[str, list[int]]) -> Fetched:
+        """Read a date once, in tiles that suit its files, so that a bad one fails before any work.
+
+        Args:
+            found: The date's files.
+            stack: The same, opened on the watch's grid.
+            stamps: Those of the files, for the date's ``Origin``.
+        """
+        state, around, settings = self.state, self.around, self.run.settings
+        shutil.rmtree(self.scratch, ignore_errors=True)
+        known = state.track_of(found.track, found.bands)
+        track = (known or Track(found.track, [], {})).with_bands(stack.bands, encodings_of(stack))
+        number = state.tracks.index(known) if known else len(state.tracks)
+        if settings.seeks_floods:
+            check_calibrated(stack)
+
+        wide = around.widened(stack) if around else stack
+        load = load_of(wide, 1, draws=True)
+        plan = make_plan(load, self.run.plan.jobs, settings.memory, settings.tile_size)
+        workspace = Workspace.of(replace(self.run, grid=wide.grid, plan=plan), self.scratch)
+        observation, inspected = observe(
+            workspace,
+            self.pixels,
+            self.rule,
+            wide,
+            number,
+            label=f"{found.name} reading",
+            bands=track.bands,
+            stable=self.stable,
+            inspect=partial(_has_data, around) if around else partial(box_sums, stack.bands),
+        )
+
+        sums: Counter[str] = Counter()
+        if around:  # Only the area itself counts, and not its margin.
+            sums.update(read_through(stack))
+            is_empty = not any(inspected)
+        else:
+            for own in inspected:
+                sums.update(own)
+            is_empty = observation.is_empty
+        origin = origin_of(found, stamps, stack, sums)
+        if is_empty:
+            return Fetched(found, stack, track, origin, None)
+        samples = None
+        if self.rule.seeks("decorrelated"):
+            samples = read_samples(workspace, self.pixels, wide, number, state.dates_of(number))
+        return Fetched(found, stack, track, origin, observation, samples)
+
+    def take_in(self, date: Fetched) -> list[Note]:
+        """Add the date that was fetched last to the state.
+
+        Returns:
+            What was assumed about water, on the first date of a track, and any warning.
+        """
+        state, pixels, around, name = self.state, self.pixels, self.around, date.found.name
+        if date.observation is None:
+            counts = self._unchanged_counts()
+            empty = Date(date.time, date.found.track, None, "empty", date.origin, counts)
+            state.dates.append(empty)
+            return []
+
+        workspace = Workspace.of(self.run, self.scratch)
+        if around:
+            workspace = workspace.on(around.grid, self.scratch)
+        rule = self.rule
+        track = state.put_track(date.track)
+        earlier = tuple(state.dates_of(track))
+        step = self._step(date)
+
+        decorrelation = None
+        if date.samples and date.samples.whole:
+            label = f"{name} correlating"
+            decorrelation = measure_decorrelation(
+                workspace, pixels, date.samples, track, earlier, rule.parameters, self.stable, label
+            )
+
+        decider, observation = None, date.observation
+        if len(earlier) >= self.run.settings.baseline:
+            label = f"{name} judging"
+            observation = judge_date(workspace, pixels, rule, observation, step.date, label)
+            decider = self._decider(workspace, observation, decorrelation)
+
+        water = None
+        if self.run.settings.seeks_floods:
+            levels = partial(levels_of_date, pixels, date.observation)
+            water = fit_water(workspace, levels, date.track.bands, slope_of(self.terrain, around))
+
+        tallied: Counter[str] = Counter()
+        with pixels.revised() as draft:
+            update = Update(
+                grid=workspace.run.grid,
+                pixels=pixels,
+                draft=draft,
+                rule=rule,
+                date=observation,
+                decider=decider,
+                step=step,
+                earlier=earlier,
+                inside=around.inside if around else None,
+                water=water,
+                decorrelation=decorrelation,
+            )
+            for own in workspace.each_block(update, f"{name} learning"):
+                tallied.update(own)
+        counts = totals(tallied, *TIMELINE)
+        role: Literal["judged", "baseline"] = "judged" if decider else "baseline"
+        state.dates.append(Date(date.time, date.found.track, track, role, date.origin, counts))
+        if date.samples:
+            renew_kept(pixels, date.samples, track, earlier)
+            if date.samples.is_futile and decorrelation:
+                return [NOTHING_TO_LOSE]
+        return water.notes() if water and not earlier else []
+
+    def _decider(
+        self, workspace: Workspace, date: Observation, decorrelation: Decorrelation | None
+    ) -> Decider:
+        """On the runs, once the date has been added to them, and on any loss of correlation."""
+        brightness = BrightnessEvidence(self.pixels, (date.track,), date.bands)
+        sources: list[ReadEvidence] = [brightness]
+        if decorrelation:  # Where both find a change, the first one names it.
+            sources.insert(1 if self.rule.signs("brightness") else 0, decorrelation)
+        evidence = partial(read_all, sources)
+        # Both signs are sought, so that a change of the other one is not learnt as usual.
+        any_kind = replace(self.rule, kinds=())
+        return decider_of(workspace, evidence, any_kind, brightness.past, scored=False)
+
+    def _step(self, date: Fetched) -> Step:
+        times = [*(each.time for each in self.state.dates), date.time]
+        sought = self.rule.kinds or classes.KIND_NAMES.values()
+        return Step(
+            date=len(times),
+            old=last_old_onset(times),
+            confirm=self.run.settings.confirm,
+            misses=max(len(self.state.tracks), 2),
+            kinds=tuple(kind for kind, name in classes.KIND_NAMES.items() if name in sought),
+            doubtful=date.doubtful or date.has_new_calibration,
+        )
+
+    def _unchanged_counts(self) -> dict[str, float | None]:
+        """The timeline's row for a date that changes nothing."""
+        counts = totals(Counter(), *TIMELINE)
+        before = self.state.dates[-1].counts if self.state.dates else {}
+        for key in counts:
+            if key.startswith("lasting") and key in before:
+                counts[key] = before[key]
+            elif key.endswith("area_m2") and self.run.grid.georeferenced:
+                counts[key] = 0.0
+        return counts
 
 
 def _has_data(around: Surroundings, power: Float32, box: Box) -> bool:
     return bool((np.isfinite(power) & around.inside(box)).any())
-
-
-def take_in(
-    run: Run,
-    state: State,
-    date: Fetched,
-    scratch: Path,
-    around: Surroundings | None = None,
-    terrain: Terrain | None = None,
-    stable: ReadStable | None = None,
-) -> list[Note]:
-    """Add a date to the state. ``scratch``, ``around`` and ``stable`` are as for ``fetch``.
-
-    Returns what was assumed about water, on the first date of a track, and any warning.
-    """
-    time, name = date.time, date.found.name
-    if date.observation is None:
-        counts = _unchanged_counts(run, state)
-        state.dates.append(Date(time, date.found.track, None, "empty", date.origin, counts))
-        return []
-
-    settings, rule = run.settings, rule_of(run.settings)
-    workspace = Workspace.of(run, scratch)
-    if around:
-        workspace = workspace.on(around.grid, scratch)
-    pixels = PixelState.of(state)
-    track = state.put_track(date.track)
-    earlier = tuple(state.dates_of(track))
-    step = _step(run, state, date)
-
-    decorrelation = None
-    if date.samples and date.samples.whole:
-        label = f"{name} correlating"
-        decorrelation = measure_decorrelation(
-            workspace, pixels, date.samples, track, earlier, rule.parameters, stable, label
-        )
-
-    decider, observation = None, date.observation
-    if len(earlier) >= settings.baseline:
-        observation = judge_date(workspace, pixels, rule, observation, step.date, f"{name} judging")
-        brightness = BrightnessEvidence(pixels, (track,), len(date.track.bands))
-        sources: list[ReadEvidence] = [brightness]
-        if decorrelation:  # Where both find a change, the first one names it.
-            sources.insert(1 if rule.signs("brightness") else 0, decorrelation)
-        evidence = partial(read_all, sources)
-        # Both signs are sought, so that a change of the other one is not learnt as usual.
-        any_kind = replace(rule, kinds=())
-        decider = decider_of(workspace, evidence, any_kind, brightness.past, scored=False)
-
-    water = None
-    if settings.seeks_floods:
-        levels = partial(levels_of_date, pixels, date.observation)
-        water = fit_water(workspace, levels, date.track.bands, slope_of(terrain, around))
-
-    tallied: Counter[str] = Counter()
-    with pixels.revised() as draft:
-        update = Update(
-            grid=workspace.run.grid,
-            pixels=pixels,
-            draft=draft,
-            rule=rule,
-            date=observation,
-            decider=decider,
-            step=step,
-            earlier=earlier,
-            inside=around.inside if around else None,
-            water=water,
-            decorrelation=decorrelation,
-        )
-        for own in workspace.each_block(update, f"{name} learning"):
-            tallied.update(own)
-    counts = totals(tallied, *TIMELINE)
-    role: Literal["judged", "baseline"] = "judged" if decider else "baseline"
-    state.dates.append(Date(time, date.found.track, track, role, date.origin, counts))
-    if date.samples:
-        renew_kept(pixels, date.samples, track, earlier)
-        if date.samples.is_futile and decorrelation:
-            return [NOTHING_TO_LOSE]
-    return water.notes() if water and not earlier else []
-
-
-def _step(run: Run, state: State, date: Fetched) -> Step:
-    times = [*(each.time for each in state.dates), date.time]
-    sought = rule_of(run.settings).kinds or classes.KIND_NAMES.values()
-    return Step(
-        date=len(times),
-        old=last_old_onset(times),
-        confirm=run.settings.confirm,
-        misses=max(len(state.tracks), 2),
-        kinds=tuple(kind for kind, name in classes.KIND_NAMES.items() if name in sought),
-        doubtful=date.doubtful or date.has_new_calibration,
-    )
-
-
-def _unchanged_counts(run: Run, state: State) -> dict[str, float | None]:
-    """The timeline's row for a date that changes nothing."""
-    counts = totals(Counter(), *TIMELINE)
-    before = state.dates[-1].counts if state.dates else {}
-    for key in counts:
-        if key.startswith("lasting") and key in before:
-            counts[key] = before[key]
-        elif key.endswith("area_m2") and run.grid.georeferenced:
-            counts[key] = 0.0
-    return counts

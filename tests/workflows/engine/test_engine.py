@@ -6,6 +6,13 @@ import numpy as np
 import pytest
 
 from changedet import detect, monitor
+from changedet.core.geometry import Box
+from changedet.detection.cells import cells_of
+from changedet.workflows.detect.likelihood import LikelihoodTask
+from changedet.workflows.detect.needs import needs_of
+from changedet.workflows.inputs import open_images
+from changedet.workflows.options import commands
+from changedet.workflows.options.settings import Settings
 from tests.outputs import notes_of, overlap, read_band
 from tests.scenes.coast import write_series
 
@@ -88,6 +95,16 @@ def test_the_tile_size_changes_no_score(rule):
     whole, tiled = detect(power, **rule), detect(power, tile_size=64, **rule)
     np.testing.assert_array_equal(tiled.score, whole.score)
     np.testing.assert_array_equal(tiled.kind, whole.kind)
+
+
+def test_the_roughness_of_a_tile_is_that_of_the_whole_scene():
+    """It tells whether a fall of r is believed. Few masks would show an error in it."""
+    settings = Settings.of({}, commands.DETECT)
+    stack, _ = open_images(speckle(2)[0], settings)
+    task = LikelihoodTask(stack, settings, needs_of(settings, stack))
+    tile = Box(32, 32, 64, 64)
+    whole, own = (task(box)[1].cells["roughness"] for box in (Box.whole(SHAPE), tile))
+    np.testing.assert_array_equal(own, whole[cells_of(tile).index])
 
 
 @pytest.mark.parametrize("rows", [1, 41])

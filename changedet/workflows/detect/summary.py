@@ -1,6 +1,6 @@
 """What ``detect`` tells of its decision: the ``decision`` of ``summary.json``, and warnings."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
 
@@ -8,46 +8,46 @@ import numpy as np
 
 from changedet.core.notes import Note, listed
 from changedet.core.stack import Stack
-from changedet.detection.decision.decider import Decider
+from changedet.detection.common_mode import largest
 from changedet.detection.decision.outlines import GROWTH
 from changedet.detection.evidence import Quantity
 from changedet.detection.parameters import FINE_SMOOTHINGS
 from changedet.detection.similarity import from_fisher_z
+from changedet.report.wording import counted
 from changedet.workflows.detect.brightness import Brightness
+from changedet.workflows.detect.judgement import Judgement
 from changedet.workflows.detect.masks import MaskCounts
-from changedet.workflows.detect.similarity import Similarities
 from changedet.workflows.detect.timeline import Timeline, iso, time_of
 
-LARGE_OFFSET_DB = 2.0
+PAIR_OFFSET_WARNING_DB = 2.0
+"""Without a history, a date on which most of the scene moved further is named in a warning."""
 SIDE_KEYS = ("step", "share", "outline", "core", "peak")
 FEW_PIXELS = 1000
-MUCH_LATE = 0.1
-"""Of the valid pixels."""
+"""A scene with fewer valid pixels cannot show what is usual."""
+LATE_WARNING_SHARE = 0.1
+"""If more of the valid pixels change only on the last date, there is a warning."""
 
 
 @dataclass(frozen=True)
 class DecisionSummary:
-    """A finished decision. ``quantities`` are those of its evidence, by name."""
+    """A finished decision on a ``series``, with the ``counts`` of its mask."""
 
     series: Stack
     timeline: Timeline | None
-    decider: Decider
-    quantities: Mapping[str, Quantity]
-    brightness: Brightness | None
-    similarities: Similarities | None
+    judged: Judgement
     counts: MaskCounts
 
     def describe(self) -> dict[str, Any]:
         """For JSON."""
-        rule = self.decider.rule
+        rule = self.judged.decider.rule
         offsets = [0.0]
-        if self.brightness:
-            by_date = [[band.typical for band in date] for date in self.brightness.offsets]
+        if self.judged.brightness:
+            by_date = [[band.typical for band in date] for date in self.judged.brightness.offsets]
             offsets = np.mean(by_date, axis=0).round(3).tolist()
-        contrasts = [name for name, each in self.quantities.items() if each == "contrast"]
-        has_coherence = "coherence" in self.quantities.values()
+        contrasts = [name for name, each in self.judged.quantities.items() if each == "contrast"]
+        has_coherence = "coherence" in self.judged.quantities.values()
         return {
-            "threshold": self.decider.threshold,
+            "threshold": self.judged.decider.threshold,
             "beta": 0.0 if rule.pixelwise else rule.beta,
             "offset_db": sum(offsets) / len(offsets),
             "band_offsets_db": offsets,
@@ -72,24 +72,25 @@ class DecisionSummary:
 
     def notes(self) -> Iterator[Note]:
         """Warnings on the mask."""
-        rule, valid = self.decider.rule, self.counts.kinds.total()
+        rule, valid = self.judged.decider.rule, self.counts.kinds.total()
         if rule.threshold is not None:
             return
         if valid < FEW_PIXELS:
-            text = f"The scene has only {valid} valid pixels, too few to learn what is usual"
+            pixels = counted(valid, "valid pixel")
+            text = f"The scene has only {pixels}, too few to learn what is usual"
             yield Note("warning", f"{text}, so the mask is unreliable. Use a larger area.")
             return
-        if self.brightness and rule.signs("brightness"):
-            if self.counts.on_last_date > MUCH_LATE * valid:
+        if self.judged.brightness and rule.signs("brightness"):
+            if self.counts.on_last_date > LATE_WARNING_SHARE * valid:
                 yield Note(
                     "warning",
                     "Much of the change shows only on the last date. ratio.tif and correlation.tif "
                     "average all the later dates, so they understate it. Leave out the later "
                     "dates that come before the change, or give --event.",
                 )
-            yield from self._offset_notes(self.brightness)
-        elif self.similarities and all(map(self._is_low, self.similarities.typical)):
-            name = next(iter(self.similarities.typical))
+            yield from self._offset_notes(self.judged.brightness)
+        elif self.judged.similarities and all(map(self._is_low, self.judged.similarities.typical)):
+            name = next(iter(self.judged.similarities.typical))
             yield Note(
                 "warning",
                 f"Most of the scene has a {name} of only {self._typical(name):.2f}, so a fall "
@@ -97,37 +98,42 @@ class DecisionSummary:
             )
 
     def _pixels(self, quantity: Quantity) -> int:
-        names = [name for name, each in self.quantities.items() if each == quantity]
+        names = [name for name, each in self.judged.quantities.items() if each == quantity]
         return sum(self.counts.found_by[name] for name in names)
 
     def _typical(self, name: Quantity) -> float | None:
-        if not self.similarities or name not in self.similarities.typical:
+        if not self.judged.similarities or name not in self.judged.similarities.typical:
             return None
-        return round(from_fisher_z(self.similarities.typical[name]), 3)
+        return round(from_fisher_z(self.judged.similarities.typical[name]), 3)
 
     def _is_low(self, name: Quantity) -> bool:
         typical = self._typical(name)
-        return typical is not None and typical < self.decider.rule.parameters.least_usual_similarity
+        least = self.judged.decider.rule.parameters.least_usual_similarity
+        return typical is not None and typical < least
 
     def _similarity(self, name: Quantity) -> dict[str, Any]:
-        reference = None
-        if self.similarities and name in self.similarities.typical:
-            timeline = self.timeline
-            reference = "similar ground"
-            if name in self.similarities.gains:
-                has_pairs = timeline and timeline.earlier_pairs(timeline.tracks[0])
-                reference = "history" if has_pairs else "later dates"
-                reference = "other maps" if self.series.is_coherence else reference
         return {
             "pixels": self._pixels(name),
-            "reference": reference,
+            "reference": self._reference(name),
             "typical": self._typical(name),
             "silent_because": None if self._pixels(name) else self._why_silent(name),
             **_scene_wide_keys(),
         }
 
+    def _reference(self, name: Quantity) -> str | None:
+        """What told the usual value of a similarity, if it was used."""
+        if not self.judged.similarities or name not in self.judged.similarities.typical:
+            return None
+        if name not in self.judged.similarities.gains:
+            return "similar ground"
+        if self.series.is_coherence:
+            return "other maps"
+        if self.timeline and self.timeline.earlier_pairs(self.timeline.tracks[0]):
+            return "history"
+        return "later dates"
+
     def _why_silent(self, name: Quantity) -> str:
-        if self.decider.rule.threshold is not None:
+        if self.judged.decider.rule.threshold is not None:
             return "it is nowhere below --threshold"
         if self._typical(name) is None:
             return "these options do not use it"
@@ -137,17 +143,16 @@ class DecisionSummary:
 
     def _offset_notes(self, brightness: Brightness) -> Iterator[Note]:
         """On the dates on which most of the scene moved."""
-        largest = [max(date, key=lambda band: abs(band.commonest)) for date in brightness.offsets]
-        # With a history, rain and the season are expected, and only more than that is remarked on.
-        limit = -self.decider.rule.parameters.weather_db[0] if self.timeline else LARGE_OFFSET_DB
-        dated = zip(brightness.judged, largest, strict=True)
-        moved = {date: offset for date, offset in dated if abs(offset.commonest) > limit}
+        limit = PAIR_OFFSET_WARNING_DB
+        if self.timeline:  # Rain and the season are expected, and only more is remarked on.
+            limit = -self.judged.decider.rule.parameters.weather_db[0]
+        dated = zip(brightness.judged, map(largest, brightness.offsets), strict=True)
+        moved = {date: offset for date, offset in dated if offset.size > limit}
         if not moved:
             return
-        worst = max(moved.values(), key=lambda offset: abs(offset.commonest))
-        size = f"{abs(worst.commonest):.1f} dB"
-        kind = "brighter" if worst.commonest > 0 else "darker"
-        if worst.typical != worst.commonest:
+        worst = largest(moved.values())
+        size, kind = f"{worst.size:.1f} dB", worst.direction
+        if worst.is_change:
             yield Note(
                 "warning",
                 f"It is ambiguous which ground changed. Most of the scene is {size} {kind} and is "
