@@ -80,7 +80,7 @@ def has_stripes(patches: Float32, reference: Float32) -> bool:
     if columns < 12 * SEGMENTS or rows < 4 * max(FLANKS):
         return False
     width = columns // SEGMENTS
-    with np.errstate(divide="ignore", invalid="ignore"):
+    with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
         change = 10 * np.log10(patches / reference)
     change[~np.isfinite(change)] = 0
     segments = change[..., : width * SEGMENTS].reshape(count, rows, SEGMENTS, width).mean(axis=-1)

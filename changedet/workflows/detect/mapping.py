@@ -185,10 +185,11 @@ class ChangeMapper:
         return decided, self._gather(tiles)
 
     def _mask_task(self, judged: Judgement) -> MaskTask:
-        days = None
+        days, loss_onset = None, 0
         if self.timeline and judged.brightness:
             times = [time_of(self.series, date) for date in judged.brightness.judged]
             days = np.array([0, *(int(f"{time:%Y%m%d}") for time in times)], np.uint32)
+            loss_onset = 1 + judged.brightness.judged.index(self.timeline.paired[1])
         return MaskTask(
             grid=self.workspace.run.grid,
             names=tuple(judged.quantities),
@@ -196,6 +197,7 @@ class ChangeMapper:
             picture=self.task.needs.picture,
             brightness=judged.brightness,
             days=days,
+            loss_onset=loss_onset,
             usual_water=judged.usual_water,
         )
 

@@ -79,6 +79,7 @@ class MaskTask:
         names: Of the evidence.
         brightness: Gives the size and the onset of each change.
         days: With ``--event``: 0, and then each judged date as YYYYMMDD.
+        loss_onset: The place in ``days`` of the first later date that the correlation compares.
         usual_water: With ``--kind flooded``, reads the water that is usually there.
     """
 
@@ -88,6 +89,7 @@ class MaskTask:
     picture: bool
     brightness: Brightness | None
     days: NDArray[np.uint32] | None
+    loss_onset: int
     usual_water: Callable[[Box], Bool] | None = None
 
     def decide(
@@ -129,8 +131,7 @@ class MaskTask:
         on_last_date = 0
         brightness = self.brightness
         if brightness and self.days is not None:
-            # A loss of correlation is sought across the event, so it begins on the first date.
-            onset = np.where(kind == classes.DECORRELATED, 1, brightness.onset(box))
+            onset = np.where(kind == classes.DECORRELATED, self.loss_onset, brightness.onset(box))
             magnitude = np.where(changed, brightness.magnitude(box), np.float32(0))
             arrays["onset.tif"] = self.days[onset * changed]
             arrays["magnitude.tif"] = np.where(kind == classes.NODATA, np.nan, magnitude)

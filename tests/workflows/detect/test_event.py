@@ -182,3 +182,20 @@ def test_an_event_needs_dated_files(tmp_path):
     files = [save(tmp_path / f"{name}.tif", speckle(1)[0, 0]) for name in "IJ"]
     with pytest.raises(InputError, match=r"date of .*I\.tif"):
         detect(files, event="2024-01-01")
+
+
+def test_a_loss_of_coherence_is_dated_by_the_track_that_saw_it(tmp_path):
+    """Another track, which covers less ground, passes first after the event."""
+    rng, files = np.random.default_rng(0), []
+    grounds = {track: rng.normal(size=(*SHAPE, 2)) @ [1, 1j] for track in (71, 137)}
+    for number, track in enumerate([71, 137, 71, 137]):
+        image = grounds[track] + 0.3 * rng.normal(size=(*SHAPE, 2)) @ [1, 1j]
+        if number == 3:
+            image[PATCH] = rng.permutation(image[PATCH])
+        if track == 71:
+            image[:, :80] = np.nan
+        path = tmp_path / f"{TIMES[number]:%Y%m%d}.tif"
+        files.append(save(path, image.astype(np.complex64), tags={"TRACK_NUMBER": track}))
+    found = detect(files, event=TIMES[2])
+    assert np.mean(found.kind[PATCH] == 3) > 0.5
+    assert set(found.onset[found.kind == 3]) == {int(f"{TIMES[3]:%Y%m%d}")}
