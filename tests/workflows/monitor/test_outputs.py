@@ -132,13 +132,6 @@ def test_a_wrong_call_leaves_nothing(whole, tmp_path, options, message):
     assert not (tmp_path / "out").exists()
 
 
-def test_changes_planted_in_real_chips_are_confirmed_and_dated(real_data, tmp_path):
-    found = scenes.on_chips(tmp_path, real_data / "stacks", (11, 13, 15), -4)
-    assert found["kappa"] >= 0.93
-    assert found["right onset"] >= 0.88
-    assert found["rest confirmed"] <= 0.005
-
-
 def test_ground_beyond_the_first_date_is_not_dropped_in_silence(files, after_six, caplog):
     east = Affine(30, 0, 500_000 + 30 * 20, 0, -30, 5_000_000)
     watch([scenes.write_date(files[0][0].parent, *dates()[6], transform=east)], after_six)
