@@ -1,6 +1,7 @@
 """Write a tiled, compressed GeoTIFF box by box, and prove that all of it reached the disk."""
 
 import os
+import sys
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field
@@ -138,6 +139,7 @@ class RasterWriter:
                     rasterio.shutil.copy(str(self._tiled), str(self.path), driver="COG", **options)
             verify(self.path)
             write_sidecars(self.path, self._layout.sidecars)
+            _start_flushing(self.path)
 
     @contextmanager
     def _reporting(self) -> Iterator[None]:
@@ -160,6 +162,13 @@ def verify(path: Path) -> None:
     for level in range(levels):
         with open_dataset(str(path), overview_level=level) as overview:
             _verify_blocks(overview, path.stat().st_size)
+
+
+def _start_flushing(path: Path) -> None:
+    """Let the disk work while the run goes on, so that publishing has less to wait for."""
+    if sys.platform == "linux":
+        with open(path, "rb") as file:
+            os.posix_fadvise(file.fileno(), 0, 0, os.POSIX_FADV_DONTNEED)
 
 
 def _verify_blocks(dataset: Any, file_size: int) -> None:
