@@ -9,6 +9,11 @@ from changedet.core.notes import logger
 from tests.paths import REAL_DATA
 
 
+def pytest_collection_modifyitems(items):
+    """One worker begins with tests that need no kernels, or each would compile the same ones."""
+    items.sort(key=lambda item: item.path.parent.name not in ("models", "evaluation"))
+
+
 def pytest_collection_finish():
     """Compiling makes many objects, and each collection would walk every imported library."""
     gc.freeze()

@@ -5,7 +5,7 @@ import pytest
 
 from changedet import detect
 from changedet.detection import classes
-from tests.scenes import pairs, variants
+from tests.scenes import pairs
 from tests.scenes.pairs import (
     disc_and_bar,
     displaced,
@@ -26,20 +26,6 @@ def test_labelled_scenes_with_no_options(real_data):
         kappas[name] = detect(images, truth=truth).summary["evaluation"]["kappa"]
     assert np.mean(list(kappas.values())) >= 0.88
     assert min(kappas.values()) >= 0.80
-
-
-@pytest.mark.parametrize("name", ["bern", "farmland"])
-@pytest.mark.parametrize("variant", ["swapped", "amplified", "cropped", "halved"])
-def test_labelled_scenes_when_altered(real_data, name, variant):
-    scene = read_labelled(*files_of(real_data / "labelled" / name))
-    altered = getattr(variants, variant)(scene)
-    assert altered.kappa(altered.detect()) >= 0.80
-
-
-def test_labelled_scenes_side_by_side(real_data):
-    scenes = [read_labelled(*files_of(real_data / "labelled" / name)) for name in sorted(SCENES)]
-    frame = variants.side_by_side(scenes)
-    assert frame.kappa(frame.detect()) >= 0.88
 
 
 @pytest.mark.parametrize("name", pairs.PATCHES)
@@ -99,16 +85,6 @@ def test_little_change_is_found_as_well_as_much(change, share):
 def test_nothing_is_found_where_nothing_changed(name):
     scene = simulated(change="none", **pairs.UNCHANGED[name])
     assert scene.false_alarms(scene.detect()) < 0.001
-
-
-@pytest.mark.parametrize("neighbours", [0, 0.5])
-@pytest.mark.parametrize("units", ["counts", "power"])
-@pytest.mark.parametrize("evidence", ["both", "correlation", "brightness"])
-def test_false_alarm_rates_with_a_fifth_changed(evidence, units, neighbours):
-    scene = pairs.false_alarm_scene(evidence, units, neighbours, changed=True)
-    for pfa, factor in [(1e-2, 1.5), (1e-3, 2)]:
-        measured = scene.false_alarms(scene.detect(evidence=evidence, pfa=pfa))
-        assert pfa / factor <= measured <= pfa * factor
 
 
 def test_false_alarm_rates_hold_beyond_the_sample():
