@@ -75,14 +75,14 @@ def ratios(folder, side):
 
 
 def large_watch(folder, side):
-    """Two dates teach, and one is judged. The state has its full size but for the charts."""
-    write_dates(folder / "in", side, 3)
+    """Three dates teach, and four are judged. The state has its full size but for the charts."""
+    write_dates(folder / "in", side, 7)
     cost = measure(
-        [*CHANGEDET, "monitor", folder / "in", "--baseline", 2, "-q", "-o", folder / "out"]
+        [*CHANGEDET, "monitor", folder / "in", "--baseline", 3, "-q", "-o", folder / "out"]
     )
     yield ["Side", "Dates", "Seconds", "Peak MiB", "State, GB"]
     size = state_bytes(folder / "out") / 1e9
-    yield [side, 3, f"{cost.seconds:.0f}", f"{cost.peak_mib:.0f}", f"{size:.1f}"]
+    yield [side, 7, f"{cost.seconds:.0f}", f"{cost.peak_mib:.0f}", f"{size:.1f}"]
 
 
 def ewma(sensitivity, files):

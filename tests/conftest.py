@@ -10,8 +10,11 @@ from tests.paths import REAL_DATA
 
 
 def pytest_collection_modifyitems(items):
-    """One worker begins with tests that need no kernels, or each would compile the same ones."""
-    items.sort(key=lambda item: item.path.parent.name not in ("models", "evaluation"))
+    """The second worker begins in the middle. There it need not compile, as the first does."""
+    without_kernels = [item for item in items if item.path.parent.name in ("models", "evaluation")]
+    others = [item for item in items if item.path.parent.name not in ("models", "evaluation")]
+    middle = len(items) // 2
+    items[:] = others[:middle] + without_kernels + others[middle:]
 
 
 def pytest_collection_finish():
