@@ -1,7 +1,8 @@
 """Whole commands against the plain SciPy script, as ratios in one run.
 
-Usage: python -m benchmarks.speed [--repeats 3] [--folder DIR] [--full]
+Usage: python -m benchmarks.speed [--repeats 3] [--folder DIR] [--full | --headline]
 
+``--headline`` times only the three main commands, by turns with the script.
 ``--full`` adds a scene of 25,000 x 17,000 pixels, which needs about 20 GB of disk.
 """
 
@@ -109,6 +110,19 @@ def row(label: str, cost: Cost, base: Cost | None = None, of: str = "script") ->
     return cost
 
 
+def headline(bench: Bench) -> None:
+    """Each run follows one of the script, so that a slow spell of the machine slows both."""
+    runs = ("correlate", "power"), ("correlate", "counts of mean 5"), ("detect", "power")
+    for command, name in runs:
+        dates = bench.scene(name)
+        os.sync()
+        once = Bench(bench.folder, 1)
+        turns = [(once.script(dates), once.run(command, dates)) for _ in range(bench.repeats)]
+        script, cost = (min(each, key=lambda c: c.seconds) for each in zip(*turns, strict=True))
+        row(f"SciPy script, {name}", script)
+        row(f"`{command}`, {name}", cost, script)
+
+
 def start_up(bench: Bench) -> None:
     sample = [ROOT / "sample_data" / f"{date}.tif" for date in "IJK"]
     truth = ["--truth", ROOT / "sample_data" / "truth.tif"]
@@ -187,11 +201,15 @@ def main() -> None:
     parser.add_argument("--repeats", type=int, default=3, help="the best of this many runs counts")
     parser.add_argument("--folder", type=Path, help="keep the scenes here for the next run")
     parser.add_argument("--full", action="store_true", help="add a whole Sentinel-1 scene")
+    parser.add_argument("--headline", action="store_true", help="only the three main ratios")
     arguments = parser.parse_args()
     with tempfile.TemporaryDirectory() as temporary:
         bench = Bench(arguments.folder or Path(temporary), arguments.repeats)
         bench.folder.mkdir(parents=True, exist_ok=True)
         print("| Run | Seconds | Ratio | Peak MiB |\n|---|---|---|---|")
+        if arguments.headline:
+            headline(bench)
+            return
         start_up(bench)
         scripts = correlation(bench)
         coherence(bench)
