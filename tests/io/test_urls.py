@@ -74,8 +74,6 @@ def test_a_fault_at_any_request_gives_the_right_map_or_spares_the_old(
     server, tmp_path, monkeypatch, capfd, form, fault
 ):
     monkeypatch.setenv("GDAL_HTTP_MAX_RETRY", "1")
-    if fault == "stall":
-        monkeypatch.setenv("GDAL_HTTP_TIMEOUT", "0.1")
     name, mask = in_every_form(server, R)[form], tmp_path / "out/mask.tif"
     command = ["threshold", name, "--threshold", "0.5", "-o", str(mask), "-j1", "-v"]
     assert run(command) == 0
@@ -84,6 +82,9 @@ def test_a_fault_at_any_request_gives_the_right_map_or_spares_the_old(
     once = [range(number, number + 1) for number in range(len(asked))]
     is_needed = re.compile(r"GET /(r\.tif|e\.img|e\.hdr)\?").match
     from_then_on = [range(number, 1000) for number, line in enumerate(asked) if is_needed(line)]
+    if fault == "stall":
+        # A sound answer may be this late too, so from here on no run is sure to succeed.
+        monkeypatch.setenv("GDAL_HTTP_TIMEOUT", "0.1")
     for failing in once + from_then_on:
         server.fault = lambda number, _, failing=failing: fault if number in failing else None
         server.requests.clear()
@@ -97,9 +98,18 @@ def test_a_fault_at_any_request_gives_the_right_map_or_spares_the_old(
             assert isinstance(fault, str) or f"HTTP status {fault}" in printed
         if failing in from_then_on:
             assert status == 2
-        elif fault in (503, "cut"):  # A busy machine adds stalls of its own.
+        elif fault in (503, "cut"):
             assert status == 0
     assert b"hush" not in right
+
+
+@pytest.mark.parametrize("form", ["GeoTIFF", "ENVI"])
+def test_a_request_that_stalls_is_sent_again(server, monkeypatch, form):
+    monkeypatch.setenv("GDAL_HTTP_TIMEOUT", "0.1")
+    monkeypatch.setenv("GDAL_HTTP_MAX_RETRY", "600")  # It outlasts any pause of a busy machine.
+    server.fault = lambda *_: None if server.stalled.is_set() else "silence"
+    assert_array_equal(values(in_every_form(server, R)[form]), R)
+    assert server.stalled.is_set()
 
 
 def test_every_form_is_read_afresh_and_none_takes_a_refusal_for_zeros(server):
