@@ -17,7 +17,18 @@ from numpy.typing import NDArray
 from changedet.core.arrays import Bool, Float32
 from changedet.core.geometry import Shape
 from changedet.core.jit.decorators import inlined, kernel
-from changedet.core.jit.lanes import WIDTH, Lanes, at_least, at_most, get, like, put, sqrt, where
+from changedet.core.jit.lanes import (
+    WIDTH,
+    Lanes,
+    at_least,
+    at_most,
+    get,
+    is_known,
+    like,
+    put,
+    sqrt,
+    where,
+)
 from changedet.detection.baseline import Departure, precision_of
 from changedet.detection.parameters import Parameters
 
@@ -199,16 +210,11 @@ def _inner_product(first: Float32, second: Float32, out: Float32) -> None:
 @inlined
 def _running_mean(old: Lanes, new: Lanes, rate: Lanes) -> Lanes:
     """Either value may be unknown. A ``rate`` of 1 begins anew."""
-    moved = where(_is_known(new), old + rate * (new - old), old)
-    return where(_is_known(old) & (rate < 1), moved, new)
+    moved = where(is_known(new), old + rate * (new - old), old)
+    return where(is_known(old) & (rate < 1), moved, new)
 
 
 @inlined
 def _product(channel: int, first: Lanes, second: Lanes) -> Lanes:
     product = (CONTRAST_WEIGHT if channel else 1.0) * first * second
-    return where(_is_known(product), product, 0)
-
-
-@inlined
-def _is_known(values: Lanes) -> Lanes:
-    return values >= -math.inf  # NaN fails every comparison.
+    return where(is_known(product), product, 0)

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from changedet.core.arrays import Float32
 from changedet.core.geometry import Box, Shape
 from changedet.core.jit.decorators import inlined, kernel
-from changedet.core.jit.lanes import WIDTH, at_least, at_most, get, like, put, where
+from changedet.core.jit.lanes import WIDTH, at_least, at_most, get, is_known, like, put, where
 from changedet.detection.parameters import BROAD_SMOOTHINGS
 from changedet.estimators.smoothing import gaussian_sum, local_mean
 
@@ -253,9 +253,8 @@ def _summarise(image: Float32, lines: Float32, out: Float32) -> None:
             for row in range(CELL):
                 values = get(image, (cell_row * CELL + row, column))
                 top, bottom = at_least(values, top), at_most(values, bottom)
-                is_known = values >= -math.inf  # NaN fails every comparison.
-                values = where(is_known, values, 0)
-                known = where(is_known, known + 1, known)
+                known = where(is_known(values), known + 1, known)
+                values = where(is_known(values), values, 0)
                 first, second = first + values, second + values * values
             put(count, column, known)
             put(total, column, first)

@@ -156,6 +156,12 @@ def absolute(_typing: Any, x: Any) -> Any:
 
 
 @intrinsic
+def is_known(_typing: Any, x: Any) -> Any:
+    """Whether each lane holds a number, and not NaN."""
+    return _MASK(x), _elementwise(lambda builder, x: builder.fcmp_ordered("ord", x, x))
+
+
+@intrinsic
 def at_least(_typing: Any, x: Any, bound: Any) -> Any:
     """The larger of the two; NaN becomes the bound."""
     return x(x, bound), _elementwise(lambda b, x, y: b.select(b.fcmp_ordered(">", x, y), x, y))

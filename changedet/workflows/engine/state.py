@@ -8,10 +8,9 @@ import shutil
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any, Self
+from typing import Self
 
 import numpy as np
-from numpy.typing import NDArray
 
 from changedet.core.arrays import Float32
 from changedet.core.geometry import Box, Shape
@@ -43,22 +42,22 @@ class EngineState:
 
     def level(self, track: int, bands: int, box: Box) -> Float32:
         """The ``(bands, rows, cols)`` usual level in dB, NaN where there is none."""
-        return padded(_read(self.levels(track), box, "level")["level"], bands, np.nan)
+        return _planes(self.levels(track), "level", box, bands, np.nan)
 
     def dates(self, track: int, bands: int, box: Box) -> Float32:
         """The ``(bands, rows, cols)`` number of dates that the level rests on."""
-        return padded(_read(self.levels(track), box, "dates")["dates"], bands, 0)
+        return _planes(self.levels(track), "dates", box, bands, 0)
 
     def past(self, track: int, bands: int, cells: Box) -> PastVariance:
         """How much a track has varied, in a box of cells."""
         store = self.variances(track)
-        stored = _read(store, cells, "variance", "dates")
-        dates = stored["dates"] if store.exists else np.zeros(cells.shape, np.float32)
-        return PastVariance(padded(stored["variance"], channel_count(bands), 0), dates)
+        variance = _planes(store, "variance", cells, channel_count(bands), 0)
+        dates = store.read_map("dates", cells) if store.exists else np.zeros_like(variance[0])
+        return PastVariance(variance, dates)
 
     def season(self, track: int, bands: int, cells: Box) -> Float32:
         """A baseline's ``season`` in a box of cells."""
-        return padded(_read(self.variances(track), cells, "season")["season"], bands, 0)
+        return _planes(self.variances(track), "season", cells, bands, 0)
 
     def baseline(self, track: int, bands: int, box: Box) -> Baseline:
         """In a box of whole cells."""
@@ -88,6 +87,12 @@ class EngineState:
     def write_runs(self, block: Box, runs: Accumulator, name: str = "runs") -> None:
         self.pixel_store(name).write(block, runs._asdict())
 
+    def write_final_runs(self, block: Box, runs: Accumulator) -> None:
+        """Only what the decision reads. No date can be added to them afterwards."""
+        maps = runs._asdict()
+        del maps["smoothed"]
+        self.pixel_store("runs").write(block, maps)
+
     @contextlib.contextmanager
     def revised(self) -> Iterator[Self]:
         """A draft for a pass to write to, since its blocks still read their halos from this state.
@@ -108,8 +113,8 @@ class EngineState:
         shutil.rmtree(draft.folder)
 
 
-def _read(store: TileStore, box: Box, *names: str) -> dict[str, NDArray[Any]]:
-    """These maps, which have no planes if nothing has been written yet."""
+def _planes(store: TileStore, name: str, box: Box, count: int, fill: float) -> Float32:
+    """At least ``count`` planes of a map. Those that have not been written hold ``fill``."""
     if store.exists:
-        return store.read(box, *names)
-    return dict.fromkeys(names, np.empty((0, *box.shape), np.float32))
+        return padded(store.read_map(name, box), count, fill)
+    return np.full((count, *box.shape), fill, np.float32)

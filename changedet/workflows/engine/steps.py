@@ -118,17 +118,15 @@ def _judge_block_together(
     runs, best = state.runs(channels, block), state.runs(channels, block, _STRONGEST)
     for number, date in dates.items():
         runs, _, spread = _with_date(state, rule, runs, date, number, block)
-        if best is None or rule.has_fixed_onset:
-            best = runs
-        else:
-            best = strongest(best, runs, spread, rule.parameters)
+        if not rule.has_fixed_onset:  # Otherwise there is only ever one run.
+            best = strongest(best, runs, spread, rule.parameters) if best else runs
 
     assert runs is not None
-    assert best is not None
-    if is_last:  # No date will be added, and only that needs the smoothed changes.
-        draft.write_runs(block, best._replace(smoothed=best.smoothed[:0]))
-    else:
-        draft.write_runs(block, runs)
+    if is_last:
+        draft.write_final_runs(block, best or runs)
+        return
+    draft.write_runs(block, runs)
+    if best:
         draft.write_runs(block, best, _STRONGEST)
 
 

@@ -199,3 +199,15 @@ def test_a_loss_of_coherence_is_dated_by_the_track_that_saw_it(tmp_path):
     found = detect(files, event=TIMES[2])
     assert np.mean(found.kind[PATCH] == 3) > 0.5
     assert set(found.onset[found.kind == 3]) == {int(f"{TIMES[3]:%Y%m%d}")}
+
+
+@pytest.mark.parametrize("options", [{}, {"pfa": 0.001}])
+def test_a_long_event_gives_the_mean_of_its_run_or_with_pfa_of_all_later_dates(tmp_path, options):
+    """Nine later dates take two passes. The patch is 9 dB darker on the first three only."""
+    power = speckle(12)
+    power[:, 3:6, PATCH] *= 10**-0.9
+    found = detect(write_series(tmp_path, power, TIMES), event=f"{TIMES[3]:%F}", **options)
+    core = ndimage.binary_erosion(PATCH, iterations=4)
+    assert found.change[core].mean() > 0.95
+    expected = -9 * 3 / 9 if options else -9
+    assert np.median(found.magnitude[core]) == pytest.approx(expected, abs=0.5)
