@@ -23,6 +23,10 @@ from changedet.io import paths
 from changedet.io.label import Label
 
 
+class NoImageError(InputError):
+    """A file is whole, it seems, but is no raster or holds none."""
+
+
 @dataclass(frozen=True, eq=False)
 class Header(NamedGrid):
     """What the bands of one file, array or variable of a cube have in common.

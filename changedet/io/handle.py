@@ -13,7 +13,8 @@ from rasterio.io import DatasetReader
 
 from changedet.core.errors import InputError
 from changedet.core.signals import abandonable
-from changedet.io import vrt
+from changedet.io import paths, vrt
+from changedet.io.band import NoImageError
 from changedet.io.gdal import (
     gdal_call,
     gdal_messages,
@@ -149,7 +150,10 @@ class Handle:
         else:
             fix = "Check it with gdalinfo -checksum, or copy it again."
         cause = self.real_name(root_cause(error)).replace(self.path, self.name)
-        return InputError(f"{self.name} {problem} ({cause}).\n{fix}")
+        # A download that has not begun is of no format either, so the suffix must be foreign too.
+        is_foreign = "not recognized as" in cause and not paths.RASTER.search(self.path)
+        kind = NoImageError if is_foreign else InputError
+        return kind(f"{self.name} {problem} ({cause}).\n{fix}")
 
 
 @functools.lru_cache(maxsize=64)

@@ -29,6 +29,8 @@ _VECTOR_SIDECARS = {
     ".gml": (".xsd",),
     ".csv": (".csvt", ".prj"),
 }
+RASTER = re.compile(r"(?i)\.(tiff?|vrt|img|hdr|png|bmp|jpe?g|jp2|nc4?|h5|hdf5|ni?tf)$")
+"""The names that only a raster has."""
 _RASTER_SUFFIXES = (".tif", ".tiff", ".img", ".png", ".bmp", ".jp2", ".vrt")
 
 

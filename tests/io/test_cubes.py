@@ -243,11 +243,27 @@ def test_a_valid_range_of_packed_values_also_after_xarray_has_unpacked_them(tmp_
         (1, 5, {"flag_masks": [1, 2, 4], "flag_meanings": "land layover invalid"}),
         (2**20, 2**17, {"flag_masks": [2**17, 2**20], "flag_meanings": "rfi water"}),
         (1, 2, {"flag_masks": [3, 3], "flag_values": [1, 2], "flag_meanings": "not_masked masked"}),
+        (0, 2, {"flag_values": [1, 2], "flag_meanings": "layover shadow"}),
+        (3, 2, {"flag_masks": [1, 2], "flag_meanings": "valid water"}),
+        (0, 1, {"flag_values": [0, 1, 2], "flag_meanings": "notLayover isLayover NoData"}),
     ],
 )
 def test_flags_that_mean_harm_are_applied(sound, unsound, attrs):
     flags = ("y", "x"), np.where(MARKED, unsound, sound).astype(np.uint32), attrs
     assert_clean(scene_of(cube().to_dataset().assign(state=flags)), np.where(MARKED, np.nan, CLEAN))
+
+
+def test_flags_of_unknown_meaning_are_named():
+    attrs = {"flag_values": [0, 1], "flag_meanings": "good suspect"}
+    stack = scene_of(cube().to_dataset().assign(state=(("y", "x"), MARKED.astype("i1"), attrs)))
+    assert_clean(stack)
+    assert "Not applying the mask the cube:state" in said(stack)
+
+
+def test_nodata_counts_beside_the_fill_that_xarray_adds(tmp_path):
+    data = cube(np.where(MARKED, np.float32(7), CLEAN)).assign_attrs(nodata=7.0)
+    path = stored(data, "h5netcdf", tmp_path / "c")
+    assert_clean(scene_of(path), np.where(MARKED, np.nan, CLEAN))
 
 
 def test_backscatter_may_set_its_own_values_aside_as_flags():

@@ -196,7 +196,14 @@ def test_nisar_valid_samples_unless_they_are_stale():
             for number, limits in enumerate(ranges, 1):
                 product[f"swaths/frequencyA/validSamplesSubSwath{number}"] = [limits] * ROWS
     is_valid = ((column >= 5) & (column < 30)) | (column >= 34)
-    check(files, [VV[0], np.where(is_valid, VV[1], np.nan)], located=False)
+    stack = check(files, [VV[0], np.where(is_valid, VV[1], np.nan)], located=False)
+    assert "beta0 in 0.h5 is 2, not 1" in said(stack)
+
+
+def test_nisar_names_the_mask_of_exceptions_that_it_does_not_apply():
+    ones = np.ones((2, *SHAPE), np.uint8)
+    stack = check(nisar("GCOV", {"HHHH": VV, "mask": ones, "inputDataExceptionMask": ones}), VV)
+    assert re.search(r"Not applying the mask \S+inputDataExceptionMask", said(stack))
 
 
 @pytest.mark.parametrize(
@@ -413,6 +420,7 @@ def test_palsar_mosaics():
     [
         ("s1_rtc_0171A6_N00E005_{day}T051012_{band}.tif", "MASK", 1, 2),
         ("s1a-iw-nrb-{day}t051012-053694-0685a1-33uuu-{band}.tif", "dm", 4, 1),
+        ("S1A__IW___A_{day}T051012_{band}_geo.tif", "ls_map", 1, 17),
         ("{day}T051012_{band}.tif", "dataMask", 1, 0),
         ("{day}T051012_{band}.tif", "shadowMask", 0, 1),
         ("{day}T051012_{band}.tif", "layoverShadowMask", 0, 3),
@@ -693,6 +701,7 @@ def test_cosmo_skymed():
         ("s1a-iw-nrb-{day}t051012-{band}-g-lin.tif", ["dm", "np-vv"]),
         ("S1A_{day}T051012_rtc/measurement/iw-{band}.rtc.tiff", []),
         ("{band}/{day}T051012.tif", []),
+        ("{day}T051012/9e107d9d372bb6826bd81d3542a419d6/{band}.tiff", []),
         ("{day}T051012_Sentinel-1_IW_VV+VH_{band}_(Raw).tiff", []),
     ],
 )
@@ -752,3 +761,140 @@ def test_a_map_of_incidence_angles_in_hdf5_is_no_image(mission, is_applied):
     expected = 1e8 * (unflagged(VV) if is_applied else VV)
     stack = check(every_file(), expected, located=False, rtol=0.003, units="amplitude")
     assert "No calibration is applied" in said(stack)
+
+
+def test_a_map_of_incidence_angles_that_names_no_flag_is_not_said_to_be_applied():
+    for at, time in enumerate(TIMES):
+        with h5py.File(f"{at}.h5", "w") as file:
+            file.attrs.update({"Mission ID": b"CSK", "Scene Sensing Start UTC": str(time)})
+            file["S01/SBI"], file["GIM"] = numbers(at, 1e-8), (100 * ANGLE).astype(np.int16)
+    assert "Not applying the mask 0.h5:GIM" in said(scene_of(every_file()))
+
+
+@pytest.mark.parametrize(("level", "full"), [("1A", 32_767), ("2", 65_535)])
+def test_gaofen_3(level, full):
+    for at, largest in enumerate((40, 90)):
+        name = f"GF3_SAY_FSII_02544{at}_E113.7_N35.1_{DAYS[at]}_L{level}_{{0}}_L20005692256"
+        folder, step = name.format("VHVV"), largest / full / 10 ** (24.5 / 20)
+        parts = np.round(np.array([SAMPLES[at].real, SAMPLES[at].imag]) / step).astype(np.int16)
+        write(
+            f"{folder}/{name.format('VV')}.tiff", parts if level == "1A" else numbers(at, step**2)
+        )
+        write(f"{folder}/{name.format('VV')}.jpg", COLOURS[0], driver="JPEG")
+        Path(folder, f"{folder}.meta.xml").write_text(
+            f"<product><QualifyValue><HH>NULL</HH><VV>{largest}</VV></QualifyValue>"
+            "<CalibrationConst><HH>NULL</HH><VV>24.5</VV></CalibrationConst></product>"
+        )
+    for images in (".", sorted(Path().glob("*/*"))):
+        check(images, VV, [datetime.fromisoformat(day) for day in DAYS], rtol=0.005)
+
+
+def test_eos_04():
+    for at, decibels in enumerate((79.5, 82.25)):
+        name = f"20938{1 - at}411"
+        write(f"{name}/scene_VV/imagery_VV.tif", numbers(at, 10 ** (-decibels / 10)))
+        write(f"{name}/{name}_mask.tif", np.where(FLAGGED, 16 + 48 * at, 128).astype(np.uint16))
+        write(f"{name}/{name}_area.tif", VH[at])
+        Path(name, "BAND_META.txt").write_text(
+            f"SceneCenterTime={DAYS[at][6:]}-MAY-2024 05:10:12.956000000\r\nNode=DESCENDING\r\n"
+            f"Calibration_Constant_VV=70\r\nCalibration_Constant_Beta0_VV={decibels} //In dB\r\n"
+        )
+    check(".", unflagged(VV), track="descending 05:10 UTC", rtol=0.003)
+
+
+def test_novasar():
+    for at, constant in enumerate((1e8, 3e8)):
+        name = f"NovaSAR_01_860{at}_scd_30_{DAYS[at][2:]}_051012_VV_1"
+        write(f"{name}/image_VV.tif", numbers(at, 1 / constant))
+        write(f"{name}/QL_image_VV.tif", COLOURS[0])
+        (metadata := Path(name, "metadata.xml")).write_text(
+            f"<metadata><RawDataStartTime>{TIMES[at]}.5</RawDataStartTime><Image_Attributes>"
+            "<CalibrationStatus>CALIBRATED</CalibrationStatus>"
+            f"<CalibrationConstant>{constant}</CalibrationConstant></Image_Attributes></metadata>"
+        )
+    check(".", VV, rtol=0.003)
+    metadata.write_text(metadata.read_text().replace(">CALIBRATED", ">UNCALIBRATED"))
+    assert "No calibration is applied" in said(scene_of("."), "warning")
+
+
+def test_saocom_is_sorted_by_acquisition_and_not_by_processing():
+    for at, day in enumerate(DAYS):
+        folder = f"S1A_OPER_SAR_EOSSP__CORE_L1D_OLF_2024060{2 - at}T120211"
+        image = write(f"{folder}/Data/gtc-acqId000012{at}-a-sm5-0000000000-s5dp-vv-m", VV[at])
+        time = f"<AcquisitionStartTime>{day[6:]}-MAY-2024 05:10:12.5</AcquisitionStartTime>"
+        Path(f"{image}.xml").write_text(f"<SAOCOM_XMLProduct>{time}</SAOCOM_XMLProduct>")
+    check(".", VV)
+
+
+def test_alos_4_is_dated_and_said_to_be_uncalibrated():
+    for at, day in enumerate(DAYS):
+        write(f"IMG-VV-ALOS41250710{day[2:]}UWDPRA0108-2.1GU-.tif", numbers(at, 1e-8))
+    days = [datetime.fromisoformat(day) for day in DAYS]
+    assert "No calibration is" in said(check(".", 1e8 * VV, days, "ascending", rtol=0.003))
+
+
+@pytest.mark.parametrize("given", ["*/measurement/*_abs.tiff", "*/measurement/*_i.tiff"])
+def test_biomass(given):
+    tags = {"PolarisationsSequence": "VH VV"}
+    for at, day in enumerate(DAYS):
+        name = f"{day}/measurement/bio_s1_scs__1s_{day}t051012_t_g01_m01_c01_t027_f144"
+        write(f"{name}_i_abs.tiff", np.sqrt([VH[at], VV[at]]), tags=tags)
+        write(f"{name}_i.tiff", [np.sqrt(VH[at]).astype(np.complex64), SAMPLES[at]], tags=tags)
+        write(f"{name}_VV_lut.tiff", VH[at, :20, :20])
+    stack = check([*sorted(Path().glob(given)), *Path().glob("*/*/*lut.tiff")], DUAL)
+    assert "units" not in said(stack)
+
+
+def test_digital_earth_australia_with_all_that_a_shell_brings_along():
+    for at, day in enumerate(DAYS):
+        name = f"ga_s1a_nrb_iw_1-0-0_T070-149815-IW3_{day}T051012Z"
+        write(f"{name}_VV-gamma0.tif", VV[at])
+        write(f"{name}_mask.tif", 2 * FLAGGED.astype(np.uint8))
+        for ending in ("checksum.sha1", "proc-config.yaml", "echoes.cphd"):
+            Path(f"{name}_{ending}").write_text("no raster")
+        with h5py.File(f"{name}_metadata.h5", "w") as file:
+            file["identification/productType"] = "RTC"
+    write("ga_s1_nrb-static_0-1-0_T070-149815-IW3_20140403_number-of-looks.tif", VH[0])
+    stack = check(every_file(), unflagged(VV), track="orbit 70")
+    assert re.search(r"echoes\.cphd.*: it holds no image", said(stack))
+
+
+@pytest.mark.parametrize("name", ["20240526_VV.raw", "20240514_VH.tif", "notes.raw"])
+def test_an_unreadable_file_that_may_be_an_image_stops_the_run(name):
+    for at, day in enumerate(DAYS):
+        write(f"{day}_VV.tif", VV[at])
+    Path(name).write_text("<html>Log in first.</html>")
+    with pytest.raises(InputError, match=f"{name} is not a raster"):
+        scene_of(every_file())
+
+
+@pytest.mark.parametrize("dates", [[f"{day}T051012" for day in DAYS], ["a", "b"]])
+@pytest.mark.parametrize("layer", ["noise_VV", "ratio_VV", "VV_std", "QL_VV"])
+def test_a_layer_with_a_telling_word_anywhere_in_its_name_is_not_the_image(dates, layer):
+    for at, date in enumerate(dates):
+        write(f"study_area_{date}_VV.tif", VV[at])
+        write(f"study_area_{date}_{layer}.tif", VH[at])
+    assert not said(check(every_file(), VV, TIMES if dates[0] != "a" else None), "warning")
+
+
+@pytest.mark.parametrize(
+    ("prefix", "layers", "sound", "unsound"),
+    [
+        ("openEO", ["mask", "VV_stdDev"], 1, 0),
+        ("palsar", ["qa", "date"], 255, 100),
+        ("palsar", ["qa", "epoch"], 50, 150),
+    ],
+)
+def test_a_mask_among_the_bands_of_an_export(prefix, layers, sound, unsound):
+    mask = np.where(FLAGGED, unsound, sound).astype(np.float32)
+    for at, day in enumerate(DAYS):
+        write(f"{prefix}_{day}T051012.tif", [VV[at], mask, VH[at]], ["VV", *layers])
+    check(every_file(), unflagged(VV))
+
+
+def test_the_coherence_of_isce_is_its_second_band():
+    coherence = np.clip(5 * VV, 0.2, 0.9)
+    for at, pair in enumerate(("20240420_20240502", "20240502_20240514")):
+        write(f"{pair}/topophase.cor", [300 * VH[at], coherence[at]], driver="ISCE", **PLAIN)
+    days = [datetime.fromisoformat(day) for day in DAYS]
+    check(sorted(Path().glob("*/*.cor")), coherence, days, located=False)

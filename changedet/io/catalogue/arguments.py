@@ -25,7 +25,7 @@ from changedet.io.stac.documents import may_be_stac
 # A shell's * brings these along.
 SIDECAR = re.compile(
     r"(?i)(\.(xml|xsd|ovr|msk|rsc|txt|md|md5|log|json|geojson|csv|html|pdf|km[lz]|prj|tfw|pgw|wld"
-    r"|shp|shx|dbf|cpg|qml)|[._]par|vector_data|tie_point_grids)$"
+    r"|shp|shx|dbf|cpg|qml|ya?ml|sha\d+|rp[bc]|xemt)|[._]par|vector_data|tie_point_grids)$"
 )
 # What is looked for in a folder. Pictures count only in one that holds nothing else.
 IMAGE = re.compile(
@@ -178,8 +178,9 @@ def _holds_images(entry: str) -> bool:
     if entry.lower().endswith(".zip"):
         members = _members(entry)
         return not members or any(map(IMAGE.search, members)) or _is_raw_product(entry)
-    is_envi = "." not in os.path.basename(entry) and os.path.isfile(f"{entry}.hdr")
-    return bool(IMAGE.search(entry)) or is_envi or os.path.isdir(entry)
+    has_header = os.path.isfile(f"{entry}.hdr") or os.path.isfile(f"{entry}.xml")
+    is_bare = has_header and "." not in os.path.basename(entry)
+    return bool(IMAGE.search(entry)) or is_bare or os.path.isdir(entry)
 
 
 def _members(name: str) -> list[str]:

@@ -1,5 +1,6 @@
 """Settle the labels that one name alone leaves in doubt, by the other names of the run."""
 
+import os
 import re
 from collections import defaultdict
 from collections.abc import Sequence
@@ -8,18 +9,19 @@ from changedet.io.band import Band
 from changedet.io.catalogue.bands import is_colour_picture
 from changedet.io.catalogue.companions import acquisition_of
 from changedet.io.products import names
-from changedet.io.products.general import ANCILLARY, PREVIEWS, last_term
+from changedet.io.products.general import ANCILLARY, OTHER_LAYERS, PREVIEWS, STATISTICS, last_term
 
 File = list[Band]
 """The bands of one argument."""
 
+_LAYER_WORDS = ANCILLARY | OTHER_LAYERS | PREVIEWS | STATISTICS | {"picture"}
 _DIAGONAL = re.compile(r"[CT]\d\d")
 _NUMBERED = re.compile(r"(?i)(?<![a-z0-9])([ct])\d{1,3}(?![a-z0-9])")
 
 
 def in_context(files: Sequence[File]) -> list[File]:
     """The same files, in the same order."""
-    for corrections in (_false_elements, _glued_polarisations):
+    for corrections in (_false_elements, _glued_polarisations, _lesser_layers):
         corrected = corrections([band for file in files for band in file])
         files = [[corrected.get(band, band) for band in file] for file in files]
     return _with_companions_marked(list(files))
@@ -65,6 +67,27 @@ def _glued_polarisations(bands: Sequence[Band]) -> dict[Band, Band]:
         for name, polarisation in spellings.items()
         for band in by_name[name]
     }
+
+
+def _lesser_layers(bands: Sequence[Band]) -> dict[Band, Band]:
+    """An area, an error or a picture may bear the time and the polarisation of its image.
+
+    Its name then has such a word, anywhere, that the image's name is without.
+    """
+    rivals: dict[object, dict[Band, frozenset[str]]] = defaultdict(dict)
+    for band in bands:
+        if band.label.is_image and band.label.polarisation:
+            stem = names.terms(band.header.stem) + ["picture"] * band.header.is_picture_file
+            doubts = frozenset([*stem, *names.terms(band.description)]) & _LAYER_WORDS
+            plain = os.path.dirname(band.header.file_name), *(t for t in stem if t not in doubts)
+            rivals[band.label.time or plain, band.label.polarisation][band] = doubts
+    lesser = {}
+    for group in rivals.values():
+        kinds = set(group.values())
+        for band, doubts in group.items():
+            if any(kind < doubts for kind in kinds):
+                lesser[band] = band.labelled(role="other")
+    return lesser
 
 
 def _with_companions_marked(files: list[File]) -> list[File]:

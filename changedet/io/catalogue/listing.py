@@ -1,5 +1,6 @@
 """Open the user's files, and sort their images into bands and passes, from names and headers."""
 
+import os
 from collections import defaultdict
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import closing, contextmanager
@@ -9,7 +10,7 @@ from typing import NamedTuple
 from changedet.core.errors import InputError
 from changedet.core.notes import Note, listed
 from changedet.io import paths
-from changedet.io.band import Band
+from changedet.io.band import Band, NoImageError
 from changedet.io.catalogue.arguments import Argument, refuse_raw_product
 from changedet.io.catalogue.bands import Key, pick
 from changedet.io.catalogue.companions import acquisition_of, with_masks, with_parts_joined
@@ -50,16 +51,20 @@ def open_files(arguments: Sequence[Argument], notes: list[Note], failed: OnFailu
 
     Each label is settled in the light of the other files.
     """
-    opened = []
+    opened: list[tuple[Argument, File]] = []
+    imageless: list[Failure] = []
     is_remote = any(paths.is_remote(argument.name) for argument in arguments)
     with closing(side_by_side(_opened, arguments, is_remote)) as outcomes:
         for argument, outcome in zip(arguments, outcomes, strict=True):
             if isinstance(outcome, InputError):
                 time = argument.label and argument.label.time
                 time = time or names.time_in(paths.base_name(argument.name))
-                failed(Failure(argument.name, str(outcome), time))
+                is_doubtful = time and isinstance(outcome, NoImageError)
+                report = imageless.append if is_doubtful else failed
+                report(Failure(argument.name, str(outcome), time))
             else:
                 opened.append((argument, outcome))
+    _excuse_companions(imageless, [argument.name for argument, _ in opened], notes, failed)
     files = in_context([file for _, file in opened])
     folders = [argument.folder for argument, _ in opened]
     return _in_order(list(zip(folders, files, strict=True)), notes, failed)
@@ -119,6 +124,22 @@ def _opened(argument: Argument) -> File | InputError:
         if argument.label and argument.label.is_catalogued and is_outage(error):
             raise  # The fault is not this file's, so there is no point in going on.
         return error
+
+
+def _excuse_companions(
+    imageless: Sequence[Failure], opened: Sequence[str], notes: list[Note], failed: OnFailure
+) -> None:
+    """A file of metadata or of raw echoes has the time of an image, but not its suffix."""
+    times = {names.time_in(paths.base_name(name)) for name in opened} if imageless else set()
+    suffixes = {os.path.splitext(name)[1] for name in opened}
+    spare = []
+    for failure in imageless:
+        if failure.time in times and os.path.splitext(failure.name)[1] not in suffixes:
+            spare.append(failure.name)
+        else:
+            failed(failure)
+    if spare:
+        notes.append(Note("guess", f"Not using {listed(spare)}: it holds no image."))
 
 
 @contextmanager
@@ -208,8 +229,11 @@ def _left_out(files: Sequence[File]) -> Iterator[Note]:
         labels = [layer.label for layer in file]
         if not any(label.is_image or label.usable or label.between for label in labels):
             (masks if labels[0].role == "mask" else others).append(file[0].argument)
-        elif not any(label.usable for label in labels):
-            masks += [layer.name for layer in file if layer.label.role == "mask"][:1]
+        else:
+            applied = {layer.header for layer in file if layer.label.usable}
+            masks += [x.name for x in file if x.label.role == "mask" and x.header not in applied][
+                :1
+            ]
     if others:
         yield Note("guess", f"Not using {listed(others)}: by its name, it is not backscatter.")
     if masks:

@@ -29,7 +29,9 @@ def take_documents(given: Sequence[Any]) -> tuple[list[Document], list[Any]]:
     """
     others = [value for value in given if not may_be_stac(value)]
     rasters = (os.fspath(value) for value in others if is_path(value))
-    folders = {os.path.dirname(os.path.abspath(name)) for name in rasters if _is_raster(name)}
+    folders = {
+        os.path.dirname(os.path.abspath(name)) for name in rasters if paths.RASTER.search(name)
+    }
     documents = []
     for value in filter(may_be_stac, given):
         is_local = is_path(value) and os.path.isfile(value)
@@ -90,7 +92,3 @@ def _areas(documents: Iterable[Document]) -> Iterable[dict[str, Any]]:
         search = document.content.get(SEARCH, {})
         if area := {name: search[name] for name in ("aoi", "bounds") if name in search}:
             yield area
-
-
-def _is_raster(name: str) -> bool:
-    return name.lower().endswith((".tif", ".tiff", ".img", ".vrt", ".nc", ".h5", ".ntf", ".nitf"))

@@ -29,7 +29,6 @@ MOST_VALUES = 1000
 SCAN_PIXELS = 1 << 22
 
 _ONLY_VECTOR = re.compile(r"\.(shp|geojson[ls]?|json|km[lz]|fgb|gml|tab|dxf)$", re.IGNORECASE)
-_ONLY_RASTER = re.compile(r"\.(tiff?|png|bmp|jpe?g|jp2|img|hdr|nc|h5)$", re.IGNORECASE)
 
 Vector = TypeVar("Vector")
 
@@ -222,7 +221,7 @@ def raster_or(open_vector: Callable[[Any], Vector], source: Any) -> Band | Vecto
     try:
         bands = open_bands(source, "the mask")
     except InputError as error:
-        if not is_path(source) or _ONLY_RASTER.search(name):
+        if not is_path(source) or paths.RASTER.search(name):
             raise
         from changedet.io.vector.reader import NotVectorError
 

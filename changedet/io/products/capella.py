@@ -6,7 +6,8 @@ A stored number times ``scale_factor`` is calibrated amplitude, and the factor d
 import json
 
 from changedet.io.band import Band
-from changedet.io.label import Label, StatedUnits
+from changedet.io.label import Label, merged
+from changedet.io.products.metadata import amplitude_numbers
 from changedet.io.products.names import direction_in, polarisation_in, time_of
 
 
@@ -20,11 +21,9 @@ def label(band: Band) -> Label | None:
     except (LookupError, TypeError, ValueError, AttributeError):
         return None
     sent, received = (radar.get(f"{way}_polarization", "") for way in ("transmit", "receive"))
-    is_original = band.is_complex or band.dtype == "uint16"
-    return Label(
+    scene = Label(
         time=time_of(collect.get("start_timestamp", "")),
         polarisation=polarisation_in(sent + received),
         direction=direction_in(collect.get("state", {}).get("direction", "")),
-        units=StatedUnits("amplitude", "a Capella product") if is_original else None,
-        gain=scale**2 if is_original else None,
     )
+    return merged(amplitude_numbers(band, "Capella", scale**2), scene)

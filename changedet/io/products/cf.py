@@ -22,6 +22,7 @@ _HARMFUL = re.compile(
     r"|(?<![a-z])rfi|border_noise"
 )
 _DENIED = re.compile(r"(no|not|non|neither|without)_(?!valid|usable|data|observ|coverage)")
+_SOUND = re.compile(r"(is_)?(valid|good|usable)(_data|_pixels?)?")
 _FLAG_WORDS = {"mask", "flag", "flags", "quality", "qa", "qc", "status"}
 
 
@@ -43,11 +44,13 @@ class _Unflagged:
 
 
 def label(band: Band) -> Label | None:
-    fills = _stored(band, "missing_value") + _stored(band, "_FillValue")
+    # The last is the Open Data Cube's. It may stand beside a fill of NaN that xarray has added.
+    fills = [
+        fill for key in ("missing_value", "_FillValue", "nodata") for fill in _stored(band, key)
+    ]
     if "flag_meanings" in band.tags:
         if not _is_measurement(band):
-            usable = _usable(band)
-            return Label("mask", usable=usable) if usable else Label("other")
+            return Label("mask", usable=_usable(band))
         fills += _stored(band, "flag_values")
     limits = _stored(band, "valid_range")
     if len(limits) != 2:
@@ -87,14 +90,17 @@ def _is_measurement(band: Band) -> bool:
 
 
 def _usable(band: Band) -> Callable[[Stored], Bool] | None:
-    """The rule of a flag variable, or None if none of its flags means harm."""
-    meanings = band.tags["flag_meanings"].lower().split()
+    """The rule of a flag variable, or None if its flags tell nothing of what is valid."""
+    meanings = ["_".join(names.terms(word)) for word in band.tags["flag_meanings"].split()]
     harms = [bool(_HARMFUL.search(word)) and not _DENIED.match(word) for word in meanings]
     values = [int(value) for value in _stored(band, "flag_values")]
     masks = [int(mask) for mask in _stored(band, "flag_masks")]
-    if not any(harms):
-        return None
     if not masks:
-        return OneOf(tuple(v for v, harm in zip(values, harms, strict=False) if not harm))
-    flags = zip_longest(masks, values[: len(masks)])
-    return _Unflagged(tuple(compress(flags, harms)))
+        sound = [value for value, harm in zip(values, harms, strict=False) if not harm]
+        if not sound and 0 not in values:  # Only the faults are listed.
+            sound = [0]
+        return OneOf(tuple(sound)) if any(harms) else None
+    flags = list(compress(zip_longest(masks, values[: len(masks)]), harms))
+    if not values:  # A bit that says "valid" means harm where it is clear.
+        flags += [(mask, 0) for mask in compress(masks, map(_SOUND.fullmatch, meanings))]
+    return _Unflagged(tuple(flags)) if flags else None

@@ -2,7 +2,7 @@
 
 HyP3 ends their names in ``_corr``, SNAP begins them with ``coh_``, GAMMA and LiCSAR use ``.cc``,
 and ISCE and dolphin ``.cor``. The short forms may mean other things, such as "corrected", so they
-count only beside two dates.
+count only beside two dates. ISCE's has the magnitude as the first of two bands.
 """
 
 import os
@@ -34,6 +34,9 @@ def label(band: Band) -> Label | None:
     is_named = PLAIN & of_band.union(of_file[:1], of_file[-1:]) or (pair and said & (PLAIN | SHORT))
     if not (is_tagged or is_named):
         return None
+    is_magnitude = band.index == 1 and band.header.descriptions == ("", "") and "cor" in of_file
+    if is_magnitude:
+        return Label("other")
     is_certain = is_tagged or bool(PLAIN & of_band.union(of_file[-1:]))
     units = StatedUnits("coherence", "its tags" if is_tagged else "its name", not is_certain)
     since, time = pair or (None, None)

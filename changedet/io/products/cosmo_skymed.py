@@ -24,8 +24,9 @@ def label(band: Band) -> Label | None:
     if header.tags.get("Mission ID") not in ("CSK", "CSG") or not header.variable:
         return None
     if header.variable.endswith("GIM"):
-        flags = [float(band.tags[name]) for name in FLAGS if name in band.tags]
-        return Label("mask", usable=partial(np.isin, test_elements=flags, invert=True))
+        flags = [float(band.all_tags[name]) for name in FLAGS if name in band.all_tags]
+        usable = partial(np.isin, test_elements=flags, invert=True)
+        return Label("mask", usable=usable if flags else None)
     if not header.variable.endswith(IMAGES):
         return Label("other")
     # A mosaic of swaths lies outside their groups, and goes by the first.

@@ -41,16 +41,18 @@ UNIT_TAGS = re.compile(
     r"|radiometry|.*output_backscatter_expression_convention"
 )
 
-MASKS = {"mask", "layover", "shadow", "datamask", "bitmask", "lsmap", "msk"}
+MASKS = {"mask", "layover", "shadow", "datamask", "bitmask", "lsmap", "msk", "qa"}
 # Masks whose names say where the image is valid: those of SNAP, Sentinel Hub, S1Tiling and others.
 USABLE_VALUES = {
     re.compile(r"(?i)(layover.?)?shadow.?mask|^(layover|shadow)$"): OneOf((0,)),
     re.compile(r"(?i)(?<!no)(?<!no.)data.?mask|(?<!in)valid.?mask|mask.valid"): OneOf((1, 255)),
     re.compile(r"BorderMask$"): OneOf((1,)),
+    # GAMMA's, also from HyP3 and pyroSAR. Its bits are 1 tested, 2 and 4 layover, 8 and 16 shadow.
+    re.compile(r"(?<![a-z])ls_map"): OneOf((0, 1)),
 }
 OTHER_LAYERS = {
     *("angle", "incidence", "inc", "incmap", "lia", "plia", "linci"),
-    *("gim", "dem", "dsm", "dtm", "elevation", "hillshade", "phase", "ifg"),
+    *("gim", "dem", "dsm", "dtm", "elevation", "hillshade", "phase", "ifg", "lut"),
 }
 PREVIEWS = {"preview", "thumb", "thumbnail", "browse", "quicklook", "ql", "qlk", "rgb", "overview"}
 # These name a layer when they name a band. At the end of a file's name they may mean anything.
@@ -58,10 +60,14 @@ ANCILLARY = {
     *("ratio", "area", "noise", "nesz", "latitude", "longitude", "lat", "lon", "quality", "qa"),
     *("date", "doy", "epoch", "looks", "nlooks", "theta", "slope", "height", "flags"),
 }
+# These name a layer only beside an image whose name is without them.
+STATISTICS = {"std", "stddev", "stdev", "variance", "error", "uncertainty", "count"}
 # Beside other words these may only describe an image, as in date_3 or slope_corrected.
 _DESCRIBING = {"date", "epoch", "looks", "nlooks", "slope", "height"}
-# A folder inside a product, so that the folder above it may hold the date.
-_INNER_FOLDER = re.compile(r"(?i)(/(measurement|imagery|imagedata|[vh]{2}|[cts][2-4]))+$")
+# A folder inside a product, or Sentinel Hub's for a request, so that one above may hold the date.
+_INNER_FOLDER = re.compile(
+    r"(?i)(/(measurement|imagery|imagedata|[vh]{2}|[cts][2-4]|[\da-f]{32}))+$"
+)
 
 
 def band_label(band: Band) -> Label:
@@ -74,7 +80,9 @@ def band_label(band: Band) -> Label:
     if "metadata/" in band.header.variable:
         role = Label("other")
     elif found & MASKS:
-        role = _mask_label(band.description)
+        # In openEO's standard it has the values of Sentinel Hub's.
+        is_openeo = band.description == "mask" and band.header.stem.startswith("openEO")
+        role = _mask_label("dataMask" if is_openeo else band.description)
     elif found & (OTHER_LAYERS | ANCILLARY | PREVIEWS) or len(polarisations) > 1:
         role = Label("other")
     titles = [value for key, value in band.tags.items() if _TITLE_TAG.fullmatch(key)]
@@ -102,7 +110,7 @@ def file_label(header: Header, is_integer: bool) -> Label:
         role = mask
     elif last in OTHER_LAYERS:
         role = Label("other")
-    elif names.words(stem) & {"amplitude", "amp"}:
+    elif names.words(stem) & {"amplitude", "amp"} or last == "abs":
         role = Label(units=StatedUnits("amplitude", "the file's name", by_name=True))
     return merged(
         tag_label(header.tags),
@@ -141,7 +149,9 @@ def channel_label(name: str, band: Band) -> Label:
     part, between = names.part_in(name), names.cross_term_in(name)
     if between and (part or band.is_complex):
         return Label("cross term", between=between, part=part)
-    return Label(polarisation=names.other_polarisation_in(name), part=part)
+    return Label(
+        polarisation=names.other_polarisation_in(name), part=None if band.is_complex else part
+    )
 
 
 def tagged_units(band: Band) -> StatedUnits | None:
@@ -171,7 +181,7 @@ def tagged_units(band: Band) -> StatedUnits | None:
 def last_term(header: Header) -> str:
     """The last word of the file's name, which often says what kind of layer it holds."""
     stem = re.sub(r"(?i)quick.?look", "quicklook", header.stem).replace("ls_map", "lsmap")
-    terms = [term for term in names.terms(stem) if term != "map" and not term.isdecimal()]
+    terms = [term for term in names.terms(stem) if not re.fullmatch(r"map|geo|\d+", term)]
     return terms[-1] if terms else ""
 
 

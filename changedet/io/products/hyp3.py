@@ -7,7 +7,7 @@ product only the coherence is used, which its name makes known.
 import re
 
 from changedet.io.band import Band
-from changedet.io.label import Label, OneOf, StatedUnits
+from changedet.io.label import Label, StatedUnits
 from changedet.io.options import Units
 
 NAME = re.compile(
@@ -16,8 +16,6 @@ NAME = re.compile(
 INSAR = re.compile(r"S1\w*_\d{8}(T\d{6})?_\d{8}\w*_INT\d\d_\w*[0-9A-F]{4}_(?P<layer>[a-z]\w*)$")
 COHERENCE = StatedUnits("coherence", "HyP3's name for it")
 SCALES: dict[str, Units] = {"p": "power", "a": "amplitude", "d": "db"}
-# The layover and shadow map holds bits: 1 tested, 2 and 4 layover, 8 and 16 shadow.
-USABLE = OneOf((0, 1))
 
 
 def label(band: Band) -> Label | None:
@@ -27,8 +25,6 @@ def label(band: Band) -> Label | None:
         return Label(units=COHERENCE) if is_coherence else Label("other")
     if not (match := NAME.search(header.stem)):
         return None
-    if match["layer"].startswith("ls_map"):
-        return Label("mask", usable=USABLE)
     if match["layer"].startswith(("inc_map", "dem", "area", "rgb")) or header.is_picture_file:
         return Label("other")
     return Label(units=StatedUnits(SCALES[match["scale"]], "HyP3's name for it", by_name=True))

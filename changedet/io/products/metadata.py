@@ -1,4 +1,4 @@
-"""The files of metadata that come with an image: in its folder, in its zip or on its server."""
+"""The metadata that come with an image, in its folder, its zip or on its server, as labels."""
 
 import os
 from xml.etree import ElementTree
@@ -6,12 +6,39 @@ from xml.etree.ElementTree import Element
 
 from changedet.core.errors import InputError
 from changedet.io import paths
-from changedet.io.band import Header
+from changedet.io.band import Band, Header
+from changedet.io.label import Label, StatedUnits
+from changedet.io.products.names import direction_in, time_of
 from changedet.io.remote.addresses import split_name
 from changedet.io.remote.download import read_file
 from changedet.io.remote.failures import FetchError
 
 MOST_BYTES = 2**28
+
+
+def amplitude_numbers(band: Band, producer: str, gain: float | None) -> Label | None:
+    """The label of a product's own numbers. None for another type, which the user has converted."""
+    if not (band.dtype == "uint16" or band.is_complex or band.description in ("i", "q")):
+        return None
+    return Label(units=StatedUnits("amplitude", f"a product of {producer}"), gain=gain)
+
+
+def acquisition(document: Element | None, time: str, direction: str) -> Label | None:
+    """The time and the orbit's direction, from the elements of these names."""
+    if document is None:
+        return None
+    return Label(
+        time=time_of(document.findtext(f".//{time}", "")),
+        direction=direction_in(document.findtext(f".//{direction}", "")),
+    )
+
+
+def number_of(text: str | None) -> float | None:
+    """None for a value that is absent, or is a word such as NULL."""
+    try:
+        return float(text or "")
+    except ValueError:
+        return None
 
 
 def read_beside(header: Header, name: str) -> bytes | None:

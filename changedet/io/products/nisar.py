@@ -46,6 +46,8 @@ def _layer(header: Header) -> Label:
     frame = f"frequency {layer['frequency']}"
     if layer["name"] == "mask":
         return Label("mask", frame=frame, usable=USABLE)
+    if layer["name"] == "inputDataExceptionMask":  # Not every code that it holds means harm.
+        return Label("mask")
     if not (term := TERM.fullmatch(layer["name"])):
         return Label("other")
     row, column = term["row"], term["column"]
@@ -69,12 +71,13 @@ def _calibration(header: Header) -> Label | None:
     values = values[np.isfinite(values) & (values > 0)]
     if not values.size:
         return None
+    subject, value = f"The table of beta0 in {header.file_name}", float(values.mean())
     if np.ptp(values) > 0.001 * values.min():
-        text = (
-            f"The table of beta0 in {header.file_name} varies, and this calibration is not applied."
+        return Label(
+            note=Note("warning", f"{subject} varies, and this calibration is not applied.")
         )
-        return Label(note=Note("warning", text))
-    return Label(gain=float(values.mean()) ** -2)
+    guess = Note("guess", f"{subject} is {value:g}, not 1. Taking it to divide the amplitude.")
+    return Label(gain=value**-2, note=None if value == 1 else guess)
 
 
 def _valid_samples(header: Header) -> Label | None:

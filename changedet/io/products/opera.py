@@ -2,7 +2,7 @@
 
 A name such as ``OPERA_L2_RTC-S1_T044-092345-IW2_20240502T051012Z_..._VV.tif`` gives the track, the
 burst and its time. Tags, where they are kept, say the same. Geoscience Australia runs the same
-processor, and its files keep those tags.
+processor, and its names begin with ``ga_s1``.
 """
 
 import re
@@ -12,7 +12,8 @@ from changedet.io.label import Label, OneOf, StatedUnits
 from changedet.io.products.names import polarisation_in
 
 NAME = re.compile(
-    r"OPERA_L2_(?P<product>RTC|CSLC)-S1(?P<static>-STATIC)?_T(?P<track>\d{3})-(?P<burst>\d+-IW\d)?"
+    r"(?i)(OPERA_L2_(RTC|(?P<complex>CSLC))-S1|ga_s1[a-d]?_nrb)(?P<static>[\w-]*static)?[\w.-]*?"
+    r"_T(?P<track>\d{3})-(?P<burst>\d+-IW\d)?"
 )
 # 1 is shadow, 2 layover, 3 both and 255 fill.
 USABLE = OneOf((0,))
@@ -34,7 +35,7 @@ def label(band: Band) -> Label | None:
     if match["static"] or header.is_picture_file or (header.variable and not _is_image(header)):
         return Label("other")
     power = StatedUnits("power", "OPERA's name for it", by_name=True)
-    return Label(orbit=orbit, frame=burst, units=power if match["product"] == "RTC" else None)
+    return Label(orbit=orbit, frame=burst, units=None if match["complex"] else power)
 
 
 def _is_image(header: Header) -> bool:

@@ -19,12 +19,11 @@ from changedet.core.geometry import Box
 from changedet.core.notes import Note
 from changedet.io.band import Band, Header
 from changedet.io.label import Label, OneOf, StatedUnits, merged
-from changedet.io.products.metadata import folders_of, xml_beside
-from changedet.io.products.names import direction_in, time_of
+from changedet.io.products.metadata import acquisition, folders_of, xml_beside
 from changedet.io.readers.derived import Surface
 
 ANALYSIS_READY = re.compile(r"RCM\d_OK\w+_\d{8}_\d{6}_(?P<layer>bitmask|data_?mask|RRRL)$")
-# 0 is no data, and the others are invalid data, layover and shadow.
+# 0 is no data, 2 invalid, 5 layover, 7 shadow and 9 both.
 USABLE = OneOf((1,))
 POLARISATION = re.compile(r"_([HVC][HV])$")
 UNITS = StatedUnits("amplitude", "a RADARSAT product")
@@ -49,7 +48,8 @@ def label(band: Band) -> Label | None:
     if table is None:
         return None
     product = xml_beside(header, folder + "product.xml")
-    return merged(_calibration(table, header, is_complex), _acquisition(product))
+    scene = acquisition(product, "rawDataStartTime", "passDirection")
+    return merged(_calibration(table, header, is_complex), scene)
 
 
 def _analysis_ready(band: Band, layer: str) -> Label:
@@ -59,15 +59,6 @@ def _analysis_ready(band: Band, layer: str) -> Label:
     if band.is_complex:
         return term
     return merged(term, Label(part="real" if band.index == 1 else "imaginary"))
-
-
-def _acquisition(product: Element | None) -> Label | None:
-    if product is None:
-        return None
-    return Label(
-        time=time_of(product.findtext(".//rawDataStartTime", "")),
-        direction=direction_in(product.findtext(".//passDirection", "")),
-    )
 
 
 def _calibration(table: Element, header: Header, is_complex: bool) -> Label:

@@ -12,31 +12,37 @@ import numpy as np
 
 from changedet.core.arrays import Bool, Stored
 from changedet.io.band import Band, Header
-from changedet.io.label import Label, StatedUnits, merged
-from changedet.io.products.metadata import folders_of, xml_beside
-from changedet.io.products.names import direction_in, time_in, time_of
+from changedet.io.label import Label, merged
+from changedet.io.products.metadata import (
+    acquisition,
+    amplitude_numbers,
+    folders_of,
+    number_of,
+    xml_beside,
+)
+from changedet.io.products.names import time_in
 
 PRODUCT = re.compile(r"(TSX|TDX|PAZ)1_SAR__")
 IMAGE = re.compile(r"IMAGE_([HV]{2})_")
-UNITS = StatedUnits("amplitude", "a TerraSAR-X product")
 
 
 def label(band: Band) -> Label | None:
     header = band.header
     if PRODUCT.match(header.stem) and header.name.endswith(".xml"):  # GDAL opens it as a whole.
         document = xml_beside(header, f"{header.stem}.xml")
-        return _image(band, document, band.tags.get("POLARIMETRIC_INTERP", ""))
+        numbers = _numbers(band, document, band.tags.get("POLARIMETRIC_INTERP", ""))
+        return merged(_scene(document), numbers)
     folder, product = folders_of(header)
     if folder not in ("IMAGEDATA", "AUXRASTER", "PREVIEW"):
         return None
     document = _annotation(header, product)
     if document is None and not PRODUCT.match(product):
         return None
-    acquisition = merged(_acquisition(document), Label(time=time_in(product)))
+    scene = merged(_scene(document), Label(time=time_in(product)))
     if match := IMAGE.match(header.stem):
-        return merged(acquisition, _image(band, document, match[1]))
+        return merged(scene, _numbers(band, document, match[1]))
     if header.stem.startswith("GIM_") and band.is_integer:
-        return Label("mask", time=acquisition.time, usable=_is_unflagged)
+        return Label("mask", time=scene.time, usable=_is_unflagged)
     return None if folder == "IMAGEDATA" else Label("other")
 
 
@@ -49,23 +55,18 @@ def _annotation(header: Header, product: str) -> Element | None:
     return xml_beside(header, f"../{name}") if name else None
 
 
-def _acquisition(document: Element | None) -> Label | None:
+def _scene(document: Element | None) -> Label | None:
     if document is None:
         return None
-    return Label(
-        time=time_of(document.findtext(".//sceneInfo/start/timeUTC", "")),
-        orbit=int(document.findtext(".//missionInfo/relOrbit") or 0) or None,
-        direction=direction_in(document.findtext(".//missionInfo/orbitDirection", "")),
-    )
+    track = Label(orbit=int(document.findtext(".//missionInfo/relOrbit") or 0))
+    return merged(acquisition(document, "sceneInfo/start/timeUTC", "orbitDirection"), track)
 
 
-def _image(band: Band, document: Element | None, polarisation: str) -> Label | None:
-    if not (band.is_integer or band.is_complex):  # The user has converted it.
-        return _acquisition(document)
+def _numbers(band: Band, document: Element | None, polarisation: str) -> Label | None:
     factor = None
     if document is not None and document.findtext(".//radiometricCorrection") != "NOTCALIBRATED":
         factor = document.findtext(f".//calibrationConstant[polLayer='{polarisation}']/calFactor")
-    return merged(Label(units=UNITS, gain=float(factor or 0) or None), _acquisition(document))
+    return amplitude_numbers(band, "TerraSAR-X", number_of(factor))
 
 
 def _is_unflagged(incidence: Stored) -> Bool:

@@ -136,7 +136,7 @@ def _relative_orbit(identifier: str, properties: Json) -> int | None:
 def _edition(content: Json) -> tuple[Any, ...]:
     """OPERA's names hold the time of processing. A catalogue's own times may be those of upload."""
     properties, identifier = content["properties"], str(content.get("id", ""))
-    processed = names.times_in(identifier)[1:] if opera.NAME.search(identifier) else []
+    processed = names.times_in(identifier)[1:] if identifier.startswith("OPERA") else []
     times = (properties.get(key) or "" for key in ("processing:datetime", "created", "updated"))
     version = [int(part) for part in re.findall(r"\d+", str(properties.get("version", "")))]
     is_current = not properties.get("deprecated")

@@ -12,7 +12,7 @@ import numpy as np
 from changedet.core.errors import InputError
 from changedet.core.grid import Grid
 from changedet.core.notes import Note
-from changedet.io.band import Band, Header, under_one_header
+from changedet.io.band import Band, Header, NoImageError, under_one_header
 from changedet.io.label import Label
 from changedet.io.readers.cubes.axes import axes_of, times_of
 from changedet.io.readers.cubes.cube import Cube, Variable, text
@@ -46,7 +46,9 @@ def bands_of(cube: Cube, name: str, wanted: str = "", keep_order: bool = False) 
     images = {path: variable for path, variable in cube.variables.items() if _is_image(variable)}
     if not images or (wanted and wanted not in images):
         there = f" It has {', '.join(images)}." if images else ""
-        raise InputError(f"{name} holds no image {wanted or 'with rows and columns'}.{there}")
+        raise (InputError if wanted else NoImageError)(
+            f"{name} holds no image {wanted or 'with rows and columns'}.{there}"
+        )
     linked = {n for v in images.values() for n in text(v.attrs.get("coordinates", "")).split()}
     images = {p: v for p, v in images.items() if p == wanted or v.name not in linked} or images
     variables = {path: each.data for path, each in cube.variables.items()}
