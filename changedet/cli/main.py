@@ -5,7 +5,7 @@ import importlib
 import logging
 import sys
 from collections.abc import Sequence
-from typing import NoReturn
+from typing import Any, NoReturn
 
 import click
 
@@ -45,6 +45,12 @@ class Commands(click.Group):
         command: click.Command = importlib.import_module(f"changedet.cli.{cmd_name}").command
         return command
 
+    def invoke(self, ctx: click.Context) -> Any:
+        try:
+            return super().invoke(ctx)
+        except EOFError as error:  # Click would take it for Ctrl-D at a prompt, and lose its text.
+            raise ChangedetError(_unexpected(error)) from error
+
 
 @click.group(
     cls=Commands,
@@ -81,7 +87,11 @@ def run(arguments: Sequence[str] | None = None) -> int:
     except OSError as error:
         return _fail(str(error), 1)
     except Exception as error:
-        return _fail(f"unexpected {type(error).__name__}: {error}; -v shows where", 1)
+        return _fail(_unexpected(error), 1)
+
+
+def _unexpected(error: Exception) -> str:
+    return f"unexpected {type(error).__name__}: {error}; -v shows where"
 
 
 def _fail(message: str, status: int) -> int:

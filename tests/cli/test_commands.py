@@ -117,3 +117,13 @@ def test_a_map_is_not_written_under_a_misleading_name(name, tmp_path, monkeypatc
 def test_a_fit_refuses_two_bands(capsys):
     assert run(["fit", "series", *IMAGES, "--band", "1", "--band", "2"]) == 2
     assert "one band" in capsys.readouterr().err
+
+
+def test_an_end_of_file_is_named_and_not_taken_for_an_abort(monkeypatch, capsys):
+    def cut_short(*_arguments, **_options):
+        raise EOFError("Ran out of input")
+
+    monkeypatch.setattr("changedet.workflows.inspect.inspect", cut_short)
+    assert run(["inspect", IMAGES[0]]) == 1
+    said = "changedet: error: unexpected EOFError: Ran out of input; -v shows where\n"
+    assert capsys.readouterr().err == said
