@@ -18,6 +18,8 @@ from changedet.workflows.monitor.state import (
     Date,
     Origin,
     State,
+    unsealed,
+    write_sealed,
 )
 
 TIMELINE, ALERTS_TABLE = "timeline.csv", "alerts.csv"
@@ -48,7 +50,7 @@ class Register:
     def load(cls, folder: Path, summary: dict[str, Any]) -> Self:
         """Where the file is missing or damaged, the last summary tells what matters most."""
         try:
-            register = cls(**json.loads((folder / REGISTER).read_bytes()))
+            register = cls(**unsealed(json.loads((folder / REGISTER).read_bytes())))
         except (OSError, ValueError, TypeError):
             withdrawn: dict[str, list[int]] = {time: [] for time in summary.get("withdrawn", [])}
             return cls(withdrawn=withdrawn, last_id=summary.get("alerts", {}).get("last_id", 0))
@@ -57,7 +59,7 @@ class Register:
 
     def save(self, folder: Path) -> None:
         self.listed = _checksums(folder / LISTED)
-        (folder / REGISTER).write_text(json.dumps(asdict(self)) + "\n", "utf-8")
+        write_sealed(folder / REGISTER, asdict(self))
 
     def has_listing(self, folder: Path) -> bool:
         """Whether the last listing is there, as it was written."""

@@ -25,10 +25,12 @@ from changedet.workflows.engine.workspace import BLOCK
 from changedet.workflows.monitor.pixels import AreaPixels
 from changedet.workflows.monitor.state import LOG, State
 
+_GZIP = 16 + isal_zlib.MAX_WBITS
+
 
 @dataclass(frozen=True)
 class Logbook:
-    """Any worker may write a block, or read a box. zlib's checksum tells of damage."""
+    """Any worker may write a block, or read a box. A file is gzip, whose CRC-32 tells of damage."""
 
     folder: Path
     shape: Shape
@@ -45,7 +47,7 @@ class Logbook:
         # Like bytes side by side compress far better than whole entries do.
         planes = entries.view(np.uint8).reshape(entries.size, ENTRY.itemsize).T
         draft = self.folder / uuid.uuid4().hex
-        draft.write_bytes(isal_zlib.compress(planes.tobytes(), 1))
+        draft.write_bytes(isal_zlib.compress(planes.tobytes(), 1, _GZIP))
         draft.replace(self._file(block))
 
     def read(self, box: Box) -> Entries:
@@ -65,7 +67,7 @@ class Logbook:
         if not file.exists():
             return no_entries()
         try:
-            content = isal_zlib.decompress(file.read_bytes())
+            content = isal_zlib.decompress(file.read_bytes(), _GZIP)
         except isal_zlib.error:  # type: ignore[misc]  # Its stub declares an instance.
             raise damaged(file) from None
         planes = np.frombuffer(content, np.uint8).reshape(ENTRY.itemsize, -1)

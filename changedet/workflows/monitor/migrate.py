@@ -27,7 +27,7 @@ from changedet.detection.cells import cell_means, cells_of
 from changedet.execution.store import verify
 from changedet.workflows.engine.workspace import BLOCK
 from changedet.workflows.monitor.pixels import CHART_DATES, PixelState
-from changedet.workflows.monitor.state import STATE_FORMAT, State
+from changedet.workflows.monitor.state import LOG, STATE_FORMAT, State
 
 STEPS_PER_DB, EMPTY = 128, 2**15 - 1
 """How ``recent`` holds dB, and what marks a slot without a value."""
@@ -38,9 +38,9 @@ SPREAD_TO_PAIR = 1.8
 def make_current(state: State) -> None:
     """Check a copy of a stored state, and migrate it in place if it is of an older format."""
     if state.format == STATE_FORMAT:
-        for name in ("runs", "alerts", "track*"):
-            for file in state.folder.glob(f"{name}/*"):
-                verify(file)
+        for name in state.file_sizes():
+            if not name.startswith(f"{LOG}/"):  # The log is checked as it is read.
+                verify(state.folder / name)
         return
     if state.grid is not None and state.tracks:
         old = _Format1(state.folder, state.grid.shape)

@@ -3,6 +3,7 @@
 import json
 import os
 import shutil
+import zlib
 from collections.abc import Sequence
 from dataclasses import asdict, astuple, dataclass, field, replace
 from datetime import datetime
@@ -122,6 +123,8 @@ class State:
                     f"{folder} has format {index['format']}, from changedet {index['version']}; "
                     f"this version reads up to {STATE_FORMAT}. Use that version, or another -o."
                 )
+            if index["format"] > 1:
+                index = unsealed(index)
             dates = [Date.from_json(date) for date in index["dates"]]
             tracks = [Track(**track) for track in index["tracks"]]
             grid = index["grid"] and Grid.from_json(index["grid"])
@@ -137,7 +140,7 @@ class State:
 
     def check_files(self) -> None:
         """Raise `DamagedError` unless every file is there, at the size that it was saved with."""
-        found = self._sizes()
+        found = self.file_sizes()
         for name, size in self._stored_sizes.items():
             if found.get(name) != size:
                 raise damaged(self.folder / name)
@@ -155,16 +158,16 @@ class State:
             "settings": self.settings,
             "grid": self.grid and self.grid.to_json(),
             "extent": self.extent and astuple(self.extent),
-            "files": self._sizes(),
+            "files": self.file_sizes(),
             "tracks": [asdict(track) for track in self.tracks],
             "dates": [date.to_json() for date in self.dates],
         }
-        (self.folder / INDEX).write_text(json.dumps(index, separators=(",", ":")) + "\n", "utf-8")
+        write_sealed(self.folder / INDEX, index)
 
     def copy_to(self, folder: Path) -> Self:
         """Without the checkpoint, and not yet saved."""
         folder.mkdir(exist_ok=True)
-        names = list(self._sizes())
+        names = list(self.file_sizes())
         for parent in set(map(os.path.dirname, names)):
             (folder / parent).mkdir(parents=True, exist_ok=True)
         for name in names:
@@ -206,7 +209,7 @@ class State:
         """Those dates themselves."""
         return [date for date in self.dates if date.baseline == track]
 
-    def _sizes(self) -> dict[str, int]:
+    def file_sizes(self) -> dict[str, int]:
         """Of each file that belongs to this state, by its path within the folder."""
         sizes = {}
         # Without pathlib, which is slow for the thousands of files of a large scene.
@@ -218,3 +221,17 @@ class State:
                 if prefix + name not in _APART:
                     sizes[prefix + name] = os.path.getsize(os.path.join(parent, name))
         return sizes
+
+
+def write_sealed(path: Path, content: dict[str, Any]) -> None:
+    """Write a JSON object, with its checksum as one more key."""
+    sealed = content | {"crc32": zlib.crc32(json.dumps(content).encode())}
+    path.write_text(json.dumps(sealed, separators=(",", ":")) + "\n", "utf-8")
+
+
+def unsealed(sealed: dict[str, Any]) -> dict[str, Any]:
+    """What `write_sealed` was given. Raises ``ValueError`` if it has changed since."""
+    content = dict(sealed)
+    if content.pop("crc32", None) != zlib.crc32(json.dumps(content).encode()):
+        raise ValueError("the checksum does not match")
+    return content

@@ -3,6 +3,7 @@
 import os
 import re
 import shutil
+from contextlib import suppress
 from datetime import timedelta
 
 import numpy as np
@@ -13,6 +14,10 @@ from affine import Affine
 
 import changedet
 from changedet.cli.main import run
+from changedet.core.errors import DamagedError
+from changedet.core.geometry import Box
+from changedet.detection.alerts.entries import ENTRY
+from changedet.workflows.monitor.logbook import Logbook
 from tests.io.vectors import save_vector
 from tests.outputs import contents, summary_in, warnings_of
 from tests.scenes import series as scenes
@@ -161,6 +166,34 @@ def test_a_damaged_state_is_rebuilt_or_else_left_alone(files, tmp_path, damage):
     (tmp_path / "aside").rename(files[0][1])
     assert any("done again" in text for text in warnings_of(watch(files[:3], out)))
     assert results(out) == expected
+
+
+def test_every_flipped_bit_of_the_alert_log_is_noticed_or_harmless(tmp_path):
+    """Adler-32 misses one flip of this table."""
+    random = np.random.default_rng(9)
+    rows, columns = np.nonzero(random.random((8, 8)) < 0.5)
+    entries = np.zeros(rows.size, ENTRY)
+    entries["row"], entries["column"] = rows, columns
+    entries["kind"] = random.integers(1, 4, rows.size)
+    log, block = Logbook(tmp_path, (8, 8)), Box.whole((8, 8))
+    log.write(block, entries)
+    (file,) = tmp_path.iterdir()
+    sound = np.unpackbits(np.frombuffer(file.read_bytes(), np.uint8))
+    for bit in range(sound.size):
+        file.write_bytes(np.packbits(sound ^ (np.arange(sound.size) == bit)).tobytes())
+        with suppress(DamagedError):
+            assert log.read(block).tobytes() == entries.tobytes()
+
+
+@pytest.mark.parametrize("name", ["state.json", "water/0_0"])
+def test_a_flipped_bit_elsewhere_in_the_state_is_noticed(whole, tmp_path, name):
+    """The flip turns a count of 3456 pixels into 2456, or spoils the map of water."""
+    watch(whole[0][:4], tmp_path, kind="flooded")
+    content = bytearray((tmp_path / "state" / name).read_bytes())
+    content[content.index(b"3456") if name == "state.json" else -1] ^= 1
+    (tmp_path / "state" / name).write_bytes(content)
+    said = warnings_of(watch(whole[0][:5], tmp_path, kind="flooded"))
+    assert any(f"{name} in the state is missing or damaged" in text for text in said)
 
 
 def test_a_state_of_a_later_version_is_left_alone(whole, after_six):
