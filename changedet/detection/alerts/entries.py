@@ -23,6 +23,8 @@ ENTRY = np.dtype(
         ("onset", "<u4"),
         ("confirmed", "<u4"),  # 0 while it is provisional.
         ("ended", "<u4"),  # 0 while it lasts.
+        ("confirmed_number", "<u2"),  # The same two as in the records, since a day may have
+        ("ended_number", "<u2"),  # several dates.
         ("id", "<u4"),  # Of the alert that it is part of, once that is known.
         ("layer", "<u2"),  # See `events.separate`. 0 if it adds no ground to that alert.
     ]
@@ -55,6 +57,7 @@ def entries_of(records: Records, slot: str, box: Box, days: Days) -> Entries:
     entries["magnitude"] = alerts["magnitude"]
     for name in DAYS:
         entries[name] = days[alerts[name]]
+    entries["confirmed_number"], entries["ended_number"] = alerts["confirmed"], alerts["ended"]
     return entries
 
 

@@ -77,7 +77,7 @@ def write_monitor_report(
     hint = _hint(changes)
     if any(change.series for change in changes):
         hint += " In time, a lasting change becomes the usual level."
-    layers = alert_layers(preview, summary, timeline)
+    layers = alert_layers(preview, timeline)
     lines = [monitor_wording.standing(summary), monitor_wording.series_line(summary)]
     _write(
         path,

@@ -109,15 +109,14 @@ def date_layers(preview: Preview, summary: Summary) -> Layers:
     return Layers(layers, tag("div.dates", *captions), controls, opacity=65)
 
 
-def alert_layers(preview: AlertPreview, summary: Summary, timeline: Sequence[Summary]) -> Layers:
+def alert_layers(preview: AlertPreview, timeline: Sequence[Summary]) -> Layers:
     """The alerts of a watch as they stood on any date. ``timeline`` is its ``timeline.csv``."""
     backdrop = pictures.usual_level_picture(preview)
     onset_scale = pictures.onset_scale(preview)
     rows, columns = preview.records.shape
     dates = []
     for row, colour in zip(timeline, pictures.date_colours(preview, onset_scale), strict=True):
-        caption = _date_caption(row, summary["settings"]["min_size"])
-        dates.append({"text": caption, "colour": f"#{bytes(colour[:3]).hex()}"})
+        dates.append({"text": _date_caption(row), "colour": f"#{bytes(colour[:3]).hex()}"})
     canvas = tag(
         "canvas.overlay",
         width=str(columns),
@@ -152,14 +151,12 @@ def _packed_alerts(preview: AlertPreview) -> str:
     return base64.b64encode(zlib.compress(np.array(planes, "<u2").tobytes(), 3)).decode()
 
 
-def _date_caption(row: Summary, min_size: int) -> str:
+def _date_caption(row: Summary) -> str:
     if row["role"] == "baseline":
         return f"{row['date']}: part of the baseline, which is not judged"
     if row["role"] != "judged":
         return f"{row['date']}: not judged"
-    caption = f"{row['date']}: {monitor_wording.amount(row, 'lasting')} confirmed and still changed"
-    # The timeline counts every pixel, while the map and the totals leave small alerts out.
-    return f"{caption}, counting specks that the map leaves out" if min_size > 1 else caption
+    return f"{row['date']}: {monitor_wording.amount(row, 'lasting')} confirmed and still changed"
 
 
 def _zone_marks(zones: ZoneResults, shape: Shape) -> list[Element | None]:

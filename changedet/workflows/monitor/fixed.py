@@ -18,7 +18,7 @@ from changedet.workflows.options import commands
 from changedet.workflows.options.settings import DEFAULTS, MASKS, Settings
 
 _DECIDING = (*commands.READING, *commands.AREA, *commands.section("Decision"), *commands.ALERTS)
-_FREE = ("dates", "looks", "forget")
+_FREE = ("dates", "looks", "forget", "min_size")
 FIXED = tuple(name for name in _DECIDING if name in commands.MONITOR and name not in _FREE)
 
 

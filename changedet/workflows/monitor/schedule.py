@@ -225,7 +225,7 @@ class _Scheduler:
         if not missing:
             self._schedule.notes.append(Note("warning", f"{cause}, so every date is done again."))
             self._go_back(None, at_hand)
-        elif state.settings | {"coregister": True} == self._schedule.fixed:
+        elif not differences(state.settings | {"coregister": True}, self._schedule.fixed):
             # The old dates were lined up anyway.
             self._schedule.notes.append(Note("guess", "--coregister applies from this run on."))
             self._schedule.restamped = True

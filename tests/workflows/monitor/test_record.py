@@ -128,3 +128,30 @@ def test_the_truth_scores_all_that_was_ever_confirmed(whole, tmp_path, capsys):
     assert "ha back to normal" in said
     assert "Against the truth: kappa" in said
     assert watch(whole[0], out, truth=~truth).summary["evaluation"]["kappa"] < 0
+
+
+def test_the_timeline_leaves_small_alerts_out_as_if_they_had_not_happened(tmp_path):
+    """There are two passes a day, and the small patch is flooded and then cleared."""
+    small = scenes.disc(SHAPE, 24, 54, 5)
+    events = [(LASTING, range(6, 99), -12), (small, [7, 8, 9, *range(15, 99)], -12)]
+    files = []
+    for at, (_, power) in enumerate(scenes.planted(scenes.steady(SHAPE, 18), events)):
+        time = TIMES[at // 2].replace(hour=5 + 12 * (at % 2))
+        files.append(scenes.write_date(tmp_path / "in", time, power))
+    watch(files, tmp_path / "out")
+    everything = rows_of(tmp_path / "out/timeline.csv")
+    alerts = watch(files, tmp_path / "out", min_size=200)
+    rows = rows_of(tmp_path / "out/timeline.csv")
+
+    def column(table, name):
+        return [float(row[name]) for row in table]
+
+    assert sum(column(everything, "ended_pixels")) > 0.8 * small.sum()
+    assert not any(column(rows, "ended_pixels") + column(rows, "ended_area_m2"))
+    newly = column(rows, "newly_confirmed_pixels")
+    assert sum(newly) == np.count_nonzero(alerts.first_onset) > 0.9 * LASTING.sum()
+    assert newly[7] > 0.9 * sum(newly)
+    assert alerts.summary["new"]["redone_dates"] == 0
+    assert column(rows, "lasting_pixels") == np.cumsum(newly).tolist()
+    assert column(rows, "lasting_area_m2") == (PIXEL * np.cumsum(newly)).tolist()
+    assert column(rows, "flagged_pixels") == column(everything, "flagged_pixels")

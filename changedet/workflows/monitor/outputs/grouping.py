@@ -13,7 +13,7 @@ from pathlib import Path
 
 import numpy as np
 
-from changedet.core.arrays import Bool, Int64
+from changedet.core.arrays import Bool, Float64, Int64
 from changedet.core.geometry import Box
 from changedet.core.grid import Grid
 from changedet.detection.alerts import events
@@ -24,6 +24,7 @@ from changedet.workflows.monitor.logbook import AlertLog, Logbook
 from changedet.workflows.monitor.outputs.listing import Listing, areas_of
 from changedet.workflows.monitor.outputs.monthly import Months, month_rows, months_of_block
 from changedet.workflows.monitor.outputs.published import Published
+from changedet.workflows.monitor.outputs.timeline import timeline_rows, unlisted_totals
 from changedet.workflows.monitor.state import LISTED, State
 from changedet.workflows.monitor.tally import tally
 
@@ -35,7 +36,8 @@ def list_alerts(
     assert state.grid is not None
     shutil.rmtree(scratch, ignore_errors=True)
     listed = Logbook(state.folder / LISTED, state.grid.shape)
-    work = _Blocks(state.grid, published, Logbook(scratch, state.grid.shape), listed)
+    drafts = Logbook(scratch, state.grid.shape)
+    work = _Blocks(state.grid, len(state.dates), published, drafts, listed)
     blocks = listed.blocks
 
     groups = pool.map(partial(work.group, AlertLog.of(state)), blocks, "grouping alerts")
@@ -55,10 +57,14 @@ def list_alerts(
 
     news: Counter[str] = Counter()
     months = []
+    unlisted = np.zeros(1)
     labelled = [(part, ids[part.events], layers[part.events]) for part in parts]
-    for block_news, block_months in pool.map(work.store, labelled, "listing alerts"):
+    for block_news, block_months, block_unlisted in pool.map(
+        work.store, labelled, "listing alerts"
+    ):
         news.update(block_news)
         months.append(block_months)
+        unlisted = unlisted + block_unlisted
 
     kept = kept[np.argsort(ids[kept])]
     return Listing(
@@ -71,6 +77,7 @@ def list_alerts(
         last_id=int(ids.max(initial=published.last_id)),
         news=news,
         months=month_rows(months),
+        timeline=timeline_rows(state.dates, unlisted),
     )
 
 
@@ -100,6 +107,7 @@ class _Blocks:
     """The three passes. ``drafts`` holds the entries between them, with their group as ``id``."""
 
     grid: Grid
+    dates: int
     published: Published
     drafts: Logbook
     listed: Logbook
@@ -140,13 +148,14 @@ class _Blocks:
         )
         return by_pixel.merged(entries["id"].astype(np.int64), part.events.size)
 
-    def store(self, labelled: tuple[_Part, Int64, Int64]) -> tuple[Counter[str], Months]:
-        """Given the id and layer of each group. Returns the news, and the months' totals."""
+    def store(self, labelled: tuple[_Part, Int64, Int64]) -> tuple[Counter[str], Months, Float64]:
+        """Given the id and layer of each group. Returns the news, and totals by month and by date."""
         part, ids, layers = labelled
         block = part.block
         entries = self.drafts.read(block)
         entries["layer"] = layers[entries["id"]] * part.own_ground(entries)
         entries["id"] = ids[entries["id"]]
+        unlisted = unlisted_totals(self.grid, block, entries, self.dates)
         entries = entries.compress(entries["id"] > 0)
         self.listed.write(block, entries)
 
@@ -154,4 +163,4 @@ class _Blocks:
         masks = {name: np.zeros(block.shape, np.bool_) for name in news}
         for name, mask in masks.items():
             mask[index_of(entries.compress(news[name]), block)] = True
-        return tally(self.grid, block, masks), months_of_block(self.grid, block, entries)
+        return tally(self.grid, block, masks), months_of_block(self.grid, block, entries), unlisted

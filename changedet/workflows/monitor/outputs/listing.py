@@ -47,6 +47,7 @@ class Listing:
         last_id: The highest id that the watch has ever given.
         news: The pixels and areas that are newly provisional, confirmed and ended.
         months: The rows of ``monthly.csv``.
+        timeline: Those of ``timeline.csv``.
     """
 
     grid: Grid
@@ -58,6 +59,7 @@ class Listing:
     last_id: int
     news: Counter[str]
     months: list[dict[str, Any]]
+    timeline: list[dict[str, Any]]
 
     @property
     def is_new(self) -> Bool:

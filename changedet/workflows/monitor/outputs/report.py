@@ -29,7 +29,7 @@ from changedet.report.wording import Summary
 from changedet.workflows.monitor.files import InputFiles, open_date
 from changedet.workflows.monitor.logbook import Logbook
 from changedet.workflows.monitor.matching import match_passes
-from changedet.workflows.monitor.outputs.write import Written, timeline
+from changedet.workflows.monitor.outputs.write import Written
 from changedet.workflows.monitor.pixels import CHART_DATES, AreaPixels
 from changedet.workflows.monitor.state import State
 from changedet.workflows.outputs.report import Periods, best_close_up, square_around, zone_results
@@ -73,7 +73,7 @@ def draw_watch(
             close_up = close_ups.of(alert, box, entries[entries["id"] == alert["id"]])
             changes.append(Change(alert, close_up, _series(state, pixels, alert, close_up)))
     results = Results(summary, listing.grid, changes, zone_results(stage, zones), listing.months)
-    write_monitor_report(stage.path("report.html"), results, preview, timeline(state))
+    write_monitor_report(stage.path("report.html"), results, preview, listing.timeline)
 
 
 @dataclass

@@ -92,8 +92,7 @@ def write_outputs(
         counts.update(tile.counts)
         confusion += tile.confusion
 
-    dates = timeline(state)
-    _write_table(stage.path(TIMELINE), list(dates[0]), dates)
+    _write_table(stage.path(TIMELINE), list(listing.timeline[0]), listing.timeline)
     _write_table(stage.path(ALERTS_TABLE), ALERT_COLUMNS, listing.describe())
     _write_table(stage.path("monthly.csv"), MONTH_COLUMNS, listing.months)
     notes = []
@@ -104,21 +103,6 @@ def write_outputs(
     if zones:
         _write_zones(run, maps, zones, stage)
     return Written(listing, records, counts, confusion if truth else None, notes)
-
-
-def timeline(state: State) -> list[dict[str, Any]]:
-    """The rows of ``timeline.csv``."""
-    return [
-        {
-            "date": f"{date.time:%Y-%m-%d}",
-            "time": f"{date.time:%H:%M:%S}",
-            "track": date.track,
-            "role": date.role,
-            **date.counts,
-            "bands": "+".join(date.origin.checksums),
-        }
-        for date in state.dates
-    ]
 
 
 def write_notices(stage: Stage, folder: Path, summary: dict[str, Any], listing: Listing) -> None:
