@@ -4,6 +4,7 @@ With ``--strict`` a warning fails the run, and does so before any output is repl
 """
 
 import logging
+from collections import defaultdict
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
@@ -14,6 +15,8 @@ from changedet.core.errors import ChangedetError
 from changedet.core.redaction import redacted
 
 logger = logging.getLogger("changedet")
+
+_MOST_DATES_NAMED = 20
 
 
 @dataclass(frozen=True)
@@ -31,6 +34,28 @@ def listed(names: Iterable[str]) -> str:
     """Up to three names, or the first and how many more."""
     first, *others = dict.fromkeys(names)
     return ", ".join([first, *others]) if len(others) < 3 else f"{first} and {len(others)} more"
+
+
+@dataclass(frozen=True)
+class Recurring:
+    """A warning on one date of a series, whose ``cause`` may well hold for other dates too."""
+
+    cause: str
+    date: str
+    text: str
+
+
+def once_for_each_cause(warnings: Iterable[Recurring]) -> Iterator[Note]:
+    """The first warning of each cause, with the names of the other dates that have it."""
+    by_cause = defaultdict(list)
+    for warning in warnings:
+        by_cause[warning.cause].append(warning)
+    for first, *others in by_cause.values():
+        dates = ", ".join(other.date for other in others)
+        if len(others) > _MOST_DATES_NAMED:
+            dates = f"{len(others)} more dates, from {others[0].date} to {others[-1].date}"
+        also = f" Much the same holds for {dates}." if others else ""
+        yield Note("warning", first.text + also)
 
 
 def announce(notes: Iterable[Note]) -> None:

@@ -19,9 +19,10 @@ from changedet.detection.cells import cell_means
 from changedet.detection.similarity import fisher_z
 from changedet.estimators.ratio import mean_of_valid
 from changedet.evaluation.roc import RocTally
+from changedet.io.products.names import time_text
 from changedet.report.preview import reduce_tile
 from changedet.workflows.detect.likelihood import LikelihoodTask, LikelihoodTile
-from changedet.workflows.detect.timeline import SPAN_RATIO, iso
+from changedet.workflows.detect.timeline import SPAN_RATIO
 from changedet.workflows.engine.decide import rule_of
 from changedet.workflows.options.settings import Settings
 from changedet.workflows.run import Arrays
@@ -73,8 +74,8 @@ def choose_maps(stack: Stack, event: str | None) -> tuple[Stack, list[Note]]:
     if not across:
         first, last = min(periods)[0], max(end for _, end in periods)
         raise InputError(
-            f"no map of coherence spans --event {event}; they run from {iso(first)} to "
-            f"{iso(last)}.\nGive a map whose first date is before the event, and whose second is "
+            f"no map of coherence spans --event {event}; they run from {time_text(first)} to "
+            f"{time_text(last)}.\nGive a map whose first date is before the event, and whose second is "
             "on or after it."
         )
     judged = min(across, key=lambda at: _days(maps[at]))

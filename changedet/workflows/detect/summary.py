@@ -6,21 +6,20 @@ from typing import Any
 
 import numpy as np
 
-from changedet.core.notes import Note, listed
+from changedet.core.notes import Note, once_for_each_cause
 from changedet.core.stack import Stack
-from changedet.detection.common_mode import largest
 from changedet.detection.decision.outlines import GROWTH
 from changedet.detection.evidence import Quantity
 from changedet.detection.parameters import FINE_SMOOTHINGS
 from changedet.detection.similarity import from_fisher_z
+from changedet.io.products.names import time_text
 from changedet.report.wording import counted
 from changedet.workflows.detect.brightness import Brightness
 from changedet.workflows.detect.judgement import Judgement
 from changedet.workflows.detect.masks import MaskCounts
-from changedet.workflows.detect.timeline import Timeline, iso, time_of
+from changedet.workflows.detect.timeline import Timeline
+from changedet.workflows.offsets import offset_warnings
 
-PAIR_OFFSET_WARNING_DB = 2.0
-"""Without a history, a date on which most of the scene moved further is named in a warning."""
 SIDE_KEYS = ("step", "share", "outline", "core", "peak")
 FEW_PIXELS = 1000
 """A scene with fewer valid pixels cannot show what is usual."""
@@ -143,32 +142,13 @@ class DecisionSummary:
 
     def _offset_notes(self, brightness: Brightness) -> Iterator[Note]:
         """On the dates on which most of the scene moved."""
-        limit = PAIR_OFFSET_WARNING_DB
-        if self.timeline:  # Rain and the season are expected, and only more is remarked on.
-            limit = -self.judged.decider.rule.parameters.weather_db[0]
-        dated = zip(brightness.judged, map(largest, brightness.offsets), strict=True)
-        moved = {date: offset for date, offset in dated if offset.size > limit}
-        if not moved:
-            return
-        worst = largest(moved.values())
-        size, kind = f"{worst.size:.1f} dB", worst.direction
-        if worst.is_change:
-            yield Note(
-                "warning",
-                f"It is ambiguous which ground changed. Most of the scene is {size} {kind} and is "
-                "mapped as change, because the rest stayed as it was. If it is the other way "
-                "round, mark some unchanged ground with --stable.",
-            )
-            return
-        finding = f"The later dates are {size} {kind} over the scene"
-        if self.timeline:
-            dates = listed([iso(time_of(self.series, date)) for date in moved])
-            finding = f"Nearly all the scene is {kind} than its history on {dates}, by {size}"
-        yield Note(
-            "warning",
-            f"{finding}. That is put down to calibration or weather, and is not mapped. If most of "
-            "the scene really changed, mark some unchanged ground with --stable.",
-        )
+        reference = "its history" if self.timeline else "the first date"
+        warnings = []
+        for date, offsets in zip(brightness.judged, brightness.offsets, strict=True):
+            time = self.series.acquisitions[date].time
+            name = time_text(time) if time else f"date {date + 1}"
+            warnings += offset_warnings(name, offsets, reference)
+        return once_for_each_cause(warnings)
 
 
 def _scene_wide_keys() -> dict[str, Any]:

@@ -4,12 +4,13 @@ import itertools
 import math
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
-from datetime import datetime, time
+from datetime import datetime
 from typing import Any
 
 from changedet.core.errors import InputError
 from changedet.core.notes import Note
 from changedet.core.stack import Stack
+from changedet.io.products.names import time_text
 
 MOST_EARLIER = 30
 """Dates of one track. Older ones have all but faded from the baseline, so they are not read."""
@@ -75,7 +76,7 @@ class Timeline:
         return [pair for pair in best if mismatch(pair) <= math.log(SPAN_RATIO)][-MOST_PAIRS:]
 
     def times(self, dates: tuple[int, ...]) -> list[str]:
-        return [iso(time_of(self.stack, date)) for date in dates]
+        return [time_text(time_of(self.stack, date)) for date in dates]
 
     def describe(self) -> dict[str, Any]:
         tracks = [
@@ -87,7 +88,7 @@ class Timeline:
             }
             for track in self.tracks
         ]
-        return {"event": iso(self.event), "tracks": tracks, "paired": self.times(self.paired)}
+        return {"event": time_text(self.event), "tracks": tracks, "paired": self.times(self.paired)}
 
 
 def split_at(stack: Stack, event: str) -> tuple[Timeline, list[Note]]:
@@ -98,8 +99,8 @@ def split_at(stack: Stack, event: str) -> tuple[Timeline, list[Note]]:
     if not first < moment <= last:
         missing = "before it" if moment <= first else "on or after it"
         raise InputError(
-            f"--event {event} has no date {missing}: the series runs from {iso(first)} to "
-            f"{iso(last)}.\nGive an event after its first date and no later than its last."
+            f"--event {event} has no date {missing}: the series runs from {time_text(first)} to "
+            f"{time_text(last)}.\nGive an event after its first date and no later than its last."
         )
     tracks, notes = [], []
     for name, own in by_track(stack, dates).items():
@@ -129,11 +130,6 @@ def time_of(stack: Stack, date: int) -> datetime:
     known = stack.acquisitions[date].time
     assert known is not None, "--event opens dated files only"
     return known
-
-
-def iso(moment: datetime) -> str:
-    """The day alone, if the time is not known."""
-    return moment.isoformat(timespec="seconds") if moment.time() != time() else f"{moment:%F}"
 
 
 def _coverage(stack: Stack, track: TrackDates) -> float:

@@ -13,7 +13,7 @@ import numpy as np
 
 from changedet.core.arrays import Complex64, Float32, decibels_of
 from changedet.core.geometry import NO_SHIFT, Box, Shape
-from changedet.core.notes import Note, listed
+from changedet.core.notes import Note, Recurring, listed
 from changedet.core.sampling import sample_boxes
 from changedet.core.stack import Layer, Registration, Stack
 from changedet.estimators.registration.check import check_registration
@@ -65,7 +65,7 @@ class Checked:
             median ``gap`` to the usual level, the ``gain`` that was taken from it, and the step
             at any ``seam``.
         notes: What to say of this date.
-        recurring: Further warnings, by a cause that may well hold for the next dates too.
+        recurring: Further warnings, of a cause that may well hold for the next dates too.
         is_doubtful: It may show change that is none, and so must confirm nothing.
         is_unusable: It is nothing like the past, and so is skipped.
     """
@@ -74,7 +74,7 @@ class Checked:
     stack: Stack
     traits: dict[str, dict[str, float]] = field(default_factory=dict)
     notes: list[Note] = field(default_factory=list)
-    recurring: dict[str, str] = field(default_factory=dict)
+    recurring: list[Recurring] = field(default_factory=list)
     is_doubtful: bool = False
     is_unusable: bool = False
 
@@ -275,7 +275,7 @@ class _Checks:
         self.date.notes.append(Note("warning", f"{self.name} {text}"))
 
     def _put_right(self, cause: str, text: str) -> None:
-        self.date.recurring[cause] = f"{self.name} {text}"
+        self.date.recurring.append(Recurring(cause, self.found.name, f"{self.name} {text}"))
 
     def _doubt(self, cause: str) -> None:
         self.date.is_doubtful = True

@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from changedet.core.errors import ChangedetError, InputError
-from changedet.core.notes import Note, announce, listed, logger
+from changedet.core.notes import Note, Recurring, announce, listed, logger, once_for_each_cause
 from changedet.execution.plan import BLOCK, LEAST_CACHE, Load
 from changedet.io.catalogue.listing import Failure
 from changedet.io.catalogue.passes import Pass
@@ -32,6 +32,7 @@ from changedet.workflows.monitor.matching import continue_track
 from changedet.workflows.monitor.migrate import make_current
 from changedet.workflows.monitor.schedule import Schedule
 from changedet.workflows.monitor.state import CHECKPOINT, State, Track
+from changedet.workflows.offsets import offset_warnings
 from changedet.workflows.options.settings import Settings
 from changedet.workflows.outputs.zones import open_zones
 from changedet.workflows.run import Run, start_run
@@ -47,7 +48,6 @@ BEYOND_GRID = Note(
 )
 SUSPECT_GAP = timedelta(days=180)
 """A date in the future that lies this far after the last one may be mistyped."""
-MOST_DATES_NAMED = 20
 
 
 @dataclass
@@ -73,8 +73,8 @@ class Follower:
     stable: Labels | None = None
     terrain: Terrain | None = None
     around: Surroundings | None = None
-    _recurring: dict[str, list[tuple[str, str]]] = field(default_factory=dict)
-    """By their cause, the warnings that are said once at the end, each with its date."""
+    _recurring: list[Recurring] = field(default_factory=list)
+    """The warnings that are said at the end, once for each cause."""
 
     @cached_property
     def run(self) -> Run:
@@ -137,7 +137,7 @@ class Follower:
                 checkpoint = self._as_checkpoint(self.state)
             outcome = self._take_in(*read)
             logger.info("%s (%d of %d): %s", found.name, number, len(self.schedule.passes), outcome)
-        self._tell(map(_said_once, self._recurring.values()))
+        self._tell(once_for_each_cause(self._recurring))
         self._tell(self._new_tracks())
         self.state.save()
         if checkpoint:
@@ -187,8 +187,10 @@ class Follower:
         """Returns what became of the date, in words."""
         if not any(date.found is each for each in self.schedule.unaltered):
             self._tell([*checked.notes, *self._remarks(date)])
-            for cause, text in (checked.recurring | date.offset_warnings()).items():
-                self._recurring.setdefault(cause, []).append((date.found.name, text))
+            self._recurring += checked.recurring
+            # Pictures are stretched anew for each date, so they would be named every night.
+            if (seen := date.observation) and seen.calibrated:
+                self._recurring += offset_warnings(date.found.name, seen.offsets, "its history")
         observation = None if checked.is_unusable else date.observation
         log_confirmed(self.run.pool, self.state)
         date = replace(date, observation=observation, doubtful=checked.is_doubtful)
@@ -254,13 +256,3 @@ class Follower:
         new = [note for note in dict.fromkeys(notes) if note not in self.notes]
         announce(new)
         self.notes += new
-
-
-def _said_once(warnings: list[tuple[str, str]]) -> Note:
-    """The first of some dates' warnings of one cause, and the names of the other dates."""
-    text, later = warnings[0][1], [name for name, _ in warnings[1:]]
-    if len(later) > MOST_DATES_NAMED:
-        text += f" Much the same holds for {len(later)} more dates, from {later[0]} to {later[-1]}."
-    elif later:
-        text += f" Much the same holds for {', '.join(later)}."
-    return Note("warning", text)

@@ -16,7 +16,6 @@ from changedet.core.notes import Note
 from changedet.core.stack import Stack
 from changedet.detection import classes
 from changedet.detection.alerts.advance import Step, last_old_onset
-from changedet.detection.common_mode import largest
 from changedet.detection.decision.decider import Decider
 from changedet.detection.evidence import ReadEvidence
 from changedet.detection.rule import Rule
@@ -41,8 +40,6 @@ from changedet.workflows.monitor.tally import totals
 from changedet.workflows.monitor.tasks import TIMELINE, Update
 from changedet.workflows.run import Run
 
-OFFSET_WARNING_DB = 3.0
-"""A date on which most of the scene moved further than this is named in a warning."""
 NOTHING_TO_LOSE = Note(
     "warning",
     "The first dates seem to share no speckle, so --kind decorrelated may have little to "
@@ -77,26 +74,6 @@ class Fetched:
         """Whether backscatter moved as one, by more than the weather can."""
         seen = self.observation
         return bool(seen and seen.calibrated and any(band.is_recalibrated for band in seen.offsets))
-
-    def offset_warnings(self) -> dict[str, str]:
-        """A warning by its cause, if most of the scene moved. Pictures have no calibration."""
-        if not (self.observation and self.observation.calibrated):
-            return {}
-        offset = largest(self.observation.offsets)
-        if offset.size <= OFFSET_WARNING_DB:
-            return {}
-        if self.has_new_calibration:
-            meaning = "That is taken for a new calibration, and the date confirms nothing by itself"
-        elif offset.is_change:
-            meaning = "Other ground stayed as it was, so that is taken for change"
-        else:
-            meaning = "That is taken for frost, rain or wind, and not for change"
-        kind = offset.direction
-        text = (
-            f"On {self.found.name}, most of the scene is {offset.size:.1f} dB {kind} "
-            f"than usual. {meaning}. If that is wrong, mark unchanged ground with --stable."
-        )
-        return {f"{kind}: {meaning}": text}
 
 
 @dataclass(frozen=True)

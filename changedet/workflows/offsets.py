@@ -1,0 +1,36 @@
+"""The warning on a date on which most of the scene moved, for a pair, an event and a watch."""
+
+from collections.abc import Iterable
+
+from changedet.core.notes import Recurring
+from changedet.detection.common_mode import Offset, largest
+
+WARNING_DB = 2.5
+"""Under a factor of two, so that such a mistake is always named, and over most weather."""
+
+
+def offset_warnings(date: str, offsets: Iterable[Offset], reference: str) -> list[Recurring]:
+    """The warning on a date, if it needs one.
+
+    Args:
+        date: Its name.
+        offsets: How each of its bands moved.
+        reference: What it was compared with, in words.
+    """
+    offset = largest(offsets)
+    if offset.size <= WARNING_DB:
+        return []
+    if offset.is_change:
+        meaning = (
+            "That is mapped as change, because the rest stayed as it was, though it is "
+            "ambiguous which ground changed"
+        )
+    elif offset.is_recalibrated:
+        meaning = "That is put down to a new calibration, and is not mapped"
+    else:
+        meaning = "That is put down to weather or calibration, and is not mapped"
+    text = (
+        f"On {date}, most of the scene is {offset.direction} than {reference}, by "
+        f"{offset.size:.1f} dB. {meaning}. If that is wrong, mark unchanged ground with --stable."
+    )
+    return [Recurring(f"{offset.direction}: {meaning}", date, text)]
