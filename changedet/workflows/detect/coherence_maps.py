@@ -75,8 +75,8 @@ def choose_maps(stack: Stack, event: str | None) -> tuple[Stack, list[Note]]:
         first, last = min(periods)[0], max(end for _, end in periods)
         raise InputError(
             f"no map of coherence spans --event {event}; they run from {time_text(first)} to "
-            f"{time_text(last)}.\nGive a map whose first date is before the event, and whose second is "
-            "on or after it."
+            f"{time_text(last)}.\nGive a map whose first date is before the event, and whose "
+            "second is on or after it."
         )
     judged = min(across, key=lambda at: _days(maps[at]))
     others = [at for at in range(stack.dates) if maps[at].track == maps[judged].track]

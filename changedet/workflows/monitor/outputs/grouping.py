@@ -149,7 +149,7 @@ class _Blocks:
         return by_pixel.merged(entries["id"].astype(np.int64), part.events.size)
 
     def store(self, labelled: tuple[_Part, Int64, Int64]) -> tuple[Counter[str], Months, Float64]:
-        """Given the id and layer of each group. Returns the news, and totals by month and by date."""
+        """Given the id and layer of each group. Returns the news, and totals by month and date."""
         part, ids, layers = labelled
         block = part.block
         entries = self.drafts.read(block)
