@@ -176,7 +176,7 @@ def _parsed(header: bytes) -> dict[str, _Map]:
     return index
 
 
-def verify(path: Path) -> None:
+def verify_tile(path: Path) -> None:
     """Raise ``DamagedError`` unless the file of a tile matches its checksum."""
     content = memoryview(path.read_bytes())
     stored = int.from_bytes(content[-_CHECKSUM_BYTES:], "little")

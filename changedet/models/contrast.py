@@ -32,7 +32,7 @@ class Expansion(NamedTuple):
 Contrast = Callable[[Float64], Expansion]
 
 
-class Bounds(NamedTuple):
+class ParameterBounds(NamedTuple):
     """The box in which the parameters lie, each ``(p,)``."""
 
     lower: Float64
@@ -77,7 +77,7 @@ def sandwich(hessian: Float64, variability: Float64) -> Float64:
     return np.asarray(inverse @ variability @ inverse)
 
 
-def minimise(contrast: Contrast, start: Float64, bounds: Bounds) -> Minimum:
+def minimise(contrast: Contrast, start: Float64, bounds: ParameterBounds) -> Minimum:
     """Find a local minimum within ``bounds`` from ``start`` ``(p,)``, by projected Newton steps.
 
     >>> bowl = lambda x: Expansion((x - 3) @ (x - 3), 2 * (x - 3), 2 * np.eye(2))
@@ -123,7 +123,7 @@ def by_differences(value: Callable[[Float64], float], step: float) -> Contrast:
     return contrast
 
 
-def _newton_step(point: Float64, here: Expansion, bounds: Bounds) -> Float64:
+def _newton_step(point: Float64, here: Expansion, bounds: ParameterBounds) -> Float64:
     """The step in the parameters that no bound holds back."""
 
     def blocked(direction: Float64) -> Bool:
@@ -152,7 +152,7 @@ def _scaled_eigenvectors(hessian: Float64) -> tuple[Float64, Float64]:
 
 
 def _descend(
-    contrast: Contrast, point: Float64, value: float, step: Float64, bounds: Bounds
+    contrast: Contrast, point: Float64, value: float, step: Float64, bounds: ParameterBounds
 ) -> tuple[Float64, Expansion] | None:
     """Halve a step until it lowers the contrast."""
     for halvings in range(_MAX_HALVINGS):

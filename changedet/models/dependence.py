@@ -16,7 +16,13 @@ import numpy as np
 from changedet.core.arrays import Float32, Float64, Model
 from changedet.core.geometry import tiles
 from changedet.models.fit import named
-from changedet.models.sinar.process import ALPHAS, OFFSETS, Offset, offset_views, solve_yule_walker
+from changedet.models.sinar.process import (
+    ALPHAS,
+    OFFSETS,
+    PixelOffset,
+    offset_views,
+    solve_yule_walker,
+)
 
 # Distances in pixels: speckle is taken to be uncorrelated between these two.
 _NEAR = 3.5
@@ -144,7 +150,7 @@ def _blocks(patches: Sequence[Float32 | Float64]) -> Float64:
     return blocks
 
 
-def _correlogram(blocks: Float64, model: Model, step: Offset) -> _Correlogram:
+def _correlogram(blocks: Float64, model: Model, step: PixelOffset) -> _Correlogram:
     """The speckle's correlation at the near multiples of ``step``, or NaN from too few pairs."""
     near = int(_NEAR / math.hypot(*step))
     lags = range(1, int(_FAR / math.hypot(*step)) + 1)
@@ -179,7 +185,7 @@ def _correlogram(blocks: Float64, model: Model, step: Offset) -> _Correlogram:
     return _Correlogram(np.maximum(1 - ratios, 0), error)
 
 
-def _differences(blocks: Float64, model: Model, offset: Offset) -> Float64:
+def _differences(blocks: Float64, model: Model, offset: PixelOffset) -> Float64:
     """Squared differences ``(blocks, pairs)`` that scale with ``1 - r``.
 
     For power they do so exactly, whatever the looks and the local mean.

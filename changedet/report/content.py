@@ -125,7 +125,7 @@ class ZoneResults:
 
 
 @dataclass(frozen=True)
-class Results:
+class ReportContent:
     """What the reports of ``detect`` and ``monitor`` are both made from.
 
     Attributes:

@@ -20,7 +20,7 @@ from changedet.report.colours import INK
 
 DPI = 100
 
-Target = FilePath | BinaryIO
+PathOrFile = FilePath | BinaryIO
 
 _drawing = threading.Lock()
 
@@ -75,7 +75,7 @@ _METADATA = {"png": {}, "svg": {"Date": None, "Creator": None}, "pdf": {"Creatio
 
 
 @contextlib.contextmanager
-def saved_figure(target: Target, file_format: str, width: int, height: int) -> Iterator[Figure]:
+def saved_figure(target: PathOrFile, file_format: str, width: int, height: int) -> Iterator[Figure]:
     """A figure of this many pixels, which is saved as png, svg or pdf when the block ends.
 
     No ``matplotlibrc`` changes its look.

@@ -19,8 +19,8 @@ from changedet.core.geometry import Box, Shape
 from changedet.core.lattice import Lattice
 from changedet.detection.alerts.record import Records
 
-MAX_SIDE = 1000
-MAX_DATES = 3
+PICTURE_SIDE = 1000
+PICTURED_DATES = 3
 _SAMPLES_A_SIDE = 3
 
 PreviewTile = dict[str, tuple[Box, NDArray[Any]]]
@@ -100,7 +100,7 @@ class PreviewBuilder:
 
 def step_for(shape: Shape) -> int:
     """How many pixels of a scene lie along the side of one pixel of its preview."""
-    return math.ceil(max(shape) / MAX_SIDE)
+    return math.ceil(max(shape) / PICTURE_SIDE)
 
 
 def _sums(shape: Shape, box: Box, images: Float32) -> tuple[Box, NDArray[Any]]:
@@ -108,7 +108,7 @@ def _sums(shape: Shape, box: Box, images: Float32) -> tuple[Box, NDArray[Any]]:
     step = step_for(shape)
     offsets = range(0, step, math.ceil(step / _SAMPLES_A_SIDE))
     place = Box(box.top // step, box.left // step, -(-box.bottom // step), -(-box.right // step))
-    dates = images[:MAX_DATES]
+    dates = images[:PICTURED_DATES]
     # So few float32 values add up exactly in float64, and so in any order.
     sums = np.zeros((len(dates) + 1, *place.shape))
     for down, across in itertools.product(offsets, repeat=2):

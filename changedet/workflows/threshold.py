@@ -27,7 +27,7 @@ from changedet.workflows.options.settings import Settings
 from changedet.workflows.outputs.layouts import change_layout
 from changedet.workflows.outputs.regions import drop_small_regions, list_regions
 from changedet.workflows.outputs.stored_map import StoredMap
-from changedet.workflows.outputs.zones import open_zones, write_zones
+from changedet.workflows.outputs.zones import ZoneMaps, open_zones, write_zones
 from changedet.workflows.run import Run, start_run
 
 if TYPE_CHECKING:
@@ -123,16 +123,9 @@ def _write_tables(
         _, notes = list_regions(run.pool, [maps], paths["polygons"])
         announce(notes)
     if zones is not None:
-        write_zones(
-            run.pool,
-            zones,
-            paths["zones"],
-            kinds,
-            {} if stored.is_score else names,
-            score=score,
-            change_db=change_db,
-            polygons=paths.get("zone_polygons"),
-        )
+        counted = {} if stored.is_score else names
+        zone_maps = ZoneMaps(kinds, counted, score=score, change_db=change_db)
+        write_zones(run.pool, zones, zone_maps, paths["zones"], paths.get("zone_polygons"))
 
 
 def _kinds(stored: StoredMap, mask: Band, box: Box) -> UInt8:

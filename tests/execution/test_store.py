@@ -5,7 +5,7 @@ from hypothesis import strategies as st
 
 from changedet.core.errors import DamagedError
 from changedet.core.geometry import Box, tiles
-from changedet.execution.store import PACKED_STEPS, TileStore, verify
+from changedet.execution.store import PACKED_STEPS, TileStore, verify_tile
 
 PAIR = np.dtype([("day", "<u2"), ("seen", "?")])
 
@@ -43,9 +43,9 @@ def test_a_damaged_tile_is_told_from_a_sound_one(tmp_path, damage):
     store = TileStore(tmp_path / "maps", (20, 20), (20, 20))
     store.write(Box(0, 0, 20, 20), {"values": np.ones((20, 20), np.float32)})
     (file,) = store.path.iterdir()
-    verify(file)
+    verify_tile(file)
     sound = file.read_bytes()
     contents = {"zeroed": sound[:500] + bytes(8) + sound[508:], "cut": sound[:-9], "emptied": b""}
     file.write_bytes(contents[damage])
     with pytest.raises(DamagedError, match="maps/0_0"):
-        verify(file)
+        verify_tile(file)

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy import optimize, stats
 
-from changedet.models.contrast import Bounds, Expansion, by_differences, minimise
+from changedet.models.contrast import Expansion, ParameterBounds, by_differences, minimise
 from changedet.models.posterior import Posterior
 
 
@@ -11,7 +11,9 @@ def rosenbrock(x):
 
 
 def test_a_contrast_that_is_not_convex():
-    minimum = minimise(rosenbrock, np.array([-1.2, 3]), Bounds(np.full(2, -5), np.full(2, 5)))
+    minimum = minimise(
+        rosenbrock, np.array([-1.2, 3]), ParameterBounds(np.full(2, -5), np.full(2, 5))
+    )
     assert minimum.converged
     assert minimum.point == pytest.approx([1, 1], abs=1e-4)
 
@@ -25,7 +27,7 @@ def test_bounded_least_squares_agree_with_scipy(seed):
         residual = design @ x - target
         return Expansion(residual @ residual / 2, design.T @ residual, design.T @ design)
 
-    minimum = minimise(squares, rng.random(4), Bounds(np.zeros(4), np.ones(4)))
+    minimum = minimise(squares, rng.random(4), ParameterBounds(np.zeros(4), np.ones(4)))
     expected = optimize.lsq_linear(design, target, (0, 1), method="bvls")
     assert minimum.converged
     assert minimum.point == pytest.approx(expected.x, abs=1e-5)
@@ -36,7 +38,7 @@ def test_a_contrast_with_no_minimum_does_not_converge():
     def falling(x):
         return Expansion(-np.log(x[0]), -1 / x, np.diag(x**-2))
 
-    minimum = minimise(falling, np.ones(1), Bounds(np.ones(1), np.full(1, np.inf)))
+    minimum = minimise(falling, np.ones(1), ParameterBounds(np.ones(1), np.full(1, np.inf)))
     assert not minimum.converged
     assert np.isnan(minimum.sandwich(np.eye(1))).all()
 
@@ -56,7 +58,7 @@ def test_the_sandwich_of_a_mean_is_its_usual_variance():
         return Expansion(((x - sample) ** 2).sum(), 2 * (x - sample).sum(keepdims=True), hessian)
 
     hessian = np.array([[2.0 * sample.size]])
-    minimum = minimise(squares, np.zeros(1), Bounds(np.zeros(1), np.full(1, 99)))
+    minimum = minimise(squares, np.zeros(1), ParameterBounds(np.zeros(1), np.full(1, 99)))
     scores = 2 * (minimum.point - sample)
     assert minimum.sandwich(np.array([[scores @ scores]])) == pytest.approx(sample.var() / 500)
 

@@ -16,7 +16,13 @@ from numpy.typing import NDArray
 
 from changedet.core.arrays import Bool, Float32, UInt8
 from changedet.detection import classes
-from changedet.detection.alerts.record import ALERT, MOST_DETECTIONS, Alerts, Records, is_displaced
+from changedet.detection.alerts.record import (
+    ALERT,
+    MOST_DETECTIONS,
+    PixelAlerts,
+    Records,
+    is_displaced,
+)
 
 NORMAL_AFTER = timedelta(days=120)
 NORMAL_AFTER_DATES = 5
@@ -160,7 +166,7 @@ def _advance(records: Records, seen: Sighting, step: Step) -> Outcome:
     return Outcome(flagged, lapsed | (ended & is_free))
 
 
-def _follow_provisional(alerts: Alerts, raises: Bool, seen: Sighting, step: Step) -> Bool:
+def _follow_provisional(alerts: PixelAlerts, raises: Bool, seen: Sighting, step: Step) -> Bool:
     """Begin, add to, or drop the provisional alerts. Tells where one was dropped for good."""
     # Between brightness and correlation the later date decides. Its run has the earlier ones.
     is_loss = alerts["kind"] == classes.DECORRELATED
@@ -192,19 +198,19 @@ def _follow_provisional(alerts: Alerts, raises: Bool, seen: Sighting, step: Step
     return np.asarray(dropped)
 
 
-def _has_gone(alerts: Alerts, seen: Sighting, step: Step) -> Bool:
+def _has_gone(alerts: PixelAlerts, seen: Sighting, step: Step) -> Bool:
     """Whether enough dates in a row have missed an alert. Chance often hides a faint one."""
     needed = np.minimum((RETURN_SIGMAS * seen.spread / _size_of(alerts)) ** 2, MOST_RETURN_DATES)
     needed *= alerts["kind"] != classes.DECORRELATED
     return np.asarray(alerts["misses"] >= np.maximum(needed, step.misses))
 
 
-def _size_of(alerts: Alerts) -> Float32:
+def _size_of(alerts: PixelAlerts) -> Float32:
     """The dB of each smoothed change, either way. It is kept above 0, to be divided by."""
     return np.maximum(abs(alerts["smoothed"].astype(np.float32)), np.float32(0.1))
 
 
-def _add_detection(alerts: Alerts, where: Bool, seen: Sighting) -> None:
+def _add_detection(alerts: PixelAlerts, where: Bool, seen: Sighting) -> None:
     """Count a date, and take it into the means."""
     alerts["detections"] += where & (alerts["detections"] < MOST_DETECTIONS)
     rate = 1 / np.maximum(alerts["detections"], 1).astype(np.float32)

@@ -35,15 +35,15 @@ RECORD = np.dtype(
 )
 Records = NDArray[Any]
 """An array of ``RECORD``. All zeros is the record of a pixel that no date has covered."""
-Alerts = NDArray[Any]
+PixelAlerts = NDArray[Any]
 """An array of ``ALERT``."""
 
 
-def is_lasting(alerts: Alerts) -> Bool:
+def is_lasting(alerts: PixelAlerts) -> Bool:
     return np.asarray((alerts["confirmed"] > 0) & (alerts["ended"] == 0))
 
 
-def is_displaced(alerts: Alerts) -> Bool:
+def is_displaced(alerts: PixelAlerts) -> Bool:
     """Whether a lasting alert is of the brightness, which can come back as speckle cannot."""
     return np.asarray(is_lasting(alerts) & (alerts["kind"] != classes.DECORRELATED))
 

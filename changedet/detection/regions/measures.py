@@ -42,8 +42,8 @@ class RegionMaps:
             known = np.isfinite(values)
             sums |= {f"sum {name}": np.where(known, values, 0), f"known {name}": known}
         all_areas = pixel_areas(self.grid, box)
-        areas = np.full(rows.size, np.nan) if all_areas is None else all_areas[changed]
-        by_pixel = RegionTable.of_pixels(rows + box.top, columns + box.left, areas, sums)
+        sums["area"] = np.full(rows.size, np.nan) if all_areas is None else all_areas[changed]
+        by_pixel = RegionTable.of_pixels(rows + box.top, columns + box.left, sums)
         return by_pixel.merged(pieces.own[changed].astype(np.int64), pieces.count)
 
     def describe(self, table: RegionTable, ids: Int64) -> list[Region]:

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from changedet.core.arrays import Bool, Float64, Int64
 
-Columns = Mapping[str, NDArray[Any]]
+NamedArrays = Mapping[str, NDArray[Any]]
 """Arrays of one length, by name."""
 Region = dict[str, Any]
 """The description of a region or an alert, ready for JSON."""
@@ -60,19 +60,17 @@ class RegionTable:
         cls,
         rows: NDArray[Any],
         columns: NDArray[Any],
-        areas: Float64,
-        sums: Columns,
-        minima: Columns | None = None,
-        maxima: Columns | None = None,
-        votes: Columns | None = None,
+        sums: NamedArrays,
+        minima: NamedArrays | None = None,
+        maxima: NamedArrays | None = None,
+        votes: NamedArrays | None = None,
     ) -> "RegionTable":
         """A table in which each pixel is a region of its own, to be `merged`.
 
         Args:
             rows: ``(pixels,)``, in the scene. All the other arrays have this shape too.
             columns: In the scene.
-            areas: Square metres, or NaN if they are not known.
-            sums: Further values to add up.
+            sums: Values to add up. They include ``area``, in square metres or NaN.
             minima: Further values of which to keep the least.
             maxima: Further values of which to keep the greatest.
             votes: Whole numbers to count. A pixel with 0 abstains.
@@ -83,7 +81,7 @@ class RegionTable:
             voters = np.flatnonzero(values)
             counted[name] = Votes(voters, values[voters].astype(np.int64), ones[voters])
         return cls(
-            {"pixels": ones, "area": areas, "row": rows, "column": columns, **sums},
+            {"pixels": ones, "row": rows, "column": columns, **sums},
             {"top": rows, "left": columns, **(minima or {})},
             {"bottom": rows + 1, "right": columns + 1, **(maxima or {})},
             counted,
@@ -170,7 +168,7 @@ def rounded_list(values: Float64) -> list[float | None]:
     return [round(value, 4) if math.isfinite(value) else None for value in values.tolist()]
 
 
-def _concatenated(parts: Sequence[Columns]) -> dict[str, Float64]:
+def _concatenated(parts: Sequence[NamedArrays]) -> dict[str, Float64]:
     return {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
 
 

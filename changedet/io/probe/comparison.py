@@ -20,7 +20,7 @@ from changedet.models.looks import looks_of, speckle_contrast
 FILTERED_LOOKS = 30
 IMPLAUSIBLE_LOOKS = 100
 # These count the looks to about one per cent.
-ENOUGH_PIXELS = 50_000
+PIXELS_FOR_LOOKS = 50_000
 STRIP_ROWS = 32
 
 
@@ -59,7 +59,7 @@ def compare_dates(stack: Stack, samples: Sequence[BandSample], measures_looks: b
 def _contrasts(patches: Float32, model: Model) -> list[float | None]:
     """The contrast of speckle on each date. A long series is measured on every third strip."""
     dates, _, rows, columns = patches.shape
-    if dates <= LONG_SERIES or patches[0].size < 3 * ENOUGH_PIXELS:
+    if dates <= LONG_SERIES or patches[0].size < 3 * PIXELS_FOR_LOOKS:
         return [speckle_contrast(date, model) for date in patches]
     height = min(STRIP_ROWS, rows)
     contrasts = []

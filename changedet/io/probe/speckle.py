@@ -19,7 +19,8 @@ import numpy as np
 
 from changedet.core.arrays import Bool, Float32, Float64
 
-CELL = 8
+SIDE = 8
+"""Of the cells in which speckle is measured, in pixels."""
 MOST_CELLS = 2048
 MOST_VALUES = 65_536
 # Speckle is independent at a spacing where pixels differ this much, against those twice as far.
@@ -157,7 +158,7 @@ def measure(
 
 def _independent_spacing(patches: Float32) -> int:
     """How far apart to take pixels. Within a shorter distance the shape of speckle is distorted."""
-    widest = min(WIDEST_SPACING, min(patches.shape[1:]) // CELL, math.isqrt(patches[0].size // 512))
+    widest = min(WIDEST_SPACING, min(patches.shape[1:]) // SIDE, math.isqrt(patches[0].size // 512))
     some = patches[:: 1 + len(patches) // 4, :128, :256]
 
     def difference(lag: int) -> float:
@@ -179,17 +180,17 @@ def _independent_spacing(patches: Float32) -> int:
 def _cells(patches: Float32, values: Float32, most: int) -> Float64:
     """(cells, pixels) of the cells that are clear of fill. Failing that, runs of the values."""
     count, rows, columns = patches.shape
-    whole = patches[:, : rows - rows % CELL, : columns - columns % CELL]
-    shape = (count * (rows // CELL), CELL, columns // CELL, CELL)
-    cells = whole.reshape(shape).swapaxes(1, 2).reshape(-1, CELL, CELL)
+    whole = patches[:, : rows - rows % SIDE, : columns - columns % SIDE]
+    shape = (count * (rows // SIDE), SIDE, columns // SIDE, SIDE)
+    cells = whole.reshape(shape).swapaxes(1, 2).reshape(-1, SIDE, SIDE)
     cells = cells[:: 1 + 2 * (len(cells) // (2 * most))]
     usable = np.isfinite(cells).all(axis=(1, 2))
     # A row or column of zeros is the edge of fill, unless the counts are so low that it is usual.
     if (zero := cells == 0).any():
         usable &= ~(zero.all(axis=1).any(axis=1) | zero.all(axis=2).any(axis=1))
     if np.count_nonzero(usable) >= 4:
-        return np.asarray(cells[usable], np.float64).reshape(-1, CELL**2)
-    size = min(CELL**2, values.size)
+        return np.asarray(cells[usable], np.float64).reshape(-1, SIDE**2)
+    size = min(SIDE**2, values.size)
     return values[: values.size - values.size % size].reshape(-1, size).astype(np.float64)
 
 
@@ -207,7 +208,7 @@ def _cumulants(cells: Float64, tilted: bool = False) -> tuple[Float64, Float64, 
 @functools.cache
 def _regression(size: int, tilted: bool) -> tuple[Float64, Float64, float, float]:
     """For cells of this size: the design, its inverse, and the divisors that undo the bias."""
-    design = np.column_stack([np.ones(size), *(np.divmod(np.arange(size), CELL) if tilted else ())])
+    design = np.column_stack([np.ones(size), *(np.divmod(np.arange(size), SIDE) if tilted else ())])
     solver = np.linalg.pinv(design)
     leftover = np.eye(size) - design @ solver
     return design, solver, max(np.trace(leftover), 1), max(np.sum(leftover**3), 1)

@@ -10,7 +10,7 @@ from changedet.core.errors import InputError
 from changedet.core.grid import Grid
 from changedet.io.gdal import GDAL_ERRORS, gdal_call, gdal_messages, open_dataset, root_cause
 
-BLOCK = "256"
+_BLOCK_SIDE = "256"
 
 # These would move georeferencing to a sidecar, leave blocks out, or change the values.
 _REFUSED = ("SPARSE_OK", "PROFILE", "TFW", "NBITS", "DISCARD_LSB", "STREAMABLE_OUTPUT", "PIXELTYPE")
@@ -38,7 +38,7 @@ def tiff_options(options: WriteOptions, dtype: str) -> dict[str, str]:
     """Options for the GTiff driver. Under ``cog`` this file is only a step on the way."""
     defaults = {
         "TILED": "YES",
-        "BLOCKXSIZE": BLOCK,
+        "BLOCKXSIZE": _BLOCK_SIDE,
         "BLOCKYSIZE": str(options.block_rows),
         "INTERLEAVE": "BAND",
         "PHOTOMETRIC": "MINISBLACK",
@@ -61,7 +61,7 @@ def cog_options(options: WriteOptions, dtype: str) -> dict[str, str]:
         if name not in ("TILED", "BLOCKYSIZE")
     }
     resampling = "AVERAGE" if _is_float(dtype) else "NEAREST"
-    defaults = {"BLOCKSIZE": BLOCK, "RESAMPLING": resampling, **_shared_defaults(options)}
+    defaults = {"BLOCKSIZE": _BLOCK_SIDE, "RESAMPLING": resampling, **_shared_defaults(options)}
     return defaults | ({} if "COMPRESS" in chosen else {"LEVEL": "1"}) | chosen
 
 

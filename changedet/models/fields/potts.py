@@ -15,7 +15,7 @@ from numpy.typing import NDArray
 from changedet.core.arrays import Int64
 from changedet.core.errors import InputError
 from changedet.core.notes import Note
-from changedet.models.contrast import Bounds, Minimum, minimise
+from changedet.models.contrast import Minimum, ParameterBounds, minimise
 from changedet.models.counting import distinct_neighbourhoods
 from changedet.models.fields.conditionals import Conditionals
 from changedet.models.fit import Fit, named, standard_errors
@@ -140,6 +140,6 @@ def window_neighbourhoods(image: Int64, colours: int, width: int) -> tuple[Int64
 def maximise_likelihood(conditionals: Conditionals) -> Minimum:
     """Search from independence. A likelihood that rises without end has not converged."""
     limit = np.full(conditionals.terms.shape[1] + 1, _LARGEST_TERM)
-    found = minimise(conditionals.contrast, np.zeros_like(limit), Bounds(-limit, limit))
+    found = minimise(conditionals.contrast, np.zeros_like(limit), ParameterBounds(-limit, limit))
     finite = found.free.all() and np.linalg.eigvalsh(found.expansion.hessian)[0] > _NO_INFORMATION
     return Minimum(found.point, found.expansion, found.free, found.converged and bool(finite))

@@ -16,7 +16,7 @@ from changedet.core.arrays import Float64, Int64, Model
 from changedet.core.errors import InputError
 from changedet.core.limits import MAX_FITTED_LOOKS
 from changedet.core.notes import Note
-from changedet.models.contrast import Bounds, by_differences, minimise
+from changedet.models.contrast import ParameterBounds, by_differences, minimise
 from changedet.models.fit import Fit, named, require_counts, search_notes, standard_errors
 from changedet.models.series.likelihood import LagPairs, SeriesParameters
 
@@ -111,11 +111,11 @@ class _Search:
         looks = np.fmin(moments.looks, 50)
         return self._fitted(math.log(mean), -math.log1p(-rho), math.log(looks))
 
-    def bounds(self) -> Bounds:
+    def bounds(self) -> ParameterBounds:
         # One step above zero, so that differences never ask for a negative correlation.
         lower = self._fitted(-200, _STEP, math.log(_LEAST_LOOKS))
         upper = self._fitted(200, -math.log1p(-_MAX_RHO), math.log(MAX_FITTED_LOOKS))
-        return Bounds(lower, upper)
+        return ParameterBounds(lower, upper)
 
     def scores(self, point: Float64) -> Float64:
         """The gradient of each series' log-likelihood, ``(n, p)``."""

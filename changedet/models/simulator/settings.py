@@ -10,8 +10,8 @@ from changedet.core.limits import MAX_DATES, MAX_LOOKS, MAX_PIXELS, MAX_SIDE, MI
 from changedet.core.options import OptionSet, option
 from changedet.core.parsing import Check, between, whole_between, word
 
-Units = Literal["counts", "power", "complex", "coherence", "c2", "c3", "t3"]
-Change = Literal["both", "correlation", "brightness", "phase", "mixed", "none"]
+SimulatedUnits = Literal["counts", "power", "complex", "coherence", "c2", "c3", "t3"]
+SimulatedChange = Literal["both", "correlation", "brightness", "phase", "mixed", "none"]
 Pattern = Literal["shapes", "lava", "eruption"]
 
 MAX_FIELD_CORRELATION = 0.95
@@ -54,10 +54,10 @@ class Simulation(OptionSet):
     dates: int = option(
         3, "Scene", whole_between(2, MAX_DATES), "Images to make: I.tif, J.tif, K.tif, ...", "N"
     )
-    units: Units = option(
+    units: SimulatedUnits = option(
         "counts",
         "Scene",
-        word(*get_args(Units)),
+        word(*get_args(SimulatedUnits)),
         "Photon counts as uint16, power as float32, single-look complex values, the coherence of "
         "each date with the next, or a polarimetric matrix with a band for each element.",
     )
@@ -106,10 +106,10 @@ class Simulation(OptionSet):
         "NUMBER",
     )
 
-    change: Change = option(
+    change: SimulatedChange = option(
         "both",
         "Change",
-        word(*get_args(Change)),
+        word(*get_args(SimulatedChange)),
         "What changes; with 'mixed' it varies from shape to shape. 'phase' is that between the "
         "polarisations of a matrix.",
     )

@@ -8,7 +8,7 @@ import numpy as np
 from changedet.core.arrays import Float64
 from changedet.core.errors import InputError
 from changedet.core.notes import Note
-from changedet.models.contrast import Bounds, minimise, sandwich
+from changedet.models.contrast import ParameterBounds, minimise, sandwich
 from changedet.models.fit import Fit, named, require_counts, search_notes, standard_errors
 from changedet.models.sinar.likelihood import Transitions
 from changedet.models.sinar.process import ALPHAS, SinarMethod, yule_walker
@@ -65,7 +65,7 @@ def _by_likelihood(planes: Float64, moments: Float64, names: list[str]) -> Fit:
     start = np.append(alphas, planes[0].mean() * (1 - alphas.sum()))
     lower = np.append(np.zeros(alphas.size), _MIN_INNOVATION)
     upper = np.append(np.full(alphas.size, _MAX_ALPHA), np.inf)
-    minimum = minimise(transitions.contrast, start, Bounds(lower, upper))
+    minimum = minimise(transitions.contrast, start, ParameterBounds(lower, upper))
     if math.isinf(minimum.expansion.value):
         raise InputError(
             f"a count of {planes[0].max():.0f} is all but impossible beside a mean of "

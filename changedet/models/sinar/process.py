@@ -14,7 +14,7 @@ import numpy as np
 from changedet.core.arrays import Float64
 
 SinarMethod = Literal["cml", "yule-walker"]
-Offset = tuple[int, int]
+PixelOffset = tuple[int, int]
 
 ALPHAS = ("alpha_up", "alpha_left", "alpha_diagonal")
 OFFSETS = ((1, 0), (0, 1), (1, 1), (1, -1))
@@ -37,7 +37,7 @@ def yule_walker(image: Float64, diagonal: bool = True) -> Float64:
     return np.append(alphas, mean * (1 - alphas.sum()))
 
 
-def solve_yule_walker(correlations: Mapping[Offset, float], diagonal: bool = True) -> Float64:
+def solve_yule_walker(correlations: Mapping[PixelOffset, float], diagonal: bool = True) -> Float64:
     """The alphas that give these correlations at `OFFSETS`; only two without the diagonal."""
     up, left, along, across = (correlations[offset] for offset in OFFSETS)
     size = 3 if diagonal else 2
@@ -46,7 +46,7 @@ def solve_yule_walker(correlations: Mapping[Offset, float], diagonal: bool = Tru
     return np.asarray(np.linalg.lstsq(among_parents, with_child, rcond=None)[0], np.float64)
 
 
-def offset_views(image: Float64, offset: Offset) -> tuple[Float64, Float64]:
+def offset_views(image: Float64, offset: PixelOffset) -> tuple[Float64, Float64]:
     """Two views of an image, the second ``offset`` rows (from 0 up) and columns further on."""
     down, right = offset
     rows, columns = max(image.shape[0] - down, 0), max(image.shape[1] - abs(right), 0)

@@ -18,7 +18,7 @@ from changedet.core.arrays import Float64
 from changedet.core.errors import InputError
 from changedet.core.geometry import tiles
 from changedet.core.notes import Note
-from changedet.models.contrast import Bounds, Expansion, Minimum, minimise
+from changedet.models.contrast import Expansion, Minimum, ParameterBounds, minimise
 from changedet.models.fit import Fit, search_notes
 from changedet.models.posterior import Posterior
 from changedet.models.variogram.semivariances import (
@@ -53,7 +53,7 @@ class LeastSquares:
     def minimum(self) -> Minimum:
         """The maximum a posteriori estimate: the best node of the prior, then Newton's steps."""
         start = Posterior.of(self.values, [RATES]).mode
-        return minimise(self.contrast, start, Bounds(RATES[:1], RATES[-1:]))
+        return minimise(self.contrast, start, ParameterBounds(RATES[:1], RATES[-1:]))
 
     def values(self, rates: Float64) -> Float64:
         """The contrast at each row of ``(points, 1)``."""

@@ -33,7 +33,7 @@ _SIDE = 256
 _OUTLINE_COLOURS = {"gray": "#f0e442", "blue-orange": INK, "viridis": "#ffffff", "magma": "#ffffff"}
 _LEAST_CHANGE_SCALE_DB = 3
 
-Columns = Mapping[str, Callable[[Summary], str]]
+TableColumns = Mapping[str, Callable[[Summary], str]]
 """The headings of a table, and how each cell is made from a region."""
 
 
@@ -45,7 +45,7 @@ class Panel(NamedTuple):
 
 
 def changes_section(
-    noun: str, changes: Sequence[Change], summary: Summary, columns: Columns, hint: str
+    noun: str, changes: Sequence[Change], summary: Summary, columns: TableColumns, hint: str
 ) -> Element | None:
     """The table of the largest changes, and a card with the pictures and the chart of each.
 

@@ -37,7 +37,7 @@ def roc_charts(curves: Sequence[Curve]) -> Element:
     return tag("div.charts", *charts)
 
 
-def histogram(
+def histogram_chart(
     name: str, values: Float32, truth: Int8 | None, threshold: float | None
 ) -> Element | None:
     """How a map's values are spread, by true class if that is known."""

@@ -7,16 +7,16 @@ from changedet.core.arrays import FilePath
 from changedet.core.grid import Grid
 from changedet.evaluation.roc import Curve
 from changedet.report import monitor_wording, wording
-from changedet.report.content import Change, Results
+from changedet.report.content import Change, ReportContent
 from changedet.report.page import sections
-from changedet.report.page.changes import Columns, changes_section
-from changedet.report.page.charts import histogram, roc_charts
+from changedet.report.page.changes import TableColumns, changes_section
+from changedet.report.page.charts import histogram_chart, roc_charts
 from changedet.report.page.markup import Content, prose, section, tag, write_page
 from changedet.report.page.viewer import alert_layers, date_layers, viewer
 from changedet.report.preview import AlertPreview, Preview
 from changedet.report.wording import Summary, number
 
-_REGION_COLUMNS: Columns = {
+_REGION_COLUMNS: TableColumns = {
     "Began": lambda region: region.get("onset", wording.MISSING),
     # The ratio averages all the later dates, and so understates a change that began late.
     "Change (dB)": lambda r: number(r.get("magnitude_db", r["mean_ratio_db"]), "+z.1f"),
@@ -24,7 +24,7 @@ _REGION_COLUMNS: Columns = {
     "Coherence": lambda region: number(region.get("mean_coherence"), ".2f"),
     "Score": lambda region: number(region["mean_score"], ".1f"),
 }
-_ALERT_COLUMNS: Columns = {
+_ALERT_COLUMNS: TableColumns = {
     "Status": lambda alert: alert["status"].replace("over", "back to normal"),
     "Began": lambda alert: alert["onset"],
     "Confirmed": lambda alert: alert["confirmed"],
@@ -39,13 +39,13 @@ _PAIRS_HINT = " Correlation is measured between two dates, and is plotted at the
 
 
 def write_detect_report(
-    path: FilePath, results: Results, preview: Preview, curves: Sequence[Curve]
+    path: FilePath, results: ReportContent, preview: Preview, curves: Sequence[Curve]
 ) -> None:
     """The page of ``detect``. ``curves`` is empty without a truth that has both classes."""
     summary, changes = results.summary, results.changes
     method = [*wording.history_lines(summary), wording.method_line(summary)]
     method += wording.evidence_lines(summary)
-    columns: Columns = {"Kind": lambda region: wording.kind_name(region["kind"], summary)}
+    columns: TableColumns = {"Kind": lambda region: wording.kind_name(region["kind"], summary)}
     _write(
         path,
         summary,
@@ -68,7 +68,7 @@ def write_detect_report(
 
 
 def write_monitor_report(
-    path: FilePath, results: Results, preview: AlertPreview, timeline: Sequence[Summary]
+    path: FilePath, results: ReportContent, preview: AlertPreview, timeline: Sequence[Summary]
 ) -> None:
     """The page of ``monitor``. ``timeline`` has the rows of ``timeline.csv``."""
     summary, changes = results.summary, results.changes
@@ -147,7 +147,7 @@ def _histograms(preview: Preview, summary: Summary) -> list[Element]:
         ("Correlation", preview.correlation, settings["threshold"]),
     ]:
         if values is not None:
-            charts.append(histogram(name, values, preview.truth, threshold))
+            charts.append(histogram_chart(name, values, preview.truth, threshold))
     remark = "Each pixel was decided by the threshold alone."
     if settings["threshold"] is None and settings["pfa"] is None:
         remark = (

@@ -23,7 +23,7 @@ from changedet.io.stac.documents import may_be_stac
 from changedet.workflows.options.commands import DETECT, RESOURCES
 from changedet.workflows.options.settings import MASKS, Settings
 
-RECORD = "job.json"
+JOB_FILE = "job.json"
 _NO_EFFECT = (*RESOURCES, *MASKS, "strict")
 
 
@@ -58,7 +58,7 @@ def finished_summary(folder: Path, inputs: str | None) -> dict[str, Any] | None:
         return None
     try:
         content = (folder / SUMMARY).read_bytes()
-        if json.loads((folder / RECORD).read_bytes()) != _record(inputs, content):
+        if json.loads((folder / JOB_FILE).read_bytes()) != _record(inputs, content):
             return None
         summary: dict[str, Any] = json.loads(content)
         # A GIS rewrites sidecars when it shows a map.
@@ -69,7 +69,7 @@ def finished_summary(folder: Path, inputs: str | None) -> dict[str, Any] | None:
 
 
 def write_record(folder: Path, inputs: str | None) -> None:
-    with publish_file(folder / RECORD) as path:
+    with publish_file(folder / JOB_FILE) as path:
         path.write_text(json.dumps(_record(inputs, (folder / SUMMARY).read_bytes())) + "\n")
 
 

@@ -40,7 +40,7 @@ from changedet.workflows.outputs.layouts import (
     water_layout,
 )
 from changedet.workflows.outputs.regions import drop_small_regions, list_regions
-from changedet.workflows.outputs.zones import write_zones
+from changedet.workflows.outputs.zones import ZoneMaps, write_zones
 from changedet.workflows.run import MapFile, Run
 
 if TYPE_CHECKING:
@@ -254,15 +254,13 @@ class ChangeMapper:
         self, zones: "Zones", decided: TileStore, brightness: Brightness | None
     ) -> None:
         assert self.found.read_kind is not None
-        write_zones(
-            self.workspace.local.pool,
-            zones,
-            self.stage.path("zones.csv"),
+        maps = ZoneMaps(
             self.found.read_kind,
             score=functools.partial(decided.read_map, "score"),
             change_db=brightness.magnitude if brightness else None,
-            polygons=self._polygons("zones"),
         )
+        table = self.stage.path("zones.csv")
+        write_zones(self.workspace.local.pool, zones, maps, table, self._polygons("zones"))
 
     def _polygons(self, name: str) -> Path | None:
         """The vector file of this name, with ``--polygons``."""

@@ -20,7 +20,7 @@ from changedet.execution.plan import LEAST_CACHE
 from changedet.io.gdal import gdal_runtime
 from changedet.io.maps import open_map
 from changedet.io.publish.folder import Stage
-from changedet.report.content import AXIS_LABELS, Change, Line, Results, TimeSeries
+from changedet.report.content import AXIS_LABELS, Change, Line, ReportContent, TimeSeries
 from changedet.report.preview import Preview
 from changedet.report.quicklook import write_detect_quicklook
 from changedet.report.wording import Summary
@@ -68,7 +68,7 @@ def draw_detection(
             change = _with_close_up(stage, stack, summary, region)
             changes.append(replace(change, series=_chart(summary, rank, region)))
         months = _area_by_month(stage.path("onset.tif"), stack.grid, summary)
-    results = Results(summary, stack.grid, changes, zone_results(stage, zones), months)
+    results = ReportContent(summary, stack.grid, changes, zone_results(stage, zones), months)
     write_detect_report(stage.path("report.html"), results, preview, curves)
 
 

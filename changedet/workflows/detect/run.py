@@ -15,7 +15,7 @@ from changedet.detection.parameters import Parameters
 from changedet.estimators.intervals import IntervalRequest
 from changedet.io.publish.folder import publish_folder
 from changedet.models.dependence import spatial_dependence
-from changedet.report.preview import MAX_DATES, PreviewBuilder
+from changedet.report.preview import PICTURED_DATES, PreviewBuilder
 from changedet.workflows.detect.coherence_maps import (
     CoherenceMapsTask,
     choose_maps,
@@ -140,7 +140,7 @@ def _timeline(series: Stack, event: str, settings: Settings, found: Findings) ->
         raise InputError(f"--pairs all needs two dates of one track on or after --event {event}")
     found.note(*notes)
     found.summary["history"] = timeline.describe()
-    found.summary["shown_dates"] = [date + 1 for date in timeline.paired[:MAX_DATES]]
+    found.summary["shown_dates"] = [date + 1 for date in timeline.paired[:PICTURED_DATES]]
     return timeline
 
 

@@ -25,7 +25,7 @@ from changedet.io.probe.guess import guess_jointly
 from changedet.io.probe.speckle import measure
 from changedet.io.readers.opening import open_bands
 from changedet.workflows.fit.sample import MaskedImage
-from changedet.workflows.fit.table import Headings, is_table, read_grid
+from changedet.workflows.fit.table import Headings, is_text_table, read_grid
 
 Notes = tuple[Note, ...]
 
@@ -62,7 +62,7 @@ def read_image(
     """
     if len(reading.bands) > 1:
         raise InputError(_ONE_BAND)
-    values, notes = read_grid(source, headings) if is_table(source) else (source, ())
+    values, notes = read_grid(source, headings) if is_text_table(source) else (source, ())
     with gdal_runtime():
         band = pick_one(open_bands(values, "image 1"), *reading.bands)
         masked = MaskedImage.of(partial(_read_band, band, reading), band.grid, mask)
@@ -113,7 +113,7 @@ def read_series(
         raise InputError(_NO_COHERENCE)
     items = list(source) if isinstance(source, list | tuple) else [source]
     is_array_table = _is_array_table(source)
-    if not is_array_table and not any(map(is_table, items)):
+    if not is_array_table and not any(map(is_text_table, items)):
         if len(items) > 1 and len(reading.bands) > 1:
             raise InputError(_ONE_BAND)
         return _from_rasters(source, mask, reading)

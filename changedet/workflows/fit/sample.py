@@ -16,7 +16,7 @@ from changedet.core.notes import Note
 from changedet.core.sampling import patch_rounds
 from changedet.io.masks.labels import Labels, open_labels
 
-PATCH = 256
+PATCH_SIDE = 256
 MAX_PATCHES = 64
 # Pixels within a block of this side may depend on each other without harm to standard errors.
 _BLOCK = 16
@@ -45,7 +45,7 @@ class MaskedImage:
 
     def image(self) -> tuple[Float64, tuple[Note, ...]]:
         """The whole image, or a column of its patches with NaN between them."""
-        if math.prod(self.grid.shape) <= MAX_PATCHES * PATCH**2:
+        if math.prod(self.grid.shape) <= MAX_PATCHES * PATCH_SIDE**2:
             whole = self._read(Box.whole(self.grid.shape))
             if whole is None:
                 raise self._nothing_valid()
@@ -53,12 +53,12 @@ class MaskedImage:
         patches = list(self._patches())
         if not patches:
             raise self._nothing_valid()
-        mosaic = np.full((len(patches), PATCH, PATCH), np.nan)
+        mosaic = np.full((len(patches), PATCH_SIDE, PATCH_SIDE), np.nan)
         for slot, values in zip(mosaic, patches, strict=True):
             slot[: values.shape[0], : values.shape[1]] = values
         # A patch's rim has lost its neighbours, and must not take new ones from the next patch.
         mosaic[:, [0, -1]] = mosaic[:, :, [0, -1]] = np.nan
-        return mosaic.reshape(-1, PATCH), self.notes + _sample_note(np.isfinite(mosaic).sum())
+        return mosaic.reshape(-1, PATCH_SIDE), self.notes + _sample_note(np.isfinite(mosaic).sum())
 
     def series(self, most: int) -> tuple[Float64, Int64, tuple[Note, ...]]:
         """At most ``most`` valid series ``(dates, n)``, and a number for the block of each."""
@@ -67,7 +67,7 @@ class MaskedImage:
         valid = patches = 0
         for stack in self._patches():
             rows, columns = np.nonzero(np.isfinite(stack).all(axis=0))
-            blocks = (patches * PATCH + rows // _BLOCK) * PATCH + columns // _BLOCK
+            blocks = (patches * PATCH_SIDE + rows // _BLOCK) * PATCH_SIDE + columns // _BLOCK
             fresh = np.vstack([rng.random(rows.size), blocks, stack[:, rows, columns]])
             kept = fresh if kept is None else np.hstack([kept, fresh])
             if kept.shape[1] > most:  # Reservoir sampling: the lowest keys so far stay.
@@ -83,7 +83,9 @@ class MaskedImage:
 
     def _patches(self) -> Iterator[Float32]:
         """Patches that hold data, in an order that depends only on the grid's shape."""
-        boxes = list(itertools.chain.from_iterable(patch_rounds(self.grid.shape, (PATCH, PATCH))))
+        boxes = list(
+            itertools.chain.from_iterable(patch_rounds(self.grid.shape, (PATCH_SIDE, PATCH_SIDE)))
+        )
         # Slivers at the edge come last. They would shrink the sample, and a standard error that
         # is taken from the spread between patches would rest on fewer of them.
         boxes.sort(key=lambda box: -math.prod(box.shape))

@@ -30,7 +30,7 @@ class Headings:
     row_names: bool | None = None
 
 
-def is_table(source: Any) -> bool:
+def is_text_table(source: Any) -> bool:
     """Whether a source is the path of a text table."""
     return isinstance(source, str | os.PathLike) and str(source).lower().endswith(_SUFFIXES)
 

@@ -30,7 +30,7 @@ from changedet.workflows.monitor.files import open_date
 from changedet.workflows.monitor.pixels import AreaPixels
 from changedet.workflows.monitor.state import State, Track
 
-OTHER_UNITS = {"power": ("amplitude", 2.0), "amplitude": ("power", 0.5)}
+MISTAKEN_UNITS = {"power": ("amplitude", 2.0), "amplitude": ("power", 0.5)}
 """What a date that was read in these units may really hold, and the factor on its decibels."""
 LEAST_GAP_DB = 1.5
 """A date whose median lies nearer than this to the usual level is in the right units."""
@@ -85,9 +85,8 @@ def check_date(
     """Open a date on the state's grid, and check it if its track has a past."""
     stack = open_date(found, reading, state)
     date = Checked(stack, stack)
-    power = _sample(stack, around)
     if track := state.track_of(found.track, found.bands):
-        checks = _Checks(found, reading, state, track, date, power, around)
+        checks = _Checks(found, reading, state, track, date, around)
         if stack.model == "power":
             checks.check_units()
             checks.check_level()
@@ -97,6 +96,8 @@ def check_date(
             checks.check_position()
             checks.check_seam()
         power = checks.power
+    else:
+        power = _sample(stack, around)
     if not date.is_unusable:
         roughness = {band: _roughness(values) for band, values in power.items()}
         date.traits["roughness"] = {band: value for band, value in roughness.items() if value}
@@ -113,11 +114,11 @@ class _Checks:
         state: State,
         track: Track,
         date: Checked,
-        power: dict[str, Float32],
         around: Surroundings | None,
     ) -> None:
         self.found, self.reading, self.state, self.track = found, reading, state, track
-        self.date, self.power, self.around = date, power, around
+        self.date, self.around = date, around
+        self.power = _sample(date.stack, around)
         self.name = f"{found.name} ({listed(found.names)})"
         self.pixels = AreaPixels.of(state)
         self.number = state.tracks.index(track)
@@ -247,9 +248,9 @@ class _Checks:
 
     def _other_units(self, band: str, encodings: dict[str, Any]) -> str | None:
         """The units that would bring both the level and the speckle near to the usual ones."""
-        if encodings.get(band, {}).get("units") not in OTHER_UNITS:
+        if encodings.get(band, {}).get("units") not in MISTAKEN_UNITS:
             return None
-        units, factor = OTHER_UNITS[encodings[band]["units"]]
+        units, factor = MISTAKEN_UNITS[encodings[band]["units"]]
         own, usual = decibels_of(self.power[band]), decibels_of(self.usual[band])
         gap = abs(np.nanmedian(own - usual))
         if gap < LEAST_GAP_DB or abs(np.nanmedian(factor * own - usual)) > gap / 2:

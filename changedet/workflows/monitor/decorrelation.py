@@ -5,7 +5,8 @@
 
 import functools
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import Self
 
 import numpy as np
 
@@ -35,7 +36,7 @@ from changedet.workflows.monitor.samples import Samples
 
 RIM = 4
 """Pixels around a loss that are followed with it, since its outline moves from date to date."""
-MARGIN = max(RIM, reach(SMOOTHING))
+LOSS_MARGIN = max(RIM, reach(SMOOTHING))
 AMID_SHARE = 1 / 3
 """A pixel lies amid a loss if more than this share of the ground around it is lost."""
 
@@ -49,18 +50,44 @@ class Decorrelation:
         track: Its place there.
         samples: Of the date.
         numbers: Of the earlier dates that are kept, the latest first.
-        gains: Of each of those; see ``Lag``.
         similarities: Holds the date's similarity to each of them.
         losses: Holds the maps of a ``Loss``.
+        gains: Of each earlier date; see ``Lag``.
     """
 
     pixels: PixelState
     track: int
     samples: Samples
     numbers: tuple[int, ...]
-    gains: tuple[float, ...]
     similarities: TileStore
     losses: TileStore
+    gains: tuple[float, ...] = ()
+
+    @classmethod
+    def of(
+        cls,
+        workspace: Workspace,
+        pixels: PixelState,
+        samples: Samples,
+        track: int,
+        earlier: Sequence[int],
+    ) -> Self:
+        """Beside the last of the track's ``earlier`` dates, by number. Call `measured` next."""
+        numbers = tuple(n for n in reversed(earlier[-LAGS:]) if pixels.samples(track, n).exists)
+        similarities = workspace.pixel_store("similarities")
+        return cls(pixels, track, samples, numbers, similarities, workspace.pixel_store("losses"))
+
+    def measured(
+        self, workspace: Workspace, parameters: Parameters, stable: ReadStable | None, label: str
+    ) -> Self:
+        """The same with its gains, and with both stores written."""
+        date = self
+        if self.numbers:
+            measure = functools.partial(_measure, self, parameters, stable)
+            histograms = functools.reduce(np.add, workspace.each_block(measure, label))
+            date = replace(self, gains=tuple(map(_gain, histograms)))
+        workspace.run_blocks(functools.partial(_compare, date, parameters), label)
+        return date
 
     @property
     def quantity(self) -> Quantity:
@@ -75,9 +102,9 @@ class Decorrelation:
     ) -> Sighting:
         """Add the losses to what the brightness shows, and write what is learnt to the draft.
 
-        The ``decision`` is of the block and its ``MARGIN``.
+        The ``decision`` is of the block and its ``LOSS_MARGIN``.
         """
-        inner = block.within(block.grown(MARGIN, self.pixels.shape)).index
+        inner = block.within(block.grown(LOSS_MARGIN, self.pixels.shape)).index
         found = decision.found_by[self.quantity]
         # New speckle is much brighter or darker here and there, which is part of the loss.
         is_amid = local_mean(found.astype(np.float32), SMOOTHING) > AMID_SHARE
@@ -117,45 +144,14 @@ class Decorrelation:
         draft.write_similarity(self.track, block, memory)
 
 
-def measure_decorrelation(
-    workspace: Workspace,
-    pixels: PixelState,
-    samples: Samples,
-    track: int,
-    earlier: Sequence[int],
-    parameters: Parameters,
-    stable: ReadStable | None,
-    label: str,
-) -> Decorrelation:
-    """Compare a date with the last of the ``earlier`` ones of its track, which are numbers."""
-    numbers = tuple(n for n in reversed(earlier[-LAGS:]) if pixels.samples(track, n).exists)
-    similarities = workspace.pixel_store("similarities")
-    losses = workspace.pixel_store("losses")
-    gains: tuple[float, ...] = ()
-    if numbers:
-        measure = functools.partial(
-            _measure, pixels, track, samples, numbers, similarities, parameters, stable
-        )
-        histograms = functools.reduce(np.add, workspace.each_block(measure, label))
-        gains = tuple(map(_gain, histograms))
-    measured = Decorrelation(pixels, track, samples, numbers, gains, similarities, losses)
-    workspace.run_blocks(functools.partial(_compare, measured, parameters), label)
-    return measured
-
-
 def _measure(
-    pixels: PixelState,
-    track: int,
-    samples: Samples,
-    numbers: Sequence[int],
-    store: TileStore,
-    parameters: Parameters,
-    stable: ReadStable | None,
-    block: Box,
+    date: Decorrelation, parameters: Parameters, stable: ReadStable | None, block: Box
 ) -> Float64:
     """Store the similarities. Gives a histogram for each, of its ratio to the usual one in dB."""
-    similarities = samples.similarities([pixels.samples(track, n) for n in numbers], block)
-    store.write(block, {"z": similarities})
+    pixels, track = date.pixels, date.track
+    kept = [pixels.samples(track, number) for number in date.numbers]
+    similarities = date.samples.similarities(kept, block)
+    date.similarities.write(block, {"z": similarities})
 
     usual = cell_means(pixels.similarity(track, block).usual)
     weights = np.nan_to_num(usual - parameters.high_similarity)

@@ -195,7 +195,7 @@ def open_date(
     return open_pass(found, reading, state.grid, None)
 
 
-def names_of(found: Pass) -> list[str]:
+def keys_of(found: Pass) -> list[str]:
     """Its arguments, in a form that holds from any working folder."""
     return list(map(key_of, found.names))
 
@@ -204,7 +204,7 @@ def origin_of(
     found: Pass, stamps: dict[str, list[int]], stack: Stack, sums: Mapping[str, int]
 ) -> Origin:
     """The record of a date, from its files' ``stamps`` and the total of its `box_sums`."""
-    return Origin(names_of(found), stamps, _reduced(sums), encodings_of(stack))
+    return Origin(keys_of(found), stamps, _reduced(sums), encodings_of(stack))
 
 
 def read_through(stack: Stack) -> dict[str, int]:

@@ -22,7 +22,7 @@ from changedet.workflows.monitor.state import (
     write_sealed,
 )
 
-TIMELINE, ALERTS_TABLE = "timeline.csv", "alerts.csv"
+TIMELINE_TABLE, ALERTS_TABLE = "timeline.csv", "alerts.csv"
 
 
 @dataclass
@@ -93,7 +93,9 @@ class LastRun:
             if state := State.load(folder.absolute() / STATE):
                 state.check_files()
                 return cls(folder, summary, state, None)
-            if not (summary or ((folder / TIMELINE).exists() and (folder / "status.tif").exists())):
+            if not (
+                summary or ((folder / TIMELINE_TABLE).exists() and (folder / "status.tif").exists())
+            ):
                 return cls(folder, summary, None, None)
             damage = f"{folder} holds the results of a watch, but its {STATE}/ is missing."
         except DamagedError as error:
@@ -123,13 +125,13 @@ def _last_summary(folder: Path) -> dict[str, Any]:
 def _listed_dates(folder: Path, damage: str) -> list[Date]:
     """The dates of the timeline, with only their times, tracks and bands."""
     try:
-        with open(folder / TIMELINE, encoding="utf-8", newline="") as file:
+        with open(folder / TIMELINE_TABLE, encoding="utf-8", newline="") as file:
             if dates := list(map(_date_in, csv.DictReader(file))):
                 return dates
     except (OSError, ValueError, KeyError, csv.Error):
         pass
     raise InputError(
-        f"{damage} {TIMELINE} does not tell which dates it had either.\n"
+        f"{damage} {TIMELINE_TABLE} does not tell which dates it had either.\n"
         "Nothing was changed. Restore the folder from a backup, or begin anew with another -o."
     )
 

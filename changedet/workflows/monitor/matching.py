@@ -10,7 +10,7 @@ from changedet.io.catalogue.listing import Failure
 from changedet.io.catalogue.passes import LONGEST_PASS, Pass
 from changedet.io.catalogue.tracks import PAIRED_CYCLE_DAYS
 from changedet.io.products.names import has_clock
-from changedet.workflows.monitor.files import InputFiles, names_of
+from changedet.workflows.monitor.files import InputFiles, keys_of
 from changedet.workflows.monitor.state import Date, State
 
 _DAY = timedelta(days=1)
@@ -52,7 +52,7 @@ def recall(
 
     others = [at for at in wanted if at not in at_hand]
     names = [name for at in others for name in dates[at].origin.names]
-    names += [name for at in others if at in given for name in names_of(given[at])]
+    names += [name for at in others if at in given for name in keys_of(given[at])]
     recalled = match_passes(dates, files.open_named(names))[0]
     for at in others:
         if at in recalled and _is_whole(dates[at], recalled[at]):
@@ -98,7 +98,7 @@ def is_named(time: datetime | None, text: str) -> bool:
 
 def _is_whole(date: Date, found: Pass) -> bool:
     """Whether a pass has all that the date had, or stands in its place."""
-    if date.origin.names and set(date.origin.names) <= set(names_of(found)):
+    if date.origin.names and set(date.origin.names) <= set(keys_of(found)):
         return True
     if not date.origin.checksums.keys() <= set(found.bands):
         return False

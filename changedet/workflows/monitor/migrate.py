@@ -24,7 +24,7 @@ from changedet.detection.accumulate import Accumulator
 from changedet.detection.alerts.record import RECORD, Records, is_lasting
 from changedet.detection.baseline import Baseline, PastVariance, channel_count
 from changedet.detection.cells import cell_means, cells_of
-from changedet.execution.store import verify
+from changedet.execution.store import verify_tile
 from changedet.workflows.engine.workspace import BLOCK
 from changedet.workflows.monitor.pixels import CHART_DATES, PixelState
 from changedet.workflows.monitor.state import LOG, STATE_FORMAT, State
@@ -40,7 +40,7 @@ def make_current(state: State) -> None:
     if state.format == STATE_FORMAT:
         for name in state.file_sizes():
             if not name.startswith(f"{LOG}/"):  # The log is checked as it is read.
-                verify(state.folder / name)
+                verify_tile(state.folder / name)
         return
     if state.grid is not None and state.tracks:
         old = _Format1(state.folder, state.grid.shape)

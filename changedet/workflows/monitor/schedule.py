@@ -25,14 +25,14 @@ from changedet.workflows.monitor.files import (
     InputFiles,
     Stamp,
     key_of,
-    names_of,
+    keys_of,
     open_date,
     read_through,
 )
 from changedet.workflows.monitor.fixed import differences
 from changedet.workflows.monitor.last_run import LastRun, Register
 from changedet.workflows.monitor.matching import has_failed, is_named, match_passes, recall
-from changedet.workflows.monitor.state import MOST_DATES, Date, State
+from changedet.workflows.monitor.state import MOST_WATCHED_DATES, Date, State
 from changedet.workflows.options.settings import Settings
 
 
@@ -94,7 +94,7 @@ class Schedule:
         waiting = {key_of(failure.name) for failure in failures}
         for found in self.opened:
             if has_failed(found, failures):
-                waiting.update(names_of(found))
+                waiting.update(keys_of(found))
         return {key: stamp for key, stamp in self.looked_at.items() if key not in waiting}
 
 
@@ -164,8 +164,10 @@ class _Scheduler:
         elif state:
             self._revise(state)
         schedule.passes.sort(key=order_of)
-        if len(self._dates) + len(schedule.passes) - len(schedule.again) > MOST_DATES:
-            raise InputError(f"A watch can number {MOST_DATES:,} dates. Begin another, with -o.")
+        if len(self._dates) + len(schedule.passes) - len(schedule.again) > MOST_WATCHED_DATES:
+            raise InputError(
+                f"A watch can number {MOST_WATCHED_DATES:,} dates. Begin another, with -o."
+            )
 
     def _open_inputs(self) -> None:
         schedule = self._schedule
@@ -308,7 +310,7 @@ class _Scheduler:
             if (checksums := self._checksums(found, state, dates[at])) is None:
                 del self._given[at]
             elif checksums.items() <= origin.checksums.items():  # A band may have been deleted.
-                moved = replace(origin, names=names_of(found), stamps=stamps)
+                moved = replace(origin, names=keys_of(found), stamps=stamps)
                 schedule.restamped |= moved != origin
                 dates[at] = replace(dates[at], origin=moved)
             else:

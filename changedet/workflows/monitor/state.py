@@ -16,7 +16,7 @@ from changedet.core.grid import Grid
 from changedet.core.version import __version__
 
 STATE_FORMAT = 2
-MOST_DATES = 65_535
+MOST_WATCHED_DATES = 65_535
 """The records number the dates in 16 bits, which lasts for 179 years of daily images."""
 
 STATE, INDEX, LOG = "state", "state.json", "log"

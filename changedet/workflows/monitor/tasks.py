@@ -24,7 +24,7 @@ from changedet.detection.decision.decider import Decider
 from changedet.detection.rule import Rule
 from changedet.workflows.engine.floods import Water
 from changedet.workflows.engine.observe import Comparison, Observation
-from changedet.workflows.monitor.decorrelation import MARGIN, Decorrelation
+from changedet.workflows.monitor.decorrelation import LOSS_MARGIN, Decorrelation
 from changedet.workflows.monitor.pixels import CHART_POINT, PixelState
 from changedet.workflows.monitor.tally import tally
 
@@ -109,7 +109,7 @@ class Update:
         spread = expand(cell_spread, block.shape)
         significance = significance_of(runs, spread, parameters)
 
-        outer = block.grown(MARGIN if self.decorrelation else 0, self.pixels.shape)
+        outer = block.grown(LOSS_MARGIN if self.decorrelation else 0, self.pixels.shape)
         decision = self.decider(outer)
         kind = decision.kind[block.within(outer).index]
         seen = sighting_of(kind, departure, runs, significance, displacement, spread, may_raise)

@@ -15,7 +15,7 @@ from changedet.core.geometry import Box, Shape
 from changedet.core.stack import Stack
 from changedet.io.publish.folder import Stage
 from changedet.report.content import CloseUp, Zone, ZoneResults
-from changedet.workflows.outputs.zones import names_of
+from changedet.workflows.outputs.zones import feature_names
 
 if TYPE_CHECKING:
     from changedet.io.masks.zones import Zones
@@ -146,7 +146,7 @@ def zone_results(stage: Stage, zones: "Zones | None") -> ZoneResults | None:
     with stage.path("zones.csv").open(encoding="utf-8", newline="") as file:
         rows = map(figures_of, csv.DictReader(file))
         best = heapq.nlargest(_LISTED_ZONES, enumerate(rows), key=rank_of)
-    names, shapes = names_of(zones.header, zones.rows), zones.shapes
+    names, shapes = feature_names(zones.header, zones.rows), zones.shapes
     listed = [Zone(names[at], shapely.from_wkb(shapes.wkb[at]), figures) for at, figures in best]
     outlined = shapes.near(Box.whole(shapes.shape))
     is_crowded = outlined.size > _OUTLINED_ZONES

@@ -10,7 +10,8 @@ import math
 import re
 from collections import defaultdict
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -32,7 +33,6 @@ if TYPE_CHECKING:
 
 TILE = (512, 1024)
 
-Counts = Mapping[str, Callable[[Box], Bool]]
 ReadValues = Callable[[Box], Float32]
 Totals = dict[str, Float64]
 """By name, an entry for each zone. All are sums, except ``max_score``."""
@@ -50,63 +50,35 @@ def open_zones(source: Any, grid: Grid, outlined: bool = False) -> Zones:
     return zones
 
 
-def write_zones(
-    pool: Pool,
-    zones: Zones,
-    path: Path,
-    read: ReadClasses,
-    class_names: Mapping[int, str] = classes.KIND_NAMES,
-    counts: Counts | None = None,
-    *,
-    score: ReadValues | None = None,
-    change_db: ReadValues | None = None,
-    polygons: Path | None = None,
-) -> None:
-    """Write a table with a row for each zone. The readers give (rows, cols) maps of any box.
+@dataclass(frozen=True, eq=False)
+class ZoneMaps:
+    """What is added up in each zone. The readers give ``(rows, cols)`` maps of any box.
 
-    Args:
-        pool: The workers.
-        zones: From `open_zones`.
-        path: The CSV file.
+    Attributes:
         read: The kinds of change: 0 unchanged, 255 nodata.
         class_names: The kinds whose pixels are counted.
         counts: Further columns, each of the pixels that its reader marks.
         score: The evidence, for ``mean_score`` and ``max_score``.
         change_db: The change of brightness, for ``mean_change_db``.
-        polygons: A ``.geojson`` or ``.gpkg`` for the same table with the zones' polygons.
     """
-    means = {"score": score, "change_db": change_db}
-    maps = _ZoneMaps(zones.grid, zones.shapes, read, class_names, counts or {}, means)
-    figures = _figures(_add_up(pool, maps), maps.counted, zones)
-    header = joined_header(zones, list(figures))
-    write_rows(path, header, _rows(zones, figures))
-    if polygons:
-        from changedet.io.masks.zones import write_outlines
 
-        write_outlines(polygons, zones, header, _types(figures), _rows(zones, figures))
-
-
-@dataclass(frozen=True, eq=False)
-class _ZoneMaps:
-    """What a worker needs to total the zones in one tile."""
-
-    grid: Grid
-    shapes: Shapes
     read: ReadClasses
-    class_names: Mapping[int, str]
-    counts: Counts
-    means: Mapping[str, ReadValues | None]
+    class_names: Mapping[int, str] = field(default_factory=lambda: classes.KIND_NAMES)
+    counts: Mapping[str, Callable[[Box], Bool]] = field(default_factory=dict)
+    score: ReadValues | None = None
+    change_db: ReadValues | None = None
 
     @property
     def counted(self) -> list[str]:
+        """The names of the columns that count pixels."""
         return [f"{name}_pixels" for name in self.class_names.values()] + list(self.counts)
 
-    def tile(self, box: Box) -> list[tuple[Int64, Totals]]:
+    def tile(self, grid: Grid, shapes: Shapes, box: Box) -> list[tuple[Int64, Totals]]:
         """The numbers of the zones in a box and their totals there, in groups."""
         kind = self.read(box)
         valid = kind != classes.NODATA
         changed = valid & (kind != classes.UNCHANGED)
-        areas = pixel_areas(self.grid, box)
+        areas = pixel_areas(grid, box)
 
         by_centre = {"valid_pixels": valid, "changed_pixels": changed}
         by_centre |= {f"{name}_pixels": kind == code for code, name in self.class_names.items()}
@@ -114,13 +86,29 @@ class _ZoneMaps:
         by_share = {"valid": valid, "changed": changed}
         by_share["changed_area"] = changed * (np.nan if areas is None else areas)
         maps = {}
-        for name, read in self.means.items():
+        for name, read in (("score", self.score), ("change_db", self.change_db)):
             values = read(box) if read else np.full(box.shape, np.nan, np.float32)
             known = valid & np.isfinite(values)
             by_share |= {f"sum_{name}": np.where(known, values, 0), f"known_{name}": known}
             maps[name] = np.where(known, values, -np.inf)
-        groups = self.shapes.coverage(box)
+        groups = shapes.coverage(box)
         return [_totals(group, by_centre, by_share, maps["score"]) for group in groups]
+
+
+def write_zones(
+    pool: Pool, zones: Zones, maps: ZoneMaps, path: Path, polygons: Path | None = None
+) -> None:
+    """Write a CSV table with a row for each zone.
+
+    ``polygons`` is a ``.geojson`` or ``.gpkg`` for the same table with the zones' polygons.
+    """
+    figures = _figures(_add_up(pool, zones, maps), maps.counted, zones)
+    header = joined_header(zones, list(figures))
+    write_rows(path, header, _rows(zones, figures))
+    if polygons:
+        from changedet.io.masks.zones import write_outlines
+
+        write_outlines(polygons, zones, header, _types(figures), _rows(zones, figures))
 
 
 def _totals(
@@ -141,11 +129,11 @@ def _totals(
     return numbers, totals
 
 
-def _add_up(pool: Pool, maps: _ZoneMaps) -> Totals:
-    count = len(maps.shapes)
+def _add_up(pool: Pool, zones: Zones, maps: ZoneMaps) -> Totals:
+    count = len(zones.shapes)
     totals: Totals = defaultdict(lambda: np.zeros(count), max_score=np.full(count, -np.inf))
-    boxes = [box for box in tiles(maps.grid.shape, TILE) if maps.shapes.near(box).size]
-    for groups in pool.map(maps.tile, boxes, "adding up zones"):
+    boxes = [box for box in tiles(zones.grid.shape, TILE) if zones.shapes.near(box).size]
+    for groups in pool.map(partial(maps.tile, zones.grid, zones.shapes), boxes, "adding up zones"):
         for numbers, part in groups:
             for name, values in part.items():
                 combine = np.maximum if name == "max_score" else np.add
@@ -201,7 +189,7 @@ def _unlike(name: str, ours: list[str], theirs: list[str]) -> str:
     return name
 
 
-def names_of(header: Sequence[str], rows: Sequence[Sequence[Any]]) -> list[str]:
+def feature_names(header: Sequence[str], rows: Sequence[Sequence[Any]]) -> list[str]:
     """What to call each feature: the attribute that tells them apart, preferably a name."""
 
     def merit(column: int) -> tuple[bool, ...]:

@@ -18,7 +18,7 @@ from changedet.io.tables import is_table, read_rows
 from changedet.io.vector.points import Points, table_points, vector_points
 from changedet.io.vector.reader import open_vector
 from changedet.io.vector.shapes import Shapes
-from changedet.workflows.outputs.zones import is_for_names, names_of, open_zones
+from changedet.workflows.outputs.zones import feature_names, is_for_names, open_zones
 
 
 @dataclass(frozen=True)
@@ -56,13 +56,15 @@ def places_of(source: Any, side: int, grid: Grid) -> Places:
     points = _points_of(source, grid)
     if points is None:
         zones = open_zones(source, grid)
-        return Places(names_of(zones.header, zones.rows), zones.shapes, zones.files, zones.notes)
+        return Places(
+            feature_names(zones.header, zones.rows), zones.shapes, zones.files, zones.notes
+        )
     if not points.on_grid.any():
         raise points.nowhere()
     announce(points.notes)
     squares = np.where(points.on_grid, _squares(points.indices, side), np.array(None))
     is_named = any(map(is_for_names, points.header))
-    names = names_of(points.header, points.rows) if is_named else points.places
+    names = feature_names(points.header, points.rows) if is_named else points.places
     return Places(names, Shapes.of(squares, grid.shape), points.files, points.notes)
 
 

@@ -53,7 +53,7 @@ def test_standard_errors_allow_for_correlated_neighbours(rng):
 
 
 def test_large_rasters_are_sampled_without_seams(monkeypatch, rng):
-    monkeypatch.setattr(fit_sample, "PATCH", 64)
+    monkeypatch.setattr(fit_sample, "PATCH_SIDE", 64)
     monkeypatch.setattr(fit_sample, "MAX_PATCHES", 24)
     shape = (1, 400, 410)
     fits = {
@@ -74,7 +74,7 @@ def test_large_rasters_are_sampled_without_seams(monkeypatch, rng):
 
 
 def test_a_sample_is_not_spent_on_slivers_at_the_edge(monkeypatch, rng):
-    monkeypatch.setattr(fit_sample, "PATCH", 32)
+    monkeypatch.setattr(fit_sample, "PATCH_SIDE", 32)
     monkeypatch.setattr(fit_sample, "MAX_PATCHES", 24)
     assert fit_variogram(rng.normal(size=(193, 197)), max_distance=3).samples == 24 * 30**2
 

@@ -25,9 +25,8 @@ LEFT_HALF = np.tile(np.arange(120) < 60, (96, 1)).astype(np.uint8)
 def zone_table(folder, path, kind=UNCHANGED, grid=GRID, polygons=None, **maps):
     opened = zones.open_zones(path, grid, outlined=polygons is not None)
     readers = {name: lambda box, a=array: a[box.index] for name, array in maps.items()}
-    zones.write_zones(
-        Pool(), opened, folder / "z.csv", lambda b: kind[b.index], polygons=polygons, **readers
-    )
+    zone_maps = zones.ZoneMaps(lambda box: kind[box.index], **readers)
+    zones.write_zones(Pool(), opened, zone_maps, folder / "z.csv", polygons)
     return rows_of(folder / "z.csv")
 
 

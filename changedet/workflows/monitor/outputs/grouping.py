@@ -126,6 +126,7 @@ class _Blocks:
         areas = areas_of(entries, self.grid, part.block)
         confirmed = or_never(entries["confirmed"])
         sums = {
+            "area": areas,
             "magnitude": entries["magnitude"],
             "new pixels": news["confirmed"],
             "new area": areas * news["confirmed"],
@@ -144,7 +145,7 @@ class _Blocks:
             "provisional id": before["id"] * (before["confirmed"] == 0),
         }
         by_pixel = RegionTable.of_pixels(
-            entries["row"], entries["column"], areas, sums, minima, {"confirmed": confirmed}, votes
+            entries["row"], entries["column"], sums, minima, {"confirmed": confirmed}, votes
         )
         return by_pixel.merged(entries["id"].astype(np.int64), part.events.size)
 

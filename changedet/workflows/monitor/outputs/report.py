@@ -22,7 +22,7 @@ from changedet.execution.plan import LEAST_CACHE
 from changedet.io import paths
 from changedet.io.gdal import gdal_runtime
 from changedet.io.publish.folder import Stage
-from changedet.report.content import Change, CloseUp, Line, Results, TimeSeries
+from changedet.report.content import Change, CloseUp, Line, ReportContent, TimeSeries
 from changedet.report.preview import AlertPreview, step_for
 from changedet.report.quicklook import write_monitor_quicklook
 from changedet.report.wording import Summary
@@ -72,7 +72,9 @@ def draw_watch(
             entries = listing.entries.read(box)
             close_up = close_ups.of(alert, box, entries[entries["id"] == alert["id"]])
             changes.append(Change(alert, close_up, _series(state, pixels, alert, close_up)))
-    results = Results(summary, listing.grid, changes, zone_results(stage, zones), listing.months)
+    results = ReportContent(
+        summary, listing.grid, changes, zone_results(stage, zones), listing.months
+    )
     write_monitor_report(stage.path("report.html"), results, preview, listing.timeline)
 
 

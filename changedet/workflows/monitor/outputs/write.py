@@ -18,7 +18,7 @@ from changedet.io.masks.labels import Labels
 from changedet.io.publish.folder import Stage
 from changedet.io.tables import write_rows
 from changedet.report.monitor_wording import notice
-from changedet.workflows.monitor.last_run import ALERTS_TABLE, TIMELINE
+from changedet.workflows.monitor.last_run import ALERTS_TABLE, TIMELINE_TABLE
 from changedet.workflows.monitor.logbook import AlertLog
 from changedet.workflows.monitor.outputs.listing import ALERT_COLUMNS, ALERT_FIELDS, Listing
 from changedet.workflows.monitor.outputs.maps import AlertMaps, layouts
@@ -26,7 +26,7 @@ from changedet.workflows.monitor.outputs.monthly import MONTH_COLUMNS, write_zon
 from changedet.workflows.monitor.state import State
 from changedet.workflows.options.settings import Settings
 from changedet.workflows.outputs.regions import PolygonFields, list_regions
-from changedet.workflows.outputs.zones import write_zones
+from changedet.workflows.outputs.zones import ZoneMaps, write_zones
 from changedet.workflows.run import MapFile, Run
 
 if TYPE_CHECKING:
@@ -56,7 +56,7 @@ class Written:
 def output_names(settings: Settings) -> list[str]:
     """The files that a run with these settings writes, besides the summary and the state."""
     names = [f"{name}.tif" for name in layouts(settings.seeks_floods)]
-    names += [TIMELINE, ALERTS_TABLE, "monthly.csv", NOTICES, "quicklook.png"]
+    names += [TIMELINE_TABLE, ALERTS_TABLE, "monthly.csv", NOTICES, "quicklook.png"]
     has_zones = settings.zones is not None
     wanted = {
         f"alerts.{settings.polygon_format}": settings.polygons,
@@ -92,7 +92,7 @@ def write_outputs(
         counts.update(tile.counts)
         confusion += tile.confusion
 
-    _write_table(stage.path(TIMELINE), list(listing.timeline[0]), listing.timeline)
+    _write_table(stage.path(TIMELINE_TABLE), list(listing.timeline[0]), listing.timeline)
     _write_table(stage.path(ALERTS_TABLE), ALERT_COLUMNS, listing.describe())
     _write_table(stage.path("monthly.csv"), MONTH_COLUMNS, listing.months)
     notes = []
@@ -141,13 +141,7 @@ def _write_zones(run: Run, maps: AlertMaps, zones: "Zones", stage: Stage) -> Non
     statuses = {
         f"{name}_pixels": partial(maps.has_status, status) for status, name in STATUS_NAMES.items()
     }
-    write_zones(
-        run.pool,
-        zones,
-        stage.path("zones.csv"),
-        maps.confirmed_kind,
-        counts=statuses,
-        change_db=maps.magnitude,
-        polygons=stage.path(f"zones.{settings.polygon_format}") if settings.polygons else None,
-    )
+    zone_maps = ZoneMaps(maps.confirmed_kind, counts=statuses, change_db=maps.magnitude)
+    polygons = stage.path(f"zones.{settings.polygon_format}") if settings.polygons else None
+    write_zones(run.pool, zones, zone_maps, stage.path("zones.csv"), polygons)
     write_zone_months(run.pool, run.grid, maps.listed, zones, stage.path("zones_monthly.csv"))
