@@ -880,7 +880,7 @@ def test_a_layer_with_a_telling_word_anywhere_in_its_name_is_not_the_image(dates
 @pytest.mark.parametrize(
     ("prefix", "layers", "sound", "unsound"),
     [
-        ("openEO", ["mask", "VV_stdDev"], 1, 0),
+        ("openEO", ["mask", "HH_stdDev"], 1, 0),
         ("palsar", ["qa", "date"], 255, 100),
         ("palsar", ["qa", "epoch"], 50, 150),
     ],
@@ -888,7 +888,7 @@ def test_a_layer_with_a_telling_word_anywhere_in_its_name_is_not_the_image(dates
 def test_a_mask_among_the_bands_of_an_export(prefix, layers, sound, unsound):
     mask = np.where(FLAGGED, unsound, sound).astype(np.float32)
     for at, day in enumerate(DAYS):
-        write(f"{prefix}_{day}T051012.tif", [VV[at], mask, VH[at]], ["VV", *layers])
+        write(f"{prefix}_{day}T051012.tif", [VV[at], mask, VH[at]], ["HH", *layers])
     check(every_file(), unflagged(VV))
 
 
@@ -898,3 +898,28 @@ def test_the_coherence_of_isce_is_its_second_band():
         write(f"{pair}/topophase.cor", [300 * VH[at], coherence[at]], driver="ISCE", **PLAIN)
     days = [datetime.fromisoformat(day) for day in DAYS]
     check(sorted(Path().glob("*/*.cor")), coherence, days, located=False)
+
+
+def test_the_zips_of_a_producer_whose_names_hold_no_full_date():
+    for at, day in enumerate(DAYS):
+        name = f"ALOS2337193650-{day[2:]}_WBDR2.2GUD"
+        write(f"{at}/{name}_VV_SLP.tif", numbers(at, 10**-8.3))
+        write(f"{at}/{name}_MSK.tif", np.where(FLAGGED, 2, 1).astype(np.uint8))
+        shutil.make_archive(f"zips/order{1 - at}", "zip", str(at))
+    check("zips", unflagged(VV), [datetime.fromisoformat(day) for day in DAYS], rtol=0.003)
+
+
+def test_a_mask_whose_name_denies_the_shadow_is_not_applied_the_wrong_way_round():
+    for at, day in enumerate(DAYS):
+        write(f"{day}T051012_VV.tif", VV[at])
+        write(f"{day}T051012_no_layover_shadow_mask.tif", (~FLAGGED).astype(np.uint8))
+    assert "Not applying the mask" in said(check(every_file(), VV))
+
+
+def test_capella_whose_tags_are_lost_is_calibrated_by_the_file_beside_it():
+    for at, scale in enumerate((1e-4, 5e-5)):
+        name = f"CAPELLA_C10_SS_GEO_VV_{DAYS[at]}051012_{DAYS[at]}051020"
+        write(f"{name}.tif", numbers(at, scale**2))
+        collect = {"collect": {"image": {"scale_factor": scale}}}
+        Path(f"{name}_extended.json").write_text(json.dumps(collect))
+    check(every_file(), VV, rtol=0.003)

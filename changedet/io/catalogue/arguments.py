@@ -17,7 +17,7 @@ from changedet.io.catalogue import stac
 from changedet.io.label import Label
 from changedet.io.paths import is_path
 from changedet.io.products import sentinel1
-from changedet.io.products.names import time_in
+from changedet.io.products.names import polarisation_in, time_in
 from changedet.io.readers.arrays import Plane
 from changedet.io.readers.cubes.opening import ZARR_MARKERS, is_xarray
 from changedet.io.stac.documents import may_be_stac
@@ -35,7 +35,7 @@ IMAGE = re.compile(
 PICTURE = re.compile(r"(?i)\.(png|bmp|jpe?g)$")
 # A folder with one of these is one dataset.
 MARKERS = (*ZARR_MARKERS, "lutSigma.xml", "hdr.adf")
-DEEPEST_FOLDER = 8
+DEEPEST_FOLDER = 16
 _GEOTIFF = re.compile(r"(?i)(?!__MACOSX/).*\.tiff?$")
 
 
@@ -191,9 +191,11 @@ def _members(name: str) -> list[str]:
 
 
 def _zipped(name: str) -> list[str]:
-    """The dated GeoTIFFs of an archive that holds several, as HyP3's does."""
-    members, archive = filter(_GEOTIFF.match, _members(name)), os.path.basename(name)
+    """The GeoTIFFs of an archive that holds several, if dates or polarisations tell them apart."""
+    members, archive = list(filter(_GEOTIFF.match, _members(name))), os.path.basename(name)
     dated = [member for member in members if time_in(f"{archive}/{member}")]
+    if len(dated) < 2 and any(polarisation_in(os.path.basename(member)) for member in members):
+        dated = members  # Their producer's rules may yet date them.
     if len(dated) < 2 or _is_raw_product(name):
         return []
     return [f"/vsizip/{name}/{member}" for member in dated]

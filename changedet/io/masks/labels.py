@@ -66,7 +66,18 @@ class RasterLabels:
 
     def codes(self, box: Box) -> tuple[Stored, Bool]:
         """(rows, cols) stored values, and where they are masked, NaN or absent."""
-        return _read_codes(self.band, self.placement, box)
+        codes = self.placement.read(self.band.values, box)
+        missing = self.placement.outside(box)
+        if self.band.mask is not None:
+            missing |= self.placement.read(self.band.mask, box) == 0
+        if codes.dtype.kind == "f":
+            missing |= ~np.isfinite(codes)
+        return codes, missing
+
+    @property
+    def unplaced(self) -> "RasterLabels":
+        """The same labels on the raster's own grid."""
+        return replace(self, placement=Crop(Box.whole(self.band.grid.shape)))
 
     def read(self, box: Box) -> Int8:
         codes, missing = self.codes(box)
@@ -77,8 +88,7 @@ class RasterLabels:
         return labels
 
     def marked(self) -> Box:
-        own = replace(self, placement=Crop(Box.whole(self.band.grid.shape)))
-        box = bounding_box(lambda part: own.read(part) == 1, self.part_on_grid)
+        box = bounding_box(lambda part: self.unplaced.read(part) == 1, self.part_on_grid)
         if isinstance(self.placement, Crop):
             return box.shifted(self.placement.extent.top, self.placement.extent.left)
         if box.is_empty:
@@ -112,8 +122,7 @@ def open_labels(
     >>> open_labels(np.array([[0, 255, -1]]), Grid((1, 3))).read(Box(0, 0, 1, 3))
     array([[ 0,  1, -1]], dtype=int8)
     """
-    labels = _open(source, grid, must_touch=True)
-    return understood(labels, changed, ignore)
+    return understood(_open(source, grid, must_touch=True), changed, ignore)
 
 
 def understood(labels: Labels, changed: Sequence[float], ignore: Sequence[float]) -> Labels:
@@ -258,17 +267,6 @@ def _packed(red: Stored, green: Stored, blue: Stored) -> Stored:
     return np.asarray(red.astype(np.int64) << 16 | green.astype(np.int64) << 8 | blue)
 
 
-def _read_codes(band: Band, placement: Placement, box: Box) -> tuple[Stored, Bool]:
-    """Stored values, and where they are masked, NaN or absent."""
-    codes = placement.read(band.values, box)
-    missing = placement.outside(box)
-    if band.mask is not None:
-        missing |= placement.read(band.mask, box) == 0
-    if codes.dtype.kind == "f":
-        missing |= ~np.isfinite(codes)
-    return codes, missing
-
-
 def _is_among(codes: Stored, wanted: tuple[float, ...]) -> Stored:
     return codes == wanted[0] if len(wanted) == 1 else np.isin(codes, wanted)
 
@@ -277,7 +275,7 @@ def _distinct_codes(labels: RasterLabels) -> list[float]:
     """Reads the whole mask, so that a stray value is refused before the work and not after."""
     band, found = labels.band, set[float]()
     for part in _parts(labels.part_on_grid):
-        codes, missing = _read_codes(band, Crop(Box.whole(band.grid.shape)), part)
+        codes, missing = labels.unplaced.codes(part)
         codes = codes[~missing] if missing.any() else codes
         if codes.size:
             low, high = codes.min(), codes.max()

@@ -61,7 +61,7 @@ ANCILLARY = {
     *("date", "doy", "epoch", "looks", "nlooks", "theta", "slope", "height", "flags"),
 }
 # These name a layer only beside an image whose name is without them.
-STATISTICS = {"std", "stddev", "stdev", "variance", "error", "uncertainty", "count"}
+STATISTICS = {"std", "stddev", "stdev", "variance", "error", "uncertainty", "count", "texture"}
 # Beside other words these may only describe an image, as in date_3 or slope_corrected.
 _DESCRIBING = {"date", "epoch", "looks", "nlooks", "slope", "height"}
 # A folder inside a product, or Sentinel Hub's for a request, so that one above may hold the date.
@@ -186,6 +186,8 @@ def last_term(header: Header) -> str:
 
 
 def _mask_label(name: str) -> Label:
+    if re.search(r"(?i)(?<![a-z])no[nt]?.?(layover|shadow)", name):  # Its 1 may be the sound value.
+        return Label("mask")
     usable = (values for pattern, values in USABLE_VALUES.items() if pattern.search(name))
     return Label("mask", usable=next(usable, None))
 

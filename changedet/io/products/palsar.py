@@ -29,7 +29,7 @@ GAIN_OF_COMPLEX = 10 ** (-(83 + 32) / 10)
 # and shadow. A ScanSAR scene has only the second pair.
 USABLE = OneOf((1, 4, 50, 255))
 # Earth Engine's names for the mask, each with the bands that only such a product has beside it.
-EXPORTED_MASKS = {"qa": {"date", "epoch"}, "MSK": {"LIN"}}
+EXPORTED_MASKS = {"qa": ({"epoch"}, {"HH", "date"}), "MSK": ({"LIN"},)}
 # Earlier mosaics are of JERS-1, which has another constant.
 FIRST_YEAR = 2006
 
@@ -44,7 +44,8 @@ def label(band: Band) -> Label | None:
         return merged(_acquisition(match), amplitude_numbers(band, "PALSAR", None))
     if match := ASF.match(stem):
         return Label(frame=match["scene"])
-    if any(name in descriptions for name in EXPORTED_MASKS.get(band.description, ())):
+    beside = EXPORTED_MASKS.get(band.description, ())
+    if any(names.issubset(descriptions) for names in beside):
         return Label("mask", usable=USABLE)
     return None
 

@@ -20,10 +20,12 @@ from changedet.core.errors import InputError
 from changedet.core.geometry import Shape
 from changedet.core.grid import Grid
 from changedet.io.band import Band, Header
+from changedet.io.label import StatedUnits
 
 FORMATS = {"FLOAT": ">f4", "SHORT": ">i2", "BYTE": "u1", "FCOMPLEX": ">c8", "SCOMPLEX": ">i2,>i2"}
 SUFFIX = re.compile(r"\.(r?mli|r?slc|pwr|grd)$")
 MOST_PAR_BYTES = 2**20
+INTENSITY = StatedUnits("power", "GAMMA's name for it", by_name=True)
 
 
 @dataclass(frozen=True)
@@ -61,7 +63,8 @@ def open_gamma(path: str, name: str) -> list[Band] | None:
         raise InputError(
             f"{name}'s parameter file has a missing or unknown value: {error}."
         ) from error
-    return _raw_band(path, name, par, grid, stored, tags)
+    band = _raw_band(path, name, par, grid, stored, tags)
+    return [band.labelled(units=INTENSITY) if re.search(r"\.r?mli\b", name) else band]
 
 
 def open_polsarpro(path: str, name: str) -> list[Band] | None:
@@ -77,12 +80,12 @@ def open_polsarpro(path: str, name: str) -> list[Band] | None:
         return None
     grid = Grid((int(sides["Nrow"]), int(sides["Ncol"])))
     stored = np.dtype("<c8" if re.fullmatch(r"s[12][12]", file.stem) else "<f4")
-    return _raw_band(path, name, config, grid, stored, {})
+    return [_raw_band(path, name, config, grid, stored, {})]
 
 
 def _raw_band(
     path: str, name: str, sidecar: Path, grid: Grid, stored: np.dtype[Any], tags: dict[str, str]
-) -> list[Band]:
+) -> Band:
     size, needed = os.path.getsize(path), grid.shape[0] * grid.shape[1] * stored.itemsize
     if size != needed:
         raise InputError(
@@ -90,7 +93,7 @@ def _raw_band(
             f"{sidecar.name} promises {needed:,}. Copy it again, or give it its own parameter file."
         )
     header = Header(name, grid, path, tags=tags, files=(Path(path), sidecar))
-    return [Band(header, _Raw(path, grid.shape, stored))]
+    return Band(header, _Raw(path, grid.shape, stored))
 
 
 def _grid(fields: dict[str, str]) -> Grid:
@@ -114,10 +117,7 @@ def _grid(fields: dict[str, str]) -> Grid:
 
 
 def _tags(fields: dict[str, str]) -> dict[str, str]:
-    tags = {
-        "format": "GAMMA",
-        "polarisation": f"{fields.get('sensor', '')} {fields.get('title', '')}",
-    }
+    tags = {"polarisation": f"{fields.get('sensor', '')} {fields.get('title', '')}"}
     if len(day := fields.get("date", "").split()) >= 3 and int(day[0]):
         seconds = float(fields.get("start_time", "0").split()[0])
         start = datetime(int(day[0]), int(day[1]), int(day[2])) + timedelta(seconds=seconds)

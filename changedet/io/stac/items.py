@@ -13,14 +13,14 @@ from changedet.io import paths
 from changedet.io.label import Label, OneOf, StatedUnits, merged
 from changedet.io.options import Units
 from changedet.io.products import names, nrb, opera, sentinel1
+from changedet.io.products.general import OTHER_LAYERS, PREVIEWS
 from changedet.io.stac import services
 from changedet.io.stac.documents import Document, Json
 
 _RASTER = re.compile(r"(?i)\.(tiff?|vrt|img|jp2)$")
 _MASK = re.compile(r"(?i)(?:^|[\W_])mask$")
-_ANCILLARY = re.compile(
-    r"(?i)(?:^|[\W_])(angle|area|inc(idence)?|lia|dem|noise|np|browse|thumbnail|preview|overview"
-    r"|quick-?look|visual|calibration|schema)(?=$|[\W_])"
+_ANCILLARY = (
+    OTHER_LAYERS | PREVIEWS | {"area", "noise", "np", "quick", "visual", "calibration", "schema"}
 )
 _ANCILLARY_ROLES = {"thumbnail", "overview", "visual", "browse", "noise-power"}
 _RAW_FILE = re.compile(r"measurement/((iw|ew|s\d)\d?-[hv]{2}|s1[a-d]-\w+-(grd|slc)-.*\d)\.tiff$")
@@ -178,7 +178,7 @@ def _assets(content: Json, collection: str) -> list[tuple[str, Label]]:
         if _MASK.search(key) or _MASK.search(stem) or "data-mask" in roles:
             usable = _usable_values(asset, stem, content, collection)
             masks.append((href, Label("mask", usable=usable)))
-        elif not (_ANCILLARY.search(f"{key} {last_word}") or roles & _ANCILLARY_ROLES):
+        elif not (names.words(f"{key} {last_word}") & _ANCILLARY or roles & _ANCILLARY_ROLES):
             polarisation = _polarisation(key, stem, asset)
             if polarisation or "data" in roles or not roles:
                 images.append((href, _image_label(asset, polarisation, collection)))
