@@ -150,8 +150,9 @@ class Handle:
         else:
             fix = "Check it with gdalinfo -checksum, or copy it again."
         cause = self.real_name(root_cause(error)).replace(self.path, self.name)
-        # A download that has not begun is of no format either, so the suffix must be foreign too.
-        is_foreign = "not recognized as" in cause and not paths.RASTER.search(self.path)
+        # A login page is of no known format either, but comes from a server or by a raster's name.
+        may_be_raster = self.is_remote or paths.RASTER.search(self.path)
+        is_foreign = "not recognized as" in cause and not may_be_raster
         kind = NoImageError if is_foreign else InputError
         return kind(f"{self.name} {problem} ({cause}).\n{fix}")
 
