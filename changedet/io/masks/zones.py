@@ -24,11 +24,11 @@ from changedet.io.grids.coordinates import reproject
 from changedet.io.masks.labels import RasterLabels, place_raster, raster_or
 from changedet.io.vector.attributes import read_attributes
 from changedet.io.vector.frame import Frame
-from changedet.io.vector.masks import FEATURES_AT_ONCE, place_features
+from changedet.io.vector.masks import place_features
 from changedet.io.vector.placement import check_vertices
 from changedet.io.vector.reader import FeatureKey, open_vector
 from changedet.io.vector.shapes import Geometries, Shapes, gathered, polygon_parts
-from changedet.io.vector.writer import on_map, open_features, output_crs
+from changedet.io.vector.writer import BATCH_FEATURES, on_map, open_features, output_crs
 
 TRACED_TILE = (1024, 1024)
 
@@ -95,9 +95,9 @@ def write_outlines(
         crs = frame.crs  # Straight from there to degrees, which every place has.
     rows = iter(rows)
     with open_features(path, crs, fields) as writer:
-        for start in range(0, len(wkb), FEATURES_AT_ONCE):
-            batch = list(itertools.islice(rows, FEATURES_AT_ONCE))
-            features = shapely.from_wkb(wkb[start : start + FEATURES_AT_ONCE], on_invalid="fix")
+        for start in range(0, len(wkb), BATCH_FEATURES):
+            batch = list(itertools.islice(rows, BATCH_FEATURES))
+            features = shapely.from_wkb(wkb[start : start + BATCH_FEATURES], on_invalid="fix")
             polygons = gathered(*polygon_parts(features), len(batch))
             writer.write(_moved(polygons, frame, crs, path), batch)
 

@@ -30,7 +30,9 @@ from changedet.io.vector.placement import LONGEST_EDGE, cut_at_180
 from changedet.io.vector.reader import PIXELS_MEMBER
 from changedet.io.vector.shapes import Geometries
 
-BATCH_BYTES = 8 * 2**20
+BATCH_BYTES = 2 * 2**20
+"""Features are written last, on top of all that a run holds, so their batches are small."""
+BATCH_FEATURES = 2000
 # Older versions of QGIS warn of anything newer.
 GEOPACKAGE_VERSION = "1.2"
 # Of a degree, about a millimetre.
@@ -194,8 +196,9 @@ def _as_geojson(geopackage: Path, in_pixels: bool) -> Path:
     with (
         uninterrupted(),
         warnings.catch_warnings(action="ignore"),
-        pyogrio.open_arrow(geopackage, return_fids=True) as (layer, features),
+        pyogrio.open_arrow(geopackage, return_fids=True, batch_size=BATCH_FEATURES) as opened,
     ):
+        layer, features = opened
         pyogrio.write_arrow(
             features,
             path,

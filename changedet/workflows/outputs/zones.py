@@ -157,8 +157,7 @@ def _figures(totals: Totals, counted: list[str], zones: Zones) -> Totals:
         }
     imaged = totals["valid"] > 0
     for name, values in figures.items():
-        unseen = 0 if name in ("valid_pixels", "covered_share") else np.nan
-        figures[name] = np.where(imaged, values, unseen)
+        values[~imaged] = 0 if name in ("valid_pixels", "covered_share") else np.nan
     return figures
 
 
@@ -168,10 +167,9 @@ def _types(figures: Totals) -> list[type]:
 
 def _rows(zones: Zones, figures: Totals) -> Iterator[list[Any]]:
     kinds = _types(figures)
-    table = np.column_stack(list(figures.values()))
-    for attributes, values in zip(zones.rows, table, strict=True):
+    for attributes, *values in zip(zones.rows, *figures.values(), strict=True):
         cells = list(attributes)
-        for kind, value in zip(kinds, values.tolist(), strict=True):
+        for kind, value in zip(kinds, values, strict=True):
             cells.append(kind(value) if math.isfinite(value) else None)
         yield cells
 
