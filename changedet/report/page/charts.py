@@ -98,18 +98,15 @@ def month_chart(months: Sequence[Summary], until: str | None) -> Element:
         axes.set_axisbelow(True)
         axes.grid(axis="y", color=RULE, linewidth=0.6)
 
-    return chart(f"{label} by month", draw, height=260, width=640, top=12)
+    return chart(f"{label} by month", draw, height=260, width=640)
 
 
-def chart(
-    description: str, draw: Callable[[Axes], None], height: int, width: int = 450, top: int = 32
-) -> Element:
-    """An image of what ``draw`` puts on its axes, with ``top`` pixels of room above them."""
-    left, right, bottom = 68, 26, 52
-    place = left / width, bottom / height, 1 - (left + right) / width, 1 - (bottom + top) / height
+def chart(description: str, draw: Callable[[Axes], None], height: int, width: int = 450) -> Element:
+    """An image of what ``draw`` puts on its axes, with room for their labels."""
     buffer = io.BytesIO()
     with saved_figure(buffer, "svg", width, height) as figure:
-        draw(figure.add_axes(place))
+        figure.set_layout_engine("constrained", w_pad=0.1, h_pad=0.1)
+        draw(figure.add_subplot())
     return tag("img.chart", src=data_url("image/svg+xml", buffer.getvalue()), alt=description)
 
 
@@ -118,9 +115,8 @@ def series_chart(series: TimeSeries) -> Element:
 
     def draw(axes: Axes) -> None:
         draw_series(axes, series)
-        axes.legend(
-            loc="lower left",
-            bbox_to_anchor=(-0.15, 1),
+        axes.figure.legend(
+            loc="outside upper left",
             ncols=4,
             columnspacing=1,
             fontsize="small",
@@ -128,4 +124,4 @@ def series_chart(series: TimeSeries) -> Element:
             labelcolor=FAINT_INK,
         )
 
-    return chart(f"{series.title}: {series.quantity} by date", draw, height=280, width=400, top=44)
+    return chart(f"{series.title}: {series.quantity} by date", draw, height=280, width=400)

@@ -61,7 +61,7 @@ class IncompleteError(ChangedetError):
     def __init__(self, alerts: Alerts) -> None:
         self.alerts = alerts
         causes = self.listing([failure["message"] for failure in alerts.summary["failed"]])
-        super().__init__(f"{causes}\nThe other dates are in. The next run tries these again.")
+        super().__init__(f"{causes}\nThe other dates are in. The next run tries again.")
 
     def __reduce__(self) -> tuple[type, tuple[Alerts]]:
         return type(self), (self.alerts,)
