@@ -45,6 +45,7 @@ class Load:
         pairs: The pairs of dates that are fitted at each pixel.
         block_bytes: What one job needs for a block of the engine, whose size is fixed.
         cube_cache: The bytes that are kept of chunks that span several dates.
+        zone_bytes: What the zones hold. The tiles and the cache make room, as far as they can.
     """
 
     shape: Shape
@@ -56,6 +57,7 @@ class Load:
     pairs: int = 1
     block_bytes: int = 0
     cube_cache: int = 0
+    zone_bytes: int = 0
 
     @property
     def reserved(self) -> int:
@@ -141,6 +143,7 @@ def make_plan(
             f"--memory {budget / MIB:.0f}M is too little for this run; "
             f"give at least {math.ceil(least / MIB)}M"
         )
+    budget = max(budget - load.zone_bytes, least)
     cache = min(max((budget - least) // 2, LEAST_CACHE), MOST_CACHE)
     spare = budget - load.reserved - cache
     jobs = min(jobs, spare // load.cost(choices[-1]))

@@ -6,7 +6,7 @@ import contextlib
 import functools
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Unpack, overload
 
@@ -67,15 +67,16 @@ def threshold(
     layout = change_layout(threshold=level)
     grid, files = stored.first.grid, list(stored.first.files)
     tables = _table_paths(output, settings)
-    zones = None
+    zones, load = None, stored.load
     if settings.zones is not None:
         zones = open_zones(settings.zones, grid, outlined=settings.polygons)
         files += zones.files
+        load = replace(load, zone_bytes=zones.held_bytes)
     with contextlib.ExitStack() as outputs:
         staged = {
             name: outputs.enter_context(publish_file(path, files)) for name, path in tables.items()
         }
-        run = outputs.enter_context(start_run(settings, grid, stored.load, files))
+        run = outputs.enter_context(start_run(settings, grid, load, files))
         if settings.min_size > 1:
             task = drop_small_regions(run, task, settings.min_size)
         if output is None or not staged:

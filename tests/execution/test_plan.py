@@ -23,6 +23,14 @@ def test_any_number_of_dates_fits_the_default_budget(dates, blocks):
     assert plan.tile[0] % plan.block_rows == 0
 
 
+def test_the_tiles_and_the_cache_make_room_for_zones_but_no_run_is_refused_for_them():
+    load = Load((6000, 6000), (256, 256), images=2, draws=True, zone_bytes=100 * MIB)
+    plan = make_plan(load, jobs=2)
+    assert plan.jobs == 2
+    assert load.reserved + plan.cache_bytes + 2 * load.cost(plan.tile) <= (660 - 100) * MIB
+    assert make_plan(load, jobs=2, memory=400 * MIB).tile == (256, 256)
+
+
 @pytest.fixture
 def control_groups(tmp_path, monkeypatch):
     """A machine of 64 cores, whose control groups are files that the test writes."""

@@ -31,6 +31,8 @@ from changedet.io.vector.shapes import Geometries, Shapes, gathered, polygon_par
 from changedet.io.vector.writer import BATCH_FEATURES, on_map, open_features, output_crs
 
 TRACED_TILE = (1024, 1024)
+BYTES_PER_ZONE = 800
+"""Besides its outline, as measured on a file of buildings with a name each."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,6 +60,12 @@ class Zones:
     def geometries(self) -> Geometries:
         """A polygon for each zone, with the column as x and the row as y; None if it is far."""
         return np.asarray(shapely.from_wkb(self.shapes.wkb))
+
+    @property
+    def held_bytes(self) -> int:
+        """About how much memory they take."""
+        outlines = [*self.shapes.wkb, *(self.outlines[0] if self.outlines else ())]
+        return BYTES_PER_ZONE * len(self.rows) + sum(map(len, filter(None, outlines)))
 
 
 def read_zones(source: Any, grid: Grid, outlined: bool = False) -> Zones:

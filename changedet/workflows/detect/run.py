@@ -114,6 +114,8 @@ def _detect(call: Call, folder: FilePath) -> dict[str, Any]:
         load = load_of(stack, settings.window, needs.picture, settings.pairs == "all")
         if needs.mask:
             load = replace(load, block_bytes=block_bytes(grid.shape, len(series.bands)))
+        if zones:
+            load = replace(load, zone_bytes=zones.held_bytes)
         with start_run(settings, grid, load, files) as run:
             if needs.mask and lacks_speckle(settings, stack):
                 found.note(FILTERED)

@@ -87,11 +87,11 @@ class Follower:
         self._open_surroundings()
         shape = (self.state.extent or grid).shape
         load = replace(load, block_bytes=2 * block_bytes(shape, bands))
-        run = self.running.enter_context(start_run(settings, grid, load, self.schedule.files))
         # These are opened now, so that a bad file fails before the work.
         if settings.zones is not None:
             self.zones = open_zones(settings.zones, grid, outlined=settings.polygons)
             self.notes += self.zones.notes
+            load = replace(load, zone_bytes=self.zones.held_bytes)
         if settings.truth is not None:
             self.truth = open_truth(settings.truth, grid, settings)
             self.notes += self.truth.notes
@@ -102,6 +102,7 @@ class Follower:
         self.terrain = open_dem(grid, settings)
         if self.terrain:
             self.notes += self.terrain.notes
+        run = self.running.enter_context(start_run(settings, grid, load, self.schedule.files))
         return replace(run, pool=run.pool.that_sees(self.state.folder))
 
     @cached_property
