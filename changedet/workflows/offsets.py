@@ -30,7 +30,7 @@ def offset_warnings(date: str, offsets: Iterable[Offset], reference: str) -> lis
     else:
         meaning = "That is put down to weather or calibration, and is not mapped"
     text = (
-        f"On {date}, most of the scene is {offset.direction} than {reference}, by "
-        f"{offset.size:.1f} dB. {meaning}. If that is wrong, mark unchanged ground with --stable."
+        f"On {date}, most of the scene is {offset.size:.1f} dB {offset.direction} than "
+        f"{reference}. {meaning}. If that is wrong, mark unchanged ground with --stable."
     )
     return [Recurring(f"{offset.direction}: {meaning}", date, text)]

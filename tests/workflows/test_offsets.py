@@ -21,5 +21,5 @@ def test_a_pair_an_event_and_a_watch_warn_at_one_size(tmp_path, decibels, is_nam
         assert len(said) == is_named
         for text in said:
             direction = "brighter" if decibels > 0 else "darker"
-            assert text.startswith(f"On 2021-02-22, most of the scene is {direction}")
-            assert "by 2.9 dB. That is put down to weather" in text
+            assert text.startswith(f"On 2021-02-22, most of the scene is 2.9 dB {direction}")
+            assert "That is put down to weather" in text

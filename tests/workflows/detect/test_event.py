@@ -114,7 +114,7 @@ def test_a_new_calibration_is_suspected_and_stable_ground_removes_it(tmp_path):
     power[:, 4] *= np.where(PATCH, 0.3, 1) * [[[10]], [[6]]]
     files = write_series(tmp_path, power, TIMES)
     assert any(
-        "is brighter than its history" in w for w in warnings_of(detect(files, event=TIMES[4]))
+        "dB brighter than its history" in w for w in warnings_of(detect(files, event=TIMES[4]))
     )
     found = detect(files, event=TIMES[4], stable=np.uint8(PATCH[:, ::-1]))
     assert overlap(found.change == 1, PATCH) > 0.9
