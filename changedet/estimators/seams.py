@@ -7,17 +7,16 @@ then cut into segments, and is a seam if every segment shows much the same step 
 
 import functools
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 
-from changedet.core.arrays import Float64, Int64
+from changedet.core.arrays import Float32, Float64, Int64
 from changedet.core.geometry import Box, Shape
-from changedet.core.notes import Note
-from changedet.core.sampling import sample_boxes
-from changedet.core.stack import Layer, Stack
-from changedet.estimators.registration.places import name_of, power_of
+
+ReadDecibels = Callable[[Box], Float32]
+"""Gives a box as ``(2, bands, rows, cols)`` dB: before and after. NaN is invalid."""
 
 LEAST_STEP_DB = 0.8
 # Each segment's step must stand this many deviations above those of other lines.
@@ -33,11 +32,8 @@ MOST_SLOPE = 0.3
 MOST_CELLS = 48
 FEWEST_CELLS = 16
 SMALLEST_CELL = 4
-ROWS_READ = 32
+ROWS_READ = 8
 ANGLES = np.radians(np.arange(0, 180, 3))
-# A larger scene is read only if its sample falls into two levels on either side of some line.
-MOST_PIXELS = 2**20
-MOST_DATES = 4
 
 
 class Seam(NamedTuple):
@@ -47,100 +43,54 @@ class Seam(NamedTuple):
     start: Shape
     end: Shape
 
-
-def seam_warnings(stack: Stack) -> Iterator[Note]:
-    """A warning for the first seam between the reference and one of the last few dates."""
-    for band in stack.layers:
-        for date in range(1, stack.dates)[-MOST_DATES:]:
-            reference, layer = band[0], band[date]
-            others = [(other[0], other[date]) for other in stack.layers if other is not band]
-            if seam := find_seam(reference, layer, stack.grid.shape, others):
-                ends = ("row {}, column {}".format(*end) for end in (seam.start, seam.end))
-                yield Note(
-                    "warning",
-                    f"The change from {name_of(reference)} to {name_of(layer)} steps by "
-                    f"{seam.step:.1f} dB along a straight line, from {' to '.join(ends)}. That is "
-                    "likely the seam of a mosaic or a strip of noise, and may be mapped as change. "
-                    "Use the images of one pass, or keep to one side with --aoi.",
-                )
-                return
+    def __str__(self) -> str:
+        start, end = ("row {}, column {}".format(*place) for place in (self.start, self.end))
+        return f"steps by {self.step:.1f} dB along a straight line, from {start} to {end}"
 
 
-def find_seam(
-    reference: Layer, layer: Layer, shape: Shape, others: Sequence[tuple[Layer, Layer]] = ()
-) -> Seam | None:
-    """The clearest straight step in the change between two layers on a grid of this shape.
-
-    ``others`` are the same two dates in other polarisations. Wind can hide a shore in only one.
-    """
+def find_seam(read: ReadDecibels, shape: Shape) -> Seam | None:
+    """The clearest straight step in the change of a scene, in the first band that has one."""
     cell = max(math.ceil(max(shape) / MOST_CELLS), SMALLEST_CELL)
     cell = min(cell, min(shape) // FEWEST_CELLS)
     if cell < SMALLEST_CELL or max(shape) > 4 * MOST_CELLS * cell:
         return None
-    if math.prod(shape) > MOST_PIXELS and not _has_two_levels(reference, layer, shape):
-        return None
-    before, after = (_overview(each, shape, cell) for each in (reference, layer))
-    line = _clearest_line(after - before)
-    if line is None:
-        return None
-    angle, offset, step = line
-    offsets = _geometry(before.shape)[0][angle].reshape(before.shape) - offset
-    if not _has_even_sides(after - before, offsets, step):
-        return None
-    ground_step = _step_of_both(before, after, offsets)
-    slopes = _slopes_beside(after - before, offsets) / step
-    is_ramp = slopes[slopes > 0].sum() > MOST_SLOPE
-    # A narrow strip turns back at once. If both dates show it, it is a ridge or a river.
-    is_ridge = (slopes < -MOST_SLOPE).any() and ground_step > MOST_SLOPE * step
-    if is_ramp or is_ridge or ground_step > SHORE_DB:
-        return None
-    for pair in others:
-        first, second = (_overview(each, shape, cell) for each in pair)
-        if _step_of_both(first, second, offsets) > SHORE_DB:
-            return None
-    on_line = (np.argwhere((offsets == 0) & ~np.isnan(after - before)) * cell + cell // 2).tolist()
-    cells = [(row, column) for row, column in on_line]
-    return Seam(step, cells[0], cells[-1]) if cells else None
+    before, after = _overview(read, shape, cell)
+    for band, change in enumerate(after - before):
+        if (line := _clearest_line(change)) is None:
+            continue
+        angle, offset, step = line
+        offsets = _geometry(change.shape)[0][angle].reshape(change.shape) - offset
+        on_line = np.argwhere((offsets == 0) & ~np.isnan(change)) * cell + cell // 2
+        if not (on_line.size and _has_even_sides(change, offsets, step)):
+            continue
+        ground_steps = [_step_of_both(*pair, offsets) for pair in zip(before, after, strict=True)]
+        slopes = _slopes_beside(change, offsets) / step
+        is_ramp = slopes[slopes > 0].sum() > MOST_SLOPE
+        # A narrow strip turns back at once. If both dates show it, it is a ridge or a river.
+        is_ridge = (slopes < -MOST_SLOPE).any() and ground_steps[band] > MOST_SLOPE * step
+        # Wind can hide a shore in only one polarisation.
+        is_shore = any(ground_step > SHORE_DB for ground_step in ground_steps)
+        if not (is_ramp or is_ridge or is_shore):
+            return Seam(step, tuple(on_line[0].tolist()), tuple(on_line[-1].tolist()))
+    return None
 
 
-def _overview(layer: Layer, shape: Shape, cell: int) -> Float64:
-    """The mean dB of each whole cell. Of a tall cell, only the middle rows are read."""
+def _overview(read: ReadDecibels, shape: Shape, cell: int) -> Float64:
+    """The mean power in dB of the middle rows of each whole cell; NaN where most are invalid."""
     rows, columns = shape[0] // cell, shape[1] // cell
-    if cell <= ROWS_READ:
-        return _cell_means(layer, Box(0, 0, rows * cell, columns * cell), (cell, cell))
-    tops = np.arange(rows) * cell + (cell - ROWS_READ) // 2
-    strips = (Box(top, 0, top + ROWS_READ, columns * cell) for top in tops.tolist())
-    return np.vstack([_cell_means(layer, strip, (ROWS_READ, cell)) for strip in strips])
-
-
-def _cell_means(layer: Layer, box: Box, cell: Shape) -> Float64:
-    """The mean power of each cell of a box, in dB. NaN where most of it is invalid."""
-    power = power_of(layer, box).reshape(box.shape[0] // cell[0], cell[0], -1, cell[1])
-    gaps = np.isnan(power)
-    power[gaps] = 0
-    counts = math.prod(cell) - gaps.sum(axis=1).sum(axis=-1)
-    sums = power.sum(axis=1).sum(axis=-1, dtype=np.float64)
-    is_known = (2 * counts > math.prod(cell)) & (sums > 0)
-    means = np.divide(sums, counts, out=np.full(sums.shape, np.nan), where=is_known)
-    return np.asarray(10 * np.log10(means))
-
-
-def _has_two_levels(reference: Layer, layer: Layer, shape: Shape) -> bool:
-    """Whether one step at a straight line explains most of how the sample's patches differ."""
-    boxes = sample_boxes(shape)
-    change = np.array(
-        [_cell_means(layer, b, b.shape) - _cell_means(reference, b, b.shape) for b in boxes]
-    ).ravel()
-    corners = np.array([(box.top, box.left) for box in boxes])[~np.isnan(change)]
-    change = change[~np.isnan(change)]
-    if change.size < 4:
-        return False
-    distances = corners @ np.array([np.sin(ANGLES), np.cos(ANGLES)])
-    sums = np.cumsum((change - change.mean())[np.argsort(distances, axis=0)], axis=0)[:-1]
-    counts = np.arange(1, change.size)[:, None]
-    steps = sums * change.size / (counts * (change.size - counts))
-    explained = steps * sums > 0.7 * change.size * change.var()
-    return bool((explained & (np.abs(steps) > LEAST_STEP_DB)).any())
+    # The dates are lightly smoothed, so the rim of a cell would widen a road into a strip.
+    width = cell - 2
+    height = min(width, ROWS_READ)
+    means = []
+    for row in range(rows):
+        top = row * cell + (cell - height) // 2
+        decibels = read(Box(top, 0, top + height, columns * cell))
+        power = np.exp(decibels * np.float32(math.log(10) / 10))
+        by_cell = power.reshape(*power.shape[:-1], columns, cell)[..., 1:-1]
+        counts = np.count_nonzero(~np.isnan(by_cell), axis=(-3, -1))
+        sums = np.nansum(by_cell, axis=(-3, -1), dtype=np.float64)
+        means.append(sums / np.where(2 * counts > height * width, counts, np.nan))
+    return np.asarray(10 * np.log10(np.stack(means, axis=-2)))
 
 
 @functools.lru_cache(maxsize=2)

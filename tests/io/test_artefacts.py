@@ -70,66 +70,6 @@ def test_stripes_are_told_from_a_road_and_from_fields(bright, is_interference):
     assert ("stripes cross image 2" in said(scene_of(dates), "warning")) == is_interference
 
 
-@pytest.mark.parametrize("degrees", [0, 20, 45, 90, 112, 160])
-@pytest.mark.parametrize("width", [24, 1000])
-def test_a_straight_step_is_named_as_a_seam_or_a_strip(degrees, width):
-    dates = power(SHAPE)
-    across = (ROW - 60) * np.sin(np.radians(degrees)) + (COLUMN - 70) * np.cos(np.radians(degrees))
-    dates[1][(across > 0) & (across < width)] *= 2
-    assert "seam of a mosaic or a strip of noise" in said(scene_of(dates), "warning")
-
-
-def test_a_seam_is_found_in_a_scene_that_is_only_sampled():
-    dates = power((1100, 1000))
-    rows, columns = np.indices(dates.shape[1:])
-    dates[0][columns > 400 + 0.2 * rows] *= 1.6
-    assert "steps by 2.0 dB" in said(scene_of(dates), "warning")
-
-
-@pytest.mark.parametrize(
-    "changed",
-    [
-        (ROW > 30) & (COLUMN > 50),
-        np.hypot(ROW, COLUMN - 80) < 90,
-        60 + 10 * np.sin(COLUMN / 12) < ROW,
-        abs(ROW - 60) < 2,
-    ],
-)
-def test_corners_curves_and_roads_are_no_seams(changed):
-    dates = power(SHAPE)
-    dates[1][changed] /= 4
-    assert not said(scene_of(dates), "warning")
-
-
-def test_a_straight_shore_is_no_seam():
-    dates = power(SHAPE)
-    dates[:, :, 90:] *= [[[0.05]], [[0.2]]]
-    assert not said(scene_of(dates), "warning")
-
-
-def test_a_shore_that_wind_hides_in_one_polarisation_is_no_seam():
-    vv, vh = power(SHAPE, seed=1), power(SHAPE, seed=2)
-    vv[0, :, 90:] *= 0.1
-    vh[:, :, 90:] *= 0.1
-    assert "seam" in said(scene_of(vv), "warning")
-    dates = [np.array(bands) for bands in zip(vv, vh, strict=True)]
-    assert not said(scene_of(dates, bands=(1, 2)), "warning")
-
-
-def test_a_steep_slope_of_the_change_is_no_seam():
-    dates = power(SHAPE)
-    dates[1] *= 10 ** (0.5 * np.tanh((COLUMN - 120) / 9))
-    assert not said(scene_of(dates), "warning")
-
-
-@pytest.mark.parametrize(("on_reference", "is_noise"), [(1, True), (1.6, False)])
-def test_a_narrow_strip_is_noise_unless_both_dates_show_it(on_reference, is_noise):
-    dates = power(SHAPE)
-    dates[0, :, 70:82] *= on_reference
-    dates[1, :, 70:82] *= 2.5 * on_reference
-    assert ("strip of noise" in said(scene_of(dates), "warning")) == is_noise
-
-
 RESAMPLINGS = {
     "repeated": lambda dates: dates.repeat(4, axis=1).repeat(4, axis=2),
     "bilinear": lambda dates: ndimage.zoom(dates, (1, 3, 3), order=1),

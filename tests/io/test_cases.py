@@ -12,6 +12,7 @@ from changedet.core.errors import InputError
 from changedet.core.geometry import Box
 from changedet.io.masks.labels import open_labels
 from tests.io.files import everything, pixels, said, scene_of, units
+from tests.outputs import warnings_of
 
 PAIR = "before.tif after.tif"
 CLEAN = "clean/before.tif clean/after.tif"
@@ -94,7 +95,6 @@ def test_refusals(enter, folder, patterns, cause):
         ("opposite-orbits", PAIR, "ascending 44: before.tif; descending 95: after.tif"),
         ("one-burst-shifted", PAIR, "2 columns against before.tif, in rows 96 to 128"),
         ("rfi-stripes", "before_VH.tif after_VH.tif", "stripes cross after_VH.tif"),
-        ("two-pass-mosaic", PAIR, "seam"),
         ("border-noise", PAIR, "margin of after.tif"),
     ],
 )
@@ -102,6 +102,12 @@ def test_warnings(enter, folder, patterns, warning):
     enter(folder)
     assert warning in said(opened(patterns), "warning")
     assert not said(opened(CLEAN), "warning")
+
+
+def test_the_mosaic_of_two_passes_has_its_seam_named(enter):
+    enter("two-pass-mosaic")
+    assert any("seam" in text for text in warnings_of(changedet.detect(files(PAIR))))
+    assert not warnings_of(changedet.detect(files(CLEAN)))
 
 
 @pytest.mark.parametrize(("folder", "name"), [("dualpol-stack", "*.tif"), ("cube-4d", "*.nc")])

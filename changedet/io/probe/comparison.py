@@ -1,4 +1,4 @@
-"""What the samples of the dates show side by side: the looks, stripes, seams and no overlap."""
+"""What the samples of the dates show side by side: the looks, stripes and no overlap."""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
@@ -10,7 +10,6 @@ from changedet.core.errors import InputError
 from changedet.core.geometry import tiles
 from changedet.core.notes import Note, listed
 from changedet.core.stack import Stack
-from changedet.estimators.seams import seam_warnings
 from changedet.io.probe.artefacts import has_stripes
 from changedet.io.probe.dates import LONG_SERIES, BandSample
 from changedet.io.probe.sample import SCAN
@@ -35,8 +34,6 @@ def compare_dates(stack: Stack, samples: Sequence[BandSample], measures_looks: b
     if stack.is_coherence:
         return stack
     notes = [note for sample in samples for note in _interference(sample)]
-    if not notes and stack.model == "power":
-        notes += seam_warnings(stack)
     contrasts = [_contrasts(sample.patches, stack.model) for sample in samples]
     layers = [
         [replace(layer, looks=looks_of([c])) for layer, c in zip(sample.layers, own, strict=True)]

@@ -11,9 +11,11 @@ from changedet.core.geometry import Box
 from changedet.core.stack import Stack
 from changedet.detection.common_mode import Offset
 from changedet.detection.rule import Rule
+from changedet.estimators.seams import Seam
 from changedet.workflows.detect.timeline import TrackDates
 from changedet.workflows.engine.decide import BrightnessEvidence
 from changedet.workflows.engine.observe import Observation, ReadStable, observe
+from changedet.workflows.engine.seams import seam_of
 from changedet.workflows.engine.state import EngineState
 from changedet.workflows.engine.steps import judge_together, learn_date
 from changedet.workflows.engine.workspace import Workspace
@@ -30,12 +32,14 @@ class Brightness:
         evidence: For the decision.
         judged: The positions in the stack of the later dates, in the order of their numbers.
         offsets: For each of those, how each band of the whole scene moved.
+        seam: The position of the first of them that has a straight step, and that step.
         origin: The row and column, on the engine's grid, from which the readers' boxes count.
     """
 
     evidence: BrightnessEvidence
     judged: tuple[int, ...]
     offsets: tuple[tuple[Offset, ...], ...]
+    seam: tuple[int, Seam] | None
     origin: tuple[int, int] = (0, 0)
 
     def magnitude(self, box: Box) -> Float32:
@@ -70,13 +74,17 @@ def judge_brightness(
 
     judged = sorted(track_of)
     offsets = []
+    first_seam = None
     waiting: dict[int, Observation] = {}
     for number, date in enumerate(judged, 1):
         waiting[number] = read(date, track_of[date], slot=len(waiting))
         offsets.append(waiting[number].offsets)
+        if stack.model == "power" and not first_seam:
+            seam = seam_of(waiting[number], state, workspace.around)
+            first_seam = (date, seam) if seam else None
         is_last = number == len(judged)
         if is_last or len(waiting) == DATES_IN_PASS:
             judge_together(workspace, state, rule, waiting, is_last, "judging")
             waiting = {}
     evidence = BrightnessEvidence(state, tuple(range(len(tracks))), len(stack.bands))
-    return Brightness(evidence, tuple(judged), tuple(offsets))
+    return Brightness(evidence, tuple(judged), tuple(offsets), first_seam)

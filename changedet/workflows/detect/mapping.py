@@ -149,7 +149,7 @@ class ChangeMapper:
         slope = slope_of(terrain, around)
         if not around:
             return judge(self.workspace, self.series, self.timeline, self.task, stores, slope)
-        wide = self.workspace.on(around.grid, self.stage.scratch("margin"))
+        wide = self.workspace.widened(around, self.stage.scratch("margin"))
         task = self.task.widened(around)
         if task.needs.similarities:
             stores = self._compare_windows(wide, task)

@@ -88,6 +88,7 @@ class DecisionSummary:
                     "dates that come before the change, or give --event.",
                 )
             yield from self._offset_notes(self.judged.brightness)
+            yield from self._seam_notes(self.judged.brightness)
         elif self.judged.similarities and all(map(self._is_low, self.judged.similarities.typical)):
             name = next(iter(self.judged.similarities.typical))
             yield Note(
@@ -142,13 +143,28 @@ class DecisionSummary:
 
     def _offset_notes(self, brightness: Brightness) -> Iterator[Note]:
         """On the dates on which most of the scene moved."""
-        reference = "its history" if self.timeline else "the first date"
         warnings = []
         for date, offsets in zip(brightness.judged, brightness.offsets, strict=True):
-            time = self.series.acquisitions[date].time
-            name = time_text(time) if time else f"date {date + 1}"
-            warnings += offset_warnings(name, offsets, reference)
+            warnings += offset_warnings(self._name(date), offsets, self._compared_with)
         return once_for_each_cause(warnings)
+
+    def _seam_notes(self, brightness: Brightness) -> Iterator[Note]:
+        if brightness.seam:
+            date, seam = brightness.seam
+            yield Note(
+                "warning",
+                f"On {self._name(date)}, the change from {self._compared_with} {seam}. That is "
+                "likely the seam of a mosaic or a strip of noise, and may be mapped as change. "
+                "Use the images of one pass, or keep to one side with --aoi.",
+            )
+
+    def _name(self, date: int) -> str:
+        time = self.series.acquisitions[date].time
+        return time_text(time) if time else f"date {date + 1}"
+
+    @property
+    def _compared_with(self) -> str:
+        return "its history" if self.timeline else "the first date"
 
 
 def _scene_wide_keys() -> dict[str, Any]:

@@ -13,10 +13,10 @@ from typing import Self, TypeVar
 
 from changedet.core.arrays import Float64
 from changedet.core.geometry import Box, Shape, tiles
-from changedet.core.grid import Grid
 from changedet.core.sampling import patch_rounds
 from changedet.detection.cells import CELL, ReadMaps, cell_shape, cells_of
 from changedet.execution.store import TileStore
+from changedet.io.catalogue.surroundings import Surroundings
 from changedet.workflows.run import Run
 
 Result = TypeVar("Result")
@@ -43,11 +43,13 @@ class Workspace:
         run: Its tiles begin at the corners of cells, and its workers can read the inputs.
         local: The same with workers that share the folder.
         folder: For temporary maps.
+        around: If the run's grid is an area of interest with a margin, where the area lies.
     """
 
     run: Run
     local: Run
     folder: Path
+    around: Surroundings | None = None
 
     @classmethod
     def of(cls, run: Run, folder: Path) -> Self:
@@ -57,10 +59,11 @@ class Workspace:
         run = replace(run, plan=replace(run.plan, tile=(CELL * rows, CELL * columns)))
         return cls(run, replace(run, pool=run.pool.that_sees(folder)), folder)
 
-    def on(self, grid: Grid, folder: Path) -> Self:
-        """With the same tiles and workers, on another grid."""
-        plan = replace(self.run.plan, shape=grid.shape)
-        return self.of(replace(self.run, grid=grid, plan=plan), folder)
+    def widened(self, around: Surroundings, folder: Path) -> Self:
+        """With the same tiles and workers, on the grid with a margin ``around`` the area."""
+        plan = replace(self.run.plan, shape=around.grid.shape)
+        wide = self.of(replace(self.run, grid=around.grid, plan=plan), folder)
+        return replace(wide, around=around)
 
     @property
     def shape(self) -> Shape:

@@ -17,7 +17,7 @@ from changedet.core.notes import Note, Recurring, listed
 from changedet.core.sampling import sample_boxes
 from changedet.core.stack import Layer, Registration, Stack
 from changedet.estimators.registration.check import check_registration
-from changedet.estimators.seams import find_seam
+from changedet.estimators.seams import Seam
 from changedet.io.catalogue.assemble import encodings_of
 from changedet.io.catalogue.doubts import mixed_calibrations
 from changedet.io.catalogue.passes import Pass
@@ -78,6 +78,12 @@ class Checked:
     is_doubtful: bool = False
     is_unusable: bool = False
 
+    def doubt(self, found: Pass, cause: str) -> None:
+        """Let the date confirm nothing, and say why."""
+        self.is_doubtful = True
+        text = f"{cause}, so it confirms nothing. --forget {found.name} withdraws it."
+        self.notes.append(Note("warning", f"{_name_of(found)} {text}"))
+
 
 def check_date(
     found: Pass, reading: ReadOptions, state: State, around: Surroundings | None = None
@@ -94,7 +100,6 @@ def check_date(
             checks.check_names()
             checks.check_stripes()
             checks.check_position()
-            checks.check_seam()
         power = checks.power
     else:
         power = _sample(stack, around)
@@ -102,6 +107,25 @@ def check_date(
         roughness = {band: _roughness(values) for band, values in power.items()}
         date.traits["roughness"] = {band: value for band, value in roughness.items() if value}
     return date
+
+
+def check_seam(date: Checked, found: Pass, seam: Seam | None, state: State) -> None:
+    """The last check, once the date has been read whole.
+
+    A dyke or a border can make a real change as straight, so only a new seam is named.
+    """
+    track = state.track_of(found.track, found.bands)
+    if not (seam and track) or date.is_unusable:
+        return
+    date.traits["seam"] = {track.bands[0]: round(seam.step, 2)}
+    recent = state.track_dates(state.tracks.index(track))[-RECENT_DATES:]
+    is_known = any(any(each.traits.get("seam", {}).values()) for each in recent)
+    if seam.step < LARGEST_SEAM_DB and not is_known:
+        date.doubt(found, f"{seam}, as a mosaic does")
+
+
+def _name_of(found: Pass) -> str:
+    return f"{found.name} ({listed(found.names)})"
 
 
 class _Checks:
@@ -119,7 +143,7 @@ class _Checks:
         self.found, self.reading, self.state, self.track = found, reading, state, track
         self.date, self.around = date, around
         self.power = _sample(date.stack, around)
-        self.name = f"{found.name} ({listed(found.names)})"
+        self.name = _name_of(found)
         self.pixels = AreaPixels.of(state)
         self.number = state.tracks.index(track)
         whole = self.pixels.whole
@@ -197,7 +221,7 @@ class _Checks:
 
     def check_stripes(self) -> None:
         if any(has_stripes(self.power[band], self.usual[band]) for band in self.bands):
-            self._doubt("has bright stripes, as radio interference leaves")
+            self.date.doubt(self.found, "has bright stripes, as radio interference leaves")
 
     def check_position(self) -> None:
         stack = self.date.stack
@@ -220,18 +244,7 @@ class _Checks:
             self.date.stack = replace(lined_up, notes=stack.notes)
         for box, own in found.places[:1]:
             where = f"rows {box.top} to {box.bottom} and columns {box.left} to {box.right}"
-            self._doubt(f"is shifted by {own} in {where} alone")
-
-    def check_seam(self) -> None:
-        """A dyke or a border can make a real change as straight, so only a new seam is named."""
-        stack = self.date.stack
-        today = dict(zip(stack.bands, stack.layers, strict=True))
-        pairs = [(self._usual_layer(band), today[band][0]) for band in self.bands]
-        for band in self.bands[:1]:
-            seam = find_seam(*pairs[0], stack.grid.shape, others=pairs[1:])
-            self.date.traits["seam"] = {band: round(seam.step, 2) if seam else 0.0}
-            if seam and seam.step < LARGEST_SEAM_DB and not any(self._recent("seam", band)):
-                self._doubt(f"steps by {seam.step:.1f} dB along a straight line, as a mosaic does")
+            self.date.doubt(self.found, f"is shifted by {own} in {where} alone")
 
     def _usual_layer(self, band: str) -> "_UsualLayer":
         bands = self.track.bands
@@ -277,10 +290,6 @@ class _Checks:
 
     def _put_right(self, cause: str, text: str) -> None:
         self.date.recurring.append(Recurring(cause, self.found.name, f"{self.name} {text}"))
-
-    def _doubt(self, cause: str) -> None:
-        self.date.is_doubtful = True
-        self._warn(f"{cause}, so it confirms nothing. --forget {self.found.name} withdraws it.")
 
     def _skip(self, cause: str) -> None:
         self.date.is_unusable = True

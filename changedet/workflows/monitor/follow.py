@@ -23,7 +23,7 @@ from changedet.io.terrain import Terrain
 from changedet.report.wording import counted
 from changedet.workflows.engine.workspace import block_bytes
 from changedet.workflows.inputs import open_dem, open_mask, open_truth
-from changedet.workflows.monitor.checks import Checked, check_date
+from changedet.workflows.monitor.checks import Checked, check_date, check_seam
 from changedet.workflows.monitor.extent import grid_over_area, meeting_area, share_on
 from changedet.workflows.monitor.files import open_date, origin_of, read_through
 from changedet.workflows.monitor.intake import Fetched, Intake
@@ -165,6 +165,7 @@ class Follower:
         with self._noting_failure(found):
             checked = check_date(found, reading, state, self.around)
             date = intake.fetch(found, checked.stack, stamps)
+            check_seam(checked, found, date.seam, state)
             if checked.stack is not checked.as_read:
                 sums = read_through(checked.as_read)
                 date = replace(date, origin=origin_of(found, stamps, checked.as_read, sums))

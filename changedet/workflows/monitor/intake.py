@@ -19,6 +19,7 @@ from changedet.detection.alerts.advance import Step, last_old_onset
 from changedet.detection.decision.decider import Decider
 from changedet.detection.evidence import ReadEvidence
 from changedet.detection.rule import Rule
+from changedet.estimators.seams import Seam
 from changedet.execution.plan import make_plan
 from changedet.io.catalogue.assemble import encodings_of
 from changedet.io.catalogue.passes import Pass
@@ -27,6 +28,7 @@ from changedet.io.terrain import Terrain
 from changedet.workflows.engine.decide import BrightnessEvidence, decider_of, read_all, rule_of
 from changedet.workflows.engine.floods import check_calibrated, fit_water, levels_of_date, slope_of
 from changedet.workflows.engine.observe import Observation, ReadStable, observe
+from changedet.workflows.engine.seams import seam_of
 from changedet.workflows.engine.steps import judge_date
 from changedet.workflows.engine.workspace import Workspace
 from changedet.workflows.inputs import load_of
@@ -54,6 +56,7 @@ class Fetched:
     Attributes:
         observation: None if the date is to change nothing, as when no pixel is valid.
         samples: None if no loss of correlation is sought.
+        seam: Any straight step against the usual level.
         doubtful: Whether it failed a check of the input, and so must confirm nothing.
     """
 
@@ -63,6 +66,7 @@ class Fetched:
     origin: Origin
     observation: Observation | None
     samples: Samples | None = None
+    seam: Seam | None = None
     doubtful: bool = False
 
     @property
@@ -150,7 +154,8 @@ class Intake:
         samples = None
         if self.rule.seeks("decorrelated"):
             samples = read_samples(workspace, self.pixels, wide, number, state.dates_of(number))
-        return Fetched(found, stack, track, origin, observation, samples)
+        seam = seam_of(observation, self.pixels, around) if stack.model == "power" else None
+        return Fetched(found, stack, track, origin, observation, samples, seam)
 
     def take_in(self, date: Fetched) -> list[Note]:
         """Add the date that was fetched last to the state.
@@ -167,7 +172,7 @@ class Intake:
 
         workspace = Workspace.of(self.run, self.scratch)
         if around:
-            workspace = workspace.on(around.grid, self.scratch)
+            workspace = workspace.widened(around, self.scratch)
         rule = self.rule
         track = state.put_track(date.track)
         earlier = tuple(state.dates_of(track))
