@@ -18,7 +18,7 @@ from changedet.workflows.detect.brightness import Brightness
 from changedet.workflows.detect.judgement import Judgement
 from changedet.workflows.detect.masks import MaskCounts
 from changedet.workflows.detect.timeline import Timeline
-from changedet.workflows.offsets import offset_warnings
+from changedet.workflows.offsets import EVENT_DB, PAIR_DB, offset_warnings
 
 SIDE_KEYS = ("step", "share", "outline", "core", "peak")
 FEW_PIXELS = 1000
@@ -143,9 +143,10 @@ class DecisionSummary:
 
     def _offset_notes(self, brightness: Brightness) -> Iterator[Note]:
         """On the dates on which most of the scene moved."""
+        least_db = EVENT_DB if self.timeline else PAIR_DB
         warnings = []
         for date, offsets in zip(brightness.judged, brightness.offsets, strict=True):
-            warnings += offset_warnings(self._name(date), offsets, self._compared_with)
+            warnings += offset_warnings(self._name(date), offsets, self._compared_with, least_db)
         return once_for_each_cause(warnings)
 
     def _seam_notes(self, brightness: Brightness) -> Iterator[Note]:

@@ -32,7 +32,7 @@ from changedet.workflows.monitor.matching import continue_track
 from changedet.workflows.monitor.migrate import make_current
 from changedet.workflows.monitor.schedule import Schedule
 from changedet.workflows.monitor.state import CHECKPOINT, State, Track
-from changedet.workflows.offsets import offset_warnings
+from changedet.workflows.offsets import WATCH_DB, offset_warnings
 from changedet.workflows.options.settings import Settings
 from changedet.workflows.outputs.zones import open_zones
 from changedet.workflows.run import Run, start_run
@@ -192,7 +192,8 @@ class Follower:
             self._recurring += checked.recurring
             # Pictures are stretched anew for each date, so they would be named every night.
             if (seen := date.observation) and seen.calibrated:
-                self._recurring += offset_warnings(date.found.name, seen.offsets, "its history")
+                name = date.found.name
+                self._recurring += offset_warnings(name, seen.offsets, "its history", WATCH_DB)
         observation = None if checked.is_unusable else date.observation
         log_confirmed(self.run.pool, self.state)
         date = replace(date, observation=observation, doubtful=checked.is_doubtful)
