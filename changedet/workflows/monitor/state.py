@@ -2,6 +2,7 @@
 
 import json
 import os
+import re
 import shutil
 import zlib
 from collections.abc import Sequence
@@ -22,7 +23,9 @@ MOST_WATCHED_DATES = 65_535
 STATE, INDEX, LOG = "state", "state.json", "log"
 # These lie in the folder too, but are no part of what the dates have made.
 CHECKPOINT, REGISTER, LISTED, UNREPORTED = "checkpoint", "register.json", "listed", "unreported"
-_APART = (INDEX, CHECKPOINT, REGISTER, LISTED, UNREPORTED)
+_OTHER_FOLDERS = (CHECKPOINT, LISTED)
+# A block, or a map of format 1. File managers and backups leave other files, such as .DS_Store.
+_OWN_FILE = re.compile(r"(.*/)?(\d+_\d+|\w[\w.]*\.npy)")
 
 
 @dataclass(frozen=True)
@@ -135,7 +138,7 @@ class State:
             raise
         except (FileNotFoundError, ValueError, KeyError, TypeError):
             raise damaged(folder / INDEX) from None
-        state._stored_sizes = sizes
+        state._stored_sizes = {name: sizes[name] for name in filter(_OWN_FILE.fullmatch, sizes)}
         return state
 
     def check_files(self) -> None:
@@ -216,9 +219,9 @@ class State:
         for parent, folders, files in os.walk(self.folder):
             within = os.path.relpath(parent, self.folder).replace(os.sep, "/")
             prefix = "" if within == "." else f"{within}/"
-            folders[:] = sorted(name for name in folders if prefix + name not in _APART)
+            folders[:] = sorted(name for name in folders if prefix + name not in _OTHER_FOLDERS)
             for name in sorted(files):
-                if prefix + name not in _APART:
+                if _OWN_FILE.fullmatch(name):
                     sizes[prefix + name] = os.path.getsize(os.path.join(parent, name))
         return sizes
 

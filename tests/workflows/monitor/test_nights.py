@@ -11,7 +11,7 @@ import changedet
 from changedet.cli.main import run
 from changedet.io.publish.folder import publish_folder
 from tests.io.vectors import save_vector
-from tests.outputs import contents, summary_in
+from tests.outputs import contents, summary_in, warnings_of
 from tests.scenes import series as scenes
 from tests.workflows.monitor.series import dates, delete, results, watch
 
@@ -21,6 +21,16 @@ def test_a_night_tells_only_what_it_added(whole, after_six, expected):
     assert (new["dates"], new["redone_dates"]) == (["2021-03-18", "2021-03-30"], 0)
     assert new["confirmed_pixels"] == np.sum(whole[2].confirmed >= 20210318)
     assert (new["alerts"][0]["kind"], new["alerts"][0]["onset"]) == ("darker", "2021-03-06")
+    assert results(after_six) == expected
+
+
+def test_files_that_other_programs_leave_in_the_state_are_no_damage(whole, after_six, expected):
+    for last in (7, 8):
+        for folder in list(after_six.glob("state/**/")):
+            for name in (".DS_Store", "Thumbs.db", "._0_0"):
+                (folder / name).write_bytes(bytes(last))
+        found = watch(whole[0][last - 1 : last], after_six)
+        assert not warnings_of(found)
     assert results(after_six) == expected
 
 
