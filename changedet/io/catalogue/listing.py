@@ -231,9 +231,8 @@ def _left_out(files: Sequence[File]) -> Iterator[Note]:
             (masks if labels[0].role == "mask" else others).append(file[0].argument)
         else:
             applied = {layer.header for layer in file if layer.label.usable}
-            masks += [x.name for x in file if x.label.role == "mask" and x.header not in applied][
-                :1
-            ]
+            own_masks = [layer for layer in file if layer.label.role == "mask"]
+            masks += [mask.name for mask in own_masks if mask.header not in applied][:1]
     if others:
         yield Note("guess", f"Not using {listed(others)}: by its name, it is not backscatter.")
     if masks:
