@@ -81,7 +81,8 @@ def minimise(contrast: Contrast, start: Float64, bounds: ParameterBounds) -> Min
     """Find a local minimum within ``bounds`` from ``start`` ``(p,)``, by projected Newton steps.
 
     >>> bowl = lambda x: Expansion((x - 3) @ (x - 3), 2 * (x - 3), 2 * np.eye(2))
-    >>> minimum = minimise(bowl, np.zeros(2), Bounds(np.zeros(2), np.array([1.0, 9.0])))
+    >>> bounds = ParameterBounds(np.zeros(2), np.array([1.0, 9.0]))
+    >>> minimum = minimise(bowl, np.zeros(2), bounds)
     >>> minimum.point.round(6), minimum.free
     (array([1., 3.]), array([False,  True]))
     """
