@@ -7,6 +7,8 @@ from typing import Any, Literal
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from changedet.core.geometry import NOWHERE, Box
+
 Float32 = NDArray[np.float32]
 Float64 = NDArray[np.float64]
 Complex64 = NDArray[np.complex64]
@@ -33,3 +35,9 @@ Images = Sequence[Raster] | Raster
 def decibels_of(power: NDArray[Any]) -> NDArray[Any]:
     """In the power's own precision, and NaN where it is not positive."""
     return np.asarray(10 * np.log10(np.where(power > 0, power, np.float32(np.nan))))
+
+
+def box_around(marked: Bool) -> Box:
+    """The smallest box that holds what a ``(rows, cols)`` mask marks. It may be empty."""
+    rows, columns = (np.flatnonzero(marked.any(axis=axis)).tolist() for axis in (1, 0))
+    return Box(rows[0], columns[0], rows[-1] + 1, columns[-1] + 1) if rows else NOWHERE

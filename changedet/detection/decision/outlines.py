@@ -10,8 +10,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from changedet.core.arrays import Bool, Float32
-from changedet.core.geometry import NOWHERE, Box, Shape
+from changedet.core.arrays import Bool, Float32, box_around
+from changedet.core.geometry import Box, Shape
 from changedet.core.jit.decorators import inlined, kernel
 from changedet.core.jit.lanes import WIDTH, Lanes, any_lane, at_least, at_most, get, put, where
 from changedet.detection.cells import CELL, by_column, expand
@@ -73,11 +73,7 @@ def outline_levels(
 
 def cells_in_reach(levels: OutlineLevels) -> Box:
     """The box of the cells that an outline can reach. It is empty if there is no seed."""
-    in_reach = np.isfinite(levels.edge)
-    rows, columns = np.flatnonzero(in_reach.any(axis=1)), np.flatnonzero(in_reach.any(axis=0))
-    if not rows.size:
-        return NOWHERE
-    return Box(int(rows[0]), int(columns[0]), int(rows[-1]) + 1, int(columns[-1]) + 1)
+    return box_around(np.isfinite(levels.edge))
 
 
 def outline(

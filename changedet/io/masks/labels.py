@@ -9,7 +9,7 @@ from typing import Any, Protocol, TypeVar
 
 import numpy as np
 
-from changedet.core.arrays import Bool, Int8, Stored
+from changedet.core.arrays import Bool, Int8, Stored, box_around
 from changedet.core.errors import InputError
 from changedet.core.geometry import NOWHERE, Box, tiles
 from changedet.core.grid import Grid, NamedGrid
@@ -176,10 +176,8 @@ def bounding_box(read: Callable[[Box], Bool], within: Box) -> Box:
     """The smallest box around the pixels that ``read`` marks. It may be empty."""
     found = NOWHERE
     for part in _parts(within):
-        marked = read(part)
-        rows, columns = (np.flatnonzero(marked.any(axis=axis)).tolist() for axis in (1, 0))
-        if rows:
-            box = Box(rows[0], columns[0], rows[-1] + 1, columns[-1] + 1)
+        box = box_around(read(part))
+        if not box.is_empty:
             found = found.joined(box.shifted(part.top, part.left))
     return found
 
