@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from changedet.core.arrays import Float32, Float64, Int64
+from changedet.core.arrays import Float32, Float64, Int64, decibels_of
 from changedet.core.geometry import Box, Shape
 
 ReadDecibels = Callable[[Box], Float32]
@@ -90,7 +90,7 @@ def _overview(read: ReadDecibels, shape: Shape, cell: int) -> Float64:
         counts = np.count_nonzero(~np.isnan(by_cell), axis=(-3, -1))
         sums = np.nansum(by_cell, axis=(-3, -1), dtype=np.float64)
         means.append(sums / np.where(2 * counts > height * width, counts, np.nan))
-    return np.asarray(10 * np.log10(np.stack(means, axis=-2)))
+    return decibels_of(np.stack(means, axis=-2))
 
 
 @functools.lru_cache(maxsize=2)

@@ -32,7 +32,8 @@ class Brightness:
         evidence: For the decision.
         judged: The positions in the stack of the later dates, in the order of their numbers.
         offsets: For each of those, how each band of the whole scene moved.
-        seam: The position of the first of them that has a straight step, and that step.
+        seam: The position of the first of them that has a straight step, and that step. None is
+            sought unless the brightness is mapped.
         origin: The row and column, on the engine's grid, from which the readers' boxes count.
     """
 
@@ -74,12 +75,14 @@ def judge_brightness(
 
     judged = sorted(track_of)
     offsets = []
+    maps_brightness = rule.threshold is None and bool(rule.signs("brightness"))
+    seeks_seams = maps_brightness and stack.model == "power"
     first_seam = None
     waiting: dict[int, Observation] = {}
     for number, date in enumerate(judged, 1):
         waiting[number] = read(date, track_of[date], slot=len(waiting))
         offsets.append(waiting[number].offsets)
-        if stack.model == "power" and not first_seam:
+        if seeks_seams and not first_seam:
             seam = seam_of(waiting[number], state, workspace.around)
             first_seam = (date, seam) if seam else None
         is_last = number == len(judged)

@@ -12,6 +12,8 @@ from changedet.workflows.engine.state import EngineState
 
 def seam_of(date: Observation, state: EngineState, around: Surroundings | None) -> Seam | None:
     """With an area of interest, the ground ``around`` it is left out, also from the places."""
+    if date.conditions is None:  # A track's first date has no level to be set beside.
+        return None
 
     def read(box: Box) -> Float32:
         stored = around.outwards(box) if around else box

@@ -119,7 +119,7 @@ def check_seam(date: Checked, found: Pass, seam: Seam | None, state: State) -> N
         return
     date.traits["seam"] = {track.bands[0]: round(seam.step, 2)}
     recent = state.track_dates(state.tracks.index(track))[-RECENT_DATES:]
-    is_known = any(any(each.traits.get("seam", {}).values()) for each in recent)
+    is_known = any("seam" in each.traits for each in recent)
     if seam.step < LARGEST_SEAM_DB and not is_known:
         date.doubt(found, f"{seam}, as a mosaic does")
 
