@@ -70,7 +70,7 @@ class Offset:
 
 
 def largest(offsets: Iterable[Offset]) -> Offset:
-    """That of the band, or of the date, on which most ground moved furthest."""
+    """That of the band in which most ground moved furthest."""
     return max(offsets, key=lambda offset: offset.size)
 
 

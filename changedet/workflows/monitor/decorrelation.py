@@ -6,7 +6,6 @@
 import functools
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import Self
 
 import numpy as np
 
@@ -63,32 +62,6 @@ class Decorrelation:
     losses: TileStore
     gains: tuple[float, ...] = ()
 
-    @classmethod
-    def of(
-        cls,
-        workspace: Workspace,
-        pixels: PixelState,
-        samples: Samples,
-        track: int,
-        earlier: Sequence[int],
-    ) -> Self:
-        """Beside the last of the track's ``earlier`` dates, by number. Call `measured` next."""
-        numbers = tuple(n for n in reversed(earlier[-LAGS:]) if pixels.samples(track, n).exists)
-        similarities = workspace.pixel_store("similarities")
-        return cls(pixels, track, samples, numbers, similarities, workspace.pixel_store("losses"))
-
-    def measured(
-        self, workspace: Workspace, parameters: Parameters, stable: ReadStable | None, label: str
-    ) -> Self:
-        """The same with its gains, and with both stores written."""
-        date = self
-        if self.numbers:
-            measure = functools.partial(_measure, self, parameters, stable)
-            histograms = functools.reduce(np.add, workspace.each_block(measure, label))
-            date = replace(self, gains=tuple(map(_gain, histograms)))
-        workspace.run_blocks(functools.partial(_compare, date, parameters), label)
-        return date
-
     @property
     def quantity(self) -> Quantity:
         return "coherence" if self.samples.method.estimator == "coherence" else "correlation"
@@ -142,6 +115,28 @@ class Decorrelation:
             similarity = self.similarities.read_map("z", block)[0]
             memory = decorrelation.learnt(memory, similarity, teaches)
         draft.write_similarity(self.track, block, memory)
+
+
+def measure_decorrelation(
+    workspace: Workspace,
+    pixels: PixelState,
+    samples: Samples,
+    track: int,
+    earlier: Sequence[int],
+    parameters: Parameters,
+    stable: ReadStable | None,
+    label: str,
+) -> Decorrelation:
+    """Compare a date with the last of the ``earlier`` ones of its track, which are numbers."""
+    numbers = tuple(n for n in reversed(earlier[-LAGS:]) if pixels.samples(track, n).exists)
+    similarities, losses = workspace.pixel_store("similarities"), workspace.pixel_store("losses")
+    date = Decorrelation(pixels, track, samples, numbers, similarities, losses)
+    if numbers:
+        measure = functools.partial(_measure, date, parameters, stable)
+        histograms = functools.reduce(np.add, workspace.each_block(measure, label))
+        date = replace(date, gains=tuple(map(_gain, histograms)))
+    workspace.run_blocks(functools.partial(_compare, date, parameters), label)
+    return date
 
 
 def _measure(

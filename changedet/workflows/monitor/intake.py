@@ -32,7 +32,7 @@ from changedet.workflows.engine.seams import seam_of
 from changedet.workflows.engine.steps import judge_date
 from changedet.workflows.engine.workspace import Workspace
 from changedet.workflows.inputs import load_of
-from changedet.workflows.monitor.decorrelation import Decorrelation
+from changedet.workflows.monitor.decorrelation import Decorrelation, measure_decorrelation
 from changedet.workflows.monitor.files import box_sums, origin_of, read_through
 from changedet.workflows.monitor.pixels import PixelState
 from changedet.workflows.monitor.samples import Samples, read_samples, renew_kept
@@ -181,8 +181,9 @@ class Intake:
         decorrelation = None
         if date.samples and date.samples.whole:
             label = f"{name} correlating"
-            decorrelation = Decorrelation.of(workspace, pixels, date.samples, track, earlier)
-            decorrelation = decorrelation.measured(workspace, rule.parameters, self.stable, label)
+            decorrelation = measure_decorrelation(
+                workspace, pixels, date.samples, track, earlier, rule.parameters, self.stable, label
+            )
 
         decider, observation = None, date.observation
         if len(earlier) >= self.run.settings.baseline:

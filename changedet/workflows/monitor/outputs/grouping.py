@@ -57,14 +57,13 @@ def list_alerts(
 
     news: Counter[str] = Counter()
     months = []
-    unlisted = np.zeros(1)
+    unlisted = []
     labelled = [(part, ids[part.events], layers[part.events]) for part in parts]
-    for block_news, block_months, block_unlisted in pool.map(
-        work.store, labelled, "listing alerts"
-    ):
+    stored = pool.map(work.store, labelled, "listing alerts")
+    for block_news, block_months, block_unlisted in stored:
         news.update(block_news)
         months.append(block_months)
-        unlisted = unlisted + block_unlisted
+        unlisted.append(block_unlisted)
 
     kept = kept[np.argsort(ids[kept])]
     return Listing(
@@ -77,7 +76,7 @@ def list_alerts(
         last_id=int(ids.max(initial=published.last_id)),
         news=news,
         months=month_rows(months),
-        timeline=timeline_rows(state.dates, unlisted),
+        timeline=timeline_rows(state.dates, np.sum(unlisted, axis=0)),
     )
 
 
